@@ -1,0 +1,87 @@
+"""Geostatistics on arrays, with NumPy and SciPy only.
+
+    samples = Samples(coordinates, zinc)
+    model = fit_model(experimental_variogram(samples))
+    prediction = ordinary_kriging(samples, model).predict(grid)
+    prediction.estimate, prediction.stddev
+
+The names in ``__all__``, here and in the subpackages, are public and stay compatible.
+"""
+
+from .duplicates import Duplicates, merge_duplicates
+from .errors import Cancelled, GeostatError, GeostatWarning
+from .estimator import Estimator, Prediction
+from .feedback import Listener, listening
+from .grid import Grid
+from .inverse_distance import InverseDistance
+from .kriging.drift import Drift
+from .kriging.methods import Options, external_drift_kriging, ordinary_kriging, simple_kriging, universal_kriging
+from .kriging.nearest import Nearest
+from .kriging.neighborhood import AllPoints
+from .kriging.patches import Automatic
+from .model_file import ModelFile, read_model
+from .provenance import Provenance
+from .samples import Samples
+from .sphere import Sphere
+from .support import Support
+from .transforms import BoxCox, Logarithm, NormalScore
+from .validation import Validation, cross_validate, random_folds, spatial_folds
+from .variogram.cloud import variogram_cloud
+from .variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
+from .variogram.fitting import Fit, FitMethod, FitOptions, fit_model, fit_samples, fit_variogram
+from .variogram.lags import Direction, Lags
+from .variogram.model import Model
+from .variogram.structure import Structure
+from .variogram.terms import Free, Term
+
+__all__ = [
+    "AllPoints",
+    "Automatic",
+    "BoxCox",
+    "Cancelled",
+    "Direction",
+    "Drift",
+    "Duplicates",
+    "Estimator",
+    "ExperimentalVariogram",
+    "Fit",
+    "FitMethod",
+    "FitOptions",
+    "Free",
+    "GeostatError",
+    "GeostatWarning",
+    "Grid",
+    "InverseDistance",
+    "LagEstimator",
+    "Lags",
+    "Listener",
+    "Logarithm",
+    "Model",
+    "ModelFile",
+    "Nearest",
+    "NormalScore",
+    "Options",
+    "Prediction",
+    "Provenance",
+    "Samples",
+    "Sphere",
+    "Structure",
+    "Support",
+    "Term",
+    "Validation",
+    "cross_validate",
+    "experimental_variogram",
+    "external_drift_kriging",
+    "fit_model",
+    "fit_samples",
+    "fit_variogram",
+    "listening",
+    "merge_duplicates",
+    "ordinary_kriging",
+    "random_folds",
+    "read_model",
+    "simple_kriging",
+    "spatial_folds",
+    "universal_kriging",
+    "variogram_cloud",
+]

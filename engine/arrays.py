@@ -1,0 +1,46 @@
+"""The array type of the engine, and the one way it measures distances."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+if TYPE_CHECKING:
+    Array = np.ndarray[Any, Any]
+else:
+    Array = np.ndarray  # NumPy 1.20 cannot subscript it
+
+
+def distances(a: Array, b: Array) -> Array:
+    """Distances from the points ``a`` (..., n, d) to ``b`` (..., m, d), as (..., n, m)."""
+    if a.ndim == 2 and b.ndim == 2:
+        return cdist(a, b)
+    total = np.square(a[..., :, None, 0] - b[..., None, :, 0])
+    for axis in range(1, a.shape[-1]):
+        step = a[..., :, None, axis] - b[..., None, :, axis]
+        total += np.square(step, out=step)
+    return np.sqrt(total, out=total)
+
+
+def transposed(stack: Array) -> Array:
+    """Each matrix of a stack, transposed."""
+    return np.swapaxes(stack, -1, -2)
+
+
+def spatial_order(points: Array) -> Array:
+    """An order of the points in which neighbours in the list are neighbours in space."""
+    return cKDTree(points, leafsize=32, compact_nodes=False).indices
+
+
+def diagonal_length(points: Array) -> float:
+    """The diagonal of the points' bounding box."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices of at most ``size`` items that cover ``count`` items."""
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

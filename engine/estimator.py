@@ -1,0 +1,168 @@
+"""What every estimator offers. Tiling, targets and cross-validation are written against it once."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, chunks, spatial_order
+from .errors import GeostatError
+from .feedback import progress, quietly, warn
+from .grid import TILE_SIZE, Grid
+from .parallel import map_tiles
+from .samples import Samples
+from .support import BLOCK_DIVISIONS, Support
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Results with one row per target; NaN where there is none.
+
+    estimate: (m,), or (m, k) for several values.
+    variance: None where it was not asked for.
+    extras: further results of a method, by name, each with one row per target.
+    notes: how many targets each warning applies to. A warning has ``{count}`` for that number.
+    """
+
+    estimate: Array
+    variance: Array | None = None
+    extras: dict[str, Array] = field(default_factory=dict)
+    notes: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def stddev(self) -> Array:
+        if self.variance is None:
+            raise GeostatError("This prediction has no standard deviation. Ask for it with variance=True.")
+        return np.sqrt(self.variance)
+
+    def map(self, change: Callable[[Array], Array]) -> Prediction:
+        """The same change applied to every array."""
+        variance = None if self.variance is None else change(self.variance)
+        extras = {name: change(values) for name, values in self.extras.items()}
+        return Prediction(change(self.estimate), variance, extras, self.notes)
+
+    @staticmethod
+    def combine(parts: Sequence[Prediction], join: Callable[[list[Any]], Array]) -> Prediction:
+        """One prediction from several, with ``join`` making one array of each list of arrays."""
+        return Prediction(
+            join([part.estimate for part in parts]),
+            None if parts[0].variance is None else join([part.variance for part in parts]),
+            {name: join([part.extras[name] for part in parts]) for name in parts[0].extras},
+            sum((part.notes for part in parts), Counter()),
+        )
+
+    @staticmethod
+    def assemble(parts: Sequence[Prediction], rows: Sequence[Array], count: int) -> Prediction:
+        """One prediction of ``count`` targets, from parts that belong at the given rows."""
+        return Prediction.combine(parts, lambda arrays: scatter(np.concatenate(arrays), np.concatenate(rows), count))
+
+
+def scatter(values: Array, rows: Array, count: int) -> Array:
+    """``count`` rows of NaN, with ``values`` at ``rows``."""
+    result = np.full((count, *values.shape[1:]), np.nan)
+    result[rows] = values
+    return result
+
+
+def announce(notes: Counter[str]) -> None:
+    for message, count in notes.items():
+        if count:
+            warn(message.replace("{count}", f"{count:,}"))
+
+
+def split_points(support: Support, size: int = TILE_SIZE**2) -> list[Array]:
+    """The rows of compact batches of targets."""
+    if len(support) <= size:
+        return [np.arange(len(support))]
+    order = spatial_order(support.centres)
+    return [order[part] for part in chunks(len(order), size)]
+
+
+class Estimator(ABC):
+    """A method, with its model, fitted to ``samples``. A subclass supplies `fit` and `solve`."""
+
+    samples: Samples
+
+    @abstractmethod
+    def fit(self, samples: Samples) -> Estimator:
+        """A new estimator with the same method and model, on other samples."""
+
+    @abstractmethod
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        """Estimate one batch of targets, which may be empty. Safe to call from several threads."""
+
+    def stream(
+        self,
+        supports: Iterable[Support],
+        count: int | None = None,
+        variance: bool = True,
+        executor: Executor | None = None,
+    ) -> Iterator[Prediction]:
+        """Solve batches in parallel and yield them in order; ``count`` of them gives progress."""
+        notes: Counter[str] = Counter()
+        for prediction in map_tiles(partial(self.solve, variance=variance), supports, count, executor):
+            notes.update(prediction.notes)
+            yield prediction
+        announce(notes)
+
+    def predict(
+        self,
+        targets: Grid | Support | Array,
+        *,
+        block: bool = False,
+        variance: bool = True,
+        executor: Executor | None = None,
+        tile_size: int = TILE_SIZE,
+    ) -> Prediction:
+        """Estimate at (m, d) points, on a `Support`, or on a grid, whose shape the result takes.
+
+        ``block`` asks for the means of a grid's cells instead of the values at their centres.
+        """
+        if isinstance(targets, Grid):
+            grid, windows = targets, targets.windows(tile_size)
+            divisions = BLOCK_DIVISIONS if block else 1
+            tiles = (Support(grid.cell_points(divisions, window), block=block) for window in windows)
+            parts = list(self.stream(tiles, len(windows), variance, executor))
+            cells = np.arange(grid.size).reshape(grid.shape)
+            whole = Prediction.assemble(parts, [cells[window].ravel() for window in windows], grid.size)
+            return whole.map(lambda values: values.reshape(grid.shape + values.shape[1:]))
+        support = targets if isinstance(targets, Support) else Support.at(targets)
+        batches = split_points(support, tile_size**2)
+        parts = list(self.stream(map(support.take, batches), len(batches), variance, executor))
+        return Prediction.assemble(parts, batches, len(support))
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        """What measurements at other samples' places should read: their errors add to the variance.
+
+        A method whose errors are not Gaussian in the data's units gives the extra ``std_error``.
+        """
+        return with_errors(self.predict(Support.of(held_out)), held_out)
+
+    def predict_folds(self, folds: Array) -> Prediction:
+        """Predict the samples of each fold, a label per sample, from those of the other folds."""
+        rows = [np.flatnonzero(folds == label) for label in np.unique(folds)]
+        parts = []
+        for done, inside in enumerate(rows):
+            progress(done / len(rows))
+            with quietly():
+                others = self.fit(self.samples.take(folds != folds[inside[0]]))
+                parts.append(others.predict_samples(self.samples.take(inside)))
+        return Prediction.assemble(parts, rows, len(folds))
+
+    def leave_one_out(self) -> Prediction:
+        """Predict each sample from the others. Methods override this with something faster."""
+        return self.predict_folds(np.arange(len(self.samples)))
+
+
+def with_errors(prediction: Prediction, samples: Samples) -> Prediction:
+    """The prediction of a measurement, from that of the true value."""
+    if samples.errors is None or prediction.variance is None:
+        return prediction
+    return replace(prediction, variance=(prediction.variance.T + samples.errors**2).T)

@@ -1,0 +1,94 @@
+"""Messages, progress and cancelling.
+
+The engine speaks to whoever is `listening` in the current context, so no function needs a
+feedback argument, and two runs on different threads do not hear each other.
+"""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+from .errors import Cancelled, GeostatWarning
+
+
+class Listener:
+    """Hears the engine. This one logs, issues Python warnings and never cancels."""
+
+    def inform(self, message: str) -> None:
+        logging.getLogger("geostat_toolbox").info(message)
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, GeostatWarning, stacklevel=4)
+
+    def progress(self, fraction: float) -> None:
+        """Called with the share of the whole job that is done."""
+
+    def cancelled(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class _Channel:
+    listener: Listener
+    start: float = 0.0
+    span: float = 1.0
+    quiet: bool = False
+
+
+_channel: ContextVar[_Channel] = ContextVar("geostat_feedback", default=_Channel(Listener()))  # noqa: B039
+
+
+@contextmanager
+def _using(channel: _Channel) -> Iterator[None]:
+    token = _channel.set(channel)
+    try:
+        yield
+    finally:
+        _channel.reset(token)
+
+
+def listening(listener: Listener) -> AbstractContextManager[None]:
+    """Send everything that the engine says inside the block to ``listener``."""
+    return _using(_Channel(listener))
+
+
+def stage(start: float, end: float) -> AbstractContextManager[None]:
+    """Let progress inside the block fill the part from ``start`` to ``end`` of the current span."""
+    now = _channel.get()
+    return _using(replace(now, start=now.start + start * now.span, span=(end - start) * now.span))
+
+
+def quietly() -> AbstractContextManager[None]:
+    """Drop messages and progress inside the block, for trials and refits. Cancelling still works."""
+    return _using(replace(_channel.get(), quiet=True))
+
+
+def inform(message: str) -> None:
+    channel = _channel.get()
+    if not channel.quiet:
+        channel.listener.inform(message)
+
+
+def warn(message: str) -> None:
+    channel = _channel.get()
+    if not channel.quiet:
+        channel.listener.warn(message)
+
+
+def checkpoint() -> None:
+    """Raise `Cancelled` if the user has asked to stop. Long loops call it several times a second."""
+    if _channel.get().listener.cancelled():
+        raise Cancelled
+
+
+def progress(fraction: float) -> None:
+    """Report the share of the current stage that is done. This is a checkpoint too."""
+    checkpoint()
+    channel = _channel.get()
+    if not channel.quiet:
+        channel.listener.progress(channel.start + channel.span * fraction)

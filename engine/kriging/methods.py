@@ -1,0 +1,96 @@
+"""The linear kriging methods, by their textbook names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import GeostatError
+from ..estimator import Estimator
+from ..feedback import quietly
+from ..samples import Samples
+from ..transforms import Transform
+from .covariance import Covariance
+from .drift import CONSTANT, Drift
+from .linear import Kriging
+from .neighborhood import Neighborhood
+from .patches import Automatic
+from .transformed import TransformedKriging
+
+_MEAN_SAMPLES = 1500
+
+
+@dataclass(frozen=True)
+class Options:
+    """What every linear method accepts besides its samples and its model.
+
+    transform: the model describes the transformed values; results come back in the data's units.
+    median: with a transform, estimate the median instead of the mean.
+    """
+
+    neighborhood: Neighborhood = Automatic()  # noqa: RUF009
+    filter_nugget: bool = False
+    transform: Transform | None = None
+    median: bool = False
+
+
+DEFAULTS = Options()
+
+
+def krige(
+    samples: Samples, model: Covariance, drift: Drift, options: Options = DEFAULTS, mean: float | None = None
+) -> Estimator:
+    """The estimator for any drift. ``mean`` belongs to simple kriging, the drift of degree -1."""
+    transform = options.transform and options.transform.fitted(samples)
+    scores = transform.apply(samples) if transform else samples
+    if drift.degree >= 0:
+        mean = 0.0
+    elif mean is None:
+        drift.essential(samples, model.order)
+        mean = estimate_mean(scores, model)
+    elif transform:
+        point = samples.coordinates[:1]
+        mean = transform.forward_mean(mean, model.covariance(point, point).item())
+    kriging = Kriging(scores, model, drift, options.neighborhood, mean, options.filter_nugget)
+    return TransformedKriging(samples, transform, kriging, options.median) if transform else kriging
+
+
+def estimate_mean(samples: Samples, model: Covariance) -> float:
+    """The generalized least-squares mean, which gives clustered samples less weight.
+
+    Large sets are dealt at random into parts, whose means are averaged.
+    """
+    order = np.random.default_rng(0).permutation(len(samples))
+    means = []
+    for part in np.array_split(order, -(-len(order) // _MEAN_SAMPLES))[:8]:
+        chosen = samples.take(part)
+        with quietly():
+            equations = Kriging(chosen, model).equations
+        system = replace(equations, values=chosen.values[:, None]).system(np.arange(len(part)))
+        means.append(system.drift_coefficients.item())
+    return float(np.mean(means))
+
+
+def ordinary_kriging(samples: Samples, model: Covariance, options: Options = DEFAULTS) -> Estimator:
+    """Kriging with an unknown, constant mean."""
+    return krige(samples, model, CONSTANT, options)
+
+
+def simple_kriging(
+    samples: Samples, model: Covariance, mean: float | None = None, options: Options = DEFAULTS
+) -> Estimator:
+    """Kriging with a known mean, in the data's units. Without one, it is estimated."""
+    return krige(samples, model, Drift(-1), options, mean)
+
+
+def universal_kriging(samples: Samples, model: Covariance, degree: int = 1, options: Options = DEFAULTS) -> Estimator:
+    """Kriging with a linear or quadratic drift. The model is that of the residuals."""
+    if degree not in (1, 2):
+        raise GeostatError("The degree of the drift must be 1 (linear) or 2 (quadratic).")
+    return krige(samples, model, Drift(degree), options)
+
+
+def external_drift_kriging(samples: Samples, model: Covariance, options: Options = DEFAULTS) -> Estimator:
+    """Kriging with a mean that is linear in the covariates. The model is that of the residuals."""
+    return krige(samples, model, Drift(0, external=True), options)

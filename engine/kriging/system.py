@@ -1,0 +1,162 @@
+"""The algebra of kriging: the only place where its equations are solved.
+
+With K = L Lᵀ the samples' covariance, F their drift, k and f the same for a target, and Q an
+orthonormal basis of L⁻¹F in which the target's drift is t:
+
+    u = t − Qᵀ L⁻¹ k                  what simple kriging leaves of the drift constraints
+    estimate = kᵀ K⁻¹ z + uᵀ Qᵀ L⁻¹ z
+    variance = k₀ − |L⁻¹ k|² + |u|²
+
+This equals the bordered system of Bárdossy's equations 4.19 and 5.44. Arrays may have one leading
+axis, which makes a stack of systems. Vectors are rows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, chunks, transposed
+from ..feedback import checkpoint
+from ..linalg import Cholesky, orthonormalize, squared_lengths
+
+# A local drift term may add this many times the sill to the variance before it is damped.
+_DRIFT_LEVERAGE = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """``estimate`` (..., m, k); ``variance`` shaped as the prior was; whose drift was held back."""
+
+    estimate: Array
+    variance: Array | None
+    damped: Array
+
+
+class _Increments:
+    """Turns a generalized covariance into a true one that gives the same kriging.
+
+    Adding f(x)·g(y) + g(x)·f(y) changes nothing while the weights reproduce the drift f. The g
+    chosen here projects K onto the increments and puts a positive number on the rest.
+    """
+
+    def __init__(self, matrix: Array, drift: Array) -> None:
+        self.basis, self.to_basis, _ = orthonormalize(drift)
+        along = self.basis @ matrix
+        size = np.abs(matrix).max(axis=(-2, -1), keepdims=True)
+        self.half = (along @ transposed(self.basis) + np.where(size > 0, size, 1) * np.eye(drift.shape[-2])) / 2
+        self.shift = along - self.half @ self.basis
+        matrix -= transposed(self.basis) @ self.shift
+        matrix -= transposed(self.shift) @ self.basis
+
+    def convert(self, cross: Array, drift: Array) -> tuple[Array, Array]:
+        """Convert the targets' covariances in place; return their f and g."""
+        own = drift[..., : self.basis.shape[-2]] @ transposed(self.to_basis)
+        shift = cross @ transposed(self.basis) - own @ self.half
+        cross -= np.concatenate([own, shift], axis=-1) @ np.concatenate([self.shift, self.basis], axis=-2)
+        return own, shift
+
+
+class System:
+    """A factored kriging system.
+
+    matrix: (..., n, n) covariances; it is overwritten.
+    drift: (..., p, n). A row that is constant or collinear here is dropped.
+    values: (..., k, n).
+    essential: the number of leading drift rows that are never damped.
+    intrinsic: the matrix is a generalized covariance, valid on increments of the essential rows.
+    unused: (..., n), true for the padding of systems with fewer samples. Its entries must be 0.
+    """
+
+    def __init__(
+        self,
+        matrix: Array,
+        drift: Array,
+        values: Array,
+        essential: int = 0,
+        intrinsic: bool = False,
+        unused: Array | None = None,
+    ) -> None:
+        self._increments = _Increments(matrix, drift[..., :essential, :]) if intrinsic else None
+        diagonal = np.einsum("...ii->...i", matrix)
+        self._sill = diagonal.max(axis=-1)[..., None, None]
+        if unused is not None:
+            diagonal += unused
+        self._essential, self._drift, self._values = essential, drift, values
+        self.factor = Cholesky(matrix)
+        whitened = self.factor.solve(np.concatenate([drift, values], axis=-2), overwrite=True)
+        self._basis, self._to_basis, self._lengths = orthonormalize(whitened[..., : drift.shape[-2], :])
+        self._whitened = whitened[..., drift.shape[-2] :, :]
+        self._coefficients = self._basis @ transposed(self._whitened)
+
+    @cached_property
+    def _duals(self) -> Array:
+        """K⁻¹z and L⁻ᵀQ: with them, an estimate costs one product per sample."""
+        return self.factor.solve(np.concatenate([self._whitened, self._basis], axis=-2), transpose=True)
+
+    @property
+    def _residuals(self) -> Array:
+        return self._whitened - transposed(self._coefficients) @ self._basis
+
+    @property
+    def drift_coefficients(self) -> Array:
+        """The (..., p, k) generalized least-squares coefficients of the drift."""
+        return transposed(self._to_basis) @ self._coefficients
+
+    def likelihood_terms(self) -> tuple[Array, Array, Array]:
+        """The parts of −2 log restricted likelihood: determinants, squares (..., k), and their count."""
+        kept = self._lengths > 0
+        determinants = self.factor.log_determinant + 2 * np.log(np.where(kept, self._lengths, 1)).sum(axis=-1)
+        return determinants, squared_lengths(self._residuals), self._values.shape[-1] - kept.sum(axis=-1)
+
+    def solve(self, cross: Array, drift: Array, prior: Array | None = None, damp: bool = False) -> Solution:
+        """Krige targets with covariances ``cross`` (..., m, n), overwritten, and ``drift`` (..., m, p).
+
+        ``prior`` is their own variance (..., m), or (..., m / q, q, q) for the joint covariance of
+        each run of q targets. Without it there is no variance. ``damp`` holds back drift terms that
+        these samples determine too poorly for a target.
+        """
+        shifts = self._increments.convert(cross, drift) if self._increments else None
+        products = cross @ transposed(self._duals)
+        count = self._values.shape[-2]
+        excess = drift @ transposed(self._to_basis) - products[..., count:]
+        share = np.ones_like(excess)
+        damped = np.zeros(excess.shape[:-1], dtype=bool)
+        if damp and excess.shape[-1] > self._essential:
+            free, limit = np.s_[..., self._essential :], _DRIFT_LEVERAGE * self._sill
+            share[free] = limit / np.maximum(excess[free] ** 2, limit)
+            damped = ((share[free] < 1) | (self._lengths[free] == 0)[..., None, :]).any(axis=-1)
+        estimate = products[..., :count] + (excess * share) @ self._coefficients
+        if prior is None:
+            return Solution(estimate, None, damped)
+
+        def inner(a: Array, b: Array) -> Array:
+            if prior.ndim < cross.ndim:
+                return np.einsum("...i,...i->...", a, b)
+            shape = (*prior.shape[:-1], a.shape[-1])
+            return a.reshape(shape) @ transposed(b.reshape(shape))
+
+        whitened, excess = self.factor.solve(cross, overwrite=True), excess * np.sqrt(share)
+        variance = prior - inner(whitened, whitened) + inner(excess, excess)
+        if shifts:
+            variance -= inner(*shifts) + inner(*shifts[::-1])
+        return Solution(estimate, variance, damped)
+
+    def leave_one_out(self) -> Solution:
+        """Each sample kriged from the others, for one system.
+
+        Dubrule, "Cross validation of kriging in a unique neighborhood": with B the samples' block
+        of the inverse bordered matrix, the variance is 1 / Bᵢᵢ and the error is −(B z)ᵢ / Bᵢᵢ.
+        """
+        inverse = self.factor.invert()
+        total = np.zeros(len(inverse))
+        for rows in chunks(len(inverse), 512):
+            checkpoint()
+            total += squared_lengths(np.tril(inverse[rows], rows.start).T)
+        precision = total - squared_lengths(self._duals[len(self._values) :].T)
+        # Without a sample that alone carries a drift term, the others cannot estimate it.
+        precision = np.where(precision > 1e-9 * total, precision, np.nan)
+        estimate = self._values - self.factor.solve(self._residuals, transpose=True) / precision
+        return Solution(estimate.T, 1 / precision, np.zeros(len(inverse), dtype=bool))

@@ -1,0 +1,65 @@
+"""Kriging of transformed values, with results in the data's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..estimator import Estimator, Prediction
+from ..samples import Samples
+from ..support import Support
+from ..transforms import Transform
+from .linear import Kriging
+
+_JOINT_ENTRIES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class TransformedKriging(Estimator):
+    """Back-transforms the Gaussian distribution that ``kriging`` gives each point.
+
+    The estimate is that distribution's mean, or its median. A cell or an area always gets the mean
+    of its points' means, as medians do not add up.
+    """
+
+    samples: Samples
+    transform: Transform
+    kriging: Kriging
+    median: bool = False
+
+    def fit(self, samples: Samples) -> TransformedKriging:
+        return replace(self, samples=samples, kriging=self.kriging.fit(self.transform.apply(samples)))
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        if len(support) and (support.block or self.kriging.filter_nugget):
+            parts = chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2)
+            result = Prediction.combine([self._solve_smooth(support.take(part)) for part in parts], np.concatenate)
+        else:
+            result = self._back(self.kriging.solve(support))
+        return result if variance else replace(result, variance=None)
+
+    def _back(self, scores: Prediction) -> Prediction:
+        mean, variance = self.transform.moments(scores.estimate, scores.stddev**2)
+        return Prediction(self.transform.inverse(scores.estimate) if self.median else mean, variance, notes=scores.notes)
+
+    def _solve_smooth(self, support: Support) -> Prediction:
+        scores, point = self.kriging.solve_jointly(support), support.points[0, :1]
+        with_nugget, without = (self.kriging.model.covariance(point, point, flag).item() for flag in (True, False))
+        assert scores.variance is not None
+        mean, variance = self.transform.block_moments(scores.estimate, scores.variance, with_nugget - without)
+        if self.median and not support.block:
+            mean = self.transform.inverse(scores.estimate[:, 0])
+        return Prediction(mean, variance, notes=scores.notes)
+
+    def _scored(self, scores: Prediction, observed: Array) -> Prediction:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return replace(self._back(scores), extras={"std_error": (scores.estimate - observed) / scores.stddev})
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        transformed = self.transform.apply(held_out)
+        return self._scored(self.kriging.predict_samples(transformed), transformed.values)
+
+    def leave_one_out(self) -> Prediction:
+        return self._scored(self.kriging.leave_one_out(), self.kriging.samples.values)

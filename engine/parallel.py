@@ -1,0 +1,94 @@
+"""Independent pieces of work, mapped over an executor."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from contextvars import copy_context
+from typing import TypeVar
+
+from .blas import single_threaded
+from .feedback import checkpoint, progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+
+
+def worker_count() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def physical_memory() -> int:
+    """The machine's memory in bytes; 8 GB where the system does not tell."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 8 << 30
+
+
+def map_tiles(
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    count: int | None = None,
+    executor: Executor | None = None,
+) -> Iterator[Result]:
+    """Yield ``work(item)`` for each item, in order, reporting progress if ``count`` is given.
+
+    Only a few items are under way at a time, so memory does not grow with their number.
+    Without an executor the work runs on one thread per core.
+    """
+    with ExitStack() as stack:
+        stack.enter_context(single_threaded())
+        pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count(), "geostat"))
+        pending: deque[Future[Result]] = deque()
+        stack.callback(lambda: [future.cancel() for future in pending])
+        done = 0
+
+        def oldest() -> Result:
+            nonlocal done
+            result = _await(pending[0])
+            pending.popleft()
+            done += 1
+            if count:
+                progress(done / count)
+            return result
+
+        for item in items:
+            if isinstance(pool, ThreadPoolExecutor):  # a context cannot travel to another process
+                pending.append(pool.submit(copy_context().run, work, item))
+            else:
+                pending.append(pool.submit(work, item))
+            if len(pending) > 2 * worker_count():
+                yield oldest()
+        while pending:
+            yield oldest()
+
+
+def interruptibly(work: Callable[[], Result]) -> Result:
+    """Run one long library call aside, so that cancelling need not wait for it."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    return _await(future)
+
+
+def _await(future: Future[Result]) -> Result:
+    checkpoint()
+    while not wait([future], _POLL_SECONDS).done:
+        checkpoint()
+    return future.result()

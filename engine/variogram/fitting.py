@@ -1,0 +1,261 @@
+"""Choosing and fitting a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ..arrays import diagonal_length
+from ..blas import single_threaded
+from ..errors import GeostatError
+from ..feedback import inform, quietly, warn
+from ..kriging.drift import CONSTANT, Drift, remove_drift
+from ..samples import Samples
+from .experimental import ExperimentalVariogram, experimental_variogram
+from .lags import Lags
+from .least_squares import Candidate, LeastSquares
+from .likelihood import EXACT_UP_TO, Likelihood
+from .model import Model
+from .shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
+from .terms import Term
+
+MIN_SAMPLES = 8
+_ALL_PAIRS_UP_TO = 1000
+_NUGGET = Term("nugget")
+_SINGLE = (Term("spherical"), Term("exponential"), Term("matern", {"smoothness": 1.5}), Term("gaussian"), Term("power"))
+_NESTED = ((Term("spherical"), Term("spherical")), (Term("spherical"), Term("linear")))
+
+_MISFIT_FLOOR = 0.015**2  # a closer fit than 1.5% follows the variogram's noise
+_MISFIT_PER_PARAMETER = 1.5  # each further parameter must divide the misfit by this
+_LIKELIHOOD_PER_PARAMETER = 1.5
+_REJECTION = 3.0  # gain in log-likelihood beyond which three parameters differ, at 90%
+_RANGE_PRIOR = 2.0
+_NEGLIGIBLE = 1e-3
+
+
+class FitMethod(IntEnum):
+    AUTOMATIC = 0
+    LEAST_SQUARES = 1
+    LIKELIHOOD = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model, how it was found, and the others tried, each with its relative misfit."""
+
+    model: Model
+    variogram: ExperimentalVariogram
+    method: str
+    tried: tuple[tuple[Model, float], ...]
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """terms: the user's structures; without them the type and the nesting are chosen.
+
+    bounded: choose only among models with a sill, as simple kriging and simulation need.
+    """
+
+    terms: Sequence[Term] = ()
+    method: FitMethod = FitMethod.AUTOMATIC
+    bounded: bool = False
+
+
+AUTOMATIC = FitOptions()
+
+
+def fit_model(variogram: ExperimentalVariogram, terms: Sequence[Term] = (), bounded: bool = False) -> Model:
+    """The weighted least-squares model of an experimental variogram."""
+    return fit_variogram(variogram, FitOptions(terms, bounded=bounded)).model
+
+
+def fit_variogram(variogram: ExperimentalVariogram, options: FitOptions = AUTOMATIC) -> Fit:
+    """Fit by weighted least squares. Three or more azimuths give the model an anisotropy."""
+    if options.method is FitMethod.LIKELIHOOD:
+        raise GeostatError("Restricted likelihood needs the samples. Give the point layer, or use least squares.")
+    problem = LeastSquares(variogram)
+    candidates = _candidates(problem, options)
+    best = candidates[0]
+    if not options.terms and _is_flat(problem, best):
+        best = problem.fit([_NUGGET])
+    return _conclude(problem, best, candidates, options, "weighted least squares")
+
+
+def fit_samples(
+    samples: Samples,
+    drift: Drift = CONSTANT,
+    options: FitOptions = AUTOMATIC,
+    variogram: ExperimentalVariogram | None = None,
+) -> Fit:
+    """Fit a model to the samples' residuals from a drift. ``variogram`` is that of the residuals.
+
+    The automatic method fits each type by least squares and ranks the fits by likelihood. It keeps
+    the best unless the samples reject it in favour of the likelihood's own maximum. With a drift or
+    measurement errors, which bias the experimental variogram, it always takes that maximum.
+    """
+    drift = Drift(max(drift.degree, 0), drift.external)
+    _check(samples, drift)
+    problem = LeastSquares(variogram or residual_variogram(samples, drift))
+    if options.method is FitMethod.LEAST_SQUARES:
+        return fit_variogram(problem.variogram, options)
+    with single_threaded():
+        candidates = _candidates(problem, options, samples.dimensions)
+        biased = drift.varies or (samples.errors is not None and bool(samples.errors.any()))
+        best, method = _most_likely(Likelihood(samples, drift), problem, candidates, options, biased)
+    if len(samples) > EXACT_UP_TO:
+        method += " in blocks"
+    if len(samples) < 30:
+        warn(f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.")
+    return _conclude(problem, best, candidates, options, method)
+
+
+def residual_variogram(samples: Samples, drift: Drift = CONSTANT) -> ExperimentalVariogram:
+    """The quick default variogram that an automatic fit starts from."""
+    exact = len(samples) <= _ALL_PAIRS_UP_TO
+    if not exact:
+        inform("The fit uses a seeded sample of the pairs that keeps the short lags.")
+    residuals = remove_drift(samples, drift) if drift.varies else samples
+    with quietly():
+        lags = Lags.choose(samples)
+        with suppress(GeostatError):
+            variogram = experimental_variogram(residuals, lags, exact=exact)
+            if len(variogram) >= 4 and variogram.gamma.any():
+                return variogram
+        # Tight clusters far apart leave most lags empty, and a small regular grid has no short pairs.
+        return experimental_variogram(residuals, Lags(lags.width / 8, diagonal_length(samples.coordinates)), exact=exact)
+
+
+def _check(samples: Samples, drift: Drift) -> None:
+    terms = drift.basis(samples)(samples.coordinates[:1], samples.take(slice(1)).covariates).shape[-1]
+    samples.require(MIN_SAMPLES + terms - 1, "Fitting a model", "Add samples, or define a model by hand and give it")
+    samples.require_variation()
+    if drift.varies and remove_drift(samples, drift).values.std() <= 1e-9 * samples.values.std():
+        raise GeostatError(
+            f"The drift explains '{samples.name}' exactly, so there is no variation left to model. "
+            "Check that the field itself is not among the drifts."
+        )
+
+
+def _score(candidate: Candidate) -> float:
+    return float(f"{(candidate.misfit + _MISFIT_FLOOR) * _MISFIT_PER_PARAMETER**candidate.space.size:.8g}")
+
+
+def _directional_keys(variogram: ExperimentalVariogram) -> list[list[str]]:
+    """The sets of anisotropy parameters that the variogram's directions can determine, simplest first."""
+    dips = set(np.nan_to_num(variogram.dip).tolist())
+    vertical = ["vertical_ratio"] if len(dips) > 1 else []
+    azimuths = np.unique(variogram.azimuth[~np.isnan(variogram.azimuth)])
+    if len(azimuths) < 2:
+        return [vertical]
+    return [vertical, [*vertical, "azimuth", "ratio", *(["dip"] if len(dips - {0, 90, -90}) > 1 else [])]]
+
+
+def _with_directions(terms: Sequence[Term], variogram: ExperimentalVariogram, keys: list[str]) -> list[list[Term]]:
+    """Two azimuths cannot place an ellipse, so its axis is then tried along each of them."""
+    azimuths = np.unique(variogram.azimuth[~np.isnan(variogram.azimuth)]).tolist()
+    if "azimuth" not in keys or len(azimuths) > 2:
+        return [[term.freeing(keys) for term in terms]]
+    return [
+        [
+            term if term.type == "nugget" else Term(term.type, {"azimuth": axis, **term.parameters}, term.zonal).freeing(keys)
+            for term in terms
+        ]
+        for axis in azimuths
+    ]
+
+
+def _candidates(problem: LeastSquares, options: FitOptions, dimensions: int = 2) -> list[Candidate]:
+    """Least-squares fits, best first, with a price on each parameter."""
+    variogram = problem.variogram
+    key_sets = _directional_keys(variogram)
+
+    def fit(forms: Sequence[Sequence[Term]], keys: Sequence[list[str]]) -> list[Candidate]:
+        return [problem.fit(each) for form in forms for key in keys for each in _with_directions(form, variogram, key)]
+
+    if options.terms:
+        return sorted(fit([options.terms], key_sets[-1:]), key=_score)
+    if len(variogram) < 3:
+        raise GeostatError(f"A fit needs at least 3 lags, and the variogram has {len(variogram)}. Use narrower lags.")
+
+    def allowed(forms: Sequence[Sequence[Term]]) -> list[list[Term]]:
+        barred = (UNBOUNDED if options.bounded else ()) + (UP_TO_THREE_DIMENSIONS if dimensions > 3 else ())
+        return [[_NUGGET, *form] for form in forms if not any(term.type in barred for term in form)]
+
+    found = sorted(fit(allowed([[term] for term in _SINGLE]), key_sets), key=_score)
+    if len(variogram) >= 10 and found[0].misfit > _MISFIT_FLOOR * _MISFIT_PER_PARAMETER**2:
+        anisotropic = any(slot.key == "ratio" for slot in found[0].space.slots)
+        found += fit(allowed(_NESTED), [key_sets[-1 if anisotropic else 0]])
+    return sorted(found, key=_score)
+
+
+def _is_flat(problem: LeastSquares, best: Candidate) -> bool:
+    """Whether noise explains the variogram's shape. A lag of N pairs has a relative variance near 2 / N."""
+    variogram, level = problem.variogram, problem.scales.semivariance
+    fitted = problem.gamma(best.model)
+    gain = variogram.pairs @ (np.square(variogram.gamma - level) - np.square(variogram.gamma - fitted)) / (2 * level**2)
+    return bool(gain < 2 * _REJECTION or np.ptp(fitted) < 0.05 * level)
+
+
+def _most_likely(
+    likelihood: Likelihood, problem: LeastSquares, candidates: list[Candidate], options: FitOptions, biased: bool
+) -> tuple[Candidate, str]:
+    def merit(candidate: Candidate) -> float:
+        # A model without a sill extrapolates boldly, so it must earn its place like a parameter.
+        size = candidate.space.size + (not candidate.model.bounded)
+        return round(likelihood(candidate.model) - _LIKELIHOOD_PER_PARAMETER * size, 5)
+
+    automatic = options.method is FitMethod.AUTOMATIC
+    merits = {candidate: merit(candidate) for candidate in candidates}
+    ranked = sorted(candidates, key=lambda candidate: -merits[candidate])
+    polished = [likelihood.maximize(each, _RANGE_PRIOR if automatic else 0.0) for each in ranked[: 3 if automatic else None]]
+    merits.update({candidate: merit(candidate) for candidate in polished})
+    best, method = max(polished, key=merits.__getitem__), "restricted maximum likelihood"
+    if not options.terms:
+        flat = likelihood.maximize(problem.fit([_NUGGET]))
+        if merit(flat) >= merits[best]:
+            return flat, method
+    if automatic and not biased and merits[best] - merits[ranked[0]] <= _REJECTION:
+        return ranked[0], "weighted least squares, checked by likelihood"
+    return best, method
+
+
+def _conclude(problem: LeastSquares, best: Candidate, tried: list[Candidate], options: FitOptions, method: str) -> Fit:
+    model = best.model
+    if not options.terms:
+        model = _pruned(problem, model)
+    _diagnose(problem, model)
+    others = tuple((_pruned(problem, each.model), math.sqrt(each.misfit)) for each in tried)
+    return Fit(model, problem.variogram, method, others)
+
+
+def _pruned(problem: LeastSquares, model: Model) -> Model:
+    """Without the structures that add nothing. A nugget stays however small: it steadies smooth models."""
+    total = problem.gamma(model)
+    kept = [
+        each
+        for each in model.structures
+        if each.amount > 0 and (each.type == "nugget" or (problem.gamma(Model([each])) > _NEGLIGIBLE * total).any())
+    ]
+    return Model(sorted(kept, key=lambda each: (each.type != "nugget", each.range or math.inf)))
+
+
+def _diagnose(problem: LeastSquares, model: Model) -> None:
+    fitted = problem.gamma(model)
+    if not model.continuous or (model.bounded and model.nugget > 0.95 * fitted.max()):
+        warn(
+            "The data show no spatial structure: near samples differ as much as distant ones (a pure nugget "
+            "effect). Kriging will give little more than the mean. Look for outliers, try a transform, or sample "
+            "more densely."
+        )
+    elif model.range > 2 * problem.scales.longest and (
+        not model.bounded or problem.gamma(model).max() < 0.9 * model.sill
+    ):
+        warn(
+            "The variogram reaches no sill: it keeps rising up to the longest lag. The data may have a trend. "
+            "Kriging between the samples is sound, but consider universal or external-drift kriging."
+        )
