@@ -9,4 +9,4 @@ def classFactory(iface: Any) -> Any:
     """QGIS's entry point. QGIS is imported only here, so the engine works without it."""
     from .algorithms.plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

@@ -59,7 +59,9 @@ class Node:
 
     def _list(self, key: str, default: Any, valid: Callable[[Any], bool], items: str) -> list[Any]:
         return list(
-            self._get(key, default, lambda value: isinstance(value, list) and all(map(valid, value)), f"a list of {items}")
+            self._get(
+                key, default, lambda value: isinstance(value, list) and all(map(valid, value)), f"a list of {items}"
+            )
         )
 
     def numbers(self, key: str, default: tuple[float, ...] | None = None) -> tuple[float, ...]:
@@ -91,4 +93,6 @@ class Node:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e300 and math.isfinite(value)
+    return (
+        isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e300 and math.isfinite(value)
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -104,7 +104,7 @@ class Estimator(ABC):
         count: int | None = None,
         variance: bool = True,
         executor: Executor | None = None,
-    ) -> Iterator[Prediction]:
+    ) -> Generator[Prediction, None, None]:
         """Solve batches in parallel and yield them in order; ``count`` of them gives progress."""
         notes: Counter[str] = Counter()
         for prediction in map_tiles(partial(self.solve, variance=variance), supports, count, executor):

@@ -87,7 +87,10 @@ def parse_model(content: str | bytes, *kinds: Any) -> ModelFile[Any]:
         node.fail("version", f"is {version}, and this release reads version {VERSION}. Update the plugin")
     kind = node.text("kind", Model.kind)
     if kind not in readers:
-        node.fail("kind", f"is '{kind:.60}', but this algorithm needs '{' or '.join(readers)}'. Leave the model empty to fit one")
+        node.fail(
+            "kind",
+            f"is '{kind:.60}', but this algorithm needs '{' or '.join(readers)}'. Leave the model empty to fit one",
+        )
     model, provenance = readers[kind].from_json(node), Provenance.from_json(node)
     node.finish()
     return ModelFile(model, provenance)

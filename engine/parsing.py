@@ -69,10 +69,10 @@ def _decimal_mark(readings: dict[str, dict[str, float]], name: str) -> str:
         doubtful = [] if grouped else [text for text in doubtful if other in text]
         if not doubtful:
             return mark
-    elif not proof and not any("," in text for text in doubtful):
-        # 1.234 among whole numbers in the hundreds may well be a thousand and more.
-        if not any(text.lstrip("+-").isdigit() and 100 <= abs(float(text)) < 1000 for text in readings):
-            return "."
+    # 1.234 among whole numbers in the hundreds may well be a thousand and more.
+    hundreds = any(text.lstrip("+-").isdigit() and 100 <= abs(float(text)) < 1000 for text in readings)
+    if not (proof or hundreds or any("," in text for text in doubtful)):
+        return "."
     low, high = sorted(readings[doubtful[0]].values(), key=abs)
     raise GeostatError(
         f"{name} is ambiguous: '{doubtful[0]}' may be {low:g} or {high:g}, as its comma or point may mark "

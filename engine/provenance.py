@@ -95,6 +95,8 @@ class Provenance:
             drift.fail("degree", "must be 0, 1 or 2")
         drift.finish()
         method = node.child("method") if node.has("method") else None
+        if method and not method.text("name"):
+            method.fail("name", "is empty")
         return cls(
             node.text("field", "") or None,
             node.text("unit", "") or None,
@@ -122,5 +124,7 @@ def _neighborhood_from_json(node: Node) -> Neighborhood:
         return node.build(Automatic)
     if kind == "all":
         return node.build(AllPoints)
-    counts = {key: node.integer(key) for key in ("max_points", "min_points", "sectors", "max_per_group") if node.has(key)}
+    counts = {
+        key: node.integer(key) for key in ("max_points", "min_points", "sectors", "max_per_group") if node.has(key)
+    }
     return node.build(Nearest, radius=node.optional_number("radius"), **counts)

@@ -130,7 +130,9 @@ def cross_validate(estimator: Estimator, folds: Array | None = None) -> Validati
     """Leave out one sample at a time, or one fold at a time. The model is not refitted."""
     estimator.samples.require(2, "Cross-validation")
     if folds is not None and len(np.unique(folds)) < 2:
-        raise GeostatError("Cross-validation needs at least 2 folds, but all samples are in one. Choose another scheme.")
+        raise GeostatError(
+            "Cross-validation needs at least 2 folds, but all samples are in one. Choose another scheme."
+        )
     prediction = estimator.leave_one_out() if folds is None else estimator.predict_folds(folds)
     missing = np.isnan(prediction.estimate.reshape(len(estimator.samples), -1)).all(axis=1)
     if missing.all():

@@ -77,9 +77,7 @@ class Equations:
         place = place.reshape(members.shape)
         return self.matrix(union).ravel().take(place[:, :, None] * len(union) + place[:, None, :])
 
-    def solve(
-        self, system: System, members: Array, support: Support, want: Want, nugget: bool, damp: bool
-    ) -> Solution:
+    def solve(self, system: System, members: Array, support: Support, want: Want, nugget: bool, damp: bool) -> Solution:
         """Krige the targets. The result's arrays have one row per target."""
         if members.ndim == 2:
             return self._solve(system, members, support, want, nugget, damp)
@@ -121,5 +119,5 @@ class Equations:
         return Solution(
             result.estimate.reshape((count, size, -1) if want is Want.JOINT else (count, -1)),
             None if prior is None or result.variance is None else result.variance.reshape(prior.shape),
-            result.damped.reshape(count, -1).any(axis=1),
+            np.count_nonzero(result.damped.reshape(count, -1), axis=1) > 0,
         )

@@ -73,7 +73,9 @@ class Kriging(Estimator):
             )
         noise = np.zeros(len(samples)) if samples.errors is None else samples.errors**2
         essential = self.drift.essential(samples, self.model.order)
-        equations = Equations(self.model, basis, samples.coordinates, columns, values - columns @ trend, noise, essential)
+        equations = Equations(
+            self.model, basis, samples.coordinates, columns, values - columns @ trend, noise, essential
+        )
         nugget = stabilizing_nugget(equations, points)
         if nugget:
             warn(

@@ -97,7 +97,7 @@ class Patches(Search):
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
         columns = np.ascontiguousarray(np.clip(centres, self._origin, self._end).T)
         touched = (self._low < columns.max(axis=1)).all(axis=1) & (self._high > columns.min(axis=1)).all(axis=1)
-        for patch in np.flatnonzero(touched):
+        for patch in np.flatnonzero(touched).tolist():
             low, high = self._low[patch, :, None], self._high[patch, :, None]
             targets = np.flatnonzero(((columns > low) & (columns < high)).all(axis=0))
             if len(targets):

@@ -42,7 +42,9 @@ class TransformedKriging(Estimator):
 
     def _back(self, scores: Prediction) -> Prediction:
         mean, variance = self.transform.moments(scores.estimate, scores.stddev**2)
-        return Prediction(self.transform.inverse(scores.estimate) if self.median else mean, variance, notes=scores.notes)
+        return Prediction(
+            self.transform.inverse(scores.estimate) if self.median else mean, variance, notes=scores.notes
+        )
 
     def _solve_smooth(self, support: Support) -> Prediction:
         scores, point = self.kriging.solve_jointly(support), support.points[0, :1]

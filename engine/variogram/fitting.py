@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from ..arrays import diagonal_length
 from ..blas import single_threaded
 from ..errors import GeostatError
-from ..feedback import inform, quietly, warn
+from ..feedback import warn
 from ..kriging.drift import CONSTANT, Drift, remove_drift
 from ..samples import Samples
-from .experimental import ExperimentalVariogram, experimental_variogram
-from .lags import Lags
+from .experimental import ExperimentalVariogram
 from .least_squares import Candidate, LeastSquares
 from .likelihood import EXACT_UP_TO, Likelihood
 from .model import Model
 from .shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
+from .standard import has_heights, residual_variogram
 from .terms import Term
 
 MIN_SAMPLES = 8
-_ALL_PAIRS_UP_TO = 1000
 _NUGGET = Term("nugget")
 _SINGLE = (Term("spherical"), Term("exponential"), Term("matern", {"smoothness": 1.5}), Term("gaussian"), Term("power"))
 _NESTED = ((Term("spherical"), Term("spherical")), (Term("spherical"), Term("linear")))
@@ -95,8 +92,8 @@ def fit_samples(
     """Fit a model to the samples' residuals from a drift. ``variogram`` is that of the residuals.
 
     The automatic method fits each type by least squares and ranks the fits by likelihood. It keeps
-    the best unless the samples reject it in favour of the likelihood's own maximum. With a drift or
-    measurement errors, which bias the experimental variogram, it always takes that maximum.
+    the best unless the samples reject it in favour of the likelihood's own maximum. With a drift,
+    heights or measurement errors, which bias the experimental variogram, it always takes that maximum.
     """
     drift = Drift(max(drift.degree, 0), drift.external)
     _check(samples, drift)
@@ -105,29 +102,13 @@ def fit_samples(
         return fit_variogram(problem.variogram, options)
     with single_threaded():
         candidates = _candidates(problem, options, samples.dimensions)
-        biased = drift.varies or (samples.errors is not None and bool(samples.errors.any()))
+        biased = drift.varies or has_heights(samples) or (samples.errors is not None and bool(samples.errors.any()))
         best, method = _most_likely(Likelihood(samples, drift), problem, candidates, options, biased)
     if len(samples) > EXACT_UP_TO:
         method += " in blocks"
     if len(samples) < 30:
         warn(f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.")
     return _conclude(problem, best, candidates, options, method)
-
-
-def residual_variogram(samples: Samples, drift: Drift = CONSTANT) -> ExperimentalVariogram:
-    """The quick default variogram that an automatic fit starts from."""
-    exact = len(samples) <= _ALL_PAIRS_UP_TO
-    if not exact:
-        inform("The fit uses a seeded sample of the pairs that keeps the short lags.")
-    residuals = remove_drift(samples, drift) if drift.varies else samples
-    with quietly():
-        lags = Lags.choose(samples)
-        with suppress(GeostatError):
-            variogram = experimental_variogram(residuals, lags, exact=exact)
-            if len(variogram) >= 4 and variogram.gamma.any():
-                return variogram
-        # Tight clusters far apart leave most lags empty, and a small regular grid has no short pairs.
-        return experimental_variogram(residuals, Lags(lags.width / 8, diagonal_length(samples.coordinates)), exact=exact)
 
 
 def _check(samples: Samples, drift: Drift) -> None:
@@ -162,7 +143,9 @@ def _with_directions(terms: Sequence[Term], variogram: ExperimentalVariogram, ke
         return [[term.freeing(keys) for term in terms]]
     return [
         [
-            term if term.type == "nugget" else Term(term.type, {"azimuth": axis, **term.parameters}, term.zonal).freeing(keys)
+            term
+            if term.type == "nugget"
+            else Term(term.type, {"azimuth": axis, **term.parameters}, term.zonal).freeing(keys)
             for term in terms
         ]
         for axis in azimuths
@@ -212,7 +195,9 @@ def _most_likely(
     automatic = options.method is FitMethod.AUTOMATIC
     merits = {candidate: merit(candidate) for candidate in candidates}
     ranked = sorted(candidates, key=lambda candidate: -merits[candidate])
-    polished = [likelihood.maximize(each, _RANGE_PRIOR if automatic else 0.0) for each in ranked[: 3 if automatic else None]]
+    polished = [
+        likelihood.maximize(each, _RANGE_PRIOR if automatic else 0.0) for each in ranked[: 3 if automatic else None]
+    ]
     merits.update({candidate: merit(candidate) for candidate in polished})
     best, method = max(polished, key=merits.__getitem__), "restricted maximum likelihood"
     if not options.terms:

@@ -70,6 +70,7 @@ class Direction:
 
     bandwidth: the farthest that a pair's end may lie from the direction's line.
     dip: for data with heights, keep the pairs within ``dip_tolerance`` of it; 90 is vertical.
+    thickness: the most that a pair may differ in height.
     """
 
     azimuth: float | None = None
@@ -77,6 +78,7 @@ class Direction:
     bandwidth: float | None = None
     dip: float | None = None
     dip_tolerance: float = 22.5
+    thickness: float | None = None
 
     def __post_init__(self) -> None:
         if not (0 < self.tolerance <= 90 and 0 < self.dip_tolerance <= 90):
@@ -90,7 +92,7 @@ class Direction:
 
     @property
     def everywhere(self) -> bool:
-        return self.azimuth is None and self.dip is None
+        return self.azimuth is None and self.dip is None and self.thickness is None
 
     def holds(self, east: Array, north: Array, up: Array) -> Array:
         """Which of these lag vectors lie in the direction."""
@@ -107,7 +109,7 @@ class Direction:
             drop = -up if self.azimuth is not None else np.abs(up) * math.copysign(1, self.dip)
             along = forward * math.cos(math.radians(self.dip)) + drop * math.sin(math.radians(self.dip))
             inside &= np.abs(along) >= np.hypot(level, up) * (math.cos(math.radians(self.dip_tolerance)) - _SLACK)
-        return inside
+        return inside if self.thickness is None else inside & (np.abs(up) <= self.thickness * (1 + _SLACK))
 
 
 OMNIDIRECTIONAL = (Direction(),)

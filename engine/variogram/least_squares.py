@@ -93,7 +93,9 @@ class LeastSquares:
 
         best = np.zeros(0)
         if space.slots:
-            trials = sorted(self._starts(space), key=lambda vector: round(float(np.square(residuals(vector)).sum()), 12))
+            trials = sorted(
+                self._starts(space), key=lambda vector: round(float(np.square(residuals(vector)).sum()), 12)
+            )
             bounds = (space.low, np.maximum(space.high, space.low + 1e-9))
             found = [
                 optimize.least_squares(residuals, start, bounds=bounds, xtol=1e-9, ftol=1e-9, gtol=1e-12, max_nfev=40)

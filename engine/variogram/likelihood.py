@@ -52,7 +52,9 @@ class Likelihood:
         matrix[self._same] += model.nugget
         np.einsum("...ii->...i", matrix)[...] += self._noise
         try:
-            determinants, squares, _ = System(matrix, self._drift, self._values, 1, not model.bounded).likelihood_terms()
+            determinants, squares, _ = System(
+                matrix, self._drift, self._values, 1, not model.bounded
+            ).likelihood_terms()
         except GeostatError:
             return -1e12
         return -0.5 * float(determinants.sum() + squares.sum())
@@ -85,7 +87,9 @@ class Likelihood:
         shares = np.array([each.amount for each in start.model.structures])[free] / units
         bounds = np.c_[
             np.r_[space.low, np.log(low[free] / units + _LEAST_SHARE)],
-            np.r_[space.high, np.log(np.clip(high[free] / units, 0, np.maximum(1e4, low[free] / units)) + _LEAST_SHARE)],
+            np.r_[
+                space.high, np.log(np.clip(high[free] / units, 0, np.maximum(1e4, low[free] / units)) + _LEAST_SHARE)
+            ],
         ]
         # In logarithms, a sill that starts at 0 would never move.
         vector = np.clip(np.r_[shape, np.log(np.maximum(shares, 0.02))], *bounds.T)

@@ -33,9 +33,7 @@ class PairBlock:
         return values[self.heads][:, None] - values[self.tails]
 
 
-def map_pairs(
-    points: Array, max_distance: float, work: Callable[[Iterator[PairBlock]], Result]
-) -> Iterator[Result]:
+def map_pairs(points: Array, max_distance: float, work: Callable[[Iterator[PairBlock]], Result]) -> Iterator[Result]:
     """Apply ``work`` in parallel to runs of blocks that hold every pair within the distance once.
 
     They hold some longer pairs too.

@@ -63,6 +63,8 @@ def range_per_scale(type: str, smoothness: float | None = None) -> float:
     """Range over scale. An asymptotic model's range is where its correlation falls to e⁻³."""
     if type == "matern":
         return float(
-            optimize.brentq(lambda r: correlation(type, np.array([r]), smoothness)[0] - math.exp(-3), 1e-6, 60, xtol=1e-15)
+            optimize.brentq(
+                lambda r: correlation(type, np.array([r]), smoothness)[0] - math.exp(-3), 1e-6, 60, xtol=1e-15
+            )
         )
     return {"exponential": 3.0, "gaussian": math.sqrt(3), "hole": math.pi}.get(type, 1.0)

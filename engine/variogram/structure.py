@@ -63,7 +63,9 @@ class Structure:
         own = own_parameters(self.type)
         for key in ("sill", "range", "smoothness", "slope", "exponent"):
             if (getattr(self, key) is None) == (key in own):
-                raise GeostatError(f"A {self.type} structure {'needs a value for' if key in own else 'has no'} '{key}'.")
+                raise GeostatError(
+                    f"A {self.type} structure {'needs a value for' if key in own else 'has no'} '{key}'."
+                )
         for key in (*own, *_GEOMETRY):
             object.__setattr__(self, key, float(getattr(self, key)))
         self._check(own[0], lambda value: value >= 0, "0 or more")

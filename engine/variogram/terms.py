@@ -108,7 +108,9 @@ class ShapeSpace:
             "azimuth": (-360.0, 540.0),
             "dip": (-90.0, 90.0),
         }[key]
-        given = [value for value in (free.start, free.low, free.high) if value is not None and (value > 0 or key in _ANGLES)]
+        given = [
+            value for value in (free.start, free.low, free.high) if value is not None and (value > 0 or key in _ANGLES)
+        ]
         if key in _LOGARITHMIC and any(value is not None and value <= 0 for value in (free.start, free.high)):
             raise GeostatError(f"The start value and the maximum of '{key}' must be above 0.")
         low = free.low if free.low in given and free.low is not None else min([low, *given])

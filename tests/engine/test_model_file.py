@@ -12,8 +12,12 @@ BY_HAND = """{"format": "geostat-model", "version": 1,
  "structures": [{"type": "nugget", "sill": 0.05},
                 {"type": "spherical", "sill": 0.59, "range": 900, "azimuth": 30, "ratio": 0.5}]}"""
 FULL = ModelFile(
-    Model([Structure("matern", 1, 5, smoothness=2, dip=10, vertical_ratio=0.1), Structure("linear", slope=2, zonal=True)]),
-    Provenance("pH <é>", "m", BoxCox(0.5), 1, ("dem",), "universalkriging", {"median": True}, Nearest(9, 2, 50.0), ("z",)),
+    Model(
+        [Structure("matern", 1, 5, smoothness=2, dip=10, vertical_ratio=0.1), Structure("linear", slope=2, zonal=True)]
+    ),
+    Provenance(
+        "pH <é>", "m", BoxCox(0.5), 1, ("dem",), "universalkriging", {"median": True}, Nearest(9, 2, 50.0), ("z",)
+    ),
 )
 JSON = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=4),
@@ -24,7 +28,9 @@ JSON = st.recursive(
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_typed_by_hand_opens(encoding):
-    assert parse_model(BY_HAND.encode(encoding)).model == nugget_plus(0.05, "spherical", 0.59, 900, azimuth=30, ratio=0.5)
+    assert parse_model(BY_HAND.encode(encoding)).model == nugget_plus(
+        0.05, "spherical", 0.59, 900, azimuth=30, ratio=0.5
+    )
 
 
 def test_scale_is_read_and_range_is_written():

@@ -52,7 +52,9 @@ def test_a_lognormal_block_has_the_moments_of_the_mean_of_its_points(options):
     weights = np.array([bordered_solve(matrix, np.ones((155, 1)), row, [1], 0, np.eye(155))[0] for row in cross])
     errors = covariance(points, points, False) - weights @ cross.T - cross @ weights.T + weights @ matrix @ weights.T
     means = np.exp(weights @ np.log(ZINC.values) + (np.diag(errors) + 0.05) / 2)
-    assert_allclose([block.estimate.item(), block.variance.item()], [means.mean(), means @ np.expm1(errors) @ means / 256])
+    assert_allclose(
+        [block.estimate.item(), block.variance.item()], [means.mean(), means @ np.expm1(errors) @ means / 256]
+    )
 
 
 def test_a_given_mean_is_in_the_data_units_and_is_returned_far_away():

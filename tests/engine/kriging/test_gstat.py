@@ -62,7 +62,7 @@ def test_radius_and_minimum_leave_the_same_targets_empty(heard):
 def test_block_kriging_agrees_on_the_same_points_and_within_the_discretization():
     offsets = np.array([(x, y) for x in (-15, -5, 5, 15) for y in (-15, -5, 5, 15)])
     prediction = ordinary_kriging(meuse(), MEUSE_MODEL).predict(Support(POINTS[:, None] + offsets, block=True))
-    assert_agrees(prediction, GSTAT["block"]["same_points"], 1e-7)  # gstat keeps block weights in single precision
+    assert_agrees(prediction, GSTAT["block"]["same_points"])
     assert_agrees(prediction, GSTAT["block"]["gauss"], 2e-3)
 
 

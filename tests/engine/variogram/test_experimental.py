@@ -26,7 +26,9 @@ def test_example_3_1_in_any_unit(unit):
 
 def test_the_three_by_three_grid_along_rows_and_columns():
     samples = Samples([(x, -y) for y in range(3) for x in range(3)], [40, 42, 43, 41, 42, 45, 43, 44, 47])
-    assert_allclose(experimental_variogram(samples, Lags(1, 1), [Direction(90), Direction(0)]).gamma, [25 / 12, 17 / 12])
+    assert_allclose(
+        experimental_variogram(samples, Lags(1, 1), [Direction(90), Direction(0)]).gamma, [25 / 12, 17 / 12]
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,9 @@ def test_robust_estimators_and_the_cloud_see_through_an_outlier():
     clean = meuse()
     dirty = clean.with_values(np.where(np.arange(155) == 70, 40, clean.values))
     change = {
-        each: (experimental_variogram(dirty, estimator=each).gamma / experimental_variogram(clean, estimator=each).gamma)
+        each: (
+            experimental_variogram(dirty, estimator=each).gamma / experimental_variogram(clean, estimator=each).gamma
+        )
         for each in LagEstimator
     }
     assert change[LagEstimator.CLASSICAL].mean() > 10

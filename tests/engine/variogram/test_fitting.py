@@ -66,7 +66,10 @@ def test_directional_variograms_give_the_anisotropy(azimuth, azimuths):
 
 @pytest.mark.parametrize("method", list(FitMethod))
 def test_fixed_values_and_bounds_hold(method):
-    terms = [Term("nugget", {"sill": 0.123}), Term("exponential", {"range": Free(400, 300, 500), "sill": Free(high=0.3)})]
+    terms = [
+        Term("nugget", {"sill": 0.123}),
+        Term("exponential", {"range": Free(400, 300, 500), "sill": Free(high=0.3)}),
+    ]
     model = fit_samples(meuse(), options=FitOptions(terms, method)).model
     assert model.nugget == 0.123
     assert 300 <= model.range <= 500 + 1e-9
@@ -109,7 +112,12 @@ def test_likelihood_recovers_the_residual_model_under_a_strong_trend(count):
 def test_known_measurement_error_is_not_counted_as_nugget():
     field = gaussian_field(nugget_plus(0.0, "spherical", 1, 400), 350)
     noisy = field.with_values(field.values + np.random.default_rng(5).normal(0, 0.7, 350))
-    assert fit_samples(replace(noisy, errors=np.full(350, 0.7))).model.nugget < 0.15 < 0.35 < fit_samples(noisy).model.nugget
+    assert (
+        fit_samples(replace(noisy, errors=np.full(350, 0.7))).model.nugget
+        < 0.15
+        < 0.35
+        < fit_samples(noisy).model.nugget
+    )
 
 
 @pytest.mark.parametrize("method", list(FitMethod))

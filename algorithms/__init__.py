@@ -1,0 +1,1 @@
+"""The QGIS side: the only code that imports qgis or osgeo."""

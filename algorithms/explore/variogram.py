@@ -1,0 +1,89 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...engine.feedback import warn
+from ...engine.variogram.cloud import Cloud, variogram_cloud
+from ...engine.variogram.experimental import FEW_PAIRS
+from ..reports.page import Report
+from ..reports.variogram import add_cloud, add_lag_table, add_variogram
+from ..support import parameters as p
+from ..support.algorithm import Algorithm
+from ..support.models import read_model_file
+from ..support.run import Run
+from ..support.survey import Survey, sample_parameters
+from ..support.variogram_table import write_variogram
+from ..support.variography import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
+from ..support.vector_writer import write_lines
+
+
+class Variogram(Algorithm):
+    """Shows how the difference between samples grows with their distance.
+
+    A curve that rises and levels off means that near samples are alike, and kriging can use that.
+    The distance at which it levels off is the range. A flat curve means no spatial structure, and
+    one that keeps rising suggests a trend.
+
+    Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few
+    extreme values make the curve jump, try a transform or a robust estimator, and load the extreme
+    pairs: a bad sample shows as a star of lines.
+
+    Pass the table to Fit model. Distances are in the layer's units, or in metres for longitude and
+    latitude.
+    """
+
+    id_ = "variogram"
+    title = "Variogram"
+    keywords = "semivariogram experimental cloud autocorrelation"
+
+    def definitions(self) -> Iterable[Any]:
+        yield from [*sample_parameters(), *lag_parameters(), *variable_parameters()]
+        yield p.model_file("A model to draw over the variogram.")
+        yield from p.advanced(p.integer("EXTREME_PAIRS", "Number of extreme pairs", "How many lines to write.", 50, 1))
+        yield p.vector_output(
+            "OUTPUT", "Variogram table", "Azimuth, distance, gamma and pairs of each lag.", p.TABLE, True
+        )
+        yield p.vector_output(
+            "OUTPUT_PAIRS", "Extreme pairs", "The pairs that differ most for their distance.", p.LINES
+        )
+        yield p.report_output()
+
+    def execute(self, run: Run) -> None:
+        file = read_model_file(run)
+        variable = read_variable(run, file.provenance if file else None)
+        survey, use = variable.survey, variable.provenance
+        variogram = compute_variogram(run, variable.residuals)
+        if not variogram.gamma.any():
+            warn(f"Field '{use.field}' has the same value at all these points, so there is no variation to model.")
+        if variogram.few_pairs.any():
+            warn(
+                f"{int(variogram.few_pairs.sum())} of {len(variogram)} lags have fewer than {FEW_PAIRS} pairs and are "
+                "unreliable. Wider lags would hold more."
+            )
+        if run.wants("OUTPUT"):
+            write_variogram(run, variogram, use)
+        if not run.wants("OUTPUT_PAIRS", "OUTPUT_REPORT"):
+            return
+        cloud = variogram_cloud(variable.residuals, read_lags(run, variable.residuals), run.integer("SEED"))
+        extreme = cloud.most_extreme(run.integer("EXTREME_PAIRS"))
+        if run.wants("OUTPUT_PAIRS"):
+            _write_pairs(run, survey, extreme)
+        if run.wants("OUTPUT_REPORT"):
+            report = Report(f"Variogram of {use.field}")
+            add_variogram(report, variogram, use, file.model if file else None)
+            add_cloud(report, cloud, extreme, survey.ids, use)
+            add_lag_table(report, variogram)
+            report.save(run)
+
+
+def _write_pairs(run: Run, survey: Survey, pairs: Cloud) -> None:
+    ends, values = np.c_[pairs.first, pairs.second], survey.samples.values
+    columns = {"distance": pairs.distance, "gamma": pairs.gamma, "excess": pairs.excess}
+    columns.update(from_id=survey.ids[pairs.first], to_id=survey.ids[pairs.second])
+    columns.update(from_value=values[pairs.first], to_value=values[pairs.second])
+    write_lines(
+        run, "OUTPUT_PAIRS", f"{survey.samples.name} extreme pairs", survey.points[ends], survey.rows.crs, columns
+    )

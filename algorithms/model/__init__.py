@@ -1,0 +1,1 @@
+"""Toolbox entries that make and check models."""

@@ -1,0 +1,69 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from ...engine.errors import GeostatError
+from ...engine.feedback import stage
+from ...engine.validation import cross_validate
+from ..reports.kriging import add_setup
+from ..reports.page import Report
+from ..reports.validation import add_validation
+from ..support import parameters as p
+from ..support.algorithm import Algorithm
+from ..support.covariates import drift_parameters, read_drifts
+from ..support.linear import Method, set_up
+from ..support.models import model_parameter, read_model_file, transform_parameter
+from ..support.neighborhoods import neighborhood_parameters
+from ..support.run import Run
+from ..support.survey import cleaning_parameters, error_parameters, height_parameters, read_survey, sample_parameters
+from ..support.validation import read_folds, scheme_parameters, validation_outputs, write_validation
+
+
+class CrossValidation(Algorithm):
+    """Tells whether a model can be trusted, by predicting each sample from the others.
+
+    The report starts with a verdict. RMSE is the typical error, in the data's units: use it to
+    compare models, and see that kriging beats inverse distance weighting. MSSE should be near 1;
+    above that, the standard deviations are too small. About 90% of the samples should fall inside
+    their 90% intervals.
+
+    Samples with a standardized error beyond 3 are worth checking in the field notes.
+
+    It validates the method that the model file names; otherwise ordinary kriging, or external-drift
+    kriging if you give a drift. The model stays the same for every sample.
+    """
+
+    id_ = "crossvalidation"
+    title = "Cross-validation"
+    keywords = "leave one out k-fold accuracy rmse"
+
+    def definitions(self) -> Iterable[Any]:
+        yield from [*sample_parameters(), model_parameter(), transform_parameter(), *scheme_parameters()]
+        yield from [*p.advanced(*drift_parameters()), *neighborhood_parameters(), *error_parameters()]
+        yield from [*height_parameters(), *cleaning_parameters()]
+        yield from [*validation_outputs("OUTPUT"), p.model_output(), p.report_output()]
+
+    def execute(self, run: Run) -> None:
+        file, covariates = read_model_file(run), read_drifts(run)
+        method = Method.saved(file) if file else Method("ordinarykriging")
+        if covariates:
+            method = replace(method, name="externaldriftkriging", degree=max(method.degree, 0), mean=None)
+        elif file and method.name == "externaldriftkriging":
+            raise GeostatError(
+                f"The model belongs to kriging with {file.provenance.describe_drift()}. Give the drift rasters or "
+                "fields, which are advanced parameters."
+            )
+        survey = read_survey(run, covariates)
+        with stage(0, 0.2):
+            setup = set_up(run, survey, method, file, covariates)
+        with stage(0.2, 1):
+            validation = cross_validate(setup.estimator, read_folds(run, survey.samples))
+        name = survey.samples.name
+        write_validation(run, validation, name, survey.points, survey.rows.crs, {"sample_id": survey.ids}, "OUTPUT")
+        if run.wants("OUTPUT_REPORT"):
+            report = Report(f"Cross-validation of {name}")
+            add_validation(report, run, survey, validation)
+            add_setup(report, survey, setup)
+            report.save(run)

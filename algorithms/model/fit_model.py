@@ -1,0 +1,87 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...engine.errors import GeostatError
+from ...engine.model_file import ModelFile
+from ...engine.provenance import Provenance
+from ...engine.variogram.fitting import Fit, FitMethod, FitOptions, fit_samples, fit_variogram
+from ..reports.page import Report
+from ..reports.variogram import add_fit
+from ..support import parameters as p
+from ..support.algorithm import Algorithm
+from ..support.models import announce_model, check_table_use
+from ..support.run import Run
+from ..support.structure_table import constraints_parameter, read_terms, structures_parameter
+from ..support.survey import error_parameters, sample_parameters
+from ..support.variogram_table import read_variogram, variogram_parameter
+from ..support.variography import (
+    compute_variogram,
+    lag_parameters,
+    lags_are_default,
+    read_variable,
+    variable_parameters,
+)
+
+
+class FitModel(Algorithm):
+    """Fits a variogram model, for kriging and simulation to use.
+
+    Give the sample points and their field, or a table from Variogram. The type and the nesting are
+    chosen for you. Check in the report that the curve follows the short lags, which matter most,
+    and then run Cross-validation.
+
+    For anisotropy, give three or more azimuths, or a table that has them. To choose the types
+    yourself, list them under Structures; any numbers there are start values, and a second table
+    fixes or bounds them.
+
+    Least squares follows the experimental variogram. Restricted likelihood works on the samples
+    themselves, and is better with few samples, a drift or measurement errors. Automatic uses both.
+    """
+
+    id_ = "fitmodel"
+    title = "Fit model"
+    keywords = "variogram least squares likelihood reml"
+
+    def definitions(self) -> Iterable[Any]:
+        yield from sample_parameters(optional=True)
+        yield variogram_parameter("From Variogram, in place of the sample points.")
+        yield p.choice(
+            "METHOD",
+            "Method",
+            "Automatic keeps the least-squares fit unless the samples' likelihood rejects it.",
+            ("Automatic", "Weighted least squares", "Restricted maximum likelihood"),
+        )
+        yield from [*variable_parameters(), *error_parameters()]
+        yield from p.advanced(
+            structures_parameter("The types to fit, with optional start values. Empty: chosen for you.", optional=True),
+            constraints_parameter(),
+            *lag_parameters(),
+        )
+        yield from [p.model_output(on=True), p.report_output()]
+
+    def execute(self, run: Run) -> None:
+        fit, provenance = self._fit(run)
+        announce_model(run, ModelFile(fit.model, provenance), f"fitted by {fit.method}")
+        if run.wants("OUTPUT_REPORT"):
+            report = Report(f"Variogram model of {provenance.field}" if provenance.field else "Variogram model")
+            add_fit(report, fit, provenance)
+            report.heading("What was tried")
+            report.text("The least-squares fits, best first once each parameter has paid its price.")
+            report.table(("Model", "Misfit (%)"), [(model.describe(), round(100 * off, 1)) for model, off in fit.tried])
+            report.save(run)
+
+    def _fit(self, run: Run) -> tuple[Fit, Provenance]:
+        terms, method = read_terms(run), FitMethod(run.integer("METHOD"))
+        if not run.given("INPUT") and not run.given("VARIOGRAM"):
+            raise GeostatError("There is nothing to fit. Give the sample points and their field, or a variogram table.")
+        variogram, saved = read_variogram(run) if run.given("VARIOGRAM") else (None, None)
+        if variogram is not None and saved is not None and not (run.given("INPUT") and run.given("FIELD")):
+            provenance = check_table_use(run, saved)
+            return fit_variogram(variogram, FitOptions(terms, method, provenance.transform is not None)), provenance
+        variable = read_variable(run, saved)
+        if variogram is None and not lags_are_default(run):
+            variogram = compute_variogram(run, variable.residuals)
+        options = FitOptions(terms, method, variable.provenance.transform is not None)
+        return fit_samples(variable.samples, variable.provenance.drift, options, variogram), variable.provenance

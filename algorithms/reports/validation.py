@@ -1,0 +1,93 @@
+"""The report section on cross-validation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...engine.feedback import inform, quietly
+from ...engine.inverse_distance import InverseDistance
+from ...engine.validation import Validation, cross_validate
+from ..support import styles
+from ..support.run import Run
+from ..support.survey import Survey
+from ..support.validation import describe_scheme, read_folds
+from .figures import BLUE, GREY, RED, draw_points, map_axes, marker_size, thinned
+from .page import Report
+
+_LEVELS = (0.5, 0.8, 0.9, 0.95)
+
+
+def add_validation(report: Report, run: Run, survey: Survey, validation: Validation) -> None:
+    """With inverse distance weighting, under the same scheme, as the baseline."""
+    with quietly():
+        baseline = cross_validate(InverseDistance(survey.samples), read_folds(run, survey.samples))
+    points, sphere = survey.space.unwrap(survey.points), survey.space.sphere
+    add_scores(report, validation, baseline, describe_scheme(run))
+    add_error_charts(report, validation, points, sphere.latitude if sphere else None)
+
+
+def add_scores(report: Report, validation: Validation, baseline: Validation | None, scheme: str) -> None:
+    good, verdict = validation.verdict(baseline)
+    inform(verdict)
+    report.verdict(verdict, good)
+    report.heading("Cross-validation")
+    report.text(
+        f"{validation.count:,} samples were each predicted without their own value, by {scheme}, with the same model."
+    )
+    rows = [
+        ("Mean error (estimate − observed)", validation.mean_error, baseline and baseline.mean_error, "near 0"),
+        ("Root mean squared error (RMSE)", validation.rmse, baseline and baseline.rmse, "small"),
+        ("Mean squared standardized error (MSSE)", validation.msse, None, "near 1"),
+        *(
+            (f"Inside the {level:.0%} interval", f"{validation.coverage(level):.1%}", None, f"near {level:.0%}")
+            for level in _LEVELS
+        ),
+    ]
+    report.table(("", "Kriging", "Inverse distance weighting" if baseline else "", "Should be"), rows)
+
+
+def add_error_charts(report: Report, validation: Validation, points: Any, latitude: float | None = None) -> None:
+    def accuracy(figure: Any) -> None:
+        left, right = figure.subplots(1, 2)
+        _draw_scatter(left, validation)
+        _draw_histogram(right, validation)
+
+    def pattern(figure: Any) -> None:
+        left, right = figure.subplots(1, 2)
+        limit = styles.display_range(np.abs(validation.error))[1]
+        figure.colorbar(draw_points(left, points, validation.error, styles.DIVERGING, (-limit, limit)), ax=left)
+        map_axes(left, latitude)
+        left.set_title("Map of errors")
+        _draw_coverage(right, validation)
+
+    report.chart(accuracy, "The points should follow the line, and the standardized errors the bell curve.")
+    report.chart(
+        pattern,
+        "Red is estimated too high and blue too low; areas of one colour suggest a missing trend. Coverage below "
+        "the line means that the intervals are too narrow.",
+    )
+
+
+def _draw_scatter(axes: Any, validation: Validation) -> None:
+    rows = thinned(len(validation.observed))
+    observed, ends = validation.observed[rows], [validation.observed.min(), validation.observed.max()]
+    axes.plot(ends, ends, color=GREY)
+    axes.scatter(observed, validation.prediction.estimate[rows], marker_size(len(rows)), BLUE, alpha=0.6, linewidths=0)
+    axes.set(title="Observed against estimated", xlabel="Observed", ylabel="Estimated")
+
+
+def _draw_histogram(axes: Any, validation: Validation) -> None:
+    scores, edges = validation.std_error[np.isfinite(validation.std_error)], np.linspace(-5, 5, 26)
+    axes.hist(np.clip(scores, -5, 5), edges, color=BLUE, alpha=0.75)
+    x = np.linspace(-5, 5, 200)
+    axes.plot(x, len(scores) * (edges[1] - edges[0]) * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=RED)
+    axes.set(title="Standardized errors", xlabel="Error / standard deviation (cut at ±5)", ylabel="Samples")
+
+
+def _draw_coverage(axes: Any, validation: Validation) -> None:
+    levels = np.arange(5, 100, 5)
+    axes.plot([0, 100], [0, 100], color=GREY)
+    axes.plot(levels, [100 * validation.coverage(level / 100) for level in levels], "o-", color=BLUE, ms=4)
+    axes.set(title="Interval coverage", xlabel="Interval (%)", ylabel="Samples inside (%)")

@@ -1,0 +1,150 @@
+"""Report sections on variograms and models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...engine.provenance import Provenance
+from ...engine.variogram.cloud import Cloud
+from ...engine.variogram.experimental import FEW_PAIRS, ExperimentalVariogram
+from ...engine.variogram.fitting import Fit
+from ...engine.variogram.model import Model
+from .figures import BLUE, GREY, RED, SERIES, literal, thinned
+from .page import Report
+
+_LABELLED_LAGS = 30
+
+
+def distance_label(provenance: Provenance) -> str:
+    return literal(f"Distance ({provenance.unit})" if provenance.unit else "Distance")
+
+
+def describe_values(provenance: Provenance) -> str:
+    """What the semivariances are of."""
+    name = provenance.field or "the variable"
+    name += f" ({provenance.transform.describe()})" if provenance.transform else ""
+    return f"{name}, residuals from {provenance.describe_drift()}" if provenance.drift.varies else name
+
+
+def _direction_name(azimuth: float | None, dip: float | None) -> str:
+    if dip and abs(dip) == 90:
+        return "Vertical"
+    name = f"Azimuth {azimuth:g}°" if azimuth is not None else "All directions" if dip is None else "Horizontal"
+    return f"{name}, dip {dip:g}°" if dip else name
+
+
+def draw_variogram(axes: Any, variogram: ExperimentalVariogram, model: Model | None = None) -> None:
+    """Each direction's lags, with their pair counts where there is room, under the model's curves."""
+    directions = variogram.by_direction()
+    for index, ((azimuth, dip), part) in enumerate(directions.items()):
+        colour, few = SERIES[index % len(SERIES)], part.few_pairs
+        line = ":" if model is None else ""
+        axes.plot(part.distance, part.gamma, f"o{line}", color=colour, ms=5, label=_direction_name(azimuth, dip))
+        axes.plot(part.distance[few], part.gamma[few], "o", color=colour, mfc="white", ms=5)
+        if len(directions) == 1 and len(part) <= _LABELLED_LAGS:
+            for x, y, pairs in zip(part.distance, part.gamma, part.pairs):
+                count = f"{pairs:.0f}" if pairs < 1e4 else f"{pairs / 1e3:.0f}k"
+                axes.annotate(count, (x, y), (0, 6), textcoords="offset points", ha="center", size=7.5, color=GREY)
+        if model is not None:
+            distance = np.linspace(1e-6, 1.04, 250) * variogram.distance.max()
+            label = "Model" if len(directions) == 1 else None
+            axes.plot(
+                distance, model.gamma_along(distance, azimuth, dip or 0.0), color=RED if label else colour, label=label
+            )
+    axes.margins(y=0.12)
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=min(0, 1.1 * variogram.gamma.min()))
+    axes.grid(alpha=0.25)
+    axes.legend(loc="lower right", fontsize=8.5)
+
+
+def add_variogram(
+    report: Report, variogram: ExperimentalVariogram, provenance: Provenance, model: Model | None = None
+) -> None:
+    steep = np.abs(np.nan_to_num(variogram.dip)) > 45  # these lags are far shorter, and get their own panel
+    panels = [variogram.take(rows) for rows in (~steep, steep) if rows.any()]
+
+    def draw(figure: Any) -> None:
+        for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+            draw_variogram(axes, panel, model)
+            axes.set(xlabel=distance_label(provenance), ylabel="Semivariance")
+
+    report.chart(
+        draw,
+        f"Variogram of {describe_values(provenance)}: how much two samples differ, by their distance. Small numbers "
+        f"count the pairs. Hollow points have fewer than {FEW_PAIRS} pairs and are unreliable.",
+    )
+
+
+def add_lag_table(report: Report, variogram: ExperimentalVariogram) -> None:
+    rows = [
+        (_direction_name(*direction), distance, gamma, pairs, f"fewer than {FEW_PAIRS} pairs" if few else "")
+        for direction, part in variogram.by_direction().items()
+        for distance, gamma, pairs, few in zip(part.distance, part.gamma, part.pairs, part.few_pairs)
+    ]
+    report.heading("Lags")
+    report.table(("Direction", "Distance", "Semivariance", "Pairs", "Note"), rows)
+
+
+def add_cloud(report: Report, cloud: Cloud, extreme: Cloud, ids: Any, provenance: Provenance) -> None:
+    def draw(figure: Any) -> None:
+        axes, rows = figure.subplots(), thinned(len(cloud), 20_000)
+        axes.plot(cloud.distance[rows], cloud.gamma[rows], ".", color=BLUE, ms=2.5, alpha=0.35)
+        axes.plot(extreme.distance, extreme.gamma, "o", color=RED, ms=4, label="Most extreme for their distance")
+        axes.set(
+            xlabel=distance_label(provenance), ylabel="Half the squared difference", xlim=(0, None), ylim=(0, None)
+        )
+        axes.legend(fontsize=8.5)
+
+    report.heading("Variogram cloud")
+    report.chart(
+        draw, "Each dot is one pair of samples, in any direction. High dots at short distances point to bad samples."
+    )
+    samples, counts = np.unique(np.r_[extreme.first, extreme.second], return_counts=True)
+    suspects = [
+        (str(ids[samples[row]]), counts[row]) for row in np.argsort(-counts, kind="stable")[:5] if counts[row] > 1
+    ]
+    if suspects:
+        report.text("A sample that is in many of the extreme pairs is worth checking:")
+        report.table(("Feature id", f"Among the {len(extreme)} extreme pairs"), suspects)
+
+
+def add_structures(report: Report, model: Model) -> None:
+    keys: tuple[str, ...] = ("sill", "slope", "range", "smoothness", "exponent")
+    keys += () if model.isotropic else ("azimuth", "ratio")
+    keys += ("vertical_ratio", "dip") if any(each.vertical_ratio != 1 or each.dip for each in model.structures) else ()
+    keys = tuple(key for key in keys if any(getattr(each, key) is not None for each in model.structures))
+    rows = [
+        [f"{each.type}, zonal" if each.zonal else each.type]
+        + [None if each.type == "nugget" and key != "sill" else getattr(each, key) for key in keys]
+        for each in model.structures
+    ]
+    report.table(["Structure", *(key.replace("_", " ").capitalize() for key in keys)], rows)
+
+
+def add_model_curves(report: Report, model: Model, provenance: Provenance) -> None:
+    """The model alone, along its axes."""
+    reach = 1.5 * max((each.range or 0 for each in model.continuous), default=0) or 1.0
+    major = next((each.azimuth for each in model.continuous if not each.isotropic), None)
+
+    def draw(figure: Any) -> None:
+        axes, distance = figure.subplots(), np.linspace(1e-6, 1, 300) * reach
+        for azimuth, colour in zip([None] if major is None else [major, (major + 90) % 180], SERIES):
+            axes.plot(
+                distance, model.gamma_along(distance, azimuth), color=colour, label=_direction_name(azimuth, None)
+            )
+        axes.set(xlabel=distance_label(provenance), ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
+        axes.legend(loc="lower right", fontsize=8.5)
+
+    report.chart(draw, "The model's variogram.")
+
+
+def add_fit(report: Report, fit: Fit, provenance: Provenance) -> None:
+    add_variogram(report, fit.variogram, provenance, fit.model)
+    add_structures(report, fit.model)
+    report.text(
+        f"Fitted by {fit.method}. The nugget is the variation that even very close samples show; the range is the "
+        "distance beyond which samples say nothing about each other."
+    )

@@ -1,0 +1,1 @@
+"""What the toolbox entries share: parameters, layers to arrays, arrays to layers, styles."""

@@ -1,0 +1,135 @@
+"""Short ways to define parameters and outputs. Each takes its name, its label and its help."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from qgis import core
+
+from .translation import tr
+
+_SOURCE = core.QgsProcessing.SourceType
+POINTS, LINES, POLYGONS = _SOURCE.TypeVectorPoint, _SOURCE.TypeVectorLine, _SOURCE.TypeVectorPolygon
+TABLE, ANY_GEOMETRY = _SOURCE.TypeVector, _SOURCE.TypeVectorAnyGeometry
+_NUMBER = core.QgsProcessingParameterNumber
+_FIELD = core.QgsProcessingParameterField
+_LARGEST = sys.float_info.max
+
+
+def _helped(parameter: Any, help: str) -> Any:
+    parameter.setDescription(tr(parameter.description()))
+    parameter.setHelp(tr(help))
+    return parameter
+
+
+def advanced(*parameters: Any) -> list[Any]:
+    """Move parameters to the dialog's advanced section."""
+    for each in parameters:
+        each.setFlags(each.flags() | core.QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def layer(name: str, label: str, help: str, types: Sequence[Any] = (POINTS,), optional: bool = False) -> Any:
+    return _helped(core.QgsProcessingParameterFeatureSource(name, label, list(types), optional=optional), help)
+
+
+def field(
+    name: str, label: str, help: str, parent: str = "INPUT", optional: bool = False, several: bool = False
+) -> Any:
+    """A field of any type: numbers stored as text are parsed."""
+    return _helped(_FIELD(name, label, None, parent, _FIELD.DataType.Any, several, optional), help)
+
+
+def raster(name: str, label: str, help: str, optional: bool = False) -> Any:
+    return _helped(core.QgsProcessingParameterRasterLayer(name, label, optional=optional), help)
+
+
+def rasters(name: str, label: str, help: str, optional: bool = False) -> Any:
+    return _helped(core.QgsProcessingParameterMultipleLayers(name, label, _SOURCE.TypeRaster, optional=optional), help)
+
+
+def number(
+    name: str, label: str, help: str, default: float | None = None, low: float = -_LARGEST, high: float = _LARGEST
+) -> Any:
+    """A real number; optional if it has no default."""
+    return _helped(_NUMBER(name, label, _NUMBER.Type.Double, default, default is None, low, high), help)
+
+
+def integer(name: str, label: str, help: str, default: int | None = None, low: int = 0, high: int = 2**31 - 1) -> Any:
+    """A whole number; optional if it has no default."""
+    return _helped(_NUMBER(name, label, _NUMBER.Type.Integer, default, default is None, low, high), help)
+
+
+def flag(name: str, label: str, help: str, default: bool = False) -> Any:
+    return _helped(core.QgsProcessingParameterBoolean(name, label, default), help)
+
+
+def choice(name: str, label: str, help: str, options: Sequence[str], default: int = 0) -> Any:
+    """Saved models store the index, so options are only ever appended."""
+    return _helped(core.QgsProcessingParameterEnum(name, label, [tr(each) for each in options], False, default), help)
+
+
+def text(name: str, label: str, help: str, default: str | None = None) -> Any:
+    """Optional text, such as a list of numbers."""
+    return _helped(core.QgsProcessingParameterString(name, label, default, optional=True), help)
+
+
+def table(name: str, label: str, help: str, headers: Sequence[str], optional: bool = True) -> Any:
+    return _helped(
+        core.QgsProcessingParameterMatrix(name, label, 1, False, [tr(each) for each in headers], None, optional), help
+    )
+
+
+def extent(name: str, label: str, help: str) -> Any:
+    return _helped(core.QgsProcessingParameterExtent(name, label, optional=True), help)
+
+
+def crs(name: str, label: str, help: str) -> Any:
+    return _helped(core.QgsProcessingParameterCrs(name, label, optional=True), help)
+
+
+def model_file(help: str, optional: bool = True) -> Any:
+    parameter = core.QgsProcessingParameterFile("MODEL", "Model file", optional=optional)
+    parameter.setFileFilter(tr("Model files (*.json)"))
+    return _helped(parameter, help)
+
+
+def seed() -> Any:
+    return integer("SEED", "Random seed", "The same seed gives the same result.", 0)
+
+
+def raster_output(name: str, label: str, help: str, on: bool = False) -> Any:
+    """``on`` outputs are created by default in a dialog."""
+    return _helped(core.QgsProcessingParameterRasterDestination(name, label, None, True, on), help)
+
+
+def vector_output(name: str, label: str, help: str, type: Any = POINTS, on: bool = False) -> Any:
+    return _helped(core.QgsProcessingParameterFeatureSink(name, label, type, None, True, on), help)
+
+
+def model_output(on: bool = False) -> Any:
+    parameter = core.QgsProcessingParameterFileDestination(
+        "OUTPUT_MODEL", "Model", "Model files (*.json)", None, True, on
+    )
+    return _helped(parameter, "A small JSON file that other algorithms take as their model file.")
+
+
+def report_output() -> Any:
+    parameter = core.QgsProcessingParameterFileDestination(
+        "OUTPUT_REPORT", "Report", "HTML files (*.html)", None, True, True
+    )
+    return _helped(parameter, "A web page with charts that explains the result.")
+
+
+def number_result(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputNumber(name, tr(label))
+
+
+def flag_result(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputBoolean(name, tr(label))
+
+
+def text_result(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputString(name, tr(label))

@@ -1,0 +1,148 @@
+"""Arrays to raster files, a window at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsRasterFileWriter
+
+from ...engine.arrays import Array
+from ...engine.errors import GeostatError
+from ...engine.feedback import checkpoint
+from ...engine.grid import TILE_SIZE, Grid, Window
+from . import styles
+from .compat import gdal_errors
+from .run import Run
+from .space import Crs
+
+NO_DATA = float(np.finfo(np.float32).min)
+_PREVIEW_CELLS = 600
+
+
+@dataclass(frozen=True)
+class Look:
+    """What a raster is called, and how it is stored and shown.
+
+    bands: one description per band.
+    limits: of the colour ramp; by default those of the first band's values.
+    classes: store whole numbers from 1, with 0 as NoData, instead of Float32.
+    annotate: called with the GDAL dataset before any value is written, for colour tables or metadata.
+    restyle: called with the loaded layer after the colour ramp, to replace or extend it.
+    """
+
+    title: str
+    bands: Sequence[str]
+    colours: tuple[str, ...] = styles.VALUES
+    limits: tuple[float, float] | None = None
+    classes: bool = False
+    annotate: Callable[[Any], None] | None = None
+    restyle: styles.Style | None = None
+
+
+class RasterWriter:
+    """A context manager that writes one raster output. ``preview`` is its first band, thinned."""
+
+    def __init__(self, run: Run, output: str, grid: Grid, crs: Crs, look: Look) -> None:
+        self._run, self._output, self.grid, self.crs, self.look = run, output, grid, crs, look
+        self._final = run.outputs.path(output)
+        self._driver = self._choose_driver(self._final)
+        # Many formats can only be copied to, so all but GeoTIFF go by way of one.
+        self._path = self._final if self._driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
+        self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
+        self.preview = np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan)
+        self._dataset: Any = None
+
+    @staticmethod
+    def _choose_driver(path: Path) -> str:
+        driver = (
+            "GTiff" if path.suffix.lower() in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(path.suffix)
+        )
+        if not driver or driver == "VRT":
+            raise GeostatError(f"A raster cannot be written as '{path.suffix}'. Use .tif.")
+        return str(driver)
+
+    def _errors(self) -> Any:
+        return gdal_errors(f"'{self._final.name}' cannot be written", "Check the disk's free space, or use .tif.")
+
+    def __enter__(self) -> RasterWriter:
+        look = self.look
+        options = ["TILED=YES", f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}", "INTERLEAVE=BAND"]
+        options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if look.classes else 3}", "BIGTIFF=IF_SAFER"]
+        kind = gdal.GDT_UInt16 if look.classes else gdal.GDT_Float32
+        with self._errors():
+            driver = gdal.GetDriverByName("GTiff")
+            self._dataset = driver.Create(str(self._path), *self.grid.shape[::-1], len(look.bands), kind, options)
+            self._dataset.SetGeoTransform(self.grid.transform)
+            if self.crs.isValid():
+                self._dataset.SetProjection(self.crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL))
+            for number, description in enumerate(look.bands, 1):
+                self._dataset.GetRasterBand(number).SetDescription(description)
+                self._dataset.GetRasterBand(number).SetNoDataValue(0 if look.classes else NO_DATA)
+            if look.annotate:
+                look.annotate(self._dataset)
+        return self
+
+    def write(self, window: Window, values: Array, first_band: int = 1) -> None:
+        """Write (cells,) or (cells, bands) values, row by row over the window. NaN becomes NoData."""
+        rows, columns = window
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        layers = values.reshape(*shape, -1)
+        if first_band == 1:
+            top, left = -rows.start % self._stride, -columns.start % self._stride
+            thin = layers[top :: self._stride, left :: self._stride, 0]
+            top, left = (rows.start + top) // self._stride, (columns.start + left) // self._stride
+            self.preview[top : top + thin.shape[0], left : left + thin.shape[1]] = thin
+        if np.nanmax(np.abs(layers), initial=0) >= -NO_DATA:
+            raise GeostatError(
+                f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
+                "the model for its transform and sill."
+            )
+        empty, kind = (0, np.uint16) if self.look.classes else (NO_DATA, np.float32)
+        with self._errors():
+            for index in range(layers.shape[-1]):
+                band, layer = self._dataset.GetRasterBand(first_band + index), layers[..., index]
+                band.WriteRaster(
+                    columns.start,
+                    rows.start,
+                    *shape[::-1],
+                    np.where(np.isnan(layer), empty, layer).astype(kind).tobytes(),
+                )
+                band.FlushCache()  # or GDAL's cache would grow with the raster
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            with self._errors():
+                self._close(convert=failure is None and self._driver != "GTiff")
+        except GeostatError:
+            checkpoint()
+            if failure is None:
+                raise
+        if failure is None:
+            self._run.outputs.present(self._output, self.look.title, self._style())
+
+    def _close(self, convert: bool) -> None:
+        dataset, self._dataset = self._dataset, None
+        dataset.FlushCache()
+        if convert:
+            # Strictly: a format that cannot hold the values must refuse them, not round them.
+            driver = gdal.GetDriverByName(self._driver)
+            driver.CreateCopy(
+                str(self._final), dataset, 1, callback=lambda *_: int(not self._run.cancelled())
+            ).FlushCache()
+
+    def _style(self) -> styles.Style:
+        ramp = styles.pseudocolor(self.look.colours, *(self.look.limits or styles.display_range(self.preview)))
+        restyle = self.look.restyle
+
+        def apply(layer: Any) -> None:
+            ramp(layer)
+            if restyle:
+                restyle(layer)
+
+        return apply

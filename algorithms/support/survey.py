@@ -1,0 +1,197 @@
+"""The input stage: every algorithm gets its samples here, with the same rules and messages."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from ...engine.duplicates import Duplicates, label_places, merge_duplicates
+from ...engine.errors import GeostatError
+from ...engine.feedback import inform, quietly, warn
+from ...engine.provenance import Provenance
+from ...engine.samples import Samples
+from . import parameters as p
+from .covariates import Covariates
+from .rows import Rows, number_parameters, read_rows
+from .run import Run
+from .space import Space
+
+
+class Censored(IntEnum):
+    HALF = 0
+    LIMIT = 1
+    SKIP = 2
+    REFUSE = 3
+
+
+def sample_parameters(optional: bool = False) -> list[Any]:
+    return [
+        p.layer("INPUT", "Sample points", "The places where the variable was measured.", optional=optional),
+        p.field("FIELD", "Value field", "The measured values. Numbers stored as text are read too.", optional=optional),
+    ]
+
+
+def duplicates_parameter() -> Any:
+    return p.choice(
+        "DUPLICATES",
+        "Samples at the same place",
+        "Kriging needs one value per place. Samples with a measurement error all stay.",
+        ("Average them", "Keep the first", "Keep the maximum", "Keep the minimum", "Stop with an error"),
+    )
+
+
+def cleaning_parameters() -> list[Any]:
+    censored = p.choice(
+        "CENSORED",
+        "Values below a detection limit",
+        "What to do with values written like <0.05.",
+        ("Use half the limit", "Use the limit", "Skip them", "Stop with an error"),
+    )
+    return p.advanced(duplicates_parameter(), censored, *number_parameters())
+
+
+def error_parameters() -> list[Any]:
+    help = "The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0."
+    return p.advanced(p.field("ERROR_FIELD", "Measurement error field", help, optional=True))
+
+
+def height_parameters() -> list[Any]:
+    return p.advanced(
+        p.flag("USE_Z", "Use the geometry's Z as a third coordinate", "Z is ignored unless this is ticked."),
+        p.field(
+            "Z_FIELD",
+            "Third coordinate field",
+            "The height or depth of each sample and target, in place of the geometry's Z.",
+            optional=True,
+        ),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The samples, and what ties each of them to its row of the layer."""
+
+    samples: Samples
+    space: Space
+    rows: Rows
+    kept: Array  # each sample's index in ``rows``
+    censored: Array
+    coordinates: tuple[str, ...] = ()  # the names of those after east and north
+
+    @property
+    def points(self) -> Array:
+        """The samples' places in the layer's CRS."""
+        return self.rows.points[self.kept]
+
+    @property
+    def ids(self) -> Array:
+        return self.rows.ids[self.kept]
+
+    def cells(self, name: str) -> list[Any]:
+        """A further field's value at each sample, as the layer has it."""
+        return [self.rows.cells[name][row] for row in self.kept]
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(self.samples.name, self.space.unit, coordinates=self.coordinates)
+
+
+def uses_heights(run: Run) -> bool:
+    return run.flag("USE_Z") or run.given("Z_FIELD")
+
+
+def read_survey(
+    run: Run,
+    covariates: Covariates | None = None,
+    *,
+    layer: str = "INPUT",
+    field: str | None = None,
+    extra: Sequence[str] = (),
+    space: Space | None = None,
+    keep_limits: bool = False,
+    merge: bool = True,
+) -> Survey:
+    """Read, clean and place the samples.
+
+    layer, field: another parameter than INPUT, and a field's name in place of FIELD's.
+    extra: further fields to keep, for `Survey.cells`.
+    space: that of another survey, to which these samples are transformed.
+    keep_limits: give a censored sample its limit as its value, whatever CENSORED says.
+    merge: apply DUPLICATES.
+    """
+    source, name = run.source(layer), field or run.text("FIELD")
+    if source is None or not name:
+        raise GeostatError("Choose the sample points and their value field.")
+    error_field, z_field = (run.text("ERROR_FIELD") if layer == "INPUT" and field is None else ""), run.text("Z_FIELD")
+    names = [name, error_field, z_field, *(covariates.fields if covariates else ()), *extra]
+    rows = read_rows(run, source, list(dict.fromkeys(filter(None, names))))
+    column = rows.column(name)
+    values = _uncensor(rows, column.values, column.censored, Censored.LIMIT if keep_limits else None)
+    errors = _read_errors(rows, error_field) if error_field else None
+    heights = _read_heights(rows, z_field) if uses_heights(run) else None
+    drift = covariates.at_samples(rows) if covariates else None
+    kept = rows.finish()
+    space = space or Space.around(rows.points[kept], rows.crs, run.context.transformContext(), heights is not None)
+    coordinates, groups = space.embed(rows.points[kept], rows.crs), None
+    if heights is not None:
+        coordinates, groups = np.c_[coordinates, heights[kept]], label_places(coordinates)
+    errors, drift = (None if each is None else each[kept] for each in (errors, drift))
+    samples = Samples(coordinates, values[kept], errors, drift, groups, name, space.curved)
+    survey = Survey(samples, space, rows, kept, column.censored[kept], () if heights is None else (z_field or "Z",))
+    return _merged(survey, Duplicates(run.integer("DUPLICATES"))) if merge else survey
+
+
+def _merged(survey: Survey, rule: Duplicates) -> Survey:
+    samples, first = merge_duplicates(survey.samples, rule)
+    censored = survey.censored[first]
+    if rule is Duplicates.AVERAGE and censored.any():  # an average is a limit only if all its values are
+        with quietly():
+            censored = merge_duplicates(replace(survey.samples, values=survey.censored))[0].values == 1
+    return replace(survey, samples=samples, kept=survey.kept[first], censored=censored)
+
+
+def _uncensor(rows: Rows, values: Array, censored: Array, rule: Censored | None) -> Array:
+    count = int((censored & rows.usable).sum())
+    if not count:
+        return values
+    found = f"{count:,} value(s) are below a detection limit, such as <{values[censored][0]:g}"
+    if rule is not None:
+        inform(f"{found}.")
+        return values
+    rule = Censored(rows.run.integer("CENSORED"))
+    if rule is Censored.REFUSE:
+        raise GeostatError(f"{found}. Choose how to treat them, or use indicator kriging, which needs only the limit.")
+    if rule is Censored.SKIP:
+        rows.skip(censored, "the value is below a detection limit")
+    else:
+        warn(f"{found}. They were replaced by {'half the limit' if rule is Censored.HALF else 'the limit'}.")
+    return np.where(censored & (rule is Censored.HALF), values / 2, values)
+
+
+def _read_errors(rows: Rows, name: str) -> Array:
+    empty = np.array([cell is None or cell == "" for cell in rows.cells[name]], dtype=bool)
+    if (empty & rows.usable).any():
+        warn(f"{int((empty & rows.usable).sum()):,} sample(s) have no value in '{name}', and count as exact.")
+    # A copy, as the same field may serve another purpose too.
+    original, rows.cells[name] = rows.cells[name], [0 if flag else cell for flag, cell in zip(empty, rows.cells[name])]
+    errors = rows.numbers(name)
+    rows.cells[name] = original
+    if (errors[rows.usable] < 0).any():
+        raise GeostatError(
+            f"Field '{name}' has negative values. Measurement errors are standard deviations: 0 or more."
+        )
+    return errors
+
+
+def _read_heights(rows: Rows, name: str) -> Array:
+    if name:
+        return rows.numbers(name)
+    if rows.usable.any() and np.isnan(rows.heights[rows.usable]).all():
+        raise GeostatError(f"The points of '{rows.layer}' have no Z. Choose a third coordinate field instead.")
+    rows.skip(~np.isfinite(rows.heights), "the geometry has no Z")
+    return rows.heights

@@ -1,0 +1,11 @@
+import pytest
+
+from geostat_toolbox import classFactory
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plugin(qgis_app, qgis_processing):
+    loaded = classFactory(None)
+    loaded.initProcessing()
+    yield loaded
+    loaded.unload()
