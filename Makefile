@@ -1,7 +1,7 @@
 # QGIS=system or QGIS=conda picks the QGIS build: see scripts/with-qgis.
 WITH_QGIS = scripts/with-qgis
 
-.PHONY: demo test lint zip install bench
+.PHONY: demo test lint zip install bench accuracy
 
 demo:
 	NO_TOOLS=1 $(WITH_QGIS) bash examples/demo.sh build/demo
@@ -20,3 +20,6 @@ install:
 
 bench:
 	$(WITH_QGIS) python benchmarks/speed.py $(ARGS)
+
+accuracy:
+	$(WITH_QGIS) python benchmarks/accuracy.py $(ARGS)

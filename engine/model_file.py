@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
@@ -65,13 +67,23 @@ def _entry(value: Any) -> str:
 
 def read_model(path: str | os.PathLike[str], *kinds: Any) -> ModelFile[Any]:
     """Open a model file that holds one of the given classes of model; by default, `Model`."""
+    with _opened(path) as content:
+        return parse_model(content, *kinds)
+
+
+def read_provenance(path: str | os.PathLike[str]) -> Provenance:
+    """The provenance alone, of a model file of any kind."""
+    with _opened(path) as content:
+        return Provenance.from_json(Node(load_json(content)))
+
+
+@contextmanager
+def _opened(path: str | os.PathLike[str]) -> Iterator[bytes]:
     try:
         with open(path, "rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            yield file.read(MAX_BYTES + 1)
     except OSError as error:
         raise GeostatError(f"The model file '{path}' cannot be read: {error.strerror}. Check the path.") from None
-    try:
-        return parse_model(content, *kinds)
     except GeostatError as error:
         raise GeostatError(f"The model file '{Path(path).name}' cannot be used: {error}") from None
 

@@ -26,6 +26,7 @@ class Provenance:
     degree, covariates: the drift that was removed.
     method: the id of the algorithm that used the model; ``settings`` holds its options.
     coordinates: the names of the coordinates after east and north.
+    coordinate_scale: if the last of them is another variable, the distance that one of its units is worth.
     """
 
     field: str | None = None
@@ -37,6 +38,7 @@ class Provenance:
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     neighborhood: Neighborhood | None = None
     coordinates: tuple[str, ...] = ()
+    coordinate_scale: float | None = None
 
     @property
     def drift(self) -> Drift:
@@ -61,6 +63,11 @@ class Provenance:
                 f"The model was made with the transform '{made}', but '{used}' was chosen. Leave the transform "
                 "as the model says, or fit a new model."
             )
+        if None not in (self.coordinate_scale, use.coordinate_scale) and self.coordinate_scale != use.coordinate_scale:
+            warn(
+                f"The model was made with a further coordinate scale of {self.coordinate_scale:g}, and is used "
+                f"with {use.coordinate_scale:g}."
+            )
         if self.field and use.field and self.field != use.field:
             warn(f"The model was made for field '{self.field}', and is used for '{use.field}'.")
         if self.field and len(self.coordinates) != len(use.coordinates):
@@ -80,12 +87,13 @@ class Provenance:
             "field": self.field,
             "unit": self.unit,
             "coordinates": list(self.coordinates),
+            "coordinate_scale": self.coordinate_scale,
             "transform": self.transform and self.transform.to_json(),
             "drift": drift if self.drift.varies else None,
             "method": self.method and {"name": self.method, **self.settings},
             "neighborhood": _neighborhood_to_json(self.neighborhood),
         }
-        return {key: value for key, value in parts.items() if value}
+        return {key: value for key, value in parts.items() if value not in (None, "", [])}
 
     @classmethod
     def from_json(cls, node: Node) -> Provenance:
@@ -107,6 +115,7 @@ class Provenance:
             {key: value for key, value in method.data.items() if key != "name"} if method else {},
             _neighborhood_from_json(node.child("neighborhood")) if node.has("neighborhood") else None,
             node.texts("coordinates", ()),
+            node.optional_number("coordinate_scale"),
         )
 
 

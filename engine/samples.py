@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Array
 from .errors import GeostatError
 
-_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups")
+_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored")
 
 
 def as_columns(values: Any) -> Array:
@@ -30,6 +30,8 @@ class Samples:
     groups: an integer label per sample, such as its borehole or station.
     name: what messages call the variable.
     curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
+    scaled: how many of the last coordinates are other variables, already scaled to distances.
+    censored: true where the value is a detection limit. Only indicator methods and imputation read it.
     """
 
     coordinates: Array
@@ -39,6 +41,8 @@ class Samples:
     groups: Array | None = None
     name: str = "value"
     curved: bool = False
+    scaled: int = 0
+    censored: Array | None = None
 
     def __post_init__(self) -> None:
         for key in _PER_SAMPLE:
@@ -48,7 +52,9 @@ class Samples:
             raise GeostatError("A measurement error is negative. Give standard deviations, which are 0 or more.")
 
     def _checked(self, key: str) -> Array:
-        array = np.array(getattr(self, key), dtype=int if key == "groups" else float, order="C", ndmin=1)
+        array = np.array(
+            getattr(self, key), dtype={"groups": int, "censored": bool}.get(key, float), order="C", ndmin=1
+        )
         if key in ("coordinates", "covariates"):
             array = as_columns(array)
         if array.ndim > 2 or len(array) != len(self.coordinates):

@@ -13,6 +13,7 @@ from ..reports.validation import add_validation
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
 from ..support.covariates import drift_parameters, read_drifts
+from ..support.further import further_parameters
 from ..support.linear import Method, set_up
 from ..support.models import model_parameter, read_model_file, transform_parameter
 from ..support.neighborhoods import neighborhood_parameters
@@ -42,7 +43,7 @@ class CrossValidation(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), model_parameter(), transform_parameter(), *scheme_parameters()]
         yield from [*p.advanced(*drift_parameters()), *neighborhood_parameters(), *error_parameters()]
-        yield from [*height_parameters(), *cleaning_parameters()]
+        yield from [*height_parameters(), *further_parameters(), *cleaning_parameters()]
         yield from [*validation_outputs("OUTPUT"), p.model_output(), p.report_output()]
 
     def execute(self, run: Run) -> None:

@@ -104,9 +104,11 @@ class Delivery:
         outputs = run.algorithm.destinationParameterDefinitions()
         space, grid = survey.space, None
         if run.wants(*(each.name() for each in outputs if each.type() == "rasterDestination")):
-            grid = read_grid(run, space.unwrap(survey.points), space.crs, covariates.template if covariates else None)
-            if covariates:
-                covariates.at_points(survey.points[:1], space.crs)
+            template = next(
+                (each.template for each in (covariates, space.further and space.further.source) if each), None
+            )
+            grid = read_grid(run, space.unwrap(survey.points), space.crs, template)
+            locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
         if run.given("LEVELS") and not uses_heights(run):
             raise GeostatError(
                 "Levels need a third coordinate. Choose its field or use the geometry's Z, or clear the levels."

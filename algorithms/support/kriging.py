@@ -15,6 +15,7 @@ from . import parameters as p
 from .algorithm import Algorithm
 from .covariates import NumericCovariates
 from .delivery import Delivery, destination_parameters, estimate_outputs, estimate_products, levels_parameter
+from .further import further_parameters
 from .linear import Method, Setup, result_parameters, set_up
 from .models import model_parameter, read_model_file, transform_parameter
 from .neighborhoods import neighborhood_parameters
@@ -42,7 +43,8 @@ class KrigingAlgorithm(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *self.method_parameters(), model_parameter(), transform_parameter()]
         yield from [*destination_parameters(), *neighborhood_parameters(), *result_parameters(), *error_parameters()]
-        yield from [*height_parameters(), levels_parameter(), *cleaning_parameters(), *p.advanced(*scheme_parameters())]
+        yield from [*height_parameters(), levels_parameter(), *further_parameters()]
+        yield from [*cleaning_parameters(), *p.advanced(*scheme_parameters())]
         yield from [*estimate_outputs(), *validation_outputs(), p.model_output(), p.report_output()]
 
     def execute(self, run: Run) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ...engine.feedback import inform, warn
@@ -10,6 +11,7 @@ from ...engine.kriging.neighborhood import AllPoints, Neighborhood
 from ...engine.kriging.patches import Automatic
 from . import parameters as p
 from .run import Run
+from .survey import uses_heights
 
 
 def neighborhood_parameters() -> list[Any]:
@@ -32,6 +34,12 @@ def neighborhood_parameters() -> list[Any]:
             1,
             64,
         ),
+        p.integer(
+            "MAX_PER_BOREHOLE",
+            "Nearest points: maximum from one borehole",
+            "With a third coordinate. Empty: a third of the maximum number.",
+            low=1,
+        ),
     )
 
 
@@ -45,7 +53,8 @@ def read_neighborhood(run: Run, saved: Neighborhood | None = None) -> Neighborho
         run.integer("SECTORS"),
     )
     if choice == 2:
-        return Nearest(*settings)
+        per_hole = run.integer("MAX_PER_BOREHOLE") or math.ceil(settings[0] / 3)
+        return Nearest(*settings, per_hole if uses_heights(run) else None)
     if settings != (Nearest.max_points, Nearest.min_points, Nearest.radius, Nearest.sectors):
         warn("The settings for nearest points are ignored. Set the neighbourhood to 'Nearest points' to use them.")
     if choice == 0 and saved not in (None, Automatic()):
@@ -59,4 +68,5 @@ def describe_neighborhood(neighborhood: Neighborhood | None) -> str:
         return "all points" if isinstance(neighborhood, AllPoints) else "automatic"
     words = f"the {neighborhood.max_points} nearest points"
     words += f" within {neighborhood.radius:g}" if neighborhood.radius else ""
+    words += f", at most {neighborhood.max_per_group} from one borehole" if neighborhood.max_per_group else ""
     return words + (f", in {neighborhood.sectors} sectors" if neighborhood.sectors > 1 else "")

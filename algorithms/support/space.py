@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
@@ -21,6 +22,9 @@ from ...engine.arrays import Array
 from ...engine.errors import GeostatError
 from ...engine.feedback import inform
 from ...engine.sphere import Sphere
+
+if TYPE_CHECKING:
+    from .further import Further
 
 _UNITS = {"meters": "m", "feet": "ft"}
 
@@ -69,12 +73,14 @@ class Space:
     """The engine's coordinates for data in ``crs``: its own, or metres on ``sphere``.
 
     flat: leave out the sphere's curvature, because a height takes the third coordinate.
+    further: a variable that makes the last coordinate. `embed` leaves it and the height to `targets.locate`.
     """
 
     crs: Crs
     context: QgsCoordinateTransformContext
     sphere: Sphere | None = None
     flat: bool = False
+    further: Further | None = None
 
     @classmethod
     def around(cls, points: Array, crs: Crs, context: QgsCoordinateTransformContext, flat: bool = False) -> Space:

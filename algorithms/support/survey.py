@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
@@ -13,10 +13,13 @@ from ...engine.arrays import Array
 from ...engine.duplicates import Duplicates, label_places, merge_duplicates
 from ...engine.errors import GeostatError
 from ...engine.feedback import inform, quietly, warn
+from ...engine.parsing import Column
 from ...engine.provenance import Provenance
 from ...engine.samples import Samples
+from ...engine.variogram.coordinate_scale import with_coordinate
 from . import parameters as p
 from .covariates import Covariates
+from .further import Further
 from .rows import Rows, number_parameters, read_rows
 from .run import Run
 from .space import Space
@@ -69,6 +72,13 @@ def height_parameters() -> list[Any]:
             "The height or depth of each sample and target, in place of the geometry's Z.",
             optional=True,
         ),
+        p.field(
+            "BOREHOLE_FIELD",
+            "Borehole field",
+            "Names each sample's borehole, so that one hole does not supply all the neighbours. Empty: samples "
+            "above each other share a hole.",
+            optional=True,
+        ),
     )
 
 
@@ -98,7 +108,8 @@ class Survey:
 
     @property
     def provenance(self) -> Provenance:
-        return Provenance(self.samples.name, self.space.unit, coordinates=self.coordinates)
+        scale = self.space.further.scale if self.space.further else None
+        return Provenance(self.samples.name, self.space.unit, coordinates=self.coordinates, coordinate_scale=scale)
 
 
 def uses_heights(run: Run) -> bool:
@@ -115,6 +126,7 @@ def read_survey(
     space: Space | None = None,
     keep_limits: bool = False,
     merge: bool = True,
+    read_values: Callable[[Rows, str], Column] = Rows.column,
 ) -> Survey:
     """Read, clean and place the samples.
 
@@ -123,27 +135,45 @@ def read_survey(
     space: that of another survey, to which these samples are transformed.
     keep_limits: give a censored sample its limit as its value, whatever CENSORED says.
     merge: apply DUPLICATES.
+    read_values: turns the field into numbers, and skips the rows that have none.
     """
     source, name = run.source(layer), field or run.text("FIELD")
     if source is None or not name:
         raise GeostatError("Choose the sample points and their value field.")
-    error_field, z_field = (run.text("ERROR_FIELD") if layer == "INPUT" and field is None else ""), run.text("Z_FIELD")
-    names = [name, error_field, z_field, *(covariates.fields if covariates else ()), *extra]
+    error_field = run.text("ERROR_FIELD") if layer == "INPUT" and field is None else ""
+    z_field, hole_field, further = run.text("Z_FIELD"), run.text("BOREHOLE_FIELD"), Further.read(run)
+    sources = [each for each in (covariates, further.source if further else None) if each]
+    names = [name, error_field, z_field, hole_field, *(name for each in sources for name in each.fields), *extra]
     rows = read_rows(run, source, list(dict.fromkeys(filter(None, names))))
-    column = rows.column(name)
+    column = read_values(rows, name)
     values = _uncensor(rows, column.values, column.censored, Censored.LIMIT if keep_limits else None)
     errors = _read_errors(rows, error_field) if error_field else None
     heights = _read_heights(rows, z_field) if uses_heights(run) else None
     drift = covariates.at_samples(rows) if covariates else None
+    last = further.source.at_samples(rows)[:, 0] if further else None
     kept = rows.finish()
     space = space or Space.around(rows.points[kept], rows.crs, run.context.transformContext(), heights is not None)
     coordinates, groups = space.embed(rows.points[kept], rows.crs), None
     if heights is not None:
-        coordinates, groups = np.c_[coordinates, heights[kept]], label_places(coordinates)
+        holes = np.array([str(cell) for cell in rows.cells[hole_field]])[kept] if hole_field else None
+        groups = label_places(coordinates) if holes is None else np.unique(holes, return_inverse=True)[1]
+        coordinates = np.c_[coordinates, heights[kept]]
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
     samples = Samples(coordinates, values[kept], errors, drift, groups, name, space.curved)
     survey = Survey(samples, space, rows, kept, column.censored[kept], () if heights is None else (z_field or "Z",))
+    if further and last is not None:
+        survey = _with_further(run, survey, further, last[kept])
     return _merged(survey, Duplicates(run.integer("DUPLICATES"))) if merge else survey
+
+
+def _with_further(run: Run, survey: Survey, further: Further, column: Array) -> Survey:
+    further = survey.space.further or further.with_scale(run, survey.samples, column)
+    return replace(
+        survey,
+        samples=with_coordinate(survey.samples, column, further.scale),
+        space=replace(survey.space, further=further),
+        coordinates=(*survey.coordinates, *further.source.names),
+    )
 
 
 def _merged(survey: Survey, rule: Duplicates) -> Survey:

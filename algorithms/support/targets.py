@@ -32,13 +32,28 @@ def targets_parameter(types: tuple[Any, ...] = (p.POINTS, p.POLYGONS)) -> Any:
 
 
 def locate(
-    points: Array, crs: Crs, space: Space, covariates: Covariates | None, known: Array | None = None
+    points: Array,
+    crs: Crs,
+    space: Space,
+    covariates: Covariates | None,
+    known: Array | None = None,
+    further: Array | None = None,
 ) -> tuple[Array, Array | None, Array]:
-    """For map points (..., 2): the engine's coordinates, the covariates, and where both are to be had."""
+    """For map points (..., 2): the engine's coordinates, the covariates, and where both are to be had.
+
+    The covariates and the further coordinate are looked up unless they are given. Heights are left out.
+    """
+
+    def look_up(source: Covariates) -> Array:
+        values = source.at_points(points.reshape(-1, 2), crs)
+        return values.reshape(*points.shape[:-1], values.shape[-1])
+
     coordinates = space.embed(points, crs)
+    if space.further:
+        further = look_up(space.further.source) if further is None else further
+        coordinates = np.concatenate([coordinates, further * space.further.scale], axis=-1)
     if known is None and covariates is not None:
-        known = covariates.at_points(points.reshape(-1, 2), crs)
-        known = known.reshape(*points.shape[:-1], known.shape[-1])
+        known = look_up(covariates)
     usable = np.isfinite(coordinates.sum(axis=-1) + (0 if known is None else known.sum(axis=-1)))
     return coordinates, known, usable
 
@@ -89,10 +104,8 @@ class _Reader:
         covariates: Covariates | None,
     ) -> None:
         self._source, self._features, self._space, self._covariates = source, found, space, covariates
-        self._crs, self._known, self._heights = source.sourceCrs(), None, None
-        names = covariates.fields if covariates else ()
-        if covariates and names and all(source.fields().lookupField(name) >= 0 for name in names):
-            self._known = covariates.from_cells({name: self._cells(name) for name in names})
+        self._crs, self._known, self._heights = source.sourceCrs(), self._from_fields(covariates), None
+        self._further = self._from_fields(space.further.source if space.further else None)
         if run.given("Z_FIELD"):
             self._heights = read_numbers(run, self._cells(run.text("Z_FIELD")), run.text("Z_FIELD")).values
         elif uses_heights(run):
@@ -103,6 +116,11 @@ class _Reader:
             self._heights = np.array(
                 [np.mean([v.z() for v in each.geometry().vertices()] or [np.nan]) for each in found]
             )
+
+    def _from_fields(self, source: Covariates | None) -> Array | None:
+        if source and source.fields and all(self._source.fields().lookupField(name) >= 0 for name in source.fields):
+            return source.from_cells({name: self._cells(name) for name in source.fields})
+        return None
 
     def _cells(self, name: str) -> list[Any]:
         index = field_index(self._source, name)
@@ -140,8 +158,9 @@ class _Reader:
             yield rows[batch], support.take(batch)
 
     def _place(self, rows: Array, points: Array, crs: Crs) -> tuple[Array, Array, Array | None]:
-        known = None if self._known is None else self._known[rows]
-        coordinates, known, usable = locate(points, crs, self._space, self._covariates, known)
+        given = (None if each is None else each[rows] for each in (self._known, self._further))
+        coordinates, known, usable = locate(points, crs, self._space, self._covariates, *given)
         if self._heights is not None:
-            coordinates, usable = np.c_[coordinates, self._heights[rows]], usable & np.isfinite(self._heights[rows])
+            coordinates = np.insert(coordinates, 2, self._heights[rows], axis=1)
+            usable = usable & np.isfinite(self._heights[rows])
         return rows[usable], coordinates[usable], None if known is None else known[usable]

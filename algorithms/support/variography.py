@@ -8,13 +8,17 @@ from typing import Any
 from ...engine.kriging.drift import remove_drift
 from ...engine.provenance import Provenance
 from ...engine.samples import Samples
-from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
+from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator
 from ...engine.variogram.lags import Direction, Lags
+from ...engine.variogram.standard import has_heights, horizontal_lags, layered_variogram, vertical_lags
 from . import parameters as p
 from .covariates import drift_parameters, read_drifts
+from .further import further_parameters
 from .models import degree_parameter, in_model_units, resolve_use, transform_parameter
 from .run import Run
 from .survey import Survey, cleaning_parameters, height_parameters, read_survey
+
+_VERTICAL = ("VERTICAL_LAG_WIDTH", "VERTICAL_MAX_DISTANCE")
 
 
 def lag_parameters() -> list[Any]:
@@ -31,6 +35,10 @@ def lag_parameters() -> list[Any]:
             ),
             p.number("ANGLE_TOLERANCE", "Angle tolerance", "Degrees on each side of an azimuth.", 22.5, 0, 90),
             p.number("BANDWIDTH", "Bandwidth", "How far a pair may reach to each side of an azimuth's line.", low=0),
+            p.number("VERTICAL_LAG_WIDTH", "Vertical lag width", "With a third coordinate. Empty: 15 lags.", low=0),
+            p.number(
+                "VERTICAL_MAX_DISTANCE", "Vertical maximum distance", "Empty: half the span of the heights.", low=0
+            ),
             p.flag("EXACT", "Exact variogram", "Use every pair even above 30,000 samples, where that is slow."),
             p.seed(),
         ),
@@ -40,7 +48,7 @@ def lag_parameters() -> list[Any]:
 def variable_parameters() -> list[Any]:
     """How the field's values become the variable whose variogram is wanted."""
     drift = p.advanced(degree_parameter(), *drift_parameters())
-    return [transform_parameter(), *drift, *height_parameters(), *cleaning_parameters()]
+    return [transform_parameter(), *drift, *height_parameters(), *further_parameters(), *cleaning_parameters()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +72,14 @@ def read_variable(run: Run, saved: Provenance | None = None) -> Variable:
 
 def lags_are_default(run: Run) -> bool:
     return not (
-        any(map(run.given, ("LAG_WIDTH", "MAX_DISTANCE", "AZIMUTHS"))) or run.integer("ESTIMATOR") or run.flag("EXACT")
+        any(map(run.given, ("LAG_WIDTH", "MAX_DISTANCE", "AZIMUTHS", *_VERTICAL)))
+        or run.integer("ESTIMATOR")
+        or run.flag("EXACT")
     )
 
 
 def read_lags(run: Run, samples: Samples) -> Lags:
-    return Lags.choose(samples, run.optional_number("LAG_WIDTH"), run.optional_number("MAX_DISTANCE"))
+    return horizontal_lags(samples, run.optional_number("LAG_WIDTH"), run.optional_number("MAX_DISTANCE"))
 
 
 def read_directions(run: Run) -> list[Direction]:
@@ -79,6 +89,6 @@ def read_directions(run: Run) -> list[Direction]:
 
 def compute_variogram(run: Run, samples: Samples) -> ExperimentalVariogram:
     estimator, exact = LagEstimator(run.integer("ESTIMATOR")), run.flag("EXACT") or None
-    return experimental_variogram(
-        samples, read_lags(run, samples), read_directions(run), estimator, exact, run.integer("SEED")
-    )
+    vertical = vertical_lags(samples, *map(run.optional_number, _VERTICAL)) if has_heights(samples) else None
+    lags, directions = read_lags(run, samples), read_directions(run)
+    return layered_variogram(samples, lags, vertical, directions, estimator, exact, run.integer("SEED"))

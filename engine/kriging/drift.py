@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Optional, Protocol
+from typing import NamedTuple, Optional, Protocol
 
 import numpy as np
 
@@ -121,3 +121,24 @@ def remove_drift(samples: Samples, drift: DriftModel) -> Samples:
     """The samples' residuals from a least-squares fit of the drift."""
     columns = drift.basis(samples)(samples.coordinates, samples.covariates)
     return samples.with_values(samples.values - columns @ regress(columns, samples.values)[0], samples.errors)
+
+
+class Relation(NamedTuple):
+    """The least-squares line of the values on one covariate."""
+
+    correlation: float
+    slope: float
+    intercept: float
+
+
+def relations(samples: Samples) -> list[Relation]:
+    """One for each covariate. A constant covariate has a level line and no correlation."""
+    found = []
+    for column in () if samples.covariates is None else samples.covariates.T:
+        if np.ptp(column) > 0:
+            slope = float(np.cov(column, samples.values, ddof=0)[0, 1] / column.var())
+            correlation = float(slope * column.std() / (samples.values.std() or math.nan))
+            found.append(Relation(correlation, slope, float(samples.values.mean() - slope * column.mean())))
+        else:
+            found.append(Relation(math.nan, 0.0, float(samples.values.mean())))
+    return found

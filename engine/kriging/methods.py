@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import GeostatError
 from ..estimator import Estimator
-from ..feedback import quietly
+from ..feedback import inform, quietly
 from ..samples import Samples
 from ..transforms import Transform
 from .covariance import Covariance
@@ -49,6 +49,7 @@ def krige(
     elif mean is None:
         drift.essential(samples, model.order)
         mean = estimate_mean(scores, model)
+        inform(f"The mean{' of the transformed values' if transform else ''} is estimated as {mean:.6g}.")
     elif transform:
         point = samples.coordinates[:1]
         mean = transform.forward_mean(mean, model.covariance(point, point).item())

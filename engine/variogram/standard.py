@@ -22,7 +22,9 @@ _ENOUGH_PAIRS = 100
 
 
 def has_heights(samples: Samples) -> bool:
-    return 2 in samples.axes and bool(np.ptp(samples.coordinates[:, 2]) > 0)
+    return (
+        not samples.curved and samples.dimensions - samples.scaled > 2 and bool(np.ptp(samples.coordinates[:, 2]) > 0)
+    )
 
 
 def horizontal_lags(samples: Samples, width: float | None = None, max_distance: float | None = None) -> Lags:
