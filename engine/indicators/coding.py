@@ -1,0 +1,50 @@
+"""Values and classes as indicators: one column of 0 and 1 per threshold or class."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GeostatError
+
+MAX_INDICATORS = 100
+
+
+def code_thresholds(values: Array, thresholds: Sequence[float], censored: Array | None = None) -> Array:
+    """(n, k): 1 where the value is at most the threshold (Bárdossy's equation 6.2).
+
+    A ``censored`` value is a detection limit. It says nothing about lower thresholds, and is NaN there.
+    """
+    below = np.asarray(values)[:, None] <= np.asarray(thresholds, dtype=float)
+    if censored is None:
+        return below.astype(float)
+    return np.where(censored[:, None] & ~below, np.nan, below)
+
+
+def code_classes(values: Array, count: int) -> Array:
+    """(n, count): 1 in the column of each sample's class, for classes numbered from 1."""
+    if not np.isin(values, np.arange(1, count + 1)).all():
+        raise GeostatError(f"The samples' values must be class numbers from 1 to {count}.")
+    return (np.asarray(values)[:, None] == np.arange(1, count + 1)).astype(float)
+
+
+def proportions(indicators: Array) -> Array:
+    """The mean of each indicator over the samples that inform it; 0 if none does."""
+    return np.nansum(indicators, axis=0) / np.maximum((~np.isnan(indicators)).sum(axis=0), 1)
+
+
+def quantile_thresholds(values: Array, count: int = 9, censored: Array | None = None) -> tuple[float, ...]:
+    """Up to ``count`` sample values that cut the samples into parts of equal size.
+
+    None lies below the lowest detection limit, where only the detected values would be heard.
+    """
+    ordered = np.sort(values)
+    cuts = ordered[np.ceil(np.arange(1, count + 1) * len(ordered) / (count + 1)).astype(int) - 1]
+    if censored is not None and censored.any() and values[censored].min() < ordered[-1]:
+        cuts = np.maximum(cuts, values[censored].min())
+    lower = ordered[ordered < ordered[-1]]
+    if not len(lower):
+        raise GeostatError("All samples have the same value, so no threshold divides them. Choose another field.")
+    return tuple(np.unique(np.minimum(cuts, lower[-1])).tolist())

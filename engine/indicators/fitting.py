@@ -1,0 +1,89 @@
+"""Fitting the models of a set of indicators."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GeostatError
+from ..feedback import inform, progress, quietly, warn
+from ..kriging.drift import CONSTANT, Drift
+from ..samples import Samples
+from ..variogram.experimental import ExperimentalVariogram
+from ..variogram.fitting import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
+from ..variogram.model import Model
+from ..variogram.standard import residual_variogram
+from ..variogram.terms import Term
+from .coding import code_thresholds, quantile_thresholds
+from .model import Coding, IndicatorModel
+
+RARE = 10  # with fewer samples on one side, an indicator's own variogram is noise
+
+
+def indicator_samples(samples: Samples, indicator: Array) -> Samples:
+    """The samples that inform one indicator, with its 0 and 1 as their values."""
+    known = ~np.isnan(indicator)
+    return replace(samples.take(known), values=indicator[known], errors=None, censored=None)
+
+
+def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift: Drift = CONSTANT) -> IndicatorModel:
+    """A model for each threshold or class, or one shape that all share.
+
+    The shared shape is that of the median's indicator, or of all classes' variograms added up.
+    Rare indicators always take it.
+    """
+    samples.require(MIN_SAMPLES, "Fitting a model", "Add samples, or define a model by hand and give it")
+    samples.require_variation()
+    indicators = coding.apply(samples)
+    rare = np.minimum((indicators == 0).sum(axis=0), (indicators == 1).sum(axis=0)) < RARE
+    common: tuple[Model, ...] = ()
+    if shared or rare.any():
+        common = tuple(IndicatorModel.shared_by(samples, coding, _fit_shared(samples, coding, drift)).models)
+    if rare.any() and not shared:
+        names = ", ".join(coding.describe(column) for column, flag in enumerate(rare) if flag)
+        inform(f"The shared variogram is used where fewer than {RARE} samples lie on one side: {names}.")
+    models = []
+    for column, indicator in enumerate(indicators.T):
+        progress(column / len(coding))
+        models.append(common[column] if shared or rare[column] else _fit(indicator_samples(samples, indicator), drift))
+    flat = [coding.describe(column) for column, each in enumerate(models) if each.nugget > 0.95 * each.sill]
+    if flat:
+        warn(
+            f"No spatial structure was found for {'any indicator' if len(flat) == len(coding) else ', '.join(flat)}. "
+            "The probability there is little more than the overall share of the samples."
+        )
+    return IndicatorModel(coding, models)
+
+
+def _fit(samples: Samples, drift: Drift) -> Model:
+    with quietly():
+        return fit_samples(samples, drift, FitOptions(_TERMS, bounded=True)).model
+
+
+# An indicator jumps, so its variogram is linear at the origin: smooth models do not belong to it.
+_TERMS = (Term("nugget"), Term("exponential"))
+
+
+def _fit_shared(samples: Samples, coding: Coding, drift: Drift) -> Model:
+    if coding.classes:
+        with quietly():
+            return fit_variogram(_summed_variogram(samples, coding, drift), FitOptions(_TERMS, bounded=True)).model
+    median = quantile_thresholds(samples.values, 1, samples.censored)
+    informed = indicator_samples(samples, code_thresholds(samples.values, median, samples.censored)[:, 0])
+    if not np.ptp(informed.values):
+        raise GeostatError(
+            f"No value of '{samples.name}' is known to lie above its median, so there is no variation to model. "
+            "Indicator methods need some values above the detection limits."
+        )
+    return _fit(informed, drift)
+
+
+def _summed_variogram(samples: Samples, coding: Coding, drift: Drift) -> ExperimentalVariogram:
+    """Without a drift, this is the chance that two samples differ in class."""
+    present = [each for each in coding.apply(samples).T if each.any()]
+    parts = [residual_variogram(indicator_samples(samples, each), drift) for each in present]
+    longest = max(parts, key=lambda each: each.gamma.sum())
+    same = [each.gamma for each in parts if np.array_equal(each.distance, longest.distance)]
+    return replace(longest, gamma=np.sum(same, axis=0))
