@@ -13,6 +13,7 @@ from .errors import GeostatError
 
 _RIDGES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
 _RANK_TOLERANCE = 1e-9
+_TINY = 20  # up to this size, LAPACK spends more on a call than on the matrix
 
 
 class Cholesky:
@@ -22,10 +23,13 @@ class Cholesky:
         self.repaired = False
         self._inverse: Array | None = None
         self._stacked = matrix.ndim > 2
-        lower = self._factor_stack(matrix) if self._stacked else self._factor(matrix)
-        self.log_determinant = 2 * np.log(np.diagonal(lower, axis1=-2, axis2=-1)).sum(axis=-1)
         # With the stack on the last axis, substitution runs over all its matrices at once.
-        self._lower = np.ascontiguousarray(np.moveaxis(lower, 0, -1)) if self._stacked else lower
+        self._lower = self._factor_stack(matrix) if self._stacked else self._factor(matrix)
+
+    @property
+    def log_determinant(self) -> Array:
+        total = 2 * np.log(np.diagonal(self._lower)).sum(axis=-1)
+        return total if self._inverse is None else -total
 
     def _factor(self, matrix: Array) -> Array:
         for ridge in _RIDGES:
@@ -42,9 +46,12 @@ class Cholesky:
 
     def _factor_stack(self, stack: Array) -> Array:
         try:
-            return np.linalg.cholesky(stack)
+            if stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]:
+                return _factor_by_columns(np.array(stack.transpose(1, 2, 0), dtype=float, order="C"))
+            lower = np.linalg.cholesky(stack)
         except np.linalg.LinAlgError:
-            return np.stack([self._factor(matrix) for matrix in stack])
+            lower = np.stack([self._factor(matrix) for matrix in stack])
+        return np.ascontiguousarray(lower.transpose(1, 2, 0))
 
     def invert(self) -> Array:
         """L⁻¹ in the lower triangle (one matrix only). From then on, solves are faster products."""
@@ -71,6 +78,56 @@ class Cholesky:
                 result[i] -= np.einsum("jb,jrb->rb", lower[i, :i], result[:i])
             result[i] /= lower[i, i]
         return np.ascontiguousarray(result.transpose(2, 1, 0))
+
+
+def _factor_by_columns(lower: Array) -> Array:
+    """Cholesky's algorithm in place, on matrices (n, n, stack)."""
+    with np.errstate(all="ignore"):
+        for j in range(len(lower)):
+            column = lower[j:, j]
+            if j:
+                column -= np.einsum("ikb,kb->ib", lower[j:, :j], lower[j, :j])
+            column /= np.sqrt(column[0])
+    if not (np.diagonal(lower) > 0).all():
+        raise np.linalg.LinAlgError
+    return lower
+
+
+class SharedCholesky:
+    """The factors of a stack of matrices that come in runs, and share most of their rows within a run.
+
+    pools: (runs, u, u). Each matrix consists of its pool's first ``core`` rows and columns, and of
+    its ``picks`` (runs, length, e) among the others. The core is factored once for the run, which
+    leaves each matrix only its e × e part of the Schur complement. ``unused`` (runs × length, e)
+    marks padding, whose rows in the pool are 0.
+    """
+
+    def __init__(self, pools: Array, core: int, picks: Array, unused: Array | None = None) -> None:
+        runs, size = pools.shape[:2]
+        shared, fringe = Cholesky(pools[:, :core, :core]), size - core
+        identity = np.broadcast_to(np.eye(core), (runs, core, core))
+        solved = shared.solve(np.concatenate([identity, pools[:, core:, :core]], axis=1))
+        self._inverse, self._border = solved[:, :core], np.ascontiguousarray(transposed(solved[:, core:]))
+        complement = pools[:, core:, core:] - solved[:, core:] @ self._border
+        self._picks = picks.reshape(-1, picks.shape[-1])
+        columns = np.ascontiguousarray(self._picks.T)
+        rows = (columns + np.arange(runs).repeat(picks.shape[1]) * fringe) * fringe
+        own = np.zeros((len(columns), *columns.shape))
+        for i in range(len(own)):
+            complement.take(rows[i] + columns[: i + 1], out=own[i, : i + 1], mode="clip")
+            if unused is not None:
+                own[i, i] += unused[:, i]
+        self._own = Cholesky(own.transpose(2, 0, 1))
+        self.repaired = shared.repaired or self._own.repaired
+
+    def solve(self, rows: Array, overwrite: bool = False) -> Array:
+        """L⁻¹ r for each of the rows (runs × length, r, core + e)."""
+        (runs, core, fringe), (count, each) = self._border.shape, rows.shape[:2]
+        rows = np.ascontiguousarray(rows)
+        shared = rows.reshape(runs, -1, rows.shape[-1])[..., :core] @ self._inverse
+        starts = np.arange(count * each).reshape(count, each, 1) * fringe
+        rest = rows[..., core:] - (shared @ self._border).take(starts + self._picks[:, None])
+        return np.concatenate([shared.reshape(count, each, core), self._own.solve(rest)], axis=-1)
 
 
 def squared_lengths(rows: Array) -> Array:

@@ -9,7 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from contextvars import copy_context
+from functools import cache
 from typing import TypeVar
+
+import numpy as np
 
 from .blas import single_threaded
 from .feedback import checkpoint, progress
@@ -35,6 +38,15 @@ def physical_memory() -> int:
         return 8 << 30
 
 
+@cache
+def _reuse_memory() -> None:
+    """Keep glibc from handing each temporary array back to the system, which costs a third of the time.
+
+    It does so only for blocks above the largest that it has seen freed, up to 32 MB (see mallopt(3)).
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
 def map_tiles(
     work: Callable[[Item], Result],
     items: Iterable[Item],
@@ -46,6 +58,7 @@ def map_tiles(
     Only a few items are under way at a time, so memory does not grow with their number.
     Without an executor the work runs on one thread per core.
     """
+    _reuse_memory()
     with ExitStack() as stack:
         stack.enter_context(single_threaded())
         pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count(), "geostat"))

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
 from ..arrays import Array, chunks, transposed
+from ..errors import GeostatError
 from ..feedback import checkpoint
+from ..linalg import SharedCholesky
 from ..support import Support
 from .covariance import Covariance
 from .drift import Basis
+from .neighborhood import Runs
 from .system import Solution, System
 
 _CACHE_SIZED = 1 << 16  # entries of a covariance block that stays in the processor's cache
@@ -47,7 +51,7 @@ class Equations:
 
     def matrix(self, members: Array) -> Array:
         """The covariances within a set of samples, with the noise on the diagonal."""
-        points = self.coordinates[members]
+        points = self.coordinates.take(members, axis=0)
         if members.ndim == 1 and len(members) ** 2 > 4 * _CACHE_SIZED:
             matrix = np.empty((len(members),) * 2)
             for rows in chunks(len(members), _CACHE_SIZED // len(members)):
@@ -58,16 +62,30 @@ class Equations:
         np.einsum("...ii->...i", matrix)[...] += self.noise[members]
         return matrix
 
-    def system(self, members: Array) -> System:
-        drift, values = transposed(self.drift[members]), transposed(self.values[members])
-        matrix = self.matrix(members) if members.ndim == 1 else self._gathered(members)
-        unused = members < 0
-        padded = bool(unused.any())
-        if padded:
-            used = ~unused[:, None, :]
-            matrix *= used & transposed(used)
-            drift, values = drift * used, values * used
-        return System(matrix, drift, values, self.essential, self.covariance.order >= 0, unused if padded else None)
+    def system(self, members: Array, runs: Runs | None = None) -> System:
+        drift, values = (transposed(each.take(members, axis=0)) for each in (self.drift, self.values))
+        unused, intrinsic = members < 0 if members.min(initial=0) < 0 else None, self.covariance.order >= 0
+        if unused is not None:
+            drift, values = drift * ~unused[:, None], values * ~unused[:, None]
+        if runs is not None and not intrinsic:
+            with suppress(GeostatError):  # a singular system is repaired as a whole, below
+                factor, sill = self._shared_factor(runs, unused)
+                if not factor.repaired:
+                    return System.factored(factor, sill, drift, values, self.essential)
+        matrix = self.matrix(members) if members.ndim == 1 else _without_padding(self._gathered(members), members)
+        return System(matrix, drift, values, self.essential, intrinsic, unused)
+
+    def _shared_factor(self, runs: Runs, unused: Array | None) -> tuple[SharedCholesky, Array]:
+        """The factor of each target's system, and the largest variance among its members."""
+        pools = np.empty((*runs.pools.shape, runs.pools.shape[1]))
+        for part in chunks(len(pools), _CACHE_SIZED // pools[0].size):
+            pools[part] = _without_padding(self.matrix(runs.pools[part]), runs.pools[part])
+        variances = np.diagonal(pools, axis1=1, axis2=2)
+        if (variances[runs.pools >= 0] == variances[0, 0]).all():
+            sill = variances[:1, 0]
+        else:
+            sill = runs._replace(pools=variances).members.max(axis=1)
+        return SharedCholesky(pools, runs.core, runs.picks, None if unused is None else unused[:, runs.core :]), sill
 
     def _gathered(self, members: Array) -> Array:
         """Nearby targets share most of their neighbours, so each covariance is computed once."""
@@ -102,8 +120,9 @@ class Equations:
         points, stacked = support.points, members.ndim == 2
         count, size = points.shape[:2]
         origins = points if stacked else points.reshape(count * size, -1)
-        cross = self.covariance.covariance(origins, self.coordinates[members], nugget).reshape(count, size, -1)
-        if stacked:
+        places = self.coordinates.take(members, axis=0)
+        cross = self.covariance.covariance(origins, places, nugget).reshape(count, size, -1)
+        if stacked and members.min() < 0:
             cross *= (members >= 0)[:, None, :]
         drift = self.basis(points, support.covariates)
         prior = None if want is Want.ESTIMATE else self.covariance.covariance(points, points, nugget)
@@ -121,3 +140,10 @@ class Equations:
             None if prior is None or result.variance is None else result.variance.reshape(prior.shape),
             np.count_nonzero(result.damped.reshape(count, -1), axis=1) > 0,
         )
+
+
+def _without_padding(matrices: Array, members: Array) -> Array:
+    if members.min() < 0:
+        used = members[:, None, :] >= 0
+        matrices *= used & transposed(used)
+    return matrices

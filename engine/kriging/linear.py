@@ -117,11 +117,15 @@ class Kriging(Estimator):
         parts = map_tiles(lambda rows: self._krige(support.take(rows), Want.VARIANCE, True), batches)
         return with_errors(Prediction.assemble(list(parts), batches, len(support)), held_out)
 
-    def leave_one_out(self) -> Prediction:
+    def leave_one_out(self, rows: Array | None = None) -> Prediction:
+        """Predict each sample from the others, or only those at ``rows``."""
         self.samples.require(2, "Cross-validation")
-        support = Support.of(self.samples)
+        own = np.arange(len(self.samples)) if rows is None else np.asarray(rows)
+        support = Support.of(self.samples).take(own)
         batches = split_points(support, 2048) if self.search.local else [np.arange(len(support))]
-        parts = map_tiles(lambda own: self._krige(support.take(own), Want.VARIANCE, True, own), batches, len(batches))
+        parts = map_tiles(
+            lambda batch: self._krige(support.take(batch), Want.VARIANCE, True, own[batch]), batches, len(batches)
+        )
         prediction = Prediction.assemble(list(parts), batches, len(support))
         announce(prediction.notes)
         return prediction
@@ -154,9 +158,9 @@ class Kriging(Estimator):
     def _solve_assignment(
         self, assignment: Assignment, support: Support, want: Want, nugget: bool, own: Array | None
     ) -> tuple[Solution, bool]:
-        targets, members, _ = assignment
+        targets, members = assignment.targets, assignment.members
         if members.ndim == 2:
-            system = self.equations.system(members)
+            system = self.equations.system(members, assignment.runs)
         else:
             system = self._whole or self._shared_system(members, len(targets) > len(members))
         if own is not None and members.ndim == 1:
@@ -206,7 +210,7 @@ class _Blend:
         self._flags = {message: np.zeros(len(trend), dtype=bool) for message in (_DAMPED, _REPAIRED)}
 
     def add(self, assignment: Assignment, solution: Solution, repaired: bool) -> None:
-        targets, _, weights = assignment
+        targets, weights = assignment.targets, assignment.weights
         weights = np.ones(len(targets)) if weights is None else weights
         self._weight[targets] += weights
         self._estimate[targets] += (solution.estimate.T * weights).T

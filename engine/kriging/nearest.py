@@ -10,10 +10,14 @@ import numpy as np
 
 from ..arrays import Array, chunks, spatial_order
 from ..errors import GeostatError
+from ..linalg import squared_lengths
 from ..samples import Samples
 from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, build_tree, nearest_first_union, query
+from .runs import compact_runs, nearest_among, share
 
 _STACK_ENTRIES = 1 << 19
+_RUN_LENGTHS = (16, 4)
+_FEWEST_SHARED = 10  # smaller systems cost less than finding what they share
 _MOST_CANDIDATES = 2048  # how far down the list of nearest samples a quota looks
 
 
@@ -68,9 +72,51 @@ class NearestSearch(Search):
         self._rule, self._points, self._tree = rule, points, build_tree(points)
         self._groups = groups if rule.max_per_group else None
         self._count = min(rule.max_points, len(points))
+        self._quotas = rule.sectors > 1 or self._groups is not None
 
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
-        order = spatial_order(centres)
+        left = np.arange(len(centres))
+        if own is None and not self._quotas and max(self._rule.min_points, _FEWEST_SHARED) <= self._count:
+            for length in _RUN_LENGTHS:
+                done = np.zeros(len(centres), dtype=bool)
+                for assignment in self._in_runs(centres, left, length):
+                    done[assignment.targets] = True
+                    yield assignment
+                left = left[~done[left]]
+        if len(left):
+            yield from self._one_by_one(centres, left[spatial_order(centres[left])], own)
+
+    def _in_runs(self, centres: Array, targets: Array, length: int) -> Iterator[Assignment]:
+        """Assign those of the targets that lie so close together that they share most neighbours."""
+        runs = targets[compact_runs(centres[targets], length)]
+        for part in chunks(len(runs), _STACK_ENTRIES // (self._count * length)):
+            rows, candidates, chosen = self._choose(centres.take(runs[part], axis=0))
+            for which, shared in share(candidates, chosen, self._count, max(self._rule.min_points, self._count // 4)):
+                yield Assignment(runs[part][rows[which]].ravel(), shared.members, runs=shared)
+
+    def _choose(self, points: Array) -> tuple[Array, Array, Array]:
+        """For runs of points (runs, length, d), the neighbours of all from one search around their middle.
+
+        Returns the runs for which that works, their (runs, c) candidates, and which of these each
+        point has, as (runs, length, c).
+        """
+        count, middles = self._count, points.mean(axis=1)
+        reach, candidates = self._tree.query(middles, min(2 * count + 8, len(self._points)))
+        offsets = points - middles[:, None]
+        # A sample that is no candidate lies at least this far from a point.
+        horizon = (reach[:, -1:] if reach.shape[1] < len(self._points) else np.inf) - np.sqrt(squared_lengths(offsets))
+        rows = np.flatnonzero(horizon.min(axis=1) > reach[:, count - 1])
+        points, candidates, horizon = points[rows], candidates[rows], horizon[rows]
+        places = self._points.take(candidates, axis=0) - middles[rows, None]
+        chosen, limit, doubtful = nearest_among(offsets[rows], places, count, self._rule.radius or np.inf)
+        # The tree settles ties, so that a target gets the same samples in any company.
+        tied = np.nonzero(doubtful)
+        if len(tied[0]):
+            chosen[tied] = (self.neighbours(points[tied])[:, :, None] == candidates[tied[0], None]).any(axis=1)
+        sure = (limit < horizon).all(axis=1)
+        return rows[sure], candidates[sure], chosen[sure]
+
+    def _one_by_one(self, centres: Array, order: Array, own: Array | None) -> Iterator[Assignment]:
         for part in chunks(len(order), _STACK_ENTRIES // max(self._count, 16) ** 2):
             targets = order[part]
             members = self.neighbours(centres[targets], None if own is None else own[targets])
@@ -86,11 +132,10 @@ class NearestSearch(Search):
     def neighbours(self, centres: Array, own: Array | None = None) -> Array:
         """The (m, max_points) samples of each target, nearest first and padded with -1."""
         radius = self._rule.radius or np.inf
-        quotas = self._rule.sectors > 1 or self._groups is not None
-        if own is None and not quotas:
+        if own is None and not self._quotas:
             return query(self._tree, centres, self._count, radius)
         members = np.full((len(centres), self._count), -1)
-        short, reach = np.arange(len(centres)), self._count * (3 if quotas else 1) + 1
+        short, reach = np.arange(len(centres)), self._count * (3 if self._quotas else 1) + 1
         while len(short):
             found = query(self._tree, centres[short], reach, radius)
             more = (found[:, -1] >= 0) & (reach < min(len(self._points), _MOST_CANDIDATES))

@@ -18,16 +18,38 @@ from ..samples import Samples
 AREA_SAMPLES = 2500  # the most samples that a local neighbourhood gives to one polygon
 
 
+class Runs(NamedTuple):
+    """Runs of equally many nearby targets, which draw their members from one pool for each run.
+
+    pools: (runs, u) samples, padded with -1. Every target of a run has the first ``core`` of them.
+    picks: (runs, length, e), its other members, counted from the end of the core.
+    """
+
+    pools: Array
+    core: int
+    picks: Array
+
+    @property
+    def members(self) -> Array:
+        (runs, length, own), size = self.picks.shape, self.pools.shape[1]
+        members = np.empty((runs, length, self.core + own), dtype=self.pools.dtype)
+        members[..., : self.core] = self.pools[:, None, : self.core]
+        members[..., self.core :] = self.pools.take(self.picks + (np.arange(runs) * size + self.core)[:, None, None])
+        return members.reshape(runs * length, -1)
+
+
 class Assignment(NamedTuple):
     """Targets and the samples that krige them.
 
     members: sorted (n,) if the targets share them; else (m, n), padded with -1.
     weights: each target's share in this result, where several are blended.
+    runs: what the rows of ``members`` have in common, which saves work.
     """
 
     targets: Array
     members: Array
     weights: Array | None = None
+    runs: Runs | None = None
 
 
 class Search(ABC):

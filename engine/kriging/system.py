@@ -15,12 +15,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, chunks, transposed
 from ..feedback import checkpoint
-from ..linalg import Cholesky, orthonormalize, squared_lengths
+from ..linalg import Cholesky, SharedCholesky, orthonormalize, squared_lengths
 
 # A local drift term may add this many times the sill to the variance before it is damped.
 _DRIFT_LEVERAGE = 10.0
@@ -84,8 +85,18 @@ class System:
         self._sill = diagonal.max(axis=-1)[..., None, None]
         if unused is not None:
             diagonal += unused
-        self._essential, self._drift, self._values = essential, drift, values
-        self.factor = Cholesky(matrix)
+        self._whiten(Cholesky(matrix), drift, values, essential)
+
+    @classmethod
+    def factored(cls, factor: SharedCholesky, sill: Array, drift: Array, values: Array, essential: int) -> System:
+        """A stack that can only `solve`, from the factors of true covariances and their largest variances."""
+        system = cls.__new__(cls)
+        system._increments, system._sill = None, sill[:, None, None]
+        system._whiten(factor, drift, values, essential)
+        return system
+
+    def _whiten(self, factor: Any, drift: Array, values: Array, essential: int) -> None:
+        self.factor, self._essential, self._values = factor, essential, values
         whitened = self.factor.solve(np.concatenate([drift, values], axis=-2), overwrite=True)
         self._basis, self._to_basis, self._lengths = orthonormalize(whitened[..., : drift.shape[-2], :])
         self._whitened = whitened[..., drift.shape[-2] :, :]
@@ -119,7 +130,12 @@ class System:
         these samples determine too poorly for a target.
         """
         shifts = self._increments.convert(cross, drift) if self._increments else None
-        products = cross @ transposed(self._duals)
+        if self._values.ndim > 2:  # too few targets per system to repay the duals
+            whitened = self.factor.solve(cross, overwrite=True)
+            products = whitened @ transposed(np.concatenate([self._whitened, self._basis], axis=-2))
+        else:
+            products = cross @ self._duals.T
+            whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)
         count = self._values.shape[-2]
         excess = drift @ transposed(self._to_basis) - products[..., count:]
         share = np.ones_like(excess)
@@ -138,7 +154,7 @@ class System:
             shape = (*prior.shape[:-1], a.shape[-1])
             return a.reshape(shape) @ transposed(b.reshape(shape))
 
-        whitened, excess = self.factor.solve(cross, overwrite=True), excess * np.sqrt(share)
+        excess = excess * np.sqrt(share)
         variance = prior - inner(whitened, whitened) + inner(excess, excess)
         if shifts:
             variance -= inner(*shifts) + inner(*shifts[::-1])

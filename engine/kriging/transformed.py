@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -11,9 +12,32 @@ from ..estimator import Estimator, Prediction
 from ..samples import Samples
 from ..support import Support
 from ..transforms import Transform
-from .linear import Kriging
+from .covariance import Covariance
 
 _JOINT_ENTRIES = 1 << 20
+
+
+class GaussianEstimator(Protocol):
+    """What a back-transform needs from a linear estimator, such as `Kriging`."""
+
+    @property
+    def samples(self) -> Samples: ...
+
+    @property
+    def model(self) -> Covariance: ...
+
+    @property
+    def filter_nugget(self) -> bool: ...
+
+    def fit(self, samples: Samples) -> GaussianEstimator: ...
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction: ...
+
+    def solve_jointly(self, support: Support) -> Prediction: ...
+
+    def predict_samples(self, held_out: Samples) -> Prediction: ...
+
+    def leave_one_out(self) -> Prediction: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +50,7 @@ class TransformedKriging(Estimator):
 
     samples: Samples
     transform: Transform
-    kriging: Kriging
+    kriging: GaussianEstimator
     median: bool = False
 
     def fit(self, samples: Samples) -> TransformedKriging:
