@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import os
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -135,6 +137,9 @@ class Outputs:
         written = {
             name: [each for each in folder.iterdir() if each.is_file()] for name, folder in self._folders.items()
         }
+        for name, files in written.items():
+            for each in files:
+                _check_complete(each, Path(self._destinations[name]))
         moves = [move for name, files in written.items() if files for move in self._moves(name, files)]
         _move_all(moves)
         for name in filter(written.get, written):
@@ -172,6 +177,28 @@ def _check_replaceable(path: Path) -> None:
             raise PermissionError(0, "it is read-only" if path.is_file() else "it is not a regular file")
         with open(path, "r+b"):  # fails on Windows while another program holds the file
             pass
+        if path.suffix.lower() in (".gpkg", ".sqlite"):
+            _check_unlocked(path)
+
+
+def _check_unlocked(database: Path) -> None:
+    try:
+        with closing(sqlite3.connect(database, timeout=1)) as connection:
+            connection.execute("begin immediate")
+    except sqlite3.Error as error:
+        if "locked" in str(error):
+            raise PermissionError(0, "another program is writing to it") from None
+
+
+def _check_complete(staged: Path, destination: Path) -> None:
+    """Some GDAL drivers cut a file short on a full disk without a word. Such a file cannot grow."""
+    size = staged.stat().st_size
+    try:
+        with open(staged, "ab") as file:
+            file.write(bytes(8192))
+        os.truncate(staged, size)
+    except OSError as error:
+        raise _unwritable(destination, error) from None
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

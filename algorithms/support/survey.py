@@ -140,7 +140,7 @@ def read_survey(
     source, name = run.source(layer), field or run.text("FIELD")
     if source is None or not name:
         raise GeostatError("Choose the sample points and their value field.")
-    error_field = run.text("ERROR_FIELD") if layer == "INPUT" and field is None else ""
+    error_field = run.text("ERROR_FIELD") if layer == "INPUT" and field in (None, *extra) else ""
     z_field, hole_field, further = run.text("Z_FIELD"), run.text("BOREHOLE_FIELD"), Further.read(run)
     sources = [each for each in (covariates, further.source if further else None) if each]
     names = [name, error_field, z_field, hole_field, *(name for each in sources for name in each.fields), *extra]

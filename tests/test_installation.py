@@ -1,0 +1,73 @@
+"""The main job outside the checkout: from the zip, from a clone under another name, and through pip."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+from kit.data import EXAMPLES, ROOT
+from kit.qgis import read_raster
+
+QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A repository of the working tree's files, so that nothing is built inside the checkout."""
+    folder = tmp_path_factory.mktemp("origin") / "toolbox"
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "build", "dist", "__pycache__", "*.egg-info"))
+    for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm copy"):
+        call("git", *command.split(), cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize("source", ["zip", "clone"])
+def test_the_plugin_kriges_from_qgis_process(repository, tmp_path, source):
+    plugins, name = tmp_path / "profiles/default/python/plugins", "geostat_toolbox"
+    plugins.mkdir(parents=True)
+    if source == "zip":
+        with zipfile.ZipFile(call(sys.executable, ROOT / "scripts/package.py", "zip", tmp_path).strip()) as archive:
+            archive.extractall(plugins)
+            assert f"{name}/LICENSE" in archive.namelist()
+            assert not [each for each in archive.namelist() if "__pycache__" in each or "/tests/" in each]
+    else:
+        name = "geostat-toolbox-main"
+        call("git", "clone", "-q", repository, plugins / name)
+    options = {"env": {**os.environ, "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path)}, "cwd": tmp_path}
+    call(QGIS_PROCESS, "plugins", "enable", name, **options)
+    given = [f"INPUT={plugins / name}/examples/data/meuse.vrt", "FIELD=zinc", f"OUTPUT={tmp_path}/zinc.tif"]
+    call(QGIS_PROCESS, "run", "geostat:ordinarykriging", "--", *given, **options)
+    assert 400 < read_raster(tmp_path / "zinc.tif").mean() < 800
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_pip_installs_the_engine_alone_and_its_example_runs(repository, tmp_path, source):
+    pip, package = [sys.executable, "-m", "pip", "-q"], f"git+{repository.as_uri()}"
+    if source == "wheel":
+        call(*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, repository)
+        (package,) = tmp_path.glob("*.whl")
+    call(*pip, "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", package)
+    installed = {each.name for each in (tmp_path / "site/geostat_toolbox").iterdir()}
+    assert "engine" in installed
+    assert "algorithms" not in installed
+    shutil.copytree(EXAMPLES.parent, tmp_path / "examples")
+    output = call(sys.executable, "examples/engine_only.py", cwd=tmp_path, env={**os.environ, "PYTHONPATH": "site"})
+    assert "spherical (sill 0.5906, range 897)" in output
+
+
+def test_the_demo_leaves_the_maps_the_model_and_the_reports(tmp_path):
+    call("bash", ROOT / "examples/demo.sh", tmp_path, cwd=tmp_path)
+    assert {"model.json", "variogram.html", "fit.html", "validation.html", "kriging.html"} <= set(os.listdir(tmp_path))
+    estimate, stddev = read_raster(tmp_path / "zinc.tif"), read_raster(tmp_path / "zinc_stddev.tif")
+    assert 0.3 < np.isfinite(estimate).mean() == np.isfinite(stddev).mean() < 0.5
+    assert 100 < np.nanmin(estimate) < np.nanmax(estimate) < 2000
