@@ -1,0 +1,264 @@
+"""Where the simulation entries simulate, and how their realizations reach the raster and the targets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from ...engine.errors import GeostatError
+from ...engine.estimator import scatter
+from ...engine.feedback import checkpoint, inform
+from ...engine.parallel import physical_memory
+from ...engine.simulation.sites import Lattice, Sites, at_levels
+from . import parameters as p
+from . import styles
+from .bands import lay_out, tag_bands
+from .covariates import Covariates
+from .delivery import _labelled as labelled
+from .delivery import read_levels, targets_output
+from .output_grid import OutputGrid, grid_parameters, read_grid
+from .raster_writer import Look, RasterWriter
+from .rows import features
+from .run import Run
+from .space import Crs, Space, reproject
+from .survey import Survey, uses_heights
+from .targets import Targets, locate, read_targets, targets_parameter
+
+_MOST_BANDS = 65_535  # of a GeoTIFF
+_BYTES_PER_CELL = 160
+
+
+def realizations_parameter(default: int = 10) -> Any:
+    help = "How many equally likely maps to make. Use 100 or more for probabilities and quantiles."
+    return p.integer("REALIZATIONS", "Number of realizations", help, default, 1, _MOST_BANDS)
+
+
+def site_parameters(targets: bool = True) -> list[Any]:
+    """The grid, the targets, and the CRS for a run without samples."""
+    help = "Used without sample points. Empty: that of the template, the extent, the mask or the targets."
+    crs = p.crs("CRS", "CRS of an unconditional simulation", help)
+    return [*grid_parameters(), *([targets_parameter((p.POINTS,))] if targets else []), *p.advanced(crs)]
+
+
+def realization_outputs(targets: bool = True) -> list[Any]:
+    raster = p.raster_output("OUTPUT", "Realizations", "One band per realization.", on=True)
+    return [raster, *([targets_output("one field per realization: sim_1, sim_2 and so on")] if targets else [])]
+
+
+@dataclass(frozen=True)
+class Times:
+    """The times to simulate at: in the model's unit, as bands name them, and as the targets' field holds them."""
+
+    values: Sequence[float]
+    labels: Sequence[str]
+    cells: Sequence[Any]
+
+
+@dataclass(eq=False)
+class Canvas:
+    """The places of a run's outputs. Make it before fitting anything, so that a wrong grid is refused at once.
+
+    sites: in the engine's coordinates. Its cells come map by map, in the order of the bands.
+    cells: the flat indices in the grid of one map's cells.
+    covariates: one row for each of the sites' cells and targets.
+    """
+
+    run: Run
+    space: Space
+    grid: OutputGrid | None
+    targets: Targets | None
+    sites: Sites
+    cells: Array
+    covariates: Array | None = None
+    levels: Sequence[float] = ()
+    times: Times | None = None
+    maps: list[RasterWriter] = field(default_factory=list)  # once written, for the report
+
+    @classmethod
+    def plan(
+        cls, run: Run, survey: Survey | None, covariates: Covariates | None = None, times: Times | None = None
+    ) -> Canvas:
+        """Without a survey the simulation is unconditional."""
+        space, grid = _read_frame(run, survey, covariates)
+        levels = _read_levels(run, survey, grid)
+        targets, layers = (
+            read_targets(run, space, covariates),
+            max(1, len(levels)) * len(times.values if times else [0]),
+        )
+        if targets and levels and not uses_heights(run):
+            raise GeostatError("With levels, the targets need a third coordinate too. Use their geometry's Z.")
+        width = 2 + space.curved + bool(levels or uses_heights(run))
+        cells, centres, known, lattice = np.zeros(0, dtype=int), np.zeros((0, width)), [], None
+        if grid:
+            _check_size(run, grid.grid.size, layers)
+            cells, centres, on_cells, lattice = _place_cells(grid, space, covariates)
+            known = [] if on_cells is None else [np.tile(on_cells, (layers, 1))]
+            if levels:
+                centres, lattice = at_levels(centres, levels), lattice and lattice.stacked(levels)
+        supports = [support for _, support in targets.batches] if targets else []
+        points = np.concatenate([centres[:0], *(each.points.reshape(-1, width) for each in supports)])
+        if covariates:
+            rows = [np.concatenate(each.covariates) for each in supports if each.covariates is not None and len(each)]
+            known += rows * len(times.values if times else [0])
+        if times:
+            centres, points = at_levels(centres, times.values), at_levels(points, times.values)
+            lattice = lattice and lattice.stacked(times.values)
+        nodes = None
+        if grid and lattice and len(cells) < grid.grid.size:
+            nodes = (np.arange(layers)[:, None] * grid.grid.size + cells).ravel()
+        sites = Sites(centres, points, points[:0], lattice, nodes)
+        if not len(sites):
+            raise GeostatError(
+                "There is no cell and no target to simulate at. Check the mask, the drift and the targets."
+            )
+        return cls(run, space, grid, targets, sites, cells, np.concatenate(known) if known else None, levels, times)
+
+    @property
+    def count(self) -> int:
+        return self.run.integer("REALIZATIONS")
+
+    def as_maps(self, values: Array) -> Array:
+        """A realization's cells as (maps, rows, columns), with NaN outside the mask."""
+        assert self.grid is not None
+        grid, layers = self.grid.grid, values[: len(self.sites.cells)].reshape(-1, len(self.cells))
+        if len(self.cells) < grid.size:
+            layers = scatter(layers.T, self.cells, grid.size).T
+        return layers.reshape(-1, *grid.shape)
+
+    def write(
+        self, realizations: Iterable[Array], name: str, look: Look | None = None, labels: Sequence[str] = ()
+    ) -> None:
+        """Write REALIZATIONS arrays as they come, each with a value for the sites' cells, then their targets.
+
+        ``look`` gets its bands here. ``labels`` are the names that the targets get for the values 1, 2, ...
+        """
+        look, at_targets = self._with_bands(look or Look(f"{name} realizations", ()), name), []
+        with ExitStack() as stack:
+            if hasattr(realizations, "close"):
+                stack.callback(realizations.close)
+            if self.grid and self.run.wants("OUTPUT"):
+                self.maps.append(
+                    stack.enter_context(RasterWriter(self.run, "OUTPUT", self.grid.grid, self.grid.crs, look))
+                )
+            for k, values in enumerate(realizations):
+                for writer in self.maps:
+                    layers = self.as_maps(values)
+                    for index, layer in enumerate(layers):
+                        checkpoint()
+                        writer.write(writer.grid.whole, layer.ravel(), 1 + k * len(layers) + index)
+                if self.targets:
+                    at_targets.append(self._per_feature(values[len(self.sites.cells) :][: len(self.sites.targets)]))
+        if self.targets:
+            self._write_targets(at_targets, f"{name} realizations at the targets", look, labels)
+
+    def _with_bands(self, look: Look, name: str) -> Look:
+        bands = lay_out(self.count, self.levels, self.times.labels if self.times else ())
+
+        def annotate(dataset: Any) -> None:
+            tag_bands(dataset, bands, look.classes)
+            if look.annotate:
+                look.annotate(dataset)
+
+        return replace(look, bands=[each.describe(name) for each in bands], annotate=annotate)
+
+    def _per_feature(self, values: Array) -> Array:
+        """One value for each feature and time. A feature of several points gets their mean."""
+        assert self.targets is not None
+        by_time, start = values.reshape(len(self.times.values) if self.times else 1, -1), 0
+        result = np.full((len(self.targets.features), len(by_time)), np.nan)
+        for rows, support in self.targets.batches:
+            count, size = support.points.shape[:2]
+            result[rows] = by_time[:, start : start + count * size].reshape(len(by_time), count, size).mean(axis=2).T
+            start += count * size
+        return result.ravel()
+
+    def _write_targets(self, values: Sequence[Array], title: str, look: Look, labels: Sequence[str]) -> None:
+        assert self.targets is not None
+        columns: dict[str, Any] = {"time": list(self.times.cells) * len(self.targets.features)} if self.times else {}
+        for k, column in enumerate(values, 1):
+            columns[f"sim_{k}"] = labelled(column, labels) if labels else column
+        style = None if labels else styles.by_value("sim_1", values[0], look.colours)
+        self.targets.write(self.run, title, columns, style, len(self.times.values) if self.times else 1)
+
+
+def _read_frame(run: Run, survey: Survey | None, covariates: Covariates | None) -> tuple[Space, OutputGrid | None]:
+    """The engine's space, and the grid unless the targets are all that is asked for."""
+    gridded, template = run.wants("OUTPUT") or not run.wants("OUTPUT_TARGETS"), covariates and covariates.template
+    if survey is not None:
+        space = survey.space
+        return space, read_grid(run, space.unwrap(survey.points), space.crs, template or None) if gridded else None
+    crs, context, grid = _unconditional_crs(run), run.context.transformContext(), None
+    if gridded:
+        grid = read_grid(run, None, crs)
+        crs, shares = crs if crs.isValid() else grid.crs, np.array([0.25, 0.5, 0.75])
+        points = reproject(
+            grid.grid.to_map(shares * grid.grid.columns, shares * grid.grid.rows), grid.crs, crs, context
+        )
+    else:
+        source = run.source("TARGETS")
+        found = [(v.x(), v.y()) for each in features(source, []) for v in each.geometry().vertices()] if source else []
+        points = reproject(np.reshape(found, (-1, 2)), source.sourceCrs() if source else crs, crs, context)
+    points = points[np.isfinite(points).all(axis=1)]
+    flat = run.given("LEVELS") or uses_heights(run)
+    return Space.around(points if len(points) else np.zeros((1, 2)), crs, context, flat), grid
+
+
+def _unconditional_crs(run: Run) -> Crs:
+    found = [run.algorithm.parameterAsCrs(run.parameters, "CRS", run.context)] if run.given("CRS") else []
+    if found and not found[0].isValid() and isinstance(run.value("CRS"), str):
+        raise GeostatError(f"The CRS '{run.value('CRS')}' is not known. Name it like EPSG:28992, or leave it empty.")
+    found += [each.crs() for each in run.raster_layers("TEMPLATE")]
+    if run.given("EXTENT"):
+        found.append(run.algorithm.parameterAsExtentCrs(run.parameters, "EXTENT", run.context))
+    found += [source.sourceCrs() for source in map(run.source, ("MASK", "TARGETS")) if source is not None]
+    return next((each for each in found if each.isValid()), Crs())
+
+
+def _read_levels(run: Run, survey: Survey | None, grid: OutputGrid | None) -> list[float]:
+    if grid is None:
+        return []
+    if survey is None:
+        levels = run.numbers("LEVELS")
+        if uses_heights(run) and not levels:
+            raise GeostatError("Without samples, a third coordinate needs levels. Give them, such as -10, -5, 0.")
+    elif run.given("LEVELS") and not uses_heights(run):
+        raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
+    else:
+        levels = read_levels(run, survey.samples.coordinates[:, 2]) if uses_heights(run) else []
+    if len(set(levels)) < len(levels):
+        raise GeostatError("A level is given twice. Keep one.")
+    return levels
+
+
+def _check_size(run: Run, cells: int, layers: int) -> None:
+    bands = layers * run.integer("REALIZATIONS")
+    if bands > _MOST_BANDS:
+        raise GeostatError(
+            f"The raster would have {bands:,} bands, more than the limit of {_MOST_BANDS:,}. Ask for fewer "
+            "realizations, levels or times."
+        )
+    if cells * layers * _BYTES_PER_CELL > physical_memory():
+        raise GeostatError(
+            f"One realization of {cells * layers:,} cells does not fit in this computer's memory. Choose a larger "
+            "cell size, a smaller extent, or fewer levels or times."
+        )
+    if layers > 1:
+        inform(f"Each realization has {layers:,} bands, one for each level or time.")
+
+
+def _place_cells(
+    grid: OutputGrid, space: Space, covariates: Covariates | None
+) -> tuple[Array, Array, Array | None, Lattice | None]:
+    """The cells that get a value: their indices, coordinates and covariates, and their lattice if they have one."""
+    centres, cells = grid.grid.centres(), np.flatnonzero(grid.inside(grid.grid.whole))
+    centres = centres if len(cells) == len(centres) else centres[cells]
+    coordinates, known, usable = locate(centres, grid.crs, space, covariates)
+    lattice = Lattice.of(grid.grid) if coordinates is centres else None
+    if not usable.all():
+        cells, coordinates, known = cells[usable], coordinates[usable], None if known is None else known[usable]
+    return cells, coordinates, known, lattice

@@ -1,0 +1,1 @@
+"""Random fields: unconditional generators, conditioning, and what is built on them."""

@@ -1,0 +1,101 @@
+"""FFT simulation at any sites: a lattice by circulant embedding, and the points between its nodes.
+
+A sample or a target stays where it is. It is drawn given the nodes around it, which are taken ever
+more sparsely with distance, and given the nearest points drawn before it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.covariance import Covariance
+from .circulant import Torus, reach
+from .generator import Unsuitable
+from .path import Sweep, earlier_neighbours, random_path
+from .sites import Lattice, Sites
+
+MOST_NODES = 40_000_000
+_MOST_WITHOUT_LATTICE = 50_000
+_EARLIER_POINTS = 16
+_STRIDES = (1, 3, 9, 27)
+
+
+class Fourier:
+    """``tolerance`` and ``most`` are those of the `Torus`."""
+
+    def __init__(
+        self, model: Covariance, sites: Sites, random: np.random.Generator, tolerance: float, most: float = MOST_NODES
+    ) -> None:
+        own = sites.lattice is not None and sites.lattice.steps is not None
+        lattice = sites.lattice if sites.lattice is not None and own else _lattice_around(model, sites)
+        steps, points = lattice.steps, sites.scattered if own else np.concatenate([sites.cells, sites.scattered])
+        assert steps is not None
+        places, split = (points - lattice.origin) @ np.linalg.inv(steps), len(points) - len(sites.targets)
+        low, high = _cover(model, steps, lattice.shape, places[:split])
+        self._torus = Torus(model, steps, (high - low).tolist(), tolerance, most)
+        self._window = tuple(slice(-start, count - start) for start, count in zip(low, lattice.shape))
+        self._nodes = sites.nodes if own else np.zeros(0, dtype=int)
+
+        space = model.search_space(points)
+        self._path = np.r_[random_path(space[:split], random), split + random_path(space[split:], random)]
+        stencils = _stencils(places[self._path] - low, self._torus.shape)
+        used, stencils = np.unique(np.r_[-1, stencils.ravel()], return_inverse=True)
+        self._used = np.unravel_index(used[1:], self._torus.shape)
+        earlier = np.r_[
+            earlier_neighbours(space[self._path[:split]], _EARLIER_POINTS),
+            earlier_neighbours(space[self._path], _EARLIER_POINTS, split),
+        ]
+        nodes = lattice.origin + (np.transpose(self._used) + low) @ steps
+        stencils = stencils[1:].reshape(len(points), -1 if len(points) else 0) - 1
+        neighbours = np.c_[stencils, np.where(earlier < 0, -1, earlier + len(nodes))].astype(np.int32)
+        self._sweep = Sweep(model, np.concatenate([nodes, points[self._path]]), neighbours, len(nodes))
+
+    def draw(self, random: np.random.Generator) -> Array:
+        field, between = self._torus.draw(random), np.empty(len(self._path))
+        between[self._path] = self._sweep.run(field[self._used], random.standard_normal(len(between)))
+        cells = field[self._window].ravel()
+        return np.concatenate([cells if self._nodes is None else cells[self._nodes], between])
+
+
+def _lattice_around(model: Covariance, sites: Sites) -> Lattice:
+    """A lattice for sites that have no regular one, about as fine along each axis as the model needs."""
+    points = sites.leading
+    if len(points) > _MOST_WITHOUT_LATTICE or sites.dimensions > 3:
+        raise Unsuitable(
+            f"Beyond {_MOST_WITHOUT_LATTICE:,} places, FFT simulation needs a regular grid: evenly spaced levels or "
+            "times, and in longitude and latitude a small area. Use turning bands or the automatic method."
+        )
+    stretch = np.linalg.norm(model.search_space(np.eye(sites.dimensions)), axis=1)
+    sides = np.ptp(points, axis=0) * stretch
+    step = (sides.max() or 1.0) / (128 if sites.dimensions < 3 else 32)
+    return Lattice.regular(points.min(axis=0), np.diag(step / stretch), (sides / step).astype(int) + 2)
+
+
+def _cover(model: Covariance, steps: Array, shape: tuple[int, ...], places: Array) -> tuple[Array, Array]:
+    """The first and the end index of a lattice that also holds the places which are correlated with its nodes."""
+    low, high = np.zeros(len(shape), dtype=int), np.array(shape)
+    if not len(places):
+        return low, high
+    before, after = np.maximum(1 - places.min(axis=0), 0), np.maximum(places.max(axis=0) + 2 - high, 0)
+    limit = np.minimum(np.maximum(before, after), high // 2 + 2)
+    felt = np.array(reach(model, steps, (limit + 2).astype(int), 0.05)) + 1
+    return low - np.minimum(np.ceil(before), felt).astype(int), high + np.minimum(np.ceil(after), felt).astype(int)
+
+
+def _stencils(places: Array, shape: tuple[int, ...]) -> Array:
+    """The flat indices of the nodes around fractional places, padded with -1."""
+    square = np.array(list(itertools.product((-1, 0, 1, 2), repeat=len(shape))))
+    if len(shape) > 2:  # the nearest two layers
+        square = square[(square[:, 0] == 0) | (square[:, 0] == 1)]
+    strides = [[1] * (len(shape) - 2) + [stride] * min(2, len(shape)) for stride in _STRIDES]
+    offsets = np.unique(np.concatenate([square * each - np.array(each) // 2 for each in strides]), axis=0)
+    corners = np.clip(np.floor(places + 1e-9), 0, np.array(shape) - 2).astype(int)
+    flat, inside = np.zeros((len(places), len(offsets)), dtype=np.int64), True
+    for axis, count in enumerate(shape):
+        index = corners[:, axis, None] + offsets[:, axis]
+        flat, inside = flat + index * math.prod(shape[axis + 1 :]), inside & (index >= 0) & (index < count)
+    return np.where(inside, flat, -1)

@@ -1,0 +1,29 @@
+"""Sequential Gaussian simulation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..kriging.covariance import Covariance
+from .path import Sweep, earlier_neighbours, random_path
+from .sites import Sites
+
+NEIGHBOURS = 32
+
+
+class Sequential:
+    """Each point is drawn given the nearest ones before it, on a path that ``random`` lays out."""
+
+    def __init__(self, model: Covariance, sites: Sites, random: np.random.Generator, count: int = NEIGHBOURS) -> None:
+        points, split = np.concatenate([sites.cells, sites.scattered]), len(sites) - len(sites.targets)
+        space = model.search_space(points)
+        self._path = np.r_[random_path(space[:split], random), split + random_path(space[split:], random)]
+        first = earlier_neighbours(space[self._path[:split]], count)
+        later = earlier_neighbours(space[self._path], count, split)
+        self._sweep = Sweep(model, points[self._path], np.concatenate([first, later]) if len(later) else first)
+
+    def draw(self, random: np.random.Generator) -> Array:
+        values = np.empty(len(self._path))
+        values[self._path] = self._sweep.run(values[:0], random.standard_normal(len(values)))
+        return values
