@@ -27,7 +27,8 @@ class Band:
 
 
 def lay_out(count: int, levels: Sequence[float] = (), times: Sequence[str] = ()) -> list[Band]:
-    maps: list[Any] = list(itertools.product(times or [None], levels or [None]))
+    absent: Sequence[Any] = [None]
+    maps = list(itertools.product(times or absent, levels or absent))
     return [Band(k, level, time) for k in range(1, count + 1) for time, level in maps]
 
 
