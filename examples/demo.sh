@@ -5,7 +5,8 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p "${1:-demo}"
 out=$(cd "${1:-demo}" && pwd)
-qgis_process=$(command -v qgis_process.bin || command -v qgis_process)  # Debian's wrapper script can fail
+qgis_process=$(command -v qgis_process)
+[ ! -x "$qgis_process.bin" ] || qgis_process=$qgis_process.bin  # Debian's wrapper script can fail
 
 # A profile of its own keeps the demo out of your QGIS settings. With the plugin enabled in yours, leave this out.
 QGIS_CUSTOM_CONFIG_PATH=$(mktemp -d)

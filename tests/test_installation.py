@@ -12,7 +12,8 @@ import pytest
 from kit.data import EXAMPLES, ROOT
 from kit.qgis import read_raster
 
-QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+QGIS_PROCESS = shutil.which("qgis_process")
+QGIS_PROCESS = shutil.which(f"{QGIS_PROCESS}.bin") or QGIS_PROCESS  # Debian's wrapper script can fail
 
 
 def call(*command, **options):
