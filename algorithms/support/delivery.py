@@ -181,11 +181,11 @@ class Delivery:
             if product.fields:
                 values = product.take(prediction).reshape(-1, len(product.fields))
                 for name, column in zip(product.fields, values.T):
-                    columns[name] = _labelled(column, product.labels) if product.labels else column
+                    columns[name] = labelled(column, product.labels) if product.labels else column
         first = next(each for each in products if each.fields)
         style = None if first.labels else styles.by_value(first.fields[0], columns[first.fields[0]], first.look.colours)
         self.targets.write(self.run, title, columns, style)
 
 
-def _labelled(values: Array, labels: Sequence[str]) -> list[str | None]:
+def labelled(values: Array, labels: Sequence[str]) -> list[str | None]:
     return [None if np.isnan(value) else labels[int(value) - 1] for value in values]

@@ -19,7 +19,7 @@ from . import parameters as p
 from . import styles
 from .bands import lay_out, tag_bands
 from .covariates import Covariates
-from .delivery import _labelled as labelled
+from .delivery import labelled as labelled
 from .delivery import read_levels, targets_output
 from .output_grid import OutputGrid, grid_parameters, read_grid
 from .raster_writer import Look, RasterWriter
