@@ -1,0 +1,52 @@
+"""The stations and the time steps of samples whose last coordinate is the time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..duplicates import Duplicates, label_places, merge_duplicates
+from ..samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """``station`` indexes ``places`` and ``step`` indexes the sorted ``times``, for each sample."""
+
+    places: Array
+    times: Array
+    station: Array
+    step: Array
+
+    @classmethod
+    def of(cls, samples: Samples) -> Network:
+        points = samples.coordinates[:, :-1]
+        station = label_places(points)
+        times, step = np.unique(samples.coordinates[:, -1], return_inverse=True)
+        return cls(points[np.unique(station, return_index=True)[1]], times, station, step)
+
+    @property
+    def interval(self) -> float:
+        """The usual time between a station's samples, or else between steps; 1 if there is one step."""
+        order = np.lexsort((self.step, self.station))
+        gaps = np.diff(self.times[self.step[order]])[np.diff(self.station[order]) == 0]
+        gaps = gaps[gaps > 0] if (gaps > 0).any() else np.diff(self.times)
+        if not len(gaps):
+            return 1.0
+        middle = np.sort(gaps)[(len(gaps) - 1) // 2]
+        return float(gaps[np.abs(gaps - middle) <= middle / 4].mean())  # months differ in length
+
+
+def with_times(samples: Samples, times: Array, rule: Duplicates = Duplicates.AVERAGE) -> tuple[Samples, Array]:
+    """The samples with time as their last coordinate and their station as their group.
+
+    Only samples at one place and one time are duplicates. Returns the rows that stand for the result too.
+    """
+    timed = replace(samples, coordinates=np.c_[samples.coordinates, times])
+    network = Network.of(timed)
+    # On labels, as a tolerance that suits metres does not suit days.
+    merged, kept = merge_duplicates(replace(timed, coordinates=np.c_[network.station, network.step]), rule)
+    station = network.station[kept]
+    return replace(merged, coordinates=np.c_[network.places[station], times[kept]], groups=station), kept
