@@ -1,0 +1,104 @@
+"""Conditioning by kriging: a field that meets the data is any field, plus its kriged misfit at the samples."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..errors import GeostatError
+from ..estimator import Prediction, announce, split_points
+from ..feedback import quietly, stage
+from ..grid import Grid
+from ..kriging.covariance import Covariance
+from ..kriging.drift import CONSTANT, DriftModel
+from ..kriging.linear import Kriging
+from ..kriging.neighborhood import Neighborhood
+from ..kriging.patches import Automatic
+from ..parallel import map_tiles
+from ..samples import Samples
+from ..support import Support
+from .generator import random_stream
+from .sites import Sites
+from .unconditional import AUTOMATIC, GaussianField, Technique
+
+_BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share one kriging
+_MOST_IN_BATCH = 256
+_ERRORS = 3  # the key of their random stream
+
+
+class ConditionalField:
+    """Gaussian fields that honour the samples. Their mean and variance are those of kriging with the drift.
+
+    mean: the known mean, for a drift of degree -1.
+    covariates: one row for each cell and target, for external drift.
+
+    Realization k depends on the seed and k alone. It has the grid's shape, or a value per cell and target.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        model: Covariance,
+        where: Sites | Grid | Array,
+        drift: DriftModel = CONSTANT,
+        mean: float = 0.0,
+        seed: int = 0,
+        technique: Technique = AUTOMATIC,
+        neighborhood: Neighborhood = Automatic(),  # noqa: B008
+        covariates: Array | None = None,
+    ) -> None:
+        sites = Sites.of(where)
+        if sites.dimensions != samples.dimensions:
+            raise GeostatError(
+                f"The places to simulate at have {sites.dimensions} coordinates and the samples have "
+                f"{samples.dimensions}. Give both the same."
+            )
+        self._shape, self._seed = where.shape if isinstance(where, Grid) else (-1,), seed
+        self.kriging = Kriging(samples, model, drift, neighborhood, mean)
+        self.field = GaussianField(model, sites.with_samples(samples.coordinates), seed, technique)
+        self._support = Support.at(np.concatenate([sites.cells, sites.targets]), covariates)
+        self._tiles = split_points(self._support)
+
+    def realization(self, k: int) -> Array:
+        return self._batch(range(k, k + 1), None)[0][0].reshape(self._shape)
+
+    def realizations(self, count: int, data: Callable[[int], Array] | None = None) -> Iterator[Array]:
+        """The first ``count`` realizations. ``data(k)`` gives realization k other values at the samples."""
+        for part in chunks(count, min(_BATCH_VALUES // len(self.field.sites), _MOST_IN_BATCH)):
+            with stage(part.start / count, part.stop / count):
+                batch, notes = self._batch(range(part.start, part.stop), data)
+            if part.start == 0:
+                announce(notes)
+            for row in range(len(batch)):
+                yield batch[row].reshape(self._shape).copy()  # a view would keep its batch alive
+            del batch
+
+    def _batch(self, numbers: range, data: Callable[[int], Array] | None) -> tuple[Array, Counter[str]]:
+        values, samples = np.empty((len(numbers), len(self._support))), self.kriging.samples
+
+        def draw(k: int) -> tuple[Array, Array]:
+            field, observed = self.field.realization(k), samples.values if data is None else data(k)
+            values[k - numbers.start] = field[: len(self._support)]
+            return observed - field[len(self._support) :] - self._errors(k)
+
+        def condition(rows: Array) -> Counter[str]:
+            misfit: Prediction = kriging.solve(self._support.take(rows), variance=False)
+            values[:, rows] += misfit.estimate.T
+            return misfit.notes
+
+        with stage(0, 0.5):
+            misfits = np.column_stack(list(map_tiles(draw, numbers, len(numbers))))
+        with quietly():
+            kriging = self.kriging.fit(samples.with_values(misfits, samples.errors))
+        with stage(0.5, 1):
+            return values, sum(map_tiles(condition, self._tiles, len(self._tiles)), Counter())
+
+    def _errors(self, k: int) -> Array | float:
+        """The simulated samples are as uncertain as the real ones."""
+        errors = self.kriging.samples.errors
+        if errors is None:
+            return 0.0
+        return errors * random_stream(self._seed, 0, _ERRORS, k).standard_normal(len(errors))
