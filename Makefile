@@ -1,7 +1,7 @@
 # QGIS=system or QGIS=conda picks the QGIS build: see scripts/with-qgis.
 WITH_QGIS = scripts/with-qgis
 
-.PHONY: demo test lint zip install bench accuracy
+.PHONY: demo test lint zip install bench accuracy generate
 
 demo:
 	NO_TOOLS=1 $(WITH_QGIS) bash examples/demo.sh build/demo
@@ -23,3 +23,6 @@ bench:
 
 accuracy:
 	$(WITH_QGIS) python benchmarks/accuracy.py $(ARGS)
+
+generate:
+	$(WITH_QGIS) python scripts/generate.py

@@ -9,7 +9,7 @@ from qgis.core import Qgis, QgsApplication, QgsMessageLog
 
 from .support.translation import install_translator, tr
 
-_NO_SCIPY = (
+NO_SCIPY = (
     "Geostatistics Toolbox needs SciPy, which this QGIS lacks. On Windows, add python3-scipy in the OSGeo4W "
     "installer; on Linux, install python3-scipy; elsewhere, run 'python3 -m pip install scipy' with QGIS's Python. "
     "Then restart QGIS."
@@ -27,9 +27,9 @@ class Plugin:
             return
         self._translator = install_translator()
         if find_spec("scipy") is None:
-            QgsMessageLog.logMessage(tr(_NO_SCIPY), "Geostatistics Toolbox", Qgis.MessageLevel.Critical)
+            QgsMessageLog.logMessage(tr(NO_SCIPY), "Geostatistics Toolbox", Qgis.MessageLevel.Critical)
             if self._iface is not None:
-                self._iface.messageBar().pushCritical("Geostatistics Toolbox", tr(_NO_SCIPY))
+                self._iface.messageBar().pushCritical("Geostatistics Toolbox", tr(NO_SCIPY))
             return
         from .provider import Provider
 

@@ -12,6 +12,7 @@ from ...engine.kriging.drift import Drift
 from ...engine.kriging.methods import Options, krige
 from ...engine.model_file import ModelFile
 from ...engine.variogram.fitting import Fit, FitOptions, fit_samples
+from ...engine.variogram.model import Model
 from . import parameters as p
 from .covariates import NumericCovariates
 from .models import announce_model, in_model_units, resolve_use
@@ -93,6 +94,8 @@ def set_up(
         bounded = method.degree < 0 or use.transform is not None
         fit = fit_samples(in_model_units(samples, use), use.drift, FitOptions(bounded=bounded))
         file = ModelFile(fit.model)
+    elif isinstance(file.model, Model):
+        file.model.check_extent(samples.coordinates)
     file = ModelFile(file.model, use)
     announce_model(run, file, f"fitted by {fit.method}" if fit else "from the file")
     assert use.neighborhood is not None

@@ -10,9 +10,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, distances
+from ..arrays import Array, diagonal_length, distances
 from ..document import Node
 from ..errors import GeostatError
+from ..feedback import warn
 from .shapes import UP_TO_THREE_DIMENSIONS
 from .structure import Structure, own_parameters, unit_vector
 
@@ -119,6 +120,15 @@ class Model:
                     f"A {each.type} structure is valid in at most 3 dimensions, and these data have {dimensions}. "
                     "Use an exponential, Gaussian or Matérn structure."
                 )
+
+    def check_extent(self, points: Array) -> None:
+        """Warn of a range so far from the data's extent that their units probably differ."""
+        extent = diagonal_length(points)
+        if 0 < self.range < math.inf and len(points) > 9 and not extent / 10 / len(points) < self.range < 100 * extent:
+            warn(
+                f"The model's range is {self.range:.4g}, but the samples span {extent:.4g}. Check that both are in "
+                "the same unit, and that the coordinates were read correctly."
+            )
 
     def scaled(self, values: float = 1.0, distance: float = 1.0) -> Model:
         """The model of the same data with semivariances and distances multiplied by these factors."""

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from qgis.core import QgsProcessingException, QgsProcessingFeatureSourceDefinition, QgsProject
 
-from kit.data import MEUSE_MODEL
+from kit.data import MEUSE_MODEL, meuse
 from kit.qgis import TEMP, columns, layer, points, run, save_model
 
 
@@ -89,3 +89,8 @@ def test_an_unusable_layer_is_refused_with_the_remedy(read, source, message):
     with pytest.raises(QgsProcessingException, match=message) as error:
         read(source())
     assert "Traceback" not in str(error.value)
+
+
+@pytest.mark.parametrize(("unit", "warned"), [(1, False), (1e-3, True), (1e3, True)])
+def test_coordinates_in_another_unit_than_the_model_draw_a_warning(read, unit, warned):
+    assert ("same unit" in read(points(meuse().coordinates * unit, z=meuse().values))[1]) == warned
