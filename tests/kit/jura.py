@@ -3,10 +3,21 @@
 import numpy as np
 
 from geostat_toolbox.engine import Samples
-from kit.data import DATA, table
+from geostat_toolbox.engine.indicators.model import Coding, IndicatorModel
+from kit.data import DATA, nugget_plus, table
 
 JURA, JURA_VALIDATION = table(DATA / "jura.csv"), table(DATA / "jura_validation.csv")
 ROCKS = sorted(set(JURA["Rock"].tolist()))
+# The models and the detection limits of tests/data/make_jura.R.
+CADMIUM = IndicatorModel(
+    Coding([0.8, 1.2, 2]),
+    [
+        nugget_plus(0.08, "spherical", 0.12, 0.7),
+        nugget_plus(0.1, "exponential", 0.15, 0.9),
+        nugget_plus(0.1, "spherical", 0.05, 1.2),
+    ],
+)
+LIMITS = np.where(np.arange(len(JURA)) % 3, 0.5, 1.0)
 
 
 def places(rows=JURA):
@@ -20,6 +31,10 @@ def rock_numbers(rows=JURA):
 def jura(field="Cd", covariates=None):
     values = rock_numbers() if field == "Rock" else JURA[field]
     return Samples(places(), values, covariates=covariates, name=field)
+
+
+def censored_jura():
+    return Samples(places(), np.maximum(JURA["Cd"], LIMITS), name="Cd", censored=JURA["Cd"] < LIMITS)
 
 
 def jura_layer(rows=JURA, **columns):

@@ -1,0 +1,133 @@
+"""Drawing values below a detection limit from the spatial model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, sparse, special
+
+from ..arrays import Array
+from ..errors import GeostatError
+from ..feedback import checkpoint, quietly
+from ..samples import Samples
+from ..simulation.path import earlier_neighbours, kriging_weights
+from ..variogram.fitting import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
+from ..variogram.model import Model
+from ..variogram.standard import residual_variogram
+from ..variogram.terms import Term
+
+_NEIGHBOURS = 16
+_ROUNDS = 5
+_SWEEPS = 20
+_FIT = FitOptions((Term("nugget"), Term("exponential")), bounded=True)
+
+
+def impute_censored(samples: Samples, censored: Array, seed: int = 0, model: Model | None = None) -> Samples:
+    """The samples with each ``censored`` value, which is a detection limit, replaced by a draw below it.
+
+    The logarithms are taken as a Gaussian field; the values themselves if any is negative. A Gibbs
+    sampler draws from that field, given the measured values and all limits. Fitting the field's ``model``
+    alternates with drawing, unless it is given.
+    """
+    if not censored.any():
+        return samples
+    _check(samples.take(~censored))
+    order = np.lexsort((samples.values, *samples.coordinates.T))  # the order of the rows must not matter
+    random = np.random.default_rng(seed)
+    order = order[random.permutation(len(order))]
+    values, hidden = samples.values[order], censored[order]
+    logarithm = values.min() >= 0 and values[hidden].min() > 0
+    limits = np.log(np.maximum(values, values[values > 0].min() / 2)) if logarithm else values
+    scores = _independent_draws(limits, hidden, random)
+    for done in range(_ROUNDS):
+        field = samples.take(order).with_values(scores)
+        with quietly():
+            used = model or (fit_samples(field, options=_FIT).model if done else _first_model(field, limits, hidden))
+            scores = _gibbs(_precision(field.coordinates, used), scores, limits, hidden, random)
+    result = samples.values.copy()
+    result[order[hidden]] = np.minimum(np.exp(scores[hidden]) if logarithm else scores[hidden], values[hidden])
+    return replace(samples, values=result, censored=None)
+
+
+def _check(measured: Samples) -> None:
+    if len(measured) < MIN_SAMPLES or not np.ptp(measured.values):
+        raise GeostatError(
+            f"Imputing needs at least {MIN_SAMPLES} measured values that are not all equal, but '{measured.name}' has "
+            f"{len(measured)} above its detection limits. Use half the limit, or indicator kriging."
+        )
+
+
+def _draw_below(limits: Array, mean: Array | float, stddev: Array | float, random: np.random.Generator) -> Array:
+    """Gaussian draws, cut off at the limits."""
+    share = special.ndtr((limits - mean) / stddev) * random.random(len(limits))
+    return np.minimum(mean + stddev * special.ndtri(np.maximum(share, 1e-300)), limits)
+
+
+def _independent_draws(limits: Array, hidden: Array, random: np.random.Generator) -> Array:
+    """A start: draws from the Gaussian distribution that makes the values and the limits most likely."""
+    centre, spread = limits.mean(), limits.std()
+    scaled = (limits - centre) / spread
+
+    def cost(guess: Array) -> float:
+        z = (scaled - guess[0]) / np.exp(guess[1])
+        return float(np.where(hidden, -special.log_ndtr(z), z**2 / 2 + guess[1]).mean())
+
+    mean, log_stddev = optimize.minimize(cost, np.zeros(2), bounds=[(-50, 50), (-5, 5)]).x
+    scores = limits.copy()
+    scores[hidden] = _draw_below(limits[hidden], centre + spread * mean, spread * np.exp(log_stddev), random)
+    return scores
+
+
+def _first_model(field: Samples, limits: Array, hidden: Array) -> Model:
+    """A model that needs no hidden value: from the variogram of an indicator at or above the limits.
+
+    Starting from independent draws instead would leave too large a nugget. A Gaussian field with
+    correlation ρ, cut at the score y, has the indicator variogram 2 T(y, √((1 − ρ) / (1 + ρ))), with Owen's T.
+    """
+    cut = max(np.median(limits), np.quantile(limits[hidden], 0.9))
+    below = hidden | (limits <= cut)
+    below = hidden if below.all() else below
+    variogram, gamma = residual_variogram(field.with_values(below)), np.linspace(0, 1.5, 301)
+    expected = 2 * special.owens_t(special.ndtri(below.mean()), np.sqrt(gamma / (2 - gamma)))
+    gaussian = replace(variogram, gamma=field.values.var() * np.interp(variogram.gamma, expected, gamma))
+    return fit_variogram(gaussian, _FIT).model
+
+
+def _precision(points: Array, model: Model) -> sparse.csr_matrix:
+    """A sparse inverse of the covariance matrix: each point depends on its nearest earlier ones.
+
+    Unlike kriging each point from all its neighbours, this describes one valid joint distribution.
+    """
+    own, neighbours = np.arange(len(points)), earlier_neighbours(model.search_space(points), _NEIGHBOURS)
+    weights, stddev = kriging_weights(model, points, own, neighbours)
+    rows, members = np.c_[-weights, np.ones(len(own))] / stddev[:, None], np.c_[neighbours, own]
+    used = members >= 0
+    factor = sparse.csr_matrix((rows[used], (np.nonzero(used)[0], members[used])), shape=(len(own),) * 2)
+    return (factor.T @ factor).tocsr()
+
+
+def _independent_sets(precision: sparse.csr_matrix, hidden: Array) -> list[Array]:
+    """The hidden points, in sets whose members do not depend on each other and can be drawn at once."""
+    colours = np.full(len(hidden), -1)
+    for step, point in enumerate(np.flatnonzero(hidden)):
+        if not step % 4096:
+            checkpoint()
+        taken = set(colours[precision.indices[precision.indptr[point] : precision.indptr[point + 1]]].tolist())
+        colours[point] = next(colour for colour in range(len(taken) + 1) if colour not in taken)
+    return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
+
+
+def _gibbs(
+    precision: sparse.csr_matrix, start: Array, limits: Array, hidden: Array, random: np.random.Generator
+) -> Array:
+    """Draw the unknown mean and the hidden values in turn, each given all else."""
+    scores, diagonal, totals = start.copy(), precision.diagonal(), precision @ np.ones(len(start))
+    sets = [(rows, precision[rows]) for rows in _independent_sets(precision, hidden)]
+    for _ in range(_SWEEPS):
+        checkpoint()
+        mean = (totals @ scores + random.normal() * np.sqrt(totals.sum())) / totals.sum()
+        for rows, block in sets:
+            expected = scores[rows] - (block @ scores - mean * totals[rows]) / diagonal[rows]
+            scores[rows] = _draw_below(limits[rows], expected, diagonal[rows] ** -0.5, random)
+    return scores

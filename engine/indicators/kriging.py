@@ -1,0 +1,210 @@
+"""Kriging of indicators: the probabilities of exceeding thresholds, or of classes (Bárdossy, section 6.3)."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GeostatError
+from ..estimator import Estimator, Prediction
+from ..feedback import stage
+from ..kriging.drift import Drift
+from ..kriging.linear import Kriging
+from ..kriging.neighborhood import Neighborhood
+from ..kriging.patches import Automatic
+from ..samples import Samples
+from ..support import Support
+from .class_statistics import MIN_CLASS_SAMPLES, ClassStatistics, Prior, classes_of
+from .coding import proportions
+from .distribution import Distribution
+from .model import IndicatorModel
+from .order import correct_classes, correct_order
+from .updating import fallback_notes, mean_per_target, points_of, update_markov_bayes, update_simply
+
+
+class IndicatorMethod(IntEnum):
+    ORDINARY = 0
+    SIMPLE = 1
+    EXTERNAL_DRIFT = 2
+    SIMPLE_UPDATING = 3
+    MARKOV_BAYES = 4
+
+    @property
+    def uses_classes(self) -> bool:
+        return self in (IndicatorMethod.SIMPLE_UPDATING, IndicatorMethod.MARKOV_BAYES)
+
+    @property
+    def without_classes(self) -> IndicatorMethod:
+        """The method that a class map updates."""
+        if self is IndicatorMethod.MARKOV_BAYES:
+            return IndicatorMethod.SIMPLE
+        return IndicatorMethod.ORDINARY if self.uses_classes else self
+
+    @property
+    def drift(self) -> Drift:
+        return Drift(-1 if self.without_classes is IndicatorMethod.SIMPLE else 0, self is self.EXTERNAL_DRIFT)
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """Indicators that have the same samples and the same shape of model, and so the same weights."""
+
+    columns: list[int]
+    informed: Array
+    kriging: Kriging
+
+
+@dataclass(frozen=True, eq=False)
+class IndicatorKriging(Estimator):
+    """The estimate has a column per indicator: P(value > threshold), or the probability of a class.
+
+    It is corrected for order relations; the extra ``uncorrected`` is what kriging gave. Over an area it
+    is the expected share of that area. There is no variance: `distribution` gives the spread of values.
+
+    Simple kriging takes the samples' proportions as its means. External drift reads the covariates,
+    and the methods that use a class map read the class from the first one.
+    """
+
+    samples: Samples
+    model: IndicatorModel
+    method: IndicatorMethod = IndicatorMethod.ORDINARY
+    neighborhood: Neighborhood = Automatic()  # noqa: RUF009
+    min_class_samples: int = MIN_CLASS_SAMPLES
+    indicators: Array = field(init=False, repr=False)
+    statistics: ClassStatistics | None = field(init=False, repr=False)
+    _parts: Sequence[_Part] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        indicators, statistics = self.model.coding.apply(self.samples), None
+        if self.method.uses_classes:
+            statistics = ClassStatistics(classes_of(self.samples), indicators, self.min_class_samples)
+        alike: dict[tuple[int, bytes], list[int]] = {}
+        for group in self.model.groups:
+            for column in group:
+                alike.setdefault((group[0], np.isnan(indicators[:, column]).tobytes()), []).append(column)
+        object.__setattr__(self, "indicators", indicators)
+        object.__setattr__(self, "statistics", statistics)
+        object.__setattr__(self, "_parts", [self._part(columns) for columns in alike.values()])
+
+    def _part(self, columns: list[int]) -> _Part:
+        informed, drift = ~np.isnan(self.indicators[:, columns[0]]), self.method.drift
+        if not informed.any():
+            raise GeostatError(
+                f"No sample says anything about {self.model.coding.describe(columns[0])}: all are below a higher "
+                "detection limit. Raise the threshold."
+            )
+        samples = self.samples.take(informed).with_values(self.indicators[informed][:, columns])
+        samples = samples if drift.external else replace(samples, covariates=None)
+        mean = self.proportions[columns] if drift.degree < 0 else 0.0
+        return _Part(columns, informed, Kriging(samples, self.model.models[columns[0]], drift, self.neighborhood, mean))
+
+    @cached_property
+    def proportions(self) -> Array:
+        return proportions(self.indicators)
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """Turns 1 − estimate into the expected value, its variance and quantiles."""
+        if not self.model.coding.thresholds:
+            raise GeostatError("Classes have no mean and no quantiles. Use thresholds.")
+        return Distribution.of(self.samples, self.model.coding.thresholds)
+
+    @property
+    def observed(self) -> Array:
+        """What the estimate is the probability of, at each sample: 1, 0, or NaN if it is not known."""
+        return self._turned(self.indicators)
+
+    def fit(self, samples: Samples) -> IndicatorKriging:
+        return replace(self, samples=samples)
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        if self.statistics is None:
+            return self._corrected(self._join([part.kriging.solve(support, False) for part in self._parts]))
+        points = points_of(support)
+        kriged = self._join([part.kriging.solve(points) for part in self._parts])
+        prior = self.statistics.at(classes_of(points))
+        shares = mean_per_target(self._updated(kriged, prior, self.proportions), support)
+        notes = fallback_notes(prior, len(support), f"{self.method.without_classes.name.lower()} indicator kriging")
+        return self._corrected(Prediction(shares, notes=kriged.notes + notes))
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        """With thresholds, the extras ``mean`` and ``variance`` are those of the value."""
+        result = self.predict(Support.of(held_out))
+        if self.model.coding.classes:
+            return result
+        return _with_moments(result, *self.distribution.moments(1 - result.estimate))
+
+    def leave_one_out(self) -> Prediction:
+        known = ~np.isnan(self.indicators)
+        others = np.maximum(known.sum(axis=0) - known, 1)
+        means = (np.nansum(self.indicators, axis=0) - np.nan_to_num(self.indicators)) / others
+        parts = []
+        for done, part in enumerate(self._parts):
+            with stage(done / len(self._parts), (done + 1) / len(self._parts)):
+                parts.append(self._left_out(part, means[:, part.columns]))
+        kriged = self._join(parts)
+        if self.statistics is not None:
+            kriged = Prediction(self._updated(kriged, self.statistics.without_each(), means))
+        result = self._corrected(kriged)
+        if self.model.coding.classes:
+            return result
+        return _with_moments(result, *self.distribution.moments_without_each(1 - result.estimate))
+
+    def _left_out(self, part: _Part, means: Array) -> Prediction:
+        kriging, (inside, outside) = part.kriging, map(np.flatnonzero, (part.informed, ~part.informed))
+        if self.method.drift.degree >= 0:
+            own = kriging.leave_one_out()
+        else:
+            # Kriging a column of ones gives the samples' total weight. The rest goes to the mean of the others.
+            samples = kriging.samples.with_values(np.c_[kriging.samples.values, np.ones(len(inside))])
+            own = replace(kriging, samples=samples, mean=np.r_[kriging.mean, 0.0]).leave_one_out()
+            shift = (1 - own.estimate[:, -1:]) * (means[inside] - kriging.mean)
+            own = replace(own, estimate=own.estimate[:, :-1] + shift)
+        rest = kriging.predict(Support.of(self.samples.take(outside)))
+        return Prediction.assemble([own, rest], [inside, outside], len(self.samples))
+
+    def _join(self, results: Sequence[Prediction]) -> Prediction:
+        """The parts' estimates and variances, each with a column per indicator."""
+        estimate = np.empty((len(results[0].estimate), len(self.model.coding)), order="F")
+        variance = None if results[0].variance is None else np.empty_like(estimate)
+        sills, notes = np.array([each.sill for each in self.model.models]), Counter[str]()
+        for part, result in zip(self._parts, results):
+            estimate[:, part.columns] = result.estimate
+            if variance is not None:
+                variance[:, part.columns] = np.outer(result.stddev**2, sills[part.columns] / sills[part.columns[0]])
+            notes |= result.notes
+        return Prediction(estimate, variance, notes=notes)
+
+    def _updated(self, kriged: Prediction, prior: Prior, means: Array) -> Array:
+        assert kriged.variance is not None
+        if self.method is IndicatorMethod.MARKOV_BAYES:
+            return update_markov_bayes(kriged.estimate, kriged.variance, prior, means)
+        return update_simply(kriged.estimate, kriged.variance, prior)[0]
+
+    def _turned(self, indicators: Array) -> Array:
+        return indicators if self.model.coding.classes else 1 - indicators
+
+    def _corrected(self, kriged: Prediction) -> Prediction:
+        correct = correct_classes if self.model.coding.classes else correct_order
+        extras = {"uncorrected": self._turned(kriged.estimate)}
+        return Prediction(self._turned(correct(kriged.estimate)), extras=extras, notes=kriged.notes)
+
+
+def _with_moments(prediction: Prediction, mean: Array, variance: Array) -> Prediction:
+    return replace(prediction, extras={**prediction.extras, "mean": mean, "variance": variance})
+
+
+def most_likely(probabilities: Array) -> Array:
+    """The number, from 1, of the most probable class along the last axis; NaN where there is none."""
+    return np.where(np.isnan(probabilities[..., 0]), np.nan, probabilities.argmax(axis=-1) + 1)
+
+
+def misclassification(probabilities: Array) -> Array:
+    """The probability that the most likely class is not the true one."""
+    return 1 - probabilities.max(axis=-1)
