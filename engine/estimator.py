@@ -5,7 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -15,8 +16,8 @@ import numpy as np
 from .arrays import Array, chunks, spatial_order
 from .errors import GeostatError
 from .feedback import progress, quietly, warn
-from .grid import TILE_SIZE, Grid
-from .parallel import map_tiles
+from .grid import TILE_SIZE, Grid, Window
+from .parallel import map_tiles, working
 from .samples import Samples
 from .support import BLOCK_DIVISIONS, Support
 
@@ -98,6 +99,14 @@ class Estimator(ABC):
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         """Estimate one batch of targets, which may be empty. Safe to call from several threads."""
 
+    def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
+        """What another process needs to solve a batch: its consecutive parts, each with an estimator.
+
+        A method overrides this to leave the samples behind that a part does not need. Such an
+        estimator is good for its part alone.
+        """
+        return [(self, support)]
+
     def stream(
         self,
         supports: Iterable[Support],
@@ -107,9 +116,15 @@ class Estimator(ABC):
     ) -> Generator[Prediction, None, None]:
         """Solve batches in parallel and yield them in order; ``count`` of them gives progress."""
         notes: Counter[str] = Counter()
-        for prediction in map_tiles(partial(self.solve, variance=variance), supports, count, executor):
-            notes.update(prediction.notes)
-            yield prediction
+        with ExitStack() as stack:
+            if executor is None or isinstance(executor, ThreadPoolExecutor):
+                predictions = map_tiles(partial(self.solve, variance=variance), supports, count, executor)
+            else:
+                tasks = stack.enter_context(closing(map_tiles(self.portable, supports)))
+                predictions = map_tiles(partial(_solve_portable, variance=variance), tasks, count, executor)
+            for prediction in stack.enter_context(closing(predictions)):
+                notes.update(prediction.notes)
+                yield prediction
         announce(notes)
 
     def predict(
@@ -129,14 +144,12 @@ class Estimator(ABC):
             grid, windows = targets, targets.windows(tile_size)
             divisions = BLOCK_DIVISIONS if block else 1
             tiles = (Support(grid.cell_points(divisions, window), block=block) for window in windows)
-            parts = list(self.stream(tiles, len(windows), variance, executor))
-            cells = np.arange(grid.size).reshape(grid.shape)
-            whole = Prediction.assemble(parts, [cells[window].ravel() for window in windows], grid.size)
-            return whole.map(lambda values: values.reshape(grid.shape + values.shape[1:]))
+            with closing(self.stream(tiles, len(windows), variance, executor)) as parts:
+                return _mosaic(parts, windows, grid.shape)
         support = targets if isinstance(targets, Support) else Support.at(targets)
         batches = split_points(support, tile_size**2)
-        parts = list(self.stream(map(support.take, batches), len(batches), variance, executor))
-        return Prediction.assemble(parts, batches, len(support))
+        solved = list(self.stream(map(support.take, batches), len(batches), variance, executor))
+        return Prediction.assemble(solved, batches, len(support))
 
     def predict_samples(self, held_out: Samples) -> Prediction:
         """What measurements at other samples' places should read: their errors add to the variance.
@@ -159,6 +172,28 @@ class Estimator(ABC):
     def leave_one_out(self) -> Prediction:
         """Predict each sample from the others. Methods override this with something faster."""
         return self.predict_folds(np.arange(len(self.samples)))
+
+
+def _mosaic(tiles: Iterable[Prediction], windows: Sequence[Window], shape: tuple[int, int]) -> Prediction:
+    """The prediction of a grid, filled in as its tiles arrive, so that it is held only once."""
+    whole, notes = None, Counter[str]()
+    for index, tile in enumerate(tiles):
+        whole = whole or tile.map(lambda values: np.empty(shape + values.shape[1:]))
+        Prediction.combine([whole, tile], partial(_paste, windows[index]))
+        notes.update(tile.notes)
+    assert whole is not None
+    return replace(whole, notes=notes)
+
+
+def _paste(window: Window, arrays: list[Array]) -> Array:
+    whole, tile = arrays
+    whole[window] = tile.reshape(whole[window].shape)
+    return whole
+
+
+def _solve_portable(parts: list[tuple[Estimator, Support]], variance: bool) -> Prediction:
+    with working():
+        return Prediction.combine([estimator.solve(support, variance) for estimator, support in parts], np.concatenate)
 
 
 def with_errors(prediction: Prediction, samples: Samples) -> Prediction:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
@@ -21,6 +21,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
+_CLUSTER_TASKS = 256  # under way on an executor of processes, which does not tell how many it has
 
 
 def worker_count() -> int:
@@ -47,24 +48,29 @@ def _reuse_memory() -> None:
     np.empty(30 << 20, dtype=np.uint8)
 
 
+def working() -> AbstractContextManager[None]:
+    """Set the process up for work on tiles, inside the block."""
+    _reuse_memory()
+    return single_threaded()
+
+
 def map_tiles(
     work: Callable[[Item], Result],
     items: Iterable[Item],
     count: int | None = None,
     executor: Executor | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``work(item)`` for each item, in order, reporting progress if ``count`` is given.
 
     Only a few items are under way at a time, so memory does not grow with their number.
     Without an executor the work runs on one thread per core.
     """
-    _reuse_memory()
     with ExitStack() as stack:
-        stack.enter_context(single_threaded())
+        stack.enter_context(working())
         pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count(), "geostat"))
         pending: deque[Future[Result]] = deque()
         stack.callback(lambda: [future.cancel() for future in pending])
-        done = 0
+        done, limit = 0, 2 * worker_count() if isinstance(pool, ThreadPoolExecutor) else _CLUSTER_TASKS
 
         def oldest() -> Result:
             nonlocal done
@@ -80,7 +86,7 @@ def map_tiles(
                 pending.append(pool.submit(copy_context().run, work, item))
             else:
                 pending.append(pool.submit(work, item))
-            if len(pending) > 2 * worker_count():
+            while len(pending) > limit or (pending and pending[0].done()):
                 yield oldest()
         while pending:
             yield oldest()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,28 @@ class Want(Enum):
     ESTIMATE = 0
     VARIANCE = 1
     JOINT = 2  # each point of a target, with the covariance of their errors
+
+
+class Targets(NamedTuple):
+    """What is known of m targets before they meet any samples.
+
+    points: (m, q, d).
+    drift: (m, 1, p), the mean over the points, or (m, q, p) for joint results.
+    prior: their own variance (m,), or covariance (m, q, q); None if no variance is wanted.
+    """
+
+    points: Array
+    drift: Array
+    prior: Array | None
+    nugget: bool
+
+    @property
+    def joint(self) -> bool:
+        return self.prior is not None and self.prior.ndim > 1
+
+    def take(self, rows: Array) -> Targets:
+        prior = None if self.prior is None else self.prior.take(rows, axis=0)
+        return Targets(self.points.take(rows, axis=0), self.drift.take(rows, axis=0), prior, self.nugget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,17 +118,30 @@ class Equations:
         place = place.reshape(members.shape)
         return self.matrix(union).ravel().take(place[:, :, None] * len(union) + place[:, None, :])
 
-    def solve(self, system: System, members: Array, support: Support, want: Want, nugget: bool, damp: bool) -> Solution:
-        """Krige the targets. The result's arrays have one row per target."""
-        if members.ndim == 2:
-            return self._solve(system, members, support, want, nugget, damp)
+    def targets(self, support: Support, want: Want, nugget: bool) -> Targets:
+        points, drift = support.points, self.basis(support.points, support.covariates)
+        count, size = points.shape[:2]
+        if want is not Want.JOINT and size > 1:
+            drift = drift.mean(axis=1, keepdims=True)
+        if want is Want.ESTIMATE:
+            return Targets(points, drift, None, nugget)
+        prior = np.empty((count, size, size) if want is Want.JOINT else count)
+        for part in chunks(count, _CACHE_SIZED // size**2):
+            checkpoint()
+            within = self.covariance.covariance(points[part], points[part], nugget)
+            prior[part] = within if want is Want.JOINT else within.mean(axis=(1, 2))
+        return Targets(points, drift, prior, nugget)
+
+    def solve(self, system: System, members: Array, targets: Targets, rows: Array, damp: bool) -> Solution:
+        """Krige the targets at ``rows``. The result's arrays have one row for each."""
+        places = self.coordinates.take(members, axis=0)
         # Large systems need many right-hand sides at once to keep the triangular product fast.
-        size = max(_CACHE_SIZED // len(members), 256) // support.points.shape[1]
+        size = max(3 * _CACHE_SIZED // (2 * len(members)), 256) // targets.points.shape[1]
+        if members.ndim == 2 or len(rows) <= size:
+            return self._solve(system, members, places, targets.take(rows), damp)
         parts = [
-            self._solve(system, members, support.take(rows), want, nugget, damp) for rows in chunks(len(support), size)
+            self._solve(system, members, places, targets.take(rows[part]), damp) for part in chunks(len(rows), size)
         ]
-        if len(parts) == 1:
-            return parts[0]
         variances = [part.variance for part in parts if part.variance is not None]
         return Solution(
             np.concatenate([part.estimate for part in parts]),
@@ -113,32 +149,27 @@ class Equations:
             np.concatenate([part.damped for part in parts]),
         )
 
-    def _solve(
-        self, system: System, members: Array, support: Support, want: Want, nugget: bool, damp: bool
-    ) -> Solution:
+    def _solve(self, system: System, members: Array, places: Array, targets: Targets, damp: bool) -> Solution:
         checkpoint()
-        points, stacked = support.points, members.ndim == 2
+        (points, drift, prior, nugget), stacked = targets, members.ndim == 2
         count, size = points.shape[:2]
         origins = points if stacked else points.reshape(count * size, -1)
-        places = self.coordinates.take(members, axis=0)
         cross = self.covariance.covariance(origins, places, nugget).reshape(count, size, -1)
-        if stacked and members.min() < 0:
-            cross *= (members >= 0)[:, None, :]
-        drift = self.basis(points, support.covariates)
-        prior = None if want is Want.ESTIMATE else self.covariance.covariance(points, points, nugget)
-        if want is not Want.JOINT:
-            if size > 1:
-                cross, drift = cross.mean(axis=1, keepdims=True), drift.mean(axis=1, keepdims=True)
-            prior = None if prior is None else prior.mean(axis=(1, 2))
+        if size > 1 and not targets.joint:
+            cross = cross.mean(axis=1, keepdims=True)
         if stacked:
+            if members.min() < 0:
+                cross *= (members >= 0)[:, None, :]
             result = system.solve(cross, drift, None if prior is None else prior[:, None], damp)
         else:
             rows = count * cross.shape[1]
             result = system.solve(cross.reshape(rows, -1), drift.reshape(rows, drift.shape[-1]), prior, damp)
         return Solution(
-            result.estimate.reshape((count, size, -1) if want is Want.JOINT else (count, -1)),
+            result.estimate.reshape((count, size, -1) if targets.joint else (count, -1)),
             None if prior is None or result.variance is None else result.variance.reshape(prior.shape),
-            np.count_nonzero(result.damped.reshape(count, -1), axis=1) > 0,
+            result.damped.reshape(count)
+            if result.damped.size == count
+            else result.damped.reshape(count, -1).max(axis=1),
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -19,9 +19,10 @@ from ..samples import Samples, as_columns
 from ..support import Support
 from .covariance import Covariance
 from .drift import CONSTANT, DriftModel, regress
-from .equations import Equations, Want
+from .equations import Equations, Targets, Want
 from .neighborhood import Assignment, Neighborhood, Search, build_tree
 from .patches import Automatic
+from .portable import Packed, Settled, renumbered
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
@@ -54,6 +55,7 @@ class Kriging(Estimator):
     equations: Equations = field(init=False, repr=False)
     _trend: Array = field(init=False, repr=False)
     _whole: System | None = field(init=False, repr=False)
+    _planned: list[Packed] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         samples = self.samples
@@ -110,6 +112,21 @@ class Kriging(Estimator):
         """Each of a target's q points without the nugget: estimates (m, q) and covariances (m, q, q)."""
         return self._krige(support, Want.JOINT, nugget=False)
 
+    def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
+        # The search stays here, so that another process makes the same choice among equally near samples.
+        assignments = list(self._assign(support, None))
+        rows, planned = renumbered(assignments)
+        part = object.__new__(type(self))
+        vars(part).update(
+            {each.name: getattr(self, each.name) for each in fields(self)},
+            samples=self.samples.take(rows),
+            equations=self.equations.take(rows),
+            search=Settled(self.search.local),
+            _planned=planned,
+            _whole=None,
+        )
+        return [(part, support)]
+
     def predict_samples(self, held_out: Samples) -> Prediction:
         # A measurement has its nugget, whether or not the map filters it.
         support = Support.of(held_out)
@@ -136,18 +153,19 @@ class Kriging(Estimator):
                 f"The targets have {support.points.shape[-1]} coordinates and the samples have "
                 f"{self.samples.dimensions}. Give both the same."
             )
-        trend = self.equations.basis(support.points, support.covariates) @ self._trend + self.mean
-        size = support.points.shape[1]
+        targets = self.equations.targets(support, want, nugget)
+        trend = np.einsum("mqp,pk->mqk", targets.drift, self._trend) + self.mean
         blend = _Blend(
-            trend if want is Want.JOINT else trend.mean(axis=1),
-            {Want.ESTIMATE: None, Want.VARIANCE: (), Want.JOINT: (size, size)}[want],
+            trend if targets.joint else trend[:, 0], None if targets.prior is None else targets.prior.shape[1:]
         )
         for assignment in self._assign(support, own):
-            blend.add(assignment, *self._solve_assignment(assignment, support, want, nugget, own))
+            blend.add(assignment, *self._solve_assignment(assignment, targets, own))
         return blend.result(flat=self.samples.values.ndim == 1)
 
     def _assign(self, support: Support, own: Array | None) -> Iterator[Assignment]:
-        if support.wide:
+        if self._planned is not None:
+            yield from (each.unpack() for each in self._planned)
+        elif support.wide:
             for target, points in enumerate(support.points):
                 members = self.search.cover(self.model.search_space(points))
                 if len(members):
@@ -155,21 +173,19 @@ class Kriging(Estimator):
         elif len(support):
             yield from self.search.assign(self.model.search_space(support.centres), own)
 
-    def _solve_assignment(
-        self, assignment: Assignment, support: Support, want: Want, nugget: bool, own: Array | None
-    ) -> tuple[Solution, bool]:
-        targets, members = assignment.targets, assignment.members
+    def _solve_assignment(self, assignment: Assignment, targets: Targets, own: Array | None) -> tuple[Solution, bool]:
+        rows, members = assignment.targets, assignment.members
         if members.ndim == 2:
             system = self.equations.system(members, assignment.runs)
         else:
-            system = self._whole or self._shared_system(members, len(targets) > len(members))
+            system = self._whole or self._shared_system(members, len(rows) > len(members))
         if own is not None and members.ndim == 1:
-            whole, rows = system.leave_one_out(), np.searchsorted(members, own[targets])
-            variance = None if whole.variance is None else whole.variance[rows]
-            return Solution(whole.estimate[rows], variance, whole.damped[rows]), system.factor.repaired
-        solution = self.equations.solve(system, members, support.take(targets), want, nugget, self.search.local)
+            whole, left_out = system.leave_one_out(), np.searchsorted(members, own[rows])
+            variance = None if whole.variance is None else whole.variance[left_out]
+            return Solution(whole.estimate[left_out], variance, whole.damped[left_out]), system.factor.repaired
+        solution = self.equations.solve(system, members, targets, rows, self.search.local)
         if own is not None and solution.variance is not None:
-            solution = replace(solution, variance=solution.variance + self.equations.noise[own[targets]])
+            solution = replace(solution, variance=solution.variance + self.equations.noise[own[rows]])
         return solution, system.factor.repaired
 
     @cached_property

@@ -138,13 +138,14 @@ class System:
             whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)
         count = self._values.shape[-2]
         excess = drift @ transposed(self._to_basis) - products[..., count:]
-        share = np.ones_like(excess)
-        damped = np.zeros(excess.shape[:-1], dtype=bool)
+        share, damped = None, np.zeros(excess.shape[:-1], dtype=bool)
         if damp and excess.shape[-1] > self._essential:
             free, limit = np.s_[..., self._essential :], _DRIFT_LEVERAGE * self._sill
-            share[free] = limit / np.maximum(excess[free] ** 2, limit)
-            damped = ((share[free] < 1) | (self._lengths[free] == 0)[..., None, :]).any(axis=-1)
-        estimate = products[..., :count] + (excess * share) @ self._coefficients
+            if not (self._lengths[free].all() and np.abs(excess[free]).max(initial=0) ** 2 <= limit.min()):
+                share = np.ones_like(excess)
+                share[free] = limit / np.maximum(excess[free] ** 2, limit)
+                damped = ((share[free] < 1) | (self._lengths[free] == 0)[..., None, :]).any(axis=-1)
+        estimate = products[..., :count] + (excess if share is None else excess * share) @ self._coefficients
         if prior is None:
             return Solution(estimate, None, damped)
 
@@ -154,7 +155,7 @@ class System:
             shape = (*prior.shape[:-1], a.shape[-1])
             return a.reshape(shape) @ transposed(b.reshape(shape))
 
-        excess = excess * np.sqrt(share)
+        excess = excess if share is None else excess * np.sqrt(share)
         variance = prior - inner(whitened, whitened) + inner(excess, excess)
         if shifts:
             variance -= inner(*shifts) + inner(*shifts[::-1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -57,12 +57,28 @@ class TransformedKriging(Estimator):
         return replace(self, samples=samples, kriging=self.kriging.fit(self.transform.apply(samples)))
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
-        if len(support) and (support.block or self.kriging.filter_nugget):
-            parts = chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2)
-            result = Prediction.combine([self._solve_smooth(support.take(part)) for part in parts], np.concatenate)
+        if self._smooth(support):
+            result = Prediction.combine([self._solve_smooth(part) for part in self._parts(support)], np.concatenate)
         else:
             result = self._back(self.kriging.solve(support))
         return result if variance else replace(result, variance=None)
+
+    def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
+        if not isinstance(self.kriging, Estimator):
+            return super().portable(support)
+        pieces: list[tuple[Any, Support]] = [
+            each for part in self._parts(support) for each in self.kriging.portable(part)
+        ]
+        # Solving never reads ``samples``, so the scores that travel anyway stand in for them.
+        return [(replace(self, samples=kriging.samples, kriging=kriging), part) for kriging, part in pieces]
+
+    def _smooth(self, support: Support) -> bool:
+        return len(support) > 0 and (support.block or self.kriging.filter_nugget)
+
+    def _parts(self, support: Support) -> list[Support]:
+        if not self._smooth(support):
+            return [support]
+        return [support.take(part) for part in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2)]
 
     def _back(self, scores: Prediction) -> Prediction:
         mean, variance = self.transform.moments(scores.estimate, scores.stddev**2)
