@@ -52,7 +52,7 @@ class Samples:
             raise GeostatError("A measurement error is negative. Give standard deviations, which are 0 or more.")
 
     def _checked(self, key: str) -> Array:
-        array = np.array(
+        array: Array = np.array(
             getattr(self, key), dtype={"groups": int, "censored": bool}.get(key, float), order="C", ndmin=1
         )
         if key in ("coordinates", "covariates"):

@@ -11,6 +11,7 @@ from ...engine.estimator import Estimator
 from ...engine.kriging.drift import Drift
 from ...engine.kriging.methods import Options, krige
 from ...engine.model_file import ModelFile
+from ...engine.provenance import Provenance
 from ...engine.variogram.fitting import Fit, FitOptions, fit_samples
 from ...engine.variogram.model import Model
 from . import parameters as p
@@ -46,6 +47,10 @@ class Method:
         except GeostatError as error:
             raise GeostatError(f"The model file cannot be used: {error}") from None
 
+    def options(self, use: Provenance) -> Options:
+        assert use.neighborhood is not None
+        return Options(use.neighborhood, self.filter_nugget, use.transform, self.median)
+
     @property
     def settings(self) -> dict[str, Any]:
         settings = {"mean": self.mean, "filter_nugget": self.filter_nugget or None, "median": self.median or None}
@@ -75,11 +80,10 @@ def result_parameters() -> list[Any]:
     )
 
 
-def set_up(
-    run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None = None
-) -> Setup:
-    """Take the model from ``file`` or fit one, and make the estimator."""
-    samples, saved = survey.samples, file.provenance if file else None
+def plan_use(
+    run: Run, survey: Survey, method: Method, saved: Provenance | None, covariates: NumericCovariates | None = None
+) -> Provenance:
+    """How a model is about to be used, checked against ``saved``, the provenance of its file."""
     use = replace(
         survey.provenance,
         degree=max(method.degree, 0),
@@ -88,7 +92,15 @@ def set_up(
         settings=method.settings,
         neighborhood=read_neighborhood(run, saved.neighborhood if saved else None),
     )
-    use, fit = resolve_use(run, samples, use, saved), None
+    return resolve_use(run, survey.samples, use, saved)
+
+
+def set_up(
+    run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None = None
+) -> Setup:
+    """Take the model from ``file`` or fit one, and make the estimator."""
+    samples, fit = survey.samples, None
+    use = plan_use(run, survey, method, file.provenance if file else None, covariates)
     if file is None:
         # Without a sill there is no mean to know, and a back-transform would explode away from the data.
         bounded = method.degree < 0 or use.transform is not None
@@ -98,6 +110,5 @@ def set_up(
         file.model.check_extent(samples.coordinates)
     file = ModelFile(file.model, use)
     announce_model(run, file, f"fitted by {fit.method}" if fit else "from the file")
-    assert use.neighborhood is not None
-    options = Options(use.neighborhood, method.filter_nugget, use.transform, method.median)
-    return Setup(krige(samples, file.model, Drift(method.degree, bool(covariates)), options, method.mean), file, fit)
+    drift = Drift(method.degree, bool(covariates))
+    return Setup(krige(samples, file.model, drift, method.options(use), method.mean), file, fit)

@@ -87,8 +87,17 @@ def read_directions(run: Run) -> list[Direction]:
     return list(dict.fromkeys(Direction(azimuth, *shape) for azimuth in run.numbers("AZIMUTHS"))) or [Direction()]
 
 
+def variogram_options(run: Run, samples: Samples) -> dict[str, Any]:
+    """The keyword arguments of `layered_variogram`."""
+    return {
+        "lags": read_lags(run, samples),
+        "vertical": vertical_lags(samples, *map(run.optional_number, _VERTICAL)) if has_heights(samples) else None,
+        "directions": read_directions(run),
+        "estimator": LagEstimator(run.integer("ESTIMATOR")),
+        "exact": run.flag("EXACT") or None,
+        "seed": run.integer("SEED"),
+    }
+
+
 def compute_variogram(run: Run, samples: Samples) -> ExperimentalVariogram:
-    estimator, exact = LagEstimator(run.integer("ESTIMATOR")), run.flag("EXACT") or None
-    vertical = vertical_lags(samples, *map(run.optional_number, _VERTICAL)) if has_heights(samples) else None
-    lags, directions = read_lags(run, samples), read_directions(run)
-    return layered_variogram(samples, lags, vertical, directions, estimator, exact, run.integer("SEED"))
+    return layered_variogram(samples, **variogram_options(run, samples))
