@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 from collections.abc import Iterator
+from types import ModuleType
 
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
@@ -12,11 +12,16 @@ from qgis.PyQt.QtGui import QIcon
 from .support.algorithm import GROUPS, ICONS, Algorithm
 
 
+def _load(name: str) -> ModuleType:
+    # Not importlib: on disabling a plugin, QGIS forgets only the modules that it saw __import__ load.
+    return __import__(name, fromlist=["__name__"])
+
+
 def algorithm_classes() -> Iterator[type[Algorithm]]:
     for group in GROUPS:
-        package = importlib.import_module(f".{group}", __package__)
+        package = _load(f"{__package__}.{group}")
         for entry in pkgutil.iter_modules(package.__path__):
-            module = importlib.import_module(f"{package.__name__}.{entry.name}")
+            module = _load(f"{package.__name__}.{entry.name}")
             for each in vars(module).values():
                 if isinstance(each, type) and issubclass(each, Algorithm) and each.__module__ == module.__name__:
                     yield each

@@ -13,6 +13,11 @@ from .errors import Cancelled, GeostatError, GeostatWarning
 from .estimator import Estimator, Prediction
 from .feedback import Listener, listening
 from .grid import Grid
+from .indicators.fitting import fit_indicators
+from .indicators.imputation import impute_censored
+from .indicators.kriging import IndicatorKriging, IndicatorMethod
+from .indicators.model import Coding, IndicatorModel
+from .indicators.updating import SimpleUpdating
 from .inverse_distance import InverseDistance
 from .kriging.drift import Drift
 from .kriging.methods import Options, external_drift_kriging, ordinary_kriging, simple_kriging, universal_kriging
@@ -39,6 +44,7 @@ __all__ = [
     "Automatic",
     "BoxCox",
     "Cancelled",
+    "Coding",
     "Direction",
     "Drift",
     "Duplicates",
@@ -51,6 +57,9 @@ __all__ = [
     "GeostatError",
     "GeostatWarning",
     "Grid",
+    "IndicatorKriging",
+    "IndicatorMethod",
+    "IndicatorModel",
     "InverseDistance",
     "LagEstimator",
     "Lags",
@@ -64,6 +73,7 @@ __all__ = [
     "Prediction",
     "Provenance",
     "Samples",
+    "SimpleUpdating",
     "Sphere",
     "Structure",
     "Support",
@@ -72,9 +82,11 @@ __all__ = [
     "cross_validate",
     "experimental_variogram",
     "external_drift_kriging",
+    "fit_indicators",
     "fit_model",
     "fit_samples",
     "fit_variogram",
+    "impute_censored",
     "listening",
     "merge_duplicates",
     "ordinary_kriging",

@@ -13,12 +13,14 @@ from ...engine.arrays import Array
 from ...engine.duplicates import Duplicates, label_places, merge_duplicates
 from ...engine.errors import GeostatError
 from ...engine.feedback import inform, quietly, warn
+from ...engine.indicators.imputation import impute_censored
 from ...engine.parsing import Column
 from ...engine.provenance import Provenance
 from ...engine.samples import Samples
 from ...engine.variogram.coordinate_scale import with_coordinate
 from . import parameters as p
 from .covariates import Covariates
+from .detection import censored_field_parameter, mark_censored
 from .further import Further
 from .rows import Rows, number_parameters, read_rows
 from .run import Run
@@ -30,6 +32,7 @@ class Censored(IntEnum):
     LIMIT = 1
     SKIP = 2
     REFUSE = 3
+    IMPUTE = 4
 
 
 def sample_parameters(optional: bool = False) -> list[Any]:
@@ -52,10 +55,10 @@ def cleaning_parameters() -> list[Any]:
     censored = p.choice(
         "CENSORED",
         "Values below a detection limit",
-        "What to do with values written like <0.05.",
-        ("Use half the limit", "Use the limit", "Skip them", "Stop with an error"),
+        "What to do with values written like <0.05. Imputing draws each one below its limit, from a spatial model.",
+        ("Use half the limit", "Use the limit", "Skip them", "Stop with an error", "Impute them"),
     )
-    return p.advanced(duplicates_parameter(), censored, *number_parameters())
+    return p.advanced(duplicates_parameter(), censored, censored_field_parameter(), *number_parameters())
 
 
 def error_parameters() -> list[Any]:
@@ -134,18 +137,28 @@ def read_survey(
     extra: further fields to keep, for `Survey.cells`.
     space: that of another survey, to which these samples are transformed.
     keep_limits: give a censored sample its limit as its value, whatever CENSORED says.
-    merge: apply DUPLICATES.
+    merge: False leaves `settle` to a caller that adds coordinates first.
     read_values: turns the field into numbers, and skips the rows that have none.
     """
     source, name = run.source(layer), field or run.text("FIELD")
     if source is None or not name:
         raise GeostatError("Choose the sample points and their value field.")
-    error_field = run.text("ERROR_FIELD") if layer == "INPUT" and field in (None, *extra) else ""
+    primary = layer == "INPUT" and field in (None, *extra)
+    error_field, mark_field = (run.text(key) if primary else "" for key in ("ERROR_FIELD", "CENSORED_FIELD"))
     z_field, hole_field, further = run.text("Z_FIELD"), run.text("BOREHOLE_FIELD"), Further.read(run)
     sources = [each for each in (covariates, further.source if further else None) if each]
-    names = [name, error_field, z_field, hole_field, *(name for each in sources for name in each.fields), *extra]
+    names = [
+        name,
+        error_field,
+        mark_field,
+        z_field,
+        hole_field,
+        *(name for each in sources for name in each.fields),
+        *extra,
+    ]
     rows = read_rows(run, source, list(dict.fromkeys(filter(None, names))))
     column = read_values(rows, name)
+    column = mark_censored(rows, column, mark_field) if mark_field else column
     values = _uncensor(rows, column.values, column.censored, Censored.LIMIT if keep_limits else None)
     errors = _read_errors(rows, error_field) if error_field else None
     heights = _read_heights(rows, z_field) if uses_heights(run) else None
@@ -163,7 +176,15 @@ def read_survey(
     survey = Survey(samples, space, rows, kept, column.censored[kept], () if heights is None else (z_field or "Z",))
     if further and last is not None:
         survey = _with_further(run, survey, further, last[kept])
-    return _merged(survey, Duplicates(run.integer("DUPLICATES"))) if merge else survey
+    return settle(run, survey, keep_limits) if merge else survey
+
+
+def settle(run: Run, survey: Survey, keep_limits: bool = False) -> Survey:
+    """The steps that need the samples' final coordinates: merging duplicates, and imputing."""
+    survey = _merged(survey, Duplicates(run.integer("DUPLICATES")))
+    if keep_limits or run.integer("CENSORED") != Censored.IMPUTE:
+        return survey
+    return replace(survey, samples=impute_censored(survey.samples, survey.censored, run.integer("SEED")))
 
 
 def _with_further(run: Run, survey: Survey, further: Further, column: Array) -> Survey:
@@ -198,6 +219,8 @@ def _uncensor(rows: Rows, values: Array, censored: Array, rule: Censored | None)
         raise GeostatError(f"{found}. Choose how to treat them, or use indicator kriging, which needs only the limit.")
     if rule is Censored.SKIP:
         rows.skip(censored, "the value is below a detection limit")
+    elif rule is Censored.IMPUTE:
+        warn(f"{found}. Each was replaced by a random draw below its limit. The results treat the draws as measured.")
     else:
         warn(f"{found}. They were replaced by {'half the limit' if rule is Censored.HALF else 'the limit'}.")
     return np.where(censored & (rule is Censored.HALF), values / 2, values)
