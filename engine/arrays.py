@@ -25,6 +25,14 @@ def distances(a: Array, b: Array) -> Array:
     return np.sqrt(total, out=total)
 
 
+def gaps(lows: Array, highs: Array, low: Array, high: Array) -> Array:
+    """The distances from boxes with corners ``lows`` and ``highs`` (n, d) to one box."""
+    total = np.zeros(len(lows))
+    for axis in range(len(low)):
+        total += np.square(np.maximum(0, np.maximum(lows[:, axis] - high[axis], low[axis] - highs[:, axis])))
+    return np.sqrt(total)
+
+
 def transposed(stack: Array) -> Array:
     """Each matrix of a stack, transposed."""
     return np.swapaxes(stack, -1, -2)

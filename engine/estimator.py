@@ -9,6 +9,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from .arrays import Array, chunks, spatial_order
 from .errors import GeostatError
 from .feedback import progress, quietly, warn
 from .grid import TILE_SIZE, Grid, Window
-from .parallel import map_tiles, working
+from .parallel import map_tiles, worker_count, working
 from .samples import Samples
 from .support import BLOCK_DIVISIONS, Support
+
+_SMALLEST_PIECE = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +121,7 @@ class Estimator(ABC):
         notes: Counter[str] = Counter()
         with ExitStack() as stack:
             if executor is None or isinstance(executor, ThreadPoolExecutor):
-                predictions = map_tiles(partial(self.solve, variance=variance), supports, count, executor)
+                predictions = _in_pieces(partial(self.solve, variance=variance), supports, count, executor)
             else:
                 tasks = stack.enter_context(closing(map_tiles(self.portable, supports)))
                 predictions = map_tiles(partial(_solve_portable, variance=variance), tasks, count, executor)
@@ -189,6 +192,23 @@ def _paste(window: Window, arrays: list[Array]) -> Array:
     whole, tile = arrays
     whole[window] = tile.reshape(whole[window].shape)
     return whole
+
+
+def _in_pieces(
+    solve: Callable[[Support], Prediction], supports: Iterable[Support], count: int | None, executor: Executor | None
+) -> Generator[Prediction, None, None]:
+    """Solve batches on threads. Where they are too few to keep the cores busy, each is cut up."""
+    cuts = -(-2 * worker_count() // count) if count else 1
+    if cuts == 1:
+        yield from map_tiles(solve, supports, count, executor)
+        return
+    batches = [
+        [each.take(part) for part in chunks(len(each), max(-(-len(each) // cuts), _SMALLEST_PIECE))] or [each]
+        for each in supports
+    ]
+    with closing(map_tiles(solve, chain.from_iterable(batches), sum(map(len, batches)), executor)) as pieces:
+        for batch in batches:
+            yield Prediction.combine(list(islice(pieces, len(batch))), np.concatenate)
 
 
 def _solve_portable(parts: list[tuple[Estimator, Support]], variance: bool) -> Prediction:

@@ -8,11 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from . import blas
-from .arrays import Array, transposed
+from .arrays import Array, chunks, transposed
 from .errors import GeostatError
 
 _RIDGES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
 _RANK_TOLERANCE = 1e-9
+_BAND = 256
 _TINY = 20  # up to this size, LAPACK spends more on a call than on the matrix
 
 
@@ -68,6 +69,20 @@ class Cholesky:
         if self._inverse is None:
             return blas.solve_lower_in_place(self._lower, rows, transpose)
         return blas.multiply_lower_in_place(self._inverse, rows, transpose)
+
+    def solve_sparse(self, rows: Array, columns: Array) -> Array:
+        """L⁻¹ r for rows that are 0 outside the sorted ``columns``, and given there (one matrix only)."""
+        result = np.zeros((len(rows), len(self._lower)))
+        if self._inverse is None or 2 * len(columns) > len(self._lower):
+            result[:, columns] = rows
+            return self.solve(result, overwrite=True)
+        for band in chunks(len(self._inverse), _BAND):
+            # The triangle leaves a band of its rows nothing to do with the columns beyond it.
+            used = columns[: np.searchsorted(columns, band.stop)]
+            block = self._inverse[band].take(used, axis=1)
+            block *= used <= np.arange(band.start, band.stop)[:, None]
+            np.matmul(rows[:, : len(used)], block.T, out=result[:, band])
+        return result
 
     def _substitute(self, rows: Array, transpose: bool) -> Array:
         lower, result = self._lower, np.array(rows.transpose(2, 1, 0), dtype=float, order="C")

@@ -127,14 +127,18 @@ class RasterWriter:
             self._run.outputs.present(self._output, self.look.title, self._style())
 
     def _close(self, convert: bool) -> None:
-        dataset, self._dataset = self._dataset, None
-        dataset.FlushCache()
-        if convert:
-            # Strictly: a format that cannot hold the values must refuse them, not round them.
-            driver = gdal.GetDriverByName(self._driver)
-            driver.CreateCopy(
-                str(self._final), dataset, 1, callback=lambda *_: int(not self._run.cancelled())
-            ).FlushCache()
+        try:
+            self._dataset.FlushCache()
+            if convert:
+                # Strictly: a format that cannot hold the values must refuse them, not round them.
+                gdal.GetDriverByName(self._driver).CreateCopy(
+                    str(self._final), self._dataset, 1, callback=lambda *_: int(not self._run.cancelled())
+                ).FlushCache()
+        finally:
+            # A traceback may keep the dataset alive, and closing it would then fail in unrelated code.
+            close, self._dataset = getattr(self._dataset, "Close", None), None
+            if close:
+                close()
 
     def _style(self) -> styles.Style:
         ramp = styles.pseudocolor(self.look.colours, *(self.look.limits or styles.display_range(self.preview)))

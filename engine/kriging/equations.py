@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, transposed
+from ..arrays import Array, chunks, gaps, transposed
 from ..errors import GeostatError
 from ..feedback import checkpoint
 from ..linalg import SharedCholesky
 from ..support import Support
+from ..variogram.model import Model
 from .covariance import Covariance
 from .drift import Basis
 from .neighborhood import Runs
+from .runs import compact_runs
 from .system import Solution, System
 
 _CACHE_SIZED = 1 << 16  # entries of a covariance block that stays in the processor's cache
+_COMPACT = ("spherical", "cubic")
+_FEW_SAMPLES = 200
+_RUN_POINTS = 768
 
 
 class Want(Enum):
@@ -135,25 +142,31 @@ class Equations:
     def solve(self, system: System, members: Array, targets: Targets, rows: Array, damp: bool) -> Solution:
         """Krige the targets at ``rows``. The result's arrays have one row for each."""
         places = self.coordinates.take(members, axis=0)
+        solve = partial(self._solve, system, members, places, damp=damp)
         # Large systems need many right-hand sides at once to keep the triangular product fast.
         size = max(3 * _CACHE_SIZED // (2 * len(members)), 256) // targets.points.shape[1]
         if members.ndim == 2 or len(rows) <= size:
-            return self._solve(system, members, places, targets.take(rows), damp)
-        parts = [
-            self._solve(system, members, places, targets.take(rows[part]), damp) for part in chunks(len(rows), size)
-        ]
-        variances = [part.variance for part in parts if part.variance is not None]
-        return Solution(
-            np.concatenate([part.estimate for part in parts]),
-            np.concatenate(variances) if variances else None,
-            np.concatenate([part.damped for part in parts]),
-        )
+            return solve(targets.take(rows))
+        reach = _reach(self.covariance) if len(members) > _FEW_SAMPLES else math.inf
+        if 2 * reach > np.ptp(places, axis=0).max():
+            return _joined([solve(targets.take(rows[part])) for part in chunks(len(rows), size)])
+        # Neighbouring targets have no covariance with most samples, and those are left out.
+        runs = compact_runs(targets.points[rows, 0], max(_RUN_POINTS // targets.points.shape[1], 1))
+        parts = []
+        for run in filter(len, [*runs, np.arange(runs.size, len(rows))]):
+            some = targets.take(rows[run])
+            near = gaps(places, places, some.points.min(axis=(0, 1)), some.points.max(axis=(0, 1))) <= reach
+            parts.append(solve(some, near=np.flatnonzero(near) if near.any() else np.arange(1)))
+        return _joined(parts, np.argsort(np.r_[runs.ravel(), runs.size : len(rows)]))
 
-    def _solve(self, system: System, members: Array, places: Array, targets: Targets, damp: bool) -> Solution:
+    def _solve(
+        self, system: System, members: Array, places: Array, targets: Targets, damp: bool, near: Array | None = None
+    ) -> Solution:
         checkpoint()
         (points, drift, prior, nugget), stacked = targets, members.ndim == 2
         count, size = points.shape[:2]
         origins = points if stacked else points.reshape(count * size, -1)
+        places = places if near is None else places[near]
         cross = self.covariance.covariance(origins, places, nugget).reshape(count, size, -1)
         if size > 1 and not targets.joint:
             cross = cross.mean(axis=1, keepdims=True)
@@ -163,7 +176,7 @@ class Equations:
             result = system.solve(cross, drift, None if prior is None else prior[:, None], damp)
         else:
             rows = count * cross.shape[1]
-            result = system.solve(cross.reshape(rows, -1), drift.reshape(rows, drift.shape[-1]), prior, damp)
+            result = system.solve(cross.reshape(rows, -1), drift.reshape(rows, drift.shape[-1]), prior, damp, near)
         return Solution(
             result.estimate.reshape((count, size, -1) if targets.joint else (count, -1)),
             None if prior is None or result.variance is None else result.variance.reshape(prior.shape),
@@ -171,6 +184,24 @@ class Equations:
             if result.damped.size == count
             else result.damped.reshape(count, -1).max(axis=1),
         )
+
+
+def _reach(covariance: Covariance) -> float:
+    """The plain distance from which on the covariance is exactly 0."""
+    if not isinstance(covariance, Model) or any(
+        each.zonal or each.type not in _COMPACT for each in covariance.continuous
+    ):
+        return math.inf
+    return covariance.range * max([1.0, *(each.vertical_ratio for each in covariance.continuous)])
+
+
+def _joined(parts: list[Solution], order: Array | slice = slice(None)) -> Solution:
+    variances = [part.variance for part in parts if part.variance is not None]
+    return Solution(
+        np.concatenate([part.estimate for part in parts])[order],
+        np.concatenate(variances)[order] if variances else None,
+        np.concatenate([part.damped for part in parts])[order],
+    )
 
 
 def _without_padding(matrices: Array, members: Array) -> Array:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -101,6 +102,21 @@ class Kriging(Estimator):
     def fit(self, samples: Samples) -> Kriging:
         return replace(self, samples=samples)
 
+    def with_values(self, values: Array) -> Kriging:
+        """Other values at the same samples, with the same search and stabilizing nugget."""
+        samples, columns = self.samples.with_values(values, self.samples.errors), self.equations.drift
+        centred = as_columns(samples.values) - self.mean
+        trend = regress(columns, centred)[0]
+        equations = replace(self.equations, values=centred - columns @ trend)
+        whole = self._whole and self._whole.with_values(columns.T, equations.values.T)
+        return self._changed(samples=samples, equations=equations, _trend=trend, _whole=whole)
+
+    def _changed(self, **changes: Any) -> Kriging:
+        """A copy that is not fitted anew."""
+        other = object.__new__(type(self))
+        vars(other).update({each.name: getattr(self, each.name) for each in fields(self)}, **changes)
+        return other
+
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         nugget = not (support.block or self.filter_nugget)
         prediction = self._krige(support, Want.VARIANCE if variance else Want.ESTIMATE, nugget)
@@ -116,9 +132,7 @@ class Kriging(Estimator):
         # The search stays here, so that another process makes the same choice among equally near samples.
         assignments = list(self._assign(support, None))
         rows, planned = renumbered(assignments)
-        part = object.__new__(type(self))
-        vars(part).update(
-            {each.name: getattr(self, each.name) for each in fields(self)},
+        part = self._changed(
             samples=self.samples.take(rows),
             equations=self.equations.take(rows),
             search=Settled(self.search.local),

@@ -15,7 +15,7 @@ _FEWEST_TARGETS = 1024  # in a batch, to repay the calls that it takes
 
 
 def compact_runs(points: Array, length: int) -> Array:
-    """Indices (runs, length) of points that lie close together. A few points may be left over.
+    """Indices (runs, length) of points that lie close together. The last few points may be left over.
 
     The points are cut into strips across their longest side, and the strips across the next.
     """

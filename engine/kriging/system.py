@@ -95,6 +95,13 @@ class System:
         system._whiten(factor, drift, values, essential)
         return system
 
+    def with_values(self, drift: Array, values: Array) -> System:
+        """The same factor and ``drift`` for other values."""
+        system = System.__new__(System)
+        system._increments, system._sill = self._increments, self._sill
+        system._whiten(self.factor, drift, values, self._essential)
+        return system
+
     def _whiten(self, factor: Any, drift: Array, values: Array, essential: int) -> None:
         self.factor, self._essential, self._values = factor, essential, values
         whitened = self.factor.solve(np.concatenate([drift, values], axis=-2), overwrite=True)
@@ -122,17 +129,23 @@ class System:
         determinants = self.factor.log_determinant + 2 * np.log(np.where(kept, self._lengths, 1)).sum(axis=-1)
         return determinants, squared_lengths(self._residuals), self._values.shape[-1] - kept.sum(axis=-1)
 
-    def solve(self, cross: Array, drift: Array, prior: Array | None = None, damp: bool = False) -> Solution:
+    def solve(
+        self, cross: Array, drift: Array, prior: Array | None = None, damp: bool = False, near: Array | None = None
+    ) -> Solution:
         """Krige targets with covariances ``cross`` (..., m, n), overwritten, and ``drift`` (..., m, p).
 
         ``prior`` is their own variance (..., m), or (..., m / q, q, q) for the joint covariance of
         each run of q targets. Without it there is no variance. ``damp`` holds back drift terms that
-        these samples determine too poorly for a target.
+        these samples determine too poorly for a target. With ``near``, for one system of true
+        covariances, ``cross`` has only the columns of those samples, and the others are 0.
         """
         shifts = self._increments.convert(cross, drift) if self._increments else None
         if self._values.ndim > 2:  # too few targets per system to repay the duals
             whitened = self.factor.solve(cross, overwrite=True)
             products = whitened @ transposed(np.concatenate([self._whitened, self._basis], axis=-2))
+        elif near is not None:
+            products = cross @ self._duals[:, near].T
+            whitened = cross if prior is None else self.factor.solve_sparse(cross, near)
         else:
             products = cross @ self._duals.T
             whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)

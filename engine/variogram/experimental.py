@@ -15,7 +15,7 @@ from ..errors import GeostatError
 from ..feedback import inform, stage
 from ..samples import Samples
 from .lags import OMNIDIRECTIONAL, Direction, Lags
-from .pairs import PairBlock, map_pairs
+from .pairs import PairBlock, Tally, map_pairs
 
 FEW_PAIRS = 30
 EXACT_UP_TO = 30_000
@@ -140,13 +140,13 @@ def _tabulate(samples: Samples, lags: Lags, directions: Sequence[Direction], est
     size, trimmed = lags.count + 2, estimator is LagEstimator.TRIMMED_MEAN
 
     def accumulate(blocks: Iterator[PairBlock]) -> tuple[Array, list[tuple[Array, Array]]]:
-        sums, kept = np.zeros((3, len(directions), size)), []
+        sums, kept, tally = np.zeros((3, len(directions), size)), [], Tally(size)
         for block in blocks:
             steps = block.differences(samples.values).ravel()
             terms = np.sqrt(np.abs(steps)) if estimator is LagEstimator.CRESSIE_HAWKINS else np.square(steps, out=steps)
             for row, classes in enumerate(_classes(block, samples, lags, directions)):
                 for column, weights in enumerate((block.distance.ravel(), terms, None)):
-                    sums[column, row] += np.bincount(classes, weights, size)
+                    sums[column, row] += tally(classes, weights)
                 if trimmed:
                     used = (classes > 0) & (classes <= lags.count)
                     kept.append(((row * lags.count + classes[used] - 1).astype(np.int32), terms[used]))

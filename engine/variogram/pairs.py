@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from ..arrays import Array, chunks, distances, spatial_order
+from ..arrays import Array, chunks, distances, gaps, spatial_order
 from ..feedback import checkpoint
 from ..parallel import map_tiles
 
 Result = TypeVar("Result")
 
-_BLOCK = 256
+_BLOCK = 128
+_TAILS = 512
 _ABOVE_DIAGONAL = np.triu(np.ones((_BLOCK, _BLOCK), dtype=bool), 1)
 
 
@@ -33,6 +35,25 @@ class PairBlock:
         return values[self.heads][:, None] - values[self.tails]
 
 
+class Tally:
+    """Sums by class, as `numpy.bincount` gives them, but faster and without the interpreter lock.
+
+    A sparse row adds up the entries that share a column when it is made dense.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._row, self._ones = csr_matrix((1, size)), np.ones(0, dtype=np.int32)
+
+    def __call__(self, classes: Array, weights: Array | None = None) -> Array:
+        """``classes`` is flat. Each must be at least 0 and below the size, which is not checked."""
+        if weights is None and len(self._ones) < len(classes):
+            self._ones = np.ones(len(classes), dtype=np.int32)
+        row = self._row
+        row.indices, row.indptr = classes, np.array([0, len(classes)], dtype=classes.dtype)
+        row.data = self._ones[: len(classes)] if weights is None else weights
+        return row.toarray()[0]
+
+
 def map_pairs(points: Array, max_distance: float, work: Callable[[Iterator[PairBlock]], Result]) -> Iterator[Result]:
     """Apply ``work`` in parallel to runs of blocks that hold every pair within the distance once.
 
@@ -43,13 +64,21 @@ def map_pairs(points: Array, max_distance: float, work: Callable[[Iterator[PairB
     places = [points[group] for group in groups]
     low, high = (np.array([pick(each, axis=0) for each in places]) for pick in (np.min, np.max))
 
+    reach = max_distance * (1 + 1e-9)
+
     def blocks(first: int) -> Iterator[PairBlock]:
-        gaps = np.maximum(0, np.maximum(low[first:] - high[first], low[first] - high[first:]))
-        for second in first + np.flatnonzero(np.linalg.norm(gaps, axis=1) <= max_distance * (1 + 1e-9)):
+        heads, here, later = groups[first], places[first], slice(first + 1, None)
+        yield PairBlock(heads, heads, distances(here, here) * _ABOVE_DIAGONAL[: len(heads), : len(heads)])
+        near = first + 1 + np.flatnonzero(gaps(low[later], high[later], low[first], high[first]) <= reach)
+        tails = (near[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
+        tails = order[tails[tails < len(order)]]
+        there = points.take(tails, axis=0)
+        # Shuffled, successive pairs fall in different classes, whose sums need not wait for each other.
+        kept = np.random.default_rng(0).permutation(
+            np.flatnonzero(gaps(there, there, low[first], high[first]) <= reach)
+        )
+        for part in chunks(len(kept), _TAILS):
             checkpoint()
-            distance = distances(places[first], places[second])
-            if second == first:
-                distance *= _ABOVE_DIAGONAL[: len(distance), : len(distance)]
-            yield PairBlock(groups[first], groups[second], distance)
+            yield PairBlock(heads, tails[kept[part]], distances(here, there.take(kept[part], axis=0)))
 
     return map_tiles(lambda first: work(blocks(first)), range(len(groups)), len(groups))

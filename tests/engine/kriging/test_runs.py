@@ -77,3 +77,32 @@ def test_leave_one_out_of_some_rows_is_those_rows_of_the_whole():
         kriging, rows = universal_kriging(SAMPLES, MODEL, 1, options), np.array([7, 3, 250])
         whole, some = kriging.leave_one_out(), kriging.leave_one_out(rows)
         assert_allclose([some.estimate, some.variance], [whole.estimate[rows], whole.variance[rows]], atol=1e-12)
+
+
+@pytest.mark.parametrize("block", [False, True])
+@pytest.mark.parametrize("model", [MODEL, nugget_plus(0.1, "cubic", 1, 60), Model([Structure("nugget", 1)])])
+def test_leaving_out_samples_beyond_the_range_changes_nothing(model, block):
+    grid = Grid.from_extent((-900, 0, 1000, 500), 40 if block else 15)
+    kriging = universal_kriging(SAMPLES, model, 1)
+    result, points = kriging.predict(grid, block=block), grid.cell_points(4 if block else 1)
+    matrix = model.covariance(SAMPLES.coordinates, SAMPLES.coordinates) + np.diag(SAMPLES.errors**2)
+    for row in range(0, grid.size, grid.size // 9):
+        expected = bordered_solve(
+            matrix,
+            np.c_[np.ones(len(SAMPLES)), SAMPLES.coordinates / 1000],
+            model.covariance(points[row], SAMPLES.coordinates).mean(axis=0),
+            np.r_[1, points[row].mean(axis=0) / 1000],
+            model.covariance(points[row], points[row], not block).mean(),
+            SAMPLES.values,
+        )
+        assert_allclose((result.estimate.flat[row], result.variance.flat[row]), expected, atol=1e-10)
+    assert (kriging.predict(grid, block=block, variance=False).estimate == result.estimate).all()
+
+
+@pytest.mark.parametrize("options", [Options(), Options(Nearest(12))])
+@pytest.mark.parametrize("model", [MODEL, Model([Structure("linear", slope=0.01)])])
+def test_other_values_give_what_a_new_fit_gives(model, options):
+    values, targets = np.random.default_rng(0).normal(size=(len(SAMPLES), 3)), LATTICE[::9]
+    kriging = universal_kriging(SAMPLES, model, 1, options)
+    quick, anew = kriging.with_values(values), kriging.fit(SAMPLES.with_values(values, SAMPLES.errors))
+    assert_allclose(quick.predict(targets).estimate, anew.predict(targets).estimate, atol=1e-10)
