@@ -23,8 +23,8 @@ def transform_parameter(without_model: str = "none") -> Any:
         "TRANSFORM",
         "Transform",
         "For skewed values: the logarithm for positive ones such as concentrations, normal score for any shape. "
-        f"Results come back in the data's units. Without a model file, the first option means {without_model}.",
-        ("As the model says", "Logarithm", "Normal score", "Box-Cox", "None"),
+        "Results come back in the data's units.",
+        (f"As the model says, or else {without_model}", "Logarithm", "Normal score", "Box-Cox", "None"),
     )
 
 

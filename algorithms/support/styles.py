@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +40,11 @@ def display_range(values: Array) -> tuple[float, float]:
     low, high = np.percentile(values, [0.5, 99.5]).tolist() if values.size else (0.0, 1.0)
     if high <= low and values.size:
         low, high = float(values.min()), float(values.max())
-    return low, high if high > low else low + (abs(low) or 1.0)
+    high = high if high > low else low + (abs(low) or 1.0)
+    digits = 1 - math.floor(math.log10(high - low))  # round numbers read better in a legend
+    return round(math.floor(low * 10.0**digits) / 10.0**digits, digits), round(
+        math.ceil(high * 10.0**digits) / 10.0**digits, digits
+    )
 
 
 def _ramp(colours: tuple[str, ...]) -> QgsGradientColorRamp:
