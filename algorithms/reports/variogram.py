@@ -78,13 +78,13 @@ def add_variogram(
     )
 
 
-def add_lag_table(report: Report, variogram: ExperimentalVariogram) -> None:
+def add_lag_table(report: Report, variogram: ExperimentalVariogram, heading: str = "Lags") -> None:
     rows = [
         (_direction_name(*direction), distance, gamma, pairs, f"fewer than {FEW_PAIRS} pairs" if few else "")
         for direction, part in variogram.by_direction().items()
         for distance, gamma, pairs, few in zip(part.distance, part.gamma, part.pairs, part.few_pairs)
     ]
-    report.heading("Lags")
+    report.heading(heading)
     report.table(("Direction", "Distance", "Semivariance", "Pairs", "Note"), rows)
 
 
