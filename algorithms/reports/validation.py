@@ -48,7 +48,12 @@ def add_scores(report: Report, validation: Validation, baseline: Validation | No
     report.table(("", "Kriging", "Inverse distance weighting" if baseline else "", "Should be"), rows)
 
 
-def add_error_charts(report: Report, validation: Validation, points: Any, latitude: float | None = None) -> None:
+def add_error_charts(
+    report: Report, validation: Validation, points: Any, latitude: float | None = None, mapped: Any = None
+) -> None:
+    """``mapped`` are the errors to show at ``points``, if not the samples' own."""
+    errors = validation.error if mapped is None else mapped
+
     def accuracy(figure: Any) -> None:
         left, right = figure.subplots(1, 2)
         _draw_scatter(left, validation)
@@ -56,8 +61,8 @@ def add_error_charts(report: Report, validation: Validation, points: Any, latitu
 
     def pattern(figure: Any) -> None:
         left, right = figure.subplots(1, 2)
-        limit = styles.display_range(np.abs(validation.error))[1]
-        figure.colorbar(draw_points(left, points, validation.error, styles.DIVERGING, (-limit, limit)), ax=left)
+        limit = styles.display_range(np.abs(errors))[1]
+        figure.colorbar(draw_points(left, points, errors, styles.DIVERGING, (-limit, limit)), ax=left)
         map_axes(left, latitude)
         left.set_title("Map of errors")
         _draw_coverage(right, validation)
