@@ -21,9 +21,14 @@ class Band:
     level: float | None = None
     time: str | None = None
 
-    def describe(self, name: str) -> str:
+    @property
+    def place(self) -> str:
+        """Such as " at z = 5", to follow a name; empty for a plain map."""
         where = ([] if self.level is None else [f"z = {self.level:g}"]) + ([] if self.time is None else [self.time])
-        return f"{name} realization {self.realization}" + (f" at {', '.join(where)}" if where else "")
+        return f" at {', '.join(where)}" if where else ""
+
+    def describe(self, name: str) -> str:
+        return f"{name} realization {self.realization}{self.place}"
 
 
 def lay_out(count: int, levels: Sequence[float] = (), times: Sequence[str] = ()) -> list[Band]:

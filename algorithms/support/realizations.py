@@ -14,7 +14,8 @@ from ...engine.errors import GeostatError
 from ...engine.estimator import scatter
 from ...engine.feedback import checkpoint, inform
 from ...engine.parallel import physical_memory
-from ...engine.simulation.sites import Lattice, Sites, at_levels
+from ...engine.simulation.lattice import Lattice, probes
+from ...engine.simulation.sites import Sites, at_levels
 from . import parameters as p
 from . import styles
 from .bands import lay_out, tag_bands
@@ -85,38 +86,24 @@ class Canvas:
     ) -> Canvas:
         """Without a survey the simulation is unconditional."""
         space, grid = _read_frame(run, survey, covariates)
-        levels = _read_levels(run, survey, grid)
-        targets, layers = (
-            read_targets(run, space, covariates),
-            max(1, len(levels)) * len(times.values if times else [0]),
-        )
+        levels, targets = _read_levels(run, survey, grid), read_targets(run, space, covariates)
         if targets and levels and not uses_heights(run):
             raise GeostatError("With levels, the targets need a third coordinate too. Use their geometry's Z.")
-        width = 2 + space.curved + bool(levels or uses_heights(run))
-        cells, centres, known, lattice = np.zeros(0, dtype=int), np.zeros((0, width)), [], None
+        moments, parts = times.values if times else (), []
         if grid:
-            _check_size(run, grid.grid.size, layers)
-            cells, centres, on_cells, lattice = _place_cells(grid, space, covariates)
-            known = [] if on_cells is None else [np.tile(on_cells, (layers, 1))]
-            if levels:
-                centres, lattice = at_levels(centres, levels), lattice and lattice.stacked(levels)
-        supports = [support for _, support in targets.batches] if targets else []
-        points = np.concatenate([centres[:0], *(each.points.reshape(-1, width) for each in supports)])
-        if covariates:
-            rows = [np.concatenate(each.covariates) for each in supports if each.covariates is not None and len(each)]
-            known += rows * len(times.values if times else [0])
-        if times:
-            centres, points = at_levels(centres, times.values), at_levels(points, times.values)
-            lattice = lattice and lattice.stacked(times.values)
-        nodes = None
-        if grid and lattice and len(cells) < grid.grid.size:
-            nodes = (np.arange(layers)[:, None] * grid.grid.size + cells).ravel()
-        sites = Sites(centres, points, points[:0], lattice, nodes)
-        if not len(sites):
-            raise GeostatError(
-                "There is no cell and no target to simulate at. Check the mask, the drift and the targets."
-            )
-        return cls(run, space, grid, targets, sites, cells, np.concatenate(known) if known else None, levels, times)
+            _check_size(run, grid.grid.size, max(1, len(levels)) * max(1, len(moments)))
+            cells, on_grid = _place_cells(grid, space, covariates)
+            parts.append(on_grid.stacked(levels, 2).stacked(moments))
+        if targets:
+            parts.append(_place_targets(targets).stacked(moments))
+        if not any(len(each.points) for each in parts):
+            raise GeostatError("No target can be simulated. Check their geometries, drift and third coordinate.")
+        none = parts[0].points[:0]
+        sites = Sites(parts[0].points if grid else none, parts[-1].points if targets else none, none)
+        if grid:
+            sites = replace(sites, lattice=parts[0].lattice, nodes=parts[0].nodes)
+        known = np.concatenate([each.covariates for each in parts]) if covariates else None
+        return cls(run, space, grid, targets, sites, cells if grid else np.zeros(0, dtype=int), known, levels, times)
 
     @property
     def count(self) -> int:
@@ -152,7 +139,7 @@ class Canvas:
                         checkpoint()
                         writer.write(writer.grid.whole, layer.ravel(), 1 + k * len(layers) + index)
                 if self.targets:
-                    at_targets.append(self._per_feature(values[len(self.sites.cells) :][: len(self.sites.targets)]))
+                    at_targets.append(self._per_feature(values[len(self.sites.cells) :], bool(labels)))
         if self.targets:
             self._write_targets(at_targets, f"{name} realizations at the targets", look, labels)
 
@@ -166,14 +153,15 @@ class Canvas:
 
         return replace(look, bands=[each.describe(name) for each in bands], annotate=annotate)
 
-    def _per_feature(self, values: Array) -> Array:
-        """One value for each feature and time. A feature of several points gets their mean."""
+    def _per_feature(self, values: Array, classes: bool) -> Array:
+        """One value for each feature and time. A feature of several points gets their mean, or the first class."""
         assert self.targets is not None
-        by_time, start = values.reshape(len(self.times.values) if self.times else 1, -1), 0
+        by_time, start = values[: len(self.sites.targets)].reshape(len(self.times.values) if self.times else 1, -1), 0
         result = np.full((len(self.targets.features), len(by_time)), np.nan)
         for rows, support in self.targets.batches:
             count, size = support.points.shape[:2]
-            result[rows] = by_time[:, start : start + count * size].reshape(len(by_time), count, size).mean(axis=2).T
+            block = by_time[:, start : start + count * size].reshape(len(by_time), count, size)
+            result[rows] = (block[..., 0] if classes else block.mean(axis=2)).T
             start += count * size
         return result.ravel()
 
@@ -188,10 +176,11 @@ class Canvas:
 
 def _read_frame(run: Run, survey: Survey | None, covariates: Covariates | None) -> tuple[Space, OutputGrid | None]:
     """The engine's space, and the grid unless the targets are all that is asked for."""
-    gridded, template = run.wants("OUTPUT") or not run.wants("OUTPUT_TARGETS"), covariates and covariates.template
+    gridded = run.wants("OUTPUT") or not run.wants("OUTPUT_TARGETS")
     if survey is not None:
         space = survey.space
-        return space, read_grid(run, space.unwrap(survey.points), space.crs, template or None) if gridded else None
+        template = next((each.template for each in (covariates, space.further and space.further.source) if each), None)
+        return space, read_grid(run, space.unwrap(survey.points), space.crs, template) if gridded else None
     crs, context, grid = _unconditional_crs(run), run.context.transformContext(), None
     if gridded:
         grid = read_grid(run, None, crs)
@@ -251,14 +240,48 @@ def _check_size(run: Run, cells: int, layers: int) -> None:
         inform(f"Each realization has {layers:,} bands, one for each level or time.")
 
 
-def _place_cells(
-    grid: OutputGrid, space: Space, covariates: Covariates | None
-) -> tuple[Array, Array, Array | None, Lattice | None]:
-    """The cells that get a value: their indices, coordinates and covariates, and their lattice if they have one."""
+@dataclass(frozen=True, eq=False)
+class _Places:
+    """Cells or targets in the engine's coordinates, with their covariates, and their lattice as `Sites` has it."""
+
+    points: Array
+    covariates: Array
+    lattice: Lattice | None = None
+    nodes: Array | None = None
+
+    def stacked(self, levels: Sequence[float], position: int | None = None) -> _Places:
+        """A copy for each level or time."""
+        if not len(levels):
+            return self
+        places = _Places(at_levels(self.points, levels, position), np.tile(self.covariates, (len(levels), 1)))
+        if self.lattice is None:
+            return places
+        starts = np.arange(len(levels))[:, None] * self.lattice.size
+        nodes = None if self.nodes is None else (starts + self.nodes).ravel()
+        return replace(places, lattice=self.lattice.stacked(levels), nodes=nodes)
+
+
+def _place_cells(grid: OutputGrid, space: Space, covariates: Covariates | None) -> tuple[Array, _Places]:
+    """The cells that get a value, and their flat indices."""
     centres, cells = grid.grid.centres(), np.flatnonzero(grid.inside(grid.grid.whole))
     centres = centres if len(cells) == len(centres) else centres[cells]
-    coordinates, known, usable = locate(centres, grid.crs, space, covariates)
-    lattice = Lattice.of(grid.grid) if coordinates is centres else None
+    points, known, usable = locate(centres, grid.crs, space, covariates)
+    known, lattice = points[:, :0] if known is None else known, None
+    if points is centres:
+        lattice = Lattice.of(grid.grid)
+    elif space.further is None:
+        lattice = Lattice.near(grid.grid, space.embed(probes(grid.grid), grid.crs))
+    if not usable.any():
+        raise GeostatError("No cell of the grid can be simulated. Check the mask and the extent of the drift rasters.")
     if not usable.all():
-        cells, coordinates, known = cells[usable], coordinates[usable], None if known is None else known[usable]
-    return cells, coordinates, known, lattice
+        cells, points, known = cells[usable], points[usable], known[usable]
+    return cells, _Places(points, known, lattice, cells if len(cells) < grid.grid.size else None)
+
+
+def _place_targets(targets: Targets) -> _Places:
+    def joined(arrays: list[Array]) -> Array:
+        return np.concatenate([each.reshape(each.shape[0] * each.shape[1], each.shape[2]) for each in arrays])
+
+    supports = [support for _, support in targets.batches]
+    known = [each.points[..., :0] if each.covariates is None else each.covariates for each in supports]
+    return _Places(joined([each.points for each in supports]), joined(known))

@@ -17,7 +17,7 @@ from ..feedback import checkpoint
 from ..kriging.covariance import Covariance
 from ..parallel import physical_memory
 from .generator import Unsuitable
-from .sites import Lattice
+from .lattice import Lattice
 
 _GROWTHS = (1, 1.5, 2, 3, 4, 6, 8, 12, 16)
 _ALTERNATIVE = "Use turning bands or the automatic method."

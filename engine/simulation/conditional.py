@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..errors import GeostatError
 from ..estimator import Prediction, announce, split_points
-from ..feedback import quietly, stage
+from ..feedback import stage
 from ..grid import Grid
 from ..kriging.covariance import Covariance
 from ..kriging.drift import CONSTANT, DriftModel
@@ -22,7 +22,8 @@ from ..samples import Samples
 from ..support import Support
 from .generator import random_stream
 from .sites import Sites
-from .unconditional import AUTOMATIC, GaussianField, Technique
+from .space_time import gaussian_field
+from .unconditional import AUTOMATIC, Technique
 
 _BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share one kriging
 _MOST_IN_BATCH = 256
@@ -58,7 +59,8 @@ class ConditionalField:
             )
         self._shape, self._seed = where.shape if isinstance(where, Grid) else (-1,), seed
         self.kriging = Kriging(samples, model, drift, neighborhood, mean)
-        self.field = GaussianField(model, sites.with_samples(samples.coordinates), seed, technique)
+        self.field = gaussian_field(model, sites.with_samples(samples.coordinates), seed, technique)
+        self.method = self.field.method
         self._support = Support.at(np.concatenate([sites.cells, sites.targets]), covariates)
         self._tiles = split_points(self._support)
 
@@ -91,8 +93,7 @@ class ConditionalField:
 
         with stage(0, 0.5):
             misfits = np.column_stack(list(map_tiles(draw, numbers, len(numbers))))
-        with quietly():
-            kriging = self.kriging.fit(samples.with_values(misfits, samples.errors))
+        kriging = self.kriging.with_values(misfits)
         with stage(0.5, 1):
             return values, sum(map_tiles(condition, self._tiles, len(self._tiles)), Counter())
 

@@ -15,8 +15,9 @@ from ..arrays import Array
 from ..kriging.covariance import Covariance
 from .circulant import Torus, reach
 from .generator import Unsuitable
+from .lattice import Lattice
 from .path import Sweep, earlier_neighbours, random_path
-from .sites import Lattice, Sites
+from .sites import Sites
 
 MOST_NODES = 40_000_000
 _MOST_WITHOUT_LATTICE = 50_000
@@ -34,7 +35,7 @@ class Fourier:
         lattice = sites.lattice if sites.lattice is not None and own else _lattice_around(model, sites)
         steps, points = lattice.steps, sites.scattered if own else np.concatenate([sites.cells, sites.scattered])
         assert steps is not None
-        places, split = (points - lattice.origin) @ np.linalg.inv(steps), len(points) - len(sites.targets)
+        places, split = (points - lattice.origin) @ np.linalg.pinv(steps), len(points) - len(sites.targets)
         low, high = _cover(model, steps, lattice.shape, places[:split])
         self._torus = Torus(model, steps, (high - low).tolist(), tolerance, most)
         self._window = tuple(slice(-start, count - start) for start, count in zip(low, lattice.shape))

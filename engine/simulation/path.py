@@ -6,7 +6,6 @@ All realizations follow one path, so the search and the solves are done once.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -131,15 +130,18 @@ class Sweep:
 
     def __init__(self, model: Covariance, points: Array, neighbours: Array, start: int = 0) -> None:
         self._start, groups = start, waves(neighbours, start)
-        pieces = [rows[part] for rows in groups for part in chunks(len(rows), 4096)]
-        self._steps = list(map_tiles(partial(self._step, model, points, neighbours), pieces, len(pieces)))
+        order = np.concatenate([np.zeros(0, dtype=int), *groups])
+        ends = np.cumsum([len(each) for each in groups])
 
-    def _step(self, model: Covariance, points: Array, neighbours: Array, rows: Array) -> tuple[Array, Array, Array]:
-        members, own = neighbours[rows], rows + self._start
-        weights, stddev = kriging_weights(model, points, own, members)
-        starts = np.arange(len(rows) + 1, dtype=np.int32) * members.shape[1]
-        matrix = sparse.csr_matrix((weights.ravel(), np.maximum(members, 0).ravel(), starts), (len(rows), len(points)))
-        return own, matrix, stddev
+        def prepare(part: slice) -> list[tuple[Array, sparse.csr_matrix, Array]]:
+            members, own = neighbours[order[part]], order[part] + start
+            weights, stddev = kriging_weights(model, points, own, members)
+            cuts = ends[(ends > part.start) & (ends < part.stop)] - part.start
+            pieces = zip(*(np.split(each, cuts) for each in (own, members, weights, stddev)))
+            return [(own, _rows(members, weights, len(points)), stddev) for own, members, weights, stddev in pieces]
+
+        parts = chunks(len(order), int(np.clip(len(order) // 4, 64, 4096)))
+        self._steps = [step for steps in map_tiles(prepare, parts, len(parts)) for step in steps]
 
     def run(self, known: Array, noise: Array) -> Array:
         """The values of those points, from the ``known`` ones before them and a standard normal number for each."""
@@ -147,3 +149,10 @@ class Sweep:
         for own, matrix, stddev in self._steps:
             values[own] = matrix @ values + stddev * values[own]
         return values[self._start :]
+
+
+def _rows(members: Array, weights: Array, columns: int) -> sparse.csr_matrix:
+    """In single precision, as the weights take most of the memory."""
+    starts = np.arange(len(members) + 1, dtype=np.int32) * members.shape[1]
+    entries = weights.astype(np.float32).ravel(), np.maximum(members, 0).ravel(), starts
+    return sparse.csr_matrix(entries, (len(members), columns))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,53 +13,7 @@ from ..duplicates import label_places
 from ..errors import GeostatError
 from ..grid import Grid
 from ..samples import as_columns
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """The nodes ``origin`` + one offset from each axis. An axis is an (n, d) array that starts with zeros."""
-
-    origin: Array
-    axes: tuple[Array, ...]
-
-    @classmethod
-    def regular(cls, origin: Array, steps: Array, shape: Sequence[int]) -> Lattice:
-        return cls(origin, tuple(np.arange(count)[:, None] * step for step, count in zip(steps, shape)))
-
-    @classmethod
-    def of(cls, grid: Grid) -> Lattice:
-        return cls.regular(grid.to_map(np.array(0.5), np.array(0.5)), grid.steps[::-1], grid.shape)
-
-    def stacked(self, levels: Sequence[float]) -> Lattice:
-        """A copy at each value of a further coordinate, which becomes the first axis and the last column."""
-        new = np.zeros((len(levels), len(self.origin) + 1))
-        new[:, -1] = np.subtract(levels, levels[0])
-        return Lattice(np.r_[self.origin, levels[0]], (new, *(np.pad(each, ((0, 0), (0, 1))) for each in self.axes)))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(each) for each in self.axes)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def steps(self) -> Array | None:
-        """The step along each axis, as rows; None unless every axis has several, evenly spaced nodes."""
-        if min(self.shape) < 2:
-            return None
-        even = all(np.abs(np.diff(each, axis=0) - each[1]).max() < 1e-6 * np.abs(each[1]).max() for each in self.axes)
-        return np.array([each[1] for each in self.axes]) if even else None
-
-    def points(self, nodes: Array | None = None) -> Array:
-        """The (m, d) coordinates of nodes, by their flat indices; by default of all."""
-        if nodes is not None:
-            return self.origin + sum(each[index] for each, index in zip(self.axes, np.unravel_index(nodes, self.shape)))
-        result = self.origin[None]
-        for each in self.axes:
-            result = np.stack([(old[:, None] + new).ravel() for old, new in zip(result.T, each.T)], axis=1)
-        return result
+from .lattice import Lattice
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +59,13 @@ class Sites:
     def with_samples(self, coordinates: Array) -> Sites:
         return replace(self, samples=coordinates)
 
+    def straightened(self) -> Sites:
+        """Sites whose cells lie on the lattice exactly."""
+        if self.lattice is None or self.lattice.bend is None:
+            return self
+        targets, samples = map(self.lattice.bend.straighten, (self.targets, self.samples))
+        return Sites(self.lattice.points(self.nodes), targets, samples, replace(self.lattice, bend=None), self.nodes)
+
     def __len__(self) -> int:
         return len(self.cells) + len(self.targets) + len(self.samples)
 
@@ -127,6 +87,12 @@ class Sites:
         """The points that set a generator's scales: the targets count only where there are no cells."""
         return np.concatenate([self.cells if len(self.cells) else self.targets, self.samples])
 
+    @property
+    def outline(self) -> Array:
+        """A few thousand of the leading points."""
+        points = self.leading
+        return points[:: 1 + len(points) // 5003]
+
     def distinct(self) -> tuple[Sites, Array]:
         """These sites with no place twice, and where the targets and samples are among its cells and `scattered`."""
         extra, count = self.scattered, len(self.cells)
@@ -143,6 +109,7 @@ class Sites:
         return sites, np.r_[index[split:], index[:split]]
 
 
-def at_levels(points: Array, levels: Sequence[float]) -> Array:
-    """All the points at the first level, then at the second, with the level as a last column."""
-    return np.c_[np.tile(points, (len(levels), 1)), np.repeat(levels, len(points))]
+def at_levels(points: Array, levels: Sequence[float], position: int | None = None) -> Array:
+    """All the points at the first level, then at the second. The level is a new column, last unless placed."""
+    position = points.shape[1] if position is None else position
+    return np.insert(np.tile(points, (len(levels), 1)), position, np.repeat(levels, len(points)), axis=1)

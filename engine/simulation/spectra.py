@@ -35,9 +35,8 @@ class Spectrum:
         that each showed as stripes. So every octave that the sites resolve gets about as many.
         """
         low, high = 1 / extent, 20 / finest
-        if structure.type in ("hole", "nugget"):
-            edges = np.zeros(2) if structure.type == "hole" else math.log(high) + np.array([7.0, 8.0])
-            return cls(edges, np.ones(1), np.ones(1))
+        if structure.type == "hole":  # one frequency
+            return cls(np.zeros(2), np.ones(1), np.ones(1))
         ends = (1e-3, max(1e4, 1e3 * high)) if structure.bounded else (0.05 * low, 1e3 * high)
         edges = np.linspace(math.log(ends[0]), math.log(ends[1]), math.ceil(_BINS_PER_E * math.log(ends[1] / ends[0])))
         k = np.exp((edges[1:] + edges[:-1]) / 2)
@@ -46,7 +45,7 @@ class Spectrum:
         else:
             variance = _power(structure.exponent or 1.0, edges, dimensions)
         seen = variance * np.minimum(k / low, 1) ** 2
-        chance = (seen / seen.max()) ** _TEMPERING * np.minimum(high / k, 1) * np.minimum(k / low, 1)
+        chance = (seen / seen.max()) ** _TEMPERING * np.minimum(high / k, 1) ** 0.3 * np.minimum(k / low, 1)
         chance *= seen > 1e-14 * seen.max()
         return cls(edges, variance, 0.8 * chance / chance.sum() + 0.2 * seen / seen.sum())
 

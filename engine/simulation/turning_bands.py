@@ -7,51 +7,37 @@ factor per axis, and the sum becomes a matrix product.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, chunks, diagonal_length
 from ..feedback import checkpoint
+from ..kriging.covariance import Covariance
+from ..variogram.model import Model
 from ..variogram.structure import Structure
-from .sites import Lattice, Sites
+from .generator import Unsuitable
+from .lattice import Lattice
+from .sites import Sites
 from .spectra import Spectrum
 
 LINES = 2000
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@dataclass(frozen=True, eq=False)
-class Factor:
-    """A structure's correlation in the coordinates ``points @ axes``, where ``axes`` is (d, e)."""
+class _Waves:
+    """Draws the waves of one structure, for sites around ``outline`` whose spacing is the share ``finest`` of it."""
 
-    structure: Structure
-    axes: Array
-
-
-Product = tuple[float, Sequence[Factor]]
-"""A term of a covariance: its sill or slope, and the factors whose product it is."""
-
-
-class _Lines:
-    """Draws the wave vectors of one factor."""
-
-    def __init__(self, factor: Factor, points: Array, finest: float) -> None:
-        structure = factor.structure
-        self._axes = (
-            factor.axes if structure.type == "nugget" else structure.to_isotropic(factor.axes)
-        ) / structure.scale
-        # Fewer dimensions are a slice through three.
-        self._dimensions = max(3, self._axes.shape[1])
-        extent = diagonal_length(points @ self._axes) or 1.0
+    def __init__(self, structure: Structure, outline: Array, finest: float) -> None:
+        self._amount, self._axes = structure.amount, structure.to_isotropic(np.eye(outline.shape[1])) / structure.scale
+        self._dimensions = max(3, self._axes.shape[1])  # fewer are a slice through three
+        extent = diagonal_length(outline @ self._axes) or 1.0
         self._spectrum = Spectrum.of(structure, self._dimensions, finest * extent, extent)
 
     def draw(self, random: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Wave vectors (count, d) in the order of their frequency, and their weights."""
+        """Wave vectors (count, d) and amplitudes."""
         frequency, weight = self._spectrum.draw((np.arange(count) + random.random(count)) / count)
         directions = _directions(random, count, self._dimensions)[:, : self._axes.shape[1]]
-        return (frequency[:, None] * directions) @ self._axes.T, weight
+        return (frequency[:, None] * directions) @ self._axes.T, np.sqrt(2 * self._amount * weight / count)
 
 
 def _directions(random: np.random.Generator, count: int, dimensions: int) -> Array:
@@ -66,17 +52,18 @@ def _directions(random: np.random.Generator, count: int, dimensions: int) -> Arr
 
 
 class TurningBands:
-    """``lines`` waves for each of the ``terms`` of a covariance."""
+    """``lines`` waves for each structure of the model."""
 
-    def __init__(self, terms: Sequence[Product], sites: Sites, lines: int = LINES) -> None:
+    def __init__(self, model: Covariance, sites: Sites, lines: int = LINES) -> None:
+        if not isinstance(model, Model):
+            raise Unsuitable("Turning bands need a variogram model. Use sequential simulation or Cholesky.")
         self._sites, self._count, self._scattered = sites, lines, sites.scattered
-        points = sites.leading
-        self._centre, finest = (points.min(axis=0) + points.max(axis=0)) / 2, _resolution(sites)
-        outline = points[:: max(1, len(points) // 5003)] - self._centre
-        self._terms = [(sill, [_Lines(each, outline, finest) for each in factors]) for sill, factors in terms]
+        outline = sites.outline
+        self._centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
+        self._waves = [_Waves(each, outline - self._centre, _resolution(sites)) for each in model.continuous]
 
     def draw(self, random: np.random.Generator) -> Array:
-        vectors, amplitudes = map(np.concatenate, zip(*(self._waves(random, *term) for term in self._terms)))
+        vectors, amplitudes = map(np.concatenate, zip(*(each.draw(random, self._count) for each in self._waves)))
         turns, phases = vectors / (2 * np.pi), random.random(len(vectors))
         sites, amplitudes = self._sites, amplitudes.astype(np.float32)
         if sites.lattice is None:
@@ -87,13 +74,6 @@ class TurningBands:
             )
             cells = cells if sites.nodes is None else cells[sites.nodes]
         return np.concatenate([cells, _at_points(self._scattered - self._centre, turns, phases, amplitudes)])
-
-    def _waves(self, random: np.random.Generator, sill: float, factors: Sequence[_Lines]) -> tuple[Array, Array]:
-        vectors, weights = factors[0].draw(random, self._count)
-        for each in factors[1:]:  # the spectrum of a product is that of a sum of independent frequencies
-            (more, weight), order = each.draw(random, self._count), random.permutation(self._count)
-            vectors, weights = vectors + more[order], weights * weight[order]
-        return vectors, np.sqrt(2 * sill * weights / self._count)
 
 
 def _resolution(sites: Sites) -> float:

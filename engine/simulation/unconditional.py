@@ -21,10 +21,10 @@ from .fourier import MOST_NODES, Fourier
 from .generator import Generator, Unsuitable, random_stream
 from .sequential import NEIGHBOURS, Sequential
 from .sites import Sites
-from .turning_bands import LINES, Factor, TurningBands
+from .turning_bands import LINES, TurningBands
 
 _CHOLESKY_UP_TO = 1500
-_SEQUENTIAL_BETWEEN = 10_000, 1_200_000  # below, waves are as fast; above, the weights take too much memory
+_SEQUENTIAL_BETWEEN = 10_000, 1_500_000  # below, waves are as fast; above, the weights take too much memory
 _PATH, _FIELD, _NUGGET = range(3)
 
 
@@ -97,11 +97,9 @@ class GaussianField:
         if method == SimulationMethod.FFT:
             # Beyond this much padding, turning bands are faster.
             most = min(MOST_NODES, 12 * sites.lattice.size) if sites.lattice and not technique.method else MOST_NODES
-            return Fourier(model, sites, random, _tolerance(self.model, sites), most)
+            return Fourier(model, sites.straightened(), random, _tolerance(self.model, sites), most)
         if method == SimulationMethod.TURNING_BANDS:
-            assert isinstance(model, Model)
-            terms = [(each.amount, [Factor(each, np.eye(sites.dimensions))]) for each in model.continuous]
-            return TurningBands(terms, sites, technique.lines)
+            return TurningBands(model, sites.straightened(), technique.lines)
         if method == SimulationMethod.SEQUENTIAL:
             return Sequential(model, sites, random, technique.neighbours)
         return CholeskyFactor(model, sites)
@@ -128,12 +126,13 @@ class GaussianField:
 def _candidates(model: Covariance, sites: Sites) -> list[SimulationMethod]:
     """The methods to try, fastest first. The number of realizations has no say, or it would change them."""
     count = len(sites.leading)
-    if count <= _CHOLESKY_UP_TO:
+    if not len(sites.cells) and count <= _CHOLESKY_UP_TO:
         return [SimulationMethod.CHOLESKY, SimulationMethod.TURNING_BANDS]
     if sites.lattice is not None:
-        plane = sites.dimensions == 2 and sites.lattice.steps is not None
+        plane = len(sites.lattice.axes) == 2 and sites.lattice.steps is not None
         return [SimulationMethod.FFT] * plane + [SimulationMethod.TURNING_BANDS]
-    if _SEQUENTIAL_BETWEEN[0] < count <= _SEQUENTIAL_BETWEEN[1] and not _smooth(model, sites):
+    screens = isinstance(model, Model) and not (_smooth(model, sites) or any(each.zonal for each in model.continuous))
+    if not isinstance(model, Model) or (screens and _SEQUENTIAL_BETWEEN[0] < count <= _SEQUENTIAL_BETWEEN[1]):
         return [SimulationMethod.SEQUENTIAL]
     return [SimulationMethod.TURNING_BANDS]
 
@@ -143,13 +142,9 @@ def _gamma(model: Covariance, lags: Array) -> Array:
     return model.covariance(origin, origin).item() - model.covariance(lags, origin)[:, 0]
 
 
-def _short_lags(sites: Sites) -> Array:
-    return np.eye(sites.dimensions) * 1e-5 * (diagonal_length(sites.leading[:: 1 + len(sites.leading) // 5003]) or 1.0)
-
-
 def _smooth(model: Covariance, sites: Sites) -> bool:
     """Whether the variogram leaves the origin as a parabola."""
-    lags = _short_lags(sites)
+    lags = np.eye(sites.dimensions) * 1e-5 * (diagonal_length(sites.outline) or 1.0)
     return bool((_gamma(model, 2 * lags) > 3 * _gamma(model, lags)).any())
 
 

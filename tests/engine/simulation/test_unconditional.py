@@ -5,6 +5,7 @@ from geostat_toolbox.engine import GeostatError, Grid, Model, Structure
 from geostat_toolbox.engine.simulation.sites import Sites
 from geostat_toolbox.engine.simulation.unconditional import GaussianField, SimulationMethod, Technique
 from kit.data import nugget_plus
+from kit.ensembles import assert_within_errors
 
 FFT, BANDS, SEQUENTIAL, CHOLESKY = METHODS = list(SimulationMethod)[1:]
 GRID = Grid.from_extent((0, 0, 24, 20), 1)
@@ -30,12 +31,6 @@ def field(model, where, method, seed=0):
 
 def draw(field, count):
     return np.array([field.realization(k) for k in range(count)])
-
-
-def assert_within_errors(per_realization, expected, errors=4.5):
-    """The ensemble's mean lies within that many of its own standard errors."""
-    error = per_realization.std(axis=0, ddof=1) / np.sqrt(len(per_realization))
-    assert np.abs((per_realization.mean(axis=0) - expected) / error).max() < errors
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -77,3 +72,56 @@ def test_scattered_points_have_the_models_covariance(method, dimensions):
     points = np.random.default_rng(1).uniform(0, 8, (12, dimensions))
     values = draw(field(model, points, method), 300)
     assert_within_errors(values[:, :, None] * values[:, None], model.covariance(points, points))
+
+
+def test_the_automatic_method_is_the_fastest_that_suits():
+    points, fine = np.random.default_rng(0).uniform(0, 100, (11_000, 2)), Technique(neighbours=4)
+    cases = [
+        ("spherical", GRID, FFT),
+        ("hole", GRID, BANDS),
+        ("power", GRID, BANDS),
+        ("spherical", Sites.on(GRID, [0, 1, 5]), BANDS),
+        ("spherical", points[:300], CHOLESKY),
+        ("spherical", points[:3000], BANDS),
+        ("spherical", points, SEQUENTIAL),
+        ("gaussian", points, BANDS),
+    ]
+    assert [GaussianField(MODELS[name], where, 0, fine).method for name, where, _ in cases] == [c[2] for c in cases]
+
+
+def test_cholesky_refuses_a_large_grid_and_names_another_method():
+    with pytest.raises(GeostatError, match="Use turning bands"):
+        field(MODELS["cubic"], Grid.from_extent((0, 0, 200, 200), 1), CHOLESKY)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_rotated_grid_with_levels_has_the_models_variogram(method):
+    grid = Grid((5e5, 0.8, 0.6, 6e6, 0.6, -0.8), 8, 9)
+    model = nugget_plus(0.1, "exponential", 1, 4, azimuth=20, ratio=0.5, vertical_ratio=0.4, dip=25)
+    sites = Sites.on(grid, [-1, -0.5, 0])
+    values, others = draw(field(model, sites, method), 200), [1, 9, 11, 72, 73, 81, 150]
+    expected = model.gamma(sites.cells[others] - sites.cells[0])
+    assert_within_errors((values[:, others] - values[:, :1]) ** 2 / 2, expected)
+
+
+def test_turning_bands_take_more_than_three_dimensions():
+    model = Model([Structure("matern", 1, 9, smoothness=1.0), Structure("gaussian", 1, 5)])
+    points = np.random.default_rng(2).uniform(0, 4, (8, 5))
+    values = draw(field(model, points, BANDS), 400)
+    assert_within_errors(values[:, :, None] * values[:, None], model.covariance(points, points))
+
+
+def test_turning_bands_show_no_streaks():
+    """A streak puts the texture's power in one direction. With few lines the measure finds that."""
+
+    def worst_direction(lines):
+        grid, model = Grid.from_extent((0, 0, 256, 256), 1), Model([Structure("exponential", 1, 80)])
+        values = GaussianField(model, grid, 0, Technique(BANDS, lines)).realization(0)
+        down, right = np.meshgrid(*[np.fft.fftfreq(256)] * 2, indexing="ij")
+        radius, power = np.hypot(down, right), np.abs(np.fft.fft2(values * np.outer(*[np.hanning(256)] * 2))) ** 2
+        ring = (radius > 0.04) & (radius < 0.4)
+        sector = (np.arctan2(down, right)[ring] % np.pi / np.pi * 18).astype(int)
+        shares = np.bincount(sector, (power * radius**2)[ring]) / np.bincount(sector)
+        return shares.max() / shares.mean()
+
+    assert worst_direction(Technique().lines) < 1.4 < 2 < worst_direction(30)

@@ -1,0 +1,105 @@
+"""Gaussian simulation in the data's units, with or without samples."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import GeostatError
+from ..grid import Grid
+from ..kriging.covariance import Covariance
+from ..kriging.drift import CONSTANT, Drift
+from ..kriging.neighborhood import Neighborhood
+from ..kriging.patches import Automatic
+from ..samples import Samples
+from ..transforms import BoxCox, NormalScore, Transform
+from .conditional import ConditionalField
+from .sites import Sites
+from .space_time import SpaceTimeField, gaussian_field
+from .unconditional import AUTOMATIC, GaussianField, SimulationMethod, Technique
+
+
+@dataclass(frozen=True)
+class SimulationOptions:
+    """mean: the known mean, in the data's units. Without one it is unknown, or with no samples 0.
+
+    drift: what an unknown mean is made of.
+    transform: the model describes the transformed values; realizations come back in the data's units.
+    neighborhood: that of the kriging which conditions on the samples.
+    """
+
+    seed: int = 0
+    mean: float | None = None
+    drift: Drift = CONSTANT
+    transform: Transform | None = None
+    technique: Technique = AUTOMATIC
+    neighborhood: Neighborhood = Automatic()  # noqa: RUF009
+
+
+DEFAULTS = SimulationOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianSimulation:
+    """Realization k, from 0, depends on the seed and k alone. Scores are values in the model's units."""
+
+    field: ConditionalField | GaussianField | SpaceTimeField
+    offset: float = 0.0
+    transform: Transform | None = None
+
+    @property
+    def method(self) -> SimulationMethod:
+        return self.field.method
+
+    def scores(self, count: int) -> Generator[Array, None, None]:
+        for values in self.field.realizations(count):
+            values += self.offset
+            yield values
+
+    def back(self, scores: Array) -> Array:
+        return self.transform.inverse(scores) if self.transform else scores
+
+    def realization(self, k: int) -> Array:
+        return self.back(self.field.realization(k) + self.offset)
+
+    def realizations(self, count: int) -> Iterator[Array]:
+        """The first ``count``, made as they are needed, so that memory does not grow with their number."""
+        return map(self.back, self.scores(count))
+
+
+def gaussian_simulation(
+    model: Covariance,
+    where: Sites | Grid | Array,
+    samples: Samples | None = None,
+    options: SimulationOptions = DEFAULTS,
+    covariates: Array | None = None,
+) -> GaussianSimulation:
+    """Simulate on a grid, at (m, d) points or at `Sites`. ``covariates`` has a row for each of them."""
+    transform = options.transform.fitted(samples) if options.transform and samples else options.transform
+    if options.drift.varies and (samples is None or options.mean is not None):
+        raise GeostatError(
+            "A drift is estimated from the samples. Give samples and leave the mean empty, or remove the drift."
+        )
+    if transform in (NormalScore(), BoxCox()):
+        raise GeostatError(
+            f"Without samples, the {transform.describe()} transform must come from a model that was fitted with it. "
+            "Choose such a model file, or another transform."
+        )
+    if options.mean is not None and model.order >= 0 and (samples is not None or transform):
+        raise GeostatError("A model without a sill has no mean to know. Leave the mean empty, or use another model.")
+    mean = options.mean or 0.0
+    if transform and options.mean is not None:
+        point = np.zeros((1, Sites.of(where).dimensions))
+        mean = transform.forward_mean(mean, model.covariance(point, point).item())
+    if samples is None:
+        return GaussianSimulation(gaussian_field(model, where, options.seed, options.technique), mean, transform)
+    scores, drift = transform.apply(samples) if transform else samples, options.drift
+    if options.mean is not None:
+        drift = Drift(-1)
+    field = ConditionalField(
+        scores, model, where, drift, mean, options.seed, options.technique, options.neighborhood, covariates
+    )
+    return GaussianSimulation(field, 0.0, transform)
