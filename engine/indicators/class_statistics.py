@@ -97,11 +97,21 @@ class ClassStatistics:
         leaders = self._merged[1][0]
         return [self.present[leaders == leader].tolist() for leader in dict.fromkeys(leaders.tolist())]
 
+    @property
+    def uniform_groups(self) -> list[list[int]]:
+        """The groups whose samples all have the same values."""
+        return [group for group in self.groups if not np.ptp(self.values[np.isin(self.classes, group)], axis=0).any()]
+
     @cached_property
     def _table(self) -> Prior:
         """A row for each class that is present, and a last one for all others."""
         slots = np.r_[np.arange(len(self.present)), -1]
         return self._prior(*self._merged, np.zeros_like(slots), slots)
+
+    @property
+    def explained(self) -> Array:
+        """`Prior.explained` of each variable."""
+        return self._table.explained[0]
 
     def at(self, classes: Array) -> Prior:
         slots = self._slots(classes)

@@ -48,3 +48,9 @@ def quantile_thresholds(values: Array, count: int = 9, censored: Array | None = 
     if not len(lower):
         raise GeostatError("All samples have the same value, so no threshold divides them. Choose another field.")
     return tuple(np.unique(np.minimum(cuts, lower[-1])).tolist())
+
+
+def interval_names(thresholds: Sequence[float]) -> list[str]:
+    """The k + 1 intervals that rising thresholds cut, in words."""
+    ends = [f"{each:.7g}" for each in thresholds]
+    return [f"up to {ends[0]}", *(f"{low} to {high}" for low, high in zip(ends, ends[1:])), f"above {ends[-1]}"]

@@ -24,7 +24,7 @@ from .class_statistics import MIN_CLASS_SAMPLES, ClassStatistics, Prior, classes
 from .coding import proportions
 from .distribution import Distribution
 from .model import IndicatorModel
-from .order import correct_classes, correct_order
+from .order import Corrections, correct_classes, correct_order
 from .updating import fallback_notes, mean_per_target, points_of, update_markov_bayes, update_simply
 
 
@@ -34,6 +34,10 @@ class IndicatorMethod(IntEnum):
     EXTERNAL_DRIFT = 2
     SIMPLE_UPDATING = 3
     MARKOV_BAYES = 4
+
+    @property
+    def label(self) -> str:
+        return ("ordinary", "simple", "external drift", "simple updating", "Markov-Bayes")[self]
 
     @property
     def uses_classes(self) -> bool:
@@ -130,7 +134,7 @@ class IndicatorKriging(Estimator):
         kriged = self._join([part.kriging.solve(points) for part in self._parts])
         prior = self.statistics.at(classes_of(points))
         shares = mean_per_target(self._updated(kriged, prior, self.proportions), support)
-        notes = fallback_notes(prior, len(support), f"{self.method.without_classes.name.lower()} indicator kriging")
+        notes = fallback_notes(prior, len(support), f"{self.method.without_classes.label} indicator kriging")
         return self._corrected(Prediction(shares, notes=kriged.notes + notes))
 
     def predict_samples(self, held_out: Samples) -> Prediction:
@@ -208,3 +212,26 @@ def most_likely(probabilities: Array) -> Array:
 def misclassification(probabilities: Array) -> Array:
     """The probability that the most likely class is not the true one."""
     return 1 - probabilities.max(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Tallied(Estimator):
+    """Passes an `IndicatorKriging`'s results on, and adds up their corrections."""
+
+    estimator: Estimator
+    _batches: list[Corrections] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", self.estimator.samples)
+
+    @property
+    def corrections(self) -> Corrections:
+        return sum(self._batches, Corrections())
+
+    def fit(self, samples: Samples) -> Tallied:
+        return Tallied(self.estimator.fit(samples))
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        result = self.estimator.solve(support, variance)
+        self._batches.append(Corrections.between(result.extras["uncorrected"], result.estimate))
+        return replace(result, extras={})

@@ -11,6 +11,8 @@ from ..arrays import Array
 from .coding import proportions
 
 _RELIABILITY_BINS = 10
+_LEAST_SKILL = 0.04
+_WORST_GAP = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,14 @@ class Scores:
         return (~np.isnan(self.observed)).sum(axis=0)
 
     @property
+    def errors(self) -> Array:
+        """The squared error of each probability."""
+        return (self.probability - self.observed) ** 2
+
+    @property
     def briers(self) -> Array:
         """Each indicator's Brier score: the mean squared error of its probability."""
-        return np.where(self.counts > 0, proportions((self.probability - self.observed) ** 2), np.nan)
+        return np.where(self.counts > 0, proportions(self.errors), np.nan)
 
     @property
     def references(self) -> Array:
@@ -55,7 +62,7 @@ class Scores:
     @property
     def losses(self) -> Array:
         """Each sample's squared errors, added up."""
-        return np.nansum((self.probability - self.observed) ** 2, axis=1)
+        return np.nansum(self.errors, axis=1)
 
     def reliability(self) -> tuple[Array, Array, Array]:
         """For each tenth of the probability scale that was used: mean prediction, observed share, count."""
@@ -64,6 +71,28 @@ class Scores:
         counts = np.bincount(bins)
         predicted, observed = (np.bincount(bins, each[known])[counts > 0] for each in (self.probability, self.observed))
         return predicted / counts[counts > 0], observed / counts[counts > 0], counts[counts > 0]
+
+    def verdict(self) -> tuple[bool, str]:
+        """Whether the probabilities can be trusted, and why, in plain words."""
+        if math.isnan(self.skill):
+            return False, "The probabilities cannot be checked: all samples are on the same side of each threshold."
+        if self.skill < _LEAST_SKILL:
+            return False, (
+                "Do not trust these maps: in cross-validation they predict no better than the samples' overall "
+                "shares. Sample more densely, or add information such as a class map."
+            )
+        predicted, observed, counts = self.reliability()
+        gap = float(np.abs(predicted - observed) @ counts / counts.sum())
+        # Each sample counts once, as its indicators depend on each other.
+        if gap > max(_WORST_GAP, 1.5 / math.sqrt(self.counts.max())):
+            return False, (
+                f"Do not take these probabilities literally: they differ by {gap:.2f} on average from how often "
+                "they came true. Refit the variograms, or try another kind of kriging."
+            )
+        return True, (
+            f"The probabilities can be trusted: their Brier score of {self.brier:.3g} is {self.skill:.0%} better than "
+            f"that of the overall shares, and they differ by {gap:.2f} on average from how often they came true."
+        )
 
     def confusion(self) -> Array:
         """For classes: how many samples of each class (rows) had each most likely class (columns)."""
@@ -89,6 +118,8 @@ class Gain:
     def of(cls, losses: Array, baseline: Array) -> Gain:
         """From each sample's squared error under the method and under the baseline."""
         known = ~np.isnan(losses + baseline)
+        if not known.any():
+            return cls(0.0, 0.0)
         saved, scale = (baseline - losses)[known], max(float(baseline[known].mean()), 1e-300)
         return cls(float(saved.mean()) / scale, float(saved.std()) / math.sqrt(len(saved)) / scale)
 

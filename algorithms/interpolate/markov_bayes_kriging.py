@@ -1,0 +1,41 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...engine.indicators.kriging import IndicatorMethod
+from ..support.algorithm import Algorithm
+from ..support.class_map import class_map_parameters, require_class_map
+from ..support.indicators import indicator_model_parameters, limit_parameters, threshold_parameters
+from ..support.probabilities import common_parameters, krige_thresholds, read_indicator_file, threshold_results
+from ..support.probability_products import quantiles_parameter
+from ..support.run import Run
+from ..support.survey import sample_parameters
+
+
+class MarkovBayesKriging(Algorithm):
+    """Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.
+
+    Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is
+    cut into classes, so its relation to the values need not be a straight line. The samples in each
+    class show how often it exceeds each threshold. That is weighed against the nearby samples.
+
+    The report's first lines say whether the map helps. It also gives the calibration B of each
+    threshold: 0 if the classes say nothing about it, 1 if they settle it.
+
+    Small classes are merged with similar ones. Where there is no class, or its class has no samples,
+    the result is that of simple indicator kriging. Thresholds, detection limits and outputs are as
+    in Indicator kriging.
+    """
+
+    id_ = "markovbayeskriging"
+    title = "Markov-Bayes kriging"
+    keywords = "probability exceedance threshold soft information land use geology classes indicator"
+
+    def definitions(self) -> Iterable[Any]:
+        yield from [*sample_parameters(), *class_map_parameters(), *threshold_parameters()]
+        yield from [*indicator_model_parameters(), quantiles_parameter()]
+        yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
+
+    def execute(self, run: Run) -> None:
+        krige_thresholds(run, read_indicator_file(run), IndicatorMethod.MARKOV_BAYES, require_class_map(run))
