@@ -12,6 +12,7 @@ from ..reports.page import Report
 from ..reports.variogram import add_cloud, add_lag_table, add_variogram
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
+from ..support.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
 from ..support.models import read_model_file
 from ..support.run import Run
 from ..support.survey import Survey, sample_parameters
@@ -33,6 +34,9 @@ class Variogram(Algorithm):
 
     Pass the table to Fit model. Distances are in the layer's units, or in metres for longitude and
     latitude.
+
+    For indicator variograms, give thresholds or say that the values are classes, under the advanced
+    parameters.
     """
 
     id_ = "variogram"
@@ -40,7 +44,7 @@ class Variogram(Algorithm):
     keywords = "semivariogram experimental cloud autocorrelation"
 
     def definitions(self) -> Iterable[Any]:
-        yield from [*sample_parameters(), *lag_parameters(), *variable_parameters()]
+        yield from [*sample_parameters(), *lag_parameters(), *variable_parameters(), *indicator_parameters()]
         yield p.model_file("A model to draw over the variogram.")
         yield from p.advanced(p.integer("EXTREME_PAIRS", "Number of extreme pairs", "How many lines to write.", 50, 1))
         yield p.vector_output(
@@ -52,6 +56,12 @@ class Variogram(Algorithm):
         yield p.report_output()
 
     def execute(self, run: Run) -> None:
+        if wants_indicators(run):
+            write_indicator_variograms(run)
+        else:
+            self._of_values(run)
+
+    def _of_values(self, run: Run) -> None:
         file = read_model_file(run)
         variable = read_variable(run, file.provenance if file else None)
         survey, use = variable.survey, variable.provenance
