@@ -11,9 +11,8 @@ import numpy as np
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
 from ...engine.arrays import Array
-from ...engine.duplicates import Duplicates
 from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
+from ...engine.feedback import inform, quietly, warn
 from ...engine.parsing import EMPTY, Column
 from ...engine.spacetime.dates import (
     ORDERS,
@@ -24,12 +23,13 @@ from ...engine.spacetime.dates import (
     parse_times,
     start_of_period,
 )
+from ...engine.spacetime.fitting import fit_spacetime_samples
 from ...engine.spacetime.network import Network, with_times
 from . import parameters as p
 from .covariates import Covariates
 from .rows import Rows
 from .run import Run
-from .survey import Survey, read_survey
+from .survey import Censored, Survey, read_survey, sample_parameters, settle
 
 
 def time_parameters() -> list[Any]:
@@ -65,6 +65,12 @@ def time_parameters() -> list[Any]:
     ]
 
 
+def series_parameters() -> list[Any]:
+    """The samples with their times. The value field is optional, as time columns replace it."""
+    help = "The measured values, for one row per station and time. Numbers stored as text are read too."
+    return [sample_parameters()[0], p.field("FIELD", "Value field", help, optional=True), *time_parameters()]
+
+
 def times_parameter() -> Any:
     help = "A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. "
     return p.text("TIMES", "Times to estimate", help + "Empty: all observed times.")
@@ -81,6 +87,14 @@ class Series:
     survey: Survey
     axis: TimeAxis
     network: Network
+
+    @property
+    def stations(self) -> Survey:
+        """The survey with the first sample of each station."""
+        survey, first = self.survey, np.unique(self.network.station, return_index=True)[1]
+        return replace(
+            survey, samples=survey.samples.take(first), kept=survey.kept[first], censored=survey.censored[first]
+        )
 
     def describe(self) -> str:
         first, last = self.axis.labels(self.network.times[[0, -1]])
@@ -110,11 +124,29 @@ def read_series(run: Run, covariates: Covariates | None = None) -> Series:
             )
         times = start_of_period(times, PERIODS[run.integer("TIME_STEP") - 1])
     samples = replace(survey.samples, name=survey.rows.layer) if columns else survey.samples
-    samples, kept = with_times(samples, times, Duplicates(run.integer("DUPLICATES")))
-    survey = replace(survey, samples=samples, kept=survey.kept[kept], censored=survey.censored[kept])
-    series = Series(survey, axis, Network.of(samples))
+    survey = _settle(run, replace(survey, samples=with_times(samples, times)))
+    series = Series(survey, axis, Network.of(survey.samples))
     inform(f"{series.describe()}.")
     return series
+
+
+def _settle(run: Run, survey: Survey) -> Survey:
+    """`settle`, in coordinates in which time can be compared with distance."""
+
+    def at(points: Array, keep_limits: bool) -> Survey:
+        moved = settle(run, replace(survey, samples=replace(survey.samples, coordinates=points)), keep_limits)
+        original = survey.samples.coordinates[np.searchsorted(survey.kept, moved.kept)]
+        return replace(moved, samples=replace(moved.samples, coordinates=original))
+
+    network = Network.of(survey.samples)
+    survey = at(np.c_[network.station, network.step], keep_limits=True)
+    if run.integer("CENSORED") != Censored.IMPUTE or not survey.censored.any():
+        return survey
+    points = survey.samples.coordinates
+    if len(network.times) > 1:
+        with quietly():
+            points = fit_spacetime_samples(survey.samples, families=["metric"]).model.joint_space(points - points[0])
+    return at(points, keep_limits=False)
 
 
 class _Reader:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..duplicates import Duplicates, label_places, merge_duplicates
+from ..duplicates import label_places
 from ..samples import Samples
 
 
@@ -28,6 +29,16 @@ class Network:
         return cls(points[np.unique(station, return_index=True)[1]], times, station, step)
 
     @property
+    def repeats(self) -> bool:
+        """Whether places are visited again and again, as stations are."""
+        return len(self.station) >= 3 * len(self.places)
+
+    @cached_property
+    def by_step(self) -> list[Array]:
+        """The samples of each time, in the order of their stations."""
+        return np.split(np.lexsort((self.station, self.step)), np.cumsum(np.bincount(self.step))[:-1])
+
+    @cached_property
     def interval(self) -> float:
         """The usual time between a station's samples, or else between steps; 1 if there is one step."""
         order = np.lexsort((self.step, self.station))
@@ -39,14 +50,7 @@ class Network:
         return float(gaps[np.abs(gaps - middle) <= middle / 4].mean())  # months differ in length
 
 
-def with_times(samples: Samples, times: Array, rule: Duplicates = Duplicates.AVERAGE) -> tuple[Samples, Array]:
-    """The samples with time as their last coordinate and their station as their group.
-
-    Only samples at one place and one time are duplicates. Returns the rows that stand for the result too.
-    """
-    timed = replace(samples, coordinates=np.c_[samples.coordinates, times])
-    network = Network.of(timed)
-    # On labels, as a tolerance that suits metres does not suit days.
-    merged, kept = merge_duplicates(replace(timed, coordinates=np.c_[network.station, network.step]), rule)
-    station = network.station[kept]
-    return replace(merged, coordinates=np.c_[network.places[station], times[kept]], groups=station), kept
+def with_times(samples: Samples, times: Array) -> Samples:
+    """The samples with time as their last coordinate and their station as their group."""
+    network = Network.of(replace(samples, coordinates=np.c_[samples.coordinates, times]))
+    return replace(samples, coordinates=np.c_[network.places[network.station], times], groups=network.station)

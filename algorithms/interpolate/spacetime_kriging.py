@@ -1,0 +1,124 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from ...engine.errors import GeostatError
+from ...engine.feedback import stage, warn
+from ...engine.spacetime.pooled import PooledModel
+from ...engine.validation import Validation
+from ..reports.kriging import add_maps
+from ..reports.page import Report
+from ..reports.spacetime import add_series_setup, add_target_series
+from ..support import parameters as p
+from ..support import styles
+from ..support.algorithm import Algorithm
+from ..support.covariates import drift_parameters, read_drifts
+from ..support.delivery import Product, destination_parameters, estimate_outputs, estimate_products
+from ..support.linear import Method, result_parameters
+from ..support.models import transform_parameter
+from ..support.neighborhoods import neighborhood_parameters
+from ..support.run import Run
+from ..support.series import Series, read_series, read_times, series_parameters, times_parameter
+from ..support.series_delivery import SeriesDelivery
+from ..support.series_models import SeriesSetup, model_type_parameters, read_series_model, set_up_series
+from ..support.series_validation import TIME_SCHEMES, report_validation, validate
+from ..support.survey import cleaning_parameters, error_parameters
+from ..support.validation import scheme_parameters, validation_outputs
+
+
+class SpaceTimeKriging(Algorithm):
+    """Makes a map for each time from a monitoring network, and series at places without a station.
+
+    Choose the points with their value and time fields; or, if each date has its own column, choose
+    those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal
+    controller plays the bands of dated maps.
+
+    A space-time model borrows from the days before and after. It fills gaps well, and estimates
+    between the observations too. For events such as daily rainfall, choose 'Each time alone'.
+
+    Long records give many bands: list the times that you need, or choose a coarser cell size.
+    Targets get one row for each time.
+
+    To judge the maps, cross-validate by whole stations. Leaving out one sample at a time only shows
+    how well a gap in a station's record is filled, which is much easier.
+    """
+
+    id_ = "spacetimekriging"
+    title = "Space-time kriging"
+    keywords = "spatiotemporal temporal monitoring series dates interpolation"
+
+    def definitions(self) -> Iterable[Any]:
+        yield from [*series_parameters(), times_parameter()]
+        yield p.model_file("From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.")
+        yield from [*model_type_parameters(), transform_parameter(), *destination_parameters()]
+        yield from p.advanced(*drift_parameters())
+        yield from (each for each in neighborhood_parameters() if each.name() != "MAX_PER_BOREHOLE")
+        yield from [*result_parameters(), *error_parameters(), *cleaning_parameters()]
+        yield from p.advanced(*scheme_parameters(TIME_SCHEMES))
+        yield from [*estimate_outputs(), *validation_outputs(), p.model_output(), p.report_output()]
+
+    def execute(self, run: Run) -> None:
+        file, covariates = read_series_model(run), read_drifts(run)
+        series = read_series(run, covariates)
+        (times, axis), name = read_times(run, series), series.survey.samples.name
+        delivery = SeriesDelivery.plan(run, series.survey, covariates)
+        assert isinstance(delivery, SeriesDelivery)
+        with stage(0, 0.05):
+            setup = set_up_series(run, series, Method.chosen(run), file, covariates)
+        _check_times(series, setup, times)
+        validating = run.wants("OUTPUT_VALIDATION", "OUTPUT_REPORT")
+        with stage(0.05, 0.8 if validating else 1):
+            split = 0.9 if delivery.grid else 0.0
+            with stage(0, split):
+                delivery.write_bands(setup.estimator.steps(times), _products(run, series, setup), times, axis)
+            with stage(split, 1):
+                at_targets = delivery.write_series(setup.estimator.steps(times), f"{name} at the targets", times, axis)
+        with stage(0.8, 0.95):
+            validation = _validate(run, series, setup) if validating else None
+        if run.wants("OUTPUT_REPORT"):
+            report = Report(f"{self.displayName()} of {name}")
+            add_maps(report, delivery.maps, series.stations)
+            if at_targets is not None:
+                add_target_series(report, at_targets, times, axis, name)
+            add_series_setup(report, series, setup)
+            if validation:
+                report_validation(report, run, series, setup, validation)
+            report.save(run)
+
+
+def _products(run: Run, series: Series, setup: SeriesSetup) -> list[Product]:
+    """The estimate's colours span all times, so that the bands can be compared."""
+    samples, options = series.survey.samples, setup.options
+    median = options.median and options.transform and not run.flag("BLOCK")
+    estimate, spread = estimate_products(samples.name, "median" if median else "estimate")
+    return [replace(estimate, look=replace(estimate.look, limits=styles.display_range(samples.values))), spread]
+
+
+def _check_times(series: Series, setup: SeriesSetup, times: Array) -> None:
+    observed = series.network.times
+    unobserved, outside = times[~np.isin(times, observed)], times[(times < observed[0]) | (times > observed[-1])]
+    if len(unobserved) and isinstance(setup.file.model, PooledModel):
+        raise GeostatError(
+            f"There is no sample at {series.axis.labels(unobserved[:1])[0]}, and a pooled model kriges each time from "
+            "its own samples. List only observed times, or use a space-time model."
+        )
+    if len(outside):
+        warn(
+            f"{len(outside):,} time(s), such as {series.axis.labels(outside[:1])[0]}, lie outside the record. "
+            "Kriging is no forecast: it knows no season or trend, and falls back to the nearest samples' mean."
+        )
+
+
+def _validate(run: Run, series: Series, setup: SeriesSetup) -> Validation | None:
+    try:
+        return validate(run, series, setup)
+    except GeostatError as error:
+        if run.wants("OUTPUT_VALIDATION"):
+            raise
+        warn(f"The report has no cross-validation. {error}")
+        return None

@@ -1,0 +1,67 @@
+"""Cross-validation that leaves out whole stations or whole times."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimator import Prediction
+from ..feedback import checkpoint
+from ..kriging.linear import Kriging
+from ..samples import Samples, as_columns
+from ..validation import spatial_folds
+from .network import Network
+
+
+def station_folds(samples: Samples) -> Array:
+    """A fold for each station. This tests maps: estimates where nothing was ever measured."""
+    return Network.of(samples).station
+
+
+def time_folds(samples: Samples) -> Array:
+    """A fold for each time. This tests estimates between the observations."""
+    return Network.of(samples).step
+
+
+def station_blocks(samples: Samples, folds: int = 10) -> Array:
+    """Spatial blocks that keep each station whole."""
+    network = Network.of(samples)
+    return spatial_folds(Samples(network.places, np.zeros(len(network.places))), folds)[network.station]
+
+
+def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:
+    """The samples ``own``, each kriged without its group, for neighbourhoods whose targets share samples.
+
+    Dubrule's formula holds for groups too: with B the samples' block of the inverse bordered matrix,
+    a group's errors are −B_gg⁻¹ (B z)_g and their covariance is B_gg⁻¹.
+    """
+    samples = kriging.samples
+    errors, variance, total = np.zeros_like(kriging.equations.values[own]), np.zeros(len(own)), np.zeros(len(own))
+    for part in kriging.search.assign(kriging.model.search_space(samples.coordinates[own]), own):
+        targets, members, weights = part.targets, part.members, part.weights
+        weights, place = np.ones(len(targets)) if weights is None else weights, np.searchsorted(members, own[targets])
+        precision, labels = _precision(kriging, members), groups[members]
+        scaled = precision @ kriging.equations.values[members]
+        for label in np.unique(labels[place]):
+            checkpoint()
+            group, inside = np.flatnonzero(labels == label), labels[place] == label
+            block, rows = precision[np.ix_(group, group)], np.searchsorted(group, place[inside])
+            # The block is singular if the other samples cannot determine the drift.
+            if np.isfinite(block).all() and len(group) < len(members) and np.linalg.cond(block) < 1e13:
+                covariance = np.linalg.inv(block)[rows]
+                errors[targets[inside]] -= weights[inside, None] * (covariance @ scaled[group])
+                variance[targets[inside]] += weights[inside] * covariance[np.arange(len(rows)), rows]
+                total[targets[inside]] += weights[inside]
+    total[total == 0] = np.nan
+    estimate = as_columns(samples.values)[own] + errors / total[:, None]
+    return Prediction(estimate.reshape(samples.values[own].shape), variance / total)
+
+
+def _precision(kriging: Kriging, members: Array) -> Array:
+    """B, from leave-one-out of unit values: row i of their errors is −Bᵢ / Bᵢᵢ."""
+    unit = np.eye(len(members))
+    solution = replace(kriging.equations.take(members), values=unit).system(np.arange(len(members))).leave_one_out()
+    assert solution.variance is not None
+    return (unit - solution.estimate) / solution.variance[:, None]

@@ -1,0 +1,67 @@
+"""Several times that are kriged with the same weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimator import Estimator, Prediction
+from ..kriging.linear import Kriging
+from ..kriging.transformed import TransformedKriging
+from ..samples import Samples, as_columns
+from ..support import Support
+from ..transforms import Transform
+from ..variogram.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class SharedWeights(Estimator):
+    """Takes targets without a time, and gives a column per time.
+
+    kriging: has the values of each time as a column.
+    time: the coordinate that targets get; None if ``kriging`` is in space alone.
+    scales: each time's factor on the model, which changes the variance and not the weights.
+    """
+
+    kriging: Kriging
+    time: float | None
+    scales: Array
+    transform: Transform | None = None
+    median: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", self.kriging.samples)
+
+    def fit(self, samples: Samples) -> SharedWeights:
+        return replace(self, kriging=self.kriging.fit(samples))
+
+    def by_time(self, prediction: Prediction) -> Prediction:
+        """A prediction of ``kriging``, with the times on its second axis."""
+        estimate, variance = as_columns(prediction.estimate), prediction.variance
+        if estimate.shape[1] > len(self.scales):  # several variables at each time
+            estimate = estimate.reshape(len(estimate), len(self.scales), estimate.shape[1] // len(self.scales))
+        return Prediction(estimate, None if variance is None else np.outer(variance, self.scales), {}, prediction.notes)
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        support = support if self.time is None else support.with_coordinate(self.time)
+        if self.transform is None:
+            return self.by_time(self.kriging.solve(support, variance))
+        if support.block or self.kriging.filter_nugget:
+            parts = [self._alone(column, self.transform).solve(support, variance) for column in range(len(self.scales))]
+            return Prediction.combine(parts, partial(np.stack, axis=1))
+        scores = self.by_time(self.kriging.solve(support))
+        mean, spread = self.transform.moments(scores.estimate, scores.stddev**2)
+        estimate = self.transform.inverse(scores.estimate) if self.median else mean
+        return Prediction(estimate, spread if variance else None, {}, scores.notes)
+
+    def _alone(self, column: int, transform: Transform) -> Estimator:
+        """One time by itself: an area's back-transform needs the covariances of its points under its own scale."""
+        kriging, samples, scale = self.kriging, self.samples, max(float(self.scales[column]), 1e-12)
+        if samples.values.ndim > 1:
+            errors = None if samples.errors is None else samples.errors * scale**0.5
+            model = kriging.model.scaled(scale) if isinstance(kriging.model, Model) else kriging.model
+            kriging = replace(kriging, samples=samples.with_values(samples.values[:, column], errors), model=model)
+        return TransformedKriging(samples, transform, kriging, self.median)
