@@ -27,6 +27,12 @@ from .kriging.patches import Automatic
 from .model_file import ModelFile, read_model
 from .provenance import Provenance
 from .samples import Samples
+from .spacetime.fitting import fit_spacetime_samples
+from .spacetime.folds import station_folds, time_folds
+from .spacetime.kriging import spacetime_kriging
+from .spacetime.model import SpaceTimeModel
+from .spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
+from .spacetime.variogram import spacetime_variogram
 from .sphere import Sphere
 from .support import Support
 from .transforms import BoxCox, Logarithm, NormalScore
@@ -70,10 +76,13 @@ __all__ = [
     "Nearest",
     "NormalScore",
     "Options",
+    "PooledModel",
+    "Pooling",
     "Prediction",
     "Provenance",
     "Samples",
     "SimpleUpdating",
+    "SpaceTimeModel",
     "Sphere",
     "Structure",
     "Support",
@@ -84,16 +93,23 @@ __all__ = [
     "external_drift_kriging",
     "fit_indicators",
     "fit_model",
+    "fit_pooled",
     "fit_samples",
+    "fit_spacetime_samples",
     "fit_variogram",
     "impute_censored",
     "listening",
     "merge_duplicates",
     "ordinary_kriging",
+    "pooled_variogram",
     "random_folds",
     "read_model",
     "simple_kriging",
+    "spacetime_kriging",
+    "spacetime_variogram",
     "spatial_folds",
+    "station_folds",
+    "time_folds",
     "universal_kriging",
     "variogram_cloud",
 ]

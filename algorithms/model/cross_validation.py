@@ -18,7 +18,9 @@ from ..support.linear import Method, set_up
 from ..support.models import model_parameter, read_model_file, transform_parameter
 from ..support.neighborhoods import neighborhood_parameters
 from ..support.run import Run
-from ..support.survey import cleaning_parameters, error_parameters, height_parameters, read_survey, sample_parameters
+from ..support.series import series_parameters, time_parameters, uses_time
+from ..support.series_validation import TIME_SCHEMES, validate_series
+from ..support.survey import cleaning_parameters, error_parameters, height_parameters, read_survey
 from ..support.validation import read_folds, scheme_parameters, validation_outputs, write_validation
 
 
@@ -34,6 +36,9 @@ class CrossValidation(Algorithm):
 
     It validates the method that the model file names; otherwise ordinary kriging, or external-drift
     kriging if you give a drift. The model stays the same for every sample.
+
+    For monitoring data, give the time field, an advanced parameter. Whole stations or whole times
+    can then be left out.
     """
 
     id_ = "crossvalidation"
@@ -41,12 +46,28 @@ class CrossValidation(Algorithm):
     keywords = "leave one out k-fold accuracy rmse"
 
     def definitions(self) -> Iterable[Any]:
-        yield from [*sample_parameters(), model_parameter(), transform_parameter(), *scheme_parameters()]
+        yield from [
+            *series_parameters()[:2],
+            model_parameter(),
+            transform_parameter(),
+            *scheme_parameters(TIME_SCHEMES),
+        ]
         yield from [*p.advanced(*drift_parameters()), *neighborhood_parameters(), *error_parameters()]
-        yield from [*height_parameters(), *further_parameters(), *cleaning_parameters()]
+        yield from [
+            *height_parameters(),
+            *further_parameters(),
+            *p.advanced(*time_parameters()),
+            *cleaning_parameters(),
+        ]
         yield from [*validation_outputs("OUTPUT"), p.model_output(), p.report_output()]
 
     def execute(self, run: Run) -> None:
+        if uses_time(run) or run.integer("SCHEME") > 2:
+            validate_series(run)
+        else:
+            self._in_space(run)
+
+    def _in_space(self, run: Run) -> None:
         file, covariates = read_model_file(run), read_drifts(run)
         method = Method.saved(file) if file else Method("ordinarykriging")
         if covariates:
