@@ -46,6 +46,7 @@ class Spectrum:
             variance = _power(structure.exponent or 1.0, edges, dimensions)
         seen = variance * np.minimum(k / low, 1) ** 2
         chance = (seen / seen.max()) ** _TEMPERING * np.minimum(high / k, 1) ** 0.3 * np.minimum(k / low, 1)
+        chance[-1] = chance[-2] * _BINS_PER_E  # it stands for all shorter waves
         chance *= seen > 1e-14 * seen.max()
         return cls(edges, variance, 0.8 * chance / chance.sum() + 0.2 * seen / seen.sum())
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array, diagonal_length
 from ..errors import GeostatError
+from ..feedback import warn
 from ..grid import Grid
 from ..kriging.covariance import Covariance
 from ..parallel import map_tiles
@@ -101,6 +102,11 @@ class GaussianField:
         if method == SimulationMethod.TURNING_BANDS:
             return TurningBands(model, sites.straightened(), technique.lines)
         if method == SimulationMethod.SEQUENTIAL:
+            if isinstance(self.model, Model) and not _screens(self.model):
+                warn(
+                    "Sequential simulation reproduces Gaussian, hole and zonal structures only roughly, and "
+                    "conditional realizations may vary too much. Turning bands are exact for them."
+                )
             return Sequential(model, sites, random, technique.neighbours)
         return CholeskyFactor(model, sites)
 
@@ -131,10 +137,16 @@ def _candidates(model: Covariance, sites: Sites) -> list[SimulationMethod]:
     if sites.lattice is not None:
         plane = len(sites.lattice.axes) == 2 and sites.lattice.steps is not None
         return [SimulationMethod.FFT] * plane + [SimulationMethod.TURNING_BANDS]
-    screens = isinstance(model, Model) and not (_smooth(model, sites) or any(each.zonal for each in model.continuous))
-    if not isinstance(model, Model) or (screens and _SEQUENTIAL_BETWEEN[0] < count <= _SEQUENTIAL_BETWEEN[1]):
+    if not isinstance(model, Model) or (_screens(model) and _SEQUENTIAL_BETWEEN[0] < count <= _SEQUENTIAL_BETWEEN[1]):
         return [SimulationMethod.SEQUENTIAL]
     return [SimulationMethod.TURNING_BANDS]
+
+
+def _screens(model: Model) -> bool:
+    """Whether near points hide the far ones, as sequential simulation assumes."""
+    return not any(
+        each.zonal or each.type in ("gaussian", "hole") or (each.smoothness or 0) > 3 for each in model.continuous
+    )
 
 
 def _gamma(model: Covariance, lags: Array) -> Array:

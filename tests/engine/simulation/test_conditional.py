@@ -30,6 +30,7 @@ from kit.data import gaussian_field, nugget_plus
 from kit.ensembles import assert_matches_kriging, assert_within_errors
 
 METHODS = list(SimulationMethod)[1:]
+pytestmark = pytest.mark.filterwarnings("ignore:Sequential simulation reproduces")
 GRID = Grid.from_extent((0, 0, 20, 16), 1)
 ROUGH = Model([Structure("exponential", 1, 9, azimuth=40, ratio=0.6)])
 NOISY = nugget_plus(0.2, "spherical", 1, 9)

@@ -8,6 +8,7 @@ from kit.data import nugget_plus
 from kit.ensembles import assert_within_errors
 
 FFT, BANDS, SEQUENTIAL, CHOLESKY = METHODS = list(SimulationMethod)[1:]
+pytestmark = pytest.mark.filterwarnings("ignore:Sequential simulation reproduces")
 GRID = Grid.from_extent((0, 0, 24, 20), 1)
 MODELS = {
     "spherical": nugget_plus(0.1, "spherical", 1, 12, azimuth=30, ratio=0.4),
@@ -125,3 +126,10 @@ def test_turning_bands_show_no_streaks():
         return shares.max() / shares.mean()
 
     assert worst_direction(Technique().lines) < 1.4 < 2 < worst_direction(30)
+
+
+def test_sequential_simulation_warns_of_the_models_that_it_only_approximates(heard):
+    field(MODELS["matern"], GRID, SEQUENTIAL)
+    assert not heard.warnings
+    field(MODELS["hole"], GRID, SEQUENTIAL)
+    assert heard.warned("Turning bands are exact")
