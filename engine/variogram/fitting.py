@@ -96,7 +96,7 @@ def fit_samples(
     heights or measurement errors, which bias the experimental variogram, it always takes that maximum.
     """
     drift = Drift(max(drift.degree, 0), drift.external)
-    _check(samples, drift)
+    check_samples(samples, drift)
     problem = LeastSquares(variogram or residual_variogram(samples, drift))
     if options.method is FitMethod.LEAST_SQUARES:
         return fit_variogram(problem.variogram, options)
@@ -106,12 +106,17 @@ def fit_samples(
         best, method = _most_likely(Likelihood(samples, drift), problem, candidates, options, biased)
     if len(samples) > EXACT_UP_TO:
         method += " in blocks"
-    if len(samples) < 30:
-        warn(f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.")
+    warn_if_few(samples)
     return _conclude(problem, best, candidates, options, method)
 
 
-def _check(samples: Samples, drift: Drift) -> None:
+def warn_if_few(samples: Samples) -> None:
+    if len(samples) < 30:
+        warn(f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.")
+
+
+def check_samples(samples: Samples, drift: Drift) -> None:
+    """Refuse samples that no model can be fitted to."""
     terms = drift.basis(samples)(samples.coordinates[:1], samples.take(slice(1)).covariates).shape[-1]
     samples.require(MIN_SAMPLES + terms - 1, "Fitting a model", "Add samples, or define a model by hand and give it")
     samples.require_variation()

@@ -31,8 +31,21 @@ class Candidate:
     misfit: float
 
 
+def lag_weights(variogram: ExperimentalVariogram) -> Array:
+    """Pairs over squared distance, as in gstat. They sum to 1 within each dip."""
+    weights = np.empty(len(variogram))
+    dips = np.nan_to_num(variogram.dip)
+    for dip in np.unique(dips):  # vertical lags are far shorter, and must not outweigh the rest
+        rows = dips == dip
+        distance = variogram.distance[rows]
+        # One very close pair would take all the weight.
+        weights[rows] = variogram.pairs[rows] / np.maximum(distance, distance.max() / 50) ** 2
+        weights[rows] /= weights[rows].sum()
+    return weights
+
+
 class LeastSquares:
-    """Fits to one variogram. A lag's weight is its pairs over its squared distance, as in gstat.
+    """Fits to one variogram, with `lag_weights`.
 
     For given ranges and angles the best sills follow from a linear problem, so only those are searched.
     """
@@ -41,16 +54,12 @@ class LeastSquares:
         if (variogram.gamma < 0).any() or not variogram.gamma.any():
             raise GeostatError("The variogram is zero or negative, so there is no variation to model.")
         self.variogram = variogram
-        weights = np.empty(len(variogram))
-        dips = np.nan_to_num(variogram.dip)
-        for dip in np.unique(dips):  # vertical lags are far shorter, and must not outweigh the rest
-            rows = dips == dip
-            distance = variogram.distance[rows]
-            # One very close pair would take all the weight.
-            weights[rows] = variogram.pairs[rows] / np.maximum(distance, distance.max() / 50) ** 2
-            weights[rows] /= weights[rows].sum()
+        weights, dips = lag_weights(variogram), np.nan_to_num(variogram.dip)
         level = float(np.average(variogram.gamma, weights=variogram.pairs))
         self.scales = Scales(float(variogram.distance.min()), float(variogram.distance.max()), level)
+        steep = np.abs(dips) > 45
+        mixed = steep.any() and not steep.all()
+        self._flatness = variogram.distance[steep].max() / variogram.distance[~steep].max() if mixed else None
         self._roots = np.sqrt(weights / (weights @ variogram.gamma**2))
         turn = np.radians(np.where(np.isnan(variogram.azimuth[:, None]), _ALL_AZIMUTHS, variogram.azimuth[:, None]))
         turn, tilt = (turn if np.isnan(variogram.azimuth).any() else turn[:, :1]), np.radians(dips)[:, None]
@@ -115,6 +124,8 @@ class LeastSquares:
             low, high = slot.low, slot.high
             if slot.key == "azimuth" and high - low > math.pi:
                 low, high = max(low, 0.0), max(low, 0.0) + math.pi
+            if slot.key == "vertical_ratio" and self._flatness:  # far from it the misfit is flat, and a search sticks
+                low, high = math.log(self._flatness) - 2, math.log(self._flatness) + 2
             columns.append(low + share * (high - low) if slot.start is None else np.full(count, slot.start))
         return np.unique(np.clip(np.transpose(columns), space.low, space.high), axis=0)
 

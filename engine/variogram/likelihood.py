@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +15,18 @@ from ..feedback import checkpoint
 from ..kriging.drift import CONSTANT, DriftModel
 from ..kriging.neighborhood import build_tree, query
 from ..kriging.system import System
+from ..linalg import Cholesky, orthonormalize
 from ..samples import Samples
 from .least_squares import Candidate
 from .model import Model
+from .structure import Structure, own_parameters
 
 EXACT_UP_TO = 500
 _BLOCK_SAMPLES = 48
 _BLOCKS = 24
 _RIDGE = 1e-9  # of the data's variance: keeps smooth trial models solvable
 _LEAST_SHARE = 1e-4
+_STEP = 1e-4
 
 
 class Likelihood:
@@ -33,8 +37,8 @@ class Likelihood:
     """
 
     def __init__(self, samples: Samples, drift: DriftModel = CONSTANT) -> None:
-        members = np.arange(len(samples)) if len(samples) <= EXACT_UP_TO else _blocks(samples)
-        self._points = samples.coordinates[members]
+        members = np.arange(len(samples)) if len(samples) <= EXACT_UP_TO else neighbour_blocks(samples)
+        self._points = (samples.coordinates - samples.coordinates.min(axis=0))[members]
         self._distances = distances(self._points, self._points)
         self._same = np.nonzero(self._distances == 0)
         self._drift = transposed(drift.basis(samples)(samples.coordinates, samples.covariates)[members])
@@ -44,20 +48,48 @@ class Likelihood:
 
     def __call__(self, model: Model) -> float:
         checkpoint()
-        model = model.scaled(1 / self._variance)
-        if model.isotropic:
-            matrix = model.covariance_at(self._distances.copy(), nugget=False)
-        else:
-            matrix = model.covariance(self._points, self._points, nugget=False)
-        matrix[self._same] += model.nugget
-        np.einsum("...ii->...i", matrix)[...] += self._noise
         try:
-            determinants, squares, _ = System(
-                matrix, self._drift, self._values, 1, not model.bounded
-            ).likelihood_terms()
+            determinants, squares, _ = self._system(self._matrix(model, {}), model).likelihood_terms()
         except GeostatError:
             return -1e12
         return -0.5 * float(determinants.sum() + squares.sum())
+
+    def _system(self, matrix: Array, model: Model) -> System:
+        return System(matrix, self._drift, self._values, 1, not model.bounded)
+
+    def _matrix(self, model: Model, shapes: dict[Structure, Array]) -> Array:
+        """The standardized samples' covariances. ``shapes`` keeps each structure's, for a sill of 1."""
+        matrix = np.zeros_like(self._distances)
+        for each in model.continuous:
+            unit = replace(each, **{own_parameters(each.type)[0]: 1.0})
+            if unit not in shapes:
+                points = unit.to_isotropic(self._points)
+                shapes[unit] = unit.covariance(self._distances.copy() if unit.isotropic else distances(points, points))
+            matrix += shapes[unit] * (each.amount / self._variance)
+        matrix[self._same] += model.nugget / self._variance
+        np.einsum("...ii->...i", matrix)[...] += self._noise
+        return matrix
+
+    def slopes(self, build: Callable[[Array], Model], vector: Array) -> tuple[Array, Array]:
+        """The gradient and the average information at the parameters ``vector`` of a bounded model.
+
+        With P the inverse covariance that filters the drift, a = P z and D a derivative of the
+        covariances, they are (aᵀ D a − tr P D) / 2 and (Dᵢ a)ᵀ P (Dⱼ a) / 2.
+        """
+        shapes: dict[Structure, Array] = {}
+        matrix = self._matrix(build(vector), shapes)
+        projector = _projector(matrix, self._drift)
+        dual = self._values @ projector
+
+        def terms(covariances: Array) -> tuple[float, Array]:
+            product = dual @ covariances
+            return float(np.vdot(product, dual) - np.vdot(projector, covariances)), product
+
+        level, product = terms(matrix)
+        moved = [terms(self._matrix(build(vector + step), dict(shapes))) for step in _STEP * np.eye(len(vector))]
+        products = np.concatenate([each - product for _, each in moved], axis=-2) / _STEP
+        information = (products @ projector @ transposed(products)).reshape(-1, len(vector), len(vector)).sum(axis=0)
+        return (np.array([each for each, _ in moved]) - level) / (2 * _STEP), information / 2
 
     def maximize(self, start: Candidate, prior: float = 0.0) -> Candidate:
         """The most likely model with the same terms.
@@ -99,11 +131,24 @@ class Likelihood:
         return replace(start, model=build(vector), misfit=math.nan)
 
 
-def _blocks(samples: Samples) -> Array:
-    """The members of each block. They do not depend on the order of the rows, or on the units."""
+def _projector(matrix: Array, drift: Array) -> Array:
+    roots = [np.tril(Cholesky(each).invert()) for each in matrix.reshape(-1, *matrix.shape[-2:])]
+    root = np.reshape(roots, matrix.shape)
+    filtered = orthonormalize(drift @ transposed(root))[0] @ root
+    return transposed(root) @ root - transposed(filtered) @ filtered
+
+
+def canonical_order(samples: Samples) -> tuple[Array, Array]:
+    """The rows by rising value, and the coordinates without a unit. With them, ties fall alike in any layer."""
     points = samples.coordinates - samples.coordinates.min(axis=0)
-    points = np.round(points / points.max(), 9)
-    order = np.lexsort((*points.T, samples.values))[np.random.default_rng(0).permutation(len(samples))]
+    points = np.round(points / (points.max() or 1.0), 9)
+    return np.lexsort((*points.T, samples.values)), points
+
+
+def neighbour_blocks(samples: Samples) -> Array:
+    """The members of each block. They do not depend on the order of the rows, or on the units."""
+    order, points = canonical_order(samples)
+    order = order[np.random.default_rng(0).permutation(len(samples))]
     blocks = []
     sizes = np.geomspace(len(samples), 2 * _BLOCK_SAMPLES, 4).astype(int)
     for size, share in zip(sizes, (1 / 2, 1 / 4, 1 / 6, 1 / 12)):

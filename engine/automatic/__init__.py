@@ -1,0 +1,1 @@
+"""Automatic kriging: an average over transforms and models, with calibrated intervals."""

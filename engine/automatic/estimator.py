@@ -1,0 +1,197 @@
+"""Kriging with an ensemble."""
+
+from __future__ import annotations
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
+from typing import TypeVar
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, chunks
+from ..errors import GeostatError
+from ..estimator import Estimator, Prediction
+from ..feedback import stage
+from ..kriging.drift import Drift
+from ..kriging.linear import Kriging
+from ..samples import Samples
+from ..support import Support
+from .ensemble import Ensemble, Member
+from .forecast import Forecast, Gaussians
+from .outliers import isolated_outliers
+from .power import Power
+
+Located = TypeVar("Located", Samples, Support)
+
+_JOINT_ENTRIES = 1 << 19
+
+
+def with_covariates(places: Located, columns: Sequence[int]) -> Located:
+    """Samples or targets with only these of their covariates."""
+    if not columns:
+        return replace(places, covariates=None)
+    if places.covariates is None or max(columns) >= places.covariates.shape[-1]:
+        raise GeostatError("This ensemble has covariates in its drift. Give the same ones as when it was fitted.")
+    return replace(places, covariates=places.covariates[..., list(columns)])
+
+
+def member_kriging(samples: Samples, member: Member) -> Kriging:
+    """Of the transformed samples, with all their covariates."""
+    return Kriging(member.transform.apply(samples), member.model, Drift(member.degree, samples.covariates is not None))
+
+
+def pooled(predictions: Sequence[Prediction], weights: Sequence[float] | Array) -> Prediction:
+    """The mean and the variance, or the joint covariance, of a mixture of predictions."""
+    shares = np.divide(weights, np.sum(weights))
+    estimate, variance = np.tensordot(shares, [each.estimate for each in predictions], 1), None
+    if predictions[0].variance is not None:
+        gaps = [each.estimate - estimate for each in predictions]
+        between = [gap**2 if gap.ndim == 1 else gap[:, :, None] * gap[:, None, :] for gap in gaps]
+        variance = np.tensordot(shares, [each.variance + more for each, more in zip(predictions, between)], 1)
+    return Prediction(estimate, variance, notes=reduce(operator.or_, (each.notes for each in predictions), Counter()))
+
+
+@dataclass(frozen=True, eq=False)
+class _Branch:
+    """The members that share a transform."""
+
+    transform: Power
+    members: Sequence[Member]
+    krigings: Sequence[Kriging]
+
+    @property
+    def weights(self) -> list[float]:
+        return [each.weight for each in self.members]
+
+    def predict(self, work: Callable[[Kriging], Prediction]) -> Prediction:
+        result = pooled([work(each) for each in self.krigings], self.weights)
+        return replace(result, estimate=np.minimum(result.estimate, self.ceiling))
+
+    @cached_property
+    def ceiling(self) -> float:
+        """Far from the samples, a back-transformed drift would grow without bound."""
+        scores = self.krigings[0].samples.values
+        return np.inf if self.transform.power == 1 else float(scores.max() + scores.std())
+
+    def block_moments(self, support: Support) -> Prediction:
+        """In the data's units."""
+        if self.transform.power == 1:
+            return self.predict(lambda kriging: kriging.solve(support))
+        nugget = np.average([each.model.nugget for each in self.members], weights=self.weights)
+        parts = []
+        for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
+            joint = self.predict(partial(Kriging.solve_jointly, support=support.take(rows)))
+            assert joint.variance is not None
+            moments = self.transform.block_moments(joint.estimate, joint.variance, float(nugget))
+            parts.append(Prediction(*moments, notes=joint.notes))
+        return Prediction.combine(parts, np.concatenate)
+
+
+@dataclass(frozen=True, eq=False)
+class EnsembleKriging(Estimator):
+    """The weighted mean of the members' estimates, with calibrated uncertainty.
+
+    With the variance come the extras ``lower`` and ``upper``, which bound the central interval of
+    that ``confidence``, and ``probability``, with a column for exceeding each of the ``thresholds``.
+    ``outliers`` marks the samples that were set aside.
+    """
+
+    samples: Samples
+    ensemble: Ensemble
+    confidence: float = 0.9
+    thresholds: Sequence[float] = ()
+    outliers: Array = field(init=False, repr=False)
+    _branches: Sequence[_Branch] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.confidence < 1:
+            raise GeostatError("The confidence must be above 0% and below 100%.")
+        samples, floor = with_covariates(self.samples, self.ensemble.covariates), self.ensemble.floor
+        if floor is not None and (samples.values < floor).any():
+            raise GeostatError(
+                f"The model allows no value below {floor:g}, but '{samples.name}' has some. "
+                "Leave the model empty to fit one to these samples."
+            )
+        outliers = isolated_outliers(samples) if self.ensemble.screen else np.zeros(len(samples), dtype=bool)
+        kept, branches = samples.take(~outliers), []
+        for transform in self.ensemble.shares:
+            members = [each for each in self.ensemble.members if each.transform == transform]
+            branches.append(_Branch(transform, members, [member_kriging(kept, each) for each in members]))
+        object.__setattr__(self, "outliers", outliers)
+        object.__setattr__(self, "_branches", branches)
+
+    def fit(self, samples: Samples) -> EnsembleKriging:
+        return replace(self, samples=samples)
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        support = with_covariates(support, self.ensemble.covariates)
+        if support.block and len(support):
+            moments = [each.block_moments(support) for each in self._branches]
+            scores = [
+                Prediction(*branch.transform.matching(each.estimate, each.stddev**2))
+                for branch, each in zip(self._branches, moments)
+            ]
+        else:
+            scores = [each.predict(partial(Kriging.solve, support=support)) for each in self._branches]
+            moments = self._moments(scores)
+        forecast = self._forecast(scores)
+        result = self._conclude(moments, forecast)
+        return replace(result, extras=self._extras(forecast)) if variance else replace(result, variance=None)
+
+    def _moments(self, scores: Sequence[Prediction]) -> list[Prediction]:
+        return [
+            Prediction(*branch.transform.moments(each.estimate, each.stddev**2), notes=each.notes)
+            for branch, each in zip(self._branches, scores)
+        ]
+
+    def _forecast(self, scores: Sequence[Prediction]) -> Forecast:
+        parts = [
+            Gaussians(share, transform, each.estimate, each.stddev)
+            for (transform, share), each in zip(self.ensemble.shares.items(), scores)
+        ]
+        return Forecast(parts, self.ensemble.calibration, self.ensemble.floor)
+
+    def _conclude(self, moments: Sequence[Prediction], forecast: Forecast) -> Prediction:
+        mixture, floor = pooled(moments, list(self.ensemble.shares.values())), self.ensemble.floor
+        stddev = mixture.stddev * forecast.factor * self.ensemble.calibration.scale
+        estimate = mixture.estimate if floor is None else np.maximum(mixture.estimate, floor)
+        return Prediction(estimate, stddev**2, notes=mixture.notes)
+
+    def _extras(self, forecast: Forecast) -> dict[str, Array]:
+        score = special.ndtri(0.5 + self.confidence / 2)
+        extras = {"lower": forecast.quantile(-score), "upper": forecast.quantile(score)}
+        if len(self.thresholds):
+            scores = np.column_stack([forecast.score(each) for each in self.thresholds])
+            extras["probability"] = special.ndtr(-scores).round(9)
+        return extras
+
+    def _scored(self, scores: Sequence[Prediction], observed: Array) -> Prediction:
+        forecast = self._forecast(scores)
+        extras = {**self._extras(forecast), "median": forecast.median}
+        extras["std_error"] = forecast.standardized_errors(observed)
+        return replace(self._conclude(self._moments(scores), forecast), extras=extras)
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        held_out = with_covariates(held_out, self.ensemble.covariates)
+        scores = [
+            each.predict(partial(Kriging.predict_samples, held_out=each.transform.apply(held_out)))
+            for each in self._branches
+        ]
+        return self._scored(scores, held_out.values)
+
+    def leave_one_out(self) -> Prediction:
+        """The outliers are predicted too, from all the other samples."""
+        scores = []
+        for index, branch in enumerate(self._branches):
+            with stage(index / len(self._branches), (index + 1) / len(self._branches)):
+                scores.append(branch.predict(Kriging.leave_one_out))
+        kept, aside = np.flatnonzero(~self.outliers), np.flatnonzero(self.outliers)
+        prediction = self._scored(scores, self.samples.values[kept])
+        if not len(aside):
+            return prediction
+        parts = [prediction, self.predict_samples(self.samples.take(aside))]
+        return Prediction.assemble(parts, [kept, aside], len(self.samples))
