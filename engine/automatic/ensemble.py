@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
 from ..document import Node
@@ -33,14 +33,13 @@ class Member:
             raise GeostatError("The 'structures' must have a sill. Leave out linear and power structures.")
 
     def to_json(self) -> dict[str, Any]:
-        power = {"power": self.transform.power, "origin": self.transform.origin}
-        return {"weight": self.weight, **power, "degree": self.degree, **self.model.to_json()}
+        return {"weight": self.weight, **asdict(self.transform), "degree": self.degree, **self.model.to_json()}
 
     @classmethod
     def from_json(cls, node: Node) -> Member:
         weight, power, origin = node.number("weight"), node.number("power", 1.0), node.number("origin", 0.0)
-        model, degree = Model.from_json(node), node.integer("degree", 0)
-        return node.build(lambda: cls(weight, Power(power, origin), model, degree))
+        zero, model, degree = node.number("zero", 0.0), Model.from_json(node), node.integer("degree", 0)
+        return node.build(lambda: cls(weight, Power(power, origin, zero), model, degree))
 
 
 @dataclass(frozen=True)

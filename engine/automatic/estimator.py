@@ -28,6 +28,7 @@ from .power import Power
 Located = TypeVar("Located", Samples, Support)
 
 _JOINT_ENTRIES = 1 << 19
+_MARGIN, _MARGIN_WITH_COVARIATES = 1.5, 4.0  # standard deviations of the transformed samples
 
 
 def with_covariates(places: Located, columns: Sequence[int]) -> Located:
@@ -67,26 +68,37 @@ class _Branch:
     def weights(self) -> list[float]:
         return [each.weight for each in self.members]
 
+    @property
+    def nugget(self) -> float:
+        return float(np.average([each.model.nugget for each in self.members], weights=self.weights))
+
     def predict(self, work: Callable[[Kriging], Prediction]) -> Prediction:
         result = pooled([work(each) for each in self.krigings], self.weights)
-        return replace(result, estimate=np.minimum(result.estimate, self.ceiling))
+        if self.transform.power == 1:
+            return result
+        assert result.variance is not None
+        variance = np.einsum("mii->mi", result.variance) + self.nugget if result.variance.ndim > 1 else result.variance
+        # Far from the samples, an extrapolated rise and a growing variance would back-transform to absurd
+        # values. So two standard deviations above the mean may not lie far beyond the highest sample.
+        centre, top = self._levels
+        ceiling = np.maximum(top - 2 * np.sqrt(np.maximum(variance, 0)), centre)
+        return replace(result, estimate=np.minimum(result.estimate, ceiling))
 
     @cached_property
-    def ceiling(self) -> float:
-        """Far from the samples, a back-transformed drift would grow without bound."""
-        scores = self.krigings[0].samples.values
-        return np.inf if self.transform.power == 1 else float(scores.max() + scores.std())
+    def _levels(self) -> tuple[float, float]:
+        samples = self.krigings[0].samples
+        margin = _MARGIN if samples.covariates is None else _MARGIN_WITH_COVARIATES
+        return float(samples.values.mean()), float(samples.values.max() + margin * samples.values.std())
 
     def block_moments(self, support: Support) -> Prediction:
         """In the data's units."""
-        if self.transform.power == 1:
+        if self.transform.identity:
             return self.predict(lambda kriging: kriging.solve(support))
-        nugget = np.average([each.model.nugget for each in self.members], weights=self.weights)
         parts = []
         for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
             joint = self.predict(partial(Kriging.solve_jointly, support=support.take(rows)))
             assert joint.variance is not None
-            moments = self.transform.block_moments(joint.estimate, joint.variance, float(nugget))
+            moments = self.transform.block_moments(joint.estimate, joint.variance, self.nugget)
             parts.append(Prediction(*moments, notes=joint.notes))
         return Prediction.combine(parts, np.concatenate)
 

@@ -82,7 +82,7 @@ def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool 
     check_samples(samples, Drift(external=samples.covariates is not None))
     warn_if_few(samples)
     floor = 0.0 if samples.values.min() >= 0 and not allow_negative else None
-    transforms, most = Power.candidates(samples.values), 8 if len(samples) <= EXACT_UP_TO else 3
+    transforms, most = Power.candidates(samples.values, floor), 8 if len(samples) <= EXACT_UP_TO else 3
     with single_threaded():
         working = _working_set(samples.take(~isolated_outliers(samples)) if screen else samples)
         progress(0.05)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -18,6 +18,7 @@ from .experimental import ExperimentalVariogram
 from .least_squares import Candidate, LeastSquares
 from .likelihood import EXACT_UP_TO, Likelihood
 from .model import Model
+from .posterior import Mode, Posterior
 from .shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
 from .standard import has_heights, residual_variogram
 from .terms import Term
@@ -33,6 +34,8 @@ _LIKELIHOOD_PER_PARAMETER = 1.5
 _REJECTION = 3.0  # gain in log-likelihood beyond which three parameters differ, at 90%
 _RANGE_PRIOR = 2.0
 _NEGLIGIBLE = 1e-3
+_NESTING_PRICE, _AXES_PRICE = 1.0, 2.0  # in evidence
+_FEW_SAMPLES = 50
 
 
 class FitMethod(IntEnum):
@@ -56,11 +59,13 @@ class FitOptions:
     """terms: the user's structures; without them the type and the nesting are chosen.
 
     bounded: choose only among models with a sill, as simple kriging and simulation need.
+    anisotropy: let the automatic method find one where the samples show it, without directional variograms.
     """
 
     terms: Sequence[Term] = ()
     method: FitMethod = FitMethod.AUTOMATIC
     bounded: bool = False
+    anisotropy: bool = False
 
 
 AUTOMATIC = FitOptions()
@@ -80,7 +85,7 @@ def fit_variogram(variogram: ExperimentalVariogram, options: FitOptions = AUTOMA
     best = candidates[0]
     if not options.terms and _is_flat(problem, best):
         best = problem.fit([_NUGGET])
-    return _conclude(problem, best, candidates, options, "weighted least squares")
+    return _conclude(problem, best.model, candidates, options, "weighted least squares")
 
 
 def fit_samples(
@@ -92,8 +97,8 @@ def fit_samples(
     """Fit a model to the samples' residuals from a drift. ``variogram`` is that of the residuals.
 
     The automatic method fits each type by least squares and ranks the fits by likelihood. It keeps
-    the best unless the samples reject it in favour of the likelihood's own maximum. With a drift,
-    heights or measurement errors, which bias the experimental variogram, it always takes that maximum.
+    the best unless the samples reject it in favour of the most probable model. With few samples, or with
+    a drift, heights or measurement errors, which bias the experimental variogram, it always takes that model.
     """
     drift = Drift(max(drift.degree, 0), drift.external)
     check_samples(samples, drift)
@@ -102,8 +107,7 @@ def fit_samples(
         return fit_variogram(problem.variogram, options)
     with single_threaded():
         candidates = _candidates(problem, options, samples.dimensions)
-        biased = drift.varies or has_heights(samples) or (samples.errors is not None and bool(samples.errors.any()))
-        best, method = _most_likely(Likelihood(samples, drift), problem, candidates, options, biased)
+        best, method = _most_likely(samples, drift, problem, candidates, options)
     if len(samples) > EXACT_UP_TO:
         method += " in blocks"
     warn_if_few(samples)
@@ -189,33 +193,55 @@ def _is_flat(problem: LeastSquares, best: Candidate) -> bool:
     return bool(gain < 2 * _REJECTION or np.ptp(fitted) < 0.05 * level)
 
 
-def _most_likely(
-    likelihood: Likelihood, problem: LeastSquares, candidates: list[Candidate], options: FitOptions, biased: bool
-) -> tuple[Candidate, str]:
-    def merit(candidate: Candidate) -> float:
-        # A model without a sill extrapolates boldly, so it must earn its place like a parameter.
-        size = candidate.space.size + (not candidate.model.bounded)
-        return round(likelihood(candidate.model) - _LIKELIHOOD_PER_PARAMETER * size, 5)
+def _merit(likelihood: Likelihood, model: Model, size: int) -> float:
+    # A model without a sill extrapolates boldly, so it must earn its place like a parameter.
+    return round(likelihood(model) - _LIKELIHOOD_PER_PARAMETER * (size + (not model.bounded)), 5)
 
-    automatic = options.method is FitMethod.AUTOMATIC
-    merits = {candidate: merit(candidate) for candidate in candidates}
-    ranked = sorted(candidates, key=lambda candidate: -merits[candidate])
-    polished = [
-        likelihood.maximize(each, _RANGE_PRIOR if automatic else 0.0) for each in ranked[: 3 if automatic else None]
-    ]
-    merits.update({candidate: merit(candidate) for candidate in polished})
-    best, method = max(polished, key=merits.__getitem__), "restricted maximum likelihood"
+
+def _most_probable(posterior: Posterior, anisotropy: bool) -> Mode:
+    def worth(mode: Mode) -> float:
+        return round(mode.evidence - _NESTING_PRICE * mode.family.nested - _AXES_PRICE * mode.family.anisotropic, 5)
+
+    best = max(posterior.modes(anisotropy=False), key=worth)
+    return max(best, posterior.mode(replace(best.family, anisotropic=True), best), key=worth) if anisotropy else best
+
+
+def _most_likely(
+    samples: Samples, drift: Drift, problem: LeastSquares, candidates: list[Candidate], options: FitOptions
+) -> tuple[Model, str]:
+    posterior, automatic = Posterior(samples, drift), options.method is FitMethod.AUTOMATIC
+    likelihood, variogram = posterior.likelihood, problem.variogram
+
+    def scored(candidate: Candidate) -> tuple[float, Candidate]:
+        return _merit(likelihood, candidate.model, candidate.space.size), candidate
+
+    ranked = sorted(map(scored, candidates), key=lambda each: -each[0])
+    keep = automatic and not _is_biased(samples, drift)
+    if automatic and not options.terms and np.isnan(variogram.azimuth).all():
+        mode = _most_probable(posterior, options.anisotropy and len(samples.axes) > 1)
+        merit, best = _merit(likelihood, mode.model, len(mode.parameters)), mode.model
+        method, keep = "restricted likelihood with weak priors", keep and not mode.family.anisotropic
+    else:
+        starts = ranked[: 3 if automatic else None]
+        polished = [scored(likelihood.maximize(each, _RANGE_PRIOR if automatic else 0.0)) for _, each in starts]
+        merit, found = max(polished, key=lambda each: each[0])
+        best, method = found.model, "restricted maximum likelihood"
     if not options.terms:
-        flat = likelihood.maximize(problem.fit([_NUGGET]))
-        if merit(flat) >= merits[best]:
-            return flat, method
-    if automatic and not biased and merits[best] - merits[ranked[0]] <= _REJECTION:
-        return ranked[0], "weighted least squares, checked by likelihood"
+        flat_merit, flat = scored(likelihood.maximize(problem.fit([_NUGGET])))
+        if flat_merit >= merit and (len(samples) >= _FEW_SAMPLES or not automatic):
+            return flat.model, "restricted maximum likelihood"
+    if keep and merit - ranked[0][0] <= _REJECTION:
+        return ranked[0][1].model, "weighted least squares, checked by likelihood"
     return best, method
 
 
-def _conclude(problem: LeastSquares, best: Candidate, tried: list[Candidate], options: FitOptions, method: str) -> Fit:
-    model = best.model
+def _is_biased(samples: Samples, drift: Drift) -> bool:
+    """Whether the experimental variogram is too poor a guide to be preferred to the likelihood."""
+    errors = samples.errors is not None and bool(samples.errors.any())
+    return drift.varies or has_heights(samples) or errors or len(samples) < _FEW_SAMPLES
+
+
+def _conclude(problem: LeastSquares, model: Model, tried: list[Candidate], options: FitOptions, method: str) -> Fit:
     if not options.terms:
         model = _pruned(problem, model)
     _diagnose(problem, model)
@@ -234,6 +260,11 @@ def _pruned(problem: LeastSquares, model: Model) -> Model:
     return Model(sorted(kept, key=lambda each: (each.type != "nugget", each.range or math.inf)))
 
 
+def _keeps_rising(model: Model, distance: float) -> bool:
+    near, far = model.gamma_along([distance, 4 * distance])
+    return bool(near < 0.8 * far)
+
+
 def _diagnose(problem: LeastSquares, model: Model) -> None:
     fitted = problem.gamma(model)
     if not model.continuous or (model.bounded and model.nugget > 0.95 * fitted.max()):
@@ -242,9 +273,7 @@ def _diagnose(problem: LeastSquares, model: Model) -> None:
             "effect). Kriging will give little more than the mean. Look for outliers, try a transform, or sample "
             "more densely."
         )
-    elif model.range > 2 * problem.scales.longest and (
-        not model.bounded or problem.gamma(model).max() < 0.9 * model.sill
-    ):
+    elif model.range > 2 * problem.scales.longest and _keeps_rising(model, problem.scales.longest):
         warn(
             "The variogram reaches no sill: it keeps rising up to the longest lag. The data may have a trend. "
             "Kriging between the samples is sound, but consider universal or external-drift kriging."

@@ -72,7 +72,7 @@ class Posterior:
     """Fits families to one set of samples."""
 
     def __init__(self, samples: Samples, drift: Drift = CONSTANT) -> None:
-        self._likelihood = Likelihood(samples, drift)
+        self.likelihood = Likelihood(samples, drift)
         self._variance = float(remove_drift(samples, drift).values.var())
         self._dimensions, self._heights, points = samples.dimensions, has_heights(samples), samples.coordinates
         self._extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
@@ -127,11 +127,11 @@ class Posterior:
             return self._model(family, dict(zip(keys, vector.tolist())))
 
         def height(vector: Array) -> float:
-            return self._likelihood(build(vector)) - float(np.square((vector - centre) / spread).sum()) / 2
+            return self.likelihood(build(vector)) - float(np.square((vector - centre) / spread).sum()) / 2
 
         best = height(vector)
         for _ in range(_MOST_STEPS):
-            gradient, information = self._likelihood.slopes(build, vector)
+            gradient, information = self.likelihood.slopes(build, vector)
             gradient, information = gradient - (vector - centre) / spread**2, information + np.diag(spread**-2.0)
             step, before = np.linalg.solve(information, gradient), best
             step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)

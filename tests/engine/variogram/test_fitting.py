@@ -19,6 +19,7 @@ from geostat_toolbox.engine import (
     experimental_variogram,
     fit_model,
     fit_samples,
+    ordinary_kriging,
 )
 from geostat_toolbox.engine.variogram.likelihood import Likelihood
 from kit.data import gaussian_field, meuse, nugget_plus, reference
@@ -134,3 +135,40 @@ def test_too_few_or_constant_samples_are_refused():
         fit_samples(meuse().take(slice(4)))
     with pytest.raises(GeostatError, match="'zinc' has the same value at all 155 points"):
         fit_samples(meuse().with_values(np.full(155, 0.1)))
+
+
+@pytest.mark.parametrize("count", [80, 700])
+def test_the_slopes_are_those_of_the_likelihood(count):
+    def build(vector):
+        return nugget_plus(vector[0], "exponential", vector[1], 300 * vector[2], azimuth=40, ratio=vector[3])
+
+    vector = np.array([0.3, 0.7, 1.5, 0.8])
+    likelihood = Likelihood(gaussian_field(nugget_plus(0.2, "spherical", 1, 300), count), Drift(1))
+    gradient, information = likelihood.slopes(build, vector)
+    steps = 1e-5 * np.eye(4)
+    assert gradient == approx(
+        [(likelihood(build(vector + h)) - likelihood(build(vector - h))) / 2e-5 for h in steps], 0.01
+    )
+    assert np.linalg.eigvalsh(information).min() > 0
+
+
+def test_an_anisotropy_is_found_where_there_is_one_and_only_if_it_is_allowed():
+    stretched = gaussian_field(nugget_plus(0.05, "exponential", 1, 600, azimuth=120, ratio=0.25), 250)
+    structure = fit_samples(stretched, options=FitOptions(anisotropy=True)).model.structures[-1]
+    assert (structure.azimuth, structure.ratio) == (approx(120, abs=10), approx(0.25, abs=0.12))
+    assert fit_samples(stretched).model.isotropic
+    plain = gaussian_field(nugget_plus(0.05, "exponential", 1, 300), 250)
+    assert fit_samples(plain, options=FitOptions(anisotropy=True)).model.isotropic
+
+
+def test_with_few_samples_the_priors_predict_better_than_least_squares(heard):
+    errors = []
+    for seed in range(12):
+        field = gaussian_field(nugget_plus(0.1, "spherical", 1, 500), 220, seed)
+        train, test = field.take(slice(20)), field.take(slice(20, None))
+        fits = [fit_samples(train, options=FitOptions(method=FitMethod(index))) for index in (0, 1)]
+        errors.append(
+            [ordinary_kriging(train, fit.model).predict(test.coordinates).estimate - test.values for fit in fits]
+        )
+    automatic, least_squares = np.square(errors).mean(axis=(0, 2))
+    assert automatic < least_squares

@@ -1,0 +1,173 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.automatic.ensemble import Ensemble
+from ...engine.automatic.estimator import EnsembleKriging
+from ...engine.automatic.selection import Selection, select_ensemble
+from ...engine.errors import GeostatError
+from ...engine.feedback import inform, stage, warn
+from ...engine.model_file import ModelFile
+from ..reports.automatic import add_ensemble, describe_outliers
+from ..reports.kriging import add_maps
+from ..reports.page import Report
+from ..reports.validation import add_validation
+from ..support import parameters as p
+from ..support import styles
+from ..support.covariates import drift_parameters, read_drifts
+from ..support.delivery import (
+    Delivery,
+    Product,
+    destination_parameters,
+    estimate_outputs,
+    estimate_products,
+    levels_parameter,
+    targets_output,
+)
+from ..support.kriging import KrigingAlgorithm
+from ..support.linear import Setup
+from ..support.models import announce_model, read_model_file
+from ..support.raster_writer import Look
+from ..support.run import Run
+from ..support.survey import (
+    Survey,
+    cleaning_parameters,
+    error_parameters,
+    height_parameters,
+    read_survey,
+    sample_parameters,
+)
+from ..support.validation import scheme_parameters, validation_outputs
+
+
+class AutomaticKriging(KrigingAlgorithm):
+    """Makes the best map that it can from point measurements, with bounds that hold. Start here.
+
+    Choose the points and the field, and run. It tries transforms, trends and variogram models, with
+    and without a direction of greater continuity, and averages those that the samples support. The
+    report says what won and how well it validates, and has a methods paragraph for a paper.
+
+    The true value lies between the lower and the upper bound 9 times in 10, or as often as the
+    confidence says. Thresholds give the probability of exceeding each of them.
+
+    If other maps may explain the values, such as elevation for temperature, give them as drift
+    rasters. One that does not help is left out. Where one is NoData, so is the result.
+
+    A lone sample far beyond all its neighbours is set aside, and named in the log. If no sample is
+    negative, no result is. Both can be changed in the advanced parameters.
+    """
+
+    id_ = "autokriging"
+    title = "Automatic kriging"
+    keywords = "interpolation surface grid best default automap ensemble interval exceedance"
+
+    def definitions(self) -> Iterable[Any]:
+        yield from [*sample_parameters(), *drift_parameters(), *destination_parameters()]
+        yield p.number("CONFIDENCE", "Confidence (%)", "How often the true value lies within the bounds.", 90, 1, 99.9)
+        yield p.text("THRESHOLDS", "Thresholds", "Such as 200, 500. Each gets the probability of being exceeded.")
+        yield from p.advanced(
+            p.model_file("One that Automatic kriging wrote, to repeat its map. Empty: the models are chosen anew."),
+            p.flag("KEEP_OUTLIERS", "Keep gross outliers", "Use every sample, however far it is from its neighbours."),
+            p.flag(
+                "ALLOW_NEGATIVE",
+                "Allow negative results",
+                "For a variable that can be negative although no sample is, such as a temperature.",
+            ),
+        )
+        yield from [*error_parameters(), *(each for each in height_parameters() if each.name() != "BOREHOLE_FIELD")]
+        yield from [levels_parameter(), *cleaning_parameters(), *p.advanced(*scheme_parameters())]
+        yield from estimate_outputs()[:2]
+        yield p.raster_output("OUTPUT_LOWER", "Lower bound", "The low end of each cell's interval.")
+        yield p.raster_output("OUTPUT_UPPER", "Upper bound", "The high end of each cell's interval.")
+        yield p.raster_output("OUTPUT_PROBABILITY", "Probability of exceeding", "One band per threshold.")
+        yield targets_output("estimate, stddev, lower, upper and a probability per threshold")
+        yield from [*validation_outputs(), p.model_output(), p.report_output()]
+
+    def execute(self, run: Run) -> None:
+        thresholds, confidence, covariates = _read_thresholds(run), run.number("CONFIDENCE"), read_drifts(run)
+        survey, names = read_survey(run, covariates), covariates.names if covariates else ()
+        delivery, name = Delivery.plan(run, survey, covariates), survey.samples.name
+        with stage(0, 0.3):
+            file, selection = _ensemble(run, survey, names)
+        estimator = EnsembleKriging(survey.samples, file.model, confidence / 100, thresholds)
+        if estimator.outliers.any():
+            warn(describe_outliers(survey, estimator.outliers))
+        validating = run.wants("OUTPUT_VALIDATION", "OUTPUT_REPORT")
+        with stage(0.3, 0.85 if validating else 1):
+            delivery.write(estimator, _products(name, confidence, thresholds), f"{name} at the targets")
+        with stage(0.85, 1):
+            validation = self.validate(run, survey, Setup(estimator, file)) if validating else None
+        if run.wants("OUTPUT_REPORT"):
+            report = Report(f"{self.displayName()} of {name}")
+            add_maps(report, delivery.maps, survey)
+            add_ensemble(report, run, survey, estimator, names, selection, validation)
+            if validation:
+                add_validation(report, run, survey, validation)
+            report.save(run)
+
+
+def _read_thresholds(run: Run) -> list[float]:
+    thresholds = list(dict.fromkeys(run.numbers("THRESHOLDS")))
+    if run.wants("OUTPUT_PROBABILITY") and not thresholds:
+        raise GeostatError(f"The output {run.label('OUTPUT_PROBABILITY')} needs a threshold. Give one, or skip it.")
+    if thresholds and not run.wants("OUTPUT_PROBABILITY", "OUTPUT_TARGETS"):
+        warn(f"The thresholds have no effect. Ask for the output {run.label('OUTPUT_PROBABILITY')} to map them.")
+        return []
+    return thresholds
+
+
+def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFile[Ensemble], Selection | None]:
+    """From MODEL, or else chosen now. ``names`` are those of the covariates that were given."""
+    saved, selection = read_model_file(run, Ensemble), None
+    keep, negative = run.flag("KEEP_OUTLIERS"), run.flag("ALLOW_NEGATIVE")
+    if saved:
+        ensemble = replace(saved.model, covariates=_columns(saved, names))
+        ensemble = replace(ensemble, screen=ensemble.screen and not keep, floor=None if negative else ensemble.floor)
+    else:
+        selection = select_ensemble(survey.samples, not keep, negative)
+        ensemble = selection.ensemble
+    used = tuple(names[column] for column in ensemble.covariates)
+    file = ModelFile(ensemble, replace(survey.provenance, covariates=used, method=run.algorithm.name()))
+    if saved:
+        saved.provenance.check_use(file.provenance)
+    for column, name in enumerate(names):
+        if column not in ensemble.covariates:
+            inform(f"The covariate '{name}' was left out: {'the model lacks it' if saved else 'it does not help'}.")
+    announce_model(run, file, "from the file" if saved else "chosen automatically")
+    return file, selection
+
+
+def _columns(saved: ModelFile[Ensemble], names: tuple[str, ...]) -> tuple[int, ...]:
+    """Where the saved covariates are among the given ones: by name, or else by their saved position."""
+    columns, wanted = saved.model.covariates, saved.provenance.covariates
+    if len(wanted) == len(columns) and all(names.count(each) == 1 for each in wanted):
+        return tuple(map(names.index, wanted))
+    if max(columns, default=-1) >= len(names):
+        raise GeostatError(
+            f"The model needs {saved.provenance.describe_drift() if wanted else 'covariates'}. Give the same drift "
+            "rasters or fields as when it was made, or leave the model empty."
+        )
+    for column, name in zip(columns, wanted):
+        if names[column] != name:
+            warn(f"The model was made with the covariate '{name}', and '{names[column]}' takes its place.")
+    return columns
+
+
+def _products(name: str, confidence: float, thresholds: list[float]) -> list[Product]:
+    def extra(key: str, title: str, bands: list[str], fields: list[str], *style: Any) -> Product:
+        look = Look(title, bands, *style)
+        return Product(f"OUTPUT_{key.upper()}", lambda each: each.extras[key], look, fields, variance=True)
+
+    products = estimate_products(name)
+    for side in ("lower", "upper"):
+        title = f"{name} {side} bound ({confidence:g}%)"
+        products.append(extra(side, title, [title], [side]))
+    if thresholds:
+        bands = [f"P({name} > {np.format_float_positional(each, trim='-')})" for each in thresholds]
+        fields = ["probability"] if len(bands) == 1 else [f"p_above_{index + 1}" for index in range(len(bands))]
+        products.append(extra("probability", f"{name} probability", bands, fields, styles.PROBABILITY, (0, 1)))
+    return products

@@ -1,0 +1,185 @@
+"""Report sections on automatic kriging: what won, what was tried, and a methods paragraph."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from ...engine.automatic.ensemble import Ensemble, Member
+from ...engine.automatic.estimator import EnsembleKriging, with_covariates
+from ...engine.automatic.selection import Selection
+from ...engine.errors import GeostatError
+from ...engine.feedback import quietly
+from ...engine.kriging.drift import Drift
+from ...engine.provenance import Provenance
+from ...engine.validation import Validation
+from ...engine.variogram.standard import residual_variogram
+from ..support.run import Run
+from ..support.survey import Survey
+from ..support.validation import describe_scheme
+from .page import Report
+from .variogram import add_variogram
+
+_NAMED_OUTLIERS = 10
+
+
+def describe_outliers(survey: Survey, outliers: Array) -> str:
+    rows = np.flatnonzero(outliers)
+    named = [f"feature {survey.ids[row]} ({survey.samples.values[row]:g})" for row in rows[:_NAMED_OUTLIERS]]
+    return (
+        f"{len(rows):,} sample(s) lie far beyond all their neighbours, and were set aside as gross outliers: "
+        f"{', '.join(named)}{' and others' if len(rows) > len(named) else ''}. The map does not show them. If "
+        "they are real, tick 'Keep gross outliers'."
+    )
+
+
+def add_ensemble(
+    report: Report,
+    run: Run,
+    survey: Survey,
+    estimator: EnsembleKriging,
+    names: Sequence[str],
+    selection: Selection | None,
+    validation: Validation | None,
+) -> None:
+    """``names`` are those of all the covariates. There is no ``selection`` for a model from a file."""
+    ensemble = estimator.ensemble
+    used = [names[column] for column in ensemble.covariates]
+    report.heading("What won")
+    report.facts(_decisions(survey, ensemble, used))
+    total = sum(each.weight for each in ensemble.members)
+    report.table(
+        ("Weight", "Transform", "Trend", "Model"),
+        [(f"{each.weight / total:.0%}", *_words(each)) for each in ensemble.members],
+    )
+    _add_leader(report, survey, estimator, used)
+    if selection:
+        _add_trials(report, selection, names)
+    report.heading("Methods paragraph")
+    report.text(_methods(estimator, used) + (_scores(validation, describe_scheme(run)) if validation else ""))
+
+
+def _words(member: Member) -> tuple[str, str, str]:
+    return member.transform.describe(), "linear" if member.degree else "none", member.model.describe()
+
+
+def _share(ensemble: Ensemble, flags: Sequence[Any]) -> float:
+    """Of the weight, for the members whose flag is true."""
+    return float(np.average(np.array(flags, dtype=bool), weights=[each.weight for each in ensemble.members]))
+
+
+def _transforms(ensemble: Ensemble) -> str:
+    return ", ".join(f"{each.describe()} {share:.0%}" for each, share in ensemble.shares.items())
+
+
+def _decisions(survey: Survey, ensemble: Ensemble, used: Sequence[str]) -> dict[str, Any]:
+    members, calibration = ensemble.members, ensemble.calibration
+    ratios = [min(each.model.structures, key=lambda structure: structure.ratio) for each in members]
+    anisotropy = f"in {_share(ensemble, [each.ratio < 1 for each in ratios]):.0%} of the weight"
+    axis = next((each for each in ratios if each.ratio < 1), None)
+    if axis:
+        anisotropy += f": values stay alike {1 / axis.ratio:.1f} times as far along azimuth {axis.azimuth:.0f}°"
+    low, high = (calibration.scale * calibration.factors[end] for end in (0, -1))
+    return {
+        "Samples": f"{len(survey.samples):,} of '{survey.samples.name}' in '{survey.rows.layer}'",
+        "Transform": _transforms(ensemble),
+        "Covariates": ", ".join(used) or None,
+        "Linear trend": f"in {_share(ensemble, [each.degree for each in members]):.0%} of the weight",
+        "Anisotropy": anisotropy,
+        "Nugget": f"{ensemble.leader.model.nugget / ensemble.leader.model.sill:.0%} of the foremost model's sill",
+        "Calibration": f"the models' own 90% intervals, times {low:.2f} at the lowest values and {high:.2f} at the top",
+        "Least result": ensemble.floor,
+    }
+
+
+def _add_leader(report: Report, survey: Survey, estimator: EnsembleKriging, used: Sequence[str]) -> None:
+    leader = estimator.ensemble.leader
+    samples = with_covariates(survey.samples.take(~estimator.outliers), estimator.ensemble.covariates)
+    transform = None if leader.transform.identity else leader.transform
+    use = Provenance(samples.name, survey.space.unit, transform, leader.degree, tuple(used))
+    with quietly(), suppress(GeostatError):  # too few samples for a variogram can still be kriged
+        variogram = residual_variogram(leader.transform.apply(samples), Drift(leader.degree, bool(used)))
+        add_variogram(report, variogram, use, leader.model)
+        report.text(
+            "The curve is the foremost model, averaged over directions. It is fitted to the samples and not to "
+            "these points, so it may leave them at long distances, which matter little for the map."
+        )
+
+
+def _add_trials(report: Report, selection: Selection, names: Sequence[str]) -> None:
+    ensemble, best = selection.ensemble, max(each.log_score for each in selection.transforms)
+    report.heading("What was tried, and why it won or lost")
+    report.text(
+        f"Under each transform, {selection.count:,} samples were predicted from the others. The weight goes by how "
+        "probable the predictions made the true values, which judges both the estimate and its spread."
+    )
+    report.table(
+        ("Transform", "RMSE", "Log score behind the best", "Weight"),
+        [
+            (
+                each.transform.describe(),
+                each.rmse,
+                round(best - each.log_score, 3),
+                f"{ensemble.shares.get(each.transform, 0):.0%}",
+            )
+            for each in selection.transforms
+        ],
+    )
+    if names:
+        report.text("A covariate stays if it lowers the squared error of those predictions by more than chance would.")
+        report.table(
+            ("Covariate", "Squared error lowered by", "Decision"),
+            [
+                (name, f"{gain:.1%}", "used" if column in ensemble.covariates else "left out")
+                for column, (name, gain) in enumerate(zip(names, selection.gains))
+            ],
+        )
+    report.text(
+        "Under one transform, the weight goes by the evidence: the log-probability of the samples under a model, "
+        "with a price on its parameters. A lead of 1 means little, and one of 5 is decisive."
+    )
+    report.table(
+        ("Transform", "Trend", "Model", "Evidence behind the best", "Weight"),
+        [
+            (*_words(each.member), round(abs(each.evidence), 1), f"{each.weight:.0%}" if each.weight else "")
+            for done in selection.transforms
+            for each in done.trials
+            if len(done.trials) > 1 or each.weight
+        ],
+    )
+
+
+def _methods(estimator: EnsembleKriging, used: Sequence[str]) -> str:
+    ensemble, samples, aside = estimator.ensemble, estimator.samples, int(estimator.outliers.sum())
+    types = sorted({part.type for each in ensemble.members for part in each.model.continuous})
+    families = (
+        ", ".join({"matern": "Matérn", "gaussian": "Gaussian"}.get(each, each) for each in types) or "pure nugget"
+    )
+    sentences = [
+        f"The variable {samples.name} was interpolated from {len(samples) - aside:,} samples by model-averaged kriging "
+        "(Geostatistics Toolbox for QGIS, automatic kriging).",
+        f"A further {aside:,} sample(s) were excluded as isolated gross outliers." if aside else "",
+        f"The mean was linear in {', '.join(used)} (external drift)." if used else "",
+        "Variogram models with a nugget, with and without geometric anisotropy, were fitted by restricted maximum "
+        "likelihood with weak priors. Models were weighted by their approximate marginal likelihood, and transforms "
+        "of the data by their leave-one-out log score.",
+        f"The estimate averages the back-transformed means of {len(ensemble.members)} model(s) ({families}; weight by "
+        f"transform: {_transforms(ensemble)}).",
+        "A linear trend in the coordinates was included in some or all of them."
+        if any(each.degree for each in ensemble.members)
+        else "",
+        f"Central {100 * estimator.confidence:g}% prediction intervals were calibrated on the leave-one-out errors.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _scores(validation: Validation, scheme: str) -> str:
+    return (
+        f" Cross-validation by {scheme}, without refitting or recalibrating, gave a mean error of "
+        f"{validation.mean_error:.3g} and an RMSE of {validation.rmse:.3g}, with {validation.coverage():.0%} of the "
+        "samples inside their 90% intervals."
+    )
