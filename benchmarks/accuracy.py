@@ -14,9 +14,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from harness import FOLDER, best_time
-
 import numpy as np
+from harness import FOLDER, best_time
 from accuracy_cases import REAL_CASES, Case, simulated_case
 from scipy import special
 

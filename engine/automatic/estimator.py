@@ -28,7 +28,7 @@ from .power import Power
 Located = TypeVar("Located", Samples, Support)
 
 _JOINT_ENTRIES = 1 << 19
-_MARGIN, _MARGIN_WITH_COVARIATES = 1.5, 4.0  # standard deviations of the transformed samples
+_WIDEST, _MARGIN, _MARGIN_WITH_COVARIATES = 1.5, 1.5, 4.0  # standard deviations of the transformed samples
 
 
 def with_covariates(places: Located, columns: Sequence[int]) -> Located:
@@ -74,21 +74,29 @@ class _Branch:
 
     def predict(self, work: Callable[[Kriging], Prediction]) -> Prediction:
         result = pooled([work(each) for each in self.krigings], self.weights)
-        if self.transform.power == 1:
-            return result
-        assert result.variance is not None
-        variance = np.einsum("mii->mi", result.variance) + self.nugget if result.variance.ndim > 1 else result.variance
-        # Far from the samples, an extrapolated rise and a growing variance would back-transform to absurd
-        # values. So two standard deviations above the mean may not lie far beyond the highest sample.
-        centre, top = self._levels
-        ceiling = np.maximum(top - 2 * np.sqrt(np.maximum(variance, 0)), centre)
-        return replace(result, estimate=np.minimum(result.estimate, ceiling))
+        return result if self.transform.power == 1 else self._restrained(result)
+
+    def _restrained(self, scores: Prediction) -> Prediction:
+        """Far from the samples, an extrapolated rise and a growing variance would back-transform to absurd values.
+
+        So the spread may not far exceed the samples' own, nor the distribution's upper part their maximum.
+        """
+        centre, spread, top = self._levels
+        assert scores.variance is not None
+        joint = scores.variance.ndim > 1
+        stddev = np.sqrt(
+            np.maximum(np.einsum("mii->mi", scores.variance) + self.nugget if joint else scores.variance, 0)
+        )
+        shrink = _WIDEST * spread / np.maximum(stddev, _WIDEST * spread)
+        estimate = np.minimum(scores.estimate, np.maximum(top - 2 * shrink * stddev, centre))
+        variance = scores.variance * (shrink[:, :, None] * shrink[:, None, :] if joint else shrink**2)
+        return replace(scores, estimate=estimate, variance=variance)
 
     @cached_property
-    def _levels(self) -> tuple[float, float]:
+    def _levels(self) -> tuple[float, float, float]:
         samples = self.krigings[0].samples
-        margin = _MARGIN if samples.covariates is None else _MARGIN_WITH_COVARIATES
-        return float(samples.values.mean()), float(samples.values.max() + margin * samples.values.std())
+        margin, spread = _MARGIN if samples.covariates is None else _MARGIN_WITH_COVARIATES, float(samples.values.std())
+        return float(samples.values.mean()), spread or 1e30, float(samples.values.max()) + margin * spread
 
     def block_moments(self, support: Support) -> Prediction:
         """In the data's units."""

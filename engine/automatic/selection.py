@@ -32,7 +32,7 @@ from .power import Power
 _PILOT = Family("exponential", anisotropic=True)
 _WINDOWS, _WINDOW_SAMPLES = 24, 250
 _TEMPERATURE = 2.0  # no family is the true one, so the evidence is taken at half its worth
-_TREND_PRICE = 0.5  # in evidence, for each coordinate
+_TREND_PRICE = 1.0  # in evidence, for each coordinate
 _SHARPNESS = 3.0  # a transform's log-weight is this, times √n, times its mean log score
 _COVARIATE_GAIN = 1.0  # in log-likelihood of the cross-validation errors
 _HOPELESS = 0.005  # a transform with a smaller share after one fit gets no more

@@ -19,7 +19,7 @@ from ..linalg import Cholesky, orthonormalize
 from ..samples import Samples
 from .least_squares import Candidate
 from .model import Model
-from .structure import Structure, own_parameters
+from .structure import Structure
 
 EXACT_UP_TO = 500
 _BLOCK_SAMPLES = 48
@@ -61,7 +61,7 @@ class Likelihood:
         """The standardized samples' covariances. ``shapes`` keeps each structure's, for a sill of 1."""
         matrix = np.zeros_like(self._distances)
         for each in model.continuous:
-            unit = replace(each, **{own_parameters(each.type)[0]: 1.0})
+            unit = replace(each, sill=1.0) if each.bounded else replace(each, slope=1.0)
             if unit not in shapes:
                 points = unit.to_isotropic(self._points)
                 shapes[unit] = unit.covariance(self._distances.copy() if unit.isotropic else distances(points, points))
