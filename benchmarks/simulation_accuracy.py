@@ -6,6 +6,7 @@ the model at its worst lag. ``--pictures FILE`` draws one realization of each me
 """
 
 import sys
+import warnings
 
 import harness  # noqa: F401
 import numpy as np
@@ -17,6 +18,7 @@ from geostat_toolbox.engine.simulation.sites import Sites
 from geostat_toolbox.engine.simulation.unconditional import SimulationMethod, Technique
 from kit.data import gaussian_field, nugget_plus
 
+warnings.simplefilter("ignore")
 COUNT, SIDE = 200, 80
 GRID, random = Grid.from_extent((0, 0, SIDE, SIDE), 1), np.random.default_rng(0)
 EVEN = random.uniform(0, SIDE, (150, 2))

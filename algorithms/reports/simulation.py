@@ -55,8 +55,9 @@ class SimulationReport:
     def save(self, run: Run, title: str) -> None:
         report = Report(title)
         add_maps(report, self._canvas.maps, self._survey)
-        self._add_histograms(report)
-        self._add_variograms(report)
+        if self._check.count:
+            self._add_histograms(report)
+            self._add_variograms(report)
         self._add_setup(report, run)
         report.save(run)
 

@@ -52,7 +52,7 @@ def _mean_parameters() -> list[Any]:
             "MEAN",
             "Known mean",
             "In the data's units. Empty: the mean is unknown, and its uncertainty is part of the realizations. "
-            "Without samples, empty means 0 in the model's units.",
+            "Without samples, it is then the model file's mean, or 0 in the model's units.",
         ),
         p.choice("DEGREE", "Polynomial drift", "A trend across the area.", ("None", "Linear", "Quadratic")),
         *drift_parameters(),
@@ -99,8 +99,8 @@ class GaussianSimulation(Algorithm):
         use, method = file.provenance, SimulationMethod(run.integer("METHOD"))
         assert use.neighborhood is not None
         technique = Technique(method, run.integer("LINES"), run.integer("PREVIOUS_POINTS"))
-        mean = run.optional_number("MEAN")
-        options = SimulationOptions(run.integer("SEED"), mean, use.drift, use.transform, technique, use.neighborhood)
+        seed = run.integer("SEED")
+        options = SimulationOptions(seed, inputs.mean, use.drift, use.transform, technique, use.neighborhood)
         samples = inputs.survey.samples if inputs.survey else None
         with stage(0.1, 0.25):
             simulation = gaussian_simulation(file.model, canvas.sites, samples, options, canvas.covariates)

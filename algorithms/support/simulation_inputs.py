@@ -10,11 +10,13 @@ from ...engine.feedback import warn
 from ...engine.model_file import ModelFile
 from ...engine.provenance import Provenance
 from ...engine.spacetime.dates import TimeAxis
+from ...engine.spacetime.fitting import fit_spacetime_samples
 from ...engine.spacetime.model import SpaceTimeModel
 from ...engine.transforms import NormalScore
 from ...engine.variogram.fitting import Fit, FitOptions, fit_samples
 from ...engine.variogram.model import Model
 from .covariates import NumericCovariates
+from .linear import Method
 from .models import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
 from .neighborhoods import read_neighborhood
 from .realizations import Canvas, Times
@@ -54,9 +56,15 @@ class Inputs:
             return self.survey.samples.name
         return (self.file and self.file.provenance.field) or "value"
 
+    @property
+    def mean(self) -> float | None:
+        """MEAN; or without samples, the known mean that the model file records."""
+        mean = self.run.optional_number("MEAN")
+        return Method.saved(self.file).mean if mean is None and self.file and not self.survey else mean
+
     def model(self, canvas: Canvas) -> tuple[ModelFile[Any], Fit | None]:
         """The model from the file or else fitted, with how it is used; and the fit of a spatial one."""
-        run, saved, mean = self.run, self.file.provenance if self.file else None, self.run.optional_number("MEAN")
+        run, saved, mean = self.run, self.file.provenance if self.file else None, self.mean
         use = replace(
             self.survey.provenance if self.survey else self._without_samples(canvas),
             degree=run.integer("DEGREE"),
@@ -74,7 +82,7 @@ class Inputs:
         assert self.survey is not None
         samples, fit = in_model_units(self.survey.samples, use), None
         if self.axis:
-            raise GeostatError("Simulating in time needs a model file from Space-time variogram.")
+            file = ModelFile(replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.axis.unit), use)
         else:
             fit = fit_samples(samples, use.drift, FitOptions(bounded=mean is not None or use.transform is not None))
             file = ModelFile(fit.model, use)
@@ -88,7 +96,7 @@ class Inputs:
         saved.check_use(use)
         if saved.drift.varies:
             warn(f"The model describes the residuals from {saved.describe_drift()}. So do the results.")
-        if saved.field and not isinstance(use.transform, NormalScore) and not self.run.given("MEAN"):
+        if saved.field and not isinstance(use.transform, NormalScore) and self.mean is None:
             warn(f"Without a mean, the field varies around 0 in the model's units. Give that of '{saved.field}'.")
         return use
 

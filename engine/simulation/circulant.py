@@ -15,7 +15,6 @@ from scipy import fft
 from ..arrays import Array, chunks
 from ..feedback import checkpoint
 from ..kriging.covariance import Covariance
-from ..parallel import physical_memory
 from .generator import Unsuitable
 from .lattice import Lattice
 
@@ -47,8 +46,8 @@ class Torus:
     def __init__(self, model: Covariance, steps: Array, shape: Sequence[int], tolerance: float, most: float) -> None:
         if model.order >= 0:
             raise Unsuitable(f"FFT simulation needs a sill, which linear and power structures lack. {_ALTERNATIVE}")
-        if 100 * math.prod(shape) > physical_memory():
-            raise Unsuitable(f"The grid is too large for FFT simulation in this computer's memory. {_ALTERNATIVE}")
+        if 1.25 * math.prod(shape) > most:
+            raise Unsuitable(f"FFT simulation takes at most {most / 1.25:,.0f} cells at once. {_ALTERNATIVE}")
         self.shape, felt = tuple(shape), reach(model, steps, shape, tolerance)
         for growth in _GROWTHS:
             sides = [(n + r) * (growth if r == n - 1 else min(growth, 1.5)) for n, r in zip(shape, felt)]

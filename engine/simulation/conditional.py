@@ -9,17 +9,20 @@ import numpy as np
 
 from ..arrays import Array, chunks
 from ..errors import GeostatError
-from ..estimator import Prediction, announce, split_points
+from ..estimator import announce
 from ..feedback import stage
 from ..grid import Grid
 from ..kriging.covariance import Covariance
-from ..kriging.drift import CONSTANT, DriftModel
+from ..kriging.drift import CONSTANT, Drift
 from ..kriging.linear import Kriging
 from ..kriging.neighborhood import Neighborhood
 from ..kriging.patches import Automatic
 from ..parallel import map_tiles
 from ..samples import Samples
+from ..spacetime.kriging import SeriesKriging
+from ..spacetime.model import SpaceTimeModel
 from ..support import Support
+from .correction import Correction, SeriesCorrection
 from .generator import random_stream
 from .sites import Sites
 from .space_time import gaussian_field
@@ -44,7 +47,7 @@ class ConditionalField:
         samples: Samples,
         model: Covariance,
         where: Sites | Grid | Array,
-        drift: DriftModel = CONSTANT,
+        drift: Drift = CONSTANT,
         mean: float = 0.0,
         seed: int = 0,
         technique: Technique = AUTOMATIC,
@@ -58,11 +61,17 @@ class ConditionalField:
                 f"{samples.dimensions}. Give both the same."
             )
         self._shape, self._seed = where.shape if isinstance(where, Grid) else (-1,), seed
-        self.kriging = Kriging(samples, model, drift, neighborhood, mean)
+        self._samples, self._mean = samples, mean
+        support = Support.at(np.concatenate([sites.cells, sites.targets]), covariates)
+        self._size = len(support)
+        self._correction: Correction | SeriesCorrection
+        if isinstance(model, SpaceTimeModel):
+            series = SeriesKriging(samples, model, drift, neighborhood)
+            self._correction = SeriesCorrection(series, support, len(sites.cells))
+        else:
+            self._correction = Correction(Kriging(samples, model, drift, neighborhood), support)
         self.field = gaussian_field(model, sites.with_samples(samples.coordinates), seed, technique)
         self.method = self.field.method
-        self._support = Support.at(np.concatenate([sites.cells, sites.targets]), covariates)
-        self._tiles = split_points(self._support)
 
     def realization(self, k: int) -> Array:
         return self._batch(range(k, k + 1), None)[0][0].reshape(self._shape)
@@ -79,27 +88,21 @@ class ConditionalField:
             del batch
 
     def _batch(self, numbers: range, data: Callable[[int], Array] | None) -> tuple[Array, Counter[str]]:
-        values, samples = np.empty((len(numbers), len(self._support))), self.kriging.samples
+        values = np.empty((len(numbers), self._size))
 
-        def draw(k: int) -> tuple[Array, Array]:
-            field, observed = self.field.realization(k), samples.values if data is None else data(k)
-            values[k - numbers.start] = field[: len(self._support)]
-            return observed - field[len(self._support) :] - self._errors(k)
-
-        def condition(rows: Array) -> Counter[str]:
-            misfit: Prediction = kriging.solve(self._support.take(rows), variance=False)
-            values[:, rows] += misfit.estimate.T
-            return misfit.notes
+        def draw(k: int) -> Array:
+            field = self.field.realization(k) + self._mean
+            values[k - numbers.start] = field[: self._size]
+            return (self._samples.values if data is None else data(k)) - field[self._size :] - self._errors(k)
 
         with stage(0, 0.5):
             misfits = np.column_stack(list(map_tiles(draw, numbers, len(numbers))))
-        kriging = self.kriging.with_values(misfits)
         with stage(0.5, 1):
-            return values, sum(map_tiles(condition, self._tiles, len(self._tiles)), Counter())
+            return values, self._correction.add(values, misfits)
 
     def _errors(self, k: int) -> Array | float:
         """The simulated samples are as uncertain as the real ones."""
-        errors = self.kriging.samples.errors
+        errors = self._samples.errors
         if errors is None:
             return 0.0
         return errors * random_stream(self._seed, 0, _ERRORS, k).standard_normal(len(errors))

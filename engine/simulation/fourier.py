@@ -23,6 +23,7 @@ MOST_NODES = 40_000_000
 _MOST_WITHOUT_LATTICE = 50_000
 _EARLIER_POINTS = 16
 _STRIDES = (1, 3, 9, 27)
+_MANY_SAMPLES = 20_000  # so many carry the long ranges among themselves
 
 
 class Fourier:
@@ -43,15 +44,15 @@ class Fourier:
 
         space = model.search_space(points)
         self._path = np.r_[random_path(space[:split], random), split + random_path(space[split:], random)]
-        stencils = _stencils(places[self._path] - low, self._torus.shape)
-        used, stencils = np.unique(np.r_[-1, stencils.ravel()], return_inverse=True)
-        self._used = np.unravel_index(used[1:], self._torus.shape)
+        strides = _STRIDES if split <= _MANY_SAMPLES else _STRIDES[:2]
+        stencils = _stencils(places[self._path] - low, self._torus.shape, strides)
+        used, stencils = _renumber(stencils, math.prod(self._torus.shape))
+        self._used = np.unravel_index(used, self._torus.shape)
         earlier = np.r_[
             earlier_neighbours(space[self._path[:split]], _EARLIER_POINTS),
             earlier_neighbours(space[self._path], _EARLIER_POINTS, split),
         ]
         nodes = lattice.origin + (np.transpose(self._used) + low) @ steps
-        stencils = stencils[1:].reshape(len(points), -1 if len(points) else 0) - 1
         neighbours = np.c_[stencils, np.where(earlier < 0, -1, earlier + len(nodes))].astype(np.int32)
         self._sweep = Sweep(model, np.concatenate([nodes, points[self._path]]), neighbours, len(nodes))
 
@@ -87,16 +88,25 @@ def _cover(model: Covariance, steps: Array, shape: tuple[int, ...], places: Arra
     return low - np.minimum(np.ceil(before), felt).astype(int), high + np.minimum(np.ceil(after), felt).astype(int)
 
 
-def _stencils(places: Array, shape: tuple[int, ...]) -> Array:
+def _stencils(places: Array, shape: tuple[int, ...], strides: tuple[int, ...]) -> Array:
     """The flat indices of the nodes around fractional places, padded with -1."""
     square = np.array(list(itertools.product((-1, 0, 1, 2), repeat=len(shape))))
     if len(shape) > 2:  # the nearest two layers
         square = square[(square[:, 0] == 0) | (square[:, 0] == 1)]
-    strides = [[1] * (len(shape) - 2) + [stride] * min(2, len(shape)) for stride in _STRIDES]
-    offsets = np.unique(np.concatenate([square * each - np.array(each) // 2 for each in strides]), axis=0)
+    spreads = [[1] * (len(shape) - 2) + [stride] * min(2, len(shape)) for stride in strides]
+    offsets = np.unique(np.concatenate([square * each - np.array(each) // 2 for each in spreads]), axis=0)
     corners = np.clip(np.floor(places + 1e-9), 0, np.array(shape) - 2).astype(int)
-    flat, inside = np.zeros((len(places), len(offsets)), dtype=np.int64), True
+    flat, inside = np.zeros((len(places), len(offsets)), dtype=np.int32), True
     for axis, count in enumerate(shape):
-        index = corners[:, axis, None] + offsets[:, axis]
+        index = np.add(corners[:, axis, None], offsets[:, axis], dtype=np.int32)
         flat, inside = flat + index * math.prod(shape[axis + 1 :]), inside & (index >= 0) & (index < count)
     return np.where(inside, flat, -1)
+
+
+def _renumber(stencils: Array, size: int) -> tuple[Array, Array]:
+    """The nodes that are used, and the stencils as indices into those."""
+    number = np.zeros(size + 1, dtype=np.int32)  # the last entry is for the padding
+    number[stencils] = 1
+    used = np.flatnonzero(number[:-1])
+    number[used], number[-1] = np.arange(len(used)), -1
+    return used, number[stencils]

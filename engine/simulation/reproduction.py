@@ -13,6 +13,7 @@ from ..kriging.covariance import Covariance
 from ..kriging.drift import CONSTANT, Drift, regress
 from ..kriging.neighborhood import build_tree
 from ..samples import Samples
+from ..spacetime.model import SpaceTimeModel
 from ..transforms import declustering_weights
 from ..variogram.model import Model
 from ..variogram.structure import unit_vector
@@ -158,6 +159,8 @@ def _declustered_quantiles(samples: Samples, model: Covariance, points: Array) -
 def _transects(model: Covariance, points: Array, times: int, levels: int) -> Iterator[tuple[str, Transect]]:
     """Along the axes of the anisotropy, and through the levels and the times."""
     spatial = model if isinstance(model, Model) else None
+    if isinstance(model, SpaceTimeModel):
+        spatial = max(filter(None, (model.space, model.joint)), key=lambda each: each.range)
     structures = spatial.continuous if spatial else ()
     major = next((each.azimuth for each in structures if each.ratio < 1 or each.zonal), 0.0)
     for azimuth in (major, (major + 90) % 180):

@@ -128,7 +128,7 @@ def stations():
     return points(places, z=values, day=[f"2024-03-0{day + 1}" for day in range(8) for _ in range(15)]), values
 
 
-@pytest.mark.parametrize("given", [True])
+@pytest.mark.parametrize("given", [True, False])
 def test_time_gives_a_band_and_a_target_row_per_time(given, tmp_path):
     (samples, values), both = stations(), SpaceTimeModel(SMALL, SMALL, product=1.0)
     result = simulate(

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Grid
+from geostat_toolbox.engine import AllPoints, Drift, Grid
 from geostat_toolbox.engine.kriging.linear import Kriging
 from geostat_toolbox.engine.simulation import space_time
-from geostat_toolbox.engine.simulation.gaussian import gaussian_simulation
+from geostat_toolbox.engine.simulation.gaussian import SimulationOptions, gaussian_simulation
 from geostat_toolbox.engine.simulation.sites import Sites, at_levels
 from geostat_toolbox.engine.simulation.unconditional import SimulationMethod, Technique
 from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
@@ -50,3 +50,12 @@ def test_the_ensemble_matches_space_time_kriging(name):
     values = np.array(list(gaussian_simulation(MODELS[name], points, samples).realizations(300)))
     assert values[:, -2:] == pytest.approx(np.tile(samples.values[:2], (300, 1)))
     assert_matches_kriging(values, Kriging(samples, MODELS[name]).predict(points))
+
+
+def test_a_long_record_is_conditioned_through_windows_with_a_known_mean():
+    places, model = np.random.default_rng(0).uniform(0, 3, (11, 2)), MODELS["metric"]
+    samples = gaussian_field(model, points=at_levels(np.r_[places, [[0.5, 1.5]]], np.arange(19_950.0, 20_040)))
+    samples = samples.with_values(samples.values + 7)
+    values = np.array(list(gaussian_simulation(model, SITES, samples, SimulationOptions(mean=7.0)).realizations(100)))
+    assert values[:, ::6] == pytest.approx(np.tile(samples.values[11::12][50:53], (100, 1)))
+    assert_matches_kriging(values, Kriging(samples, model, Drift(-1), AllPoints(), 7.0).predict(SITES.cells))

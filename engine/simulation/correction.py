@@ -1,0 +1,83 @@
+"""Adding the kriged misfits of a batch of realizations to them. The batch shares its kriging weights."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimator import Estimator, split_points
+from ..feedback import progress
+from ..kriging.linear import Kriging
+from ..parallel import interruptibly, map_tiles
+from ..spacetime.kriging import SeriesKriging
+from ..support import Support
+
+_SERIES_TILE = 2048  # places; each has a result for every time and realization
+
+
+class Correction:
+    """``add`` takes values (realizations, sites) and misfits (samples, realizations), and returns the warnings."""
+
+    def __init__(self, kriging: Kriging, support: Support) -> None:
+        self._kriging, self._support = kriging, support
+        self._tiles = interruptibly(partial(split_points, support))
+
+    def add(self, values: Array, misfits: Array) -> Counter[str]:
+        kriging = self._kriging.with_values(misfits)
+
+        def correct(rows: Array) -> Counter[str]:
+            prediction = kriging.solve(self._support.take(rows), variance=False)
+            values[:, rows] += prediction.estimate.T
+            return prediction.notes
+
+        return sum(map_tiles(correct, self._tiles, len(self._tiles)), Counter())
+
+
+class SeriesCorrection:
+    """The same in space and time, where times that are alike share their weights too.
+
+    The sites before ``split`` and those after it may each be one set of places, repeated for every time.
+    """
+
+    def __init__(self, kriging: SeriesKriging, support: Support, split: int) -> None:
+        self._kriging, self._support = kriging, support
+        parts = np.split(np.arange(len(support)), [split])
+        self._tables = [table for rows in parts if len(rows) for table in _by_time(support, rows)]
+
+    def add(self, values: Array, misfits: Array) -> Counter[str]:
+        samples, support = self._kriging.samples, self._support
+        kriging = self._kriging.fit(samples.with_values(misfits, samples.errors))
+
+        def jobs() -> Iterator[tuple[Estimator, Array]]:
+            for table in self._tables:
+                tiles = split_points(support.take(table[0]), _SERIES_TILE)
+                for columns, estimator in kriging.steps(support.points[table[:, 0], 0, -1]):
+                    yield from ((estimator, table[np.ix_(columns, tile)].T) for tile in tiles)
+
+        def correct(job: tuple[Estimator, Array]) -> tuple[int, Counter[str]]:
+            estimator, rows = job
+            places = support.take(rows[:, 0])
+            prediction = estimator.solve(Support(places.points[..., :-1], places.covariates), variance=False)
+            values[:, rows.ravel()] += prediction.estimate.reshape(rows.size, len(values)).T
+            return rows.size, Counter({note: count * rows.shape[1] for note, count in prediction.notes.items()})
+
+        done, notes = 0, Counter[str]()
+        for count, more in map_tiles(correct, jobs()):
+            done, notes = done + count, notes + more
+            progress(done / len(support))
+        return notes
+
+
+def _by_time(support: Support, rows: Array) -> list[Array]:
+    """The rows as (times, places) tables: one if all times have the same places and covariates, else one per time."""
+    stamps = support.points[rows, 0, -1]
+    order = np.argsort(stamps, kind="stable")
+    groups = np.split(rows[order], np.flatnonzero(np.diff(stamps[order])) + 1)
+    arrays = [support.points[..., :-1], *([] if support.covariates is None else [support.covariates])]
+    if all(np.array_equal(array[each], array[groups[0]]) for array in arrays for each in groups[1:]):
+        return [np.array(groups)]
+    return [each[None] for each in groups]
