@@ -1,0 +1,1 @@
+"""Several variables at once: cross-variograms, their model, and cokriging."""
