@@ -1,0 +1,1 @@
+"""Intrinsic random functions of order k (Bárdossy, section 5.2)."""
