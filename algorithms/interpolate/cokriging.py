@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from typing import Any
+
+from ...engine.multivariate.model import Coregionalization
+from ..reports.page import Report
+from ..support.cokriging import set_up_cokriging
+from ..support.covariates import NumericCovariates
+from ..support.kriging import KrigingAlgorithm
+from ..support.linear import Method, Setup
+from ..support.linear_kinds import add_any_setup
+from ..support.models import read_model_file
+from ..support.run import Run
+from ..support.secondaries import collocated_covariates, secondary_parameters
+from ..support.survey import Survey
+
+
+class Cokriging(KrigingAlgorithm):
+    """Kriging helped by related variables, such as a cheap measurement that was made at more places.
+
+    Choose the secondary points and one or more of their fields. They may be the sample points
+    again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains
+    most where the secondary variables are strongly related to yours, and known at more places.
+
+    Or give a secondary raster: each cell then uses the raster's value there and at the samples
+    (collocated cokriging). Where it is NoData, so is the result. With no extent, cell size or
+    template, the result takes its grid.
+
+    Without a model file, a model of all variograms and cross-variograms is fitted for you. To see or
+    adjust it first, give the same secondary variables to Variogram or Fit model.
+
+    The report compares the result with ordinary kriging. With a raster, try external-drift kriging too.
+    """
+
+    id_ = "cokriging"
+    title = "Cokriging"
+    keywords = "interpolation multivariate secondary collocated coregionalization cross-variogram"
+
+    def method_parameters(self) -> list[Any]:
+        return secondary_parameters()
+
+    def covariates(self, run: Run) -> NumericCovariates | None:
+        return collocated_covariates(run)
+
+    def set_up(self, run: Run, survey: Survey, covariates: NumericCovariates | None) -> Setup:
+        return set_up_cokriging(run, survey, Method.chosen(run), read_model_file(run, Coregionalization))
+
+    def describe(self, report: Report, survey: Survey, setup: Setup) -> None:
+        add_any_setup(report, survey, setup)

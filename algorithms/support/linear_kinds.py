@@ -1,0 +1,47 @@
+"""The linear method that belongs to each kind of model file, for cross-validation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...engine.errors import GeostatError
+from ...engine.intrinsic.model import GeneralizedCovariance
+from ...engine.model_file import ModelFile
+from ...engine.multivariate.model import Coregionalization
+from ...engine.variogram.model import Model
+from ..reports.coregionalization import add_cokriging_setup
+from ..reports.intrinsic import add_intrinsic_setup
+from ..reports.kriging import add_setup
+from ..reports.page import Report
+from .cokriging import CokrigingSetup, set_up_cokriging
+from .covariates import NumericCovariates
+from .intrinsic import IntrinsicSetup, set_up_intrinsic
+from .linear import Method, Setup, set_up
+from .run import Run
+from .secondaries import has_secondaries
+from .survey import Survey
+
+KINDS = (Model, Coregionalization, GeneralizedCovariance)
+
+
+def set_up_any(
+    run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None
+) -> Setup:
+    """As `set_up`, for a file of any of the ``KINDS``. Secondary variables without a file mean cokriging."""
+    kind = type(file.model) if file else Coregionalization if has_secondaries(run) else Model
+    if kind is not Coregionalization and has_secondaries(run):
+        raise GeostatError("The model is of one variable. Clear the secondary variables, or leave the model empty.")
+    if kind is Model:
+        return set_up(run, survey, method, file, covariates)
+    if covariates:
+        raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")
+    return (set_up_cokriging if kind is Coregionalization else set_up_intrinsic)(run, survey, method, file)
+
+
+def add_any_setup(report: Report, survey: Survey, setup: Setup) -> None:
+    if isinstance(setup, CokrigingSetup):
+        add_cokriging_setup(report, survey, setup)
+    elif isinstance(setup, IntrinsicSetup):
+        add_intrinsic_setup(report, survey, setup)
+    else:
+        add_setup(report, survey, setup)
