@@ -1,0 +1,1 @@
+"""Estimating and testing anisotropy, and variogram maps."""

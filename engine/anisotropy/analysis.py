@@ -1,0 +1,169 @@
+"""The anisotropy of one field: its estimate, a calibrated test of isotropy, and calibrated intervals."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, transposed
+from ..blas import single_threaded
+from ..errors import GeostatError
+from ..variogram.model import Model
+from .density import JointDensity
+from .ellipse import Ellipse, shape_vectors
+from .fields import Field
+from .likelihood import SHAPE, Design, Terms, maximize
+from .replicates import simulate
+
+REPLICATES = 999
+_BOLDEST_START = 1.0
+
+
+class Statistic(IntEnum):
+    LIKELIHOOD_SCORE = 0
+    SLOPE_TENSOR = 1
+
+
+def check_level(level: float, replicates: int) -> None:
+    if not 0.5 <= level < 1:
+        raise GeostatError("The confidence level must be at least 50% and below 100%.")
+    needed = math.ceil(1 / (1 - level) - 1e-6) - 1
+    if replicates < max(needed, 19):
+        raise GeostatError(
+            f"A test at {100 * level:g}% needs at least {max(needed, 19):,} simulated fields, not {replicates:,}. "
+            "Raise their number, or lower the confidence level."
+        )
+
+
+def monte_carlo_p(observed: float, simulated: Array) -> float:
+    return (1 + int(np.count_nonzero(simulated >= observed))) / (1 + len(simulated))
+
+
+def rejects(p_value: float, level: float) -> bool:
+    return p_value <= 1 - level + 1e-12
+
+
+def _power(matrices: Array, exponent: float, floor: float = 1e-300) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * np.maximum(values, floor)[..., None, :] ** exponent @ transposed(vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """A fitted shape vector, its covariance, and the errors (replicates, 2) that simulated fields gave."""
+
+    vector: Array
+    covariance: Array
+    errors: Array
+
+    @property
+    def _axes(self) -> Array:
+        """Away from isotropy, and around it."""
+        turn = math.atan2(self.vector[1], self.vector[0])
+        return np.array([[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]])
+
+    def ratio_interval(self, level: float) -> tuple[float, float]:
+        """Errors in any direction lengthen a short vector, so the weak end is found by inverting the test."""
+        length, (outward, sideways) = math.hypot(*self.vector), self._axes @ self.errors.T
+        trials = np.linspace(0, length, 200)
+        reached = np.quantile(np.hypot(trials[:, None] + outward, sideways), (1 + level) / 2, axis=1) >= length
+        return math.exp(-length - np.quantile(np.abs(outward), level)), math.exp(-trials[reached.argmax()])
+
+    def azimuth_margin(self, level: float) -> float:
+        """The degrees to each side of the azimuth; 90 where any direction is possible."""
+        length, sideways = math.hypot(*self.vector), np.quantile(np.abs(self.errors @ self._axes[1]), level)
+        return math.degrees(math.asin(sideways / length)) / 2 if sideways < length else 90.0
+
+    def boundary(self, level: float) -> Array:
+        """The joint confidence region's outline, as shape vectors."""
+        radius = np.quantile(np.linalg.norm(self.errors @ _power(self.covariance, -0.5), axis=1), level)
+        turn = np.linspace(0, 2 * math.pi, 200)
+        return self.vector + radius * np.c_[np.cos(turn), np.sin(turn)] @ _power(self.covariance, 0.5)
+
+
+class Anisotropy:
+    """The analysis of one field. Each result is computed when it is first asked for.
+
+    analysis = Anisotropy(Scattered(samples))
+    analysis.ellipse, analysis.p_value(), analysis.uncertainty().ratio_interval(0.95)
+    """
+
+    def __init__(self, field: Field) -> None:
+        self.field, self.subset = field, field.subset
+        self.slopes = Ellipse.from_tensor(field.tensor)
+        self._values = self.subset.values - self.subset.values.mean()
+
+    @cached_property
+    def _isotropic(self) -> Terms:
+        design = Design(self.subset.coordinates)
+        with single_threaded():
+            return maximize(Terms(design, design.start), self._values, isotropic=True)
+
+    @cached_property
+    def _anisotropic(self) -> Terms:
+        """The fit starts from the slope tensor's ellipse, unless the circle is more likely."""
+        circle, parameters = self._isotropic, self._isotropic.parameters.copy()
+        parameters[SHAPE] = self.slopes.vector * min(1, _BOLDEST_START / max(-math.log(self.slopes.ratio), 1e-9))
+        with single_threaded():
+            start = max(circle, Terms(circle.design, parameters), key=lambda each: each.log_likelihood(self._values))
+            return maximize(start, self._values, isotropic=False)
+
+    @property
+    def ellipse(self) -> Ellipse:
+        """The most likely anisotropy. On rough fields, `slopes` is much closer to a circle than the truth."""
+        return Ellipse.from_vector(self._anisotropic.parameters[SHAPE])
+
+    def matern(self, isotropic: bool = False) -> Model:
+        """The model that fields are simulated from."""
+        return (self._isotropic if isotropic else self._anisotropic).model(self._values)
+
+    @property
+    def kriging_errors(self) -> tuple[Array, Array]:
+        """The standardized errors under isotropy, and the rows of `subset` that each was made from."""
+        return self._isotropic.errors(self._values), self._isotropic.design.blocks
+
+    def density(self, parametric: bool = False) -> JointDensity:
+        """The published distribution of R and θ."""
+        if parametric:
+            return self.field.parametric_density(self.matern())
+        return JointDensity.non_parametric(self.field.tensor, self.field.count)
+
+    def p_value(
+        self, statistic: Statistic = Statistic.LIKELIHOOD_SCORE, replicates: int = REPLICATES, seed: int = 0
+    ) -> float:
+        """The share of isotropic fields at the same places that look at least as anisotropic."""
+        if statistic is Statistic.SLOPE_TENSOR:
+            with single_threaded():
+                tensors = self.field.simulated_tensors(self.matern(isotropic=True), replicates, seed)
+            vectors = shape_vectors(np.vstack([self.field.tensor, tensors]))
+            # The layout and the cells give an ellipse of their own, so the distance is from the mean, not the circle.
+            vectors -= vectors.mean(axis=0)
+            distance = np.linalg.norm(vectors @ _power(np.cov(vectors.T), -0.5), axis=1)
+            return monte_carlo_p(distance[0], distance[1:])
+        distance = np.linalg.norm(self._scores(self._isotropic, replicates, seed)[0], axis=1)
+        return monte_carlo_p(distance[0], distance[1:])
+
+    def uncertainty(self, replicates: int = REPLICATES, seed: int = 0) -> Uncertainty:
+        """By a studentized bootstrap from the fitted model, in which each refit is one scoring step."""
+        scores, inflation = self._scores(self._anisotropic, replicates, seed)
+        root = _power(self._anisotropic.shape_information, -0.5)
+        errors = scores[1:] @ _power(inflation, 0.5) @ root
+        return Uncertainty(self._anisotropic.parameters[SHAPE], root @ inflation @ root, errors)
+
+    def _scores(self, terms: Terms, replicates: int, seed: int) -> tuple[Array, Array]:
+        """The standardized shape scores of the data (row 0) and of fields simulated from ``terms``.
+
+        A score is scaled down where its terms vary more than Gaussian ones would, as they do with outliers
+        and skewed values. The second result is that inflation of the covariance, for the data.
+        """
+        with single_threaded():
+            fields = simulate(terms.model(self._values), self.subset.coordinates, replicates, seed)
+            scores, spreads = terms.shape_scores(itertools.chain([self._values[:, None]], fields))
+        root = _power(terms.shape_information, -0.5)
+        inflation = _power(root @ spreads @ root, 1.0, floor=1.0)
+        return np.einsum("kab,kb->ka", _power(inflation, -0.5), scores @ root), inflation[0]

@@ -1,0 +1,155 @@
+"""What the statistics need from the data, for scattered samples and for a raster alike."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Union
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array
+from ..errors import GeostatError
+from ..grid import Grid
+from ..parallel import map_tiles
+from ..samples import Samples
+from ..simulation.unconditional import GaussianField
+from ..variogram.model import Model
+from .density import JointDensity
+from .replicates import simulate
+from .slopes import Gridding, raster_tensor
+
+MIN_SAMPLES = 20
+MOST_IN_LIKELIHOOD = 2000
+_CLUSTERS, _CLUSTER_SIDE = 60, 5
+_CENTRES, _AROUND_A_CENTRE, _CELLS_AROUND = 60, 150, 40  # the part of equation 2.21 that is summed
+
+
+def _checked(samples: Samples) -> Samples:
+    samples.require(MIN_SAMPLES, "Estimating anisotropy", "Add samples, or assume that the field is isotropic")
+    samples.require_variation()
+    return samples
+
+
+def _topped_up(clusters: Array, shuffled: Array) -> Array:
+    """Clusters show the short distances, and single samples the long ones."""
+    wanted = np.r_[clusters.ravel(), shuffled[:MOST_IN_LIKELIHOOD]]
+    return wanted[np.sort(np.unique(wanted, return_index=True)[1])[:MOST_IN_LIKELIHOOD]]
+
+
+class Scattered:
+    """Samples at distinct places. Only east and north count.
+
+    like: another field, whose gridding weights are shared if its places are the same.
+    """
+
+    def __init__(self, samples: Samples, like: Scattered | None = None) -> None:
+        self.samples = _checked(Samples(samples.coordinates[:, :2], samples.values, name=samples.name))
+        self.name, self.count, self._points = samples.name, len(samples), self.samples.coordinates
+        self.gridding: Gridding = (
+            like.gridding if like and np.array_equal(like._points, self._points) else Gridding(self._points)
+        )
+        self.grid, self.values = self.gridding.grid, self.gridding.surface(samples.values)
+        self.tensor = raster_tensor(self.values, self.grid)
+
+    @cached_property
+    def chosen(self) -> Array:
+        """The rows of `subset`. They do not depend on the order of the samples."""
+        order = np.lexsort(self._points.T)
+        if self.count <= MOST_IN_LIKELIHOOD:
+            return order
+        order = order[np.random.default_rng(0).permutation(self.count)]
+        return _topped_up(cKDTree(self._points).query(self._points[order[:_CLUSTERS]], _CLUSTER_SIDE**2)[1], order)
+
+    @property
+    def subset(self) -> Samples:
+        """The samples that the likelihood uses."""
+        return self.samples.take(self.chosen)
+
+    def simulated_tensors(self, model: Model, replicates: int, seed: int) -> Array:
+        order = np.lexsort(self._points.T)
+        batches, back = simulate(model, self._points[order], replicates, seed), np.argsort(order)
+        return np.concatenate([self.gridding.tensors(fields[back]) for fields in batches])
+
+    def parametric_density(self, model: Model) -> JointDensity:
+        centres = self._points[np.random.default_rng(0).permutation(self.chosen)[:_CENTRES]]
+        around = cKDTree(self._points).query(centres, min(self.count, _AROUND_A_CENTRE))[1]
+        lags = (self._points[around] - centres[:, None]).reshape(-1, 2)
+        spacing = math.sqrt(np.isfinite(self.values).sum() * self.grid.cell_area / self.count)
+        shares = np.full(len(lags), 1 / (len(centres) * self.count))
+        return JointDensity.parametric(self.tensor, model, lags, shares, spacing / 2 * np.eye(2))
+
+    def subsample(self, replicates: int, share: float = 0.5, seed: int = 0) -> Subsamples:
+        """Estimates from random subsets, each gridded anew (Petrakis, sections 4.2 and 4.4)."""
+        size, random, order = round(share * self.count), np.random.default_rng(seed), np.lexsort(self._points.T)
+        if not MIN_SAMPLES // 2 <= size < self.count:
+            raise GeostatError(
+                f"A subsample would hold {size} of the {self.count} samples. Choose a share that keeps at least "
+                f"{MIN_SAMPLES // 2}, and leaves some out."
+            )
+
+        def estimate(rows: Array) -> Array:
+            return Gridding(self._points[rows]).tensor(self.samples.values[rows])
+
+        subsets = (random.choice(order, size, replace=False) for _ in range(replicates))
+        tensors = np.array(list(map_tiles(estimate, subsets, replicates)))
+        return Subsamples(tensors[tensors[:, :2].any(axis=1)], size)  # a subset of equal values has no ellipse
+
+
+@dataclass(frozen=True, eq=False)
+class Subsamples:
+    """The slope tensors (replicates, 3) of subsets of ``size`` samples."""
+
+    tensors: Array
+    size: int
+
+    @property
+    def density(self) -> JointDensity:
+        """The non-parametric one at the mean tensor, which the thesis holds the estimates against."""
+        return JointDensity.non_parametric(self.tensors.mean(axis=0), self.size)
+
+
+class Gridded:
+    """A raster's values (rows, columns), with NaN for NoData. Its cells may be oblong or turned."""
+
+    def __init__(self, values: Array, grid: Grid, name: str = "value") -> None:
+        self.values, self.grid, self.name = values, grid, name
+        self._known = np.isfinite(values)
+        self.count = int(self._known.sum())
+        self.tensor = raster_tensor(values, grid)
+        self.chosen = self._choose()
+        rows, columns = np.unravel_index(self.chosen, grid.shape)
+        self.subset = _checked(Samples(grid.to_map(columns + 0.5, rows + 0.5), values[rows, columns], name=name))
+        if not self.tensor.any():
+            raise GeostatError(f"Raster '{name}' has no slopes between its cells. Choose another raster or band.")
+
+    def _choose(self) -> Array:
+        """The flat indices of the cells that the likelihood uses."""
+        cells = np.flatnonzero(self._known)
+        if self.count > MOST_IN_LIKELIHOOD:
+            cells = np.random.default_rng(0).choice(cells, MOST_IN_LIKELIHOOD, replace=False)
+            offsets = np.mgrid[:_CLUSTER_SIDE, :_CLUSTER_SIDE].reshape(2, 1, -1) - _CLUSTER_SIDE // 2
+            around = np.array(np.unravel_index(cells[:_CLUSTERS], self.grid.shape))[..., None] + offsets
+            clusters = np.ravel_multi_index(tuple(around), self.grid.shape, mode="clip")
+            cells = _topped_up(clusters[self._known.flat[clusters]], cells)
+        return cells
+
+    def simulated_tensors(self, model: Model, replicates: int, seed: int) -> Array:
+        field = GaussianField(model, self.grid, seed)
+
+        def tensor(k: int) -> Array:
+            return raster_tensor(np.where(self._known, field.realization(k), np.nan), self.grid)
+
+        return np.array(list(map_tiles(tensor, range(replicates), replicates)))
+
+    def parametric_density(self, model: Model) -> JointDensity:
+        reach = np.minimum(np.array(self.grid.shape) - 1, _CELLS_AROUND)
+        rows, columns = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1)
+        shares = (1 - np.abs(rows) / self.grid.rows) * (1 - np.abs(columns) / self.grid.columns) / self.count
+        lags = np.c_[columns, rows] @ self.grid.steps
+        return JointDensity.parametric(self.tensor, model, lags, shares, self.grid.steps)
+
+
+Field = Union[Scattered, Gridded]
