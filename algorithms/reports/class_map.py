@@ -13,6 +13,8 @@ from ...engine.validation import Validation
 from ..support.class_map import ClassMap
 from .page import Report
 
+_TOO_SURE = 1.25
+
 
 def add_class_table(report: Report, class_map: ClassMap, statistics: ClassStatistics, samples: Samples) -> None:
     rows = []
@@ -68,6 +70,12 @@ def add_calibration(report: Report, estimator: IndicatorKriging, scores: Scores,
 
 def add_updating_gain(report: Report, updated: Validation, ordinary: Validation) -> None:
     _add_verdict(report, Gain.of(updated.error**2, ordinary.error**2), "mean squared error", "ordinary kriging")
+    if updated.msse > _TOO_SURE * max(ordinary.msse, 1):
+        report.verdict(
+            "Simple updating understates its uncertainty here, as the class and the nearby samples partly tell the "
+            f"same. Its errors were {updated.msse**0.5:.2f} times its standard deviations: scale them up by that.",
+            good=False,
+        )
     report.heading("Does the class information help?")
     report.text(
         "Simple updating takes the errors of kriging and of the class mean as independent, so its standard deviations "

@@ -58,7 +58,10 @@ def add_indicator_maps(report: Report, run: Run, maps: Sequence[RasterWriter], s
         if each.look.classes:
             add_class_map(report, each, coding.classes, survey)
         elif each.look.colours == styles.PROBABILITY and len(each.look.bands) > 1:
-            _add_bands(report, each, str(run.outputs.path("OUTPUT_PROBABILITIES" if coding.classes else "OUTPUT")))
+            try:
+                _add_bands(report, each, str(run.outputs.path("OUTPUT_PROBABILITIES" if coding.classes else "OUTPUT")))
+            except GeostatError:  # some formats, such as netCDF, do not give their bands back as they were written
+                others.append(each)
         else:
             others.append(each)
     add_maps(report, others, survey)
@@ -123,7 +126,8 @@ def add_corrections(report: Report, corrections: Mapping[str, Corrections], codi
     report.heading("Order relations")
     report.text(
         f"Probabilities must lie between 0 and 1, and {rule}. Kriging does not ensure that, so they were corrected. "
-        "Many small corrections are normal. If they average more than about 0.05, try the shared variogram."
+        "Many small corrections are normal. Large ones, above about 0.1, mean that the variograms disagree with each "
+        "other or with the additional information."
     )
     rows = [
         (name, each.targets, f"{each.corrected / each.targets:.1%}", each.mean, each.largest)

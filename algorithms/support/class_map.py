@@ -14,7 +14,6 @@ from ...engine.feedback import inform, warn
 from ...engine.indicators.class_statistics import MIN_CLASS_SAMPLES, ClassStatistics
 from . import parameters as p
 from .class_sources import FieldClasses, Labels, PolygonClasses, RasterClasses
-from .classes import sorted_names
 from .raster_reader import Raster
 from .rows import Rows
 from .run import Run
@@ -101,8 +100,8 @@ class ClassMap:
             self._check_fields(labels, points, rows.crs)
         else:
             labels = [each.at_points(points, rows.crs) for each in self.sources]
-        found = {repr(each): each for each in zip(*(part.each for part in labels)) if None not in each}
-        self._numbers = {found[name]: number for number, name in enumerate(sorted_names(found), 1)}
+        found = self._combinations(labels)
+        self._numbers = {names: number for number, names in enumerate(found, 1)}
         if len(found) > max(20, len(usable) / 2):
             raise GeostatError(
                 f"The samples lie in {len(found):,} different classes of {self.title}, too many to say anything about "
@@ -120,6 +119,13 @@ class ClassMap:
 
     def at_points(self, points: Array, crs: Crs) -> Array:
         return self._numbered([each.at_points(points, crs) for each in self.sources])
+
+    def _combinations(self, labels: Sequence[Labels]) -> list[tuple[str, ...]]:
+        """Those that occur, in the order of the first map's classes, then the next one's."""
+        found = {each for each in zip(*(part.each for part in labels)) if None not in each}
+        orders = (source.in_order(filter(None, part.names)) for source, part in zip(self.sources, labels))
+        ranks = [{name: rank for rank, name in enumerate(order)} for order in orders]
+        return sorted(found, key=lambda names: [rank[name] for rank, name in zip(ranks, names)])
 
     def _from_cells(self, cells: Mapping[str, Sequence[Any]]) -> list[Labels]:
         return [source.from_cells(cells[name]) for source, name in zip(self.sources, self.fields)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from ...engine.errors import GeostatError
 from ...engine.feedback import inform, warn
 from ...engine.indicators.coding import interval_names, quantile_thresholds
 from ...engine.indicators.regions import find_regions
-from .classes import class_name
+from .classes import class_name, sorted_names
 from .compat import plain
 from .polygons import bounds
 from .raster_reader import Raster
@@ -50,6 +50,9 @@ class FieldClasses:
 
     def prepare(self, points: Array, crs: Crs) -> None:
         """Look at the samples' places, before any class is asked for."""
+
+    def in_order(self, names: Iterable[str]) -> list[str]:
+        return sorted_names(names)
 
     def from_cells(self, cells: Sequence[Any]) -> Labels:
         missing = set(map(class_name, self.run.numbers("NODATA")))
@@ -123,6 +126,10 @@ class RasterClasses(FieldClasses):
             inform(f"Raster '{self.name}' is cut into classes at {', '.join(f'{at:g}' for at in self._breaks)}.")
         else:
             inform(f"The values of raster '{self.name}' are read as classes; {distinct} of them have samples.")
+
+    def in_order(self, names: Iterable[str]) -> list[str]:
+        intervals = interval_names(self._breaks) if self._breaks else []
+        return intervals + sorted_names(set(names) - set(intervals))
 
     def _named(self, values: Array) -> Labels:
         if self._breaks:

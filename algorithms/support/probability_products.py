@@ -74,9 +74,9 @@ def targets_are_areas(run: Run) -> bool:
 def read_percents(run: Run) -> list[float]:
     """QUANTILES. A list in which all are below 1 is read as fractions."""
     levels = sorted(set(run.numbers("QUANTILES")))
-    if not all(0 < each < 100 for each in levels):
+    if not levels or not all(0 < each < 100 for each in levels):
         raise GeostatError("Quantiles must lie between 0 and 100 percent. Write them like 5, 50, 95.")
-    return [100 * each for each in levels] if max(levels, default=0) < 1 else levels
+    return [100 * each for each in levels] if max(levels) < 1 else levels
 
 
 def _probabilities(run: Run, output: str, coding: Coding, look: Look) -> Product:

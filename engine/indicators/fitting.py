@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import GeostatError
 from ..feedback import inform, progress, quietly, warn
 from ..kriging.drift import CONSTANT, Drift
 from ..samples import Samples
@@ -20,6 +19,8 @@ from .coding import code_thresholds, quantile_thresholds
 from .model import Coding, IndicatorModel
 
 RARE = 10  # with fewer samples on one side, an indicator's own variogram is noise
+# An indicator jumps, so its variogram rises steeply from the origin: smooth models do not belong to it.
+_OPTIONS = FitOptions((Term("nugget"), Term("exponential")), bounded=True)
 
 
 def indicator_samples(samples: Samples, indicator: Array) -> Samples:
@@ -59,25 +60,15 @@ def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift
 
 def _fit(samples: Samples, drift: Drift) -> Model:
     with quietly():
-        return fit_samples(samples, drift, FitOptions(_TERMS, bounded=True)).model
-
-
-# An indicator jumps, so its variogram is linear at the origin: smooth models do not belong to it.
-_TERMS = (Term("nugget"), Term("exponential"))
+        return fit_samples(samples, drift, _OPTIONS).model
 
 
 def _fit_shared(samples: Samples, coding: Coding, drift: Drift) -> Model:
     if coding.classes:
         with quietly():
-            return fit_variogram(_summed_variogram(samples, coding, drift), FitOptions(_TERMS, bounded=True)).model
+            return fit_variogram(_summed_variogram(samples, coding, drift), _OPTIONS).model
     median = quantile_thresholds(samples.values, 1, samples.censored)
-    informed = indicator_samples(samples, code_thresholds(samples.values, median, samples.censored)[:, 0])
-    if not np.ptp(informed.values):
-        raise GeostatError(
-            f"No value of '{samples.name}' is known to lie above its median, so there is no variation to model. "
-            "Indicator methods need some values above the detection limits."
-        )
-    return _fit(informed, drift)
+    return _fit(indicator_samples(samples, code_thresholds(samples.values, median, samples.censored)[:, 0]), drift)
 
 
 def _summed_variogram(samples: Samples, coding: Coding, drift: Drift) -> ExperimentalVariogram:

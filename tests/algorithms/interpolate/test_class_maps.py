@@ -146,3 +146,10 @@ def test_missing_or_mismatched_classes_are_refused(krige, raster):
     ]:
         with pytest.raises(QgsProcessingException, match=message):
             krige(**options)
+
+
+def test_a_class_whose_samples_are_all_equal_draws_a_warning(krige, raster):
+    samples = points(SAMPLES.coordinates, logzinc=np.where(east(SAMPLES.coordinates) == 1, 5, SAMPLES.values))
+    result = krige(INPUT=samples, CLASS_RASTER=raster(east(CELLS)))
+    assert_allclose(read_raster(result["OUTPUT"]).ravel()[east(CELLS) == 1], 5)
+    assert "All samples of class 1 have the same value" in result["log"].warnings

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 
-from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, Support, read_model
+from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, Samples, Support, read_model
 from geostat_toolbox.engine.indicators.order import correct_order
 from kit.data import reference
 from kit.jura import CADMIUM, JURA, JURA_VALIDATION, LIMITS, ROCKS, jura, jura_layer, places
@@ -96,7 +96,7 @@ def test_cross_validation_gives_the_brier_score_and_a_report(krige):
 def test_levels_give_a_band_for_each_level_and_threshold(krige):
     samples = jura_layer(depth=np.arange(259) % 3 / 10)
     result = krige(INPUT=samples, Z_FIELD="depth", LEVELS="0, 0.2", OUTPUT=TEMP, OUTPUT_QUANTILES=TEMP, **AREA)
-    solid = IndicatorKriging(type(jura())(np.c_[places(), np.arange(259) % 3 / 10], JURA["Cd"]), CADMIUM)
+    solid = IndicatorKriging(Samples(np.c_[places(), np.arange(259) % 3 / 10], JURA["Cd"]), CADMIUM)
     expected = solid.predict(Support(GRID.cell_points(1, GRID.whole)).with_coordinate(0.2)).estimate[:, 1]
     assert descriptions(result["OUTPUT"])[4] == "P(Cd > 1.2) at z = 0.2"
     assert_allclose(read_raster(result["OUTPUT"])[4].ravel(), expected, atol=1e-6)
@@ -109,6 +109,7 @@ def test_levels_give_a_band_for_each_level_and_threshold(krige):
         ({"METHOD": 3}, "needs drift rasters or fields"),
         ({"METHOD": 1, "DRIFT_FIELDS": ["Zn"]}, "does not use"),
         ({"QUANTILES": "50, 100"}, "between 0 and 100"),
+        ({"QUANTILES": ","}, "between 0 and 100"),
         ({"CENSORED_FIELD": "Rock"}, "holds 'Sequanian'"),
     ],
 )

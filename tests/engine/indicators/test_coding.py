@@ -31,6 +31,9 @@ def test_default_thresholds_are_deciles_that_divide_the_samples():
     assert quantile_thresholds(values) == tuple(range(10, 100, 10))
     assert quantile_thresholds(np.minimum(values, 25)) == (10, 20, 24)
     assert quantile_thresholds(values, 9, values == 35) == (35, 40, 50, 60, 70, 80, 90)
+    assert quantile_thresholds(np.r_[values, [500] * 300], 1, np.arange(400) >= 100) == (50,)
+    with pytest.raises(GeostatError, match="All values are below"):
+        quantile_thresholds(values, 9, values > 0)
 
 
 @given(ANY_ESTIMATES)
