@@ -8,9 +8,13 @@
 The names in ``__all__``, here and in the subpackages, are public and stay compatible.
 """
 
+from .automatic.ensemble import Ensemble
+from .automatic.estimator import EnsembleKriging
+from .automatic.selection import automatic_kriging, select_ensemble
 from .duplicates import Duplicates, merge_duplicates
 from .errors import Cancelled, GeostatError, GeostatWarning
 from .estimator import Estimator, Prediction
+from .exploration import Exploration
 from .feedback import Listener, listening
 from .grid import Grid
 from .indicators.fitting import fit_indicators
@@ -18,6 +22,9 @@ from .indicators.imputation import impute_censored
 from .indicators.kriging import IndicatorKriging, IndicatorMethod
 from .indicators.model import Coding, IndicatorModel
 from .indicators.updating import SimpleUpdating
+from .intrinsic.estimator import irf_kriging
+from .intrinsic.identification import identify_covariance
+from .intrinsic.model import GeneralizedCovariance
 from .inverse_distance import InverseDistance
 from .kriging.drift import Drift
 from .kriging.methods import Options, external_drift_kriging, ordinary_kriging, simple_kriging, universal_kriging
@@ -25,6 +32,10 @@ from .kriging.nearest import Nearest
 from .kriging.neighborhood import AllPoints
 from .kriging.patches import Automatic
 from .model_file import ModelFile, read_model
+from .multivariate.estimator import cokriging
+from .multivariate.fitting import fit_coregionalization
+from .multivariate.model import Coregionalization
+from .multivariate.variograms import cross_variograms
 from .provenance import Provenance
 from .samples import Samples
 from .spacetime.fitting import fit_spacetime_samples
@@ -51,15 +62,20 @@ __all__ = [
     "BoxCox",
     "Cancelled",
     "Coding",
+    "Coregionalization",
     "Direction",
     "Drift",
     "Duplicates",
+    "Ensemble",
+    "EnsembleKriging",
     "Estimator",
     "ExperimentalVariogram",
+    "Exploration",
     "Fit",
     "FitMethod",
     "FitOptions",
     "Free",
+    "GeneralizedCovariance",
     "GeostatError",
     "GeostatWarning",
     "Grid",
@@ -88,22 +104,29 @@ __all__ = [
     "Support",
     "Term",
     "Validation",
+    "automatic_kriging",
+    "cokriging",
     "cross_validate",
+    "cross_variograms",
     "experimental_variogram",
     "external_drift_kriging",
+    "fit_coregionalization",
     "fit_indicators",
     "fit_model",
     "fit_pooled",
     "fit_samples",
     "fit_spacetime_samples",
     "fit_variogram",
+    "identify_covariance",
     "impute_censored",
+    "irf_kriging",
     "listening",
     "merge_duplicates",
     "ordinary_kriging",
     "pooled_variogram",
     "random_folds",
     "read_model",
+    "select_ensemble",
     "simple_kriging",
     "spacetime_kriging",
     "spacetime_variogram",

@@ -12,9 +12,11 @@ from ..reports.page import Report
 from ..reports.variogram import add_cloud, add_lag_table, add_variogram
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
+from ..support.cross_variography import deliver_cross_variograms, has_several_variables
 from ..support.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
 from ..support.models import read_model_file
 from ..support.run import Run
+from ..support.secondaries import secondary_parameters
 from ..support.survey import Survey, sample_parameters
 from ..support.variogram_table import write_variogram
 from ..support.variography import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
@@ -32,6 +34,8 @@ class Variogram(Algorithm):
     extreme values make the curve jump, try a transform or a robust estimator, and load the extreme
     pairs: a bad sample shows as a star of lines.
 
+    For cokriging, choose secondary variables among the advanced parameters, to get cross-variograms.
+
     Pass the table to Fit model. Distances are in the layer's units, or in metres for longitude and
     latitude.
 
@@ -45,6 +49,7 @@ class Variogram(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *lag_parameters(), *variable_parameters(), *indicator_parameters()]
+        yield from p.advanced(*secondary_parameters())
         yield p.model_file("A model to draw over the variogram.")
         yield from p.advanced(p.integer("EXTREME_PAIRS", "Number of extreme pairs", "How many lines to write.", 50, 1))
         yield p.vector_output(
@@ -56,7 +61,9 @@ class Variogram(Algorithm):
         yield p.report_output()
 
     def execute(self, run: Run) -> None:
-        if wants_indicators(run):
+        if has_several_variables(run):
+            deliver_cross_variograms(run)
+        elif wants_indicators(run):
             write_indicator_variograms(run)
         else:
             self._of_values(run)

@@ -7,17 +7,18 @@ from typing import Any
 from ...engine.errors import GeostatError
 from ...engine.feedback import stage
 from ...engine.validation import cross_validate
-from ..reports.kriging import add_setup
 from ..reports.page import Report
 from ..reports.validation import add_validation
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
 from ..support.covariates import drift_parameters, read_drifts
 from ..support.further import further_parameters
-from ..support.linear import Method, set_up
+from ..support.linear import Method
+from ..support.linear_kinds import KINDS, add_any_setup, set_up_any
 from ..support.models import model_parameter, read_model_file, transform_parameter
 from ..support.neighborhoods import neighborhood_parameters
 from ..support.run import Run
+from ..support.secondaries import secondary_parameters
 from ..support.series import series_parameters, time_parameters, uses_time
 from ..support.series_validation import TIME_SCHEMES, validate_series
 from ..support.survey import cleaning_parameters, error_parameters, height_parameters, read_survey
@@ -35,7 +36,8 @@ class CrossValidation(Algorithm):
     Samples with a standardized error beyond 3 are worth checking in the field notes.
 
     It validates the method that the model file names; otherwise ordinary kriging, or external-drift
-    kriging if you give a drift. The model stays the same for every sample.
+    kriging if you give a drift. Secondary variables make it cokriging. The model stays the same
+    for every sample.
 
     For monitoring data, give the time field, an advanced parameter. Whole stations or whole times
     can then be left out.
@@ -52,8 +54,9 @@ class CrossValidation(Algorithm):
             transform_parameter(),
             *scheme_parameters(TIME_SCHEMES),
         ]
-        yield from [*p.advanced(*drift_parameters()), *neighborhood_parameters(), *error_parameters()]
+        yield from [*p.advanced(*drift_parameters(), *secondary_parameters()), *neighborhood_parameters()]
         yield from [
+            *error_parameters(),
             *height_parameters(),
             *further_parameters(),
             *p.advanced(*time_parameters()),
@@ -68,7 +71,7 @@ class CrossValidation(Algorithm):
             self._in_space(run)
 
     def _in_space(self, run: Run) -> None:
-        file, covariates = read_model_file(run), read_drifts(run)
+        file, covariates = read_model_file(run, *KINDS), read_drifts(run)
         method = Method.saved(file) if file else Method("ordinarykriging")
         if covariates:
             method = replace(method, name="externaldriftkriging", degree=max(method.degree, 0), mean=None)
@@ -79,7 +82,7 @@ class CrossValidation(Algorithm):
             )
         survey = read_survey(run, covariates)
         with stage(0, 0.2):
-            setup = set_up(run, survey, method, file, covariates)
+            setup = set_up_any(run, survey, method, file, covariates)
         with stage(0.2, 1):
             validation = cross_validate(setup.estimator, read_folds(run, survey.samples))
         name = survey.samples.name
@@ -87,5 +90,5 @@ class CrossValidation(Algorithm):
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"Cross-validation of {name}")
             add_validation(report, run, survey, validation)
-            add_setup(report, survey, setup)
+            add_any_setup(report, survey, setup)
             report.save(run)

@@ -11,8 +11,10 @@ from ..reports.page import Report
 from ..reports.variogram import add_fit
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
+from ..support.cross_variography import deliver_coregionalization, has_several_variables
 from ..support.models import announce_model, check_table_use
 from ..support.run import Run
+from ..support.secondaries import secondary_parameters
 from ..support.structure_table import constraints_parameter, read_terms, structures_parameter
 from ..support.survey import error_parameters, sample_parameters
 from ..support.variogram_table import read_variogram, variogram_parameter
@@ -32,9 +34,11 @@ class FitModel(Algorithm):
     chosen for you. Check in the report that the curve follows the short lags, which matter most,
     and then run Cross-validation.
 
-    For anisotropy, give three or more azimuths, or a table that has them. To choose the types
-    yourself, list them under Structures; any numbers there are start values, and a second table
+    For anisotropy, tick the box, or give three or more azimuths or a table that has them. To choose
+    the types yourself, list them under Structures; any numbers there are start values, and a second table
     fixes or bounds them.
+
+    With secondary variables, or a table that has them, it fits the joint model that Cokriging needs.
 
     Least squares follows the experimental variogram. Restricted likelihood works on the samples
     themselves, and is better with few samples, a drift or measurement errors. Automatic uses both.
@@ -53,15 +57,24 @@ class FitModel(Algorithm):
             "Automatic keeps the least-squares fit unless the samples' likelihood rejects it.",
             ("Automatic", "Weighted least squares", "Restricted maximum likelihood"),
         )
+        yield p.flag(
+            "ANISOTROPY",
+            "Look for anisotropy",
+            "With the sample points and the automatic method: fit an anisotropy if they clearly show one.",
+        )
         yield from [*variable_parameters(), *error_parameters()]
         yield from p.advanced(
             structures_parameter("The types to fit, with optional start values. Empty: chosen for you.", optional=True),
             constraints_parameter(),
             *lag_parameters(),
+            *secondary_parameters(),
         )
         yield from [p.model_output(on=True), p.report_output()]
 
     def execute(self, run: Run) -> None:
+        if has_several_variables(run):
+            deliver_coregionalization(run)
+            return
         fit, provenance = self._fit(run)
         announce_model(run, ModelFile(fit.model, provenance), f"fitted by {fit.method}")
         if run.wants("OUTPUT_REPORT"):
@@ -83,5 +96,7 @@ class FitModel(Algorithm):
         variable = read_variable(run, saved)
         if variogram is None and not lags_are_default(run):
             variogram = compute_variogram(run, variable.residuals)
-        options = FitOptions(terms, method, variable.provenance.transform is not None)
+        options = FitOptions(
+            terms, method, variable.provenance.transform is not None, anisotropy=run.flag("ANISOTROPY")
+        )
         return fit_samples(variable.samples, variable.provenance.drift, options, variogram), variable.provenance

@@ -76,10 +76,9 @@ def test_the_users_types_fixed_values_and_bounds_hold(method):
     assert (model.nugget, model.structures[1].type, model.range) == (0.1, "gaussian", approx(600))
 
 
-def test_azimuths_give_meuse_its_anisotropy_along_the_river():
-    result = run(
-        "fitmodel", INPUT=meuse_layer(), FIELD="logzinc", AZIMUTHS="0,45,90,135", OUTPUT_MODEL=TEMP, OUTPUT_REPORT=TEMP
-    )
+@pytest.mark.parametrize("options", [{"AZIMUTHS": "0,45,90,135"}, {"ANISOTROPY": True, "DRIFT_FIELDS": ["dist"]}])
+def test_meuse_gets_its_anisotropy_along_the_river(options):
+    result = run("fitmodel", INPUT=meuse_layer(), FIELD="logzinc", OUTPUT_MODEL=TEMP, OUTPUT_REPORT=TEMP, **options)
     structure = read_model(result["OUTPUT_MODEL"]).model.continuous[-1]
     assert 20 < structure.azimuth < 55
     assert structure.ratio < 0.7
