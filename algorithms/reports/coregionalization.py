@@ -57,7 +57,7 @@ def add_cross_variograms(
             draw_variogram(axes, part, cast(Any, curve))
             for count in list(axes.texts):  # the panels are too narrow for them
                 count.remove()
-            axes.legend(loc="upper right" if part.gamma.mean() < 0 else "lower right", fontsize=8)
+            axes.get_legend().set_visible(pair == (0, 0))
             axes.set(title=literal(title + " (pseudo)" * (pair in variograms.pseudo)), xlabel=distance_label(use))
 
     steep = {pair: np.abs(np.nan_to_num(part.dip)) > 45 for pair, part in variograms.parts.items()}

@@ -118,7 +118,8 @@ def _pruned(model: Coregionalization) -> Coregionalization:
     kept = [
         index for index, each in enumerate(model.structures) if each.type == "nugget" or shares[index] > _NEGLIGIBLE
     ]
-    return replace(model, structures=[model.structures[index] for index in kept], sills=model.sills[kept])
+    sills = np.where(np.abs(correlations(model.sills)) > 1e-10, model.sills, 0.0)  # what rounding left of a 0
+    return replace(model, structures=[model.structures[index] for index in kept], sills=sills[kept])
 
 
 def _semidefinite_least_squares(normal: Array, right: Array) -> Array:
