@@ -1,0 +1,103 @@
+"""The report of a summary of realizations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...engine.simulation.summary import quantiles, spread
+from ..support.ensemble import Ensemble
+from ..support.raster_writer import RasterWriter
+from ..support.space import distance_unit
+from ..support.summaries import Quantity, Subject
+from .figures import BLUE, RED, literal
+from .indicators import add_class_map
+from .kriging import add_maps
+from .page import Report, format_number
+
+_MOST_FEATURES = 30
+_MOST_PANELS = 6
+
+
+def summary_report(
+    ensemble: Ensemble, maps: Sequence[RasterWriter], subjects: Sequence[Subject], shares: Sequence[float]
+) -> Report:
+    report, unit = Report(f"Summary of {ensemble.raster.name}"), distance_unit(ensemble.raster.crs) or "map units"
+    when = f" Tables and charts are for the first time, {ensemble.times[0]}." if ensemble.times else ""
+    sizes = f"volumes in {unit}³" if ensemble.levels else f"areas in {unit}²"
+    report.text(f"From {ensemble.count:,} realizations. Lengths are in {unit} and {sizes}.{when}")
+    for each in maps:
+        if each.look.classes:
+            add_class_map(report, each, ensemble.classes, None)
+    add_maps(report, [each for each in maps if not each.look.classes], None)
+    _add_whole(report, subjects[0], shares)
+    for subject in subjects[1:]:
+        _add_features(report, subject, shares)
+    return report
+
+
+def _headers(shares: Sequence[float]) -> list[str]:
+    return ["Mean", "Standard deviation", *(f"{100 * each:g}%" for each in shares)]
+
+
+def _statistics(quantity: Quantity, feature: int, shares: Sequence[float]) -> list[float]:
+    values = quantity.values[feature, 0]
+    return [values.mean(), float(spread(values)), *quantiles(values, shares)]
+
+
+def _add_whole(report: Report, whole: Subject, shares: Sequence[float]) -> None:
+    report.heading("The whole raster")
+    report.table(["", *_headers(shares)], [[each.label, *_statistics(each, 0, shares)] for each in whole.quantities])
+    report.facts({label: values[0, 0] for label, values in whole.facts.values()})
+    known = [each for each in whole.quantities if np.isfinite(each.values[0, 0]).all()][:_MOST_PANELS]
+    for each in known:
+        if each.field.endswith("_above") and each.values.shape[-1] > 1:
+            mean, _, low, high = map(format_number, _statistics(each, 0, (0.05, 0.95)))
+            report.verdict(f"The {each.label} is {mean} on average, and {low} to {high} in 90% of the realizations.")
+    if known:
+        caption = "Each realization gives one value. The red line is their mean."
+        report.chart(partial(_draw_histograms, known), caption, (9.0, 2.8 * -(-len(known) // 3)))
+
+
+def _draw_histograms(quantities: Sequence[Quantity], figure: Any) -> None:
+    for index, each in enumerate(quantities):
+        axes = figure.add_subplot(-(-len(quantities) // 3), min(3, len(quantities)), index + 1)
+        values = each.values[0, 0]
+        pad = 0.01 * abs(values[0]) + 1e-12 if np.ptp(values) <= 1e-9 * abs(values[0]) else 0.0
+        bins = np.linspace(values.min() - pad, values.max() + pad, int(np.clip(len(values) ** 0.5, 5, 30)) + 1)
+        axes.hist(values, bins, color=BLUE, edgecolor="white")
+        axes.axvline(values.mean(), color=RED)
+        axes.set(title=literal(each.label), ylabel="" if index % 3 else "realizations")
+        axes.locator_params(nbins=4)
+
+
+def _add_features(report: Report, subject: Subject, shares: Sequence[float]) -> None:
+    report.heading(f"The {subject.kind}s")
+    ids = subject.ids[:_MOST_FEATURES]
+    if len(ids) < len(subject.ids):
+        report.text(f"These are the first {len(ids)} of {len(subject.ids):,}. The output layer has all of them.")
+    report.chart(
+        partial(_draw_boxes, subject.quantities[:3], ids),
+        f"Each {subject.kind}'s values: the box holds half of the realizations, and the whiskers 90%.",
+        (9.0, 1.4 + 0.22 * len(ids)),
+    )
+    for each in subject.quantities:
+        rows = [[str(id_), *_statistics(each, feature, shares)] for feature, id_ in enumerate(ids)]
+        report.table([f"Feature, {each.label}", *_headers(shares)], rows)
+    labels, columns = zip(*subject.facts.values())
+    report.table(["Feature", *labels], [[str(id_), *(each[row, 0] for each in columns)] for row, id_ in enumerate(ids)])
+
+
+def _draw_boxes(quantities: Sequence[Quantity], ids: Sequence[int], figure: Any) -> None:
+    places = np.arange(len(ids))
+    for axes, each in zip(figure.subplots(1, len(quantities), squeeze=False, sharey=True)[0], quantities):
+        levels = quantiles(each.values[: len(ids), 0], (0.05, 0.25, 0.5, 0.75, 0.95)).T
+        axes.plot(levels[[0, 4]], [places, places], color=BLUE, linewidth=1)
+        axes.plot(levels[[1, 3]], [places, places], color=BLUE, linewidth=7, solid_capstyle="butt")
+        axes.plot(levels[2], places, "|", color=RED, markersize=10)
+        axes.set(title=literal(each.label), yticks=places, yticklabels=ids, ylim=(len(ids) - 0.5, -0.5))
+        axes.locator_params(axis="x", nbins=4)
+    figure.axes[0].set_ylabel("feature id")

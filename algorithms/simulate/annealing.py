@@ -1,0 +1,114 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from ...engine.feedback import inform, stage
+from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
+from ..reports.annealing import AnnealingReport
+from ..support import parameters as p
+from ..support.algorithm import Algorithm
+from ..support.annealing_setup import Outcome, set_up_annealing
+from ..support.models import model_parameter, transform_parameter
+from ..support.realizations import realization_outputs, realizations_parameter, site_parameters
+from ..support.run import Run
+from ..support.survey import cleaning_parameters, sample_parameters
+from ..support.vector_writer import write_table
+
+
+def _target_parameters() -> list[Any]:
+    return p.advanced(
+        p.number(
+            "TRAINING_WEIGHT",
+            "Weight of the training image",
+            "From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.",
+            low=0,
+            high=1,
+        ),
+        p.number(
+            "MAX_DISTANCE", "Longest lag", "Empty: the model's range, within a quarter of the grid's sides.", low=0
+        ),
+        p.flag("SCALE_SILL", "Scale the model to the histogram", "For a model file whose sill does not fit the data."),
+        transform_parameter("normal score"),
+        p.flag("DECLUSTER", "Decluster the histogram", "Samples count less where they are dense."),
+        p.flag("CONDITIONAL", "Keep the samples in their cells", "Unticked, they only give the histogram.", True),
+        p.number("MEAN", "Mean without samples", "Of the Gaussian histogram that a model alone gives. Empty: 0."),
+    )
+
+
+def _schedule_parameters() -> list[Any]:
+    return p.advanced(
+        p.choice(
+            "START",
+            "First arrangement",
+            "A correlated field is faster, and gives better shapes around samples and at the edges. Automatic "
+            "takes it unless there is a training image.",
+            ("Automatic", "Random", "Correlated field"),
+        ),
+        p.number("TOLERANCE", "Tolerance in percent", "Stop once every misfit is below this.", 100 * TOLERANCE, 0, 100),
+        p.integer("SWEEPS", "Most sweeps", "In one sweep, each cell is tried about once.", MAX_SWEEPS, 1, 100_000),
+    )
+
+
+class SimulatedAnnealing(Algorithm):
+    """Makes maps that have exactly the samples' histogram, keep the samples, and match a variogram, the patterns
+    of a training image, or both.
+
+    Choose the points and the field, and run. Each sample fixes the cell that it lies in; of several in one cell,
+    the one nearest to its centre does. The other cells swap their values until the variogram matches the
+    model at every lag. The temperature and the cooling are set automatically, and the report plots the
+    convergence. Without a model file, a model is fitted to the values' normal scores.
+
+    A training image is any raster that looks like what you expect, such as channels or a similar site. One
+    of its cells stands for one cell of the output. Up to 12 whole numbers count as classes. The image
+    then gives their proportions, and the samples must use its codes. With a model file as well, both are matched.
+
+    Without samples, the histogram is the training image's, or else a Gaussian one that fits the model.
+
+    All realizations have the same histogram, so they show no uncertainty in the overall mean or in the total
+    area above a limit. For those, use Gaussian simulation.
+    """
+
+    id_ = "annealing"
+    title = "Simulated annealing"
+    keywords = "simulation realization training image pattern multiple-point histogram swap conditional"
+
+    def definitions(self) -> Iterable[Any]:
+        help = "A raster whose patterns the realizations should have."
+        yield from [*sample_parameters(optional=True), realizations_parameter(1), model_parameter()]
+        yield from [p.raster("TRAINING_IMAGE", "Training image", help, optional=True), *site_parameters(targets=False)]
+        yield from [p.seed(), *_target_parameters(), *_schedule_parameters(), *cleaning_parameters()]
+        yield from realization_outputs(targets=False)
+        help = "For each realization and lag: its azimuth and distance, the target, and the gamma that was reached."
+        yield from [p.vector_output("OUTPUT_LAGS", "Lags", help, p.TABLE), p.model_output(), p.report_output()]
+        yield p.number_result("VARIOGRAM_MISFIT", "Largest relative error at a lag")
+        yield p.number_result("PATTERN_MISFIT", "Largest share of patterns that differ")
+
+    def execute(self, run: Run) -> None:
+        with stage(0, 0.1):
+            setup = set_up_annealing(run)
+        if not run.wants("OUTPUT", "OUTPUT_LAGS", "OUTPUT_REPORT"):
+            return
+        plan = replace(setup.plan, tolerance=run.number("TOLERANCE") / 100, max_sweeps=run.integer("SWEEPS"))
+        outcome = Outcome(setup)
+
+        def realizations() -> Iterator[Array]:
+            with closing(plan.realizations(setup.canvas.count)) as stream:  # type: ignore[type-var]
+                for values, course in stream:
+                    outcome.add(values, course)
+                    yield values
+
+        with stage(0.1, 0.97):
+            setup.canvas.write(realizations(), setup.name, setup.look)
+        inform(f"Annealing took {np.mean([each.sweeps for each in outcome.courses]):.0f} sweeps on average.")
+        outcome.announce()
+        run.results.update(VARIOGRAM_MISFIT=outcome.variogram_misfit, PATTERN_MISFIT=outcome.pattern_misfit)
+        if run.wants("OUTPUT_LAGS"):
+            write_table(run, "OUTPUT_LAGS", f"{setup.name} lags", outcome.lag_table())
+        if run.wants("OUTPUT_REPORT"):
+            AnnealingReport(outcome).save(run, f"{self.displayName()} of {setup.name}")

@@ -1,0 +1,190 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from ...engine.errors import GeostatError
+from ...engine.feedback import inform, stage, warn
+from ...engine.simulation.coverage import Outline
+from ...engine.simulation.summary import Events, ZoneSums, drape, layer_thicknesses
+from ..reports.summary import summary_report
+from ..support import parameters as p
+from ..support.algorithm import Algorithm
+from ..support.ensemble import Ensemble
+from ..support.run import Run
+from ..support.shapes import Shapes, read_shapes
+from ..support.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
+
+_FEW = 30
+_RESULTS = {"MEAN": "Mean", "TOTAL": "Total", "AREA_ABOVE": "Area above", "VOLUME_ABOVE": "Volume above"}
+
+
+class SimulationSummary(Algorithm):
+    """Turns a raster of realizations into answers: how likely a limit is exceeded, over how large an area, and
+    how uncertain a catchment's total is.
+
+    Give the raster that a simulation wrote, or any raster with one band per realization. For each cell you get
+    the mean, the standard deviation, quantiles, and the probability of exceeding each threshold. Use 100 or more
+    realizations for quantiles and probabilities.
+
+    With polygons, each gets the distribution of its mean, of its total (value × area) and of its area above each
+    threshold, and the probability that its mean exceeds the limit. Cells count with the share of them that is
+    inside. The report gives the same for the whole raster.
+
+    With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the
+    sea bed. The values are then heights.
+
+    Realizations with levels give volumes instead of areas. Realizations of classes give the most frequent class,
+    and each class's probability and area. Lengths and areas are in the units of the raster's CRS, or in metres
+    and square metres for longitude and latitude.
+    """
+
+    id_ = "simulationsummary"
+    title = "Summarize simulations"
+    keywords = "realizations exceedance probability quantile uncertainty area volume total length zonal e-type"
+
+    def definitions(self) -> Iterable[Any]:
+        yield p.raster("INPUT", "Realizations", "A raster with one band per realization.")
+        yield p.text("THRESHOLDS", "Thresholds", "Such as 200, 500. For the probability and the area above each.")
+        yield p.layer("POLYGONS", "Polygons", "Areas to summarize, such as catchments.", [p.POLYGONS], optional=True)
+        yield p.layer("LINES", "Lines", "Routes to lay over the surface.", [p.LINES], optional=True)
+        yield from p.advanced(
+            p.text("QUANTILES", "Quantiles", "In percent, or as fractions if none is above 1.", "5, 50, 95"),
+            p.text("LIMITS", "Limits for a polygon's mean", "For the fields p_exceed. Empty: the thresholds."),
+            p.number(
+                "Z_FACTOR",
+                "Z factor",
+                "Converts heights, or levels, to the unit of the map: 0.3048 for feet on a map in metres.",
+                1.0,
+                low=0,
+            ),
+            p.number("THICKNESS", "Thickness of a level", "Empty: halfway to the levels above and below.", low=0),
+        )
+        yield p.raster_output("OUTPUT", "Mean", "The mean of each cell, or its most frequent class.", on=True)
+        yield p.raster_output("OUTPUT_STDDEV", "Standard deviation", "How much the realizations differ.", on=True)
+        yield p.raster_output("OUTPUT_QUANTILES", "Quantile maps", "One band per quantile.")
+        yield p.raster_output("OUTPUT_PROBABILITY", "Probability", "One band per threshold, or per class.")
+        help = "With mean, total and area_above, each with its _sd and quantiles such as _p05, and p_exceed."
+        yield p.vector_output("OUTPUT_POLYGONS", "Results for the polygons", help, p.POLYGONS)
+        yield p.vector_output("OUTPUT_LINES", "Results for the lines", "With length, its _sd and quantiles.", p.LINES)
+        help = "A row for each realization of the raster, of each polygon and of each line."
+        yield p.vector_output("OUTPUT_TABLE", "Values in each realization", help, p.TABLE)
+        yield p.report_output()
+        yield from (p.number_result(name, f"{label} for the whole raster") for name, label in _RESULTS.items())
+
+    def execute(self, run: Run) -> None:
+        ensemble = Ensemble(run, "INPUT")
+        events, shares = _read_events(run, ensemble), _read_quantiles(run)
+        _check(run, ensemble, events)
+        polygons = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", ensemble.raster, polygons=True)
+        lines = read_shapes(run, "LINES", "OUTPUT_LINES", ensemble.raster, polygons=False)
+        outlines = [None, *(Outline.of(each, ensemble.grid) for each in (polygons.parts if polygons else ()))]
+        start = partial(ZoneSums, ensemble.grid, outlines, ensemble.count, events, _read_thicknesses(run, ensemble))
+        sums = [start(ensemble.geographic) for _ in ensemble.bands]
+        statistics = [each for each in cell_statistics(ensemble, events, shares) if run.wants(each.output)]
+        with stage(0, 0.6 if lines else 0.95):
+            maps = scan(run, ensemble, statistics, sums)
+        subjects = _zone_subjects(run, ensemble, sums, polygons)
+        if lines:
+            with stage(0.6, 0.95):
+                subjects.append(_line_subject(run, ensemble, lines))
+        run.results.update(dict.fromkeys(_RESULTS))
+        for each in subjects[0].quantities:
+            inform(f"Whole raster, {each.label}: {np.nanmean(each.values):.6g} on average.")
+            if each.field.upper() in _RESULTS:
+                run.results[each.field.upper()] = float(np.nanmean(each.values))
+        for subject in subjects[1:]:
+            subject.write(run, ensemble, shares)
+        if run.wants("OUTPUT_TABLE"):
+            write_values(run, ensemble, subjects)
+        if run.wants("OUTPUT_REPORT"):
+            summary_report(ensemble, maps, subjects, shares).save(run)
+
+
+def _read_events(run: Run, ensemble: Ensemble) -> Events:
+    if ensemble.classes:
+        return Events(tuple(range(1, len(ensemble.classes) + 1)), classes=True)
+    return Events(tuple(dict.fromkeys(run.numbers("THRESHOLDS"))))
+
+
+def _read_quantiles(run: Run) -> list[float]:
+    given = list(dict.fromkeys(run.numbers("QUANTILES")))
+    if not given or min(given) < 0 or max(given) > 100:
+        raise GeostatError(f"{run.label('QUANTILES')} must be percentages from 0 to 100, such as 5, 50, 95.")
+    return [each / 100 for each in given] if max(given) > 1 else given
+
+
+def _read_thicknesses(run: Run, ensemble: Ensemble) -> list[float]:
+    thickness = run.optional_number("THICKNESS")
+    if not ensemble.levels:
+        if thickness is not None:
+            warn("The raster has no levels, so the thickness is not used.")
+        return [1.0]
+    if thickness == 0:
+        raise GeostatError("The thickness of a level must be above 0. Leave it empty to take it from the levels.")
+    found = [thickness] * len(ensemble.levels) if thickness else layer_thicknesses(ensemble.levels).tolist()
+    inform(f"For volumes, the levels are {', '.join(f'{each:g}' for each in found)} thick.")
+    return [each * run.number("Z_FACTOR") for each in found]
+
+
+def _check(run: Run, ensemble: Ensemble, events: Events) -> None:
+    name = ensemble.raster.name
+    inform(f"'{name}' has {ensemble.count:,} realization(s).")
+    if run.number("Z_FACTOR") == 0:
+        raise GeostatError("The Z factor must be above 0. Use 1 if heights are in the unit of the map.")
+    if run.wants("OUTPUT_PROBABILITY") and not len(events):
+        raise GeostatError(f"The output {run.label('OUTPUT_PROBABILITY')} needs a threshold. Give one, or skip it.")
+    if run.given("LINES") and (ensemble.classes or ensemble.levels):
+        raise GeostatError(f"Lines are laid over heights, but '{name}' has classes or levels. Clear the lines.")
+    for layer in ("POLYGONS", "LINES"):
+        if run.given(layer) and not run.wants(f"OUTPUT_{layer}", "OUTPUT_TABLE"):
+            warn(f"{run.label(layer)} are given, but the output {run.label(f'OUTPUT_{layer}')} is skipped.")
+    if ensemble.classes:
+        inform("Classes: " + ", ".join(f"{number} is {each}" for number, each in enumerate(ensemble.classes, 1)) + ".")
+        if run.wants("OUTPUT_STDDEV", "OUTPUT_QUANTILES") or run.given("THRESHOLDS") or run.given("LIMITS"):
+            warn(f"'{name}' holds classes, which have no standard deviation, quantiles or thresholds: none is made.")
+    if ensemble.count == 1:
+        warn(f"'{name}' has one realization, which shows no uncertainty. Standard deviations are empty.")
+    elif ensemble.count < _FEW:
+        warn(f"With only {ensemble.count} realizations, quantiles and probabilities are rough. Simulate 100 or more.")
+
+
+def _zone_subjects(run: Run, ensemble: Ensemble, sums: Sequence[ZoneSums], polygons: Shapes | None) -> list[Subject]:
+    """The whole raster, then the polygons if there are any."""
+    quantities, sizes = zone_quantities(ensemble, sums), np.stack([each.size for each in sums], axis=1)
+    facts = {f"valid_{ensemble.measure}": (f"{ensemble.measure} with values", sizes)}
+    limits = Events(() if ensemble.classes else tuple(run.numbers("LIMITS")) or sums[0].events.values)
+    for index, limit in enumerate(limits.values):
+        chances = limits.probabilities(quantities[0].values)[..., index]
+        facts[numbered("p_exceed", index)] = f"P(mean > {limit:.10g})", chances
+    zones = Subject("raster", quantities, facts)
+    if polygons is None:
+        return [zones]
+    _warn_of_gaps("polygon", sizes[1:, 0], sums[0].incomplete[1:], polygons)
+    return [zones.take(slice(1), "raster"), zones.take(slice(1, None), "polygon", polygons)]
+
+
+def _line_subject(run: Run, ensemble: Ensemble, lines: Shapes) -> Subject:
+    found, times = [], len(ensemble.bands)
+    for time in range(times):
+        with stage(time / times, (time + 1) / times):
+            read, factor = partial(ensemble.surface, time), run.number("Z_FACTOR")
+            found.append(drape(lines.parts, ensemble.grid, read, ensemble.count, factor, ensemble.geographic))
+    _warn_of_gaps("line", found[0].plan, found[0].plan < found[0].whole * (1 - 1e-6), lines)
+    length = Quantity("length", "length over the surface", np.stack([each.lengths for each in found], axis=1))
+    return Subject(
+        "line", [length], {"map_length": ("length on the map", np.stack([each.plan for each in found], 1))}, lines
+    )
+
+
+def _warn_of_gaps(kind: str, sizes: Array, incomplete: Array, shapes: Shapes) -> None:
+    empty = sum(bool(parts) and not size for parts, size in zip(shapes.parts, sizes))
+    partly = int((incomplete & (sizes > 0)).sum())
+    if empty:
+        warn(f"{empty:,} {kind}(s) lie off the raster or on NoData, and get NULL. Check the layers' CRSs.")
+    if partly:
+        warn(f"{partly:,} {kind}(s) lie partly off the raster or on NoData. Their results are those of the rest.")

@@ -1,0 +1,164 @@
+"""Simulated annealing: swap the values of cells until the image has the wanted statistics.
+
+Bárdossy, Introduction to Geostatistics, 9.5.2. Many swaps are tried at once, among cells of a lattice that
+no lag links, so that their changes of the statistics add up exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Union
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import checkpoint
+from .objectives import Canvas, PatternTarget, VariogramTarget
+
+Target = Union[VariogramTarget, PatternTarget]
+
+TOLERANCE = 0.02
+MAX_SWEEPS = 400
+_SMALLEST_STRIDE = 16
+_BATCH_CELLS = (200, 4000)
+_ACCEPTANCE = 0.4
+_PATIENCE = 40  # sweeps in which the objective must fall by `_PROGRESS`, or the image counts as frozen
+_PROGRESS = 0.03
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """heat: the first temperature, as a multiple of what an average swap of the first image changes.
+
+    cooling: the factor on the temperature after each sweep, in which each cell is tried about once.
+    tolerance: annealing stops once no target's misfit is larger.
+    """
+
+    heat: float = 1.0
+    cooling: float = 0.95
+    tolerance: float = TOLERANCE
+    max_sweeps: int = MAX_SWEEPS
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """The state before the first sweep and after each one. ``misfits`` has a column per target."""
+
+    objective: Array
+    misfits: Array
+    temperature: Array
+    acceptance: Array
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.objective) - 1
+
+
+def anneal(
+    image: Array, fixed: Array, targets: Sequence[Target], schedule: Schedule, random: np.random.Generator
+) -> tuple[Array, Course]:
+    """Rearrange an image (rows, columns) that is NaN outside its mask. Cells where ``fixed`` is true stay.
+
+    Returns, for each cell of the mask, row by row, which of these cells its value came from.
+    """
+    chain = _Chain(image, fixed, targets, random)
+    temperature = schedule.heat * chain.typical_cost()
+    history = [(chain.objective, chain.misfits, temperature, np.nan)]
+    while len(history) <= schedule.max_sweeps and max(chain.misfits) > schedule.tolerance:
+        acceptance = chain.sweep(temperature)
+        history.append((chain.objective, chain.misfits, temperature, acceptance))
+        if len(history) > _PATIENCE and abs(chain.objective / history[-_PATIENCE][0] - 1) < _PROGRESS:
+            break
+        temperature *= schedule.cooling
+    return chain.origins, Course(*map(np.array, zip(*history)))
+
+
+class _Chain:
+    def __init__(self, image: Array, fixed: Array, targets: Sequence[Target], random: np.random.Generator) -> None:
+        self._canvas = canvas = Canvas(~np.isnan(image), max(each.reach for each in targets))
+        self._targets, self._random = targets, random
+        self._trackers = [each.track(canvas, image) for each in targets]
+        self._values, self._free = canvas.spread(image[canvas.inside]), canvas.spread(~fixed[canvas.inside])
+        self._origins = canvas.spread(np.arange(len(canvas.cells)))
+        self._count = int(self._free.sum())
+        self._limits = [max(_SMALLEST_STRIDE, self._count / cells) for cells in reversed(_BATCH_CELLS)]
+        offsets = np.concatenate([each.offsets for each in self._trackers])
+        # Two cells of a lattice are a multiple of its stride apart, which then is none of the offsets.
+        strides = np.arange(_SMALLEST_STRIDE, int(self._limits[1]) + 500)
+        self._strides = strides[(offsets % strides[:, None]).all(axis=1)]
+        self._stride, self._reach = self._limits[0], 1.0
+        self._few_values = len(np.unique(image[canvas.inside])) <= 32
+
+    @property
+    def origins(self) -> Array:
+        return self._origins[self._canvas.cells]
+
+    @property
+    def objective(self) -> float:
+        return sum(float(each.residuals @ each.residuals) for each in self._trackers)
+
+    @property
+    def misfits(self) -> list[float]:
+        return [target.misfit(each.residuals) for target, each in zip(self._targets, self._trackers)]
+
+    def typical_cost(self) -> float:
+        costs = np.concatenate([self._costs(self._pairs(self._lattice())) for _ in range(8)])
+        return float(np.abs(costs).mean()) if len(costs) else 0.0
+
+    def sweep(self, temperature: float) -> float:
+        """Try each free cell about once. Returns the share of the swaps that passed Metropolis's test."""
+        seen = tried = passed = 0
+        while seen < self._count:
+            checkpoint()
+            cells = self._lattice()
+            pairs = self._pairs(cells)
+            costs = self._costs(pairs)
+            accepted = np.flatnonzero(costs < temperature * self._random.exponential(size=len(costs)))
+            whole = self._swap(pairs, costs, accepted, temperature)
+            self._stride = min(max(self._stride * (0.97 if whole else 1.03), self._limits[0]), self._limits[1])
+            seen, tried, passed = seen + max(len(cells), 1), tried + len(pairs), passed + len(accepted)
+        acceptance = passed / max(tried, 1)
+        self._reach = float(np.clip(self._reach * acceptance / _ACCEPTANCE, 0.003, 3))
+        return acceptance
+
+    def _lattice(self) -> Array:
+        """Free cells that no lag links. The stride varies, so that in time any two cells can meet."""
+        choices = self._strides[np.searchsorted(self._strides, self._stride) :][:6]
+        stride = int(choices[self._random.integers(len(choices))])
+        first = int(self._random.integers(stride))
+        return first + stride * np.flatnonzero(self._free[first::stride])
+
+    def _pairs(self, cells: Array) -> Array:
+        """Partners (swaps, 2). As the image cools, only close values can still swap, so those are paired."""
+        if self._few_values:
+            cells = self._random.permutation(cells)
+        else:
+            cells = cells[np.argsort(self._values[cells], kind="stable")]
+            ranks = np.arange(len(cells)) + self._random.random(len(cells)) * (3 + self._reach * len(cells))
+            cells = cells[np.argsort(ranks)]
+        pairs = cells[: len(cells) // 2 * 2].reshape(-1, 2)
+        pairs = pairs[self._values[pairs[:, 0]] != self._values[pairs[:, 1]]]
+        return pairs[self._random.permutation(len(pairs))]
+
+    def _costs(self, pairs: Array) -> Array:
+        cells, values = pairs.ravel(), self._values[pairs[:, ::-1]].ravel()
+        costs = np.sum([each.propose(cells, values) for each in self._trackers], axis=0)
+        return costs[::2] + costs[1::2]
+
+    def _swap(self, pairs: Array, costs: Array, accepted: Array, temperature: float) -> bool:
+        """Carry out the accepted swaps, or fewer if together they would overshoot. Tells whether it was all."""
+        kept = accepted
+        while len(kept):
+            items = np.r_[2 * kept, 2 * kept + 1]
+            changes = [each.change(items) for each in self._trackers]
+            # The objective changes by the sum of the costs plus the squared change of the residuals.
+            allowance = max(-costs[kept].sum(), 0) + temperature * (1 + 0.1 * len(kept))
+            if sum(each @ each for each in changes) <= allowance:
+                for tracker, change in zip(self._trackers, changes):
+                    tracker.apply(items, change)
+                for state in (self._values, self._origins):
+                    state[pairs[kept]] = state[pairs[kept, ::-1]]
+                break
+            kept = kept[: len(kept) // 2]
+        return len(kept) == len(accepted)

@@ -1,0 +1,249 @@
+"""From samples, a model and a training image to what annealing starts with and aims at."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..errors import GeostatError
+from ..feedback import quietly, warn
+from ..kriging.drift import Drift
+from ..parallel import map_tiles
+from ..samples import Samples
+from ..transforms import Transform
+from ..variogram.model import Model
+from .annealing import MAX_SWEEPS, TOLERANCE, Course, Schedule, Target, anneal
+from .conditional import ConditionalField
+from .generator import random_stream
+from .objectives import PatternTarget, VariogramTarget, classify, pair_sums, pattern_counts
+from .sites import Sites
+from .unconditional import GaussianField
+
+MOST_CLASSES = 12  # an image with more distinct values is continuous
+_QUANTILE_CLASSES = 4
+_LAG_GROWTH = 1.25
+_NEIGHBOURS = np.array([(0, 1), (1, 1), (1, 0), (1, -1)])
+_CROSSES = np.array([[(0, 0), (0, 1), (1, 0), (0, -1), (-1, 0)], [(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)]])
+_SQUARE = np.array([[(0, 0), (0, 1), (1, 0), (1, 1)]])
+_SPACINGS = (1, 2, 4, 8)
+_STREAM = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Values with optional weights. Between them it interpolates, unless they are ``discrete``."""
+
+    values: Array
+    weights: Array | None = None
+    discrete: bool = False
+
+    def spread_over(self, count: int) -> Array:
+        """``count`` rising values with this distribution."""
+        order = np.argsort(self.values, kind="stable")
+        weights = np.ones(len(order)) if self.weights is None else self.weights[order]
+        ends, shares = np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum()
+        if self.discrete:
+            return self.values[order][np.searchsorted(ends, shares)]
+        return np.interp(shares, ends - weights / 2, self.values[order])
+
+
+def is_discrete(values: Array) -> bool:
+    """Whether values look like the codes of classes: a few whole numbers, each several times."""
+    values = values[~np.isnan(values)]
+    distinct = np.unique(values)
+    return len(distinct) <= min(MOST_CLASSES, len(values) / 2) and bool((distinct % 1 == 0).all())
+
+
+def snap(cells: Array, inside: Array) -> tuple[Array, Array]:
+    """Put samples at fractional (column, row) in cells. Of several in one cell, the nearest to its centre stays.
+
+    Returns those that stay, and their cells' places among the cells of the mask ``inside``.
+    """
+    limit = np.array(inside.shape[::-1])
+    on_grid = np.flatnonzero(((cells >= -1e-6) & (cells <= limit + 1e-6)).all(axis=1))
+    whole = np.clip((cells[on_grid] + 1e-9).astype(int), 0, limit - 1)
+    flat = whole[:, 1] * limit[0] + whole[:, 0]
+    order = np.argsort(np.square(cells[on_grid] - whole - 0.5).sum(axis=1), kind="stable")
+    order = order[inside.ravel()[flat[order]]]
+    taken, first = np.unique(flat[order], return_index=True)
+    if len(order) < len(cells):
+        warn(f"{len(cells) - len(order):,} sample(s) lie outside the grid or the mask, and fix no cell.")
+    if len(taken) < len(order):
+        warn(
+            f"{len(order) - len(taken):,} sample(s) share a cell with one that is nearer to its centre, and fix no "
+            "cell. Use smaller cells to keep them all."
+        )
+    return on_grid[order[first]], np.searchsorted(np.flatnonzero(inside), taken)
+
+
+def without(values: Array, taken: Array) -> Array:
+    """Rising ``values`` less one for each of ``taken``: the same value if there is one left, else the next."""
+    steps = np.arange(len(taken))
+    places = np.maximum.accumulate(np.searchsorted(values, np.sort(taken)) - steps)
+    return np.delete(values, np.minimum(places, len(values) - len(taken)) + steps)
+
+
+def choose_lags(inside: Array, steps: Array, longest: float | None = None, reach: float = math.inf) -> Array:
+    """Lags (rows, columns): a cell's neighbours, and then four directions on rings that widen and turn.
+
+    steps: the vectors from one column and one row to the next, as `Grid.steps`.
+    longest: by default ``reach``, within a quarter of the grid's sides. Lags with few pairs are left out.
+    """
+    sizes, most = np.linalg.norm(steps, axis=1), np.array(inside.shape) * (0.25 if longest is None else 0.75)
+    longest = max(reach, 4 * sizes.max()) if longest is None else longest
+    radii = 2 * _LAG_GROWTH ** np.arange(math.log(max(inside.shape), _LAG_GROWTH))
+    angles = np.radians(np.arange(0, 180, 45) + 22.5 * (np.arange(len(radii)) % 2)[:, None])
+    rings = np.rint(radii[:, None, None] * np.stack([np.sin(angles), np.cos(angles)], axis=-1)).astype(int)
+    lags = rings.reshape(-1, 2)
+    lags = lags[(np.abs(lags) <= most).all(axis=1) & (np.linalg.norm(lags[:, ::-1] @ steps, axis=1) <= longest)]
+    lags = np.r_[_NEIGHBOURS, np.unique(lags[np.abs(lags).max(axis=1, initial=0) > 1], axis=0)]
+    pairs = pair_sums(np.where(inside, 0.0, np.nan), lags)[1]
+    if not pairs.any():
+        raise GeostatError("No two cells of the grid are neighbours. Use smaller cells, or a larger mask.")
+    return lags[pairs >= pairs.max() / 4]
+
+
+def training_targets(
+    image: Array, values: Array, inside: Array, weight: float = 1.0, transform: Transform | None = None
+) -> list[Target]:
+    """The statistics of a training image with NaN gaps, for a realization on ``inside`` with the rising ``values``.
+
+    Classes must have the same codes in both. A continuous image lends only its ranks: its patterns are
+    those of its quartiles, and its variogram counts as well.
+    """
+    known = ~np.isnan(image)
+    codes = np.unique(image[known])
+    if len(codes) < 2:
+        raise GeostatError("The training image has the same value everywhere, or none. Choose another raster.")
+    scores = transform.forward if transform else np.asarray
+    if is_discrete(image):
+        strangers = np.setdiff1d(values, codes)
+        if len(strangers):
+            raise GeostatError(
+                f"The training image has the classes {', '.join(f'{each:g}' for each in codes)}, but the values "
+                f"include {strangers[0]:g}. Give the samples the image's codes, or use a continuous training image."
+            )
+        return [replace(each, cuts=scores(each.cuts)) for each in _pattern_targets(image, codes[:-1], inside, weight)]
+    values = scores(values)
+    image = _with_histogram(image, values)
+    cuts = np.unique(values[len(values) * np.arange(1, _QUANTILE_CLASSES) // _QUANTILE_CLASSES])
+    lags = choose_lags(inside, np.eye(2), reach=min(image.shape) / 4)
+    sums, pairs = pair_sums(image, lags)
+    variogram = VariogramTarget(lags[sums > 0], sums[sums > 0] / (2 * pairs[sums > 0]), weight / 2)
+    return [*_pattern_targets(image, cuts, inside, weight / 2), variogram]
+
+
+def _with_histogram(image: Array, values: Array) -> Array:
+    known, result = ~np.isnan(image), image.copy()
+    _, labels, counts = np.unique(image[known], return_inverse=True, return_counts=True)
+    shares = (np.cumsum(counts) - counts / 2) / counts.sum()
+    result[known] = values[(shares * len(values)).astype(int)][labels]
+    return result
+
+
+def _pattern_targets(image: Array, cuts: Array, inside: Array, weight: float) -> list[PatternTarget]:
+    """Crosses at several spacings give the shapes. Pairs of neighbours keep noise from hiding in rare patterns."""
+    count, classes, blank = len(cuts) + 1, classify(image, cuts), np.where(inside, 0, -1)
+    shapes = np.concatenate([each * (_CROSSES if count <= 5 else _SQUARE) for each in _SPACINGS])
+    targets = []
+    for templates, share in ((shapes, 1 / 3), (np.stack([0 * _NEIGHBOURS, _NEIGHBOURS], axis=1), 2 / 3)):
+        counts = np.array([pattern_counts(classes, count, each) for each in templates])
+        room = np.array([pattern_counts(blank, 1, each)[0] for each in templates])
+        fits = (counts.sum(axis=1) >= max((classes >= 0).sum() / 4, 50)) & (room >= inside.sum() / 4)
+        if not fits.any():
+            raise GeostatError("The training image or the grid is too small for patterns. Each needs 10 × 10 cells.")
+        shares = counts[fits] / counts[fits].sum(axis=1, keepdims=True)
+        targets.append(PatternTarget(cuts, templates[fits], shares, weight * share))
+    return targets
+
+
+def dispersion(model: Model, cells: Array) -> float:
+    """The variance that the model expects among the values at these points: its mean semivariance between them."""
+    first, second = np.random.default_rng(0).integers(len(cells), size=(2, 20_000))
+    return float(model.gamma(cells[first] - cells[second]).mean())
+
+
+def variogram_target(
+    model: Model, inside: Array, steps: Array, longest: float | None = None, weight: float = 1.0
+) -> VariogramTarget:
+    """The model's semivariances at the lags of `choose_lags`, by default up to its range."""
+    lags = choose_lags(inside, steps, longest, model.range)
+    gamma = model.gamma(lags[:, ::-1] @ steps)
+    varies = gamma > 1e-9 * gamma.max()  # a zonal structure is flat across its axis
+    return VariogramTarget(lags[varies], gamma[varies], weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Annealing:
+    """Realizations on the cells of the mask ``inside``, row by row. Each depends on the seed and its number alone.
+
+    values: rising, one per cell. Every realization is an arrangement of them.
+    places, data: the cells that are fixed, and their values, which replace the nearest of ``values``.
+    transform: the targets describe the transformed values.
+    start: for each k, a field whose ranks give the first arrangement; without it that is random.
+    """
+
+    inside: Array
+    values: Array
+    targets: Sequence[Target]
+    places: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+    data: Array = field(default_factory=lambda: np.zeros(0))
+    transform: Transform | None = None
+    start: Callable[[int], Array] | None = None
+    seed: int = 0
+    tolerance: float = TOLERANCE
+    max_sweeps: int = MAX_SWEEPS
+
+    def __post_init__(self) -> None:
+        if len(self.values) != self.inside.sum() or (np.diff(self.values) < 0).any():
+            raise GeostatError("Annealing needs one value for each cell of the mask, in rising order.")
+        if self.values[0] == self.values[-1]:
+            raise GeostatError("All cells would get the same value. Use smaller cells, or a field that varies.")
+
+    @property
+    def schedule(self) -> Schedule:
+        """A random start must melt and cool slowly. A correlated one is only warmed, to keep its large shapes."""
+        heat, cooling = (1.0, 0.95) if self.start is None else (0.1, 0.85)
+        return Schedule(heat, cooling, self.tolerance, self.max_sweeps)
+
+    @property
+    def variance(self) -> float:
+        return float(self.scores(self.values).var())
+
+    def scores(self, values: Array) -> Array:
+        return self.transform.forward(values) if self.transform else values
+
+    def image(self, values: Array) -> Array:
+        """A realization as the targets see it: (rows, columns), transformed, and NaN outside the mask."""
+        image = np.full(self.inside.shape, np.nan)
+        image[self.inside] = self.scores(values)
+        return image
+
+    def starting_from(self, model: Model, sites: Sites) -> Annealing:
+        """Start from Gaussian fields with the model's variogram, which pass through the data's normal scores."""
+        model = model.scaled(1 / self.variance)
+        if not len(self.places):
+            return replace(self, start=GaussianField(model, sites, self.seed).realization)
+        ranks = (np.searchsorted(self.values, self.data) + np.searchsorted(self.values, self.data, "right")) / 2
+        samples = Samples(sites.cells[self.places], special.ndtri((ranks + 0.5) / (len(self.values) + 1)))
+        fields = ConditionalField(samples, model, sites, Drift(model.order), seed=self.seed)
+        return replace(self, start=fields.realization)
+
+    def realization(self, k: int) -> tuple[Array, Course]:
+        random, count = random_stream(self.seed, _STREAM, k), len(self.values)
+        with quietly():
+            ranking = self.start(k) if self.start else random.random(count)
+        values, fixed = np.empty(count), np.zeros(self.inside.shape, dtype=bool)
+        free = np.delete(np.arange(count), self.places)
+        values[self.places], values[free[np.argsort(ranking[free])]] = self.data, without(self.values, self.data)
+        fixed.flat[np.flatnonzero(self.inside)[self.places]] = True
+        origins, course = anneal(self.image(values), fixed, self.targets, self.schedule, random)
+        return values[origins], course
+
+    def realizations(self, count: int) -> Iterator[tuple[Array, Course]]:
+        return map_tiles(self.realization, range(count), count)

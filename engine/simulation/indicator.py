@@ -1,0 +1,127 @@
+"""Sequential indicator simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..errors import GeostatError
+from ..feedback import checkpoint, stage
+from ..grid import Grid
+from ..indicators.model import IndicatorModel
+from ..indicators.order import correct_classes, correct_order
+from ..parallel import map_tiles
+from ..samples import Samples
+from .categories import DRAW, PATH, ClassSimulation, class_chances
+from .generator import random_stream
+from .path import earlier_neighbours, kriging_weights, random_path, waves
+from .sites import Sites
+
+NEIGHBOURS = 20
+_PIECE = 4096
+_BALANCING_STEPS = 4
+_MOST_TILT = 2.0
+_REPAYING = 200  # what is owed is spread over at least this many points
+_TINY = 1e-9
+
+
+class IndicatorSimulation(ClassSimulation):
+    """Each point's class is drawn from the simple kriging of the indicators of the nearest points before it."""
+
+    def __init__(
+        self,
+        model: IndicatorModel,
+        shares: Sequence[float] | Array,
+        where: Sites | Grid | Array,
+        samples: Samples | None = None,
+        seed: int = 0,
+        neighbours: int = NEIGHBOURS,
+    ) -> None:
+        super().__init__(model.coding, shares, where, samples, seed)
+        if neighbours < 1:
+            raise GeostatError("The number of neighbours must be at least 1.")
+        for each in model.models:
+            each.check_dimensions(self.sites.dimensions)
+        self.model = model
+        # A row holds the indicators of a class, less their means.
+        codes = np.eye(len(self.shares)) - self.shares
+        self._codes = (codes if model.coding.classes else codes.cumsum(axis=1)[:, :-1]).astype(np.float32)
+        self._path, members = self._lay_path(neighbours)
+        points, start = self._points[self._path], len(self._data)
+
+        def solve(rows: Array) -> tuple[Array, Array, list[Array]]:
+            own, near = start + rows, members[rows]
+            found = (kriging_weights(model.models[group[0]], points, own, near)[0] for group in model.groups)
+            return own, np.maximum(near, 0), [each.astype(np.float32) for each in found]
+
+        cells, groups = int((self._path[start:] < len(self.sites.cells)).sum()), waves(members, start)
+        groups = [each[each < cells] for each in groups] + [each[each >= cells] for each in groups]
+        pieces = [rows[part] for rows in groups for part in chunks(len(rows), _PIECE)]
+        with stage(0.1, 1):
+            self._steps = list(map_tiles(solve, pieces, len(pieces)))
+
+    def _lay_path(self, count: int) -> tuple[Array, Array]:
+        """The samples, the cells, then the targets, which thus do not change the cells; and their neighbours."""
+        space = self.model.models[int(np.argmax([each.sill for each in self.model.models]))].search_space(self._points)
+        random, cells = random_stream(self.seed, PATH), len(self.sites.cells)
+        path, members = self._data, [np.zeros((0, count), dtype=np.int32)]
+        for group in (np.arange(cells), np.arange(cells, len(space))):
+            new = np.setdiff1d(group, self._data, assume_unique=True)
+            if len(new):
+                path = np.r_[path, new[random_path(space[new], random)]]
+                members.append(earlier_neighbours(space[path], count, len(path) - len(new)))
+        return path, np.concatenate(members)
+
+    def realization(self, k: int) -> Array:
+        levels, start = random_stream(self.seed, DRAW, k).random(len(self._path)), len(self._data)
+        classes, residuals = np.zeros(len(levels), dtype=int), np.zeros((len(levels), len(self.coding)), np.float32)
+        classes[:start] = _draw(class_chances(self._possible, self.shares), levels[:start])
+        residuals[:start] = self._codes[classes[:start]]
+        owed = np.zeros(len(self.shares))
+        for own, members, weights in self._steps:
+            checkpoint()
+            around, kriged = residuals.take(members, axis=0), np.empty((len(own), len(self.coding)))
+            for group, each in zip(self.model.groups, weights):
+                kriged[:, group] = np.einsum("mn,mnk->mk", each, around if self.model.shared else around[..., group])
+            probabilities, owed = self._probabilities(kriged, owed)
+            classes[own] = _draw(probabilities, levels[own])
+            residuals[own] = self._codes[classes[own]]
+        result = np.empty(len(classes))
+        result[self._path] = classes + 1
+        return result[self._results].reshape(self._shape)
+
+    def _probabilities(self, kriged: Array, owed: Array) -> tuple[Array, Array]:
+        """Valid probabilities that expect as many points of each class as the kriged ones do, plus those ``owed``.
+
+        Correcting each point alone would favour the rare classes, more with each wave. Also returns what is
+        owed afterwards.
+        """
+        total = kriged.sum(axis=0)
+        if self.coding.classes:
+            valid, excess = correct_classes(kriged + self.shares), total - self.shares * total.sum()
+        else:
+            valid = np.diff(correct_order(kriged + self.shares.cumsum()[:-1]), prepend=0, append=1)
+            excess = np.diff(np.r_[0, total, 0])
+        repaid = owed * min(1, len(kriged) / _REPAYING)
+        due, factors = len(kriged) * self.shares + excess + repaid, np.ones(len(owed))
+        for _ in range(_BALANCING_STEPS):  # iterative proportional fitting
+            factors = np.maximum(due, _TINY) / ((1 / (valid @ factors)) @ valid + _TINY)
+            factors = np.clip(factors, 1 / _MOST_TILT, _MOST_TILT)
+        valid *= factors
+        valid /= valid.sum(axis=1, keepdims=True)
+        return valid, owed - repaid + due - valid.sum(axis=0)
+
+    def realizations(self, count: int) -> Iterator[Array]:
+        return map_tiles(self.realization, range(count), count)
+
+    def gamma(self, lags: Array) -> Array:
+        means = self.shares if self.coding.classes else self.shares.cumsum()[:-1]
+        return np.column_stack([each.gamma(lags) / each.sill for each in self.model.models]) * means * (1 - means)
+
+
+def _draw(probabilities: Array, levels: Array) -> Array:
+    """The class, from 0, in which each level from [0, 1) falls."""
+    cumulative = probabilities.cumsum(axis=1)
+    return (cumulative[:, :-1] <= levels[:, None] * cumulative[:, -1:]).sum(axis=1)
