@@ -40,7 +40,7 @@ class AnnealingReport:
         report.table(("Realization", "Sweeps", "First objective", "Last objective", "Largest misfit"), rows)
         if self._outcome.variogram:
             report.heading("Variogram")
-            values = describe_values(setup.file.provenance) if setup.file else setup.name
+            values = describe_values(Provenance(setup.name, transform=setup.plan.transform))
             report.chart(self._draw_variogram, f"The variogram of {values} at the lags that were matched.")
         self._add_setup(report)
         report.save(run)

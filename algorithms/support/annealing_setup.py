@@ -66,6 +66,8 @@ def set_up_annealing(run: Run) -> AnnealingSetup:
         warn("Only the training image is matched, so no model is used or written.")
     transform, inside = file.provenance.transform if file else None, cell_mask(canvas)
     values = _histogram(run, canvas, survey, training, file).spread_over(len(canvas.cells))
+    if file is None and not is_discrete(values) and values[0] < values[-1]:
+        transform = NormalScore.of(values)  # a few extreme cells would govern a training image's variogram
     plan = Annealing(inside, values, [], transform=transform, seed=run.integer("SEED"))
     if survey and run.flag("CONDITIONAL"):
         kept, places = samples_in_cells(canvas, survey)
@@ -165,7 +167,7 @@ def _sample_histogram(run: Run, survey: Survey) -> Histogram:
     samples = survey.samples
     samples.require_variation()
     weights, plain = declustering_weights(samples.coordinates[:, samples.axes]), samples.values.mean()
-    if not run.flag("DECLUSTER") and abs(weights @ samples.values - plain) > 0.1 * samples.values.std():
+    if not run.flag("DECLUSTER") and abs(weights @ samples.values - plain) > 0.15 * samples.values.std():
         warn(
             f"The samples are clustered: their mean is {plain:.4g}, but {weights @ samples.values:.4g} by area. "
             f"Tick {run.label('DECLUSTER')} if they were taken where values are high or low."

@@ -31,6 +31,7 @@ _NEIGHBOURS = np.array([(0, 1), (1, 1), (1, 0), (1, -1)])
 _CROSSES = np.array([[(0, 0), (0, 1), (1, 0), (0, -1), (-1, 0)], [(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)]])
 _SQUARE = np.array([[(0, 0), (0, 1), (1, 0), (1, 1)]])
 _SPACINGS = (1, 2, 4, 8)
+_CELLS_PER_PATTERN = 30  # with fewer, the patterns' shares are mostly noise
 _STREAM = 100
 
 
@@ -147,9 +148,15 @@ def _with_histogram(image: Array, values: Array) -> Array:
 
 
 def _pattern_targets(image: Array, cuts: Array, inside: Array, weight: float) -> list[PatternTarget]:
-    """Crosses at several spacings give the shapes. Pairs of neighbours keep noise from hiding in rare patterns."""
+    """Crosses at several spacings give the shapes; squares, where crosses would see too many different patterns.
+
+    Pairs of neighbours keep noise from hiding in rare patterns.
+    """
     count, classes, blank = len(cuts) + 1, classify(image, cuts), np.where(inside, 0, -1)
-    shapes = np.concatenate([each * (_CROSSES if count <= 5 else _SQUARE) for each in _SPACINGS])
+    varied = count > 6 or np.count_nonzero(pattern_counts(classes, count, _SPACINGS[-1] * _CROSSES[0])) > (
+        min(inside.sum(), (classes >= 0).sum()) / _CELLS_PER_PATTERN
+    )
+    shapes = np.concatenate([each * (_SQUARE if varied else _CROSSES) for each in _SPACINGS])
     targets = []
     for templates, share in ((shapes, 1 / 3), (np.stack([0 * _NEIGHBOURS, _NEIGHBOURS], axis=1), 2 / 3)):
         counts = np.array([pattern_counts(classes, count, each) for each in templates])

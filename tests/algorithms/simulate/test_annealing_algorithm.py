@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
-from scipy import ndimage, stats
+from scipy import ndimage, special, stats
 
 from geostat_toolbox.engine import read_model
 from kit.data import EXAMPLES, gaussian_field, meuse, nugget_plus
@@ -53,10 +53,15 @@ def test_the_defaults_need_only_the_data_and_their_model_repeats_the_run(tmp_pat
     assert read_model(first["OUTPUT_MODEL"]).provenance.transform.type == "normal_score"
     again = run("annealing", MODEL=first["OUTPUT_MODEL"], OUTPUT=TEMP, **given)
     np.testing.assert_array_equal(read_raster(again["OUTPUT"]), values)
-    assert "clustered" in first["log"].warnings
-    assert (
-        np.nanmean(read_raster(run("annealing", DECLUSTER=True, OUTPUT=TEMP, **given)["OUTPUT"])) < 0.95 * zinc.mean()
-    )
+
+
+def test_clustered_samples_draw_a_warning_and_can_be_declustered(model):
+    random = np.random.default_rng(0)
+    places = np.r_[np.mgrid[30:600:60, 30:600:60].T.reshape(-1, 2), random.uniform(100, 160, (100, 2))]
+    layer = points(places, z=random.normal(np.repeat([0, 4], 100)))
+    given = {"INPUT": layer, "FIELD": "z", "MODEL": model, "SWEEPS": 1, "OUTPUT": TEMP, **GRID}
+    assert "clustered" in run("annealing", **given)["log"].warnings
+    assert read_raster(run("annealing", DECLUSTER=True, **given)["OUTPUT"]).mean() < 0.5
 
 
 def test_a_model_alone_gives_a_gaussian_histogram_in_longitude_and_latitude(tmp_path):
@@ -85,6 +90,9 @@ def test_a_continuous_training_image_gives_its_histogram_and_variogram(tmp_path)
     path = write_raster(tmp_path / "field.tif", image, (0, 1, 0, 0, 0, -1))
     values = read_raster(run("annealing", TRAINING_IMAGE=path, OUTPUT=TEMP, **GRID)["OUTPUT"])
     assert stats.ks_2samp(values.ravel(), image.ravel()).statistic < 0.002
+    values, image = (
+        special.ndtri((stats.rankdata(each) - 0.5) / each.size).reshape(each.shape) for each in (values, image)
+    )
     for lag in ((0, 1), (1, 0), (0, 2), (2, 0)):
         assert semivariance(values, *lag) == pytest.approx(semivariance(image, *lag), rel=0.05)
 
