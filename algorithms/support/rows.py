@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -117,6 +118,25 @@ class Rows:
         return kept
 
 
+def _read_points(source: QgsProcessingFeatureSource, indices: Sequence[int]) -> tuple[Array, list[Any]]:
+    """Rows of x, y, z and id, and all their cells in one list. This loop runs for up to millions of points."""
+    places, cells, split = array("d"), list[Any](), 0
+    for feature in features(source, indices):
+        geometry = feature.geometry()
+        parts = [geometry.constGet()]
+        if type(parts[0]) is not QgsPoint:
+            is_points = geometry.type() == QgsWkbTypes.GeometryType.PointGeometry
+            parts = [*(geometry.vertices() if is_points else ())] or [QgsPoint()]
+            split += len(parts) > 1
+        for point in parts:
+            places.fromlist([point.x(), point.y(), point.z(), feature.id()])
+            for index in indices:
+                cells.append(feature[index])
+    if split:
+        warn(f"{split:,} MultiPoint feature(s) have several points. Each point counts as a sample with that value.")
+    return np.array(places).reshape(-1, 4), cells
+
+
 def read_rows(run: Run, source: QgsProcessingFeatureSource, names: Sequence[str]) -> Rows:
     """The points of a layer with some of its fields. Each part of a MultiPoint is a row."""
     kinds = QgsWkbTypes.GeometryType
@@ -126,27 +146,15 @@ def read_rows(run: Run, source: QgsProcessingFeatureSource, names: Sequence[str]
             "layer from table' first; for polygons or lines, 'Centroids'."
         )
     indices = [field_index(source, name) for name in names]
-    places: list[tuple[float, float, float, int]] = []
-    columns: list[list[Any]] = [[] for _ in names]
-    split = 0
-    for feature in features(source, indices):
-        geometry = feature.geometry()
-        parts = [geometry.constGet()]
-        if type(parts[0]) is not QgsPoint:
-            is_points = geometry.type() == kinds.PointGeometry
-            parts = [*(geometry.vertices() if is_points else ())] or [QgsPoint()]
-            split += len(parts) > 1
-        for point in parts:
-            places.append((point.x(), point.y(), point.z(), feature.id()))
-            for column, index in zip(columns, indices):
-                column.append(feature[index])
-    if split:
-        warn(f"{split:,} MultiPoint feature(s) have several points. Each point counts as a sample with that value.")
-    table = np.array(places, dtype=float).reshape(-1, 4)
+    table, found = _read_points(source, indices)
+    columns = [found[start :: len(names)] for start in range(len(names))]
     if (np.diff(table[:, 3]) < 0).any():  # a selection comes in no fixed order
         order = np.argsort(table[:, 3], kind="stable")
         table, columns = table[order], [[column[row] for row in order] for column in columns]
-    cells = {name: list(map(plain, column)) for name, column in zip(names, columns)}
+    cells = {
+        name: column if set(map(type, column)) <= {float, int, str} else list(map(plain, column))
+        for name, column in zip(names, columns)
+    }
     usable = np.ones(len(table), dtype=bool)
     rows = Rows(
         run,

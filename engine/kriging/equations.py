@@ -147,7 +147,7 @@ class Equations:
         size = max(3 * _CACHE_SIZED // (2 * len(members)), 256) // targets.points.shape[1]
         if members.ndim == 2 or len(rows) <= size:
             return solve(targets.take(rows))
-        reach = _reach(self.covariance) if len(members) > _FEW_SAMPLES else math.inf
+        reach = _reach(self.covariance) if len(members) > _FEW_SAMPLES and not damp else math.inf
         if 2 * reach > np.ptp(places, axis=0).max():
             return _joined([solve(targets.take(rows[part])) for part in chunks(len(rows), size)])
         # Neighbouring targets have no covariance with most samples, and those are left out.

@@ -2,8 +2,9 @@
 
 A cube around the data is halved until each box, with its margin, holds few enough samples. A patch
 kriges its box and margin from those samples and a ring of others, with one factorization. Across
-the margins, patches are blended with smooth weights, so the map has no seams. The boxes depend on
-the samples alone: neither the tiles nor the extent change an estimate.
+the margins, patches are blended with smooth weights, so the map has no seams. In gaps and outside
+the data, patches also share a `Skeleton` of far samples, and their margins widen. The boxes depend
+on the samples alone: neither the tiles nor the extent change an estimate.
 """
 
 from __future__ import annotations
@@ -11,10 +12,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, diagonal_length
+from ..arrays import Array, chunks
 from ..samples import Samples
 from .neighborhood import (
     AREA_SAMPLES,
@@ -25,15 +27,18 @@ from .neighborhood import (
     nearest_first_union,
     query,
 )
+from .skeleton import Boreholes, Skeleton
 
 _ALL_POINTS_UP_TO = 500
 _BOX_SAMPLES = 72
 _MARGIN = 0.15  # on each side, as a share of the box
-_RING_DEPTH = 14  # nearest samples taken at each probe on the margin's edge
+_INSET = 0.08  # of the outer probes, as a share of the patch: its very edge has no weight
+_RING_DEPTH = 16  # nearest samples taken at each probe
 _RING_SAMPLES = 300
-_GROUPS = 8  # boreholes that every patch hears from
-_GROUP_RANKS = [0, 1, 2, 4, 7, 12, 20, 33, 54]  # which of a borehole's nearest samples it gives
-_GROUP_MARKERS = 8
+_EXPOSED = 0.36  # the share of the ring's disc that must be empty around a probe in a gap
+_FINE = 0.4  # the skeleton's finest cells for a patch, as a share of its length
+_SPREAD = 0.45  # in a gap, margins grow by this share of the distance to the nearest sample
+_GENTLE_CURVE = 0.4  # drop over distance, about 45° from the centre
 _PAIRS_AT_ONCE = 1 << 21
 _DEEPEST = 40  # halvings of each axis; samples at one place can never be told apart
 
@@ -45,49 +50,66 @@ class Automatic:
     def search(self, points: Array, samples: Samples) -> Search:
         if len(points) <= _ALL_POINTS_UP_TO:
             return AllPoints().search(points, samples)
+        if samples.curved and np.abs(points[:, 2]).max() < _GENTLE_CURVE * np.hypot(*points[:, :2].T).max():
+            return _OnMap(Patches(_flattened(points), samples.groups))
         return Patches(points, samples.groups)
+
+
+def _flattened(points: Array) -> Array:
+    """Places on the earth without their third coordinate, each as far from the centre as its chord."""
+    level = np.hypot(points[:, :1], points[:, 1:2])
+    stretch = np.hypot(level, points[:, 2:3]) / np.where(level > 0, level, 1)
+    return np.c_[points[:, :2] * stretch, points[:, 3:]]
+
+
+class _OnMap(Search):
+    """Patches on a map of a part of the earth. Boxes in space would be mostly empty."""
+
+    def __init__(self, patches: Patches) -> None:
+        self._patches = patches
+
+    def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
+        return self._patches.assign(_flattened(centres), own)
+
+    def cover(self, points: Array) -> Array:
+        return self._patches.cover(_flattened(points))
 
 
 def _probes(dimensions: int) -> Array:
     """A lattice over the unit box."""
-    steps = np.linspace(0, 1, {1: 2, 2: 5, 3: 4}.get(dimensions, 3))
+    steps = np.linspace(_INSET, 1 - _INSET, {1: 3, 2: 4, 3: 4}.get(dimensions, 3))
     return np.array(list(itertools.product(steps, repeat=dimensions)))
 
 
-class _Groups:
-    """Finds samples of several boreholes. In a closely sampled one, the nearest samples are all its own."""
+class _Patch(NamedTuple):
+    """``exposed``: part of it lies in a gap, or outside the data."""
 
-    def __init__(self, points: Array, groups: Array) -> None:
-        _, labels, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-        # A few markers along each group tell which groups are near.
-        order = np.lexsort((*points.T, labels))
-        steps = (sizes[:, None] * ((np.arange(_GROUP_MARKERS) + 0.5) / _GROUP_MARKERS)).astype(int)
-        markers = order[np.unique((np.cumsum(sizes) - sizes)[:, None] + steps)]
-        self._markers, self._marked = build_tree(points[markers]), labels[markers]
-        # On a further axis the groups lie so far apart that one tree can search each of them alone.
-        self._gap = 100 * diagonal_length(points) or 1.0
-        self._apart = build_tree(np.c_[points, labels * self._gap])
+    members: Array
+    exposed: bool
 
-    def around(self, centre: Array) -> Array:
-        """Samples of the nearest groups, ever more widely spaced away from the centre."""
-        marked = self._marked[query(self._markers, centre[None], _GROUPS * _GROUP_MARKERS)[0]]
-        near = marked[np.sort(np.unique(marked, return_index=True)[1])[:_GROUPS]]
-        probes = np.c_[np.tile(centre, (len(near), 1)), near * self._gap]
-        found = query(self._apart, probes, _GROUP_RANKS[-1] + 1, self._gap / 2).take(_GROUP_RANKS, axis=1, mode="clip")
-        return found[found >= 0]
+
+class _Shares(NamedTuple):
+    """Patches and how many targets each has; then, patch by patch, the targets and their weights."""
+
+    patches: Array
+    counts: Array
+    targets: Array
+    weights: Array
 
 
 class Patches(Search):
     def __init__(self, points: Array, groups: Array | None = None) -> None:
         self._tree = build_tree(points)
         crowded = groups is not None and np.unique(groups, return_counts=True)[1].max() > _RING_DEPTH
-        self._groups = _Groups(points, groups) if groups is not None and crowded else None
+        self._groups = Boreholes(points, groups) if groups is not None and crowded else None
         side = 5 * float(np.ptp(points, axis=0).max()) or 1.0
         # A third of the way along, flat data never lie on a cut, where two patches would share them.
         self._origin = (points.min(axis=0) + points.max(axis=0)) / 2 - side / 3
         self._end = self._origin + side
         self._probes = _probes(points.shape[1])
         self._divide(points, side)
+        self._known: dict[int, _Patch] = {}
+        self._skeleton = Skeleton(points, _FINE * 1.01 * float(self._span.max(axis=0).min()))
 
     def _divide(self, points: Array, side: float) -> None:
         """Halve all boxes of a level at once. ``box`` and ``sample`` list who is in which."""
@@ -119,41 +141,74 @@ class Patches(Search):
         self._high = self._low + self._span
         self._inside, self._starts = np.concatenate(inside), np.r_[0, np.cumsum(np.concatenate(counts))]
 
-    def _members(self, patches: Array) -> Iterator[Array]:
-        probes = self._low.T[patches, None] + self._probes * self._span.T[patches, None]
-        rings = query(self._tree, probes.reshape(-1, probes.shape[-1]), _RING_DEPTH).reshape(*probes.shape[:2], -1)
-        for patch, ring, around in zip(patches.tolist(), rings, probes):
-            parts = [ring.ravel() if ring.size <= 2 * _RING_SAMPLES else nearest_first_union(ring, _RING_SAMPLES)]
-            parts.append(self._inside[self._starts[patch] : self._starts[patch + 1]])
-            if self._groups is not None:
-                parts.append(self._groups.around(around.mean(axis=0)))
-            yield np.unique(np.concatenate(parts))
+    def _patches(self, numbers: Array) -> list[_Patch]:
+        """Each is worked out when it is first needed, as a map may touch few of them."""
+        new = [number for number in numbers.tolist() if number not in self._known]
+        if new:
+            probes = self._low.T[new, None] + self._probes * self._span.T[new, None]
+            reach, rings = self._tree.query(probes, list(range(1, min(_RING_DEPTH, self._tree.n) + 1)))
+            # Among samples the nearest is much nearer than the others. In a gap they are all about as far.
+            exposed = (reach[..., 0] > _EXPOSED ** (1 / probes.shape[-1]) * reach[..., -1]).any(axis=1)
+            for number, ring, flag in zip(new, rings, exposed.tolist()):
+                self._known[number] = _Patch(self._members(number, ring, flag), flag)
+        return [self._known[number] for number in numbers.tolist()]
+
+    def _members(self, number: int, ring: Array, exposed: bool) -> Array:
+        middle = self._low[:, number] + self._span[:, number] / 2
+        parts = [ring.ravel() if ring.size <= 2 * _RING_SAMPLES else nearest_first_union(ring, _RING_SAMPLES)]
+        parts.append(self._inside[self._starts[number] : self._starts[number + 1]])
+        if exposed:
+            parts.append(self._skeleton.around(middle, _FINE * self._span[:, number].max()))
+        if self._groups is not None:
+            parts.append(self._groups.around(middle))
+        return np.unique(np.concatenate(parts))
 
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
         columns = np.ascontiguousarray(np.clip(centres, self._origin, self._end).T)
-        first, last = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
-        touched = np.flatnonzero(((self._low < last) & (self._high > first)).all(axis=0))
-        for part in chunks(len(touched), _PAIRS_AT_ONCE // len(centres)):
-            patches, counts, targets, weights = self._blend(touched[part], columns)
-            if len(patches):
-                for members, count, end in zip(self._members(patches), counts.tolist(), np.cumsum(counts).tolist()):
-                    yield Assignment(targets[end - count : end], members, weights[end - count : end])
+        found = list(self._shares(columns))
+        spread = self._spread(columns, found)
+        for patches, counts, targets, weights in found if spread is None else self._shares(columns, spread):
+            for patch, count, end in zip(self._patches(patches), counts.tolist(), np.cumsum(counts).tolist()):
+                yield Assignment(targets[end - count : end], patch.members, weights[end - count : end])
 
-    def _blend(self, patches: Array, columns: Array) -> tuple[Array, Array, Array, Array]:
-        """The patches that hold targets and how many; then, patch by patch, the targets and their weights."""
-        lows, highs = self._low[:, patches], self._high[:, patches]
-        inside = np.ones((len(patches), columns.shape[1]), dtype=bool)
-        for column, low, high in zip(columns, lows, highs):
-            inside &= column > low[:, None]
-            inside &= column < high[:, None]
-        pairs, starts = np.flatnonzero(inside), np.arange(len(patches) + 1) * columns.shape[1]
-        counts = np.diff(np.searchsorted(pairs, starts))
-        targets, weights = pairs - starts[:-1].repeat(counts), np.ones(len(pairs))
-        for column, low, high in zip(columns, lows, highs):
-            at, ramp = column.take(targets), (high - low) * (2 * _MARGIN / (1 + 2 * _MARGIN))
-            depth = np.minimum(np.minimum(at - low.repeat(counts), high.repeat(counts) - at) / ramp.repeat(counts), 1)
-            weights *= depth * depth * (3 - 2 * depth)
-        return patches[counts > 0], counts[counts > 0], targets, weights
+    def _spread(self, columns: Array, found: list[_Shares]) -> Array | None:
+        """How much wider the margins are at each target. A map is smooth in a gap, and so must its blending be."""
+        exposed, total = np.zeros((2, columns.shape[1]))
+        for patches, counts, targets, weights in found:
+            flags = np.repeat([patch.exposed for patch in self._patches(patches)], counts)
+            exposed += np.bincount(targets, weights * flags, len(total))
+            total += np.bincount(targets, weights, len(total))
+        rows = np.flatnonzero(exposed)
+        if not len(rows):
+            return None
+        exposed[rows] *= _SPREAD / max(1, len(columns) - 1) * self._tree.query(columns.T[rows])[0] / total[rows]
+        return exposed
+
+    def _shares(self, columns: Array, spread: Array | None = None) -> Iterator[_Shares]:
+        least, most = (columns, columns) if spread is None else (columns - spread, columns + spread)
+        touched = (self._low < most.max(axis=1, keepdims=True)) & (self._high > least.min(axis=1, keepdims=True))
+        numbers, count = np.flatnonzero(touched.all(axis=0)), columns.shape[1]
+        for patches in (numbers[part] for part in chunks(len(numbers), _PAIRS_AT_ONCE // count)):
+            lows, highs = self._low[:, patches], self._high[:, patches]
+            inside = np.ones((len(patches), count), dtype=bool)
+            for axis in range(len(columns)):
+                inside &= most[axis] > lows[axis, :, None]
+                inside &= least[axis] < highs[axis, :, None]
+            pairs, starts = np.flatnonzero(inside), np.arange(len(patches) + 1) * count
+            counts = np.diff(np.searchsorted(pairs, starts))
+            targets, weights = pairs - starts[:-1].repeat(counts), np.ones(len(pairs))
+            for axis, ramps in enumerate((highs - lows) * (2 * _MARGIN / (1 + 2 * _MARGIN))):
+                after, before = most[axis].take(targets), least[axis].take(targets)
+                ramp = ramps.repeat(counts) + (after - before)
+                weights *= _smooth_step((after - lows[axis].repeat(counts)) / ramp)
+                weights *= _smooth_step((highs[axis].repeat(counts) - before) / ramp)
+            if len(pairs):
+                yield _Shares(patches[counts > 0], counts[counts > 0], targets, weights)
 
     def cover(self, points: Array) -> Array:
         return nearest_first_union(query(self._tree, points, 64), AREA_SAMPLES)
+
+
+def _smooth_step(depth: Array) -> Array:
+    np.minimum(depth, 1.0, out=depth)
+    return depth * depth * (3 - 2 * depth)

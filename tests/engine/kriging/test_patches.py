@@ -1,25 +1,111 @@
+from functools import cache
+
 import numpy as np
+import pytest
 
-from geostat_toolbox.engine import AllPoints, Automatic, Grid, Nearest, Options, ordinary_kriging
-from kit.data import gaussian_field, nugget_plus
+from geostat_toolbox.engine import (
+    AllPoints,
+    Automatic,
+    Grid,
+    Model,
+    Nearest,
+    Options,
+    Samples,
+    Sphere,
+    Structure,
+    ordinary_kriging,
+)
+from kit.data import nugget_plus
 
-MODEL = nugget_plus(0.1, "spherical", 1.0, 200)
-SAMPLES = gaussian_field(MODEL, 2000)
+MODELS = {
+    "spherical": nugget_plus(0.1, "spherical", 1.0, 200),
+    "exponential": Model([Structure("exponential", 1, 600)]),
+}
+COUNT = 1200
+RANDOM = np.random.default_rng(1)
+UNIFORM = RANDOM.uniform(0, 1000, (3 * COUNT, 2))
+ALONG = np.tile(np.linspace(0, 1000, COUNT // 6), 6)
+LAYOUTS = {
+    "uniform": UNIFORM[:COUNT],
+    "clusters": np.r_[UNIFORM[:100], UNIFORM[RANDOM.integers(100, 110, 1100)] + RANDOM.normal(0, 15, (1100, 2))],
+    "lines": np.c_[ALONG, np.repeat(np.linspace(50, 750, 6), COUNT // 6) + 0.2 * ALONG],
+    "gap": UNIFORM[np.hypot(*(UNIFORM - 500).T) > 350][:COUNT],
+}
 
 
-def predict(neighborhood, targets):
-    return ordinary_kriging(SAMPLES, MODEL, Options(neighborhood)).predict(targets)
+def fields(model, points, **others):
+    """Eight independent fields at once, so that no test rests on one lucky draw."""
+    lower = np.linalg.cholesky(model.covariance(points, points))
+    return Samples(points, lower @ np.random.default_rng(0).normal(size=(len(points), 8)), **others)
 
 
-def test_patches_are_closer_to_all_points_than_the_32_nearest_are():
-    grid = Grid.from_extent((0, 0, 1000, 1000), 20)
-    exact, patches, nearest = (predict(each, grid) for each in (AllPoints(), Automatic(), Nearest(32)))
+def estimators(samples, model):
+    return [ordinary_kriging(samples, model, Options(each)) for each in (AllPoints(), Automatic(), Nearest(32))]
+
+
+@cache
+def on_layout(layout, model):
+    return estimators(fields(MODELS[model], LAYOUTS[layout]), MODELS[model])
+
+
+def assert_closer_than_nearest(three, targets):
+    exact, patches, nearest = (each.predict(targets) for each in three)
     for part in ("estimate", "stddev"):
         ours, theirs = (np.mean((getattr(each, part) - getattr(exact, part)) ** 2) for each in (patches, nearest))
-        assert ours < theirs
+        assert 0 < ours < theirs
 
 
-def test_patches_leave_no_step_where_nearest_points_do():
-    line = np.c_[np.linspace(-100, 1100, 12001), np.linspace(300, 700, 12001)]
-    exact, patches, nearest = (predict(each, line).estimate for each in (AllPoints(), Automatic(), Nearest(32)))
-    assert np.abs(np.diff(patches - exact)).max() < 0.1 * np.abs(np.diff(nearest - exact)).max()
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_patches_are_closer_to_all_points_than_the_32_nearest_are(layout, model):
+    around = Grid.from_extent((-600, -600, 1600, 1600), 110).centres()
+    inside, outside = (
+        Grid.from_extent((0, 0, 1000, 1000), 45).centres(),
+        around[(np.abs(around - 500) > 500).any(axis=1)],
+    )
+    for targets in (inside, outside, LAYOUTS[layout][::4] + 1.5):
+        assert_closer_than_nearest(on_layout(layout, model), targets)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_patches_leave_no_step_where_nearest_points_do(layout):
+    line = np.c_[np.linspace(-100, 1100, 4001), np.linspace(300, 700, 4001)]
+    exact, patches, nearest = (each.predict(line) for each in on_layout(layout, "spherical"))
+    for part in ("estimate", "stddev"):
+        ours, theirs = (np.diff(getattr(each, part) - getattr(exact, part), axis=0) for each in (patches, nearest))
+        assert np.abs(ours).max() < 0.1 * np.abs(theirs).max()
+
+
+@pytest.mark.parametrize(("layout", "north"), [*((each, -150) for each in LAYOUTS), ("gap", 450)])
+def test_patches_leave_no_terraces_in_gaps_and_outside_the_data(layout, north):
+    """A hillshade shows slopes, and there the true ones are slight."""
+    line = np.c_[np.linspace(250, 750, 251) if north > 0 else np.linspace(0, 1000, 251), np.full(251, north)]
+    exact, patches = (np.diff(each.predict(line).estimate, axis=0) for each in on_layout(layout, "exponential")[:2])
+    assert np.abs(patches - exact).max() < 0.4 * np.abs(exact).max()
+
+
+@pytest.mark.parametrize("span", [2, 50, 170])
+def test_patches_are_as_good_on_the_sphere(span):
+    degrees = (UNIFORM[:1100] / 1000 - 0.5) * [2 * span, span]
+    points, model = Sphere(0, 0).to_metres(degrees), nugget_plus(0.1, "exponential", 1, 40_000 * span)
+    assert_closer_than_nearest(estimators(fields(model, points[:800], curved=True), model), points[800:])
+
+
+def boreholes(collars, count, depth):
+    groups = np.repeat(np.arange(len(collars)), count)
+    return np.c_[np.asarray(collars)[groups], np.tile(np.linspace(0, -depth, count), len(collars))], groups
+
+
+@pytest.mark.parametrize("collars", [UNIFORM[:9], [(0, 0), (0.5, 0)]], ids=["scattered", "twins"])
+def test_every_patch_hears_from_several_boreholes(collars):
+    points, groups = boreholes(collars, 3000, 30)
+    search = Automatic().search(points, Samples(points, points[:, 2], groups=groups))
+    for each in search.assign(points[::97] + np.array([0.01, 0, 0])):
+        assert (np.bincount(groups[each.members]) >= 5).sum() >= min(len(collars), 8)
+
+
+def test_patches_between_boreholes_are_closer_to_all_points_than_the_32_nearest_are():
+    points, groups = boreholes(UNIFORM[:12] / 2, 100, 50)
+    model = nugget_plus(0.05, "spherical", 1, 400, vertical_ratio=0.1)
+    targets = np.c_[UNIFORM[12:300] / 2, -UNIFORM[300:588, 0] / 20]
+    assert_closer_than_nearest(estimators(fields(model, points, groups=groups), model), targets)
