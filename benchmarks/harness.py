@@ -12,11 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import Qgis, QgsApplication
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -44,7 +46,7 @@ def _start() -> Any:
 _alive = _start()
 
 from kit.data import nugget_plus  # noqa: E402
-from kit.qgis import save_model  # noqa: E402
+from kit.qgis import RD, save_model  # noqa: E402
 
 MODEL = nugget_plus(0.1, "spherical", 1.0, 2000)
 MODEL_FILE = save_model(FOLDER / "model.json", MODEL)
@@ -64,6 +66,45 @@ def standard_samples(count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]
     return points, values
 
 
+def geopackage(points: np.ndarray, values: np.ndarray) -> str:
+    """A file of the samples, with the field z."""
+    table = Path(tempfile.mkdtemp(dir=FOLDER), "samples.csv")
+    np.savetxt(table, np.c_[points, values], "%.17g", ",", header="x,y,z", comments="")
+    options = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "KEEP_GEOM_COLUMNS=NO", "AUTODETECT_TYPE=YES"]
+    source, path = gdal.OpenEx(str(table), gdal.OF_VECTOR, open_options=options), str(table.with_suffix(".gpkg"))
+    gdal.VectorTranslate(path, source, dstSRS=RD, reproject=False, layerCreationOptions=["SPATIAL_INDEX=NO"])
+    return path
+
+
+class Measured(NamedTuple):
+    """``peak`` is the resident memory of the whole process in bytes; NaN where the system does not tell."""
+
+    seconds: float
+    peak: float
+    result: Any
+
+
+def peak_memory(status: Path = Path("/proc/self/status")) -> float:
+    with suppress(OSError, IndexError):
+        return 1024 * float(status.read_text().split("VmHWM:")[1].split()[0])
+    return np.nan
+
+
+def measure(work: Callable[[], Any], repeats: int = 3) -> Measured:
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    seconds, result = best_time(work, repeats)
+    return Measured(seconds, peak_memory(), result)
+
+
+def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """As Markdown."""
+    print()
+    for row in (headers, ["---"] * len(headers), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
 def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The shortest of a few runs in seconds, and the last result."""
     times = []
@@ -80,6 +121,11 @@ def gstat(points: np.ndarray, values: np.ndarray, call: str, result: str, cells:
     In scope are ``samples`` (with z), ``model``, ``grid`` (cells × cells, row by row from the top) and,
     for ``result``, the call's value ``r``. Reading, writing and R's start-up are not timed.
     """
+    measured = measure_gstat(points, values, call, result, cells)
+    return measured.seconds, measured.result
+
+
+def measure_gstat(points: np.ndarray, values: np.ndarray, call: str, result: str, cells: int = 500) -> Measured:
     if not shutil.which("Rscript"):
         sys.exit("The benchmark needs R with gstat. On Debian: apt-get install r-cran-gstat")
     np.c_[points, values].tofile(FOLDER / "samples.bin")
@@ -91,9 +137,10 @@ def gstat(points: np.ndarray, values: np.ndarray, call: str, result: str, cells:
         grid <- expand.grid(x = centres, y = rev(centres)); coordinates(grid) <- ~ x + y; gridded(grid) <- TRUE
         model <- {R_MODEL}
         seconds <- system.time(r <- {call})[["elapsed"]]
+        if (file.exists("/proc/self/status")) writeLines(readLines("/proc/self/status"), "status.txt")
         writeBin(as.double(c(seconds, {result})), "result.bin")
     """
     (FOLDER / "job.R").write_text(script)
     subprocess.run(["Rscript", "job.R"], cwd=FOLDER, check=True, stdout=subprocess.DEVNULL)
     numbers = np.fromfile(FOLDER / "result.bin")
-    return float(numbers[0]), numbers[1:]
+    return Measured(float(numbers[0]), peak_memory(FOLDER / "status.txt"), numbers[1:])

@@ -1,21 +1,278 @@
-"""Default kriging of 2,000 samples onto 500 × 500 cells, beside gstat with 32 neighbours."""
+"""The main jobs beside gstat, PyKrige and GSTools. docs/performance.md gives the method.
+
+It fails if results disagree. A missed speed target is marked, as a busy machine misses them all.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
 
 import harness
+import limits
 import numpy as np
+from harness import Measured
 
-from kit.qgis import TEMP, points, read_raster, run
+from geostat_toolbox.engine import Automatic, Grid, Nearest
+from geostat_toolbox.engine.parallel import worker_count
+from kit.qgis import TEMP, columns, read_raster, run, write_raster
 
-places, values = harness.standard_samples(2000)
-job = {"INPUT": points(places, z=values), "FIELD": "z", "EXTENT": harness.EXTENT, "CELL_SIZE": 20}
-peer, expected = harness.gstat(places, values, "krige(z ~ 1, samples, grid, model, nmax = 32)", "r$var1.pred")
-print(f"gstat, 32 nearest: {peer:.2f} s")
-for name, options in {
-    "32 nearest": {"MODEL": harness.MODEL_FILE, "NEIGHBORHOOD": 2},
-    "automatic": {"MODEL": harness.MODEL_FILE},
-    "automatic, with the fit": {},
-}.items():
-    seconds, result = harness.best_time(
-        lambda o=options: run("ordinarykriging", OUTPUT=TEMP, OUTPUT_STDDEV=TEMP, **job, **o)
+HERE = Path(__file__).parent
+PEERS = {"gstat": "gstat", "pykrige": "PyKrige", "gstools": "GSTools"}
+JOBS = ("variogram", "nearest", "automatic", "all", "validation", "simulation", "drift")
+Check = Callable[[np.ndarray, np.ndarray], "tuple[bool, str]"]
+
+
+def same_numbers(ours: np.ndarray, theirs: np.ndarray) -> tuple[bool, str]:
+    worst = np.abs(ours - theirs).max()
+    return worst < 1e-6, f"within {worst:.0e}"  # rasters hold seven digits
+
+
+def close_maps(ours: np.ndarray, theirs: np.ndarray) -> tuple[bool, str]:
+    """Other neighbours give other maps, but by a small part of the kriging error."""
+    estimate, stddev = np.sqrt(np.mean((ours - theirs).reshape(2, -1) ** 2, axis=1))
+    error = theirs.reshape(2, -1)[1].mean()
+    return estimate < 0.15 * error and stddev < 0.01 * error, f"RMS {estimate:.3f}; stddev {stddev:.4f}"
+
+
+def same_ensemble(ours: np.ndarray, theirs: np.ndarray) -> tuple[bool, str]:
+    """Independent ensembles: their means differ by one standard error, and they are equally rough."""
+    both = [each.reshape(20, 500, 500) for each in (ours, theirs)]
+    variance = sum(each.var(axis=0, ddof=1).mean() for each in both) / 20
+    misfit = np.sqrt(np.mean((both[0].mean(axis=0) - both[1].mean(axis=0)) ** 2) / variance)
+    a, b = (np.array([np.mean((each[..., k:] - each[..., :-k]) ** 2) for k in (1, 10, 50)]) for each in both)
+    worst = np.abs(a / b - 1).max()
+    return misfit < 1.2 and worst < 0.05, f"means {misfit:.2f} standard errors; variogram {worst:.1%}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """``gstat`` is an R call and the numbers to take from its value; ``read`` takes the same from our results."""
+
+    name: str
+    title: str
+    target: float
+    count: int
+    algorithm: str
+    parameters: dict[str, Any]
+    read: Callable[[dict[str, Any]], np.ndarray]
+    gstat: tuple[str, str]
+    work: Callable[[np.ndarray], limits.Work]
+    check: Check = same_numbers
+    cells: int = 500
+    peers: tuple[str, ...] = ()
+
+
+def grid(cells: int) -> Grid:
+    return Grid.from_extent((0, 0, harness.SIDE, harness.SIDE), harness.SIDE / cells)
+
+
+def maps(result: dict[str, Any]) -> np.ndarray:
+    return np.concatenate([read_raster(result[name]).ravel() for name in ("OUTPUT", "OUTPUT_STDDEV") if name in result])
+
+
+def mapping(cells: int = 500, **others: Any) -> dict[str, Any]:
+    return {"MODEL": harness.MODEL_FILE, "EXTENT": harness.EXTENT, "CELL_SIZE": harness.SIDE / cells, **others}
+
+
+def kriging_jobs() -> Iterator[Job]:
+    both = "c(r$var1.pred, sqrt(r$var1.var))"
+    for name, label, choice, neighborhood, targets, check in (
+        ("nearest", "32 nearest", 2, Nearest(32), (4, 4), same_numbers),
+        ("automatic", "Automatic neighbourhood", 0, Automatic(), (10, 7), close_maps),
+    ):
+        for count, target in zip((2000, 20_000), targets):
+            yield Job(
+                name,
+                f"{label}, {count:,} points, 500 × 500 cells",
+                target,
+                count,
+                "ordinarykriging",
+                mapping(NEIGHBORHOOD=choice, OUTPUT_STDDEV=TEMP),
+                maps,
+                ("krige(z ~ 1, samples, grid, model, nmax = 32)", both),
+                partial(limits.local_kriging, grid=grid(500), neighborhood=neighborhood),
+                check,
+                # PyKrige first builds the matrix of all samples, which for 20,000 takes many gigabytes.
+                peers=("pykrige",) if (name, count) == ("nearest", 2000) else (),
+            )
+    yield Job(
+        "all",
+        "All 2,000 points, 100 × 100 cells",
+        40,
+        2000,
+        "ordinarykriging",
+        mapping(100, NEIGHBORHOOD=1, OUTPUT_STDDEV=TEMP),
+        maps,
+        ("krige(z ~ 1, samples, grid, model)", both),
+        partial(limits.global_kriging, grid=grid(100)),
+        cells=100,
+        peers=("pykrige", "gstools"),
     )
-    difference = np.sqrt(np.mean((read_raster(result["OUTPUT"]).ravel() - expected) ** 2))
-    print(f"{name}: {seconds:.2f} s, {peer / seconds:.1f} times as fast; RMS difference {difference:.1g}")
+
+
+def jobs() -> Iterator[Job]:
+    yield Job(
+        "variogram",
+        "Variogram, 20,000 points, 20 lags to 4 km",
+        4,
+        20_000,
+        "variogram",
+        {"LAG_WIDTH": 200, "MAX_DISTANCE": 4000},
+        lambda result: columns(result["OUTPUT"])["gamma"],
+        ("variogram(z ~ 1, samples, cutoff = 4000, width = 200)", "r$gamma"),
+        partial(limits.variogram, max_distance=4000),
+        peers=("gstools",),
+    )
+    yield from kriging_jobs()
+    yield Job(
+        "validation",
+        "Leave-one-out, 500 points",
+        50,
+        500,
+        "crossvalidation",
+        {"MODEL": harness.MODEL_FILE},
+        lambda result: np.concatenate([columns(result["OUTPUT"])[name] for name in ("estimate", "stddev")]),
+        ("krige.cv(z ~ 1, samples, model, verbose = FALSE)", "c(r$var1.pred, sqrt(r$var1.var))"),
+        limits.leave_one_out,
+    )
+    yield Job(
+        "simulation",
+        "20 conditional realizations, 500 points, 500 × 500 cells",
+        40,
+        500,
+        "gaussiansimulation",
+        mapping(REALIZATIONS=20, MEAN=0),
+        maps,
+        ("krige(z ~ 1, samples, grid, model, nmax = 32, nsim = 20, beta = 0)", "unlist(r@data)"),
+        partial(limits.simulation, grid=grid(500), realizations=20),
+        same_ensemble,
+    )
+
+
+samples = cache(harness.standard_samples)
+
+
+@cache
+def sample_file(count: int) -> str:
+    return harness.geopackage(*samples(count))
+
+
+def ours(algorithm: str, count: int, parameters: dict[str, Any], repeats: int) -> Measured:
+    source = sample_file(count)
+    return harness.measure(lambda: run(algorithm, INPUT=source, FIELD="z", OUTPUT=TEMP, **parameters), repeats)
+
+
+@cache
+def gstat(count: int, call: tuple[str, str], cells: int) -> Measured:
+    return harness.measure_gstat(*samples(count), *call, cells)
+
+
+@cache
+def peer_python() -> Path | None:
+    """The Python of an environment with PyKrige and GSTools, which is made on first use."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "geostat-toolbox")
+    folder, wanted = Path(os.environ.get("GEOSTAT_CACHE") or home, "benchmark-peers"), HERE / "peers.txt"
+    python, installed = folder / "bin" / "python", folder / wanted.name
+    if not installed.exists() or installed.read_text() != wanted.read_text():
+        print(f"Installing PyKrige and GSTools into {folder}", file=sys.stderr)
+        steps = [sys.executable, "-m", "venv", "--clear", folder], [python, "-I", "-m", "pip", "install", "-qr", wanted]
+        if any(subprocess.run(step).returncode for step in steps):
+            return None
+        installed.write_text(wanted.read_text())
+    return python
+
+
+def peer(name: str, job: Job, patience: float) -> Measured | str:
+    """A peer's run of the job, or why there is none."""
+    if name == "gstat":
+        return gstat(job.count, job.gstat, job.cells)
+    if peer_python() is None:
+        return "could not be installed"
+    (points, values), folder = samples(job.count), harness.FOLDER
+    np.savez(folder / "peer.npz", points=points, values=values, centres=grid(job.cells).centres()[: job.cells, 0])
+    try:
+        subprocess.run([peer_python(), "-I", HERE / "peers.py", name, job.name, folder], check=True, timeout=patience)
+    except subprocess.TimeoutExpired:
+        return f"not done in {patience:g} s"
+    answer = np.load(folder / "answer.npy")
+    return Measured(answer[0], harness.peak_memory(folder / "status.txt"), answer[1:])
+
+
+def seconds(value: float) -> str:
+    return f"{value:#.3g} s".replace(". ", " ")
+
+
+def megabytes(value: float) -> str:
+    return f"{value / 1e6:,.0f} MB"
+
+
+def compare(chosen: list[Job], options: argparse.Namespace) -> bool:
+    """Print the tables, and return whether all results agree."""
+    rate, comparisons, distances, agreed = limits.machine(), [], [], True
+    # All of ours come first, so that the peers' results do not count as our memory.
+    results = [ours(job.algorithm, job.count, job.parameters, options.repeats) for job in chosen]
+    for job, own in zip(chosen, results):
+        print(f"{job.title} ...", file=sys.stderr, flush=True)
+        least, bound = job.work(samples(job.count)[0]).least_seconds(rate)
+        distances.append(
+            [job.title, seconds(own.seconds), megabytes(own.peak), seconds(least), bound, f"{own.seconds / least:.1f}"]
+        )
+        for name in (each for each in ("gstat", *job.peers) if each in options.peers):
+            theirs = peer(name, job, options.patience)
+            if isinstance(theirs, str):
+                comparisons.append([job.title, PEERS[name], theirs, *[""] * 4])
+                continue
+            (same, how), ratio = job.check(job.read(own.result), theirs.result), theirs.seconds / own.seconds
+            target = "" if name != "gstat" else f"{job.target:g}" + (" (missed)" if ratio < job.target else "")
+            figures = [seconds(theirs.seconds), megabytes(theirs.peak), f"{ratio:.1f}", target]
+            comparisons.append([job.title, PEERS[name], *figures, how if same else f"NO: {how}"])
+            agreed &= same
+    print(
+        f"\n{worker_count()} cores: {rate.operations / 1e9:.0f} GFLOP/s, {rate.roots / 1e9:.1f} billion square roots "
+        f"a second, {rate.bytes / 1e9:.0f} GB/s of memory traffic."
+    )
+    harness.print_table(["Job", "Time", "Peak memory", "Machine's limit", "Set by", "Time over limit"], distances)
+    if comparisons:
+        headers = ["Job", "Peer", "Its time", "Its peak memory", "Times as fast", "Target", "Results agree"]
+        harness.print_table(headers, comparisons)
+    return agreed
+
+
+def external_drift(repeats: int) -> None:
+    east, north = grid(500).centres().T.reshape(2, 500, 500)
+    terrain = np.sin(east / 900) * np.cos(north / 700) + 0.3 * np.sin((east + 2 * north) / 170)
+    raster, rows = write_raster(harness.FOLDER / "drift.tif", terrain, grid(500).transform), []
+    for label, choice in (("Automatic", 0), ("32 nearest", 2)):
+        job = mapping(NEIGHBORHOOD=choice, OUTPUT_STDDEV=TEMP)
+        plain = ours("ordinarykriging", 2000, job, repeats).seconds
+        drift = ours("externaldriftkriging", 2000, {**job, "DRIFT_RASTERS": [raster]}, repeats).seconds
+        target = "at most 1.5" + (" (missed)" if drift > 1.5 * plain else "")
+        rows.append([label, seconds(plain), seconds(drift), f"{drift / plain:.2f}", target])
+    harness.print_table(["2,000 points, 500 × 500 cells", "Ordinary", "External drift", "Ratio", "Target"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", nargs="+", choices=JOBS, default=JOBS)
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="none, if left empty")
+    parser.add_argument("--patience", type=float, default=20, help="seconds for a job of PyKrige or GSTools")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of our side, of which the shortest counts")
+    options = parser.parse_args()
+    chosen = [job for job in jobs() if job.name in options.jobs]
+    agreed = not chosen or compare(chosen, options)
+    if "drift" in options.jobs:
+        external_drift(options.repeats)
+    if not agreed:
+        sys.exit("Some results disagree.")
+
+
+if __name__ == "__main__":
+    main()
