@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,9 @@ from ..reports.kriging import add_maps
 from ..reports.page import Report
 from ..reports.spacetime import add_series_setup, add_target_series
 from ..support import parameters as p
-from ..support import styles
 from ..support.algorithm import Algorithm
 from ..support.covariates import drift_parameters, read_drifts
-from ..support.delivery import Product, destination_parameters, estimate_outputs, estimate_products
+from ..support.delivery import destination_parameters, estimate_outputs, estimate_products
 from ..support.linear import Method, result_parameters
 from ..support.models import transform_parameter
 from ..support.neighborhoods import neighborhood_parameters
@@ -71,11 +69,13 @@ class SpaceTimeKriging(Algorithm):
         with stage(0, 0.05):
             setup = set_up_series(run, series, Method.chosen(run), file, covariates)
         _check_times(series, setup, times)
+        median = setup.options.median and setup.options.transform and not run.flag("BLOCK")
+        products = estimate_products(name, "median" if median else "estimate")
         validating = run.wants("OUTPUT_VALIDATION", "OUTPUT_REPORT")
         with stage(0.05, 0.8 if validating else 1):
             split = 0.9 if delivery.grid else 0.0
             with stage(0, split):
-                delivery.write_bands(setup.estimator.steps(times), _products(run, series, setup), times, axis)
+                delivery.write_bands(setup.estimator.steps(times), products, times, axis)
             with stage(split, 1):
                 at_targets = delivery.write_series(setup.estimator.steps(times), f"{name} at the targets", times, axis)
         with stage(0.8, 0.95):
@@ -89,14 +89,6 @@ class SpaceTimeKriging(Algorithm):
             if validation:
                 report_validation(report, run, series, setup, validation)
             report.save(run)
-
-
-def _products(run: Run, series: Series, setup: SeriesSetup) -> list[Product]:
-    """The estimate's colours span all times, so that the bands can be compared."""
-    samples, options = series.survey.samples, setup.options
-    median = options.median and options.transform and not run.flag("BLOCK")
-    estimate, spread = estimate_products(samples.name, "median" if median else "estimate")
-    return [replace(estimate, look=replace(estimate.look, limits=styles.display_range(samples.values))), spread]
 
 
 def _check_times(series: Series, setup: SeriesSetup, times: Array) -> None:

@@ -55,7 +55,10 @@ def add_spacetime_variogram(
             axes.set(title="In space" if in_space else "In time", xlabel=label, xlim=(0, None))
         figure.axes[0].set(ylabel="Semivariance", ylim=(0, None))
 
+    northward = model and not all(each.isotropic for each in model.parts.values())
     report.heading("Space-time variogram")
+    if northward:
+        report.text("The data are pooled over all directions. The model is anisotropic, and is drawn to the north.")
     report.chart(surfaces, f"How much two samples of {describe_values(use)} differ, by distance and by time lag.")
     report.chart(
         margins,
@@ -191,6 +194,10 @@ def add_series_validation(
         axes.set(ylabel="RMSE", ylim=(0, None))
 
     add_scores(report, validation, None, scheme)
+    mapping = next(iter(by_station.values()), validation)
+    if mapping is not validation:
+        good, verdict = mapping.verdict()
+        report.verdict(f"For the maps, judged by leaving out whole stations. {verdict}", good)
     if by_station:
         report.text("A map estimates where there is no station. Leaving out whole stations shows how good it is there:")
         rows = [(name, each.rmse, each.msse, f"{each.coverage():.1%}") for name, each in by_station.items()]

@@ -12,11 +12,12 @@ import numpy as np
 from qgis.core import Qgis, QgsDateTimeRange
 
 from ...engine.arrays import Array
+from ...engine.errors import GeostatError
 from ...engine.estimator import Prediction, announce, scatter
 from ...engine.feedback import inform, progress, warn
 from ...engine.grid import Window
 from ...engine.parallel import map_tiles
-from ...engine.spacetime.dates import TimeAxis
+from ...engine.spacetime.dates import MOST_TIMES, TimeAxis
 from ...engine.spacetime.kriging import Steps
 from ...engine.support import Support
 from . import styles
@@ -28,6 +29,8 @@ Batches = Callable[[], Iterator[tuple[Any, Support]]]
 """Gives the targets anew, each batch with where its results belong."""
 
 _KEPT_CELLS = 1_000_000
+_SEEN_CELLS = 100  # of each tile and band, for the colours
+_LARGE_RASTER = 250_000_000
 
 
 def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
@@ -49,6 +52,17 @@ def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
 
     bands = [f"{look.bands[0]} at {label}" for label in labels]
     return replace(look, bands=bands, annotate=annotate, restyle=restyle)
+
+
+def _announce_size(bands: int, cells: int) -> None:
+    size = f"{bands:,} band(s) of {cells:,} cells"
+    remedy = "List fewer times to estimate, group the dates, or choose a larger cell size."
+    if bands > MOST_TIMES:
+        raise GeostatError(f"A raster cannot hold {size}: the limit is {MOST_TIMES:,} bands. {remedy}")
+    if bands * cells > _LARGE_RASTER:
+        warn(f"Each raster gets {size}, up to {4e-9 * bands * cells:,.1f} GB. {remedy}")
+    else:
+        inform(f"Each raster gets {size}.")
 
 
 def _solve_all(
@@ -77,7 +91,7 @@ class SeriesDelivery(Delivery):
         if self.grid is None or not products:
             return
         grid, windows = self.grid, self.grid.grid.windows()
-        inform(f"Each raster gets {len(times):,} band(s) of {grid.grid.columns:,} × {grid.grid.rows:,} cells.")
+        _announce_size(len(times), grid.grid.size)
 
         def tiles() -> Iterator[tuple[Any, Support]]:
             places: deque[tuple[Window, Array]] = deque()
@@ -85,6 +99,7 @@ class SeriesDelivery(Delivery):
 
         kept = list(tiles()) if grid.grid.size * (16 if self.run.flag("BLOCK") else 1) <= _KEPT_CELLS else None
         variance, filled = any(each.variance for each in products), False
+        seen: dict[str, list[Array]] = {each.output: [] for each in products}
         with ExitStack() as stack:
             writers = [
                 stack.enter_context(
@@ -96,8 +111,12 @@ class SeriesDelivery(Delivery):
             for columns, (window, cells), prediction in stack.enter_context(closing(results)):  # type: ignore[type-var]
                 filled = filled or not np.isnan(prediction.estimate).all()
                 for product, writer in zip(products, writers):
-                    for column, values in zip(columns.tolist(), product.take(prediction).T):
+                    bands = product.take(prediction).T
+                    seen[product.output].append(bands[:, :: 1 + len(cells) // _SEEN_CELLS].flatten())
+                    for column, values in zip(columns.tolist(), bands):
                         writer.write(window, scatter(values, cells, grid.grid.crop(window).size), column + 1)
+            for product, writer in zip(products, writers):  # one colour ramp for all times
+                writer.look = replace(writer.look, limits=styles.display_range(np.concatenate(seen[product.output])))
         if not filled:
             warn("Every cell is NoData. Check the mask, the search radius and the extent of any other raster.")
         self.maps += writers

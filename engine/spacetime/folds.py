@@ -42,14 +42,20 @@ def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:
     for part in kriging.search.assign(kriging.model.search_space(samples.coordinates[own]), own):
         targets, members, weights = part.targets, part.members, part.weights
         weights, place = np.ones(len(targets)) if weights is None else weights, np.searchsorted(members, own[targets])
-        precision, labels = _precision(kriging, members), groups[members]
-        scaled = precision @ kriging.equations.values[members]
-        for label in np.unique(labels[place]):
+        labels = groups[members]
+        needed = np.flatnonzero(np.isin(labels, labels[place]))
+        precision = _precision(kriging, members, needed)
+        scaled, labels, place = (
+            precision.T @ kriging.equations.values[members],
+            labels[needed],
+            np.searchsorted(needed, place),
+        )
+        for label in np.unique(labels):
             checkpoint()
             group, inside = np.flatnonzero(labels == label), labels[place] == label
-            block, rows = precision[np.ix_(group, group)], np.searchsorted(group, place[inside])
+            block, rows = precision[np.ix_(needed[group], group)], np.searchsorted(group, place[inside])
             # The block is singular if the other samples cannot determine the drift.
-            if np.isfinite(block).all() and len(group) < len(members) and np.linalg.cond(block) < 1e13:
+            if len(group) < len(members) and np.linalg.eigvalsh(block)[0] > 1e-11 * np.abs(precision).max():
                 covariance = np.linalg.inv(block)[rows]
                 errors[targets[inside]] -= weights[inside, None] * (covariance @ scaled[group])
                 variance[targets[inside]] += weights[inside] * covariance[np.arange(len(rows)), rows]
@@ -59,9 +65,10 @@ def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:
     return Prediction(estimate.reshape(samples.values[own].shape), variance / total)
 
 
-def _precision(kriging: Kriging, members: Array) -> Array:
-    """B, from leave-one-out of unit values: row i of their errors is −Bᵢ / Bᵢᵢ."""
-    unit = np.eye(len(members))
+def _precision(kriging: Kriging, members: Array, columns: Array) -> Array:
+    """Columns of B, from leave-one-out of unit values: row i of their errors is −Bᵢ / Bᵢᵢ."""
+    unit = np.equal.outer(np.arange(len(members)), columns).astype(float)
     solution = replace(kriging.equations.take(members), values=unit).system(np.arange(len(members))).leave_one_out()
     assert solution.variance is not None
-    return (unit - solution.estimate) / solution.variance[:, None]
+    # A sample that alone carries a drift term has no estimate, and a row of zeros in B.
+    return np.nan_to_num((unit - solution.estimate) / solution.variance[:, None])

@@ -17,13 +17,14 @@ import numpy as np
 from ..arrays import Array
 from ..errors import GeostatError
 from ..estimator import Estimator, Prediction, announce
-from ..feedback import progress, quietly
+from ..feedback import quietly
 from ..kriging.drift import CONSTANT, Drift
 from ..kriging.linear import Kriging
 from ..kriging.methods import DEFAULTS, Options
 from ..kriging.neighborhood import AllPoints, Neighborhood
 from ..kriging.patches import Automatic
 from ..kriging.transformed import TransformedKriging
+from ..parallel import map_tiles
 from ..samples import Samples
 from ..support import Support
 from .folds import leave_groups_out
@@ -177,47 +178,33 @@ class SeriesKriging(Estimator):
 
     def _validate(self, targets: Samples, without: str) -> Prediction:
         """Predict samples from their windows without the "sample", its "station", its "time" or "nothing"."""
-        network = Network.of(targets)
-        times, own = network.times, network.by_step
-
-        def window(step: int) -> Array:
-            return self._windows.rows(times[step], without == "time")
-
-        def predict(group: Array) -> tuple[Array, Prediction]:
-            first, rows = group[0], np.column_stack([own[step] for step in group]).ravel()
-            members = window(first)
-            if len(members) < (2 if without in ("sample", "station") else 1):
-                return rows, Prediction(np.full(len(rows), np.nan), np.full(len(rows), np.nan))
-            shared = self._share(times[group], [window(step) for step in group])
-            if without in ("sample", "station"):
-                place = np.flatnonzero(self.network.step[members] == first)
-                found = _leave_out(
-                    shared.kriging, place, self.network.station[members] if without == "station" else None
-                )
-            else:
-                found = shared.kriging.predict_samples(self._seen_from(targets, own[first], times[first]))
-            return rows, shared.by_time(found).map(np.ravel)
-
+        network = self.network if targets is self.samples else Network.of(targets)
         layouts = (
-            self._layout(self.samples, window(step), time) + self._layout(targets, own[step], time)
-            for step, time in enumerate(times)
+            self._layout(self.samples, self._windows.rows(time, without == "time"), time)
+            + self._layout(targets, own, time)
+            for time, own in zip(network.times, network.by_step)
         )
-        groups = list(alike(layouts))
-        results = []
-        for done, group in enumerate(groups):
-            progress(done / len(groups))
-            with quietly():
-                results.append(predict(group))
-        rows, parts = zip(*results)
-        prediction = Prediction.assemble(parts, rows, len(targets))
+        groups = [[network.by_step[step] for step in group] for group in alike(layouts)]
+        parts = list(map_tiles(partial(self._validate_alike, targets, without), groups, len(groups)))
+        prediction = Prediction.assemble(parts, [np.column_stack(group).ravel() for group in groups], len(targets))
         announce(prediction.notes)
         return prediction
 
-
-def _leave_out(kriging: Kriging, own: Array, groups: Array | None) -> Prediction:
-    if groups is None:
-        return kriging.leave_one_out().map(lambda values: values[own])
-    return leave_groups_out(kriging, groups, own)
+    def _validate_alike(self, targets: Samples, without: str, own: list[Array]) -> Prediction:
+        """``own`` has the targets of each of some times that are alike. Results come by station, then by time."""
+        times, inside = targets.coordinates[[rows[0] for rows in own], -1], without in ("sample", "station")
+        windows = [self._windows.rows(time, without == "time") for time in times]
+        if len(windows[0]) <= inside:
+            return Prediction(*np.full((2, len(own) * len(own[0])), np.nan))
+        with quietly():
+            shared, place = self._share(times, windows), np.flatnonzero(np.isin(windows[0], own[0]))
+            if without == "sample":
+                found = shared.kriging.leave_one_out().map(lambda values: values[place])
+            elif without == "station":
+                found = leave_groups_out(shared.kriging, self.network.station[windows[0]], place)
+            else:
+                found = shared.kriging.predict_samples(self._seen_from(targets, own[0], times[0]))
+        return shared.by_time(found).map(np.ravel)
 
 
 def _same_partition(first: Array, second: Array) -> bool:

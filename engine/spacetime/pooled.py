@@ -144,4 +144,9 @@ def fit_pooled(
     variogram: ExperimentalVariogram, pooling: Pooling = Pooling.PLAIN, bounded: bool = False
 ) -> PooledModel:
     """The weighted least-squares model of a variogram that was pooled in that way."""
+    if len(variogram) < 3:
+        raise GeostatError(
+            f"The pooled variogram has {len(variogram)} distance class(es), and a fit needs 3. Use a space-time "
+            "model, add stations, or give a model file."
+        )
     return PooledModel(fit_model(variogram, bounded=bounded), pooling)

@@ -9,7 +9,7 @@ from qgis.core import Qgis, QgsDateTimeRange, QgsProcessingException, QgsVectorL
 from qgis.PyQt.QtCore import QDateTime, Qt
 
 from geostat_toolbox.engine.spacetime.kriging import spacetime_kriging
-from kit.data import nugget_plus, reference
+from kit.data import DATA, nugget_plus, reference
 from kit.qgis import TEMP, Log, box, columns, layer, points, read_raster, run, run_and_load, save_model, write_raster
 from kit.series import MODELS, network
 
@@ -103,6 +103,12 @@ def test_each_band_of_a_spatial_model_is_that_days_kriging(tmp_path):
         assert bands[step] == pytest.approx(expected, rel=1e-6, nan_ok=True)
 
 
+def test_the_colours_span_all_times(model, tmp_path):
+    job = {**long(values=SAMPLES.values + 1000 * STEPS), **GRID, "MODEL": model}
+    (loaded,) = run_and_load("spacetimekriging", {"OUTPUT": tmp_path / "out.tif"}, **job).values()
+    assert loaded.renderer().classificationMax() - loaded.renderer().classificationMin() > 6000
+
+
 def test_bands_carry_their_times(model, tmp_path):
     path = tmp_path / "out.tif"
     (loaded,) = run_and_load("spacetimekriging", {"OUTPUT": path}, **long(), **GRID, MODEL=model).values()
@@ -131,6 +137,25 @@ def test_the_defaults_give_a_report(algorithm):
     assert "15 station(s) and 8 time(s), from 2024-03-08 to 2024-03-15" in page
     assert "product-sum" in page
     assert ("Each time alone" if algorithm == "spacetimekriging" else "Pooled spatial variogram") in page
+
+
+@pytest.mark.parametrize(("scheme", "column"), [(3, 0), (4, 2)])
+def test_whole_stations_or_times_are_left_out(scheme, column, model):
+    job = {**long(), "MODEL": model, "SCHEME": scheme}
+    found = run("crossvalidation", **job, OUTPUT=TEMP)
+    assert found["RMSE"] == run("spacetimekriging", **job, OUTPUT_VALIDATION=TEMP)["RMSE"]
+    held = SAMPLES.coordinates[:, column] == SAMPLES.coordinates[20, column]
+    expected = spacetime_kriging(SAMPLES.take(~held), MODELS["sum_metric"]).predict(SAMPLES.coordinates[held])
+    assert columns(found["OUTPUT"])["estimate"][held] == pytest.approx(expected.estimate)
+    with pytest.raises(QgsProcessingException, match="Choose the time field"):
+        run("crossvalidation", **{**job, "TIME_FIELD": None})
+
+
+@pytest.mark.parametrize(("kind", "words"), [("spacetime", "sum-metric"), ("pooled", "pooled, scaled")])
+def test_saved_models_still_work(kind, words):
+    result = run("crossvalidation", **long(), MODEL=DATA / "models" / f"{kind}.json")
+    assert f"(from the file): {words}" in result["log"].text
+    assert 0.5 < result["MSSE"] < 2
 
 
 def test_rows_without_a_time_are_counted(model):

@@ -157,6 +157,13 @@ def test_stations_are_left_out_of_patches_too():
     assert found.rmse == pytest.approx(expected.rmse, rel=0.01)
 
 
+def test_a_station_that_alone_carries_the_drift_gets_no_estimate():
+    samples = network(steps=4)
+    folds = station_folds(samples)
+    found = SeriesKriging(replace(samples, covariates=folds == 2), MODEL, DRIFTS["drift"]).predict_folds(folds)
+    assert (np.isnan(found.estimate) == (folds == 2)).all()
+
+
 def test_a_pooled_model_refuses_other_times():
     estimator = spacetime_kriging(network(), PooledModel(SPATIAL))
     with pytest.raises(GeostatError, match="only at observed times"):
