@@ -162,7 +162,7 @@ def add_published(report: Report, outcome: Outcome) -> None:
             draw_region(axes, mesh, density, level, color=BLUE, label=f"{100 * level:g}% region")
             axes.plot(slopes.r, slopes.theta, "o", color=RED, label="Estimate")
             axes.set_title(title)
-        axes.legend(fontsize=8.5)
+        axes.legend(fontsize=8.5, loc="upper left", bbox_to_anchor=(1, 1))
 
     report.heading("The slope tensor, as Petrakis published it")
     report.facts(

@@ -13,6 +13,7 @@ _FEW_SAMPLES = 100
 _TREND_SHARE = 0.3
 _OUTLIER = 6.0  # robust standard deviations of the kriging errors
 _SKEWED = 2.0
+_TIED_SHARE = 0.3
 _NOISE_SHARE = 0.8
 
 
@@ -41,6 +42,12 @@ def doubts(analysis: Anisotropy, names: Sequence[str] = ()) -> list[str]:
         )
     elif abs(np.mean(centred**3)) > _SKEWED * centred.std() ** 3:
         found.append(f"{name} is strongly skewed, so a few extreme values weigh most. Repeat with a transform.")
+    tied = np.unique(samples.values, return_counts=True)[1].max() / len(samples)
+    if tied > _TIED_SHARE:
+        found.append(
+            f"{tied:.0%} of the values of {name} are equal. The fit is made for continuous values, and may overstate "
+            "the anisotropy. Check it against the variogram map."
+        )
     model = analysis.matern(isotropic=True)
     if model.nugget > _NOISE_SHARE * centred.var():
         found.append(f"{name} shows little spatial structure, so it can hardly show a direction.")

@@ -15,8 +15,8 @@ def shape_vectors(tensors: Array) -> Array:
     """The `Ellipse.vector` (..., 2) of slope tensors (..., 3), which hold Q₁₁, Q₂₂ and Q₁₂."""
     xx, yy, xy = np.moveaxis(tensors, -1, 0)
     deviator = np.stack([xx - yy, -2 * xy], axis=-1) / (xx + yy)[..., None]
-    length = np.clip(np.linalg.norm(deviator, axis=-1, keepdims=True), 1e-300, 1 - 1e-12)
-    return deviator * np.arctanh(length) / length
+    length = np.maximum(np.linalg.norm(deviator, axis=-1, keepdims=True), 1e-300)
+    return deviator * np.arctanh(np.minimum(length, 1 - 1e-12)) / length
 
 
 def thesis_convention(vectors: Array) -> tuple[Array, Array]:

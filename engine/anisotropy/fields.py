@@ -91,11 +91,16 @@ class Scattered:
             )
 
         def estimate(rows: Array) -> Array:
-            return Gridding(self._points[rows]).tensor(self.samples.values[rows])
+            values = self.samples.values[rows]
+            return Gridding(self._points[rows]).tensor(values - values[0])
 
         subsets = (random.choice(order, size, replace=False) for _ in range(replicates))
         tensors = np.array(list(map_tiles(estimate, subsets, replicates)))
-        return Subsamples(tensors[tensors[:, :2].any(axis=1)], size)  # a subset of equal values has no ellipse
+        if not tensors.any(axis=1).all():
+            raise GeostatError(
+                f"A subsample of '{self.name}' has the same value everywhere, and so no ellipse. Choose a larger share."
+            )
+        return Subsamples(tensors, size)
 
 
 @dataclass(frozen=True, eq=False)

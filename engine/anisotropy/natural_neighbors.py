@@ -20,7 +20,8 @@ def require_area(points: Array) -> None:
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if len(points) < 3 or spread[1] <= 1e-3 * spread[0]:
         raise GeostatError(
-            "The samples lie on one line, so directions cannot be compared. Add samples to the side of it."
+            "The samples lie on one line, so directions cannot be compared. Add samples to the side of it, or remove "
+            "any that lie far from the rest."
         )
 
 

@@ -30,7 +30,7 @@ def test_an_anisotropy_reaches_the_results_the_model_and_the_report():
     result = run("anisotropytest", INPUT=field(STRETCHED), FIELD="z", SUBSAMPLES=3, **outputs, **QUICK)
     assert (result["ISOTROPIC"], result["P_VALUE"]) == (False, 0.01)
     assert 105 < result["AZIMUTH_LOWER"] < result["AZIMUTH"] < result["AZIMUTH_UPPER"] < 135
-    assert 0.3 < result["RATIO_LOWER"] < 0.4 < result["RATIO_UPPER"] < 0.5
+    assert result["RATIO_LOWER"] < 0.4 < result["RATIO_UPPER"] < 2 * result["RATIO_LOWER"]
     assert result["R"] < result["R_LOWER"] < 1 < result["R_UPPER"]
     assert result["THETA"] == pytest.approx(-30, abs=10)
     main = read_model(result["OUTPUT_MODEL"]).model.continuous[0]

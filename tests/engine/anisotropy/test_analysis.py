@@ -97,6 +97,7 @@ def test_a_large_raster_with_oblong_cells_and_a_gap_gives_its_ellipse():
         (40, lambda samples: samples.values, ["too few"]),
         (200, lambda samples: samples.values + samples.coordinates[:, 0] / 150, ["trend"]),
         (200, lambda samples: np.where(np.arange(200) == 7, 12.5, samples.values), ["outlier: the value 12.5"]),
+        (200, lambda samples: samples.values > 0, ["are equal"]),
         (200, lambda samples: np.random.default_rng(3).normal(size=200), ["little spatial structure"]),
     ],
 )

@@ -84,6 +84,18 @@ def test_only_the_parametric_region_holds_estimates_from_a_correlated_raster():
     assert parametric(r, theta).sum() * 0.001 == pytest.approx(1, abs=1e-3)
 
 
+def test_the_unbounded_region_of_very_few_samples_has_a_finite_outline():
+    assert np.isfinite(thesis_convention(JointDensity.non_parametric(TENSOR, 10).boundary(0.995))).all()
+
+
+def test_subsamples_scatter_around_the_estimate_and_repeat_with_their_seed():
+    field = Scattered(meuse())
+    one, two = (field.subsample(2, 0.9, seed=1) for _ in range(2))
+    assert one.size == 140
+    assert_allclose(one.tensors, two.tensors)
+    assert 0 < np.abs(shape_vectors(one.tensors) - shape_vectors(field.tensor)).max() < 0.3
+
+
 def test_regions_overlap_until_there_are_enough_samples():
     def overlap(count):
         one, two = (JointDensity.non_parametric(each, count) for each in (TENSOR, np.array([1.5, 1.1, 0.4])))
