@@ -31,6 +31,8 @@ CASES = {
     "spherical, ratio 0.1": (Model([Structure("spherical", 1, 60, 35, 0.1)]), EVEN),
     "Matérn 2.5": (Model([Structure("matern", 1, 40, smoothness=2.5)]), EVEN),
     "Gaussian": (Model([Structure("gaussian", 1, 20)]), EVEN),
+    "Gaussian, samples outside": (Model([Structure("gaussian", 1, 40)]), 4 * EVEN - 1.5 * SIDE),
+    "zonal": (Model([Structure("spherical", 0.2, 10), Structure("spherical", 1, 20, zonal=True)]), 3 * EVEN - SIDE),
     "hole": (nugget_plus(0.05, "hole", 1, 10), EVEN),
     "boreholes, 3 levels": (Model([Structure("exponential", 1, 30, vertical_ratio=0.2)]), HOLES),
 }

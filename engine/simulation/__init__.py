@@ -1,1 +1,1 @@
-"""Random fields: unconditional generators, conditioning, and what is built on them."""
+"""Random fields: Gaussian ones with and without samples, and the simulations that are built on them."""

@@ -59,7 +59,7 @@ class Torus:
                 return
         raise Unsuitable(
             "FFT simulation cannot reproduce this model on this grid: its correlation reaches too far beyond the "
-            f"grid, as that of a very long range, a hole effect or a zonal structure does. {_ALTERNATIVE}"
+            f"grid, as that of a very long range or a hole effect does. {_ALTERNATIVE}"
         )
 
     def _embed(self, table: Array, tolerance: float) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.covariance import Covariance
+from ..variogram.model import Model
 from .circulant import Torus, reach
 from .generator import Unsuitable
 from .lattice import Lattice
@@ -27,11 +28,13 @@ _MANY_SAMPLES = 20_000  # so many carry the long ranges among themselves
 
 
 class Fourier:
-    """``tolerance`` and ``most`` are those of the `Torus`."""
+    """``tolerance`` is the error allowed in a correlation, and ``most`` the nodes allowed with the padding."""
 
     def __init__(
         self, model: Covariance, sites: Sites, random: np.random.Generator, tolerance: float, most: float = MOST_NODES
     ) -> None:
+        if isinstance(model, Model) and any(each.zonal for each in model.continuous):
+            raise Unsuitable("FFT simulation cannot do a zonal structure. Use turning bands or the automatic method.")
         own = sites.lattice is not None and sites.lattice.steps is not None
         lattice = sites.lattice if sites.lattice is not None and own else _lattice_around(model, sites)
         steps, points = lattice.steps, sites.scattered if own else np.concatenate([sites.cells, sites.scattered])

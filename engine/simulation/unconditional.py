@@ -37,7 +37,8 @@ class SimulationMethod(IntEnum):
     CHOLESKY = 4
 
     def describe(self) -> str:
-        return ("automatic", "FFT circulant embedding", "turning bands", "sequential Gaussian", "Cholesky")[self]
+        """Of a field that was made. Only a pure nugget, which needs no method, leaves it automatic."""
+        return ("white noise", "FFT circulant embedding", "turning bands", "sequential Gaussian", "Cholesky")[self]
 
 
 @dataclass(frozen=True)
