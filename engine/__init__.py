@@ -8,6 +8,13 @@
 The names in ``__all__``, here and in the subpackages, are public and stay compatible.
 """
 
+from .anisotropy.analysis import Anisotropy, Statistic
+from .anisotropy.comparison import compare_anisotropy
+from .anisotropy.density import JointDensity, isotropy_interval
+from .anisotropy.ellipse import Ellipse
+from .anisotropy.fields import Gridded, Scattered
+from .anisotropy.model import fit_with_ellipse
+from .anisotropy.variogram_map import VariogramMap
 from .automatic.ensemble import Ensemble
 from .automatic.estimator import EnsembleKriging
 from .automatic.selection import automatic_kriging, select_ensemble
@@ -38,6 +45,9 @@ from .multivariate.model import Coregionalization
 from .multivariate.variograms import cross_variograms
 from .provenance import Provenance
 from .samples import Samples
+from .simulation.gaussian import GaussianSimulation, SimulationOptions, gaussian_simulation
+from .simulation.sites import Sites
+from .simulation.unconditional import SimulationMethod, Technique
 from .spacetime.fitting import fit_spacetime_samples
 from .spacetime.folds import station_folds, time_folds
 from .spacetime.kriging import spacetime_kriging
@@ -58,6 +68,7 @@ from .variogram.terms import Free, Term
 
 __all__ = [
     "AllPoints",
+    "Anisotropy",
     "Automatic",
     "BoxCox",
     "Cancelled",
@@ -66,6 +77,7 @@ __all__ = [
     "Direction",
     "Drift",
     "Duplicates",
+    "Ellipse",
     "Ensemble",
     "EnsembleKriging",
     "Estimator",
@@ -75,14 +87,17 @@ __all__ = [
     "FitMethod",
     "FitOptions",
     "Free",
+    "GaussianSimulation",
     "GeneralizedCovariance",
     "GeostatError",
     "GeostatWarning",
     "Grid",
+    "Gridded",
     "IndicatorKriging",
     "IndicatorMethod",
     "IndicatorModel",
     "InverseDistance",
+    "JointDensity",
     "LagEstimator",
     "Lags",
     "Listener",
@@ -97,15 +112,23 @@ __all__ = [
     "Prediction",
     "Provenance",
     "Samples",
+    "Scattered",
     "SimpleUpdating",
+    "SimulationMethod",
+    "SimulationOptions",
+    "Sites",
     "SpaceTimeModel",
     "Sphere",
+    "Statistic",
     "Structure",
     "Support",
+    "Technique",
     "Term",
     "Validation",
+    "VariogramMap",
     "automatic_kriging",
     "cokriging",
+    "compare_anisotropy",
     "cross_validate",
     "cross_variograms",
     "experimental_variogram",
@@ -117,9 +140,12 @@ __all__ = [
     "fit_samples",
     "fit_spacetime_samples",
     "fit_variogram",
+    "fit_with_ellipse",
+    "gaussian_simulation",
     "identify_covariance",
     "impute_censored",
     "irf_kriging",
+    "isotropy_interval",
     "listening",
     "merge_duplicates",
     "ordinary_kriging",

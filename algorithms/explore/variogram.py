@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.errors import GeostatError
 from ...engine.feedback import warn
 from ...engine.variogram.cloud import Cloud, variogram_cloud
 from ...engine.variogram.experimental import FEW_PAIRS
@@ -15,8 +16,10 @@ from ..support.algorithm import Algorithm
 from ..support.cross_variography import deliver_cross_variograms, has_several_variables
 from ..support.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
 from ..support.models import read_model_file
+from ..support.raster_variograms import write_raster_variogram
 from ..support.run import Run
 from ..support.secondaries import secondary_parameters
+from ..support.surfaces import raster_parameters, uses_raster
 from ..support.survey import Survey, sample_parameters
 from ..support.variogram_table import write_variogram
 from ..support.variography import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
@@ -35,6 +38,7 @@ class Variogram(Algorithm):
     pairs: a bad sample shows as a star of lines.
 
     For cokriging, choose secondary variables among the advanced parameters, to get cross-variograms.
+    A raster can take the place of the points; all pairs of its cells then count.
 
     Pass the table to Fit model. Distances are in the layer's units, or in metres for longitude and
     latitude.
@@ -48,7 +52,8 @@ class Variogram(Algorithm):
     keywords = "semivariogram experimental cloud autocorrelation"
 
     def definitions(self) -> Iterable[Any]:
-        yield from [*sample_parameters(), *lag_parameters(), *variable_parameters(), *indicator_parameters()]
+        yield from [*sample_parameters(optional=True), *raster_parameters()]
+        yield from [*lag_parameters(), *variable_parameters(), *indicator_parameters()]
         yield from p.advanced(*secondary_parameters())
         yield p.model_file("A model to draw over the variogram.")
         yield from p.advanced(p.integer("EXTREME_PAIRS", "Number of extreme pairs", "How many lines to write.", 50, 1))
@@ -61,12 +66,15 @@ class Variogram(Algorithm):
         yield p.report_output()
 
     def execute(self, run: Run) -> None:
-        if has_several_variables(run):
-            deliver_cross_variograms(run)
-        elif wants_indicators(run):
-            write_indicator_variograms(run)
-        else:
-            self._of_values(run)
+        kinds = {
+            write_raster_variogram: uses_raster(run),
+            deliver_cross_variograms: has_several_variables(run),
+            write_indicator_variograms: wants_indicators(run),
+        }
+        chosen = [write for write, asked in kinds.items() if asked] or [self._of_values]
+        if len(chosen) > 1:
+            raise GeostatError("A raster, secondary variables and indicators cannot be combined. Keep one of them.")
+        chosen[0](run)
 
     def _of_values(self, run: Run) -> None:
         file = read_model_file(run)

@@ -9,9 +9,11 @@ from ...engine.provenance import Provenance
 from ...engine.variogram.fitting import Fit, FitMethod, FitOptions, fit_samples, fit_variogram
 from ..reports.page import Report
 from ..reports.variogram import add_fit
+from ..reports.variogram_map import add_variogram_map
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
 from ..support.cross_variography import deliver_coregionalization, has_several_variables
+from ..support.map_raster import fit_map, map_parameter
 from ..support.models import announce_model, check_table_use
 from ..support.run import Run
 from ..support.secondaries import secondary_parameters
@@ -34,9 +36,9 @@ class FitModel(Algorithm):
     chosen for you. Check in the report that the curve follows the short lags, which matter most,
     and then run Cross-validation.
 
-    For anisotropy, tick the box, or give three or more azimuths or a table that has them. To choose
-    the types yourself, list them under Structures; any numbers there are start values, and a second table
-    fixes or bounds them.
+    For anisotropy, tick the box, or give three or more azimuths, a table that has them, or a
+    variogram map. To choose the types yourself, list them under Structures; any numbers there are
+    start values, and a second table fixes or bounds them.
 
     With secondary variables, or a table that has them, it fits the joint model that Cokriging needs.
 
@@ -51,6 +53,7 @@ class FitModel(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield from sample_parameters(optional=True)
         yield variogram_parameter("From Variogram, in place of the sample points.")
+        yield map_parameter()
         yield p.choice(
             "METHOD",
             "Method",
@@ -75,10 +78,12 @@ class FitModel(Algorithm):
         if has_several_variables(run):
             deliver_coregionalization(run)
             return
-        fit, provenance = self._fit(run)
+        fit, provenance, lag_map = fit_map(run) if run.given("VARIOGRAM_MAP") else (*self._fit(run), None)
         announce_model(run, ModelFile(fit.model, provenance), f"fitted by {fit.method}")
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"Variogram model of {provenance.field}" if provenance.field else "Variogram model")
+            if lag_map:
+                add_variogram_map(report, lag_map, provenance, fit.model)
             add_fit(report, fit, provenance)
             report.heading("What was tried")
             report.text("The least-squares fits, best first once each parameter has paid its price.")

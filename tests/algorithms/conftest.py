@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from geostat_toolbox import classFactory
@@ -9,3 +11,4 @@ def plugin(qgis_app, qgis_processing):
     loaded.initProcessing()
     yield loaded
     loaded.unload()
+    gc.collect()  # a layer that outlives QGIS crashes the interpreter when it is freed
