@@ -114,8 +114,8 @@ def _add_trials(report: Report, selection: Selection, names: Sequence[str]) -> N
     ensemble, best = selection.ensemble, max(each.log_score for each in selection.transforms)
     report.heading("What was tried, and why it won or lost")
     report.text(
-        f"Under each transform, {selection.count:,} samples were predicted from the others. The weight goes by how "
-        "probable the predictions made the true values, which judges both the estimate and its spread."
+        f"Under each transform, {selection.count:,} samples were predicted from the others. The weight goes by the "
+        "typical error (RMSE) and by the log score: how probable the predictions made the true values."
     )
     report.table(
         ("Transform", "RMSE", "Log score behind the best", "Weight"),
@@ -166,7 +166,7 @@ def _methods(estimator: EnsembleKriging, used: Sequence[str]) -> str:
         f"The mean was linear in {', '.join(used)} (external drift)." if used else "",
         "Variogram models with a nugget, with and without geometric anisotropy, were fitted by restricted maximum "
         "likelihood with weak priors. Models were weighted by their approximate marginal likelihood, and transforms "
-        "of the data by their leave-one-out log score.",
+        "of the data by their leave-one-out squared error and log score.",
         f"The estimate averages the back-transformed means of {len(ensemble.members)} model(s) ({families}; weight by "
         f"transform: {_transforms(ensemble)}).",
         "A linear trend in the coordinates was included in some or all of them."

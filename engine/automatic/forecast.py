@@ -35,7 +35,8 @@ class Forecast:
     floor: float | None = None
 
     def _at(self, widths: Array | float) -> Array:
-        values = sum(each.share * each.transform.inverse(each.mean + widths * each.stddev) for each in self.parts)
+        back = Power.inverse if self.floor is None else Power.continued
+        values = sum(each.share * back(each.transform, each.mean + widths * each.stddev) for each in self.parts)
         return np.maximum(values, -np.inf if self.floor is None else self.floor)
 
     @cached_property

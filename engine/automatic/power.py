@@ -65,6 +65,10 @@ class Power(Transform):
             return np.maximum(scores, 0) if self.zero else scores
         return self.origin + (np.square(np.maximum(scores, 0)) if self.power else np.exp(np.minimum(scores, 300)))
 
+    def continued(self, scores: Array) -> Array:
+        """The inverse, going on below 0 where zeros are set apart. A mean of several can then still reach 0."""
+        return np.sign(scores) * self.inverse(np.abs(scores)) if self.zero else self.inverse(scores)
+
     def forward_errors(self, values: Array, errors: Array) -> Array:
         if self.power == 1:
             return errors

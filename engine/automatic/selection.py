@@ -33,9 +33,9 @@ _PILOT = Family("exponential", anisotropic=True)
 _WINDOWS, _WINDOW_SAMPLES = 24, 250
 _TEMPERATURE = 2.0  # no family is the true one, so the evidence is taken at half its worth
 _TREND_PRICE = 1.0  # in evidence, for each coordinate
-_SHARPNESS = 3.0  # a transform's log-weight is this, times √n, times its mean log score
+_SHARPNESS = 3.0  # what the log score counts for, beside the logarithm of the squared error
 _COVARIATE_GAIN = 1.0  # in log-likelihood of the cross-validation errors
-_HOPELESS = 0.005  # a transform with a smaller share after one fit gets no more
+_HOPELESS = 0.025  # a transform with a smaller share after one fit gets no more
 _REFITTED, _OUTCLASSED = 4, 6.0  # how many families, and how far behind in evidence, go on to another transform
 _LEAST_WEIGHT = 0.04
 
@@ -51,10 +51,14 @@ class Trial:
 
 @dataclass(frozen=True)
 class TransformTrial:
-    """A transform's cross-validation: its RMSE, and the mean log-density that it gave the samples."""
+    """A transform's cross-validation: its RMSE, and the mean log-density that it gave the samples.
+
+    worth: the number of normal errors that would determine the RMSE as well. A few large errors make it small.
+    """
 
     transform: Power
     rmse: float
+    worth: float
     log_score: float
     trials: tuple[Trial, ...]
 
@@ -87,7 +91,7 @@ def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool 
         working = _working_set(samples.take(~isolated_outliers(samples)) if screen else samples)
         progress(0.05)
         pilots = [_pilot(working, each) for each in transforms]
-        columns, gains = _helpful_covariates(working, max(pilots, key=lambda each: each.log_score).trials[0].member)
+        columns, gains = _helpful_covariates(working, pilots[_shares(pilots, len(working)).argmax()].trials[0].member)
         reduced = with_covariates(working, columns)
         if len(columns) < len(gains):
             pilots = [_pilot(reduced, each) for each in transforms]
@@ -126,7 +130,7 @@ def _pilot(samples: Samples, transform: Power) -> TransformTrial:
 def _explore(samples: Samples, pilots: Sequence[TransformTrial]) -> list[TransformTrial]:
     """Every family under the most promising transform, and the best of them under its rivals."""
     shares = dict(zip(pilots, _shares(pilots, len(samples))))
-    first, *rivals = sorted(pilots, key=lambda each: -each.log_score)
+    first, *rivals = sorted(pilots, key=lambda each: -shares[each])
     progress(0.25)
     modes = sorted(_posterior(samples, first.transform).modes(), key=lambda each: -each.evidence)
     tried = [_with_trend(samples, first.transform, modes)]
@@ -172,7 +176,10 @@ def _judged(samples: Samples, transform: Power, modes: Sequence[tuple[Mode, int]
     errors = transform.moments(scores.estimate, scores.stddev**2)[0] - samples.values
     log_score = float(np.nanmean(_log_densities(samples.values, transform, scores)))
     trials.sort(key=lambda each: -each.evidence)
-    return TransformTrial(transform, math.sqrt(np.nanmean(errors**2)), log_score, tuple(trials))
+    rmse = math.sqrt(np.nanmean(errors**2))
+    return TransformTrial(
+        transform, rmse, 3 * len(samples) / np.nanmean((errors / rmse) ** 4), log_score, tuple(trials)
+    )
 
 
 def _log_densities(values: Array, transform: Power, scores: Prediction) -> Array:
@@ -207,7 +214,14 @@ def _helpful_covariates(samples: Samples, member: Member) -> tuple[tuple[int, ..
 
 
 def _shares(tried: Sequence[TransformTrial], count: int) -> Array:
-    return special.softmax([_SHARPNESS * math.sqrt(count) * each.log_score for each in tried])
+    """The log score finds the right shape, but a nearly right one can still have a badly biased mean.
+
+    So a lead in it counts ever less as it grows, while one in the squared error counts in full.
+    """
+    scores, errors = np.transpose([(each.log_score, each.rmse) for each in tried])
+    behind = _SHARPNESS * math.sqrt(count) * (scores.max() - scores)
+    worth = min(count, max(each.worth for each in tried))
+    return special.softmax(-np.log1p(behind) - math.sqrt(worth) * np.log(errors**2))
 
 
 def _pruned(weights: Array, most: int) -> Array:

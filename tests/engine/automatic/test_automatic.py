@@ -249,3 +249,10 @@ def test_samples_that_a_saved_ensemble_cannot_describe_are_refused():
 def test_far_from_the_samples_the_estimate_does_not_run_away():
     beyond = np.indices((12, 12)).reshape(2, -1).T * 1000.0 + [174_000, 326_000]
     assert zinc_kriging().predict(beyond).estimate.max() < 1.3 * ZINC.values.max()
+
+
+def test_a_logarithm_that_nearly_fits_does_not_inflate_the_mean():
+    train, test = split(
+        lambda z: stats.gamma(0.25).ppf(stats.norm.cdf(z)), 250, model=nugget_plus(0.2, "spherical", 0.8, 150)
+    )
+    assert automatic_kriging(train).predict(test.coordinates).estimate.mean() == approx(test.values.mean(), rel=0.3)
