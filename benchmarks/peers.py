@@ -18,7 +18,7 @@ def pykrige(job: str, points: np.ndarray, values: np.ndarray, centres: np.ndarra
     kriging = library.OrdinaryKriging(*points.T, values, "spherical", model)
     options = {"backend": "C", "n_closest_points": 32} if job == "nearest" else {"backend": "vectorized"}
     estimate, variance = kriging.execute("grid", centres, centres[::-1], **options)
-    return np.r_[np.ravel(estimate), np.sqrt(np.ravel(variance))]
+    return np.r_[np.asarray(estimate).ravel(), np.sqrt(np.asarray(variance)).ravel()]
 
 
 def gstools(job: str, points: np.ndarray, values: np.ndarray, centres: np.ndarray) -> np.ndarray:

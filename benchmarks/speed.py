@@ -202,6 +202,8 @@ def peer(name: str, job: Job, patience: float) -> Measured | str:
         subprocess.run([peer_python(), "-I", HERE / "peers.py", name, job.name, folder], check=True, timeout=patience)
     except subprocess.TimeoutExpired:
         return f"not done in {patience:g} s"
+    except subprocess.CalledProcessError:
+        return "failed"
     answer = np.load(folder / "answer.npy")
     return Measured(answer[0], harness.peak_memory(folder / "status.txt"), answer[1:])
 

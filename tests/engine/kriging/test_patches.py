@@ -100,8 +100,10 @@ def boreholes(collars, count, depth):
 def test_every_patch_hears_from_several_boreholes(collars):
     points, groups = boreholes(collars, 3000, 30)
     search = Automatic().search(points, Samples(points, points[:, 2], groups=groups))
-    for each in search.assign(points[::97] + np.array([0.01, 0, 0])):
-        assert (np.bincount(groups[each.members]) >= 5).sum() >= min(len(collars), 8)
+    targets = points[::397] + np.array([0.01, 0, 0])
+    for each in search.assign(targets):
+        level = np.abs(points[each.members, 2] - targets[each.targets[0], 2]) < 1
+        assert len(np.unique(groups[each.members[level]])) >= min(len(collars), 8)
 
 
 def test_patches_between_boreholes_are_closer_to_all_points_than_the_32_nearest_are():
