@@ -3,44 +3,12 @@ from functools import cache
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import (
-    AllPoints,
-    Automatic,
-    Grid,
-    Model,
-    Nearest,
-    Options,
-    Samples,
-    Sphere,
-    Structure,
-    ordinary_kriging,
-)
+from geostat_toolbox.engine import Automatic, Samples, Sphere
 from kit.data import nugget_plus
+from kit.layouts import INSIDE, MODELS, OUTSIDE, departures, estimators, fields, layouts
 
-MODELS = {
-    "spherical": nugget_plus(0.1, "spherical", 1.0, 200),
-    "exponential": Model([Structure("exponential", 1, 600)]),
-}
-COUNT = 1200
-RANDOM = np.random.default_rng(1)
-UNIFORM = RANDOM.uniform(0, 1000, (3 * COUNT, 2))
-ALONG = np.tile(np.linspace(0, 1000, COUNT // 6), 6)
-LAYOUTS = {
-    "uniform": UNIFORM[:COUNT],
-    "clusters": np.r_[UNIFORM[:100], UNIFORM[RANDOM.integers(100, 110, 1100)] + RANDOM.normal(0, 15, (1100, 2))],
-    "lines": np.c_[ALONG, np.repeat(np.linspace(50, 750, 6), COUNT // 6) + 0.2 * ALONG],
-    "gap": UNIFORM[np.hypot(*(UNIFORM - 500).T) > 350][:COUNT],
-}
-
-
-def fields(model, points, **others):
-    """Eight independent fields at once, so that no test rests on one lucky draw."""
-    lower = np.linalg.cholesky(model.covariance(points, points))
-    return Samples(points, lower @ np.random.default_rng(0).normal(size=(len(points), 8)), **others)
-
-
-def estimators(samples, model):
-    return [ordinary_kriging(samples, model, Options(each)) for each in (AllPoints(), Automatic(), Nearest(32))]
+LAYOUTS = layouts(1200)
+UNIFORM = LAYOUTS["uniform"]
 
 
 @cache
@@ -49,21 +17,14 @@ def on_layout(layout, model):
 
 
 def assert_closer_than_nearest(three, targets):
-    exact, patches, nearest = (each.predict(targets) for each in three)
-    for part in ("estimate", "stddev"):
-        ours, theirs = (np.mean((getattr(each, part) - getattr(exact, part)) ** 2) for each in (patches, nearest))
-        assert 0 < ours < theirs
+    for patches, nearest in departures(three, targets):
+        assert 0 < patches < nearest
 
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_patches_are_closer_to_all_points_than_the_32_nearest_are(layout, model):
-    around = Grid.from_extent((-600, -600, 1600, 1600), 110).centres()
-    inside, outside = (
-        Grid.from_extent((0, 0, 1000, 1000), 45).centres(),
-        around[(np.abs(around - 500) > 500).any(axis=1)],
-    )
-    for targets in (inside, outside, LAYOUTS[layout][::4] + 1.5):
+    for targets in (INSIDE, OUTSIDE, LAYOUTS[layout][::4] + 1.5):
         assert_closer_than_nearest(on_layout(layout, model), targets)
 
 
