@@ -54,7 +54,9 @@ def snapshot():
     facts = {}
     for algorithm in algorithms():
         parameters = algorithm.parameterDefinitions()
-        facts[f"{algorithm.id()} required"] = " ".join(each.name() for each in parameters if required(each))
+        # QGIS 3.22 calls a saved model invalid if it lacks a parameter that is not optional, even one with a default.
+        mandatory = [each.name() for each in parameters if not each.flags() & FLAG.FlagOptional]
+        facts[f"{algorithm.id()} required"] = " ".join(mandatory)
         for each in parameters:
             facts[f"{algorithm.id()} {each.name()}"] = " | ".join(
                 [each.type(), repr(each.defaultValue()), *choices(each)]

@@ -1,0 +1,45 @@
+"""The example models, run as the modeler runs them."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+from qgis.core import QgsProcessingModelAlgorithm
+
+from kit.data import EXAMPLES
+from kit.qgis import TEMP, Log, columns, read_raster, run
+
+ZINC = {"INPUT": str(EXAMPLES / "meuse.vrt"), "FIELD": "zinc"}
+AREA = str(EXAMPLES / "meuse_area.geojson")
+
+
+def run_model(name, **parameters):
+    """The model's outputs, by their labels."""
+    import processing
+
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(EXAMPLES.parent / f"{name}.model3"))
+    assert model.validate() == (True, [])
+    outputs = {each.name(): each.description() for each in model.destinationParameterDefinitions()}
+    results = processing.run(model, {**ZINC, **dict.fromkeys(outputs, TEMP), **parameters}, feedback=Log())
+    return {label: results[name] for name, label in outputs.items()}
+
+
+def kriged(model):
+    return read_raster(run("ordinarykriging", MODEL=model, MASK=AREA, OUTPUT=TEMP, **ZINC)["OUTPUT"])
+
+
+def test_variogram_fit_validate_and_krige_equals_the_steps_one_by_one():
+    table = run("variogram", TRANSFORM=1, OUTPUT=TEMP, **ZINC)["OUTPUT"]
+    expected = kriged(run("fitmodel", VARIOGRAM=table, OUTPUT_MODEL=TEMP)["OUTPUT_MODEL"])
+    assert_allclose(read_raster(run_model("variogram_to_map", TRANSFORM=1, MASK=AREA)["Estimate"]), expected)
+
+
+def test_the_anisotropy_tests_model_reaches_kriging():
+    expected = kriged(run("anisotropytest", TRANSFORM=1, OUTPUT_MODEL=TEMP, **ZINC)["OUTPUT_MODEL"])
+    assert_allclose(read_raster(run_model("anisotropy_to_map", TRANSFORM=1, MASK=AREA)["Estimate"]), expected)
+
+
+def test_realizations_reach_the_summary_by_polygon():
+    results = run_model("simulate_and_summarize", POLYGONS=AREA, THRESHOLDS="500", REALIZATIONS=8)
+    assert 330 < columns(results["Polygon results"])["mean"][0] < 480
+    probability = read_raster(results["Probability"])
+    assert set(probability[np.isfinite(probability)] * 8) == set(range(9))
