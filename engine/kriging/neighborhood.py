@@ -99,13 +99,18 @@ class AllPoints:
     """Every sample informs every target, through one factorization."""
 
     def search(self, points: Array, samples: Samples) -> Search:
-        needed = 3 * 8 * len(points) ** 2
+        self.require_memory(len(points))
+        return _Everything(len(points))
+
+    @staticmethod
+    def require_memory(count: int) -> None:
+        """Refuse so many samples that their system cannot be held. Ask before fitting a model to them."""
+        needed = 3 * 8 * count**2
         if needed > physical_memory() / 2:
             raise GeostatError(
-                f"Kriging with all {len(points):,} points needs about {needed / 1e9:,.0f} GB of memory, more than "
+                f"Kriging with all {count:,} points needs about {needed / 1e9:,.0f} GB of memory, more than "
                 "this computer can spare. Use the automatic neighbourhood, which comes close, or nearest points."
             )
-        return _Everything(len(points))
 
 
 class _Everything(Search):
