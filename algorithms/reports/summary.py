@@ -27,13 +27,13 @@ def summary_report(
 ) -> Report:
     report, unit = Report(f"Summary of {ensemble.raster.name}"), distance_unit(ensemble.raster.crs) or "map units"
     when = f" Tables and charts are for the first time, {ensemble.times[0]}." if ensemble.times else ""
-    sizes = f"volumes in {unit}³" if ensemble.levels else f"areas in {unit}²"
-    report.text(f"From {ensemble.count:,} realizations. Lengths are in {unit} and {sizes}.{when}")
+    size = unit + ("³" if ensemble.levels else "²")
+    report.text(f"From {ensemble.count:,} realizations. Lengths are in {unit} and {ensemble.measure}s in {size}.{when}")
     for each in maps:
         if each.look.classes:
             add_class_map(report, each, ensemble.classes, None)
     add_maps(report, [each for each in maps if not each.look.classes], None)
-    _add_whole(report, subjects[0], shares)
+    _add_whole(report, subjects[0], shares, size)
     for subject in subjects[1:]:
         _add_features(report, subject, shares)
     return report
@@ -48,15 +48,17 @@ def _statistics(quantity: Quantity, feature: int, shares: Sequence[float]) -> li
     return [values.mean(), float(spread(values)), *quantiles(values, shares)]
 
 
-def _add_whole(report: Report, whole: Subject, shares: Sequence[float]) -> None:
+def _add_whole(report: Report, whole: Subject, shares: Sequence[float], size: str) -> None:
     report.heading("The whole raster")
     report.table(["", *_headers(shares)], [[each.label, *_statistics(each, 0, shares)] for each in whole.quantities])
     report.facts({label: values[0, 0] for label, values in whole.facts.values()})
     known = [each for each in whole.quantities if np.isfinite(each.values[0, 0]).all()][:_MOST_PANELS]
     for each in known:
-        if each.field.endswith("_above") and each.values.shape[-1] > 1:
+        if "_above" in each.field and each.values.shape[-1] > 1:
             mean, _, low, high = map(format_number, _statistics(each, 0, (0.05, 0.95)))
-            report.verdict(f"The {each.label} is {mean} on average, and {low} to {high} in 90% of the realizations.")
+            report.verdict(
+                f"The {each.label} is {mean} {size} on average, and {low} to {high} in 90% of the realizations."
+            )
     if known:
         caption = "Each realization gives one value. The red line is their mean."
         report.chart(partial(_draw_histograms, known), caption, (9.0, 2.8 * -(-len(known) // 3)))
@@ -86,7 +88,8 @@ def _add_features(report: Report, subject: Subject, shares: Sequence[float]) -> 
     )
     for each in subject.quantities:
         rows = [[str(id_), *_statistics(each, feature, shares)] for feature, id_ in enumerate(ids)]
-        report.table([f"Feature, {each.label}", *_headers(shares)], rows)
+        report.text(f"The {each.label}:")
+        report.table(["Feature", *_headers(shares)], rows)
     labels, columns = zip(*subject.facts.values())
     report.table(["Feature", *labels], [[str(id_), *(each[row, 0] for each in columns)] for row, id_ in enumerate(ids)])
 

@@ -24,7 +24,7 @@ from ...engine.simulation.annealing_plan import (
 )
 from ...engine.simulation.objectives import PatternTarget, VariogramTarget
 from ...engine.transforms import NormalScore, Transform, declustering_weights
-from ...engine.variogram.fitting import FitOptions, fit_samples
+from ...engine.variogram.fitting import FitMethod, FitOptions, fit_samples
 from ...engine.variogram.model import Model
 from .cells import cell_mask, cell_steps, samples_in_cells
 from .classes import class_look
@@ -135,7 +135,9 @@ def _choose_model(run: Run, canvas: Canvas, survey: Survey | None, file: ModelFi
     default = None if is_discrete(samples.values) else NormalScore()
     use = resolve_use(run, samples, survey.provenance, file.provenance if file else None, default)
     if file is None:
-        return ModelFile(fit_samples(in_model_units(samples, use), options=FitOptions(bounded=True)).model, use)
+        # Likelihood may choose a sill far above the samples' variance, which their histogram cannot give.
+        options = FitOptions(method=FitMethod.LEAST_SQUARES, bounded=True)
+        return ModelFile(fit_samples(in_model_units(samples, use), options=options).model, use)
     in_model_units(samples, use)  # refuses values outside the transform's domain, by the field's name
     return ModelFile(file.model, use)
 
@@ -223,6 +225,9 @@ class Outcome:
                     f"That is more than 5%: the model expects a variance of {expected:.4g} on this grid, but the "
                     f"histogram has {setup.plan.variance:.4g}. Tick 'Scale the model to the histogram'."
                 )
+            thin = setup.file.model.nugget < 0.02 * expected
+            if thin and any(each.type in ("gaussian", "cubic", "matern") for each in setup.file.model.continuous):
+                return "That is more than 5%. Swaps cannot make a very smooth map: add a nugget of 2% of the sill."
         return "That is more than 5%. Allow more sweeps, shorten the longest lag, or check that the targets agree."
 
     def announce(self) -> None:

@@ -13,7 +13,7 @@ from typing import Union
 import numpy as np
 
 from ..arrays import Array
-from ..feedback import checkpoint
+from ..feedback import checkpoint, progress
 from .objectives import Canvas, PatternTarget, VariogramTarget
 
 Target = Union[VariogramTarget, PatternTarget]
@@ -23,6 +23,7 @@ MAX_SWEEPS = 400
 _SMALLEST_STRIDE = 16
 _BATCH_CELLS = (200, 4000)
 _ACCEPTANCE = 0.4
+_LARGE_TIE = 0.02
 _PATIENCE = 40  # sweeps in which the objective must fall by `_PROGRESS`, or the image counts as frozen
 _PROGRESS = 0.03
 
@@ -68,10 +69,17 @@ def anneal(
     while len(history) <= schedule.max_sweeps and max(chain.misfits) > schedule.tolerance:
         acceptance = chain.sweep(temperature)
         history.append((chain.objective, chain.misfits, temperature, acceptance))
+        progress(_share_done(history[0][1], chain.misfits, len(history) - 1, schedule))
         if len(history) > _PATIENCE and abs(chain.objective / history[-_PATIENCE][0] - 1) < _PROGRESS:
             break
         temperature *= schedule.cooling
     return chain.origins, Course(*map(np.array, zip(*history)))
+
+
+def _share_done(first: Sequence[float], misfits: Sequence[float], sweeps: int, schedule: Schedule) -> float:
+    """The misfit falls about exponentially."""
+    start, now, end = np.log(np.maximum([max(first), max(misfits), schedule.tolerance], 1e-9))
+    return float(np.clip((start - now) / max(start - end, 1e-9), sweeps / schedule.max_sweeps, 1))
 
 
 class _Chain:
@@ -88,7 +96,8 @@ class _Chain:
         strides = np.arange(_SMALLEST_STRIDE, int(self._limits[1]) + 500)
         self._strides = strides[(offsets % strides[:, None]).all(axis=1)]
         self._stride, self._reach = self._limits[0], 1.0
-        self._few_values = len(np.unique(image[canvas.inside])) <= 32
+        ties = np.unique(image[canvas.inside], return_counts=True)[1] / len(canvas.cells)
+        self._tied = float(ties[ties > _LARGE_TIE].sum())
 
     @property
     def origins(self) -> Array:
@@ -131,7 +140,7 @@ class _Chain:
 
     def _pairs(self, cells: Array) -> Array:
         """Partners (swaps, 2). As the image cools, only close values can still swap, so those are paired."""
-        if self._few_values:
+        if self._random.random() < self._tied:  # a large tie would only ever meet itself
             cells = self._random.permutation(cells)
         else:
             cells = cells[np.argsort(self._values[cells], kind="stable")]

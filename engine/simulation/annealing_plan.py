@@ -11,7 +11,7 @@ from scipy import special
 
 from ..arrays import Array
 from ..errors import GeostatError
-from ..feedback import quietly, warn
+from ..feedback import quietly, stage, warn
 from ..kriging.drift import Drift
 from ..parallel import map_tiles
 from ..samples import Samples
@@ -253,4 +253,8 @@ class Annealing:
         return values[origins], course
 
     def realizations(self, count: int) -> Iterator[tuple[Array, Course]]:
-        return map_tiles(self.realization, range(count), count)
+        def make(k: int) -> tuple[Array, Course]:
+            with stage(k / count, (k + 1) / count):
+                return self.realization(k)
+
+        return map_tiles(make, range(count))

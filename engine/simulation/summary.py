@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import Array, chunks
 from ..errors import GeostatError
 from ..feedback import checkpoint, progress
 from ..grid import Grid, Window
 from .coverage import Outline, cell_areas, ground_lengths, split_path
 
 _LINE_TILE = 512
+_MOST_RISES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,8 @@ def drape(
     ends = grid.to_map(segments[..., 0], segments[..., 1])
     flat = ground_lengths(ends[:, 0], ends[:, 1], geographic)
     lengths, plan = np.zeros((len(lines), realizations)), np.zeros(len(lines))
-    groups = _by_tile(segments.mean(axis=1), grid)
+    tiles = _by_tile(segments.mean(axis=1), grid)
+    groups = [each[part] for each in tiles for part in chunks(len(each), _MOST_RISES // realizations)]
     for done, group in enumerate(groups):
         corners = segments[group].reshape(-1, 2)
         window = _around(corners, grid)

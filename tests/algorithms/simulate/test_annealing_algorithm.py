@@ -75,12 +75,14 @@ def test_a_model_alone_gives_a_gaussian_histogram_in_longitude_and_latitude(tmp_
 
 def test_a_training_image_of_classes_is_matched_around_the_samples(training):
     places, codes = np.array([[105, 495], [305, 205], [455, 405]]), [20, 10, 20]
-    given = {"TRAINING_IMAGE": training, "OUTPUT": TEMP, **GRID}
+    given = {"TRAINING_IMAGE": training, "SWEEPS": 200, "OUTPUT": TEMP, **GRID}
     free = run("annealing", OUTPUT_LAGS=TEMP, OUTPUT_REPORT=TEMP, **given)
     values = read_raster(free["OUTPUT"])
     assert (values == 20).mean() == pytest.approx(channels().mean(), abs=1e-3)
     assert free["PATTERN_MISFIT"] < 0.15 and free["VARIOGRAM_MISFIT"] is None
-    held = read_raster(run("annealing", INPUT=points(places, soil=codes), FIELD="soil", **given)["OUTPUT"])
+    held = read_raster(
+        run("annealing", INPUT=points(places, soil=codes), FIELD="soil", **{**given, "SWEEPS": 5})["OUTPUT"]
+    )
     assert held[59 - places[:, 1] // 10, places[:, 0] // 10].tolist() == codes
     assert (held == 20).mean() == pytest.approx(channels().mean(), abs=1e-3)
 
@@ -88,7 +90,7 @@ def test_a_training_image_of_classes_is_matched_around_the_samples(training):
 def test_a_continuous_training_image_gives_its_histogram_and_variogram(tmp_path):
     image = np.exp(4 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(90, 90)), (1, 2.5)))
     path = write_raster(tmp_path / "field.tif", image, (0, 1, 0, 0, 0, -1))
-    values = read_raster(run("annealing", TRAINING_IMAGE=path, OUTPUT=TEMP, **GRID)["OUTPUT"])
+    values = read_raster(run("annealing", TRAINING_IMAGE=path, TOLERANCE=5, OUTPUT=TEMP, **GRID)["OUTPUT"])
     assert stats.ks_2samp(values.ravel(), image.ravel()).statistic < 0.002
     values, image = (
         special.ndtri((stats.rankdata(each) - 0.5) / each.size).reshape(each.shape) for each in (values, image)

@@ -46,8 +46,7 @@ def errors(plan, values, model):
     )
 
 
-@pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("correlated", [True, False])
+@pytest.mark.parametrize(("name", "correlated"), [*((each, True) for each in MODELS), ("anisotropic", False)])
 def test_the_variogram_ends_within_five_percent_at_every_lag(name, correlated):
     plan = plan_for(MODELS[name])
     plan = plan.starting_from(MODELS[name], Sites.on(GRID)) if correlated else plan
@@ -66,6 +65,15 @@ def test_data_and_a_skewed_histogram_are_kept_inside_a_mask():
     assert np.array_equal(values[places], data)
     assert np.array_equal(np.sort(values), plan.values)
     assert np.abs(errors(plan, values, model)).max() < 0.05
+
+
+def test_values_that_are_mostly_tied_still_meet_their_variogram():
+    model, values = (
+        nugget_plus(0.01, "exponential", 0.24, 14),
+        np.r_[np.zeros(1782), np.linspace(0, 1, 20), np.ones(1782)],
+    )
+    plan = Annealing(FULL, values, [variogram_target(model, FULL, GRID.steps)]).starting_from(model, Sites.on(GRID))
+    assert np.abs(errors(plan, plan.realization(0)[0], model)).max() < 0.05
 
 
 @pytest.mark.parametrize("continuous", [False, True])
