@@ -138,7 +138,7 @@ class Delivery:
                 stack.enter_context(RasterWriter(self.run, each.output, grid.grid, grid.crs, each.look))
                 for each in products
             ]
-            tiles = estimator.stream(self._tiles(grid, windows, places), len(windows), variance)
+            tiles = estimator.stream(self.tiles(grid, windows, places), len(windows), variance)
             for prediction in stack.enter_context(closing(tiles)):
                 window, cells = places.popleft()
                 filled = filled or not np.isnan(prediction.estimate).all()
@@ -152,7 +152,7 @@ class Delivery:
         bands = [f"{band} at z = {level:g}" for level in self.levels for band in product.look.bands]
         return replace(product, look=replace(product.look, bands=bands))
 
-    def _tiles(self, grid: OutputGrid, windows: list[Window], places: deque[tuple[Window, Array]]) -> Iterator[Support]:
+    def tiles(self, grid: OutputGrid, windows: list[Window], places: deque[tuple[Window, Array]]) -> Iterator[Support]:
         block = self.run.flag("BLOCK")
         for window in windows:
             points, cells = (

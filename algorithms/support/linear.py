@@ -10,6 +10,7 @@ from ...engine.errors import GeostatError
 from ...engine.estimator import Estimator
 from ...engine.kriging.drift import Drift
 from ...engine.kriging.methods import Options, krige
+from ...engine.kriging.neighborhood import AllPoints
 from ...engine.model_file import ModelFile
 from ...engine.provenance import Provenance
 from ...engine.variogram.fitting import Fit, FitOptions, fit_samples
@@ -92,6 +93,8 @@ def plan_use(
         settings=method.settings,
         neighborhood=read_neighborhood(run, saved.neighborhood if saved else None),
     )
+    if isinstance(use.neighborhood, AllPoints):  # before a fit keeps the user waiting for the refusal
+        AllPoints.require_memory(len(survey.samples))
     return resolve_use(run, survey.samples, use, saved)
 
 

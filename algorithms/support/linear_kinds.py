@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...engine.errors import GeostatError
+from ...engine.feedback import warn
 from ...engine.intrinsic.model import GeneralizedCovariance
 from ...engine.model_file import ModelFile
 from ...engine.multivariate.model import Coregionalization
@@ -32,6 +33,8 @@ def set_up_any(
     if kind is not Coregionalization and has_secondaries(run):
         raise GeostatError("The model is of one variable. Clear the secondary variables, or leave the model empty.")
     if kind is Model:
+        if method.name == "simpleupdatingkriging":
+            warn("This validates the model with ordinary kriging. Simple updating validates itself, with its classes.")
         return set_up(run, survey, method, file, covariates)
     if covariates:
         raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")

@@ -95,7 +95,7 @@ class SeriesDelivery(Delivery):
 
         def tiles() -> Iterator[tuple[Any, Support]]:
             places: deque[tuple[Window, Array]] = deque()
-            return ((places.popleft(), support) for support in self._tiles(grid, windows, places))
+            return ((places.popleft(), support) for support in self.tiles(grid, windows, places))
 
         kept = list(tiles()) if grid.grid.size * (16 if self.run.flag("BLOCK") else 1) <= _KEPT_CELLS else None
         variance, filled = any(each.variance for each in products), False
