@@ -62,7 +62,7 @@ class CategoricalSimulation(Algorithm):
     have the right proportions and patch sizes.
 
     Choose the points and the field, and run. Each band of the result is one realization, with the classes
-    numbered 1, 2, … as the log lists them. Summarize simulations turns it into each class's probability and area.
+    numbered 1, 2, … as the log lists them. Simulation summary turns it into each class's probability and area.
 
     Sequential indicator simulation gives each class its own variogram, and lets any two classes touch. Truncated
     Gaussian simulation cuts one hidden field into bands, which gives cleaner patches. Choose it where the classes

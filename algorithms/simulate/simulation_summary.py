@@ -44,7 +44,7 @@ class SimulationSummary(Algorithm):
     """
 
     id_ = "simulationsummary"
-    title = "Summarize simulations"
+    title = "Simulation summary"
     keywords = "realizations exceedance probability quantile uncertainty area volume total length zonal e-type"
 
     def definitions(self) -> Iterable[Any]:
