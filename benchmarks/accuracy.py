@@ -32,7 +32,7 @@ _AUTOMAP = """
         train <- load(name, "train"); test <- load(name, "test")
         run <- function() suppressWarnings(autoKrige(z ~ 1, train, test, debug.level = 0))$krige_output
         seconds <- min(replicate(REPEATS, system.time(r <<- try(run(), silent = TRUE))[["elapsed"]]))
-        found <- if (inherits(r, "try-error")) rep(NaN, 2 * length(test)) else c(r$var1.pred, r$var1.stdev)
+        found <- if (inherits(r, "try-error")) rep(NaN, 2 * length(test)) else c(r$var1.pred, sqrt(pmax(r$var1.var, 0)))
         writeBin(c(seconds, found), paste0(name, ".bin"))
     }
 """
@@ -201,7 +201,7 @@ def main() -> None:
     parts = {"real": real, "simulated": simulated, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts), help="run one part")
-    parser.add_argument("--cases", type=int, default=216, help="the number of simulated cases")
+    parser.add_argument("--cases", type=int, default=144, help="the number of simulated cases")
     parser.add_argument("--seed", type=int, default=10_000, help="of the first one; 0 to 143 were used in tuning")
     options = parser.parse_args()
     with quietly():

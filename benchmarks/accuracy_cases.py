@@ -19,6 +19,8 @@ DESIGNS = ("uniform", "clustered", "grid", "uniform", "lines", "preferential", "
 REAL_CASES = """
     data(jura); data(sic2004); data(sic97); data(walker)
     located <- function(points, name) data.frame(coordinates(points), points[[name]])
+    lake <- located(walker.exh, "V")
+    lake <- lake[!paste(lake$X, lake$Y) %in% paste(walker$X, walker$Y), ]
     set.seed(1)
     cases <- list(
         jura_cd = list(prediction.dat[c("Xloc", "Yloc", "Cd")], validation.dat[c("Xloc", "Yloc", "Cd")]),
@@ -26,7 +28,7 @@ REAL_CASES = """
         sic2004 = list(sic.val[c("x", "y", "dayx")], sic.test[c("x", "y", "dayx")]),
         sic2004_emergency = list(sic.val[c("x", "y", "joker")], sic.test[c("x", "y", "joker")]),
         sic97 = list(located(sic_obs, "rainfall"), located(sic_full[!sic_full$ID %in% sic_obs$ID, ], "rainfall")),
-        walker = list(located(walker, "V"), located(walker.exh, "V")[sample(78000, 2000), ])
+        walker = list(located(walker, "V"), lake[sample(nrow(lake), 2000), ])
     )
 """
 

@@ -131,12 +131,12 @@ class EnsembleKriging(Estimator):
         if not 0 < self.confidence < 1:
             raise GeostatError("The confidence must be above 0% and below 100%.")
         samples, floor = with_covariates(self.samples, self.ensemble.covariates), self.ensemble.floor
-        if floor is not None and (samples.values < floor).any():
+        outliers = isolated_outliers(samples) if self.ensemble.screen else np.zeros(len(samples), dtype=bool)
+        if floor is not None and (samples.values[~outliers] < floor).any():
             raise GeostatError(
                 f"The model allows no value below {floor:g}, but '{samples.name}' has some. "
                 "Leave the model empty to fit one to these samples."
             )
-        outliers = isolated_outliers(samples) if self.ensemble.screen else np.zeros(len(samples), dtype=bool)
         kept, branches = samples.take(~outliers), []
         for transform in self.ensemble.shares:
             members = [each for each in self.ensemble.members if each.transform == transform]
@@ -196,21 +196,30 @@ class EnsembleKriging(Estimator):
         return replace(self._conclude(self._moments(scores), forecast), extras=extras)
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        held_out = with_covariates(held_out, self.ensemble.covariates)
+        # The values only scale the measurement errors here, and an outlier may be too low to transform.
+        least = self.samples.values[~self.outliers].min()
+        raised = held_out.with_values(np.maximum(held_out.values, least), held_out.errors)
+        raised = with_covariates(raised, self.ensemble.covariates)
         scores = [
-            each.predict(partial(Kriging.predict_samples, held_out=each.transform.apply(held_out)))
+            each.predict(partial(Kriging.predict_samples, held_out=each.transform.apply(raised)))
             for each in self._branches
         ]
         return self._scored(scores, held_out.values)
 
     def leave_one_out(self) -> Prediction:
-        """The outliers are predicted too, from all the other samples."""
         scores = []
         for index, branch in enumerate(self._branches):
             with stage(index / len(self._branches), (index + 1) / len(self._branches)):
                 scores.append(branch.predict(Kriging.leave_one_out))
+        return self._with_outliers(self._scored(scores, self.samples.values[~self.outliers]))
+
+    def predict_folds(self, folds: Array) -> Prediction:
+        kept = replace(self, samples=self.samples.take(~self.outliers), ensemble=replace(self.ensemble, screen=False))
+        return self._with_outliers(Estimator.predict_folds(kept, folds[~self.outliers]))
+
+    def _with_outliers(self, prediction: Prediction) -> Prediction:
+        """Cross-validation counts the outliers too, each predicted from the samples that were kept."""
         kept, aside = np.flatnonzero(~self.outliers), np.flatnonzero(self.outliers)
-        prediction = self._scored(scores, self.samples.values[kept])
         if not len(aside):
             return prediction
         parts = [prediction, self.predict_samples(self.samples.take(aside))]

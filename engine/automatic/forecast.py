@@ -66,4 +66,4 @@ class Forecast:
         their width, and gets NaN.
         """
         errors = -self.score(observed)
-        return errors if self.floor is None else np.where((observed <= self.floor) & (errors < 0), np.nan, errors)
+        return errors if self.floor is None else np.where((observed == self.floor) & (errors < 0), np.nan, errors)

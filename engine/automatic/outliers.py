@@ -29,8 +29,10 @@ def isolated_outliers(samples: Samples) -> Array:
         return np.zeros(len(samples), dtype=bool)
     neighbours = _neighbours(samples)
     found = _beyond(values, neighbours, 0.0 if samples.errors is None else samples.errors)
-    if values.min() >= 0:
-        found &= _beyond(np.log(values) if values.min() > 0 else np.cbrt(values), neighbours)
+    low = found & (values < values[neighbours[:, 0]])
+    least = values[~low].min()
+    raised = np.maximum(values, least)
+    found &= low | _beyond(np.log(raised) if least > 0 else np.cbrt(raised - least), neighbours)
     if samples.covariates is not None:
         found &= _beyond(remove_drift(samples, Drift(external=True)).values, neighbours)
     return found & (found.sum() <= max(1, _MOST_SHARE * len(samples)))

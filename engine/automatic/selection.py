@@ -85,10 +85,11 @@ def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool 
     """``screen`` sets gross outliers aside. ``allow_negative`` lets results go below 0 though no sample does."""
     check_samples(samples, Drift(external=samples.covariates is not None))
     warn_if_few(samples)
+    samples = samples.take(~isolated_outliers(samples)) if screen else samples
     floor = 0.0 if samples.values.min() >= 0 and not allow_negative else None
     transforms, most = Power.candidates(samples.values, floor), 8 if len(samples) <= EXACT_UP_TO else 3
     with single_threaded():
-        working = _working_set(samples.take(~isolated_outliers(samples)) if screen else samples)
+        working = _working_set(samples)
         progress(0.05)
         pilots = [_pilot(working, each) for each in transforms]
         columns, gains = _helpful_covariates(working, pilots[_shares(pilots, len(working)).argmax()].trials[0].member)

@@ -32,6 +32,8 @@ _MISFIT_FLOOR = 0.015**2  # a closer fit than 1.5% follows the variogram's noise
 _MISFIT_PER_PARAMETER = 1.5  # each further parameter must divide the misfit by this
 _LIKELIHOOD_PER_PARAMETER = 1.5
 _REJECTION = 3.0  # gain in log-likelihood beyond which three parameters differ, at 90%
+_DECISIVE = 8.0  # the same at 99.9%, asked of a model that departs from the variogram
+_DEPARTURE = 0.3
 _RANGE_PRIOR = 2.0
 _NEGLIGIBLE = 1e-3
 _NESTING_PRICE, _AXES_PRICE = 1.0, 2.0  # in evidence
@@ -230,9 +232,19 @@ def _most_likely(
         flat_merit, flat = scored(likelihood.maximize(problem.fit([_NUGGET])))
         if flat_merit >= merit and (len(samples) >= _FEW_SAMPLES or not automatic):
             return flat.model, "restricted maximum likelihood"
-    if keep and merit - ranked[0][0] <= _REJECTION:
+    if keep and merit - ranked[0][0] <= (_DECISIVE if _departs(problem, best) else _REJECTION):
         return ranked[0][1].model, "weighted least squares, checked by likelihood"
     return best, method
+
+
+def _departs(problem: LeastSquares, model: Model) -> bool:
+    """Whether the model leaves the experimental variogram at a lag with many pairs.
+
+    The likelihood cares little for long distances, but simple kriging and simulation need the sill.
+    """
+    variogram = problem.variogram
+    filled = variogram.pairs >= np.median(variogram.pairs)
+    return bool((np.abs(problem.gamma(model) - variogram.gamma) > _DEPARTURE * variogram.gamma)[filled].any())
 
 
 def _is_biased(samples: Samples, drift: Drift) -> bool:

@@ -256,3 +256,10 @@ def test_a_logarithm_that_nearly_fits_does_not_inflate_the_mean():
         lambda z: stats.gamma(0.25).ppf(stats.norm.cdf(z)), 250, model=nugget_plus(0.2, "spherical", 0.8, 150)
     )
     assert automatic_kriging(train).predict(test.coordinates).estimate.mean() == approx(test.values.mean(), rel=0.3)
+
+
+def test_a_code_for_missing_values_changes_neither_the_transform_nor_the_floor():
+    coded = ZINC.with_values(np.r_[-9999, ZINC.values[1:]])
+    kriging = automatic_kriging(coded)
+    assert kriging.ensemble == automatic_kriging(ZINC.take(slice(1, None))).ensemble
+    assert cross_validate(kriging, np.arange(155) % 3).error[0] > 9999

@@ -172,3 +172,9 @@ def test_with_few_samples_the_priors_predict_better_than_least_squares(heard):
         )
     automatic, least_squares = np.square(errors).mean(axis=(0, 2))
     assert automatic < least_squares
+
+
+def test_a_slightly_likelier_model_does_not_replace_one_that_follows_the_variogram():
+    automatic, likeliest = (fit_samples(meuse(), options=FitOptions(method=FitMethod(index))).model for index in (0, 2))
+    assert Likelihood(meuse())(likeliest) > Likelihood(meuse())(automatic) + 3
+    assert automatic.sill == approx(reference()["fit"]["nugget"] + reference()["fit"]["sill"], rel=0.15)
