@@ -2,8 +2,8 @@
 
     python benchmarks/anisotropy_study.py [size] [power] [skewed] [compare]
 
-Each part prints a Markdown table; all of them take about half an hour on one core. The exit status is 1
-if a calibrated test's rate on isotropic fields lies outside 2 to 9%.
+Each part prints a Markdown table, and takes minutes. The exit status is 1 if a
+calibrated test's rate on isotropic fields lies outside 2 to 9%.
 """
 
 import sys

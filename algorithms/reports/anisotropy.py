@@ -21,10 +21,7 @@ from .figures import BLUE, GREY, RED, SERIES, colormap, draw_raster, map_axes, t
 from .page import Report
 from .variogram import describe_values
 
-_COMPASS = (
-    *("north–south", "north-northeast–south-southwest", "northeast–southwest", "east-northeast–west-southwest"),
-    *("east–west", "west-northwest–east-southeast", "northwest–southeast", "north-northwest–south-southeast"),
-)
+_COMPASS = ("north–south", "northeast–southwest", "east–west", "northwest–southeast")
 _WIDEST_R = 12.0
 
 
@@ -53,7 +50,7 @@ def describe_outcome(outcome: Outcome) -> str:
     if outcome.anisotropic:
         return (
             f"The field is anisotropic ({p_value}). Values stay alike {1 / ellipse.ratio:.1f} times as far along "
-            f"azimuth {ellipse.azimuth:.0f}° ({_COMPASS[round(ellipse.azimuth / 22.5) % 8]}) as across it."
+            f"azimuth {ellipse.azimuth:.0f}° (roughly {_COMPASS[round(ellipse.azimuth / 45) % 4]}) as across it."
         )
     if outcome.uncertainty.ratio_interval(outcome.level)[1] < 1:
         return (
@@ -80,6 +77,7 @@ def _draw_data(axes: Any, analysis: Anisotropy, solid: bool) -> None:
     axes.plot(*outline.T, color="white", lw=3.5)
     axes.plot(*outline.T, "-" if solid else "--", color=RED, lw=1.8)
     map_axes(axes)
+    axes.set_adjustable("box")
     axes.set_title("The ellipse over the data")
 
 

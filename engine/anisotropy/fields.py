@@ -23,7 +23,7 @@ from .slopes import Gridding, raster_tensor
 
 MIN_SAMPLES = 20
 MOST_IN_LIKELIHOOD = 2000
-_CLUSTERS, _CLUSTER_SIDE = 60, 5
+_CLUSTERS, _CLUSTER_SIDE, _SCALES = 60, 5, 4
 _CENTRES, _AROUND_A_CENTRE, _CELLS_AROUND = 60, 150, 40  # the part of equation 2.21 that is summed
 
 
@@ -31,6 +31,11 @@ def _checked(samples: Samples) -> Samples:
     samples.require(MIN_SAMPLES, "Estimating anisotropy", "Add samples, or assume that the field is isotropic")
     samples.require_variation()
     return samples
+
+
+def _strides(count: int) -> Array:
+    """How many samples apart a cluster's members are: from neighbours up to nearly the single samples' spacing."""
+    return np.rint(np.geomspace(1, max(1, math.sqrt(count / MOST_IN_LIKELIHOOD) / 1.5), _SCALES)).astype(int)
 
 
 def _topped_up(clusters: Array, shuffled: Array) -> Array:
@@ -61,7 +66,11 @@ class Scattered:
         if self.count <= MOST_IN_LIKELIHOOD:
             return order
         order = order[np.random.default_rng(0).permutation(self.count)]
-        return _topped_up(cKDTree(self._points).query(self._points[order[:_CLUSTERS]], _CLUSTER_SIDE**2)[1], order)
+        clusters = [
+            order[cKDTree(self._points[order[: self.count // stride**2]]).query(seeds, _CLUSTER_SIDE**2)[1]]
+            for stride, seeds in zip(_strides(self.count), np.split(self._points[order[:_CLUSTERS]], _SCALES))
+        ]
+        return _topped_up(np.array(clusters), order)
 
     @property
     def subset(self) -> Samples:
@@ -136,6 +145,7 @@ class Gridded:
         if self.count > MOST_IN_LIKELIHOOD:
             cells = np.random.default_rng(0).choice(cells, MOST_IN_LIKELIHOOD, replace=False)
             offsets = np.mgrid[:_CLUSTER_SIDE, :_CLUSTER_SIDE].reshape(2, 1, -1) - _CLUSTER_SIDE // 2
+            offsets = offsets * np.repeat(_strides(self.count), _CLUSTERS // _SCALES)[:, None]
             around = np.array(np.unravel_index(cells[:_CLUSTERS], self.grid.shape))[..., None] + offsets
             clusters = np.ravel_multi_index(tuple(around), self.grid.shape, mode="clip")
             cells = _topped_up(clusters[self._known.flat[clusters]], cells)

@@ -90,6 +90,14 @@ def test_a_large_raster_with_oblong_cells_and_a_gap_gives_its_ellipse():
     assert analysis.ellipse.ratio == pytest.approx(1 / 3, abs=0.07)
 
 
+def test_the_subset_of_many_points_is_distinct_and_ignores_their_order():
+    random = np.random.default_rng(0)
+    samples = Samples(random.random((6000, 2)), random.normal(size=6000))
+    one, two = (Scattered(each).subset for each in (samples, samples.take(random.permutation(6000))))
+    assert len(set(one.values)) == 2000
+    assert_allclose(one.values, two.values)
+
+
 @pytest.mark.parametrize(
     ("count", "change", "expected"),
     [
