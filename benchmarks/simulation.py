@@ -18,16 +18,35 @@ job = {"INPUT": points(places, z=values), "FIELD": "z", "MODEL": harness.MODEL_F
 job.update(EXTENT=harness.EXTENT, OUTPUT=TEMP)
 
 
-def roughness(maps: np.ndarray) -> np.ndarray:
-    """The semivariance along the rows at lags of 1, 10 and 50 cells."""
-    return np.array([np.mean((maps[..., lag:] - maps[..., :-lag]) ** 2) / 2 for lag in (1, 10, 50)])
+LAGS = (1, 10, 50)
+ROWS, COLUMNS = np.random.default_rng(0).integers(0, 450, (2, 20_000))
+
+
+def exact_variogram() -> np.ndarray:
+    """What conditional realizations have on average at those cells and lags, by simple kriging with all samples."""
+    covariance, gammas = harness.MODEL.covariance, []
+    inverse, first = np.linalg.inv(covariance(places, places)), np.c_[20 * COLUMNS + 10, harness.SIDE - 20 * ROWS - 10]
+    for lag in LAGS:
+        change = covariance(first + np.array([20.0 * lag, 0]), places) - covariance(first, places)
+        weights = change @ inverse
+        explained = np.mean((weights @ values) ** 2 - (weights * change).sum(axis=1)) / 2
+        gammas.append(harness.MODEL.gamma_along(20 * lag)[0] + explained)
+    return np.array(gammas)
+
+
+def variogram_ratios(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The realizations' semivariance along the rows over the exact one, and its standard error."""
+    steps = np.array([maps[:, ROWS, COLUMNS + lag] - maps[:, ROWS, COLUMNS] for lag in LAGS])
+    ratios = np.mean(steps**2 / 2, axis=2).T / exact_variogram()
+    return ratios.mean(axis=0), ratios.std(axis=0, ddof=1) / np.sqrt(len(maps))
 
 
 def speed() -> None:
-    call = "krige(z ~ 1, samples, grid, model, nmax = 32, nsim = 20, beta = 0)"
+    call = "{set.seed(1); krige(z ~ 1, samples, grid, model, nmax = 32, nsim = 20, beta = 0)}"
     peer, expected = harness.gstat(places, values, call, "unlist(r@data)")
     expected = expected.reshape(20, 500, 500)
     print(f"gstat, 20 realizations of 500 × 500 cells: {peer:.1f} s")
+    print(f"its variogram over the exact one at {LAGS} cells: {variogram_ratios(expected)[0].round(3)}")
     for (name, method), target in zip(METHODS.items(), (40, None, 1)):
         seconds, result = harness.best_time(
             lambda method=method: run("gaussiansimulation", METHOD=method, REALIZATIONS=20, CELL_SIZE=20, **job),
@@ -37,13 +56,13 @@ def speed() -> None:
         # Two independent means of 20 differ by their standard errors, which makes this 1.
         variance = (maps.var(axis=0, ddof=1) + expected.var(axis=0, ddof=1)).mean() / 20
         misfit = np.sqrt(np.mean((maps.mean(axis=0) - expected.mean(axis=0)) ** 2) / variance)
-        ratios = roughness(maps) / roughness(expected)
+        ratios, errors = variogram_ratios(maps)
         print(
             f"{name}: {seconds:.2f} s, {peer / seconds:.1f} times as fast (target {target or 'none'}); means differ "
-            f"by {misfit:.2f} standard errors; variogram over gstat's {np.round(ratios, 3)}"
+            f"by {misfit:.2f} standard errors; variogram over the exact one {ratios.round(3)}"
         )
-        if misfit > 1.2 or np.abs(ratios - 1).max() > 0.05:
-            sys.exit("The realizations disagree with gstat's.")
+        if misfit > 1.2 or (np.abs(ratios - 1) > 4 * errors).any():
+            sys.exit("The realizations disagree with gstat's mean or with the exact variogram.")
 
 
 def memory(name: str) -> None:

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..kriging.covariance import Covariance
 from ..kriging.drift import CONSTANT, Drift, regress
 from ..kriging.neighborhood import build_tree
+from ..parallel import interruptibly
 from ..samples import Samples
 from ..spacetime.model import SpaceTimeModel
 from ..transforms import declustering_weights
@@ -56,7 +57,7 @@ class Transect:
 def along_maps(model: Covariance, points: Array, maps: int, azimuth: float, reach: float) -> Transect:
     """Pairs within each of several ``maps`` of the same places, up to ``reach`` or half their extent."""
     places, random = points[: len(points) // maps, :2], np.random.default_rng(0)
-    tree, direction, pairs = build_tree(places), unit_vector(azimuth)[:2], []
+    tree, direction, pairs = interruptibly(lambda: build_tree(places)), unit_vector(azimuth)[:2], []
     longest = min(reach, float(np.ptp(places @ direction)) / 2)
     for lag in longest * (np.arange(1, _LAGS + 1) / _LAGS) ** 1.5 if longest else ():
         first = random.choice(len(places), min(len(places), _PAIRS), replace=False)
