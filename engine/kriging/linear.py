@@ -18,6 +18,7 @@ from ..feedback import warn
 from ..parallel import interruptibly, map_tiles
 from ..samples import Samples, as_columns
 from ..support import Support
+from ..variogram.model import Model
 from .covariance import Covariance
 from .drift import CONSTANT, DriftModel, regress
 from .equations import Equations, Targets, Want
@@ -63,7 +64,7 @@ class Kriging(Estimator):
         samples.require(1, "Kriging")
         self.model.check_dimensions(samples.dimensions)
         points = self.model.search_space(samples.coordinates)
-        object.__setattr__(self, "search", self.neighborhood.search(points, samples))
+        object.__setattr__(self, "search", self._index(points))
         basis = self.drift.basis(samples)
         columns, values = basis(samples.coordinates, samples.covariates), as_columns(samples.values) - self.mean
         # Kriging the residuals from an overall fit changes nothing where a neighbourhood determines
@@ -88,6 +89,11 @@ class Kriging(Estimator):
         object.__setattr__(self, "_trend", trend)
         object.__setattr__(self, "equations", replace(equations, noise=noise + nugget))
         object.__setattr__(self, "_whole", None if self.search.local else self._factor_whole())
+
+    def _index(self, points: Array) -> Search:
+        if type(self.neighborhood) is Automatic and isinstance(self.model, Model):
+            return self.neighborhood.search(points, self.samples, self.model)
+        return self.neighborhood.search(points, self.samples)
 
     def _factor_whole(self) -> System:
         work = partial(self._shared_system, np.arange(len(self.samples)), True)

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..arrays import Array, chunks
 from ..samples import Samples
+from ..variogram.model import Model
 from .neighborhood import (
     AREA_SAMPLES,
     AllPoints,
@@ -30,8 +31,9 @@ from .neighborhood import (
 from .skeleton import Boreholes, Skeleton
 
 _ALL_POINTS_UP_TO = 500
-_BOX_SAMPLES = 72
-_MARGIN = 0.15  # on each side, as a share of the box
+_NOISINESS = (2.0, 4.0)  # between these, patches grow from the first to the second of the sizes below
+_BOX_SAMPLES = (72, 150)
+_MARGIN = (0.15, 0.3)  # on each side, as a share of the box
 _INSET = 0.08  # of the outer probes, as a share of the patch: its very edge has no weight
 _RING_DEPTH = 16  # nearest samples taken at each probe
 _RING_SAMPLES = 300
@@ -47,12 +49,27 @@ _DEEPEST = 40  # halvings of each axis; samples at one place can never be told a
 class Automatic:
     """All points up to 500 samples; beyond that, smoothly blended patches."""
 
-    def search(self, points: Array, samples: Samples) -> Search:
+    def search(self, points: Array, samples: Samples, model: Model | None = None) -> Search:
+        """With the ``model``, the patches of a map grow where it smooths over many samples."""
         if len(points) <= _ALL_POINTS_UP_TO:
             return AllPoints().search(points, samples)
+        noisiness = _noisiness(points, samples, model) if model and len(samples.axes) <= 2 else 0.0
         if samples.curved and np.abs(points[:, 2]).max() < _GENTLE_CURVE * np.hypot(*points[:, :2].T).max():
-            return _OnMap(Patches(_flattened(points), samples.groups))
-        return Patches(points, samples.groups)
+            return _OnMap(Patches(_flattened(points), samples.groups, noisiness))
+        return Patches(points, samples.groups, noisiness)
+
+
+def _noisiness(points: Array, samples: Samples, model: Model) -> float:
+    """The variance of the noise over that of the field's bends, between typical neighbours.
+
+    Where it is high, near samples do not screen far ones, and the map is too smooth to hide a seam.
+    """
+    rows = np.argsort(points[:, 0], kind="stable")[:: len(points) // 250]
+    lags = samples.coordinates[query(build_tree(points), points[rows], 5)[:, -1]] - samples.coordinates[rows]
+    bends = 2 * model.gamma(lags) - model.gamma(2 * lags) / 2 - 1.5 * model.nugget
+    noise = model.nugget + (0.0 if samples.errors is None else samples.errors[rows] ** 2)
+    with np.errstate(over="ignore"):
+        return float(np.median(noise / np.maximum(bends, 1e-300)))
 
 
 def _flattened(points: Array) -> Array:
@@ -98,7 +115,8 @@ class _Shares(NamedTuple):
 
 
 class Patches(Search):
-    def __init__(self, points: Array, groups: Array | None = None) -> None:
+    def __init__(self, points: Array, groups: Array | None = None, noisiness: float = 0.0) -> None:
+        self._capacity, self._margin = (np.interp(noisiness, _NOISINESS, each) for each in (_BOX_SAMPLES, _MARGIN))
         self._tree = build_tree(points)
         crowded = groups is not None and np.unique(groups, return_counts=True)[1].max() > _RING_DEPTH
         self._groups = Boreholes(points, groups) if groups is not None and crowded else None
@@ -119,7 +137,7 @@ class Patches(Search):
         lows, sizes, counts, inside = [], [], [], []
         for level in itertools.count():
             held = np.bincount(box, minlength=len(corners))
-            split = (held > _BOX_SAMPLES) & (level < _DEEPEST * dimensions)
+            split = (held > self._capacity) & (level < _DEEPEST * dimensions)
             moving = split[box]
             lows.append(corners[~split])
             sizes.append(np.tile(size, (len(lows[-1]), 1)))
@@ -131,13 +149,13 @@ class Patches(Search):
             axis = level % dimensions
             size[axis] /= 2
             position = (points[sample, axis] - corners[box, axis]) / size[axis]
-            low, high = (np.abs(position - middle) <= 0.5 + _MARGIN + 1e-6 for middle in (0.5, 1.5))
+            low, high = (np.abs(position - middle) <= 0.5 + self._margin + 1e-6 for middle in (0.5, 1.5))
             box, sample = np.r_[box[low], box[high] + len(corners)], np.r_[sample[low], sample[high]]
             corners = np.concatenate([corners, corners + size * (np.arange(dimensions) == axis)])
         size = np.concatenate(sizes)
         # One row per axis, and one column per patch.
-        self._low = np.ascontiguousarray((np.concatenate(lows) - _MARGIN * size).T)
-        self._span = np.ascontiguousarray((1 + 2 * _MARGIN) * size.T)
+        self._low = np.ascontiguousarray((np.concatenate(lows) - self._margin * size).T)
+        self._span = np.ascontiguousarray((1 + 2 * self._margin) * size.T)
         self._high = self._low + self._span
         self._inside, self._starts = np.concatenate(inside), np.r_[0, np.cumsum(np.concatenate(counts))]
 
@@ -197,7 +215,7 @@ class Patches(Search):
             pairs, starts = np.flatnonzero(inside), np.arange(len(patches) + 1) * count
             counts = np.diff(np.searchsorted(pairs, starts))
             targets, weights = pairs - starts[:-1].repeat(counts), np.ones(len(pairs))
-            for axis, ramps in enumerate((highs - lows) * (2 * _MARGIN / (1 + 2 * _MARGIN))):
+            for axis, ramps in enumerate((highs - lows) * (2 * self._margin / (1 + 2 * self._margin))):
                 after, before = most[axis].take(targets), least[axis].take(targets)
                 ramp = ramps.repeat(counts) + (after - before)
                 weights *= _smooth_step((after - lows[axis].repeat(counts)) / ramp)

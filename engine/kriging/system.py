@@ -147,7 +147,9 @@ class System:
             products = cross @ self._duals[:, near].T
             whitened = cross if prior is None else self.factor.solve_sparse(cross, near)
         else:
-            products = cross @ self._duals.T
+            # For two or three columns, a matrix product spends most of its time on copying ``cross``.
+            few = len(self._duals) <= 3
+            products = np.stack([cross @ each for each in self._duals], axis=1) if few else cross @ self._duals.T
             whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)
         count = self._values.shape[-2]
         excess = drift @ transposed(self._to_basis) - products[..., count:]

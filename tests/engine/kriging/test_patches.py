@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Automatic, Samples, Sphere
+from geostat_toolbox.engine import AllPoints, Automatic, Options, Samples, Sphere, ordinary_kriging
 from kit.data import nugget_plus
 from kit.layouts import INSIDE, MODELS, OUTSIDE, departures, estimators, fields, layouts
 
@@ -43,6 +43,19 @@ def test_patches_leave_no_terraces_in_gaps_and_outside_the_data(layout, north):
     line = np.c_[np.linspace(250, 750, 251) if north > 0 else np.linspace(0, 1000, 251), np.full(251, north)]
     exact, patches = (np.diff(each.predict(line).estimate, axis=0) for each in on_layout(layout, "exponential")[:2])
     assert np.abs(patches - exact).max() < 0.4 * np.abs(exact).max()
+
+
+@pytest.mark.parametrize("model", [nugget_plus(1, "spherical", 1, 400), nugget_plus(0.05, "gaussian", 1, 300)])
+def test_grown_patches_bend_more_as_all_points_do_where_the_model_smooths_widely(model):
+    class Unaware(Automatic):
+        """Not told the model."""
+
+    line, samples = np.c_[np.linspace(0, 1000, 501), np.linspace(300, 700, 501)], fields(model, UNIFORM)
+    exact, grown, plain = (
+        np.diff(ordinary_kriging(samples, model, Options(each)).predict(line, variance=False).estimate, 2, axis=0)
+        for each in (AllPoints(), Automatic(), Unaware())
+    )
+    assert np.std(grown - exact) < np.std(plain - exact)
 
 
 @pytest.mark.parametrize("span", [2, 50, 170])
