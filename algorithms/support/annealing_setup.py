@@ -208,7 +208,9 @@ class Outcome:
         found, plan = [], self.setup.plan
         if (misfit := self.variogram_misfit) is not None:
             text = f"The variogram is within {misfit:.1%} of its target at all {len(self.gammas[0])} lags."
-            found.append((text if misfit <= GOOD_VARIOGRAM else f"{text} {self._remedy()}", misfit <= GOOD_VARIOGRAM))
+            if misfit > GOOD_VARIOGRAM:
+                text = f"The variogram misses its target by up to {misfit:.1%}. {self._remedy()}"
+            found.append((text, misfit <= GOOD_VARIOGRAM))
         if (misfit := self.pattern_misfit) is not None:
             text = f"At most {misfit:.1%} of the patterns differ from the training image's."
             others = "the model, " * bool(self.setup.file) + "the samples and " * bool(len(plan.places))
@@ -222,13 +224,13 @@ class Outcome:
             expected = dispersion(setup.file.model, setup.canvas.sites.cells)
             if not 0.85 < expected / setup.plan.variance < 1.15:
                 return (
-                    f"That is more than 5%: the model expects a variance of {expected:.4g} on this grid, but the "
+                    f"The model expects a variance of {expected:.4g} on this grid, but the "
                     f"histogram has {setup.plan.variance:.4g}. Tick 'Scale the model to the histogram'."
                 )
             thin = setup.file.model.nugget < 0.02 * expected
             if thin and any(each.type in ("gaussian", "cubic", "matern") for each in setup.file.model.continuous):
-                return "That is more than 5%. Swaps cannot make a very smooth map: add a nugget of 2% of the sill."
-        return "That is more than 5%. Allow more sweeps, shorten the longest lag, or check that the targets agree."
+                return "Swaps cannot make a very smooth map: add a nugget of 2% of the sill."
+        return "Allow more sweeps, shorten the longest lag, or check that the model fits the samples."
 
     def announce(self) -> None:
         for text, good in self.verdicts():

@@ -12,7 +12,7 @@ import numpy as np
 from ...engine.arrays import Array
 from ...engine.document import Node
 from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
+from ...engine.feedback import inform, quietly, warn
 from ...engine.indicators.model import Coding, IndicatorModel
 from ...engine.model_file import ModelFile
 from ...engine.provenance import Provenance
@@ -167,7 +167,10 @@ def _read_samples(run: Run, file: ModelFile[Any] | None, saved: Saved) -> tuple[
         survey = read_censored_survey(run)
         if saved.coding and saved.coding.thresholds and not run.given("THRESHOLDS"):
             return survey, saved.coding
-        return survey, read_thresholds(run, survey.samples, file)
+        with quietly():  # its warnings are about kriging, which leaves some censored samples out
+            coding = read_thresholds(run, survey.samples, file)
+        inform(f"Thresholds: {', '.join(coding.labels)}.")
+        return survey, coding
     if run.given("THRESHOLDS"):
         raise GeostatError(f"Classes have no thresholds. Clear them, or change {run.label('VALUES')}.")
     saved_coding(file, classes=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, chunks
 from ..errors import GeostatError
-from ..feedback import checkpoint, stage
+from ..feedback import checkpoint, progress, stage
 from ..grid import Grid
 from ..indicators.model import IndicatorModel
 from ..indicators.order import correct_classes, correct_order
@@ -50,6 +50,7 @@ class IndicatorSimulation(ClassSimulation):
         self._codes = (codes if model.coding.classes else codes.cumsum(axis=1)[:, :-1]).astype(np.float32)
         self._path, members = self._lay_path(neighbours)
         points, start = self._points[self._path], len(self._data)
+        progress(0.1)
 
         def solve(rows: Array) -> tuple[Array, Array, list[Array]]:
             own, near = start + rows, members[rows]

@@ -40,7 +40,8 @@ def test_data_histogram_and_variogram_are_all_kept(model):
     wanted = [MODEL.gamma_along(*lag)[0] for lag in zip(lags["distance"], lags["azimuth"])]
     assert found == pytest.approx(lags["gamma"], rel=1e-5) and wanted == pytest.approx(lags["target"])
     assert np.abs(found / wanted - 1).max() == pytest.approx(result["VARIOGRAM_MISFIT"], abs=1e-5)
-    assert result["VARIOGRAM_MISFIT"] < 0.05 and lags["distance"].max() > 130
+    assert result["VARIOGRAM_MISFIT"] < 0.05
+    assert 0.75 * MODEL.range < lags["distance"].max() <= MODEL.range  # the last ring inside the range
 
 
 def test_the_defaults_need_only_the_data_and_their_model_repeats_the_run(tmp_path):

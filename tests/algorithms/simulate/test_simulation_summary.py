@@ -156,14 +156,14 @@ def test_memory_does_not_grow_with_the_raster(tmp_path, monkeypatch):
     peaks, cached, read = [], [], ensemble.Raster.read
     monkeypatch.setattr(ensemble.Raster, "read", lambda *given: cached.append(gdal.GetCacheUsed()) or read(*given))
     for rows in (600, 2400):
-        path = write_raster(tmp_path / f"{rows}.tif", np.ones((4, rows, 600)), TRANSFORM)
+        path = write_raster(tmp_path / f"{rows}.tif", np.resize(VALUES, (4, rows, 600)), TRANSFORM)
         zone = layer("Polygon", [box(150_003, 450_003 - 10 * rows, 155_000, 450_000)])
         tracemalloc.start()
         run("simulationsummary", INPUT=path, THRESHOLDS="0", POLYGONS=zone, OUTPUT=TEMP, OUTPUT_POLYGONS=TEMP)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        peaks.append([tracemalloc.get_traced_memory()[1], max(cached) - cached[0]])
+        cached.clear()
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
-    assert max(cached) - min(cached) < 4 * 2400 * 600 * 8 / 3
+    assert (np.array(peaks[1]) < 1.2 * np.array(peaks[0])).all()  # NumPy's arrays, and GDAL's cache
 
 
 def test_outputs_are_named_and_styled(raster, tmp_path):
