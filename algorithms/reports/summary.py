@@ -25,7 +25,7 @@ _MOST_PANELS = 6
 def summary_report(
     ensemble: Ensemble, maps: Sequence[RasterWriter], subjects: Sequence[Subject], shares: Sequence[float]
 ) -> Report:
-    report, unit = Report(f"Summary of {ensemble.raster.name}"), distance_unit(ensemble.raster.crs) or "map units"
+    report, unit = Report(f"Summary of {ensemble.name}"), distance_unit(ensemble.raster.crs) or "map units"
     when = f" Tables and charts are for the first time, {ensemble.times[0]}." if ensemble.times else ""
     size = unit + ("³" if ensemble.levels else "²")
     report.text(f"From {ensemble.count:,} realizations. Lengths are in {unit} and {ensemble.measure}s in {size}.{when}")

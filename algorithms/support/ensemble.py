@@ -21,6 +21,7 @@ class Ensemble:
     """bands: (times, levels, realizations), the number of each one's band.
 
     levels, times: empty for plain maps, where ``bands`` has one of each.
+    name: the variable's, from the bands' descriptions; else the layer's.
     classes: the names of the values 1, 2, ..., if they are classes.
     """
 
@@ -32,6 +33,8 @@ class Ensemble:
         self.geographic = bool(raster.crs.isValid() and raster.crs.isGeographic())
         self.bands, self.times, self.levels = _arrange(raster)
         self.classes = class_names(raster)
+        variable, found, _ = raster.dataset.GetRasterBand(1).GetDescription().rpartition(" realization ")
+        self.name = variable if found else raster.name
 
     @property
     def count(self) -> int:

@@ -78,7 +78,7 @@ class Subject:
         for each in self.quantities:
             columns.update(each.columns(shares))
         columns.update({name: values.ravel() for name, (_, values) in self.facts.items()})
-        title, style = f"{ensemble.raster.name} by {self.kind}", styles.by_value(first, columns[first])
+        title, style = f"{ensemble.name} by {self.kind}", styles.by_value(first, columns[first])
         self.shapes.write(run, output, title, columns, style, len(ensemble.bands))
 
 
@@ -93,7 +93,7 @@ def write_values(run: Run, ensemble: Ensemble, subjects: Sequence[Subject]) -> N
         for each in subject.quantities:
             column = columns.setdefault(each.field, np.full(len(features) * rows, np.nan))
             column[columns["kind"] == subject.kind] = each.values.ravel()
-    write_table(run, "OUTPUT_TABLE", f"{ensemble.raster.name} by realization", columns)
+    write_table(run, "OUTPUT_TABLE", f"{ensemble.name} by realization", columns)
 
 
 def numbered(field: str, index: int) -> str:
@@ -102,7 +102,7 @@ def numbered(field: str, index: int) -> str:
 
 
 def cell_statistics(ensemble: Ensemble, events: Events, shares: Sequence[float]) -> list[CellStatistic]:
-    name = ensemble.raster.name
+    name = ensemble.name
     if ensemble.classes:
         chances = [f"P({each})" for each in ensemble.classes]
         look = class_look(f"{name} most frequent class", ["most frequent class"], ensemble.classes)

@@ -173,6 +173,13 @@ def test_outputs_are_named_and_styled(raster, tmp_path):
     assert layers["zinc probability"].renderer().classificationMax() == 1
 
 
+def test_outputs_are_named_after_the_simulated_variable(raster, tmp_path):
+    dataset = gdal.Open(raster, gdal.GA_Update)
+    dataset.GetRasterBand(1).SetDescription(lay_out(1)[0].describe("lead"))
+    del dataset
+    assert set(run_and_load("simulationsummary", {"OUTPUT": tmp_path / "mean.tif"}, INPUT=raster)) == {"lead mean"}
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
