@@ -45,8 +45,12 @@ from .multivariate.model import Coregionalization
 from .multivariate.variograms import cross_variograms
 from .provenance import Provenance
 from .samples import Samples
+from .simulation.annealing_plan import Annealing, Histogram, training_targets, variogram_target
+from .simulation.categories import class_shares
 from .simulation.gaussian import GaussianSimulation, SimulationOptions, gaussian_simulation
+from .simulation.indicator import IndicatorSimulation
 from .simulation.sites import Sites
+from .simulation.truncated import TruncatedGaussian, fit_hidden
 from .simulation.unconditional import SimulationMethod, Technique
 from .spacetime.fitting import fit_spacetime_samples
 from .spacetime.folds import station_folds, time_folds
@@ -69,6 +73,7 @@ from .variogram.terms import Free, Term
 __all__ = [
     "AllPoints",
     "Anisotropy",
+    "Annealing",
     "Automatic",
     "BoxCox",
     "Cancelled",
@@ -93,9 +98,11 @@ __all__ = [
     "GeostatWarning",
     "Grid",
     "Gridded",
+    "Histogram",
     "IndicatorKriging",
     "IndicatorMethod",
     "IndicatorModel",
+    "IndicatorSimulation",
     "InverseDistance",
     "JointDensity",
     "LagEstimator",
@@ -124,9 +131,11 @@ __all__ = [
     "Support",
     "Technique",
     "Term",
+    "TruncatedGaussian",
     "Validation",
     "VariogramMap",
     "automatic_kriging",
+    "class_shares",
     "cokriging",
     "compare_anisotropy",
     "cross_validate",
@@ -134,6 +143,7 @@ __all__ = [
     "experimental_variogram",
     "external_drift_kriging",
     "fit_coregionalization",
+    "fit_hidden",
     "fit_indicators",
     "fit_model",
     "fit_pooled",
@@ -159,6 +169,8 @@ __all__ = [
     "spatial_folds",
     "station_folds",
     "time_folds",
+    "training_targets",
     "universal_kriging",
     "variogram_cloud",
+    "variogram_target",
 ]

@@ -36,7 +36,7 @@ class DefineModel(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield structures_parameter("One row per structure; leave the cells that do not apply empty.", optional=False)
-        yield variogram_parameter("From Variogram. The report draws the model over it.")
+        yield variogram_parameter("Variogram table", "From Variogram. The report draws the model over it.")
         yield from [p.model_output(on=True), p.report_output()]
 
     def execute(self, run: Run) -> None:

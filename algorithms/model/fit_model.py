@@ -52,7 +52,7 @@ class FitModel(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from sample_parameters(optional=True)
-        yield variogram_parameter("From Variogram, in place of the sample points.")
+        yield variogram_parameter("Or a variogram table", "From Variogram, in place of the sample points.")
         yield map_parameter()
         yield p.choice(
             "METHOD",

@@ -97,7 +97,7 @@ class SimulationReport:
         if target is not None and len(found) >= _FEWEST_FOR_VERDICT:
             gap, good = self._check.histogram_gap()
             report.verdict(
-                f"The realizations' cumulative distribution is within {gap:.0%} of its target."
+                f"The realizations' cumulative distribution is up to {gap:.0%} off its target."
                 + ("" if good else " Check the transform and the sill, and mask out what the samples do not cover."),
                 good,
             )
@@ -132,7 +132,7 @@ class SimulationReport:
         if check.count >= _FEWEST_FOR_VERDICT:
             gap, good = check.variogram_gap()
             report.verdict(
-                f"At the shorter lags, the realizations' mean variogram is within {gap:.0%} of the model."
+                f"At the shorter lags, the realizations' mean variogram is up to {gap:.0%} off the model."
                 + ("" if good else " That is more than chance explains: check that the model fits the samples."),
                 good,
             )

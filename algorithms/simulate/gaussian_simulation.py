@@ -50,7 +50,7 @@ def _mean_parameters() -> list[Any]:
     return p.advanced(
         p.number(
             "MEAN",
-            "Known mean",
+            "Mean",
             "In the data's units. Empty: the mean is unknown, and its uncertainty is part of the realizations. "
             "Without samples, it is then the model file's mean, or 0 in the model's units.",
         ),

@@ -23,8 +23,8 @@ from .run import Run
 from .vector_writer import write_table
 
 
-def variogram_parameter(help: str) -> Any:
-    return p.layer("VARIOGRAM", "Variogram table", help, [p.TABLE], optional=True)
+def variogram_parameter(label: str, help: str) -> Any:
+    return p.layer("VARIOGRAM", label, help, [p.TABLE], optional=True)
 
 
 def variogram_columns(variogram: ExperimentalVariogram, provenance: Provenance) -> dict[str, Any]:
