@@ -67,7 +67,9 @@ class AutomaticKriging(KrigingAlgorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *drift_parameters(), *destination_parameters()]
-        yield p.number("CONFIDENCE", "Confidence (%)", "How often the true value lies within the bounds.", 90, 1, 99.9)
+        yield p.number(
+            "CONFIDENCE", "Confidence level (%)", "How often the true value lies within the bounds.", 90, 1, 99.9
+        )
         yield p.text("THRESHOLDS", "Thresholds", "Such as 200, 500. Each gets the probability of being exceeded.")
         yield from p.advanced(
             p.model_file("One that Automatic kriging wrote, to repeat its map. Empty: the models are chosen anew."),

@@ -53,7 +53,7 @@ class SimulationSummary(Algorithm):
         yield p.layer("POLYGONS", "Polygons", "Areas to summarize, such as catchments.", [p.POLYGONS], optional=True)
         yield p.layer("LINES", "Lines", "Routes to lay over the surface.", [p.LINES], optional=True)
         yield from p.advanced(
-            p.text("QUANTILES", "Quantiles", "In percent, or as fractions if none is above 1.", "5, 50, 95"),
+            p.text("QUANTILES", "Quantiles", "In percent, or as fractions if all are below 1.", "5, 50, 95"),
             p.text("LIMITS", "Limits for a polygon's mean", "For the fields p_exceed. Empty: the thresholds."),
             p.number(
                 "Z_FACTOR",
@@ -78,7 +78,7 @@ class SimulationSummary(Algorithm):
 
     def execute(self, run: Run) -> None:
         ensemble = Ensemble(run, "INPUT")
-        events, shares = _read_events(run, ensemble), _read_quantiles(run)
+        events, shares = _read_events(run, ensemble), [each / 100 for each in run.percents("QUANTILES", ends=True)]
         _check(run, ensemble, events)
         polygons = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", ensemble.raster, polygons=True)
         lines = read_shapes(run, "LINES", "OUTPUT_LINES", ensemble.raster, polygons=False)
@@ -109,13 +109,6 @@ def _read_events(run: Run, ensemble: Ensemble) -> Events:
     if ensemble.classes:
         return Events(tuple(range(1, len(ensemble.classes) + 1)), classes=True)
     return Events(tuple(dict.fromkeys(run.numbers("THRESHOLDS"))))
-
-
-def _read_quantiles(run: Run) -> list[float]:
-    given = list(dict.fromkeys(run.numbers("QUANTILES")))
-    if not given or min(given) < 0 or max(given) > 100:
-        raise GeostatError(f"{run.label('QUANTILES')} must be percentages from 0 to 100, such as 5, 50, 95.")
-    return [each / 100 for each in given] if max(given) > 1 else given
 
 
 def _read_thicknesses(run: Run, ensemble: Ensemble) -> list[float]:

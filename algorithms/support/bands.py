@@ -1,8 +1,7 @@
 """What each band of a raster of realizations holds.
 
 Bands run through the levels, then the times, then the realizations. Each has the metadata item
-REALIZATION, counted from 1, and where they apply LEVEL and TIME. The raster's own item VALUES says
-whether they are classes or numbers.
+REALIZATION, counted from 1, and where they apply LEVEL and TIME.
 """
 
 from __future__ import annotations
@@ -37,8 +36,7 @@ def lay_out(count: int, levels: Sequence[float] = (), times: Sequence[str] = ())
     return [Band(k, level, time) for k in range(1, count + 1) for time, level in maps]
 
 
-def tag_bands(dataset: Any, bands: Sequence[Band], classes: bool = False) -> None:
-    dataset.SetMetadataItem("VALUES", "classes" if classes else "numbers")
+def tag_bands(dataset: Any, bands: Sequence[Band]) -> None:
     for number, band in enumerate(bands, 1):
         for key, value in (("REALIZATION", band.realization), ("LEVEL", band.level), ("TIME", band.time)):
             if value is not None:
@@ -59,7 +57,3 @@ def read_bands(dataset: Any) -> list[Band]:
         raise GeostatError(
             "A band's REALIZATION or LEVEL metadata is not a number. Simulate the raster anew."
         ) from None
-
-
-def holds_classes(dataset: Any) -> bool:
-    return bool(dataset.GetMetadataItem("VALUES") == "classes")

@@ -36,7 +36,6 @@ from .neighborhoods import neighborhood_parameters, read_neighborhood
 from .probability_products import (
     class_products,
     field_names,
-    read_percents,
     targets_are_areas,
     threshold_outputs,
     threshold_products,
@@ -79,7 +78,7 @@ class Job:
 def krige_thresholds(
     run: Run, file: ModelFile[Any] | None, method: IndicatorMethod, covariates: NumericCovariates | ClassMap | None
 ) -> None:
-    percents, survey = read_percents(run), read_censored_survey(run, covariates)
+    percents, survey = run.percents("QUANTILES"), read_censored_survey(run, covariates)
     coding = read_thresholds(run, survey.samples, file)
     if len(coding) < 4 and run.wants("OUTPUT_MEAN", "OUTPUT_STDDEV", "OUTPUT_QUANTILES"):
         warn(

@@ -10,7 +10,6 @@ import numpy as np
 from qgis.core import QgsMapLayer, QgsWkbTypes
 
 from ...engine.arrays import Array
-from ...engine.errors import GeostatError
 from ...engine.estimator import Prediction
 from ...engine.indicators.kriging import IndicatorKriging, misclassification, most_likely
 from ...engine.indicators.model import Coding
@@ -69,14 +68,6 @@ def field_names(prefix: str, labels: Sequence[str]) -> list[str]:
 def targets_are_areas(run: Run) -> bool:
     source = run.source("TARGETS")
     return source is not None and QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PolygonGeometry
-
-
-def read_percents(run: Run) -> list[float]:
-    """QUANTILES. A list in which all are below 1 is read as fractions."""
-    levels = sorted(set(run.numbers("QUANTILES")))
-    if not levels or not all(0 < each < 100 for each in levels):
-        raise GeostatError("Quantiles must lie between 0 and 100 percent. Write them like 5, 50, 95.")
-    return [100 * each for each in levels] if max(levels) < 1 else levels
 
 
 def _probabilities(run: Run, output: str, coding: Coding, look: Look) -> Product:

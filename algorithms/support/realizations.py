@@ -147,7 +147,7 @@ class Canvas:
         bands = lay_out(self.count, self.levels, self.times.labels if self.times else ())
 
         def annotate(dataset: Any) -> None:
-            tag_bands(dataset, bands, look.classes)
+            tag_bands(dataset, bands)
             if look.annotate:
                 look.annotate(dataset)
 

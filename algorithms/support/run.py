@@ -108,6 +108,13 @@ class Run(Listener):
             return []
         return parse_list(";".join(map(str, value)) if isinstance(value, list) else str(value), self.label(name))
 
+    def percents(self, name: str, ends: bool = False) -> list[float]:
+        """A list of percentages, rising; ``ends`` allows 0 and 100. If all are below 1, they are read as fractions."""
+        levels = sorted(set(self.numbers(name)))
+        if not levels or not all(0 < each < 100 or (ends and each in (0, 100)) for each in levels):
+            raise GeostatError(f"{self.label(name)} must be percentages between 0 and 100, such as 5, 50, 95.")
+        return [100 * each for each in levels] if max(levels) < 1 else levels
+
     def fields(self, name: str) -> list[str]:
         return list(self._get("Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields", name, []))
 

@@ -39,7 +39,7 @@ _FOR_POINTS = (
 
 def raster_parameters() -> list[Any]:
     return [
-        p.raster("RASTER", "Raster", "In place of the sample points. NoData cells are left out.", optional=True),
+        p.raster("RASTER", "Or a raster", "In place of the sample points. NoData cells are left out.", optional=True),
         *p.advanced(p.integer("BAND", "Raster band", "The band that holds the values.", 1, 1)),
     ]
 

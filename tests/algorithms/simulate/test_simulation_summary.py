@@ -186,7 +186,7 @@ def test_outputs_are_named_after_the_simulated_variable(raster, tmp_path):
         ({"OUTPUT_PROBABILITY": TEMP}, "needs a threshold"),
         ({"OUTPUT_POLYGONS": TEMP}, "needs polygons"),
         ({"OUTPUT_LINES": TEMP}, "needs lines"),
-        ({"QUANTILES": "5, 150"}, "from 0 to 100"),
+        ({"QUANTILES": "5, 150"}, "between 0 and 100"),
         ({"Z_FACTOR": 0}, "above 0"),
     ],
 )
