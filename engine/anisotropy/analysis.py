@@ -53,6 +53,12 @@ def _power(matrices: Array, exponent: float, floor: float = 1e-300) -> Array:
     return vectors * np.maximum(values, floor)[..., None, :] ** exponent @ transposed(vectors)
 
 
+def _inflation(terms: Terms, spreads: Array) -> Array:
+    """The spreads of the score's terms over that of Gaussian ones, and at least 1 in each direction."""
+    root = _power(terms.shape_information, -0.5)
+    return _power(root @ spreads @ root, 1.0, floor=1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """A fitted shape vector, its covariance, and the errors (replicates, 2) that simulated fields gave."""
@@ -102,7 +108,7 @@ class Anisotropy:
     def _isotropic(self) -> Terms:
         design = Design(self.subset.coordinates)
         with single_threaded():
-            return maximize(Terms(design, design.start), self._values, isotropic=True)
+            return maximize(Terms(design, design.start), self._values, hold_shape=True)
 
     @cached_property
     def _anisotropic(self) -> Terms:
@@ -111,7 +117,7 @@ class Anisotropy:
         parameters[SHAPE] = self.slopes.vector * min(1, _BOLDEST_START / max(-math.log(self.slopes.ratio), 1e-9))
         with single_threaded():
             start = max(circle, Terms(circle.design, parameters), key=lambda each: each.log_likelihood(self._values))
-            return maximize(start, self._values, isotropic=False)
+            return maximize(start, self._values, hold_shape=False)
 
     @property
     def ellipse(self) -> Ellipse:
@@ -155,6 +161,20 @@ class Anisotropy:
         errors = scores[1:] @ _power(inflation, 0.5) @ root
         return Uncertainty(self._anisotropic.parameters[SHAPE], root @ inflation @ root, errors)
 
+    def one_step_from(self, ellipse: Ellipse, replicates: int = REPLICATES, seed: int = 0) -> Uncertainty:
+        """The estimate after one scoring step from an ellipse, and its errors if that ellipse is the true one."""
+        fitted, parameters = self._anisotropic, self._isotropic.parameters.copy()
+        parameters[SHAPE] = ellipse.vector
+        with single_threaded():
+            terms = maximize(Terms(fitted.design, parameters), self._values, hold_shape=True)
+            fields = simulate(terms.model(self._values), self.subset.coordinates, replicates, seed)
+            scores = terms.shape_scores(itertools.chain([self._values[:, None]], fields))[0]
+            # Away from the fit, a true difference would itself count as inflation.
+            inflation = _inflation(fitted, fitted.shape_scores([self._values[:, None]])[1])[0]
+        root = _power(terms.shape_information, -0.5)
+        errors = scores[1:] @ root @ _power(inflation, 0.5) @ root
+        return Uncertainty(ellipse.vector + scores[0] @ root @ root, root @ inflation @ root, errors)
+
     def _scores(self, terms: Terms, replicates: int, seed: int) -> tuple[Array, Array]:
         """The standardized shape scores of the data (row 0) and of fields simulated from ``terms``.
 
@@ -164,6 +184,5 @@ class Anisotropy:
         with single_threaded():
             fields = simulate(terms.model(self._values), self.subset.coordinates, replicates, seed)
             scores, spreads = terms.shape_scores(itertools.chain([self._values[:, None]], fields))
-        root = _power(terms.shape_information, -0.5)
-        inflation = _power(root @ spreads @ root, 1.0, floor=1.0)
+        root, inflation = _power(terms.shape_information, -0.5), _inflation(terms, spreads)
         return np.einsum("kab,kb->ka", _power(inflation, -0.5), scores @ root), inflation[0]

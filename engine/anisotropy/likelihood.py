@@ -213,12 +213,12 @@ def _on_samples(weights: Array) -> Array:
     return np.concatenate([-weights.sum(axis=-1, keepdims=True), weights], axis=-1)
 
 
-def maximize(start: Terms, values: Array, isotropic: bool) -> Terms:
-    """Fisher scoring within the bounds. ``isotropic`` leaves the shape as it is."""
+def maximize(start: Terms, values: Array, hold_shape: bool) -> Terms:
+    """Fisher scoring within the bounds."""
     terms, best, reach = start, start.log_likelihood(values), 1.0
     low, high = start.design.bounds
     for _ in range(_MOST_STEPS):
-        score, longest = terms.score(values), reach * _LONGEST_STEP * [1, 1, 1, not isotropic, not isotropic]
+        score, longest = terms.score(values), reach * _LONGEST_STEP * [1, 1, 1, not hold_shape, not hold_shape]
         limits = np.maximum(low - terms.parameters, -longest), np.minimum(high - terms.parameters, longest)
         step = _ascent(score, terms.information, *limits)
         expected = step @ score - step @ terms.information @ step / 2
