@@ -14,12 +14,12 @@ from ..reports.anisotropy_comparison import add_comparison, describe_comparison,
 from ..reports.page import Report
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.directional import Subject, confidence_parameter, read_level, simulation_parameters
+from ..support.anisotropy.directional import Subject, confidence_parameter, read_level, simulation_parameters
+from ..support.anisotropy.surfaces import read_band
 from ..support.models import degree_parameter, in_model_units, resolve_use, transform_parameter
 from ..support.raster_reader import Raster
 from ..support.run import Run
 from ..support.space import Space
-from ..support.surfaces import read_band
 from ..support.survey import cleaning_parameters, read_survey
 from ..support.variography import Variable
 from ..support.vector_writer import write_table

@@ -16,10 +16,16 @@ from ..reports.page import Report
 from ..reports.variogram import add_model_curves, add_structures
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.directional import Subject, confidence_parameter, planar_parameters, read_level, simulation_parameters
+from ..support.anisotropy.directional import (
+    Subject,
+    confidence_parameter,
+    planar_parameters,
+    read_level,
+    simulation_parameters,
+)
+from ..support.anisotropy.surfaces import raster_parameters, read_surface, uses_raster
 from ..support.models import announce_model
 from ..support.run import Run
-from ..support.surfaces import raster_parameters, read_surface, uses_raster
 from ..support.survey import sample_parameters
 from ..support.variography import read_variable
 from ..support.vector_writer import write_table

@@ -22,8 +22,8 @@ from ..support.algorithm import Algorithm
 from ..support.covariates import drift_parameters, read_drifts
 from ..support.models import announce_model, in_model_units, transform_parameter
 from ..support.run import Run
-from ..support.series import Series, read_series, series_parameters
-from ..support.series_models import POOLED, fit_chosen, model_type_parameters, series_use
+from ..support.spacetime.models import POOLED, fit_chosen, model_type_parameters, series_use
+from ..support.spacetime.series import Series, read_series, series_parameters
 from ..support.survey import cleaning_parameters
 from ..support.variogram_table import variogram_columns
 from ..support.vector_writer import write_table

@@ -13,13 +13,13 @@ from ..reports.page import Report
 from ..reports.variogram import add_cloud, add_lag_table, add_variogram
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.cross_variography import deliver_cross_variograms, has_several_variables
-from ..support.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
+from ..support.anisotropy.raster_variograms import write_raster_variogram
+from ..support.anisotropy.surfaces import raster_parameters, uses_raster
+from ..support.indicators.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
 from ..support.models import read_model_file
-from ..support.raster_variograms import write_raster_variogram
+from ..support.multivariate.cross_variography import deliver_cross_variograms, has_several_variables
+from ..support.multivariate.secondaries import secondary_parameters
 from ..support.run import Run
-from ..support.secondaries import secondary_parameters
-from ..support.surfaces import raster_parameters, uses_raster
 from ..support.survey import Survey, sample_parameters
 from ..support.variogram_table import write_variogram
 from ..support.variography import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters

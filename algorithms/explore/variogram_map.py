@@ -13,10 +13,10 @@ from ..reports.page import Report
 from ..reports.variogram_map import add_variogram_map
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.directional import check_curvature, planar_parameters
-from ..support.map_raster import write_map
+from ..support.anisotropy.directional import check_curvature, planar_parameters
+from ..support.anisotropy.map_raster import write_map
+from ..support.anisotropy.surfaces import raster_parameters, read_surface, uses_raster
 from ..support.run import Run
-from ..support.surfaces import raster_parameters, read_surface, uses_raster
 from ..support.survey import sample_parameters
 from ..support.variography import read_variable
 

@@ -7,11 +7,17 @@ from ...engine.indicators.kriging import IndicatorMethod
 from ...engine.indicators.model import Coding
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.classes import class_cleaning_parameters, class_sample_parameters, read_classes
 from ..support.covariates import drift_parameters, read_drifts
-from ..support.indicators import indicator_model_parameters, saved_coding
-from ..support.probabilities import Job, common_outputs, common_parameters, krige_indicators, read_indicator_file
-from ..support.probability_products import class_outputs
+from ..support.indicators.classes import class_cleaning_parameters, class_sample_parameters, read_classes
+from ..support.indicators.probabilities import (
+    Job,
+    common_outputs,
+    common_parameters,
+    krige_indicators,
+    read_indicator_file,
+)
+from ..support.indicators.probability_products import class_outputs
+from ..support.indicators.thresholds import indicator_model_parameters, saved_coding
 from ..support.run import Run
 
 

@@ -4,14 +4,14 @@ from typing import Any
 
 from ...engine.multivariate.model import Coregionalization
 from ..reports.page import Report
-from ..support.cokriging import set_up_cokriging
 from ..support.covariates import NumericCovariates
 from ..support.kriging import KrigingAlgorithm
 from ..support.linear import Method, Setup
 from ..support.linear_kinds import add_any_setup
 from ..support.models import read_model_file
+from ..support.multivariate.cokriging import set_up_cokriging
+from ..support.multivariate.secondaries import collocated_covariates, secondary_parameters
 from ..support.run import Run
-from ..support.secondaries import collocated_covariates, secondary_parameters
 from ..support.survey import Survey
 
 

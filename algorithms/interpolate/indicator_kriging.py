@@ -9,11 +9,16 @@ from ...engine.indicators.kriging import IndicatorMethod
 from ...engine.model_file import ModelFile
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.class_map import class_map_parameters, read_class_map
 from ..support.covariates import drift_parameters, read_drifts
-from ..support.indicators import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..support.probabilities import common_parameters, krige_thresholds, read_indicator_file, threshold_results
-from ..support.probability_products import quantiles_parameter
+from ..support.indicators.class_map import class_map_parameters, read_class_map
+from ..support.indicators.probabilities import (
+    common_parameters,
+    krige_thresholds,
+    read_indicator_file,
+    threshold_results,
+)
+from ..support.indicators.probability_products import quantiles_parameter
+from ..support.indicators.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
 from ..support.run import Run
 from ..support.survey import sample_parameters
 

@@ -5,10 +5,15 @@ from typing import Any
 
 from ...engine.indicators.kriging import IndicatorMethod
 from ..support.algorithm import Algorithm
-from ..support.class_map import class_map_parameters, require_class_map
-from ..support.indicators import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..support.probabilities import common_parameters, krige_thresholds, read_indicator_file, threshold_results
-from ..support.probability_products import quantiles_parameter
+from ..support.indicators.class_map import class_map_parameters, require_class_map
+from ..support.indicators.probabilities import (
+    common_parameters,
+    krige_thresholds,
+    read_indicator_file,
+    threshold_results,
+)
+from ..support.indicators.probability_products import quantiles_parameter
+from ..support.indicators.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
 from ..support.run import Run
 from ..support.survey import sample_parameters
 

@@ -10,7 +10,7 @@ from ...engine.kriging.methods import Options
 from ...engine.validation import Validation, cross_validate
 from ..reports.class_map import add_class_table, add_updating_gain
 from ..reports.page import Report
-from ..support.class_map import class_map_parameters, require_class_map
+from ..support.indicators.class_map import class_map_parameters, require_class_map
 from ..support.kriging import KrigingAlgorithm
 from ..support.linear import Method, Setup, set_up
 from ..support.models import read_model_file

@@ -21,10 +21,10 @@ from ..support.linear import Method, result_parameters
 from ..support.models import transform_parameter
 from ..support.neighborhoods import neighborhood_parameters
 from ..support.run import Run
-from ..support.series import Series, read_series, read_times, series_parameters, times_parameter
-from ..support.series_delivery import SeriesDelivery
-from ..support.series_models import SeriesSetup, model_type_parameters, read_series_model, set_up_series
-from ..support.series_validation import TIME_SCHEMES, report_validation, validate
+from ..support.spacetime.delivery import SeriesDelivery
+from ..support.spacetime.models import SeriesSetup, model_type_parameters, read_series_model, set_up_series
+from ..support.spacetime.series import Series, read_series, read_times, series_parameters, times_parameter
+from ..support.spacetime.validation import TIME_SCHEMES, report_validation, validate
 from ..support.survey import cleaning_parameters, error_parameters
 from ..support.validation import scheme_parameters, validation_outputs
 

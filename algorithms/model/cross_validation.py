@@ -16,11 +16,11 @@ from ..support.further import further_parameters
 from ..support.linear import Method
 from ..support.linear_kinds import KINDS, add_any_setup, set_up_any
 from ..support.models import model_parameter, read_model_file, transform_parameter
+from ..support.multivariate.secondaries import secondary_parameters
 from ..support.neighborhoods import neighborhood_parameters
 from ..support.run import Run
-from ..support.secondaries import secondary_parameters
-from ..support.series import series_parameters, time_parameters, uses_time
-from ..support.series_validation import TIME_SCHEMES, validate_series
+from ..support.spacetime.series import series_parameters, time_parameters, uses_time
+from ..support.spacetime.validation import TIME_SCHEMES, validate_series
 from ..support.survey import cleaning_parameters, error_parameters, height_parameters, read_survey
 from ..support.validation import read_folds, scheme_parameters, validation_outputs, write_validation
 

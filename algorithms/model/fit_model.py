@@ -12,11 +12,11 @@ from ..reports.variogram import add_fit
 from ..reports.variogram_map import add_variogram_map
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.cross_variography import deliver_coregionalization, has_several_variables
-from ..support.map_raster import fit_map, map_parameter
+from ..support.anisotropy.map_raster import fit_map, map_parameter
 from ..support.models import announce_model, check_table_use
+from ..support.multivariate.cross_variography import deliver_coregionalization, has_several_variables
+from ..support.multivariate.secondaries import secondary_parameters
 from ..support.run import Run
-from ..support.secondaries import secondary_parameters
 from ..support.structure_table import constraints_parameter, read_terms, structures_parameter
 from ..support.survey import error_parameters, sample_parameters
 from ..support.variogram_table import read_variogram, variogram_parameter

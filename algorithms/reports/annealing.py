@@ -8,8 +8,8 @@ import numpy as np
 
 from ...engine.provenance import Provenance
 from ..support import styles
-from ..support.annealing_setup import GOOD_VARIOGRAM, Outcome
 from ..support.run import Run
+from ..support.simulation.annealing_setup import GOOD_VARIOGRAM, Outcome
 from .figures import BLUE, GREY, RED, SERIES, colormap
 from .kriging import add_maps
 from .page import Report

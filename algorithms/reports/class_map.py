@@ -10,7 +10,7 @@ from ...engine.indicators.kriging import IndicatorKriging
 from ...engine.indicators.scores import Gain, Scores
 from ...engine.samples import Samples
 from ...engine.validation import Validation
-from ..support.class_map import ClassMap
+from ..support.indicators.class_map import ClassMap
 from .page import Report
 
 _TOO_SURE = 1.25

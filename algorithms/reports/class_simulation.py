@@ -12,10 +12,10 @@ from ...engine.model_file import ModelFile
 from ...engine.simulation.categories import ClassSimulation, class_shares, names_of
 from ...engine.simulation.objectives import pair_sums
 from ...engine.simulation.summary import spread
-from ..support.cells import cell_steps
-from ..support.class_setup import ClassSetup
-from ..support.realizations import Canvas
 from ..support.run import Run
+from ..support.simulation.cells import cell_steps
+from ..support.simulation.class_setup import ClassSetup
+from ..support.simulation.realizations import Canvas
 from .figures import BLUE, RED, SERIES, literal
 from .indicators import add_class_map, add_indicator_variograms
 from .kriging import add_maps

@@ -21,7 +21,7 @@ from ...engine.provenance import Provenance
 from ...engine.samples import Samples
 from ...engine.transforms import Transform
 from ...engine.validation import cross_validate
-from ..support.cokriging import CokrigingSetup
+from ..support.multivariate.cokriging import CokrigingSetup
 from ..support.survey import Survey
 from .figures import BLUE, literal, marker_size, thinned
 from .kriging import add_setup

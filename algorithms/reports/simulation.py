@@ -13,8 +13,8 @@ from ...engine.simulation.reproduction import PROBABILITIES, Reproduction, Trans
 from ...engine.variogram.fitting import Fit
 from ...engine.variogram.model import Model
 from ..support.neighborhoods import describe_neighborhood
-from ..support.realizations import Canvas
 from ..support.run import Run
+from ..support.simulation.realizations import Canvas
 from ..support.survey import Survey
 from .figures import BLUE, GREY, RED, literal
 from .kriging import add_maps

@@ -24,8 +24,8 @@ from ...engine.variogram.experimental import ExperimentalVariogram
 from ..support import styles
 from ..support.models import in_model_units
 from ..support.neighborhoods import describe_neighborhood
-from ..support.series import Series
-from ..support.series_models import SeriesSetup
+from ..support.spacetime.models import SeriesSetup
+from ..support.spacetime.series import Series
 from .figures import BLUE, SERIES, colormap, literal
 from .page import Report
 from .validation import add_error_charts, add_scores

@@ -13,10 +13,10 @@ from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
 from ..reports.annealing import AnnealingReport
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.annealing_setup import Outcome, set_up_annealing
 from ..support.models import model_parameter, transform_parameter
-from ..support.realizations import realization_outputs, realizations_parameter, site_parameters
 from ..support.run import Run
+from ..support.simulation.annealing_setup import Outcome, set_up_annealing
+from ..support.simulation.realizations import realization_outputs, realizations_parameter, site_parameters
 from ..support.survey import cleaning_parameters, sample_parameters
 from ..support.vector_writer import write_table
 

@@ -12,13 +12,13 @@ from ...engine.simulation.indicator import NEIGHBOURS
 from ..reports.class_simulation import ClassReport
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.cells import samples_in_cells
-from ..support.class_setup import ClassSetup
-from ..support.classes import class_look
 from ..support.delivery import levels_parameter
-from ..support.indicators import indicator_model_parameters, limit_parameters
-from ..support.realizations import Canvas, realization_outputs, realizations_parameter, site_parameters
+from ..support.indicators.classes import class_look
+from ..support.indicators.thresholds import indicator_model_parameters, limit_parameters
 from ..support.run import Run
+from ..support.simulation.cells import samples_in_cells
+from ..support.simulation.class_setup import ClassSetup
+from ..support.simulation.realizations import Canvas, realization_outputs, realizations_parameter, site_parameters
 from ..support.survey import height_parameters
 
 

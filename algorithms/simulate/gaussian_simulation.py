@@ -19,10 +19,10 @@ from ..support.delivery import levels_parameter
 from ..support.further import further_parameters
 from ..support.models import model_parameter, transform_parameter
 from ..support.neighborhoods import neighborhood_parameters
-from ..support.realizations import Canvas, realization_outputs, realizations_parameter, site_parameters
 from ..support.run import Run
-from ..support.series import time_parameters, times_parameter
-from ..support.simulation_inputs import Inputs
+from ..support.simulation.gaussian_inputs import Inputs
+from ..support.simulation.realizations import Canvas, realization_outputs, realizations_parameter, site_parameters
+from ..support.spacetime.series import time_parameters, times_parameter
 from ..support.survey import cleaning_parameters, error_parameters, height_parameters, sample_parameters
 
 

@@ -14,10 +14,18 @@ from ...engine.simulation.summary import Events, ZoneSums, drape, layer_thicknes
 from ..reports.summary import summary_report
 from ..support import parameters as p
 from ..support.algorithm import Algorithm
-from ..support.ensemble import Ensemble
 from ..support.run import Run
-from ..support.shapes import Shapes, read_shapes
-from ..support.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
+from ..support.simulation.ensemble import Ensemble
+from ..support.simulation.shapes import Shapes, read_shapes
+from ..support.simulation.summaries import (
+    Quantity,
+    Subject,
+    cell_statistics,
+    numbered,
+    scan,
+    write_values,
+    zone_quantities,
+)
 
 _FEW = 30
 _RESULTS = {"MEAN": "Mean", "TOTAL": "Total", "AREA_ABOVE": "Area above", "VOLUME_ABOVE": "Volume above"}

@@ -14,12 +14,12 @@ from ..reports.coregionalization import add_cokriging_setup
 from ..reports.intrinsic import add_intrinsic_setup
 from ..reports.kriging import add_setup
 from ..reports.page import Report
-from .cokriging import CokrigingSetup, set_up_cokriging
 from .covariates import NumericCovariates
 from .intrinsic import IntrinsicSetup, set_up_intrinsic
 from .linear import Method, Setup, set_up
+from .multivariate.cokriging import CokrigingSetup, set_up_cokriging
+from .multivariate.secondaries import has_secondaries
 from .run import Run
-from .secondaries import has_secondaries
 from .survey import Survey
 
 KINDS = (Model, Coregionalization, GeneralizedCovariance)

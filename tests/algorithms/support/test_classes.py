@@ -1,4 +1,4 @@
-from geostat_toolbox.algorithms.support.classes import class_colours, class_name, sorted_names
+from geostat_toolbox.algorithms.support.indicators.classes import class_colours, class_name, sorted_names
 
 
 def test_a_number_names_one_class_however_it_is_stored():

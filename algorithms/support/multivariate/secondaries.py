@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.duplicates import merge_duplicates
-from ...engine.errors import GeostatError
-from ...engine.exploration import skewness
-from ...engine.feedback import inform, quietly, warn
-from ...engine.model_file import ModelFile
-from ...engine.multivariate.model import Coregionalization
-from ...engine.multivariate.places import completed, mismatch
-from ...engine.samples import Samples
-from ...engine.transforms import BoxCox, Logarithm, NormalScore, Transform
-from . import parameters as p
-from .covariates import NumericCovariates
-from .raster_reader import Raster
-from .rows import Rows
-from .run import Run
-from .survey import Survey, read_survey
+from ....engine.arrays import Array
+from ....engine.duplicates import merge_duplicates
+from ....engine.errors import GeostatError
+from ....engine.exploration import skewness
+from ....engine.feedback import inform, quietly, warn
+from ....engine.model_file import ModelFile
+from ....engine.multivariate.model import Coregionalization
+from ....engine.multivariate.places import completed, mismatch
+from ....engine.samples import Samples
+from ....engine.transforms import BoxCox, Logarithm, NormalScore, Transform
+from .. import parameters as p
+from ..covariates import NumericCovariates
+from ..raster_reader import Raster
+from ..rows import Rows
+from ..run import Run
+from ..survey import Survey, read_survey
 
 _TRANSFORMS = (Logarithm(), NormalScore(), BoxCox(), None)
 

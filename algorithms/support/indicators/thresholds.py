@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
-from ...engine.indicators.coding import quantile_thresholds
-from ...engine.indicators.fitting import fit_indicators
-from ...engine.indicators.model import Coding, IndicatorModel
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
-from ...engine.variogram.model import Model
-from . import parameters as p
-from .covariates import Covariates
-from .detection import censored_field_parameter
-from .models import announce_model
-from .rows import number_parameters
-from .run import Run
-from .survey import Survey, duplicates_parameter, read_survey
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, warn
+from ....engine.indicators.coding import quantile_thresholds
+from ....engine.indicators.fitting import fit_indicators
+from ....engine.indicators.model import Coding, IndicatorModel
+from ....engine.model_file import ModelFile
+from ....engine.provenance import Provenance
+from ....engine.samples import Samples
+from ....engine.variogram.model import Model
+from .. import parameters as p
+from ..covariates import Covariates
+from ..detection import censored_field_parameter
+from ..models import announce_model
+from ..rows import number_parameters
+from ..run import Run
+from ..survey import Survey, duplicates_parameter, read_survey
 
 
 def threshold_parameters() -> list[Any]:

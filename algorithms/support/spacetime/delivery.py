@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from qgis.core import Qgis, QgsDateTimeRange
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.estimator import Prediction, announce, scatter
-from ...engine.feedback import inform, progress, warn
-from ...engine.grid import Window
-from ...engine.parallel import map_tiles
-from ...engine.spacetime.dates import MOST_TIMES, TimeAxis
-from ...engine.spacetime.kriging import Steps
-from ...engine.support import Support
-from . import styles
-from .delivery import Delivery, Product
-from .raster_writer import Look, RasterWriter
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.estimator import Prediction, announce, scatter
+from ....engine.feedback import inform, progress, warn
+from ....engine.grid import Window
+from ....engine.parallel import map_tiles
+from ....engine.spacetime.dates import MOST_TIMES, TimeAxis
+from ....engine.spacetime.kriging import Steps
+from ....engine.support import Support
+from .. import styles
+from ..delivery import Delivery, Product
+from ..raster_writer import Look, RasterWriter
 from .series import time_attributes
 
 Batches = Callable[[], Iterator[tuple[Any, Support]]]

@@ -7,12 +7,12 @@ from itertools import count, product, takewhile
 
 import numpy as np
 
-from ...engine.arrays import Array, chunks
-from ...engine.errors import GeostatError
-from ...engine.grid import TILE_SIZE, Window
+from ....engine.arrays import Array, chunks
+from ....engine.errors import GeostatError
+from ....engine.grid import TILE_SIZE, Window
+from ..raster_reader import Raster
+from ..run import Run
 from .bands import read_bands
-from .raster_reader import Raster
-from .run import Run
 
 _MOST_VALUES = 4_000_000
 

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.document import Node
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, quietly, warn
-from ...engine.indicators.model import Coding, IndicatorModel
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.simulation.categories import ClassSimulation, checked_shares, class_shares, names_of
-from ...engine.simulation.indicator import IndicatorSimulation
-from ...engine.simulation.truncated import TruncatedGaussian, contact_order, fit_hidden
-from ...engine.variogram.model import Model
-from .classes import class_name, read_classes
-from .compat import plain
-from .indicators import indicator_model, read_censored_survey, read_thresholds, saved_coding
-from .models import announce_model, read_model_file
+from ....engine.arrays import Array
+from ....engine.document import Node
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, quietly, warn
+from ....engine.indicators.model import Coding, IndicatorModel
+from ....engine.model_file import ModelFile
+from ....engine.provenance import Provenance
+from ....engine.simulation.categories import ClassSimulation, checked_shares, class_shares, names_of
+from ....engine.simulation.indicator import IndicatorSimulation
+from ....engine.simulation.truncated import TruncatedGaussian, contact_order, fit_hidden
+from ....engine.variogram.model import Model
+from ..compat import plain
+from ..indicators.classes import class_name, read_classes
+from ..indicators.thresholds import indicator_model, read_censored_survey, read_thresholds, saved_coding
+from ..models import announce_model, read_model_file
+from ..rows import field_index
+from ..run import Run
+from ..survey import Survey
 from .realizations import Canvas
-from .rows import field_index
-from .run import Run
-from .survey import Survey
 
 _CLASSES, _MEASUREMENTS = 1, 2
 _MOST_CODES = 20

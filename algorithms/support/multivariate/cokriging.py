@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.feedback import warn
-from ...engine.model_file import ModelFile
-from ...engine.multivariate.estimator import cokriging
-from ...engine.multivariate.fitting import fit_coregionalization
-from ...engine.multivariate.places import add_places
-from ...engine.multivariate.variograms import CrossVariograms
-from ...engine.samples import Samples
-from .linear import Method, Setup, plan_use
-from .models import announce_model, in_model_units
-from .run import Run
+from ....engine.feedback import warn
+from ....engine.model_file import ModelFile
+from ....engine.multivariate.estimator import cokriging
+from ....engine.multivariate.fitting import fit_coregionalization
+from ....engine.multivariate.places import add_places
+from ....engine.multivariate.variograms import CrossVariograms
+from ....engine.samples import Samples
+from ..linear import Method, Setup, plan_use
+from ..models import announce_model, in_model_units
+from ..run import Run
+from ..survey import Survey
 from .secondaries import match_model, read_secondaries, secondary_transforms
-from .survey import Survey
 
 
 @dataclass(frozen=True, eq=False)

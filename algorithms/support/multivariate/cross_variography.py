@@ -9,29 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.document import Node
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform
-from ...engine.model_file import ModelFile, load_json
-from ...engine.multivariate.fitting import fit_coregionalization
-from ...engine.multivariate.model import Coregionalization
-from ...engine.multivariate.variograms import CrossVariograms, cross_variograms
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
-from ...engine.transforms import NormalScore, Transform, transform_from_json
-from ...engine.variogram.experimental import ExperimentalVariogram
-from ...engine.variogram.fitting import FitMethod, FitOptions
-from ..reports.coregionalization import add_cross_variograms, add_relations, add_sills
-from ..reports.page import Report
-from .indicator_variograms import wants_indicators
-from .models import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
-from .run import Run
+from ....engine.document import Node
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform
+from ....engine.model_file import ModelFile, load_json
+from ....engine.multivariate.fitting import fit_coregionalization
+from ....engine.multivariate.model import Coregionalization
+from ....engine.multivariate.variograms import CrossVariograms, cross_variograms
+from ....engine.provenance import Provenance
+from ....engine.samples import Samples
+from ....engine.transforms import NormalScore, Transform, transform_from_json
+from ....engine.variogram.experimental import ExperimentalVariogram
+from ....engine.variogram.fitting import FitMethod, FitOptions
+from ...reports.coregionalization import add_cross_variograms, add_relations, add_sills
+from ...reports.page import Report
+from ..indicators.indicator_variograms import wants_indicators
+from ..models import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
+from ..run import Run
+from ..structure_table import read_terms
+from ..survey import read_survey
+from ..variogram_table import parse_provenance, parse_variogram, read_cells, variogram_columns
+from ..variography import lags_are_default, variogram_options
+from ..vector_writer import write_table
 from .secondaries import has_secondaries, match_model, read_secondaries, secondary_transforms
-from .structure_table import read_terms
-from .survey import read_survey
-from .variogram_table import parse_provenance, parse_variogram, read_cells, variogram_columns
-from .variography import lags_are_default, variogram_options
-from .vector_writer import write_table
 
 Transforms = Sequence["Transform | None"]
 _NAMES = ("variable_1", "variable_2")

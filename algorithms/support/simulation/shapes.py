@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsFeature, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import checkpoint, warn
-from .polygons import clean_polygon
-from .raster_reader import Raster
-from .rows import features
-from .run import Run
-from .space import coordinate_transform, reproject
-from .styles import Style
-from .vector_writer import Columns, write_features
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import checkpoint, warn
+from ..polygons import clean_polygon
+from ..raster_reader import Raster
+from ..rows import features
+from ..run import Run
+from ..space import coordinate_transform, reproject
+from ..styles import Style
+from ..vector_writer import Columns, write_features
 
 _KINDS = QgsWkbTypes.GeometryType
 

@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.estimator import scatter
-from ...engine.feedback import checkpoint, inform
-from ...engine.parallel import physical_memory
-from ...engine.simulation.lattice import Lattice, probes
-from ...engine.simulation.sites import Sites, at_levels
-from . import parameters as p
-from . import styles
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.estimator import scatter
+from ....engine.feedback import checkpoint, inform
+from ....engine.parallel import physical_memory
+from ....engine.simulation.lattice import Lattice, probes
+from ....engine.simulation.sites import Sites, at_levels
+from .. import parameters as p
+from .. import styles
+from ..covariates import Covariates
+from ..delivery import labelled as labelled
+from ..delivery import read_levels, targets_output
+from ..output_grid import OutputGrid, grid_parameters, read_grid
+from ..raster_writer import Look, RasterWriter
+from ..rows import features
+from ..run import Run
+from ..space import Crs, Space, reproject
+from ..survey import Survey, uses_heights
+from ..targets import Targets, locate, read_targets, targets_parameter
 from .bands import lay_out, tag_bands
-from .covariates import Covariates
-from .delivery import labelled as labelled
-from .delivery import read_levels, targets_output
-from .output_grid import OutputGrid, grid_parameters, read_grid
-from .raster_writer import Look, RasterWriter
-from .rows import features
-from .run import Run
-from .space import Crs, Space, reproject
-from .survey import Survey, uses_heights
-from .targets import Targets, locate, read_targets, targets_parameter
 
 _MOST_BANDS = 65_535  # of a GeoTIFF
 _BYTES_PER_CELL = 160

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...engine.errors import GeostatError
+from ....engine.errors import GeostatError
 
 
 @dataclass(frozen=True)

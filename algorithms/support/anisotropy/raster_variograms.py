@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...engine.variogram.cloud import variogram_cloud
-from ...engine.variogram.experimental import ExperimentalVariogram
-from ..reports.page import Report
-from ..reports.variogram import add_lag_table, add_variogram
-from .models import read_model_file
-from .run import Run
+from ....engine.variogram.cloud import variogram_cloud
+from ....engine.variogram.experimental import ExperimentalVariogram
+from ...reports.page import Report
+from ...reports.variogram import add_lag_table, add_variogram
+from ..models import read_model_file
+from ..run import Run
+from ..variogram_table import write_variogram
+from ..variography import compute_variogram, read_directions, read_lags
+from ..vector_writer import write_lines
 from .surfaces import Surface, cell_centres, read_surface
-from .variogram_table import write_variogram
-from .variography import compute_variogram, read_directions, read_lags
-from .vector_writer import write_lines
 
 
 def write_raster_variogram(run: Run) -> None:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.anisotropy.variogram_map import VariogramMap
-from ...engine.errors import GeostatError
-from ...engine.provenance import Provenance
-from ...engine.variogram.fitting import Fit, FitMethod, FitOptions
-from . import parameters as p
-from .models import check_table_use
-from .raster_reader import Raster
-from .raster_writer import Look, RasterWriter
-from .run import Run
-from .space import Crs
-from .structure_table import read_terms
-from .variogram_table import parse_provenance
+from ....engine.anisotropy.variogram_map import VariogramMap
+from ....engine.errors import GeostatError
+from ....engine.provenance import Provenance
+from ....engine.variogram.fitting import Fit, FitMethod, FitOptions
+from .. import parameters as p
+from ..models import check_table_use
+from ..raster_reader import Raster
+from ..raster_writer import Look, RasterWriter
+from ..run import Run
+from ..space import Crs
+from ..structure_table import read_terms
+from ..variogram_table import parse_provenance
 
 _BANDS = ("gamma", "pairs", "distance")
 _PROVENANCE = "GEOSTAT_PROVENANCE"

@@ -7,19 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import stage
-from ...engine.indicators.fitting import indicator_samples
-from ...engine.indicators.model import Coding, IndicatorModel
-from ...engine.kriging.drift import remove_drift
-from ...engine.variogram.model import Model
-from ..reports.indicators import add_variogram_panels
-from ..reports.page import Report
-from ..reports.variogram import add_lag_table
-from . import parameters as p
+from ....engine.errors import GeostatError
+from ....engine.feedback import stage
+from ....engine.indicators.fitting import indicator_samples
+from ....engine.indicators.model import Coding, IndicatorModel
+from ....engine.kriging.drift import remove_drift
+from ....engine.variogram.model import Model
+from ...reports.indicators import add_variogram_panels
+from ...reports.page import Report
+from ...reports.variogram import add_lag_table
+from .. import parameters as p
+from ..covariates import read_drifts
+from ..models import read_model_file
+from ..run import Run
+from ..variogram_table import variogram_columns
+from ..variography import compute_variogram
+from ..vector_writer import write_table
 from .classes import read_classes
-from .covariates import read_drifts
-from .indicators import (
+from .thresholds import (
     check_saved,
     indicator_name,
     models_from_file,
@@ -27,11 +32,6 @@ from .indicators import (
     read_thresholds,
     saved_coding,
 )
-from .models import read_model_file
-from .run import Run
-from .variogram_table import variogram_columns
-from .variography import compute_variogram
-from .vector_writer import write_table
 
 
 def indicator_parameters() -> list[Any]:

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.anisotropy.variogram_map import VariogramMap
-from ...engine.arrays import Array, chunks
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
-from ...engine.grid import Grid, Window
-from ...engine.kriging.drift import remove_drift
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
-from . import parameters as p
-from .models import in_model_units, resolve_use
-from .raster_reader import Raster
-from .run import Run
-from .space import Space
+from ....engine.anisotropy.variogram_map import VariogramMap
+from ....engine.arrays import Array, chunks
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, warn
+from ....engine.grid import Grid, Window
+from ....engine.kriging.drift import remove_drift
+from ....engine.provenance import Provenance
+from ....engine.samples import Samples
+from .. import parameters as p
+from ..models import in_model_units, resolve_use
+from ..raster_reader import Raster
+from ..run import Run
+from ..space import Space
 
 _MOST_CELLS = 4096**2
 _NEARLY_EVEN = 0.01

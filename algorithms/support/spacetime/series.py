@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, quietly, warn
-from ...engine.parsing import EMPTY, Column
-from ...engine.spacetime.dates import (
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, quietly, warn
+from ....engine.parsing import EMPTY, Column
+from ....engine.spacetime.dates import (
     ORDERS,
     PERIODS,
     TimeAxis,
@@ -23,13 +23,13 @@ from ...engine.spacetime.dates import (
     parse_times,
     start_of_period,
 )
-from ...engine.spacetime.fitting import fit_spacetime_samples
-from ...engine.spacetime.network import Network, with_times
-from . import parameters as p
-from .covariates import Covariates
-from .rows import Rows
-from .run import Run
-from .survey import Censored, Survey, read_survey, sample_parameters, settle
+from ....engine.spacetime.fitting import fit_spacetime_samples
+from ....engine.spacetime.network import Network, with_times
+from .. import parameters as p
+from ..covariates import Covariates
+from ..rows import Rows
+from ..run import Run
+from ..survey import Censored, Survey, read_survey, sample_parameters, settle
 
 
 def time_parameters() -> list[Any]:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.simulation.annealing import Course, Target
-from ...engine.simulation.annealing_plan import (
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, warn
+from ....engine.model_file import ModelFile
+from ....engine.provenance import Provenance
+from ....engine.simulation.annealing import Course, Target
+from ....engine.simulation.annealing_plan import (
     Annealing,
     Histogram,
     dispersion,
@@ -22,19 +22,19 @@ from ...engine.simulation.annealing_plan import (
     training_targets,
     variogram_target,
 )
-from ...engine.simulation.objectives import PatternTarget, VariogramTarget
-from ...engine.transforms import NormalScore, Transform, declustering_weights
-from ...engine.variogram.fitting import FitMethod, FitOptions, fit_samples
-from ...engine.variogram.model import Model
+from ....engine.simulation.objectives import PatternTarget, VariogramTarget
+from ....engine.transforms import NormalScore, Transform, declustering_weights
+from ....engine.variogram.fitting import FitMethod, FitOptions, fit_samples
+from ....engine.variogram.model import Model
+from ..indicators.classes import class_look
+from ..models import announce_model, in_model_units, read_model_file, resolve_use
+from ..raster_reader import Raster
+from ..raster_writer import Look
+from ..run import Run
+from ..survey import Survey, read_survey
 from .cells import cell_mask, cell_steps, samples_in_cells
-from .classes import class_look
 from .ensemble import class_names
-from .models import announce_model, in_model_units, read_model_file, resolve_use
-from .raster_reader import Raster
-from .raster_writer import Look
 from .realizations import Canvas
-from .run import Run
-from .survey import Survey, read_survey
 
 GOOD_VARIOGRAM, GOOD_PATTERNS = 0.05, 0.15
 _MOST_TRAINING_CELLS = 25_000_000

@@ -15,17 +15,17 @@ from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsPalettedRasterRenderer
 from qgis.PyQt.QtGui import QColor
 
-from ...engine.duplicates import Duplicates, label_places, merge_duplicates
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, quietly, warn
-from ...engine.indicators.coding import MAX_INDICATORS
-from ...engine.parsing import Column
-from . import parameters as p
-from .covariates import Covariates
-from .raster_writer import Look
-from .rows import Rows
-from .run import Run
-from .survey import Survey, read_survey
+from ....engine.duplicates import Duplicates, label_places, merge_duplicates
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, quietly, warn
+from ....engine.indicators.coding import MAX_INDICATORS
+from ....engine.parsing import Column
+from .. import parameters as p
+from ..covariates import Covariates
+from ..raster_writer import Look
+from ..rows import Rows
+from ..run import Run
+from ..survey import Survey, read_survey
 
 _PALETTE = (
     "#4e79a7",

@@ -8,31 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import GeostatError
-from ...engine.estimator import Prediction
-from ...engine.feedback import inform, quietly, stage, warn
-from ...engine.indicators.class_statistics import MIN_CLASS_SAMPLES
-from ...engine.indicators.kriging import IndicatorKriging, IndicatorMethod, Tallied, most_likely
-from ...engine.indicators.model import Coding, IndicatorModel
-from ...engine.indicators.order import Corrections
-from ...engine.indicators.scores import Scores
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.validation import Validation, cross_validate
-from ...engine.variogram.model import Model
-from ..reports.class_map import add_calibration, add_class_table
-from ..reports.indicators import add_corrections, add_indicator_maps, add_indicator_setup, describe_corrections
-from ..reports.page import Report
-from ..reports.probabilities import add_confusion, add_probability_scores, add_value_scores
-from . import parameters as p
-from . import styles
+from ....engine.errors import GeostatError
+from ....engine.estimator import Prediction
+from ....engine.feedback import inform, quietly, stage, warn
+from ....engine.indicators.class_statistics import MIN_CLASS_SAMPLES
+from ....engine.indicators.kriging import IndicatorKriging, IndicatorMethod, Tallied, most_likely
+from ....engine.indicators.model import Coding, IndicatorModel
+from ....engine.indicators.order import Corrections
+from ....engine.indicators.scores import Scores
+from ....engine.model_file import ModelFile
+from ....engine.provenance import Provenance
+from ....engine.validation import Validation, cross_validate
+from ....engine.variogram.model import Model
+from ...reports.class_map import add_calibration, add_class_table
+from ...reports.indicators import add_corrections, add_indicator_maps, add_indicator_setup, describe_corrections
+from ...reports.page import Report
+from ...reports.probabilities import add_confusion, add_probability_scores, add_value_scores
+from .. import parameters as p
+from .. import styles
+from ..covariates import NumericCovariates
+from ..delivery import Delivery, destination_parameters, labelled, levels_parameter
+from ..further import further_parameters
+from ..models import read_model_file
+from ..neighborhoods import neighborhood_parameters, read_neighborhood
+from ..run import Run
+from ..survey import Survey, height_parameters
+from ..validation import describe_scheme, read_folds, scheme_parameters, validation_outputs, write_validation
+from ..vector_writer import write_points
 from .class_map import ClassMap
-from .covariates import NumericCovariates
-from .delivery import Delivery, destination_parameters, labelled, levels_parameter
-from .further import further_parameters
-from .indicators import indicator_model, read_censored_survey, read_thresholds
-from .models import read_model_file
-from .neighborhoods import neighborhood_parameters, read_neighborhood
 from .probability_products import (
     class_products,
     field_names,
@@ -40,10 +43,7 @@ from .probability_products import (
     threshold_outputs,
     threshold_products,
 )
-from .run import Run
-from .survey import Survey, height_parameters
-from .validation import describe_scheme, read_folds, scheme_parameters, validation_outputs, write_validation
-from .vector_writer import write_points
+from .thresholds import indicator_model, read_censored_survey, read_thresholds
 
 
 def common_parameters() -> list[Any]:

@@ -5,24 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.feedback import inform, warn
-from ...engine.kriging.drift import Drift
-from ...engine.kriging.methods import Options
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
-from ...engine.spacetime.fitting import FAMILIES, SpaceTimeFit, fit_spacetime_samples
-from ...engine.spacetime.kriging import SeriesKriging, TransformedSeries, spacetime_kriging
-from ...engine.spacetime.model import SpaceTimeModel
-from ...engine.spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
-from ...engine.spacetime.variogram import SpaceTimeVariogram
-from ...engine.variogram.model import Model
-from . import parameters as p
-from .covariates import NumericCovariates
-from .linear import Method
-from .models import announce_model, in_model_units, read_model_file, resolve_use
-from .neighborhoods import read_neighborhood
-from .run import Run
+from ....engine.feedback import inform, warn
+from ....engine.kriging.drift import Drift
+from ....engine.kriging.methods import Options
+from ....engine.model_file import ModelFile
+from ....engine.provenance import Provenance
+from ....engine.samples import Samples
+from ....engine.spacetime.fitting import FAMILIES, SpaceTimeFit, fit_spacetime_samples
+from ....engine.spacetime.kriging import SeriesKriging, TransformedSeries, spacetime_kriging
+from ....engine.spacetime.model import SpaceTimeModel
+from ....engine.spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
+from ....engine.spacetime.variogram import SpaceTimeVariogram
+from ....engine.variogram.model import Model
+from .. import parameters as p
+from ..covariates import NumericCovariates
+from ..linear import Method
+from ..models import announce_model, in_model_units, read_model_file, resolve_use
+from ..neighborhoods import read_neighborhood
+from ..run import Run
 from .series import Series
 
 POOLED = len(FAMILIES) + 1

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.anisotropy.analysis import REPLICATES, Anisotropy, check_level
-from ...engine.anisotropy.diagnosis import doubts
-from ...engine.anisotropy.fields import MOST_IN_LIKELIHOOD, Gridded, Scattered
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
-from ...engine.variogram.fitting import check_samples
-from . import parameters as p
-from .covariates import drift_parameters
-from .models import degree_parameter, transform_parameter
-from .run import Run
+from ....engine.anisotropy.analysis import REPLICATES, Anisotropy, check_level
+from ....engine.anisotropy.diagnosis import doubts
+from ....engine.anisotropy.fields import MOST_IN_LIKELIHOOD, Gridded, Scattered
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, warn
+from ....engine.provenance import Provenance
+from ....engine.samples import Samples
+from ....engine.variogram.fitting import check_samples
+from .. import parameters as p
+from ..covariates import drift_parameters
+from ..models import degree_parameter, transform_parameter
+from ..run import Run
+from ..survey import cleaning_parameters
+from ..variography import Variable
 from .surfaces import Surface
-from .survey import cleaning_parameters
-from .variography import Variable
 
 _EARTH_RADIUS = 6.371e6
 _NOTICEABLE, _TOO_MUCH = 0.1, 0.6  # distortions of distance

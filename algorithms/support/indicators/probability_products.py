@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsMapLayer, QgsWkbTypes
 
-from ...engine.arrays import Array
-from ...engine.estimator import Prediction
-from ...engine.indicators.kriging import IndicatorKriging, misclassification, most_likely
-from ...engine.indicators.model import Coding
-from . import parameters as p
-from . import styles
+from ....engine.arrays import Array
+from ....engine.estimator import Prediction
+from ....engine.indicators.kriging import IndicatorKriging, misclassification, most_likely
+from ....engine.indicators.model import Coding
+from .. import parameters as p
+from .. import styles
+from ..delivery import Product, targets_output
+from ..raster_writer import Look
+from ..run import Run
 from .classes import class_look
-from .delivery import Product, targets_output
-from .raster_writer import Look
-from .run import Run
 
 
 def quantiles_parameter() -> Any:

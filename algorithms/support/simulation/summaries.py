@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import progress, warn
-from ...engine.simulation.summary import Events, ZoneSums, quantiles, spread
-from . import styles
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import progress, warn
+from ....engine.simulation.summary import Events, ZoneSums, quantiles, spread
+from .. import styles
+from ..indicators.classes import class_look
+from ..raster_writer import Look, RasterWriter
+from ..run import Run
+from ..vector_writer import write_table
 from .bands import lay_out
-from .classes import class_look
 from .ensemble import Ensemble
-from .raster_writer import Look, RasterWriter
-from .run import Run
 from .shapes import Shapes
-from .vector_writer import write_table
 
 
 @dataclass(frozen=True)

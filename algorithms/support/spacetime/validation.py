@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import quietly, stage
-from ...engine.spacetime.folds import station_blocks
-from ...engine.spacetime.kriging import spacetime_kriging
-from ...engine.spacetime.pooled import PooledModel, fit_pooled, pooled_variogram
-from ...engine.validation import Validation, cross_validate
-from ..reports.page import Report
-from ..reports.spacetime import add_series_setup, add_series_validation
-from .covariates import read_drifts
-from .linear import Method
-from .models import in_model_units
-from .run import Run
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import quietly, stage
+from ....engine.spacetime.folds import station_blocks
+from ....engine.spacetime.kriging import spacetime_kriging
+from ....engine.spacetime.pooled import PooledModel, fit_pooled, pooled_variogram
+from ....engine.validation import Validation, cross_validate
+from ...reports.page import Report
+from ...reports.spacetime import add_series_setup, add_series_validation
+from ..covariates import read_drifts
+from ..linear import Method
+from ..models import in_model_units
+from ..run import Run
+from ..validation import SCHEMES, describe_scheme, read_folds, write_validation
+from .models import SeriesSetup, read_series_model, set_up_series
 from .series import Series, read_series, time_attributes, uses_time
-from .series_models import SeriesSetup, read_series_model, set_up_series
-from .validation import SCHEMES, describe_scheme, read_folds, write_validation
 
 TIME_SCHEMES = (*SCHEMES, "Whole stations", "Whole times")
 _BLOCKS, _STATIONS, _TIMES = 2, 3, 4

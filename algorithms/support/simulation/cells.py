@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.simulation.annealing_plan import snap
+from ....engine.arrays import Array
+from ....engine.simulation.annealing_plan import snap
+from ..space import reproject
+from ..survey import Survey
 from .realizations import Canvas
-from .space import reproject
-from .survey import Survey
 
 
 def cell_mask(canvas: Canvas) -> Array:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
-from ...engine.indicators.class_statistics import MIN_CLASS_SAMPLES, ClassStatistics
-from . import parameters as p
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, warn
+from ....engine.indicators.class_statistics import MIN_CLASS_SAMPLES, ClassStatistics
+from .. import parameters as p
+from ..raster_reader import Raster
+from ..rows import Rows
+from ..run import Run
+from ..space import Crs
 from .class_sources import FieldClasses, Labels, PolygonClasses, RasterClasses
-from .raster_reader import Raster
-from .rows import Rows
-from .run import Run
-from .space import Crs
 
 _MOST_LOGGED_MERGES = 20
 

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, warn
-from ...engine.indicators.coding import interval_names, quantile_thresholds
-from ...engine.indicators.regions import find_regions
+from ....engine.arrays import Array
+from ....engine.errors import GeostatError
+from ....engine.feedback import inform, warn
+from ....engine.indicators.coding import interval_names, quantile_thresholds
+from ....engine.indicators.regions import find_regions
+from ..compat import plain
+from ..polygons import bounds
+from ..raster_reader import Raster
+from ..rows import features, field_index, read_numbers
+from ..run import Run
+from ..space import Crs, reproject
 from .classes import class_name, sorted_names
-from .compat import plain
-from .polygons import bounds
-from .raster_reader import Raster
-from .rows import features, field_index, read_numbers
-from .run import Run
-from .space import Crs, reproject
 
 _SAMPLES_PER_CUT = 40
 _MOST_CUT_CLASSES = 8

@@ -5,24 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import warn
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.spacetime.dates import TimeAxis
-from ...engine.spacetime.fitting import fit_spacetime_samples
-from ...engine.spacetime.model import SpaceTimeModel
-from ...engine.transforms import NormalScore
-from ...engine.variogram.fitting import Fit, FitOptions, fit_samples
-from ...engine.variogram.model import Model
-from .covariates import NumericCovariates
-from .linear import Method
-from .models import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
-from .neighborhoods import read_neighborhood
+from ....engine.errors import GeostatError
+from ....engine.feedback import warn
+from ....engine.model_file import ModelFile
+from ....engine.provenance import Provenance
+from ....engine.spacetime.dates import TimeAxis
+from ....engine.spacetime.fitting import fit_spacetime_samples
+from ....engine.spacetime.model import SpaceTimeModel
+from ....engine.transforms import NormalScore
+from ....engine.variogram.fitting import Fit, FitOptions, fit_samples
+from ....engine.variogram.model import Model
+from ..covariates import NumericCovariates
+from ..linear import Method
+from ..models import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
+from ..neighborhoods import read_neighborhood
+from ..run import Run
+from ..spacetime.series import read_series, read_times, time_attributes, uses_time
+from ..survey import Survey, read_survey
 from .realizations import Canvas, Times
-from .run import Run
-from .series import read_series, read_times, time_attributes, uses_time
-from .survey import Survey, read_survey
 
 
 @dataclass(frozen=True, eq=False)

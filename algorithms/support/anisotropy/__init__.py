@@ -1,0 +1,1 @@
+"""What the entries on anisotropy and variogram maps share."""

@@ -1,0 +1,1 @@
+"""What the entries on thresholds and classes share."""

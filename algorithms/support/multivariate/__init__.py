@@ -1,0 +1,1 @@
+"""What the entries with secondary variables share."""

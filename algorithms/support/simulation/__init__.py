@@ -1,0 +1,1 @@
+"""What the simulation entries and their summary share."""
