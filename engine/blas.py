@@ -20,15 +20,18 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from .arrays import Array
 
+_BRIEF_OPERATIONS = 200_000
+
 
 @cache
-def _routine(module: Any, name: str, arguments: int) -> Callable[..., None]:
+def _routine(module: Any, name: str, arguments: int, brief: bool = False) -> Callable[..., None]:
+    """A ``brief`` call keeps the interpreter lock, as winning it back would take longer than the call."""
     capsule = module.__pyx_capi__[name]
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(pointer(capsule, label(capsule)))
+    return (ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE)(None, *[ctypes.c_void_p] * arguments)(pointer(capsule, label(capsule)))
 
 
 def _int(value: int) -> Any:
@@ -38,7 +41,7 @@ def _int(value: int) -> Any:
 def _address(array: Array) -> int:
     if array.dtype != np.float64 or not array.flags.c_contiguous or not array.flags.writeable:
         raise TypeError("BLAS needs a writeable, C-ordered array of float64")
-    return int(array.ctypes.data)
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # array.ctypes would run an import each time
 
 
 # A C-ordered lower triangle is Fortran's upper one, hence the b"U" below.
@@ -63,7 +66,7 @@ def _triangular(name: str, lower: Array, rows: Array, transpose: bool) -> Array:
     if rows.size:
         size, one = _int(len(lower)), ctypes.byref(ctypes.c_double(1.0))
         count, trans = _int(rows.size // len(lower)), b"N" if transpose else b"T"
-        _routine(cython_blas, name, 11)(
+        _routine(cython_blas, name, 11, rows.size * len(lower) < _BRIEF_OPERATIONS)(
             b"L", b"U", trans, b"N", size, count, one, _address(lower), size, _address(rows), size
         )
     return rows
