@@ -31,7 +31,7 @@ def isotropy_interval(count: int, level: float = 0.95) -> tuple[float, float]:
 
 
 def _matrix(tensor: Array) -> Array:
-    return tensor[[[0, 2], [2, 1]]]
+    return tensor[np.array([[0, 2], [2, 1]])]
 
 
 def _product_covariance(hessians: Array, weights: Array) -> Array:
