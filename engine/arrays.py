@@ -17,7 +17,8 @@ else:
 def distances(a: Array, b: Array) -> Array:
     """Distances from the points ``a`` (..., n, d) to ``b`` (..., m, d), as (..., n, m)."""
     if a.ndim == 2 and b.ndim == 2:
-        return cdist(a, b)
+        total = cdist(a, b, "sqeuclidean")  # NumPy takes the roots faster than cdist does
+        return np.sqrt(total, out=total)
     total = np.square(a[..., :, None, 0] - b[..., None, :, 0])
     for axis in range(1, a.shape[-1]):
         step = a[..., :, None, axis] - b[..., None, :, axis]

@@ -31,7 +31,9 @@ def _routine(module: Any, name: str, arguments: int, brief: bool = False) -> Cal
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return (ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE)(None, *[ctypes.c_void_p] * arguments)(pointer(capsule, label(capsule)))
+    return (ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE)(None, *[ctypes.c_void_p] * arguments)(
+        pointer(capsule, label(capsule))
+    )
 
 
 def _int(value: int) -> Any:

@@ -19,7 +19,7 @@ UP_TO_THREE_DIMENSIONS = ("spherical", "cubic", "hole")
 def correlation(type: str, r: Array, smoothness: float | None = None) -> Array:
     """The correlation at r = distance / scale. It may overwrite ``r``: this is kriging's inner loop."""
     if type == "spherical":
-        np.minimum(r, 1.0, out=r)
+        _cap(r, 1.0)
         result = r * r
         result -= 3.0
         result *= r
@@ -27,7 +27,7 @@ def correlation(type: str, r: Array, smoothness: float | None = None) -> Array:
         result += 1.0
         return result
     if type == "cubic":
-        np.minimum(r, 1.0, out=r)
+        _cap(r, 1.0)
         square = r * r
         return 1 - square * (7 - r * (8.75 - square * (3.5 - 0.75 * square)))
     if type == "hole":
@@ -39,9 +39,14 @@ def correlation(type: str, r: Array, smoothness: float | None = None) -> Array:
     return _decay(r)
 
 
+def _cap(r: Array, limit: float) -> None:
+    # Against a row NumPy uses vector instructions, and against a number it does not.
+    np.minimum(r, np.full(r.shape[-1:], limit), out=r)
+
+
 def _decay(r: Array) -> Array:
     # Past e⁻¹⁰⁰ nothing changes, but products of such numbers underflow, which is very slow.
-    np.minimum(r, 100.0, out=r)
+    _cap(r, 100.0)
     return np.exp(np.negative(r, out=r), out=r)
 
 
@@ -52,7 +57,7 @@ def _matern(r: Array, smoothness: float) -> Array:
         return (1 + r) * _decay(r)
     if smoothness == 2.5:
         return (1 + r * (1 + r / 3)) * _decay(r)
-    np.minimum(r, 150.0, out=r)
+    _cap(r, 150.0)
     with np.errstate(invalid="ignore", over="ignore"):
         result = 2 ** (1 - smoothness) / math.gamma(smoothness) * r**smoothness * special.kv(smoothness, r)
     return np.where(np.isfinite(result) & (r > 1e-12 if smoothness > 1 else True), result, 1.0)
