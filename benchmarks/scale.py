@@ -49,9 +49,9 @@ def compare(count: int, cells: int) -> None:
     for source in sources.values():
         np.save(f"{source}.npy", np.c_[points, values][count:])
     runs, figures = [(count // 10, round(cells / 10**0.5)), (count // 10, cells), (count, cells)], []
-    for size, side in runs:
-        output = subprocess.check_output([sys.executable, __file__, "--run", sources[size], "--cells", str(side)])
-        figures.append(json.loads(output.splitlines()[-1]))
+    for (size, side), repeats in zip(runs, (3, 1, 1)):  # a short run that is slow by chance would flatter the ratio
+        command = [sys.executable, __file__, "--run", sources[size], "--cells", str(side)]
+        figures.append(min(json.loads(subprocess.check_output(command).splitlines()[-1]) for _ in range(repeats)))
     harness.print_table(
         ["Samples", "Cells", "Time", "Peak memory", "RMSE at unseen samples", "Mean squared standardized error"],
         [

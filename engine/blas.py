@@ -43,7 +43,7 @@ def _int(value: int) -> Any:
 def _address(array: Array) -> int:
     if array.dtype != np.float64 or not array.flags.c_contiguous or not array.flags.writeable:
         raise TypeError("BLAS needs a writeable, C-ordered array of float64")
-    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # array.ctypes would run an import each time
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # array.ctypes runs an import each time
 
 
 # A C-ordered lower triangle is Fortran's upper one, hence the b"U" below.

@@ -32,8 +32,8 @@ from .skeleton import Boreholes, Skeleton
 
 _ALL_POINTS_UP_TO = 500
 _NOISINESS = (2.0, 4.0)  # between these, patches grow from the first to the second of the sizes below
-_BOX_SAMPLES = (72, 150)
-_MARGIN = (0.15, 0.3)  # on each side, as a share of the box
+_BOX_SAMPLES = (72, 100)
+_MARGIN = (0.15, 0.23)  # on each side, as a share of the box
 _INSET = 0.08  # of the outer probes, as a share of the patch: its very edge has no weight
 _RING_DEPTH = 16  # nearest samples taken at each probe
 _RING_SAMPLES = 300
