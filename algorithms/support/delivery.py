@@ -71,8 +71,13 @@ def levels_parameter() -> Any:
     return p.advanced(p.text("LEVELS", "Levels", help))[0]
 
 
-def read_levels(run: Run, heights: Array) -> list[float]:
-    return run.numbers("LEVELS") or default_levels(heights)
+def read_levels(run: Run, survey: Survey) -> list[float]:
+    """LEVELS, or round ones that span the samples; none without a third coordinate."""
+    if uses_heights(run):
+        return run.numbers("LEVELS") or default_levels(survey.samples.coordinates[:, 2])
+    if run.given("LEVELS"):
+        raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
+    return []
 
 
 def estimate_outputs() -> list[Any]:
@@ -109,11 +114,7 @@ class Delivery:
             )
             grid = read_grid(run, space.unwrap(survey.points), space.crs, template)
             locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
-        if run.given("LEVELS") and not uses_heights(run):
-            raise GeostatError(
-                "Levels need a third coordinate. Choose its field or use the geometry's Z, or clear the levels."
-            )
-        levels = read_levels(run, survey.samples.coordinates[:, 2]) if grid and uses_heights(run) else ()
+        levels = read_levels(run, survey) if grid or not uses_heights(run) else []
         return cls(run, space, covariates, grid, read_targets(run, space, covariates), levels)
 
     def write(self, estimator: Estimator, products: Sequence[Product], title: str) -> None:

@@ -19,8 +19,7 @@ from ....engine.simulation.sites import Sites, at_levels
 from .. import parameters as p
 from .. import styles
 from ..covariates import Covariates
-from ..delivery import labelled as labelled
-from ..delivery import read_levels, targets_output
+from ..delivery import labelled, read_levels, targets_output
 from ..output_grid import OutputGrid, grid_parameters, read_grid
 from ..raster_writer import Look, RasterWriter
 from ..rows import features
@@ -215,10 +214,8 @@ def _read_levels(run: Run, survey: Survey | None, grid: OutputGrid | None) -> li
         levels = run.numbers("LEVELS")
         if uses_heights(run) and not levels:
             raise GeostatError("Without samples, a third coordinate needs levels. Give them, such as -10, -5, 0.")
-    elif run.given("LEVELS") and not uses_heights(run):
-        raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
     else:
-        levels = read_levels(run, survey.samples.coordinates[:, 2]) if uses_heights(run) else []
+        levels = read_levels(run, survey)
     if len(set(levels)) < len(levels):
         raise GeostatError("A level is given twice. Keep one.")
     return levels
