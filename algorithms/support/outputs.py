@@ -21,16 +21,15 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
-    QgsProviderRegistry,
 )
 
 from ...engine.errors import GeostatError
 from .compat import plain
+from .locations import DATABASES, Location
 from .styles import Style, show_when_loaded
 
 _STALE_SUFFIXES = (".aux.xml", ".ovr", "-wal", "-shm")  # they describe the file that is replaced
 _SHAPEFILE_PARTS = (".prj", ".qix", ".cpg")
-_DATABASES = ("memory:", "ogr:", "postgis:", "postgres:", "spatialite:", "mssql:", "oracle:", "hana:", "/vsi")
 
 
 class Outputs:
@@ -43,6 +42,7 @@ class Outputs:
     ) -> None:
         self._algorithm, self._parameters, self._context, self._results = algorithm, parameters, context, results
         self._destinations: dict[str, str] = {}
+        self._locations: list[Location] = []
         self._folders: dict[str, Path] = {}
         self._deferred: list[Callable[[], None]] = []
         self._looks: dict[str, tuple[str, Style | None]] = {}
@@ -75,13 +75,16 @@ class Outputs:
 
     def _prepare(self, name: str, kind: str) -> None:
         text = self._text(name)
-        if kind == "sink" and (text == "TEMPORARY_OUTPUT" or text.startswith(_DATABASES)):
+        provider, _, connection = text.partition(":")
+        if kind == "sink" and provider in DATABASES:
+            self._claim(Location.of_table(connection.removeprefix("//")))
+            return
+        if kind == "sink" and (text == "TEMPORARY_OUTPUT" or text.startswith(("memory:", "/vsi"))):
             return
         resolve = self._algorithm.parameterAsFileOutput if kind != "rasterDestination" else self._resolve_layer
         destination = self._destinations[name] = resolve(self._parameters, name, self._context)
         path = Path(destination).resolve()
-        if any(path == Path(other).resolve() for key, other in self._destinations.items() if key != name):
-            raise GeostatError(f"Two outputs would be written to '{destination}'. Give each its own file.")
+        self._claim(Location(destination))
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             _check_replaceable(path)
@@ -89,20 +92,20 @@ class Outputs:
         except OSError as error:
             raise _unwritable(path, error) from None
 
+    def _claim(self, location: Location) -> None:
+        if any(map(location.overlaps, self._locations)):
+            raise GeostatError(f"Two outputs would be written to one place. {location} can hold only one: change it.")
+        self._locations.append(location)
+
     def _resolve_layer(self, parameters: dict[str, Any], name: str, context: QgsProcessingContext) -> str:
         # As plain text, so that QGIS does not yet plan to load a layer that may never be written.
         return str(self._algorithm.parameterAsOutputLayer({name: self._text(name)}, name, context))
 
-    def protect(self, source: str, provider: str | None = None) -> None:
+    def protect(self, *inputs: Location) -> None:
         """Refuse to write over an input."""
-        path = (
-            QgsProviderRegistry.instance().decodeUri(provider, source).get("path") if provider else source
-        ) or source
-        for destination in self._destinations.values():
-            if os.path.exists(path) and os.path.exists(destination) and os.path.samefile(path, destination):
-                raise GeostatError(
-                    f"'{destination}' is an input of this run, and would be lost. Choose another output file."
-                )
+        for location in self._locations:
+            if any(map(location.overlaps, inputs)):
+                raise GeostatError(f"{location} is an input of this run, and would be lost. Choose another output.")
 
     def is_file(self, name: str) -> bool:
         return name in self._folders

@@ -18,6 +18,7 @@ from ...engine.errors import GeostatError
 from ...engine.feedback import Listener
 from ...engine.parsing import parse_list, parse_number
 from .compat import plain
+from .locations import Location, layer_locations
 from .outputs import Outputs
 
 
@@ -133,7 +134,7 @@ class Run(Listener):
     def file(self, name: str) -> str | None:
         path = self._get("File", name)
         if path:
-            self.outputs.protect(path)
+            self.outputs.protect(Location(path))
         return path or None
 
     def source(self, name: str) -> QgsProcessingFeatureSource | None:
@@ -142,7 +143,7 @@ class Run(Listener):
             raise GeostatError(f"The layer for {self.label(name)} cannot be opened. Check its path and format.")
         layer = self._get("VectorLayer", name) or self._behind_selection(name)
         if layer is not None:
-            self.outputs.protect(layer.source(), layer.providerType())
+            self.outputs.protect(*layer_locations(layer))
         return source
 
     def _behind_selection(self, name: str) -> Any:
@@ -161,5 +162,5 @@ class Run(Listener):
         if len(layers) < expected or not all(isinstance(each, QgsRasterLayer) and each.isValid() for each in layers):
             raise GeostatError(f"A raster for {self.label(name)} cannot be opened. Check its path and format.")
         for each in layers:
-            self.outputs.protect(each.source(), each.providerType())
+            self.outputs.protect(*layer_locations(each))
         return list(layers)

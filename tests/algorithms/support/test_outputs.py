@@ -1,11 +1,12 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsVectorLayer
 
-from kit.data import meuse
+from kit.data import EXAMPLES, meuse
 from kit.qgis import TEMP, columns, meuse_layer, points, read_raster, run, run_and_load
 
 
@@ -48,6 +49,38 @@ def test_an_input_is_never_overwritten_nor_one_file_written_twice(tmp_path):
         krige(INPUT=samples, FIELD="observed", OUTPUT_VALIDATION=samples)
     with pytest.raises(QgsProcessingException, match="Two outputs"):
         krige(OUTPUT=tmp_path / "a.tif", OUTPUT_STDDEV=tmp_path / "a.tif")
+
+
+def table_in(path, name, geometry="(geom)"):
+    return f"ogr:dbname='{path}' table=\"{name}\" {geometry}"
+
+
+@pytest.mark.parametrize("source", ["{}", "{}|layername=samples", "{}|layerid=0"])
+def test_a_geopackage_takes_new_tables_beside_an_input_but_not_in_its_place(tmp_path, source):
+    path = krige(OUTPUT_VALIDATION=tmp_path / "samples.gpkg")["OUTPUT_VALIDATION"]
+    given = {"INPUT": source.format(path), "FIELD": "error"}
+    with pytest.raises(QgsProcessingException, match="table 'Samples' is an input"):
+        krige(**given, OUTPUT_VALIDATION=table_in(path, "Samples"))
+    krige(**given, OUTPUT_VALIDATION=table_in(path, "again"))
+    assert_allclose(columns(f"{path}|layername=again")["observed"], columns(f"{path}|layername=samples")["error"])
+
+
+def test_outputs_may_share_a_geopackage_but_not_a_table(tmp_path):
+    path, given = tmp_path / "new.gpkg", {"INPUT": meuse_layer(), "FIELD": "zinc", "EXTREME_PAIRS": 7}
+    for other in (table_in(path, "lags"), path):
+        with pytest.raises(QgsProcessingException, match="Two outputs"):
+            run("variogram", **given, OUTPUT=table_in(path, "lags"), OUTPUT_PAIRS=other)
+    run("variogram", **given, OUTPUT=table_in(path, "lags", ""), OUTPUT_PAIRS=table_in(path, "pairs"))
+    assert [QgsVectorLayer(f"{path}|layername={name}").featureCount() for name in ("lags", "pairs")] == [15, 7]
+
+
+def test_the_files_behind_an_input_are_never_overwritten(tmp_path):
+    for name in ("meuse.vrt", "meuse.csv"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    shapes = krige(OUTPUT_VALIDATION=tmp_path / "samples.shp")["OUTPUT_VALIDATION"]
+    for source, field, output in [(tmp_path / "meuse.vrt", "zinc", "meuse.csv"), (shapes, "observed", "samples.dbf")]:
+        with pytest.raises(QgsProcessingException, match="is an input"):
+            run("variogram", INPUT=source, FIELD=field, OUTPUT=tmp_path / output)
 
 
 def test_results_load_with_names_and_styles(tmp_path):
