@@ -104,7 +104,9 @@ def write_features(
                     raise GeostatError(f"{action}: {sink.lastError()}. {remedy}")
             if not sink.flushBuffer():
                 raise GeostatError(f"{action}: {sink.lastError()}. {remedy}")
-            del sink  # closes the file
+            # A database has the rows by now, and closing a table without geometry reports a harmless error.
+            if staged:
+                del sink  # closes the file
         run.results[output] = layer
 
     if staged:
