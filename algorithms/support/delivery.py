@@ -16,6 +16,7 @@ from ...engine.estimator import Estimator, Prediction, scatter
 from ...engine.feedback import stage, warn
 from ...engine.grid import Window
 from ...engine.levels import AtLevels, default_levels
+from ...engine.plausibility import Span, warn_if_wild
 from ...engine.support import BLOCK_DIVISIONS, Support
 from . import parameters as p
 from . import styles
@@ -36,6 +37,7 @@ class Product:
     fields: one name per column; none keeps it out of the targets.
     variance: whether ``take`` needs the prediction's variance.
     labels: class names to write in the targets for the values 1, 2, ...
+    measured: whether the prediction's estimate is in the samples' units, and so can be checked against them.
     """
 
     output: str
@@ -44,12 +46,14 @@ class Product:
     fields: Sequence[str] = ()
     variance: bool = False
     labels: Sequence[str] = ()
+    measured: bool = False
 
 
 def estimate_products(name: str, estimate: str = "estimate") -> list[Product]:
     """The estimate of the variable ``name``, and its standard deviation."""
+    look = Look(f"{name} {estimate}", [f"{name} {estimate}"])
     return [
-        Product("OUTPUT", lambda each: each.estimate, Look(f"{name} {estimate}", [f"{name} {estimate}"]), ["estimate"]),
+        Product("OUTPUT", lambda each: each.estimate, look, ["estimate"], measured=True),
         Product(
             "OUTPUT_STDDEV",
             lambda each: each.stddev,
@@ -101,6 +105,7 @@ class Delivery:
     covariates: Covariates | None
     grid: OutputGrid | None
     targets: Targets | None
+    sampled: Span
     levels: Sequence[float] = ()
     maps: list[RasterWriter] = field(default_factory=list)  # once written, for the report
 
@@ -115,7 +120,8 @@ class Delivery:
             grid = read_grid(run, space.unwrap(survey.points), space.crs, template)
             locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
         levels = read_levels(run, survey) if grid or not uses_heights(run) else []
-        return cls(run, space, covariates, grid, read_targets(run, space, covariates), levels)
+        targets = read_targets(run, space, covariates)
+        return cls(run, space, covariates, grid, targets, Span().add(survey.samples.values), levels)
 
     def write(self, estimator: Estimator, products: Sequence[Product], title: str) -> None:
         """Write the products' rasters, and the targets under ``title``."""
@@ -133,7 +139,7 @@ class Delivery:
             estimator, products = AtLevels(estimator, self.levels, 2), [self._by_level(each) for each in products]
         grid, windows = self.grid, self.grid.grid.windows()
         places: deque[tuple[Window, Array]] = deque()
-        variance, filled = any(each.variance for each in products), False
+        variance, estimates = any(each.variance for each in products), Span()
         with ExitStack() as stack:
             writers = [
                 stack.enter_context(RasterWriter(self.run, each.output, grid.grid, grid.crs, each.look))
@@ -142,11 +148,16 @@ class Delivery:
             tiles = estimator.stream(self.tiles(grid, windows, places), len(windows), variance)
             for prediction in stack.enter_context(closing(tiles)):
                 window, cells = places.popleft()
-                filled = filled or not np.isnan(prediction.estimate).all()
+                estimates.add(prediction.estimate)
                 for product, writer in zip(products, writers):
                     writer.write(window, scatter(product.take(prediction), cells, grid.grid.crop(window).size))
-        if not filled:
+        self.conclude_maps(writers, products, estimates)
+
+    def conclude_maps(self, writers: Sequence[RasterWriter], products: Sequence[Product], estimates: Span) -> None:
+        if estimates.empty:
             warn("Every cell is NoData. Check the mask, the search radius and the extent of any other raster.")
+        if any(each.measured for each in products):
+            warn_if_wild(estimates, self.sampled)
         self.maps += writers
 
     def _by_level(self, product: Product) -> Product:
@@ -179,6 +190,8 @@ class Delivery:
             return
         prediction, columns = self.predict_targets(estimator), dict[str, Any]()
         for product in products:
+            if product.measured:
+                warn_if_wild(Span().add(prediction.estimate), self.sampled)
             if product.fields:
                 values = product.take(prediction).reshape(-1, len(product.fields))
                 for name, column in zip(product.fields, values.T):

@@ -15,6 +15,7 @@ from ...engine.errors import GeostatError
 from ...engine.feedback import inform, quietly, warn
 from ...engine.indicators.imputation import impute_censored
 from ...engine.parsing import Column
+from ...engine.plausibility import stray_points
 from ...engine.provenance import Provenance
 from ...engine.samples import Samples
 from ...engine.variogram.coordinate_scale import with_coordinate
@@ -166,6 +167,7 @@ def read_survey(
     last = further.source.at_samples(rows)[:, 0] if further else None
     kept = rows.finish()
     space = space or Space.around(rows.points[kept], rows.crs, run.context.transformContext(), heights is not None)
+    _warn_of_strays(rows, kept[stray_points(space.unwrap(rows.points[kept]))])
     coordinates, groups = space.embed(rows.points[kept], rows.crs), None
     if heights is not None:
         holes = np.array([str(cell) for cell in rows.cells[hole_field]])[kept] if hole_field else None
@@ -185,6 +187,16 @@ def settle(run: Run, survey: Survey, keep_limits: bool = False) -> Survey:
     if keep_limits or run.integer("CENSORED") != Censored.IMPUTE:
         return survey
     return replace(survey, samples=impute_censored(survey.samples, survey.censored, run.integer("SEED")))
+
+
+def _warn_of_strays(rows: Rows, strays: Array) -> None:
+    if len(strays):
+        x, y = rows.points[strays[0]]
+        warn(
+            f"{len(strays):,} sample(s) of '{rows.layer}' lie far from all the rest, such as feature "
+            f"{rows.ids[strays[0]]} at {x:.10g}, {y:.10g}. They stretch the default extent, cell size and lags. If "
+            "their coordinates are wrong, correct or remove them; otherwise give an extent or a mask."
+        )
 
 
 def _with_further(run: Run, survey: Survey, further: Further, column: Array) -> Survey:
@@ -217,6 +229,8 @@ def _uncensor(rows: Rows, values: Array, censored: Array, rule: Censored | None)
     rule = Censored(rows.run.integer("CENSORED"))
     if rule is Censored.REFUSE:
         raise GeostatError(f"{found}. Choose how to treat them, or use indicator kriging, which needs only the limit.")
+    if rule is Censored.HALF and (values[censored & rows.usable] < 0).any():
+        raise GeostatError(f"{found}. Half of a negative limit lies above it: use the limit, or impute them.")
     if rule is Censored.SKIP:
         rows.skip(censored, "the value is below a detection limit")
     elif rule is Censored.IMPUTE:

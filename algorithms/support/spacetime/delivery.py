@@ -17,6 +17,7 @@ from ....engine.estimator import Prediction, announce, scatter
 from ....engine.feedback import inform, progress, warn
 from ....engine.grid import Window
 from ....engine.parallel import map_tiles
+from ....engine.plausibility import Span, warn_if_wild
 from ....engine.spacetime.dates import MOST_TIMES, TimeAxis
 from ....engine.spacetime.kriging import Steps
 from ....engine.support import Support
@@ -98,7 +99,7 @@ class SeriesDelivery(Delivery):
             return ((places.popleft(), support) for support in self.tiles(grid, windows, places))
 
         kept = list(tiles()) if grid.grid.size * (16 if self.run.flag("BLOCK") else 1) <= _KEPT_CELLS else None
-        variance, filled = any(each.variance for each in products), False
+        variance, estimates = any(each.variance for each in products), Span()
         seen: dict[str, list[Array]] = {each.output: [] for each in products}
         with ExitStack() as stack:
             writers = [
@@ -109,7 +110,7 @@ class SeriesDelivery(Delivery):
             ]
             results = _solve_all(steps, lambda: iter(kept or tiles()), len(times) * len(windows), variance)
             for columns, (window, cells), prediction in stack.enter_context(closing(results)):  # type: ignore[type-var]
-                filled = filled or not np.isnan(prediction.estimate).all()
+                estimates.add(prediction.estimate)
                 for product, writer in zip(products, writers):
                     bands = product.take(prediction).T
                     seen[product.output].append(bands[:, :: 1 + len(cells) // _SEEN_CELLS].flatten())
@@ -117,9 +118,7 @@ class SeriesDelivery(Delivery):
                         writer.write(window, scatter(values, cells, grid.grid.crop(window).size), column + 1)
             for product, writer in zip(products, writers):  # one colour ramp for all times
                 writer.look = replace(writer.look, limits=styles.display_range(np.concatenate(seen[product.output])))
-        if not filled:
-            warn("Every cell is NoData. Check the mask, the search radius and the extent of any other raster.")
-        self.maps += writers
+        self.conclude_maps(writers, products, estimates)
 
     def write_series(self, steps: Iterator[Steps], title: str, times: Array, axis: TimeAxis) -> Prediction | None:
         """Write OUTPUT_TARGETS, and return its values as (features, times)."""
@@ -129,6 +128,7 @@ class SeriesDelivery(Delivery):
         for columns, rows, prediction in _solve_all(steps, lambda: iter(batches), len(times) * len(batches), True):
             table[:, rows[:, None], columns] = prediction.estimate, prediction.variance
         series = Prediction(*table)
+        warn_if_wild(Span().add(series.estimate), self.sampled)
         fields = {"time": time_attributes(np.tile(times, table.shape[1]), axis)}
         fields.update(estimate=series.estimate.ravel(), stddev=series.stddev.ravel())
         self.targets.write(self.run, title, fields, styles.by_value("estimate", fields["estimate"]), len(times))

@@ -147,3 +147,12 @@ def test_a_polygon_under_the_logarithm_is_the_mean_of_the_back_transformed_map(t
     median = at_targets("ordinarykriging", FIELD="zinc", MODEL=model, STATISTIC=1, MASK=area, CELL_SIZE=20, OUTPUT=TEMP)
     assert found["estimate"][0] == pytest.approx(read_raster(found["OUTPUT"]).mean(), rel=0.003)
     assert read_raster(median["OUTPUT"]).mean() < 0.95 * found["estimate"][0]
+
+
+@pytest.mark.parametrize("output", ["OUTPUT", "OUTPUT_TARGETS"])
+@pytest.mark.parametrize(("east", "wild"), [(180_000, False), (190_000, True)])
+def test_a_drift_that_runs_wild_away_from_the_samples_draws_a_warning(output, east, wild):
+    where = {"EXTENT": f"{east},{east + 100},330500,330600", "CELL_SIZE": 50}
+    where = where if output == "OUTPUT" else {"TARGETS": points([(east, 330_500)])}
+    result = run("universalkriging", INPUT=meuse_layer(), FIELD="zinc", DEGREE=2, **where, **{output: TEMP})
+    assert ("far outside the samples' 113 to 1839" in result["log"].warnings) == wild

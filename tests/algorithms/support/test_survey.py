@@ -30,6 +30,21 @@ def test_skipped_rows_are_counted_by_cause(read):
     assert "1 where 'z' is empty; 2 where 'z' is NaN or infinite" in warnings
 
 
+@pytest.mark.parametrize("strays", [0, 1, 30])
+def test_points_far_from_the_rest_are_named(read, strays):
+    samples = meuse()
+    source = points(np.r_[samples.coordinates, np.zeros((strays, 2))], z=np.r_[samples.values, np.ones(strays)])
+    message = f"{strays} sample(s) of 'samples' lie far from all the rest, such as feature 156 at 0, 0."
+    warnings = read(source)[1]
+    assert message in warnings if strays else not warnings
+
+
+def test_half_of_a_negative_limit_is_refused(read):
+    with pytest.raises(QgsProcessingException, match="negative limit"):
+        read(["<-2", "1", "3"])
+    assert read(["<-2", "1", "3"], CENSORED=1)[0] == [-2, 1, 3]
+
+
 def test_text_is_parsed_and_an_ambiguous_column_is_refused(read):
     values, warnings = read(["2,5", " 1 234,5", "1.2E3", "NA", "MISS", "broken"])
     assert values == [2.5, 1234.5, 1200]
