@@ -25,8 +25,9 @@ from qgis.core import (
 
 from ...engine.errors import GeostatError
 from .compat import plain
+from .loading import Result, show_when_loaded
 from .locations import DATABASES, Location
-from .styles import Style, show_when_loaded
+from .styles import Style
 
 _STALE_SUFFIXES = (".aux.xml", ".ovr", "-wal", "-shm")  # they describe the file that is replaced
 _SHAPEFILE_PARTS = (".prj", ".qix", ".cpg")
@@ -150,10 +151,10 @@ class Outputs:
                 self._destinations[name] = self._destinations[name][:-3] + "dbf"  # a Shapefile without shapes
             self._results[name] = self._destinations[name]
             self._plan_loading(name)
-        for name, (title, style) in self._looks.items():
-            show_when_loaded(
-                self._context, self._results[name], title, style, self._algorithm.parameterDefinition(name)
-            )
+        shown = [each for each in self._algorithm.destinationParameterDefinitions() if each.name() in self._looks]
+        show_when_loaded(
+            self._context, [Result(each, self._results[each.name()], *self._looks[each.name()]) for each in shown]
+        )
 
     def _moves(self, name: str, files: list[Path]) -> list[tuple[Path, Path]]:
         """Set the earlier files aside, then put the new ones in their place."""

@@ -31,7 +31,7 @@ class Look:
 
     bands: one description per band.
     limits: of the colour ramp; by default those of the first band's values.
-    classes: store whole numbers from 1, with 0 as NoData, instead of Float32.
+    classes: store whole numbers from 1 to 255, with 0 as NoData, instead of Float32.
     annotate: called with the GDAL dataset before any value is written, for colour tables or metadata.
     restyle: called with the loaded layer after the colour ramp, to replace or extend it.
     """
@@ -74,7 +74,7 @@ class RasterWriter:
         look = self.look
         options = ["TILED=YES", f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}", "INTERLEAVE=BAND"]
         options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if look.classes else 3}", "BIGTIFF=IF_SAFER"]
-        kind = gdal.GDT_UInt16 if look.classes else gdal.GDT_Float32
+        kind = gdal.GDT_Byte if look.classes else gdal.GDT_Float32
         with self._errors():
             driver = gdal.GetDriverByName("GTiff")
             self._dataset = driver.Create(str(self._path), *self.grid.shape[::-1], len(look.bands), kind, options)
@@ -103,7 +103,7 @@ class RasterWriter:
                 f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
                 "the model for its transform and sill."
             )
-        empty, kind = (0, np.uint16) if self.look.classes else (NO_DATA, np.float32)
+        empty, kind = (0, np.uint8) if self.look.classes else (NO_DATA, np.float32)
         with self._errors():
             for index in range(layers.shape[-1]):
                 band, layer = self._dataset.GetRasterBand(first_band + index), layers[..., index]

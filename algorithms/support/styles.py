@@ -1,11 +1,9 @@
-"""How results look when QGIS loads them."""
+"""Colours and renderers for the results."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from qgis.core import (
@@ -15,8 +13,6 @@ from qgis.core import (
     QgsGraduatedSymbolRenderer,
     QgsMapLayer,
     QgsMarkerSymbol,
-    QgsProcessingContext,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
@@ -92,29 +88,3 @@ def by_value(field: str, values: Array, colours: tuple[str, ...] = VALUES) -> St
     values = values[np.isfinite(values)]
     breaks = np.unique(np.quantile(values, np.linspace(0, 1, 6))).tolist() if values.size else []
     return graduated(field, breaks, colours) if len(breaks) > 1 else None
-
-
-class _Stylist(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self._style = style
-
-    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
-        if layer.isValid():
-            self._style(layer)
-            layer.triggerRepaint()
-
-
-# QGIS calls a post-processor after the algorithm is gone, so something else must keep it alive.
-_stylists: deque[_Stylist] = deque(maxlen=1000)
-
-
-def show_when_loaded(context: QgsProcessingContext, layer: str, title: str, style: Style | None, output: Any) -> None:
-    if not context.willLoadLayerOnCompletion(layer):
-        return
-    details = context.layerToLoadOnCompletionDetails(layer)
-    if details.name in ("", output.description()):  # a name from a model or a script stays
-        details.name, details.forceName = title, True
-    if style is not None:
-        _stylists.append(_Stylist(style))
-        details.setPostProcessor(_stylists[-1])

@@ -27,6 +27,7 @@ from ..rows import Rows
 from ..run import Run
 from ..survey import Survey, read_survey
 
+_MOST_IN_RASTER = 255
 _PALETTE = (
     "#4e79a7",
     "#f28e2b",
@@ -144,8 +145,23 @@ def class_colours(count: int) -> tuple[str, ...]:
     return (*_PALETTE, *(QColor.fromRgbF(*each).name() for each in more))[:count]
 
 
+def _attribute_table(names: Sequence[str], colours: Sequence[str]) -> Any:
+    """From QGIS 3.30 it gives the file a legend of just its classes, where a colour table has 256 entries."""
+    table = gdal.RasterAttributeTable()
+    table.CreateColumn("Value", gdal.GFT_Integer, gdal.GFU_MinMax)
+    table.CreateColumn("Class", gdal.GFT_String, gdal.GFU_Name)
+    for title, use in (("Red", gdal.GFU_Red), ("Green", gdal.GFU_Green), ("Blue", gdal.GFU_Blue)):
+        table.CreateColumn(title, gdal.GFT_Integer, use)
+    for row, (name, colour) in enumerate(zip(names, colours)):
+        for column, cell in enumerate((row + 1, name, *QColor(colour).getRgb()[:3])):
+            table.SetValueAsString(row, column, str(cell))
+    return table
+
+
 def class_look(title: str, bands: Sequence[str], names: Sequence[str]) -> Look:
     """A paletted raster whose values 1, 2, ... are the classes ``names``."""
+    if len(names) > _MOST_IN_RASTER:
+        raise GeostatError(f"A raster holds up to {_MOST_IN_RASTER} classes, but there are {len(names):,}. Merge some.")
     colours = class_colours(len(names))
 
     def annotate(dataset: Any) -> None:
@@ -158,6 +174,7 @@ def class_look(title: str, bands: Sequence[str], names: Sequence[str]) -> Look:
             for number, colour in enumerate(colours, 1):
                 table.SetColorEntry(number, QColor(colour).getRgb())
             dataset.GetRasterBand(1).SetColorTable(table)
+            dataset.GetRasterBand(1).SetDefaultRAT(_attribute_table(names, colours))
 
     def restyle(layer: QgsMapLayer) -> None:
         entries = [QgsPalettedRasterRenderer.Class(k + 1, QColor(colours[k]), name) for k, name in enumerate(names)]

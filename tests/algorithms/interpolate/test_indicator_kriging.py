@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
-from qgis.core import QgsProcessingException
+from qgis.core import Qgis, QgsProcessingException, QgsRasterLayer
 
 from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, Samples, Support, read_model
 from geostat_toolbox.engine.indicators.order import correct_order
@@ -145,6 +145,9 @@ def test_classes_give_a_named_palette_probabilities_and_their_uncertainty(tmp_pa
     assert [each.label for each in layers["Rock most likely class"].renderer().classes()] == ROCKS
     band = gdal.Info(str(paths["OUTPUT"]), format="json")["bands"][0]
     assert (band["colorInterpretation"], band["categories"]) == ("Palette", ["", *ROCKS])
+    reopened = QgsRasterLayer(str(paths["OUTPUT"]))
+    labels = [each.label for each in reopened.renderer().classes()]
+    assert labels == ROCKS if Qgis.QGIS_VERSION_INT >= 33000 else (len(labels), labels[1:6]) == (256, ROCKS)
 
 
 def test_classes_are_fitted_validated_and_named_at_the_targets():

@@ -4,7 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsVectorLayer,
+)
 
 from kit.data import EXAMPLES, meuse
 from kit.qgis import TEMP, columns, meuse_layer, points, read_raster, run, run_and_load
@@ -81,6 +87,26 @@ def test_the_files_behind_an_input_are_never_overwritten(tmp_path):
     for source, field, output in [(tmp_path / "meuse.vrt", "zinc", "meuse.csv"), (shapes, "observed", "samples.dbf")]:
         with pytest.raises(QgsProcessingException, match="is an input"):
             run("variogram", INPUT=source, FIELD=field, OUTPUT=tmp_path / output)
+
+
+@pytest.mark.parametrize("files", ["abc", "bca", "cba"])
+def test_the_estimate_loads_above_its_standard_deviation_and_below_points(tmp_path, monkeypatch, files):
+    import processing
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
+    project, context = QgsProject.instance(), QgsProcessingContext()
+    bridge = project.layerTreeRegistryBridge()
+    bridge.setLayerInsertionPoint(bridge.InsertionPoint(project.layerTreeRoot(), 0))
+    paths = {"OUTPUT": f"{files[0]}.tif", "OUTPUT_STDDEV": f"{files[1]}.tif", "OUTPUT_VALIDATION": f"{files[2]}.gpkg"}
+    given = {key: QgsProcessingOutputLayerDefinition(str(tmp_path / name), project) for key, name in paths.items()}
+    given.update(INPUT=meuse_layer(), FIELD="zinc", CELL_SIZE=200)
+    try:
+        processing.run("geostat:ordinarykriging", given, onFinish=handleAlgorithmResults, context=context)
+        names = [each.layer().name() for each in project.layerTreeRoot().findLayers()]
+    finally:
+        project.clear()
+    assert names == ["zinc cross-validation", "zinc estimate", "zinc standard deviation"]
 
 
 def test_results_load_with_names_and_styles(tmp_path):

@@ -1,0 +1,66 @@
+"""The names, styles and order with which QGIS loads a run's layers."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from qgis.core import Qgis, QgsMapLayer, QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProject
+
+from .styles import Style
+
+_SORTS_RESULTS = Qgis.QGIS_VERSION_INT >= 33200
+
+
+class Result(NamedTuple):
+    """``output`` is the parameter that ``layer`` was written for."""
+
+    output: Any
+    layer: str
+    title: str
+    style: Style | None
+
+
+class _Stylist(QgsProcessingLayerPostProcessorInterface):
+    """``loaded`` is shared by the results of a run: the heights of those that are in the project, by layer id."""
+
+    def __init__(self, style: Style | None, height: int, loaded: dict[str, int]) -> None:
+        super().__init__()
+        self._style, self._height, self._loaded = style, height, loaded
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
+        if layer.isValid() and self._style:
+            self._style(layer)
+            layer.triggerRepaint()
+        node = None if _SORTS_RESULTS else QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+        if node is not None:
+            self._sink(node)
+            self._loaded[layer.id()] = self._height
+
+    def _sink(self, node: Any) -> None:
+        """Move a new layer below those that should cover it."""
+        group, higher = node.parent(), [key for key, height in self._loaded.items() if height > self._height]
+        rows = [row for row, each in enumerate(group.children()) if each in map(group.findLayer, higher)]
+        if rows:
+            group.insertChildNode(rows[-1] + 1, node.clone())
+            group.removeChildNode(node)
+
+
+# QGIS calls a post-processor after the algorithm is gone, so something else must keep it alive.
+_stylists: deque[_Stylist] = deque(maxlen=1000)
+
+
+def show_when_loaded(context: QgsProcessingContext, results: Sequence[Result]) -> None:
+    """Vector layers go above rasters, and otherwise earlier results above later ones."""
+    from_top, loaded = sorted(results, key=lambda each: each.output.type() != "sink"), dict[str, int]()
+    for height, (output, layer, title, style) in enumerate(reversed(from_top)):
+        if not context.willLoadLayerOnCompletion(layer):
+            continue
+        details = context.layerToLoadOnCompletionDetails(layer)
+        if details.name in ("", output.description()):  # a name from a model or a script stays
+            details.name, details.forceName = title, True
+        if _SORTS_RESULTS:
+            details.layerSortKey = height
+        _stylists.append(_Stylist(style, height, loaded))
+        details.setPostProcessor(_stylists[-1])
