@@ -5,23 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
-from qgis.core import QgsRasterFileWriter
 
 from ...engine.arrays import Array
 from ...engine.errors import GeostatError
 from ...engine.feedback import checkpoint
-from ...engine.grid import TILE_SIZE, Grid, Window
+from ...engine.grid import Grid, Window
 from . import styles
 from .compat import gdal_errors
+from .raster_format import NO_DATA, RasterFormat
 from .run import Run
 from .space import Crs
 
-NO_DATA = float(np.finfo(np.float32).min)
 _PREVIEW_CELLS = 600
 
 
@@ -51,41 +48,19 @@ class RasterWriter:
     def __init__(self, run: Run, output: str, grid: Grid, crs: Crs, look: Look) -> None:
         self._run, self._output, self.grid, self.crs, self.look = run, output, grid, crs, look
         self._final = run.outputs.path(output)
-        self._driver = self._choose_driver(self._final)
-        # Many formats can only be copied to, so all but GeoTIFF go by way of one.
-        self._path = self._final if self._driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
+        wanted = RasterFormat(grid, crs, look.bands, look.classes, look.annotate)
+        self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
+        self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
         self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
         self.preview = np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan)
         self._dataset: Any = None
-
-    @staticmethod
-    def _choose_driver(path: Path) -> str:
-        driver = (
-            "GTiff" if path.suffix.lower() in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(path.suffix)
-        )
-        if not driver or driver == "VRT":
-            raise GeostatError(f"A raster cannot be written as '{path.suffix}'. Use .tif.")
-        return str(driver)
 
     def _errors(self) -> Any:
         return gdal_errors(f"'{self._final.name}' cannot be written", "Check the disk's free space, or use .tif.")
 
     def __enter__(self) -> RasterWriter:
-        look = self.look
-        options = ["TILED=YES", f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}", "INTERLEAVE=BAND"]
-        options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if look.classes else 3}", "BIGTIFF=IF_SAFER"]
-        kind = gdal.GDT_Byte if look.classes else gdal.GDT_Float32
         with self._errors():
-            driver = gdal.GetDriverByName("GTiff")
-            self._dataset = driver.Create(str(self._path), *self.grid.shape[::-1], len(look.bands), kind, options)
-            self._dataset.SetGeoTransform(self.grid.transform)
-            if self.crs.isValid():
-                self._dataset.SetProjection(self.crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL))
-            for number, description in enumerate(look.bands, 1):
-                self._dataset.GetRasterBand(number).SetDescription(description)
-                self._dataset.GetRasterBand(number).SetNoDataValue(0 if look.classes else NO_DATA)
-            if look.annotate:
-                look.annotate(self._dataset)
+            self._dataset = self._format.create(self._path, self.grid.shape)
         return self
 
     def write(self, window: Window, values: Array, first_band: int = 1) -> None:
@@ -103,22 +78,14 @@ class RasterWriter:
                 f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
                 "the model for its transform and sill."
             )
-        empty, kind = (0, np.uint8) if self.look.classes else (NO_DATA, np.float32)
         with self._errors():
             for index in range(layers.shape[-1]):
-                band, layer = self._dataset.GetRasterBand(first_band + index), layers[..., index]
-                band.WriteRaster(
-                    columns.start,
-                    rows.start,
-                    *shape[::-1],
-                    np.where(np.isnan(layer), empty, layer).astype(kind).tobytes(),
-                )
-                band.FlushCache()  # or GDAL's cache would grow with the raster
+                self._format.write(self._dataset, first_band + index, (columns.start, rows.start), layers[..., index])
 
     def __exit__(self, failure: object, *_: object) -> None:
         try:
             with self._errors():
-                self._close(convert=failure is None and self._driver != "GTiff")
+                self._close(convert=failure is None and self._path != self._final)
         except GeostatError:
             checkpoint()
             if failure is None:
@@ -129,11 +96,8 @@ class RasterWriter:
     def _close(self, convert: bool) -> None:
         try:
             self._dataset.FlushCache()
-            if convert:
-                # Strictly: a format that cannot hold the values must refuse them, not round them.
-                gdal.GetDriverByName(self._driver).CreateCopy(
-                    str(self._final), self._dataset, 1, callback=lambda *_: int(not self._run.cancelled())
-                ).FlushCache()
+            if convert and not self._format.copy(self._dataset, self._final, self._run.cancelled):
+                raise RuntimeError("the copy failed")
         finally:
             # A traceback may keep the dataset alive, and closing it would then fail in unrelated code.
             close, self._dataset = getattr(self._dataset, "Close", None), None

@@ -83,7 +83,7 @@ def write_features(
     """Write features with new fields after their own. ``layout`` is their fields, geometry type and CRS."""
     fields, staged = _fields(layout[0], columns), run.outputs.is_file(output)
     parameters = {output: str(run.outputs.path(output)) if staged else run.parameters[output]}
-    csv = staged and parameters[output].lower().endswith(".csv")
+    csv, shapes_only = (staged and parameters[output].lower().endswith(end) for end in (".csv", ".fgb"))
     action, remedy = f"{run.label(output)} cannot be written", "Check the disk's free space, or choose another format."
 
     def write() -> None:
@@ -98,6 +98,8 @@ def write_features(
                 if staged and not count % 2048:
                     checkpoint()
                 feature, new = QgsFeature(fields), [_attribute(cell) for cell in cells]
+                if shapes_only and not original.hasGeometry():
+                    raise GeostatError(f"{action}: FlatGeobuf drops rows without geometry. Choose another format.")
                 feature.setGeometry(original.geometry())
                 feature.setAttributes(original.attributes() + (list(map(_inert, new)) if csv else new))
                 if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):

@@ -29,11 +29,26 @@ def test_a_vector_output_replaces_its_file_in_any_format(tmp_path, suffix):
     assert not list(tmp_path.glob(".geostat*"))
 
 
-@pytest.mark.parametrize("suffix", ["img", "sdat", "gpkg", "nc"])
-def test_a_raster_has_the_same_values_in_any_format(tmp_path, suffix):
-    assert_allclose(
-        read_raster(krige(OUTPUT=tmp_path / f"map.{suffix}")["OUTPUT"]), read_raster(krige(OUTPUT=TEMP)["OUTPUT"])
-    )
+@pytest.mark.parametrize("suffix", ["img", "sdat", "gpkg", "nc", "rst", "bil"])
+def test_a_raster_has_the_same_values_and_gaps_in_any_format(tmp_path, suffix):
+    near = {"NEIGHBORHOOD": 2, "RADIUS": 400}
+    expected = read_raster(krige(**near, OUTPUT=TEMP)["OUTPUT"])
+    assert 0 < np.isnan(expected).mean() < 1
+    assert_allclose(read_raster(krige(**near, OUTPUT=tmp_path / f"map.{suffix}")["OUTPUT"]), expected)
+
+
+@pytest.mark.parametrize("suffix", ["asc", "nc", "zarr", "vrt"])
+def test_a_format_that_would_lose_bands_is_refused(tmp_path, suffix):
+    given = {"INPUT": meuse_layer(), "FIELD": "zinc", "CELL_SIZE": 200, "REALIZATIONS": 3}
+    with pytest.raises(QgsProcessingException, match=r"cannot be written.*Use \.tif"):
+        run("gaussiansimulation", **given, OUTPUT=tmp_path / f"maps.{suffix}")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_format_that_would_lose_rows_is_refused(tmp_path):
+    with pytest.raises(QgsProcessingException, match="FlatGeobuf drops rows"):
+        run("variogram", INPUT=meuse_layer(), FIELD="zinc", OUTPUT=tmp_path / "lags.fgb")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_run_that_fails_late_leaves_nothing_and_keeps_earlier_files(tmp_path):
