@@ -9,7 +9,6 @@ from ...engine.arrays import Array
 from ...engine.errors import GeostatError
 from ...engine.feedback import stage, warn
 from ...engine.spacetime.pooled import PooledModel
-from ...engine.validation import Validation
 from ..reports.kriging import add_maps
 from ..reports.page import Report
 from ..reports.spacetime import add_series_setup, add_target_series
@@ -26,7 +25,7 @@ from ..support.spacetime.models import SeriesSetup, model_type_parameters, read_
 from ..support.spacetime.series import Series, read_series, read_times, series_parameters, times_parameter
 from ..support.spacetime.validation import TIME_SCHEMES, report_validation, validate
 from ..support.survey import cleaning_parameters, error_parameters
-from ..support.validation import scheme_parameters, validation_outputs
+from ..support.validation import scheme_parameters, try_validation, validation_outputs
 
 
 class SpaceTimeKriging(Algorithm):
@@ -79,7 +78,7 @@ class SpaceTimeKriging(Algorithm):
             with stage(split, 1):
                 at_targets = delivery.write_series(setup.estimator.steps(times), f"{name} at the targets", times, axis)
         with stage(0.8, 0.95):
-            validation = _validate(run, series, setup) if validating else None
+            validation = try_validation(run, lambda: validate(run, series, setup)) if validating else None
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"{self.displayName()} of {name}")
             add_maps(report, delivery.maps, series.stations)
@@ -104,13 +103,3 @@ def _check_times(series: Series, setup: SeriesSetup, times: Array) -> None:
             f"{len(outside):,} time(s), such as {series.axis.labels(outside[:1])[0]}, lie outside the record. "
             "Kriging is no forecast: it knows no season or trend, and falls back to the nearest samples' mean."
         )
-
-
-def _validate(run: Run, series: Series, setup: SeriesSetup) -> Validation | None:
-    try:
-        return validate(run, series, setup)
-    except GeostatError as error:
-        if run.wants("OUTPUT_VALIDATION"):
-            raise
-        warn(f"The report has no cross-validation. {error}")
-        return None

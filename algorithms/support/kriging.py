@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import stage, warn
+from ...engine.feedback import stage
 from ...engine.validation import Validation, cross_validate
 from ..reports.kriging import add_maps, add_setup
 from ..reports.page import Report
@@ -21,7 +20,7 @@ from .models import model_parameter, read_model_file, transform_parameter
 from .neighborhoods import neighborhood_parameters
 from .run import Run
 from .survey import Survey, cleaning_parameters, error_parameters, height_parameters, read_survey, sample_parameters
-from .validation import read_folds, scheme_parameters, validation_outputs, write_validation
+from .validation import read_folds, scheme_parameters, try_validation, validation_outputs, write_validation
 
 
 class KrigingAlgorithm(Algorithm):
@@ -71,12 +70,8 @@ class KrigingAlgorithm(Algorithm):
             report.save(run)
 
     def validate(self, run: Run, survey: Survey, setup: Setup) -> Validation | None:
-        try:
-            validation = cross_validate(setup.estimator, read_folds(run, survey.samples))
-        except GeostatError as error:
-            if run.wants("OUTPUT_VALIDATION"):
-                raise
-            warn(f"The report has no cross-validation. {error}")  # the map must not depend on the report
+        validation = try_validation(run, lambda: cross_validate(setup.estimator, read_folds(run, survey.samples)))
+        if validation is None:
             return None
         write_validation(
             run, validation, survey.samples.name, survey.points, survey.rows.crs, {"sample_id": survey.ids}

@@ -53,7 +53,8 @@ def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
     index = source.fields().lookupField(name)
     if index < 0:
         names = ", ".join(source.fields().names()[:30])
-        raise GeostatError(f"Layer '{source.sourceName()}' has no field '{name}'. Choose one of: {names}.")
+        remedy = f"Choose one of: {names}." if names else "It has no fields at all: choose another layer."
+        raise GeostatError(f"Layer '{source.sourceName()}' has no field '{name}'. {remedy}")
     return int(index)
 
 

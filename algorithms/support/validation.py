@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...engine.arrays import Array
-from ...engine.feedback import inform
+from ...engine.errors import GeostatError
+from ...engine.feedback import inform, warn
 from ...engine.samples import Samples
 from ...engine.validation import Validation, random_folds, spatial_folds
 from . import parameters as p
@@ -53,6 +54,17 @@ def read_folds(run: Run, samples: Samples) -> Array | None:
     if scheme == 1:
         return random_folds(samples, run.integer("FOLDS"), run.integer("SEED"))
     return spatial_folds(samples, run.integer("FOLDS")) if scheme == 2 else None
+
+
+def try_validation(run: Run, validate: Callable[[], Validation]) -> Validation | None:
+    """None, with a warning, if it fails and only the report wanted it: the map must not depend on the report."""
+    try:
+        return validate()
+    except GeostatError as error:
+        if run.wants("OUTPUT_VALIDATION"):
+            raise
+        warn(f"The report has no cross-validation. {error}")
+        return None
 
 
 def describe_scheme(run: Run) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ....engine.errors import GeostatError
 from ....engine.estimator import Prediction
 from ....engine.feedback import inform, quietly, stage, warn
 from ....engine.indicators.class_statistics import MIN_CLASS_SAMPLES
@@ -33,7 +32,14 @@ from ..models import read_model_file
 from ..neighborhoods import neighborhood_parameters, read_neighborhood
 from ..run import Run
 from ..survey import Survey, height_parameters
-from ..validation import describe_scheme, read_folds, scheme_parameters, validation_outputs, write_validation
+from ..validation import (
+    describe_scheme,
+    read_folds,
+    scheme_parameters,
+    try_validation,
+    validation_outputs,
+    write_validation,
+)
 from ..vector_writer import write_points
 from .class_map import ClassMap
 from .probability_products import (
@@ -138,13 +144,10 @@ def _set_up(run: Run, job: Job) -> tuple[IndicatorKriging, Provenance]:
 
 
 def _validate(run: Run, survey: Survey, estimator: IndicatorKriging) -> Prediction | None:
-    try:
-        left_out = cross_validate(estimator, read_folds(run, survey.samples)).prediction
-    except GeostatError as error:
-        if run.wants("OUTPUT_VALIDATION"):
-            raise
-        warn(f"The report has no cross-validation. {error}")
+    validation = try_validation(run, lambda: cross_validate(estimator, read_folds(run, survey.samples)))
+    if validation is None:
         return None
+    left_out = validation.prediction
     name, coding, scores = survey.samples.name, estimator.model.coding, Scores(estimator.observed, left_out.estimate)
     run.results["BRIER"] = scores.brier
     inform(f"Cross-validation: Brier score {scores.brier:.4g}.")

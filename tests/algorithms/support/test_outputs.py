@@ -141,3 +141,9 @@ def test_a_field_name_stays_text_in_the_report():
     report = Path(krige(INPUT=samples, FIELD=name, OUTPUT=TEMP, OUTPUT_REPORT=TEMP)["OUTPUT_REPORT"]).read_text()
     assert "<script>" not in report
     assert "&lt;script&gt;" in report
+
+
+def test_a_report_that_cannot_cross_validate_does_not_cost_the_map():
+    results = krige(NEIGHBORHOOD=2, RADIUS=40, OUTPUT=TEMP, OUTPUT_REPORT=TEMP)  # the closest samples are 44 m apart
+    assert "The report has no cross-validation" in results["log"].warnings
+    assert np.isfinite(read_raster(results["OUTPUT"])).any()

@@ -95,6 +95,7 @@ def test_coordinates_in_the_millions_change_nothing():
     ("source", "message"),
     [
         (lambda: points([(0, 0)], other=[1]), "has no field 'z'. Choose one of: other"),
+        (lambda: points([(0, 0)]), "no fields at all"),
         (lambda: points([(0, 0)], z=["NA"]), "no usable sample"),
         (lambda: points([(180000, 330000), (0, 0)], "EPSG:4326", z=[1, 2]), "Assign the layer its true CRS"),
         (lambda: layer("None", [None], z=[1]), "Create points layer from table"),
