@@ -44,6 +44,11 @@ def spatial_order(points: Array) -> Array:
     return cKDTree(points, leafsize=32, compact_nodes=False).indices
 
 
+def shuffled_order(points: Array, seed: int = 0) -> Array:
+    """A random order of the points that does not depend on the order in which they are given."""
+    return np.lexsort(points.T)[np.random.default_rng(seed).permutation(len(points))]
+
+
 def diagonal_length(points: Array) -> float:
     """The diagonal of the points' bounding box."""
     return float(np.linalg.norm(np.ptp(points, axis=0)))

@@ -15,7 +15,7 @@ from scipy import spatial, special
 from .arrays import Array
 from .duplicates import label_places
 from .errors import GeostatError
-from .kriging.drift import Drift, relations, remove_drift
+from .kriging.drift import Drift, count_terms, relations, remove_drift
 from .kriging.neighborhood import build_tree, query
 from .samples import Samples
 from .transforms import BoxCox, Logarithm, NormalScore, Transform, declustering_weights
@@ -144,7 +144,7 @@ class Exploration:
 
         def share(drift: Drift) -> float:
             count = len(self.samples)
-            terms = drift.basis(self.samples)(self.samples.coordinates[:1], None).size
+            terms = count_terms(self.samples, drift)
             if not self.sufficient or count < 3 * terms:
                 return 0.0
             left = remove_drift(self.scores, drift).values.var() / self.scores.values.var()

@@ -9,7 +9,7 @@ from ...engine.anisotropy.analysis import rejects
 from ...engine.anisotropy.comparison import compare_anisotropy
 from ...engine.errors import GeostatError
 from ...engine.feedback import inform, stage, warn
-from ...engine.kriging.drift import remove_drift
+from ...engine.kriging.drift import detrended
 from ..reports.anisotropy_comparison import add_comparison, describe_comparison, field_columns, pair_columns
 from ..reports.page import Report
 from ..support import parameters as p
@@ -121,4 +121,4 @@ def _variables(run: Run, layers: list[Any]) -> Iterator[Variable]:
             samples = replace(survey.samples, name=f"{source.sourceName()}: {field}" if len(layers) > 1 else field)
             use = resolve_use(run, samples, replace(survey.provenance, degree=run.integer("DEGREE")), None)
             samples = in_model_units(samples, use)
-            yield Variable(survey, use, samples, remove_drift(samples, use.drift) if use.drift.varies else samples)
+            yield Variable(survey, use, samples, detrended(samples, use.drift))

@@ -2,7 +2,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +72,7 @@ class Explore(Algorithm):
         whole = read_survey(run, extra=fields, merge=False)
         with quietly():  # the report has a section on them
             samples, first = merge_duplicates(whole.samples)
-        survey = replace(whole, samples=samples, kept=whole.kept[first], censored=whole.censored[first])
+        survey = whole.reduced(samples, first)
         found = Exploration(samples, _read_covariates(run, whole, survey, fields), float(whole.censored.mean()))
         advice = _conclude(run, whole, found)
         progress(0.3)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.errors import GeostatError
 from ...engine.feedback import stage, warn
-from ...engine.kriging.drift import remove_drift
+from ...engine.kriging.drift import detrended
 from ...engine.model_file import ModelFile
 from ...engine.provenance import Provenance
 from ...engine.spacetime.pooled import Pooling, fit_pooled, pooled_variogram
@@ -93,9 +93,7 @@ def _joint(run: Run, series: Series, use: Provenance, lags: Lags, report: Report
     samples = in_model_units(series.survey.samples, use)
     in_time = time_lags(series.network, run.optional_number("TIME_LAG"), run.optional_number("MAX_TIME_LAG"))
     with stage(0, 0.5):
-        variogram = spacetime_variogram(
-            remove_drift(samples, use.drift) if use.drift.varies else samples, lags, in_time
-        )
+        variogram = spacetime_variogram(detrended(samples, use.drift), lags, in_time)
     if run.wants("OUTPUT"):
         columns = {key: getattr(variogram, key) for key in ("distance", "time_lag", "gamma")}
         write_table(

@@ -85,7 +85,7 @@ def _decisions(survey: Survey, ensemble: Ensemble, used: Sequence[str]) -> dict[
         anisotropy += f": values stay alike {1 / axis.ratio:.1f} times as far along azimuth {axis.azimuth:.0f}°"
     low, high = (calibration.scale * calibration.factors[end] for end in (0, -1))
     return {
-        "Samples": f"{len(survey.samples):,} of '{survey.samples.name}' in '{survey.rows.layer}'",
+        "Samples": survey.describe(),
         "Transform": _transforms(ensemble),
         "Covariates": ", ".join(used) or None,
         "Linear trend": f"in {_share(ensemble, [each.degree for each in members]):.0%} of the weight",

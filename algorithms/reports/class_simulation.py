@@ -16,7 +16,7 @@ from ..support.run import Run
 from ..support.simulation.cells import cell_steps
 from ..support.simulation.class_setup import ClassSetup
 from ..support.simulation.realizations import Canvas
-from .figures import BLUE, RED, SERIES, literal
+from .figures import BLUE, RED, SERIES, literal, panel_grid
 from .indicators import add_class_map, add_indicator_variograms
 from .kriging import add_maps
 from .page import Report
@@ -102,8 +102,7 @@ class ClassReport:
     def _draw_variograms(self, figure: Any) -> None:
         vectors, count = self._lags[:, ::-1] @ cell_steps(self._canvas), len(self._indicators)
         distance, expected = np.linalg.norm(vectors, axis=1), self._simulation.gamma(vectors)
-        for index, (column, (sums, pairs)) in enumerate(zip(self._indicators, self._sums)):
-            axes = figure.add_subplot(-(-count // 3), min(count, 3), index + 1)
+        for axes, column, (sums, pairs) in zip(panel_grid(figure, count), self._indicators, self._sums):
             found = sums / np.where(pairs > 0, 2 * pairs, np.nan)
             for axis, name in enumerate(("Along columns", "Along rows")):
                 rows = self._lags[:, axis] > 0
@@ -118,7 +117,7 @@ class ClassReport:
         report.heading("Data and model")
         report.facts(
             {
-                "Samples": survey and f"{len(survey.samples):,} of '{survey.samples.name}' in '{survey.rows.layer}'",
+                "Samples": survey and survey.describe(),
                 "Method": ("truncated Gaussian" if self._setup.truncated else "sequential indicator")
                 + (", conditional" if self._simulation.samples else ", unconditional"),
                 "Order of the classes": ", ".join(use.settings.get("order", ())) or None,

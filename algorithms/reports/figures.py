@@ -61,6 +61,11 @@ def colormap(colours: tuple[str, ...]) -> Any:
     return LinearSegmentedColormap.from_list("ramp", colours)
 
 
+def panel_grid(figure: Any, count: int) -> list[Any]:
+    """``count`` axes, three to a row."""
+    return [figure.add_subplot(-(-count // 3), min(count, 3), number + 1) for number in range(count)]
+
+
 def map_axes(axes: Any, latitude: float | None = None) -> None:
     """Make axes show map coordinates undistorted; ``latitude`` is given for degrees."""
     axes.set_aspect(1 if latitude is None else 1 / max(math.cos(math.radians(latitude)), 0.1), adjustable="datalim")

@@ -28,7 +28,7 @@ from ..support.raster_writer import RasterWriter
 from ..support.run import Run
 from ..support.space import reproject
 from ..support.survey import Survey
-from .figures import draw_points, draw_raster, literal, map_axes
+from .figures import draw_points, draw_raster, literal, map_axes, panel_grid
 from .kriging import add_maps
 from .page import Report
 from .variogram import distance_label, draw_variogram
@@ -36,11 +36,6 @@ from .variogram import distance_label, draw_variogram
 _MOST_PANELS = 12
 _MOST_LEGEND_ENTRIES = 30
 _PANEL_CELLS = 300
-
-
-def _panels(figure: Any, count: int) -> list[Any]:
-    """``count`` axes, three to a row."""
-    return [figure.add_subplot(-(-count // 3), min(count, 3), number + 1) for number in range(count)]
 
 
 def _panel_size(count: int, height: float) -> tuple[float, float]:
@@ -78,7 +73,7 @@ def _add_bands(report: Report, writer: RasterWriter, path: str) -> None:
     bands = np.frombuffer(content).reshape(-1, rows, columns)
 
     def draw(figure: Any) -> None:
-        panels = _panels(figure, len(names))
+        panels = panel_grid(figure, len(names))
         for axes, name, band in zip(panels, names, bands):
             image = draw_raster(axes, writer.grid, np.where(band >= 0, band, np.nan), writer.look.colours, (0, 1))
             map_axes(axes, _latitude(writer))
@@ -142,7 +137,7 @@ def add_indicator_setup(report: Report, survey: Survey, estimator: IndicatorKrig
     report.heading("Data and model")
     report.facts(
         {
-            "Samples": f"{len(survey.samples):,} of '{survey.samples.name}' in '{survey.rows.layer}'",
+            "Samples": survey.describe(),
             "Below a detection limit": f"{below:,}" if below else None,
             "Kriging of the indicators": estimator.method.label,
             "Drift": use.describe_drift() if use.drift.varies else None,
@@ -175,7 +170,7 @@ def add_variogram_panels(
     shown = panels[:_MOST_PANELS]
 
     def draw(figure: Any) -> None:
-        for number, (axes, (name, variogram, model)) in enumerate(zip(_panels(figure, len(shown)), shown)):
+        for number, (axes, (name, variogram, model)) in enumerate(zip(panel_grid(figure, len(shown)), shown)):
             draw_variogram(axes, variogram, model)
             axes.set(title=literal(name[0].upper() + name[1:40]), xlabel=distance_label(provenance))
             if number:

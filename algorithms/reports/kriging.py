@@ -54,7 +54,7 @@ def add_setup(report: Report, survey: Survey, setup: Setup) -> None:
     report.heading("Data and model")
     report.facts(
         {
-            "Samples": f"{len(survey.samples):,} of '{survey.samples.name}' in '{survey.rows.layer}'",
+            "Samples": survey.describe(),
             "Transform": use.transform.describe() if use.transform else "none",
             "Drift": use.describe_drift() if use.drift.varies else None,
             "Neighbourhood": describe_neighborhood(use.neighborhood),

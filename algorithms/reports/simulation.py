@@ -143,9 +143,7 @@ class SimulationReport:
         report.heading("Data and model")
         report.facts(
             {
-                "Samples": f"{len(survey.samples):,} of '{survey.samples.name}' in '{survey.rows.layer}'"
-                if survey
-                else "none: the simulation is unconditional",
+                "Samples": survey.describe() if survey else "none: the simulation is unconditional",
                 "Realizations": f"{count:,}"
                 + (f"; the first {_MOST_COMPARED} are compared" * (count > _MOST_COMPARED)),
                 "Method": self._simulation.method.describe(),

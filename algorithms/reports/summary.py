@@ -13,7 +13,7 @@ from ..support.raster_writer import RasterWriter
 from ..support.simulation.ensemble import Ensemble
 from ..support.simulation.summaries import Quantity, Subject
 from ..support.space import distance_unit
-from .figures import BLUE, RED, literal
+from .figures import BLUE, RED, literal, panel_grid
 from .indicators import add_class_map
 from .kriging import add_maps
 from .page import Report, format_number
@@ -65,8 +65,7 @@ def _add_whole(report: Report, whole: Subject, shares: Sequence[float], size: st
 
 
 def _draw_histograms(quantities: Sequence[Quantity], figure: Any) -> None:
-    for index, each in enumerate(quantities):
-        axes = figure.add_subplot(-(-len(quantities) // 3), min(3, len(quantities)), index + 1)
+    for index, (axes, each) in enumerate(zip(panel_grid(figure, len(quantities)), quantities)):
         values = each.values[0, 0]
         pad = 0.01 * abs(values[0]) + 1e-12 if np.ptp(values) <= 1e-9 * abs(values[0]) else 0.0
         bins = np.linspace(values.min() - pad, values.max() + pad, int(np.clip(len(values) ** 0.5, 5, 30)) + 1)

@@ -116,14 +116,14 @@ def _realizations(
 ) -> Iterator[Array]:
     survey, shown = setup.survey, None
     if survey and simulation.samples and canvas.grid and setup.run.flag("SNAP"):
-        shown = samples_in_cells(canvas, survey)
+        rows, cells = samples_in_cells(canvas, survey)
+        shown = cells, stand_ins(survey.samples, setup.coding, valued)[rows]
     with closing(simulation.realizations(canvas.count)) as stream:  # type: ignore[type-var]
         for k, result in enumerate(stream):
             if report:
                 report.add(result)
             if survey and valued:
                 result = simulation.as_values(result, k, survey.samples)
-            if survey and shown:
-                own = stand_ins(survey.samples, setup.coding, valued)
-                result[shown[1]] = own[shown[0]]
+            if shown:
+                result[shown[0]] = shown[1]
             yield result

@@ -106,6 +106,13 @@ class Survey:
     def ids(self) -> Array:
         return self.rows.ids[self.kept]
 
+    def reduced(self, samples: Samples, rows: Array) -> Survey:
+        """With fewer ``samples``, which stand for the present ones at ``rows``."""
+        return replace(self, samples=samples, kept=self.kept[rows], censored=self.censored[rows])
+
+    def describe(self) -> str:
+        return f"{len(self.samples):,} of '{self.samples.name}' in '{self.rows.layer}'"
+
     def cells(self, name: str) -> list[Any]:
         """A further field's value at each sample, as the layer has it."""
         return [self.rows.cells[name][row] for row in self.kept]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.kriging.drift import remove_drift
+from ...engine.kriging.drift import detrended
 from ...engine.provenance import Provenance
 from ...engine.samples import Samples
 from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator
@@ -67,7 +67,7 @@ def read_variable(run: Run, saved: Provenance | None = None) -> Variable:
     use = replace(survey.provenance, degree=run.integer("DEGREE"), covariates=covariates.names if covariates else ())
     use = resolve_use(run, survey.samples, use, saved)
     samples = in_model_units(survey.samples, use)
-    return Variable(survey, use, samples, remove_drift(samples, use.drift) if use.drift.varies else samples)
+    return Variable(survey, use, samples, detrended(samples, use.drift))
 
 
 def lags_are_default(run: Run) -> bool:

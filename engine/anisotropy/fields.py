@@ -10,7 +10,7 @@ from typing import Union
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, shuffled_order
 from ..errors import GeostatError
 from ..grid import Grid
 from ..parallel import map_tiles
@@ -62,10 +62,9 @@ class Scattered:
     @cached_property
     def chosen(self) -> Array:
         """The rows of `subset`. They do not depend on the order of the samples."""
-        order = np.lexsort(self._points.T)
         if self.count <= MOST_IN_LIKELIHOOD:
-            return order
-        order = order[np.random.default_rng(0).permutation(self.count)]
+            return np.lexsort(self._points.T)
+        order = shuffled_order(self._points)
         clusters = [
             order[cKDTree(self._points[order[: self.count // stride**2]]).query(seeds, _CLUSTER_SIDE**2)[1]]
             for stride, seeds in zip(_strides(self.count), np.split(self._points[order[:_CLUSTERS]], _SCALES))

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import GeostatError
 from ..feedback import checkpoint, quietly
 from ..samples import Samples
+from ..simulation.gibbs import unlinked
 from ..simulation.path import earlier_neighbours, kriging_weights
 from ..variogram.fitting import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
 from ..variogram.model import Model
@@ -107,23 +108,12 @@ def _precision(points: Array, model: Model) -> sparse.csr_matrix:
     return (factor.T @ factor).tocsr()
 
 
-def _independent_sets(precision: sparse.csr_matrix, hidden: Array) -> list[Array]:
-    """The hidden points, in sets whose members do not depend on each other and can be drawn at once."""
-    colours = np.full(len(hidden), -1)
-    for step, point in enumerate(np.flatnonzero(hidden)):
-        if not step % 4096:
-            checkpoint()
-        taken = set(colours[precision.indices[precision.indptr[point] : precision.indptr[point + 1]]].tolist())
-        colours[point] = next(colour for colour in range(len(taken) + 1) if colour not in taken)
-    return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
-
-
 def _gibbs(
     precision: sparse.csr_matrix, start: Array, limits: Array, hidden: Array, random: np.random.Generator
 ) -> Array:
     """Draw the unknown mean and the hidden values in turn, each given all else."""
     scores, diagonal, totals = start.copy(), precision.diagonal(), precision @ np.ones(len(start))
-    sets = [(rows, precision[rows]) for rows in _independent_sets(precision, hidden)]
+    sets = [(rows, precision[rows]) for rows in unlinked(precision, np.flatnonzero(hidden))]
     for _ in range(_SWEEPS):
         checkpoint()
         mean = (totals @ scores + random.normal() * np.sqrt(totals.sum())) / totals.sum()

@@ -14,11 +14,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize
 
-from ..arrays import Array, diagonal_length, distances
+from ..arrays import Array, diagonal_length, distances, shuffled_order
 from ..blas import single_threaded
 from ..errors import GeostatError
 from ..feedback import checkpoint, progress, quietly
-from ..kriging.drift import Drift, remove_drift
+from ..kriging.drift import Drift, count_terms, remove_drift
 from ..samples import Samples
 from ..variogram.fitting import MIN_SAMPLES
 from ..variogram.likelihood import neighbour_blocks
@@ -71,7 +71,7 @@ def identify_covariance(samples: Samples, order: int | None = None, gentle: bool
 
 def _feasible_orders(samples: Samples, order: int | None) -> list[int]:
     def needed(degree: int) -> int:
-        return MIN_SAMPLES + drift_columns(samples.take(slice(1)), degree).size - 1
+        return MIN_SAMPLES + count_terms(samples, Drift(degree)) - 1
 
     def explains(degree: int) -> bool:
         return bool(remove_drift(samples, Drift(degree)).values.std() <= 1e-9 * samples.values.std())
@@ -90,7 +90,7 @@ def _feasible_orders(samples: Samples, order: int | None) -> list[int]:
 
 def _squared_errors(samples: Samples, model: GeneralizedCovariance) -> Array:
     """NaN where a sample cannot be predicted, which rules the order out."""
-    order = np.lexsort(samples.coordinates.T)[np.random.default_rng(0).permutation(len(samples))]
+    order = shuffled_order(samples.coordinates)
     chosen = samples.take(np.sort(order[:_MOST_VALIDATED]))
     with quietly(), suppress(GeostatError):
         return np.square(irf_kriging(chosen, model).leave_one_out().estimate - chosen.values)

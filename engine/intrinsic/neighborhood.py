@@ -15,7 +15,7 @@ from scipy import linalg
 
 from ..arrays import Array, transposed
 from ..feedback import warn
-from ..kriging.drift import Drift
+from ..kriging.drift import Drift, count_terms
 from ..kriging.neighborhood import Assignment, Neighborhood, Search
 from ..linalg import orthonormalize
 from ..samples import Samples
@@ -34,7 +34,7 @@ def drift_columns(samples: Samples, degree: int) -> Array:
 def determines(samples: Samples, degree: int) -> bool:
     """Whether no polynomial of that degree vanishes at all the samples, as a line does at those on it."""
     spectrum = linalg.svdvals(drift_columns(samples, degree))
-    return len(samples) >= drift_columns(samples.take(slice(1)), degree).size and spectrum[-1] > 1e-6 * spectrum[0]
+    return len(samples) >= count_terms(samples, Drift(degree)) and spectrum[-1] > 1e-6 * spectrum[0]
 
 
 @dataclass(frozen=True)

@@ -123,6 +123,17 @@ def remove_drift(samples: Samples, drift: DriftModel) -> Samples:
     return samples.with_values(samples.values - columns @ regress(columns, samples.values)[0], samples.errors)
 
 
+def count_terms(samples: Samples, drift: Drift) -> int:
+    """The number of the drift's columns."""
+    first = samples.take(slice(1))
+    return int(drift.basis(first)(first.coordinates, first.covariates).shape[-1])
+
+
+def detrended(samples: Samples, drift: Drift) -> Samples:
+    """`remove_drift` for a variogram, to which a constant mean makes no difference."""
+    return remove_drift(samples, drift) if drift.varies else samples
+
+
 class Relation(NamedTuple):
     """The least-squares line of the values on one covariate."""
 

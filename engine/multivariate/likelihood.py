@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from ..arrays import Array, transposed
+from ..arrays import Array, shuffled_order, transposed
 from ..blas import single_threaded
 from ..feedback import checkpoint
 from ..kriging.neighborhood import build_tree, query
@@ -121,7 +121,7 @@ def _members(variables: Sequence[Samples], model: Coregionalization) -> list[lis
     blocks = [[group] for group in groups[::step]]
     for samples in variables[1:]:
         places = space(samples.coordinates)
-        order = np.lexsort(places.T)[np.random.default_rng(0).permutation(len(places))]
+        order = shuffled_order(places)
         nearest, owners = query(build_tree(places), points, 1)[:, 0], query(build_tree(points), places[order], 1)[:, 0]
         for block in blocks:
             around = order[np.isin(owners, block[0]) & ~np.isin(order, nearest[block[0]])]

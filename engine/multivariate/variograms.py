@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, shuffled_order
 from ..errors import GeostatError
 from ..feedback import inform, quietly, stage
 from ..samples import Samples
@@ -139,7 +139,7 @@ def _at_other_places(
 
 def _thinned(samples: Samples, seed: int) -> tuple[Samples, float]:
     values, spread = _standardized(samples.values)
-    order = np.lexsort(samples.coordinates.T)[np.random.default_rng(seed).permutation(len(samples))]
+    order = shuffled_order(samples.coordinates, seed)
     return samples.with_values(values).take(order[:_MOST_APART]), spread
 
 

@@ -17,7 +17,7 @@ from ..variogram.model import Model
 from .circulant import Torus, reach
 from .generator import Unsuitable
 from .lattice import Lattice
-from .path import Sweep, earlier_neighbours, random_path
+from .path import Sweep, lay_path
 from .sites import Sites
 
 MOST_NODES = 40_000_000
@@ -45,16 +45,11 @@ class Fourier:
         self._window = tuple(slice(-start, count - start) for start, count in zip(low, lattice.shape))
         self._nodes = sites.nodes if own else np.zeros(0, dtype=int)
 
-        space = model.search_space(points)
-        self._path = np.r_[random_path(space[:split], random), split + random_path(space[split:], random)]
+        self._path, earlier = lay_path(model.search_space(points), split, _EARLIER_POINTS, random)
         strides = _STRIDES if split <= _MANY_SAMPLES else _STRIDES[:2]
         stencils = _stencils(places[self._path] - low, self._torus.shape, strides)
         used, stencils = _renumber(stencils, math.prod(self._torus.shape))
         self._used = np.unravel_index(used, self._torus.shape)
-        earlier = np.r_[
-            earlier_neighbours(space[self._path[:split]], _EARLIER_POINTS),
-            earlier_neighbours(space[self._path], _EARLIER_POINTS, split),
-        ]
         nodes = lattice.origin + (np.transpose(self._used) + low) @ steps
         neighbours = np.c_[stencils, np.where(earlier < 0, -1, earlier + len(nodes))].astype(np.int32)
         self._sweep = Sweep(model, np.concatenate([nodes, points[self._path]]), neighbours, len(nodes))

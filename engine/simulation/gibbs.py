@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse, special
@@ -36,7 +37,7 @@ class Gibbs:
         precision = (self._whiten.T @ self._whiten).tocsr()
         self._low, self._high, self._stddev = low[:, None], high[:, None], precision.diagonal()[:, None] ** -0.5
         scaled = (sparse.diags(1 / precision.diagonal()) @ precision).tocsr()
-        self._groups = [(rows, scaled[rows]) for rows in _unlinked(precision)]
+        self._groups = [(rows, scaled[rows]) for rows in unlinked(precision, range(count))]
 
     def draw(self, random: np.random.Generator, chains: int, sweeps: int = SWEEPS) -> Array:
         """The last states (points, chains) of independent chains."""
@@ -69,10 +70,11 @@ def _step(old: Array, low: Array, high: Array, memory: float, noise: Array) -> A
     return side * special.ndtri(np.clip(level, 1e-300, 1 - 1e-16))
 
 
-def _unlinked(matrix: sparse.csr_matrix) -> list[Array]:
-    """The rows in groups within which the matrix links none, by greedy colouring."""
+def unlinked(matrix: sparse.csr_matrix, rows: Iterable[int]) -> list[Array]:
+    """The ``rows`` in groups within which the matrix links none, by greedy colouring. A group is drawn at once."""
     colours = np.full(matrix.shape[0], -1)
-    for row, linked in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])):
+    for row in rows:
         checkpoint()
+        linked = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
         colours[row] = np.argmin(np.bincount(colours[linked] + 1, minlength=len(linked) + 2)[1:] > 0)
     return [np.flatnonzero(colours == each) for each in range(colours.max() + 1)]

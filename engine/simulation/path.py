@@ -77,6 +77,13 @@ def earlier_neighbours(points: Array, count: int, start: int = 0) -> Array:
     return result
 
 
+def lay_path(points: Array, split: int, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+    """A random path and its `earlier_neighbours`. The points from ``split`` on come last, and change nothing before."""
+    path = np.r_[random_path(points[:split], random), split + random_path(points[split:], random)]
+    first, later = earlier_neighbours(points[path[:split]], count), earlier_neighbours(points[path], count, split)
+    return path, np.concatenate([first, later]) if len(later) else first
+
+
 def waves(neighbours: Array, start: int = 0) -> list[Array]:
     """The rows of ``neighbours`` in groups that can be drawn at once, as they depend on earlier groups only."""
     depth, low = np.zeros(start + len(neighbours) + 1, dtype=np.int32), 0  # the last entry is for the padding

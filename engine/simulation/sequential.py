@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kriging.covariance import Covariance
-from .path import Sweep, earlier_neighbours, random_path
+from .path import Sweep, lay_path
 from .sites import Sites
 
 NEIGHBOURS = 32
@@ -17,11 +17,8 @@ class Sequential:
 
     def __init__(self, model: Covariance, sites: Sites, random: np.random.Generator, count: int = NEIGHBOURS) -> None:
         points, split = np.concatenate([sites.cells, sites.scattered]), len(sites) - len(sites.targets)
-        space = model.search_space(points)
-        self._path = np.r_[random_path(space[:split], random), split + random_path(space[split:], random)]
-        first = earlier_neighbours(space[self._path[:split]], count)
-        later = earlier_neighbours(space[self._path], count, split)
-        self._sweep = Sweep(model, points[self._path], np.concatenate([first, later]) if len(later) else first)
+        self._path, earlier = lay_path(model.search_space(points), split, count, random)
+        self._sweep = Sweep(model, points[self._path], earlier)
 
     def draw(self, random: np.random.Generator) -> Array:
         values = np.empty(len(self._path))

@@ -17,7 +17,7 @@ from scipy import optimize
 from ..arrays import Array, distances
 from ..errors import GeostatError
 from ..feedback import checkpoint, progress, quietly, stage
-from ..kriging.drift import CONSTANT, Drift, remove_drift
+from ..kriging.drift import CONSTANT, Drift, detrended
 from ..kriging.linear import Kriging
 from ..kriging.nearest import Nearest
 from ..samples import Samples
@@ -67,7 +67,7 @@ def fit_spacetime_samples(
     """
     samples.require_variation()
     with stage(0, 0.3):
-        variogram = variogram or spacetime_variogram(remove_drift(samples, drift) if drift.varies else samples)
+        variogram = variogram or spacetime_variogram(detrended(samples, drift))
     if len(variogram) < 5 or not (variogram.distance.any() and variogram.time_lag.any() and variogram.gamma.any()):
         raise GeostatError(
             "The space-time variogram is too sparse or too flat to fit: it needs 5 classes, with lags in both space "

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..document import Node
 from ..errors import GeostatError
 from ..feedback import checkpoint
-from ..kriging.drift import CONSTANT, Drift, remove_drift
+from ..kriging.drift import CONSTANT, Drift, count_terms, remove_drift
 from ..samples import Samples
 from ..variogram.experimental import ExperimentalVariogram
 from ..variogram.fitting import fit_model
@@ -77,7 +77,7 @@ def _step_residuals(samples: Samples, network: Network, drift: Drift) -> tuple[A
     counts, terms = np.bincount(network.step), 1
     residuals = samples.values - (np.bincount(network.step, samples.values) / counts)[network.step]
     if drift.varies:
-        terms = drift.basis(samples)(samples.coordinates[:1], samples.take(slice(1)).covariates).shape[-1]
+        terms = count_terms(samples, drift)
         for rows in network.by_step:
             checkpoint()
             residuals[rows] = remove_drift(samples.take(rows), drift).values if len(rows) > terms else np.nan

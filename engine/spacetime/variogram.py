@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, distances
+from ..arrays import Array, distances, shuffled_order
 from ..errors import GeostatError
 from ..feedback import checkpoint, inform, progress
 from ..samples import Samples
@@ -77,7 +77,7 @@ class StationPairs:
         chosen = np.arange(count)
         if count > _MOST_STATIONS:
             inform(f"The variogram uses a seeded sample of {_MOST_STATIONS:,} of the {count:,} places.")
-            chosen = np.lexsort(network.places.T)[np.random.default_rng(0).permutation(count)[:_MOST_STATIONS]]
+            chosen = shuffled_order(network.places)[:_MOST_STATIONS]
         column = np.full(count, -1)
         column[chosen] = np.arange(len(chosen))
         self._column, self._distance = column[network.station], distances(*[network.places[chosen]] * 2)

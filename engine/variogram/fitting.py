@@ -12,7 +12,7 @@ import numpy as np
 from ..blas import single_threaded
 from ..errors import GeostatError
 from ..feedback import warn
-from ..kriging.drift import CONSTANT, Drift, remove_drift
+from ..kriging.drift import CONSTANT, Drift, count_terms, remove_drift
 from ..samples import Samples
 from .experimental import ExperimentalVariogram
 from .least_squares import Candidate, LeastSquares
@@ -123,7 +123,7 @@ def warn_if_few(samples: Samples) -> None:
 
 def check_samples(samples: Samples, drift: Drift) -> None:
     """Refuse samples that no model can be fitted to."""
-    terms = drift.basis(samples)(samples.coordinates[:1], samples.take(slice(1)).covariates).shape[-1]
+    terms = count_terms(samples, drift)
     samples.require(MIN_SAMPLES + terms - 1, "Fitting a model", "Add samples, or define a model by hand and give it")
     samples.require_variation()
     if drift.varies and remove_drift(samples, drift).values.std() <= 1e-9 * samples.values.std():

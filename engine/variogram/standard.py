@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import diagonal_length
 from ..errors import GeostatError
 from ..feedback import inform, quietly
-from ..kriging.drift import CONSTANT, Drift, remove_drift
+from ..kriging.drift import CONSTANT, Drift, detrended
 from ..samples import Samples
 from .experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
 from .lags import OMNIDIRECTIONAL, Direction, Lags
@@ -85,7 +85,7 @@ def residual_variogram(samples: Samples, drift: Drift = CONSTANT) -> Experimenta
     exact = len(samples) <= _ALL_PAIRS_UP_TO
     if not exact:
         inform("The fit uses a seeded sample of the pairs that keeps the short lags.")
-    residuals = remove_drift(samples, drift) if drift.varies else samples
+    residuals = detrended(samples, drift)
     with quietly():
         lags = horizontal_lags(samples)
         with suppress(GeostatError):

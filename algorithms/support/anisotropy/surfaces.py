@@ -14,7 +14,7 @@ from ....engine.arrays import Array, chunks
 from ....engine.errors import GeostatError
 from ....engine.feedback import inform, warn
 from ....engine.grid import Grid, Window
-from ....engine.kriging.drift import remove_drift
+from ....engine.kriging.drift import detrended
 from ....engine.provenance import Provenance
 from ....engine.samples import Samples
 from .. import parameters as p
@@ -137,7 +137,7 @@ def read_band(run: Run, raster: Raster, band: int, saved: Provenance | None = No
     samples = Samples(space.embed(points), measured, name=name, curved=space.curved)
     use = resolve_use(run, samples, Provenance(name, space.unit, degree=run.integer("DEGREE")), saved)
     samples = in_model_units(samples, use)
-    residuals = remove_drift(samples, use.drift) if use.drift.varies else samples
+    residuals = detrended(samples, use.drift)
     return Surface(grid, space, cells, measured, use, samples, residuals)
 
 

@@ -119,7 +119,7 @@ def _one_per_place(survey: Survey, rule: Duplicates) -> Survey:
             warn(
                 f"Some samples share a place. The most frequent class was kept at each, leaving {len(kept):,} samples."
             )
-    return replace(survey, samples=merged, kept=survey.kept[kept], censored=survey.censored[kept])
+    return survey.reduced(merged, kept)
 
 
 def _check(field: str, names: Sequence[str], counts: Counter[str]) -> None:

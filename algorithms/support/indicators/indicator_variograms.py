@@ -11,7 +11,7 @@ from ....engine.errors import GeostatError
 from ....engine.feedback import stage
 from ....engine.indicators.fitting import indicator_samples
 from ....engine.indicators.model import Coding, IndicatorModel
-from ....engine.kriging.drift import remove_drift
+from ....engine.kriging.drift import detrended
 from ....engine.variogram.model import Model
 from ...reports.indicators import add_variogram_panels
 from ...reports.page import Report
@@ -70,7 +70,7 @@ def write_indicator_variograms(run: Run) -> None:
         samples = indicator_samples(survey.samples, indicator)
         samples.require(2, f"The variogram of {coding.describe(column)}", "Raise the threshold")
         with stage(column / len(coding), (column + 1) / len(coding)):
-            variogram = compute_variogram(run, remove_drift(samples, use.drift) if use.drift.varies else samples)
+            variogram = compute_variogram(run, detrended(samples, use.drift))
         key = {"class": coding.classes[column]} if coding.classes else {"threshold": coding.thresholds[column]}
         columns = variogram_columns(variogram, replace(use, field=indicator_name(field, coding, column)))
         tables.append({**{name: [value] * len(variogram) for name, value in key.items()}, **columns})

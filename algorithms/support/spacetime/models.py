@@ -112,5 +112,5 @@ def set_up_series(
         fit = fit_chosen(run, series, in_model_units(samples, use), use.drift)
         model = fit.model
     announce_model(run, ModelFile(model, use), "from the file" if file else "fitted")
-    options = Options(neighborhood, method.filter_nugget, use.transform, method.median)
+    options = method.options(use)
     return SeriesSetup(spacetime_kriging(samples, model, use.drift, options), ModelFile(model, use), options, fit)

@@ -92,9 +92,7 @@ class Series:
     def stations(self) -> Survey:
         """The survey with the first sample of each station."""
         survey, first = self.survey, np.unique(self.network.station, return_index=True)[1]
-        return replace(
-            survey, samples=survey.samples.take(first), kept=survey.kept[first], censored=survey.censored[first]
-        )
+        return survey.reduced(survey.samples.take(first), first)
 
     def describe(self) -> str:
         first, last = self.axis.labels(self.network.times[[0, -1]])
