@@ -7,6 +7,6 @@ from typing import Any
 
 def classFactory(iface: Any) -> Any:
     """QGIS's entry point. QGIS is imported only here, so the engine works without it."""
-    from .algorithms.plugin import Plugin
+    from .plugin import Plugin
 
     return Plugin(iface)

@@ -9,7 +9,7 @@ from types import ModuleType
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .support.algorithm import GROUPS, ICONS, Algorithm
+from .framework.algorithm import GROUPS, ICONS, Algorithm
 
 
 def _load(name: str) -> ModuleType:

@@ -21,7 +21,7 @@ from scipy import special
 
 from geostat_toolbox.engine import InverseDistance, Samples
 from geostat_toolbox.engine.automatic.selection import automatic_kriging, select_ensemble
-from geostat_toolbox.engine.feedback import quietly
+from geostat_toolbox.engine.base.feedback import quietly
 
 _SCORE = special.ndtri(0.95)
 _AUTOMAP = """

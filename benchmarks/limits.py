@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from geostat_toolbox.engine import Grid
-from geostat_toolbox.engine.blas import multiply_lower_in_place
-from geostat_toolbox.engine.kriging.linear import Kriging
-from geostat_toolbox.engine.kriging.neighborhood import Neighborhood
-from geostat_toolbox.engine.parallel import map_tiles, worker_count
-from geostat_toolbox.engine.samples import Samples
+from geostat_toolbox.engine.base.blas import multiply_lower_in_place
+from geostat_toolbox.engine.base.parallel import map_tiles, worker_count
+from geostat_toolbox.engine.data.samples import Samples
+from geostat_toolbox.engine.kriging.estimator import Kriging
+from geostat_toolbox.engine.search.neighborhood import Neighborhood
 
 PER_DISTANCE = 11  # operations for a distance and its covariance, or its share of a lag's sums
 

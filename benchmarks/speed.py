@@ -21,7 +21,7 @@ import numpy as np
 from harness import Measured
 
 from geostat_toolbox.engine import Automatic, Grid, Nearest
-from geostat_toolbox.engine.parallel import worker_count
+from geostat_toolbox.engine.base.parallel import worker_count
 from kit.qgis import TEMP, columns, read_raster, run, write_raster
 
 HERE = Path(__file__).parent

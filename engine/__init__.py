@@ -18,12 +18,22 @@ from .anisotropy.variogram_map import VariogramMap
 from .automatic.ensemble import Ensemble
 from .automatic.estimator import EnsembleKriging
 from .automatic.selection import automatic_kriging, select_ensemble
-from .duplicates import Duplicates, merge_duplicates
-from .errors import Cancelled, GeostatError, GeostatWarning
-from .estimator import Estimator, Prediction
+from .base.errors import Cancelled, GeostatError, GeostatWarning
+from .base.feedback import Listener, listening
+from .data.duplicates import Duplicates, merge_duplicates
+from .data.grid import Grid
+from .data.samples import Samples
+from .data.sphere import Sphere
+from .data.support import Support
+from .data.transforms import BoxCox, Logarithm, NormalScore
+from .estimation.estimator import Estimator, Prediction
+from .estimation.inverse_distance import InverseDistance
+from .estimation.validation import Validation, cross_validate, random_folds, spatial_folds
 from .exploration import Exploration
-from .feedback import Listener, listening
-from .grid import Grid
+from .files.model_file import ModelFile, read_model
+from .files.provenance import Provenance
+from .fitting.selection import Fit, FitMethod, FitOptions, fit_model, fit_samples, fit_variogram
+from .fitting.terms import Free, Term
 from .indicators.fitting import fit_indicators
 from .indicators.imputation import impute_censored
 from .indicators.kriging import IndicatorKriging, IndicatorMethod
@@ -32,19 +42,17 @@ from .indicators.updating import SimpleUpdating
 from .intrinsic.estimator import irf_kriging
 from .intrinsic.identification import identify_covariance
 from .intrinsic.model import GeneralizedCovariance
-from .inverse_distance import InverseDistance
-from .kriging.drift import Drift
 from .kriging.methods import Options, external_drift_kriging, ordinary_kriging, simple_kriging, universal_kriging
-from .kriging.nearest import Nearest
-from .kriging.neighborhood import AllPoints
-from .kriging.patches import Automatic
-from .model_file import ModelFile, read_model
+from .models.drift import Drift
+from .models.model import Model
+from .models.structure import Structure
 from .multivariate.estimator import cokriging
 from .multivariate.fitting import fit_coregionalization
 from .multivariate.model import Coregionalization
 from .multivariate.variograms import cross_variograms
-from .provenance import Provenance
-from .samples import Samples
+from .search.nearest import Nearest
+from .search.neighborhood import AllPoints
+from .search.patches import Automatic
 from .simulation.annealing_plan import Annealing, Histogram, training_targets, variogram_target
 from .simulation.categories import class_shares
 from .simulation.gaussian import GaussianSimulation, SimulationOptions, gaussian_simulation
@@ -58,17 +66,9 @@ from .spacetime.kriging import spacetime_kriging
 from .spacetime.model import SpaceTimeModel
 from .spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
 from .spacetime.variogram import spacetime_variogram
-from .sphere import Sphere
-from .support import Support
-from .transforms import BoxCox, Logarithm, NormalScore
-from .validation import Validation, cross_validate, random_folds, spatial_folds
 from .variogram.cloud import variogram_cloud
 from .variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
-from .variogram.fitting import Fit, FitMethod, FitOptions, fit_model, fit_samples, fit_variogram
 from .variogram.lags import Direction, Lags
-from .variogram.model import Model
-from .variogram.structure import Structure
-from .variogram.terms import Free, Term
 
 __all__ = [
     "AllPoints",

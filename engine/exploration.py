@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import spatial, special
 
-from .arrays import Array
-from .duplicates import label_places
-from .errors import GeostatError
-from .kriging.drift import Drift, count_terms, relations, remove_drift
-from .kriging.neighborhood import build_tree, query
-from .samples import Samples
-from .transforms import BoxCox, Logarithm, NormalScore, Transform, declustering_weights
-from .variogram.fitting import MIN_SAMPLES
+from .base.arrays import Array
+from .base.errors import GeostatError
+from .data.duplicates import label_places
+from .data.samples import Samples
+from .data.transforms import BoxCox, Logarithm, NormalScore, Transform, declustering_weights
+from .fitting.selection import MIN_SAMPLES
+from .models.drift import Drift, count_terms, relations, remove_drift
+from .search.neighborhood import build_tree, query
 
 _NEIGHBOURS = 8
 _SKEWED, _SYMMETRIC = 1.0, 0.6

@@ -19,6 +19,7 @@ CONTENT = (
     "metadata.txt",
     "README.md",
     "LICENSE",
+    "plugin.py",
     "algorithms/**/*.py",
     "engine/**/*.py",
     "icons/*.svg",

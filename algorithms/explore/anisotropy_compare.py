@@ -7,22 +7,22 @@ from typing import Any
 
 from ...engine.anisotropy.analysis import rejects
 from ...engine.anisotropy.comparison import compare_anisotropy
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, stage, warn
-from ...engine.kriging.drift import detrended
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, stage, warn
+from ...engine.models.drift import detrended
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import degree_parameter, in_model_units, resolve_use, transform_parameter
+from ..inputs.raster_reader import Raster
+from ..inputs.raster_samples import read_band
+from ..inputs.space import Space
+from ..inputs.survey import cleaning_parameters, read_survey
+from ..inputs.variogram_options import Variable
+from ..methods.anisotropy_setup import Subject, confidence_parameter, read_level, simulation_parameters
+from ..outputs.vector_writer import write_table
 from ..reports.anisotropy_comparison import add_comparison, describe_comparison, field_columns, pair_columns
 from ..reports.page import Report
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.anisotropy.directional import Subject, confidence_parameter, read_level, simulation_parameters
-from ..support.anisotropy.surfaces import read_band
-from ..support.models import degree_parameter, in_model_units, resolve_use, transform_parameter
-from ..support.raster_reader import Raster
-from ..support.run import Run
-from ..support.space import Space
-from ..support.survey import cleaning_parameters, read_survey
-from ..support.variography import Variable
-from ..support.vector_writer import write_table
 
 _MOST_FIELDS = 100
 

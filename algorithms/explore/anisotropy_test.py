@@ -8,27 +8,27 @@ from ...engine.anisotropy.density import isotropy_interval
 from ...engine.anisotropy.ellipse import Ellipse, shape_vectors, thesis_convention
 from ...engine.anisotropy.fields import Scattered, Subsamples
 from ...engine.anisotropy.model import fit_with_ellipse
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, progress, stage
-from ...engine.model_file import ModelFile
-from ..reports.anisotropy import Outcome, add_outcome, add_published, add_subsamples, describe_outcome
-from ..reports.page import Report
-from ..reports.variogram import add_model_curves, add_structures
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.anisotropy.directional import (
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, progress, stage
+from ...engine.files.model_file import ModelFile
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import announce_model
+from ..inputs.raster_samples import raster_parameters, read_surface, uses_raster
+from ..inputs.survey import sample_parameters
+from ..inputs.variogram_options import read_variable
+from ..methods.anisotropy_setup import (
     Subject,
     confidence_parameter,
     planar_parameters,
     read_level,
     simulation_parameters,
 )
-from ..support.anisotropy.surfaces import raster_parameters, read_surface, uses_raster
-from ..support.models import announce_model
-from ..support.run import Run
-from ..support.survey import sample_parameters
-from ..support.variography import read_variable
-from ..support.vector_writer import write_table
+from ..outputs.vector_writer import write_table
+from ..reports.anisotropy import Outcome, add_outcome, add_published, add_subsamples, describe_outcome
+from ..reports.page import Report
+from ..reports.variogram import add_model_curves, add_structures
 
 _SUBSAMPLES = 100
 _NUMBERS = {

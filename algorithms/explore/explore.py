@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.duplicates import merge_duplicates
+from ...engine.base.feedback import inform, progress, quietly
+from ...engine.data.duplicates import merge_duplicates
 from ...engine.exploration import Covariate, Exploration, statistics
-from ...engine.feedback import inform, progress, quietly
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.raster_reader import Raster
+from ..inputs.rows import read_numbers
+from ..inputs.survey import Survey, cleaning_parameters, height_parameters, read_survey, sample_parameters
+from ..outputs.vector_writer import write_points
 from ..reports import exploration as sections
 from ..reports.page import Report
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.raster_reader import Raster
-from ..support.rows import read_numbers
-from ..support.run import Run
-from ..support.survey import Survey, cleaning_parameters, height_parameters, read_survey, sample_parameters
-from ..support.vector_writer import write_points
 
 _METHODS = {
     "ordinarykriging": "Ordinary kriging",

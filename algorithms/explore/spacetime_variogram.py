@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import stage, warn
-from ...engine.kriging.drift import detrended
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import stage, warn
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
+from ...engine.models.drift import detrended
 from ...engine.spacetime.pooled import Pooling, fit_pooled, pooled_variogram
 from ...engine.spacetime.variogram import spacetime_variogram, station_lags, time_lags
 from ...engine.variogram.lags import Lags
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.model_options import announce_model, in_model_units, transform_parameter
+from ..inputs.series import Series, read_series, series_parameters
+from ..inputs.survey import cleaning_parameters
+from ..methods.spacetime_setup import POOLED, fit_chosen, model_type_parameters, series_use
+from ..outputs.variogram_table import variogram_columns
+from ..outputs.vector_writer import write_table
 from ..reports.page import Report
 from ..reports.spacetime import add_pooled, add_spacetime_fit, add_spacetime_variogram
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.models import announce_model, in_model_units, transform_parameter
-from ..support.run import Run
-from ..support.spacetime.models import POOLED, fit_chosen, model_type_parameters, series_use
-from ..support.spacetime.series import Series, read_series, series_parameters
-from ..support.survey import cleaning_parameters
-from ..support.variogram_table import variogram_columns
-from ..support.vector_writer import write_table
 
 
 class SpaceTimeVariogramAlgorithm(Algorithm):

@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import warn
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import warn
 from ...engine.variogram.cloud import Cloud, variogram_cloud
 from ...engine.variogram.experimental import FEW_PAIRS
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import read_model_file
+from ..inputs.raster_samples import raster_parameters, uses_raster
+from ..inputs.secondaries import secondary_parameters
+from ..inputs.survey import Survey, sample_parameters
+from ..inputs.variogram_options import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
+from ..outputs.variogram_table import write_variogram
+from ..outputs.vector_writer import write_lines
 from ..reports.page import Report
 from ..reports.variogram import add_cloud, add_lag_table, add_variogram
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.anisotropy.raster_variograms import write_raster_variogram
-from ..support.anisotropy.surfaces import raster_parameters, uses_raster
-from ..support.indicators.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
-from ..support.models import read_model_file
-from ..support.multivariate.cross_variography import deliver_cross_variograms, has_several_variables
-from ..support.multivariate.secondaries import secondary_parameters
-from ..support.run import Run
-from ..support.survey import Survey, sample_parameters
-from ..support.variogram_table import write_variogram
-from ..support.variography import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
-from ..support.vector_writer import write_lines
+from ..workflows.cross_variograms import deliver_cross_variograms, has_several_variables
+from ..workflows.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
+from ..workflows.raster_variograms import write_raster_variogram
 
 
 class Variogram(Algorithm):

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from ...engine.anisotropy.variogram_map import VariogramMap, map_lags
-from ...engine.feedback import stage, warn
-from ...engine.provenance import Provenance
+from ...engine.base.feedback import stage, warn
+from ...engine.files.provenance import Provenance
 from ...engine.variogram.lags import Lags
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.raster_samples import raster_parameters, read_surface, uses_raster
+from ..inputs.survey import sample_parameters
+from ..inputs.variogram_options import read_variable
+from ..methods.anisotropy_setup import check_curvature, planar_parameters
+from ..outputs.variogram_map import write_map
 from ..reports.page import Report
 from ..reports.variogram_map import add_variogram_map
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.anisotropy.directional import check_curvature, planar_parameters
-from ..support.anisotropy.map_raster import write_map
-from ..support.anisotropy.surfaces import raster_parameters, read_surface, uses_raster
-from ..support.run import Run
-from ..support.survey import sample_parameters
-from ..support.variography import read_variable
 
 _MOST_RASTER_CELLS_OUT = 250
 _FEW_PAIRS = 5

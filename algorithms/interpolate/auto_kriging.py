@@ -9,17 +9,24 @@ import numpy as np
 from ...engine.automatic.ensemble import Ensemble
 from ...engine.automatic.estimator import EnsembleKriging
 from ...engine.automatic.selection import Selection, select_ensemble
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, stage, warn
-from ...engine.model_file import ModelFile
-from ..reports.automatic import add_ensemble, describe_outliers
-from ..reports.kriging import add_maps
-from ..reports.page import Report
-from ..reports.validation import add_validation
-from ..support import parameters as p
-from ..support import styles
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.delivery import (
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, stage, warn
+from ...engine.files.model_file import ModelFile
+from ..framework import parameters as p
+from ..framework import styles
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.model_options import announce_model, read_model_file
+from ..inputs.survey import (
+    Survey,
+    cleaning_parameters,
+    error_parameters,
+    height_parameters,
+    read_survey,
+    sample_parameters,
+)
+from ..methods.kriging_setup import Setup
+from ..outputs.maps import (
     Delivery,
     Product,
     destination_parameters,
@@ -28,20 +35,13 @@ from ..support.delivery import (
     levels_parameter,
     targets_output,
 )
-from ..support.kriging import KrigingAlgorithm
-from ..support.linear import Setup
-from ..support.models import announce_model, read_model_file
-from ..support.raster_writer import Look
-from ..support.run import Run
-from ..support.survey import (
-    Survey,
-    cleaning_parameters,
-    error_parameters,
-    height_parameters,
-    read_survey,
-    sample_parameters,
-)
-from ..support.validation import scheme_parameters, validation_outputs
+from ..outputs.raster_writer import Look
+from ..outputs.validation import scheme_parameters, validation_outputs
+from ..reports.automatic import add_ensemble, describe_outliers
+from ..reports.kriging import add_maps
+from ..reports.page import Report
+from ..reports.validation import add_validation
+from ..workflows.kriging import KrigingAlgorithm
 
 
 class AutomaticKriging(KrigingAlgorithm):

@@ -5,20 +5,14 @@ from typing import Any
 
 from ...engine.indicators.kriging import IndicatorMethod
 from ...engine.indicators.model import Coding
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.indicators.classes import class_cleaning_parameters, class_sample_parameters, read_classes
-from ..support.indicators.probabilities import (
-    Job,
-    common_outputs,
-    common_parameters,
-    krige_indicators,
-    read_indicator_file,
-)
-from ..support.indicators.probability_products import class_outputs
-from ..support.indicators.thresholds import indicator_model_parameters, saved_coding
-from ..support.run import Run
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..methods.classes import class_cleaning_parameters, class_sample_parameters, read_classes
+from ..methods.probability_products import class_outputs
+from ..methods.thresholds import indicator_model_parameters, saved_coding
+from ..workflows.indicator_kriging import Job, common_outputs, common_parameters, krige_indicators, read_indicator_file
 
 
 class CategoricalKriging(Algorithm):

@@ -3,16 +3,16 @@ from __future__ import annotations
 from typing import Any
 
 from ...engine.multivariate.model import Coregionalization
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates
+from ..inputs.model_options import read_model_file
+from ..inputs.secondaries import collocated_covariates, secondary_parameters
+from ..inputs.survey import Survey
+from ..methods.cokriging_setup import set_up_cokriging
+from ..methods.kriging_setup import Method, Setup
 from ..reports.page import Report
-from ..support.covariates import NumericCovariates
-from ..support.kriging import KrigingAlgorithm
-from ..support.linear import Method, Setup
-from ..support.linear_kinds import add_any_setup
-from ..support.models import read_model_file
-from ..support.multivariate.cokriging import set_up_cokriging
-from ..support.multivariate.secondaries import collocated_covariates, secondary_parameters
-from ..support.run import Run
-from ..support.survey import Survey
+from ..workflows.kriging import KrigingAlgorithm
+from ..workflows.model_kinds import add_any_setup
 
 
 class Cokriging(KrigingAlgorithm):

@@ -2,16 +2,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine.errors import GeostatError
+from ...engine.base.errors import GeostatError
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
+from ..inputs.model_options import in_model_units, read_model_file
+from ..inputs.survey import Survey
+from ..methods.kriging_setup import Method, Setup, set_up
 from ..reports.drift import add_drift_relations
 from ..reports.page import Report
-from ..support import parameters as p
-from ..support.covariates import NumericCovariates, drift_parameters, read_drifts
-from ..support.kriging import KrigingAlgorithm
-from ..support.linear import Method, Setup, set_up
-from ..support.models import in_model_units, read_model_file
-from ..support.run import Run
-from ..support.survey import Survey
+from ..workflows.kriging import KrigingAlgorithm
 
 
 class ExternalDriftKriging(KrigingAlgorithm):

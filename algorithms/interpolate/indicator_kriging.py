@@ -3,24 +3,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform
+from ...engine.files.model_file import ModelFile
 from ...engine.indicators.kriging import IndicatorMethod
-from ...engine.model_file import ModelFile
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.indicators.class_map import class_map_parameters, read_class_map
-from ..support.indicators.probabilities import (
-    common_parameters,
-    krige_thresholds,
-    read_indicator_file,
-    threshold_results,
-)
-from ..support.indicators.probability_products import quantiles_parameter
-from ..support.indicators.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..support.run import Run
-from ..support.survey import sample_parameters
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.survey import sample_parameters
+from ..methods.class_map import class_map_parameters, read_class_map
+from ..methods.probability_products import quantiles_parameter
+from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
+from ..workflows.indicator_kriging import common_parameters, krige_thresholds, read_indicator_file, threshold_results
 
 
 class IndicatorKriging(Algorithm):

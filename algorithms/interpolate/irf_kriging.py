@@ -3,17 +3,17 @@ from __future__ import annotations
 from typing import Any
 
 from ...engine.intrinsic.model import GeneralizedCovariance
-from ...engine.variogram.model import Model
+from ...engine.models.model import Model
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates
+from ..inputs.model_options import read_model_file
+from ..inputs.survey import Survey
+from ..methods.irf_setup import set_up_intrinsic
+from ..methods.kriging_setup import Method, Setup, set_up
 from ..reports.page import Report
-from ..support import parameters as p
-from ..support.covariates import NumericCovariates
-from ..support.intrinsic import set_up_intrinsic
-from ..support.kriging import KrigingAlgorithm
-from ..support.linear import Method, Setup, set_up
-from ..support.linear_kinds import add_any_setup
-from ..support.models import read_model_file
-from ..support.run import Run
-from ..support.survey import Survey
+from ..workflows.kriging import KrigingAlgorithm
+from ..workflows.model_kinds import add_any_setup
 
 
 class IrfKriging(KrigingAlgorithm):

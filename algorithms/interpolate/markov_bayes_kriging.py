@@ -4,18 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...engine.indicators.kriging import IndicatorMethod
-from ..support.algorithm import Algorithm
-from ..support.indicators.class_map import class_map_parameters, require_class_map
-from ..support.indicators.probabilities import (
-    common_parameters,
-    krige_thresholds,
-    read_indicator_file,
-    threshold_results,
-)
-from ..support.indicators.probability_products import quantiles_parameter
-from ..support.indicators.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..support.run import Run
-from ..support.survey import sample_parameters
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.survey import sample_parameters
+from ..methods.class_map import class_map_parameters, require_class_map
+from ..methods.probability_products import quantiles_parameter
+from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
+from ..workflows.indicator_kriging import common_parameters, krige_thresholds, read_indicator_file, threshold_results
 
 
 class MarkovBayesKriging(Algorithm):

@@ -1,4 +1,4 @@
-from ..support.kriging import KrigingAlgorithm
+from ..workflows.kriging import KrigingAlgorithm
 
 
 class OrdinaryKriging(KrigingAlgorithm):

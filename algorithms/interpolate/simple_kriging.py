@@ -2,13 +2,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..support import parameters as p
-from ..support.covariates import NumericCovariates
-from ..support.kriging import KrigingAlgorithm
-from ..support.linear import Method, Setup, set_up
-from ..support.models import read_model_file
-from ..support.run import Run
-from ..support.survey import Survey
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates
+from ..inputs.model_options import read_model_file
+from ..inputs.survey import Survey
+from ..methods.kriging_setup import Method, Setup, set_up
+from ..workflows.kriging import KrigingAlgorithm
 
 
 class SimpleKriging(KrigingAlgorithm):

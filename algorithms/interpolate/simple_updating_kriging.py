@@ -4,19 +4,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...engine.feedback import quietly, warn
+from ...engine.base.feedback import quietly, warn
+from ...engine.estimation.validation import Validation, cross_validate
 from ...engine.indicators.updating import SimpleUpdating
 from ...engine.kriging.methods import Options
-from ...engine.validation import Validation, cross_validate
+from ..framework.run import Run
+from ..inputs.model_options import read_model_file
+from ..inputs.survey import Survey
+from ..methods.class_map import class_map_parameters, require_class_map
+from ..methods.kriging_setup import Method, Setup, set_up
+from ..outputs.validation import read_folds
 from ..reports.class_map import add_class_table, add_updating_gain
 from ..reports.page import Report
-from ..support.indicators.class_map import class_map_parameters, require_class_map
-from ..support.kriging import KrigingAlgorithm
-from ..support.linear import Method, Setup, set_up
-from ..support.models import read_model_file
-from ..support.run import Run
-from ..support.survey import Survey
-from ..support.validation import read_folds
+from ..workflows.kriging import KrigingAlgorithm
 
 
 @dataclass(frozen=True, eq=False)

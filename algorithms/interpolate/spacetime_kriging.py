@@ -5,27 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import stage, warn
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import stage, warn
 from ...engine.spacetime.pooled import PooledModel
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.model_options import transform_parameter
+from ..inputs.neighborhoods import neighborhood_parameters
+from ..inputs.series import Series, read_series, read_times, series_parameters, times_parameter
+from ..inputs.survey import cleaning_parameters, error_parameters
+from ..methods.kriging_setup import Method, result_parameters
+from ..methods.spacetime_setup import SeriesSetup, model_type_parameters, read_series_model, set_up_series
+from ..outputs.maps import destination_parameters, estimate_outputs, estimate_products
+from ..outputs.series_maps import SeriesDelivery
+from ..outputs.validation import scheme_parameters, try_validation, validation_outputs
 from ..reports.kriging import add_maps
 from ..reports.page import Report
 from ..reports.spacetime import add_series_setup, add_target_series
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.delivery import destination_parameters, estimate_outputs, estimate_products
-from ..support.linear import Method, result_parameters
-from ..support.models import transform_parameter
-from ..support.neighborhoods import neighborhood_parameters
-from ..support.run import Run
-from ..support.spacetime.delivery import SeriesDelivery
-from ..support.spacetime.models import SeriesSetup, model_type_parameters, read_series_model, set_up_series
-from ..support.spacetime.series import Series, read_series, read_times, series_parameters, times_parameter
-from ..support.spacetime.validation import TIME_SCHEMES, report_validation, validate
-from ..support.survey import cleaning_parameters, error_parameters
-from ..support.validation import scheme_parameters, try_validation, validation_outputs
+from ..workflows.spacetime_validation import TIME_SCHEMES, report_validation, validate
 
 
 class SpaceTimeKriging(Algorithm):

@@ -4,25 +4,25 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import stage
-from ...engine.validation import cross_validate
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import stage
+from ...engine.estimation.validation import cross_validate
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.extra_coordinate import further_parameters
+from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
+from ..inputs.neighborhoods import neighborhood_parameters
+from ..inputs.secondaries import secondary_parameters
+from ..inputs.series import series_parameters, time_parameters, uses_time
+from ..inputs.survey import cleaning_parameters, error_parameters, height_parameters, read_survey
+from ..methods.kriging_setup import Method
+from ..outputs.validation import read_folds, scheme_parameters, validation_outputs, write_validation
 from ..reports.page import Report
 from ..reports.validation import add_validation
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.further import further_parameters
-from ..support.linear import Method
-from ..support.linear_kinds import KINDS, add_any_setup, set_up_any
-from ..support.models import model_parameter, read_model_file, transform_parameter
-from ..support.multivariate.secondaries import secondary_parameters
-from ..support.neighborhoods import neighborhood_parameters
-from ..support.run import Run
-from ..support.spacetime.series import series_parameters, time_parameters, uses_time
-from ..support.spacetime.validation import TIME_SCHEMES, validate_series
-from ..support.survey import cleaning_parameters, error_parameters, height_parameters, read_survey
-from ..support.validation import read_folds, scheme_parameters, validation_outputs, write_validation
+from ..workflows.model_kinds import KINDS, add_any_setup, set_up_any
+from ..workflows.spacetime_validation import TIME_SCHEMES, validate_series
 
 
 class CrossValidation(Algorithm):

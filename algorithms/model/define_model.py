@@ -3,16 +3,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import announce_model
+from ..inputs.structure_table import read_structures, structures_parameter
+from ..outputs.variogram_table import read_variogram, variogram_parameter
 from ..reports.page import Report
 from ..reports.variogram import add_model_curves, add_structures, add_variogram
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.models import announce_model
-from ..support.run import Run
-from ..support.structure_table import read_structures, structures_parameter
-from ..support.variogram_table import read_variogram, variogram_parameter
 
 
 class DefineModel(Algorithm):

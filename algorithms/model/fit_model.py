@@ -3,30 +3,30 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ...engine.errors import GeostatError
-from ...engine.model_file import ModelFile
-from ...engine.provenance import Provenance
-from ...engine.variogram.fitting import Fit, FitMethod, FitOptions, fit_samples, fit_variogram
-from ..reports.page import Report
-from ..reports.variogram import add_fit
-from ..reports.variogram_map import add_variogram_map
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.anisotropy.map_raster import fit_map, map_parameter
-from ..support.models import announce_model, check_table_use
-from ..support.multivariate.cross_variography import deliver_coregionalization, has_several_variables
-from ..support.multivariate.secondaries import secondary_parameters
-from ..support.run import Run
-from ..support.structure_table import constraints_parameter, read_terms, structures_parameter
-from ..support.survey import error_parameters, sample_parameters
-from ..support.variogram_table import read_variogram, variogram_parameter
-from ..support.variography import (
+from ...engine.base.errors import GeostatError
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
+from ...engine.fitting.selection import Fit, FitMethod, FitOptions, fit_samples, fit_variogram
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import announce_model, check_table_use
+from ..inputs.secondaries import secondary_parameters
+from ..inputs.structure_table import constraints_parameter, read_terms, structures_parameter
+from ..inputs.survey import error_parameters, sample_parameters
+from ..inputs.variogram_options import (
     compute_variogram,
     lag_parameters,
     lags_are_default,
     read_variable,
     variable_parameters,
 )
+from ..outputs.variogram_map import fit_map, map_parameter
+from ..outputs.variogram_table import read_variogram, variogram_parameter
+from ..reports.page import Report
+from ..reports.variogram import add_fit
+from ..reports.variogram_map import add_variogram_map
+from ..workflows.cross_variograms import deliver_coregionalization, has_several_variables
 
 
 class FitModel(Algorithm):

@@ -13,10 +13,10 @@ from ...engine.anisotropy.analysis import Anisotropy, Statistic, Uncertainty, re
 from ...engine.anisotropy.density import JointDensity, isotropy_interval
 from ...engine.anisotropy.ellipse import shape_vectors, thesis_convention
 from ...engine.anisotropy.fields import Scattered, Subsamples
-from ...engine.arrays import Array
-from ...engine.provenance import Provenance
-from ...engine.variogram.structure import unit_vector
-from ..support.styles import VALUES, display_range
+from ...engine.base.arrays import Array
+from ...engine.files.provenance import Provenance
+from ...engine.models.structure import unit_vector
+from ..framework.styles import VALUES, display_range
 from .figures import BLUE, GREY, RED, SERIES, colormap, draw_raster, map_axes, thinned
 from .page import Report
 from .variogram import describe_values

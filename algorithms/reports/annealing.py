@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.provenance import Provenance
-from ..support import styles
-from ..support.run import Run
-from ..support.simulation.annealing_setup import GOOD_VARIOGRAM, Outcome
+from ...engine.files.provenance import Provenance
+from ..framework import styles
+from ..framework.run import Run
+from ..methods.annealing_setup import GOOD_VARIOGRAM, Outcome
 from .figures import BLUE, GREY, RED, SERIES, colormap
 from .kriging import add_maps
 from .page import Report

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
 from ...engine.automatic.ensemble import Ensemble, Member
 from ...engine.automatic.estimator import EnsembleKriging, with_covariates
 from ...engine.automatic.selection import Selection
-from ...engine.errors import GeostatError
-from ...engine.feedback import quietly
-from ...engine.kriging.drift import Drift
-from ...engine.provenance import Provenance
-from ...engine.validation import Validation
-from ...engine.variogram.standard import residual_variogram
-from ..support.run import Run
-from ..support.survey import Survey
-from ..support.validation import describe_scheme
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import quietly
+from ...engine.estimation.validation import Validation
+from ...engine.files.provenance import Provenance
+from ...engine.models.drift import Drift
+from ...engine.variogram.defaults import residual_variogram
+from ..framework.run import Run
+from ..inputs.survey import Survey
+from ..outputs.validation import describe_scheme
 from .page import Report
 from .variogram import add_variogram
 

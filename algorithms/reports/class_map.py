@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...engine.feedback import inform
+from ...engine.base.feedback import inform
+from ...engine.data.samples import Samples
+from ...engine.estimation.validation import Validation
 from ...engine.indicators.class_statistics import ClassStatistics
 from ...engine.indicators.kriging import IndicatorKriging
 from ...engine.indicators.scores import Gain, Scores
-from ...engine.samples import Samples
-from ...engine.validation import Validation
-from ..support.indicators.class_map import ClassMap
+from ..methods.class_map import ClassMap
 from .page import Report
 
 _TOO_SURE = 1.25

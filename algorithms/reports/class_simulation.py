@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...engine.base.arrays import Array
+from ...engine.files.model_file import ModelFile
 from ...engine.indicators.model import IndicatorModel
-from ...engine.model_file import ModelFile
 from ...engine.simulation.categories import ClassSimulation, class_shares, names_of
 from ...engine.simulation.objectives import pair_sums
 from ...engine.simulation.summary import spread
-from ..support.run import Run
-from ..support.simulation.cells import cell_steps
-from ..support.simulation.class_setup import ClassSetup
-from ..support.simulation.realizations import Canvas
+from ..framework.run import Run
+from ..methods.annealing_cells import cell_steps
+from ..methods.class_setup import ClassSetup
+from ..outputs.realization_maps import Canvas
 from .figures import BLUE, RED, SERIES, literal, panel_grid
 from .indicators import add_class_map, add_indicator_variograms
 from .kriging import add_maps

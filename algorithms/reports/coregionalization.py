@@ -10,19 +10,19 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...engine.arrays import Array, chunks
-from ...engine.errors import GeostatError
-from ...engine.feedback import quietly
+from ...engine.base.arrays import Array, chunks
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import quietly
+from ...engine.data.samples import Samples
+from ...engine.data.transforms import Transform
+from ...engine.estimation.validation import cross_validate
+from ...engine.files.provenance import Provenance
 from ...engine.kriging.methods import Options, ordinary_kriging
 from ...engine.multivariate.model import Coregionalization, correlations
 from ...engine.multivariate.places import shared_places
 from ...engine.multivariate.variograms import CrossVariograms, Pair, pairs, quick_variograms
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
-from ...engine.transforms import Transform
-from ...engine.validation import cross_validate
-from ..support.multivariate.cokriging import CokrigingSetup
-from ..support.survey import Survey
+from ..inputs.survey import Survey
+from ..methods.cokriging_setup import CokrigingSetup
 from .figures import BLUE, literal, marker_size, thinned
 from .kriging import add_setup
 from .page import Report

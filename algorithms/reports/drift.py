@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...engine.arrays import chunks
-from ...engine.kriging.drift import relations
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
+from ...engine.base.arrays import chunks
+from ...engine.data.samples import Samples
+from ...engine.files.provenance import Provenance
+from ...engine.models.drift import relations
 from .figures import BLUE, RED, literal, marker_size, thinned
 from .page import Report
 from .variogram import describe_values

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array, chunks
+from ...engine.base.arrays import Array, chunks
 from ...engine.exploration import Exploration, shared_rows, skewness, statistics
-from ..support import styles
-from ..support.survey import Survey
+from ..framework import styles
+from ..inputs.survey import Survey
 from .figures import BLUE, GREY, RED, draw_points, literal, map_axes, marker_size, thinned
 from .page import Report, format_number
 from .variogram import distance_label

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.feedback import checkpoint
-from ...engine.grid import Grid
+from ...engine.base.arrays import Array
+from ...engine.base.feedback import checkpoint
+from ...engine.data.grid import Grid
 
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 SERIES = (BLUE, "#e07b00", "#2e8b57", "#8e44ad", RED, "#00a3a3", "#8c6d31", GREY)

@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import quietly
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import quietly
+from ...engine.data.samples import Samples
+from ...engine.files.provenance import Provenance
 from ...engine.indicators.coding import interval_names
 from ...engine.indicators.fitting import indicator_samples
 from ...engine.indicators.kriging import IndicatorKriging
 from ...engine.indicators.model import Coding, IndicatorModel
 from ...engine.indicators.order import Corrections
-from ...engine.provenance import Provenance
-from ...engine.samples import Samples
+from ...engine.models.model import Model
+from ...engine.variogram.defaults import residual_variogram
 from ...engine.variogram.experimental import ExperimentalVariogram
-from ...engine.variogram.model import Model
-from ...engine.variogram.standard import residual_variogram
-from ..support import styles
-from ..support.compat import gdal_errors
-from ..support.neighborhoods import describe_neighborhood
-from ..support.raster_writer import RasterWriter
-from ..support.run import Run
-from ..support.space import reproject
-from ..support.survey import Survey
+from ..framework import styles
+from ..framework.compat import gdal_errors
+from ..framework.run import Run
+from ..inputs.neighborhoods import describe_neighborhood
+from ..inputs.space import reproject
+from ..inputs.survey import Survey
+from ..outputs.raster_writer import RasterWriter
 from .figures import draw_points, draw_raster, literal, map_axes, panel_grid
 from .kriging import add_maps
 from .page import Report

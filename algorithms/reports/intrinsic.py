@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..support.intrinsic import IntrinsicSetup
-from ..support.survey import Survey
+from ..inputs.survey import Survey
+from ..methods.irf_setup import IntrinsicSetup
 from .kriging import add_setup
 from .page import Report
 

@@ -7,17 +7,17 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ...engine.errors import GeostatError
-from ...engine.feedback import quietly
-from ...engine.variogram.model import Model
-from ...engine.variogram.standard import residual_variogram
-from ..support import styles
-from ..support.linear import Setup
-from ..support.models import in_model_units
-from ..support.neighborhoods import describe_neighborhood
-from ..support.raster_writer import RasterWriter
-from ..support.space import reproject
-from ..support.survey import Survey
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import quietly
+from ...engine.models.model import Model
+from ...engine.variogram.defaults import residual_variogram
+from ..framework import styles
+from ..inputs.model_options import in_model_units
+from ..inputs.neighborhoods import describe_neighborhood
+from ..inputs.space import reproject
+from ..inputs.survey import Survey
+from ..methods.kriging_setup import Setup
+from ..outputs.raster_writer import RasterWriter
 from .figures import draw_raster, literal, map_axes, marker_size
 from .page import Report
 from .variogram import add_fit, add_structures, add_variogram

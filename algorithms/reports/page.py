@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.run import Run
+from ..framework.run import Run
 from .figures import render
 
 _CSS = """

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.feedback import inform
+from ...engine.base.feedback import inform
+from ...engine.estimation.validation import Validation
 from ...engine.indicators.coding import proportions
 from ...engine.indicators.model import Coding
 from ...engine.indicators.scores import Scores
-from ...engine.validation import Validation
 from .figures import BLUE, GREY
 from .page import Report, format_number
 

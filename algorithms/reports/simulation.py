@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.model_file import ModelFile
+from ...engine.base.arrays import Array
+from ...engine.files.model_file import ModelFile
+from ...engine.fitting.selection import Fit
+from ...engine.models.model import Model
 from ...engine.simulation.gaussian import GaussianSimulation
 from ...engine.simulation.reproduction import PROBABILITIES, Reproduction, Transect
-from ...engine.variogram.fitting import Fit
-from ...engine.variogram.model import Model
-from ..support.neighborhoods import describe_neighborhood
-from ..support.run import Run
-from ..support.simulation.realizations import Canvas
-from ..support.survey import Survey
+from ..framework.run import Run
+from ..inputs.neighborhoods import describe_neighborhood
+from ..inputs.survey import Survey
+from ..outputs.realization_maps import Canvas
 from .figures import BLUE, GREY, RED, literal
 from .kriging import add_maps
 from .page import Report

@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.estimator import Prediction
-from ...engine.feedback import quietly
-from ...engine.kriging.drift import remove_drift
-from ...engine.provenance import Provenance
-from ...engine.spacetime.dates import TimeAxis, to_datetime
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import quietly
+from ...engine.data.dates import TimeAxis, to_datetime
+from ...engine.estimation.estimator import Prediction
+from ...engine.estimation.validation import Validation
+from ...engine.files.provenance import Provenance
+from ...engine.models.drift import remove_drift
 from ...engine.spacetime.fitting import Trial
 from ...engine.spacetime.model import SpaceTimeModel
 from ...engine.spacetime.pooled import PooledModel, Pooling, pooled_variogram
 from ...engine.spacetime.variogram import SpaceTimeVariogram, spacetime_variogram
-from ...engine.validation import Validation
 from ...engine.variogram.experimental import ExperimentalVariogram
-from ..support import styles
-from ..support.models import in_model_units
-from ..support.neighborhoods import describe_neighborhood
-from ..support.spacetime.models import SeriesSetup
-from ..support.spacetime.series import Series
+from ..framework import styles
+from ..inputs.model_options import in_model_units
+from ..inputs.neighborhoods import describe_neighborhood
+from ..inputs.series import Series
+from ..methods.spacetime_setup import SeriesSetup
 from .figures import BLUE, SERIES, colormap, literal
 from .page import Report
 from .validation import add_error_charts, add_scores

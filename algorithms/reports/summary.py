@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...engine.simulation.summary import quantiles, spread
-from ..support.raster_writer import RasterWriter
-from ..support.simulation.ensemble import Ensemble
-from ..support.simulation.summaries import Quantity, Subject
-from ..support.space import distance_unit
+from ..inputs.realization_stack import Ensemble
+from ..inputs.space import distance_unit
+from ..methods.summaries import Quantity, Subject
+from ..outputs.raster_writer import RasterWriter
 from .figures import BLUE, RED, literal, panel_grid
 from .indicators import add_class_map
 from .kriging import add_maps

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.feedback import inform, quietly
-from ...engine.inverse_distance import InverseDistance
-from ...engine.validation import Validation, cross_validate
-from ..support import styles
-from ..support.run import Run
-from ..support.survey import Survey
-from ..support.validation import describe_scheme, read_folds
+from ...engine.base.feedback import inform, quietly
+from ...engine.estimation.inverse_distance import InverseDistance
+from ...engine.estimation.validation import Validation, cross_validate
+from ..framework import styles
+from ..framework.run import Run
+from ..inputs.survey import Survey
+from ..outputs.validation import describe_scheme, read_folds
 from .figures import BLUE, GREY, RED, draw_points, map_axes, marker_size, thinned
 from .page import Report
 

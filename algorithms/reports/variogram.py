@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.provenance import Provenance
+from ...engine.files.provenance import Provenance
+from ...engine.fitting.selection import Fit
+from ...engine.models.model import Model
 from ...engine.variogram.cloud import Cloud
 from ...engine.variogram.experimental import FEW_PAIRS, ExperimentalVariogram
-from ...engine.variogram.fitting import Fit
-from ...engine.variogram.model import Model
 from .figures import BLUE, GREY, RED, SERIES, literal, thinned
 from .page import Report
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...engine.anisotropy.variogram_map import VariogramMap
-from ...engine.arrays import Array
-from ...engine.provenance import Provenance
-from ...engine.variogram.model import Model
-from ..support.styles import SPREAD, VALUES, display_range
+from ...engine.base.arrays import Array
+from ...engine.files.provenance import Provenance
+from ...engine.models.model import Model
+from ..framework.styles import SPREAD, VALUES, display_range
 from .figures import draw_raster, literal
 from .page import Report
 from .variogram import describe_values

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.feedback import inform, stage
+from ...engine.base.arrays import Array
+from ...engine.base.feedback import inform, stage
 from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import model_parameter, transform_parameter
+from ..inputs.survey import cleaning_parameters, sample_parameters
+from ..methods.annealing_setup import Outcome, set_up_annealing
+from ..outputs.realization_maps import realization_outputs, realizations_parameter, site_parameters
+from ..outputs.vector_writer import write_table
 from ..reports.annealing import AnnealingReport
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.models import model_parameter, transform_parameter
-from ..support.run import Run
-from ..support.simulation.annealing_setup import Outcome, set_up_annealing
-from ..support.simulation.realizations import realization_outputs, realizations_parameter, site_parameters
-from ..support.survey import cleaning_parameters, sample_parameters
-from ..support.vector_writer import write_table
 
 
 def _target_parameters() -> list[Any]:

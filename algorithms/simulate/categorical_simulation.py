@@ -4,22 +4,22 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, stage
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, stage
 from ...engine.simulation.categories import ClassSimulation, names_of, stand_ins
 from ...engine.simulation.indicator import NEIGHBOURS
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.survey import height_parameters
+from ..methods.annealing_cells import samples_in_cells
+from ..methods.class_setup import ClassSetup
+from ..methods.classes import class_look
+from ..methods.thresholds import indicator_model_parameters, limit_parameters
+from ..outputs.maps import levels_parameter
+from ..outputs.realization_maps import Canvas, realization_outputs, realizations_parameter, site_parameters
 from ..reports.class_simulation import ClassReport
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.delivery import levels_parameter
-from ..support.indicators.classes import class_look
-from ..support.indicators.thresholds import indicator_model_parameters, limit_parameters
-from ..support.run import Run
-from ..support.simulation.cells import samples_in_cells
-from ..support.simulation.class_setup import ClassSetup
-from ..support.simulation.realizations import Canvas, realization_outputs, realizations_parameter, site_parameters
-from ..support.survey import height_parameters
 
 
 def _class_parameters() -> list[Any]:

@@ -4,26 +4,26 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
-from ...engine.arrays import Array
-from ...engine.feedback import inform, stage
+from ...engine.base.arrays import Array
+from ...engine.base.feedback import inform, stage
 from ...engine.simulation.gaussian import GaussianSimulation as Simulation
 from ...engine.simulation.gaussian import SimulationOptions, gaussian_simulation
 from ...engine.simulation.sequential import NEIGHBOURS
 from ...engine.simulation.turning_bands import LINES
 from ...engine.simulation.unconditional import SimulationMethod, Technique
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.extra_coordinate import further_parameters
+from ..inputs.model_options import model_parameter, transform_parameter
+from ..inputs.neighborhoods import neighborhood_parameters
+from ..inputs.series import time_parameters, times_parameter
+from ..inputs.survey import cleaning_parameters, error_parameters, height_parameters, sample_parameters
+from ..methods.gaussian_setup import Inputs
+from ..outputs.maps import levels_parameter
+from ..outputs.realization_maps import Canvas, realization_outputs, realizations_parameter, site_parameters
 from ..reports.simulation import SimulationReport
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.covariates import drift_parameters, read_drifts
-from ..support.delivery import levels_parameter
-from ..support.further import further_parameters
-from ..support.models import model_parameter, transform_parameter
-from ..support.neighborhoods import neighborhood_parameters
-from ..support.run import Run
-from ..support.simulation.gaussian_inputs import Inputs
-from ..support.simulation.realizations import Canvas, realization_outputs, realizations_parameter, site_parameters
-from ..support.spacetime.series import time_parameters, times_parameter
-from ..support.survey import cleaning_parameters, error_parameters, height_parameters, sample_parameters
 
 
 def _method_parameters() -> list[Any]:

@@ -6,26 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
-from ...engine.errors import GeostatError
-from ...engine.feedback import inform, stage, warn
-from ...engine.simulation.coverage import Outline
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, stage, warn
+from ...engine.data.cell_shares import Outline
 from ...engine.simulation.summary import Events, ZoneSums, drape, layer_thicknesses
+from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.realization_stack import Ensemble
+from ..methods.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
+from ..outputs.zones import Shapes, read_shapes
 from ..reports.summary import summary_report
-from ..support import parameters as p
-from ..support.algorithm import Algorithm
-from ..support.run import Run
-from ..support.simulation.ensemble import Ensemble
-from ..support.simulation.shapes import Shapes, read_shapes
-from ..support.simulation.summaries import (
-    Quantity,
-    Subject,
-    cell_statistics,
-    numbered,
-    scan,
-    write_values,
-    zone_quantities,
-)
 
 _FEW = 30
 _RESULTS = {"MEAN": "Mean", "TOTAL": "Total", "AREA_ABOVE": "Area above", "VOLUME_ABOVE": "Volume above"}

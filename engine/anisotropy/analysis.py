@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, transposed
-from ..blas import single_threaded
-from ..errors import GeostatError
-from ..variogram.model import Model
+from ..base.arrays import Array, transposed
+from ..base.blas import single_threaded
+from ..base.errors import GeostatError
+from ..models.model import Model
 from .density import JointDensity
 from .ellipse import Ellipse, shape_vectors
 from .fields import Field

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import progress
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import progress
 from .analysis import REPLICATES, Anisotropy, Uncertainty, monte_carlo_p
 from .ellipse import Ellipse
 

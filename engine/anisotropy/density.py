@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
-from ..variogram.model import Model
+from ..base.arrays import Array
+from ..models.model import Model
 from .ellipse import shape_vectors, thesis_convention
 
 _FIRST, _SECOND = np.array([0, 1, 0]), np.array([0, 1, 1])  # the indices of the tensor's three elements

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kriging.drift import Drift, remove_drift
+from ..models.drift import Drift, remove_drift
 from .analysis import Anisotropy
 
 _FEW_SAMPLES = 100

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..variogram.model import Model
+from ..base.arrays import Array
+from ..models.model import Model
 
 
 def shape_vectors(tensors: Array) -> Array:

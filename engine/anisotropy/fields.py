@@ -10,13 +10,13 @@ from typing import Union
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, shuffled_order
-from ..errors import GeostatError
-from ..grid import Grid
-from ..parallel import map_tiles
-from ..samples import Samples
+from ..base.arrays import Array, shuffled_order
+from ..base.errors import GeostatError
+from ..base.parallel import map_tiles
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..models.model import Model
 from ..simulation.unconditional import GaussianField
-from ..variogram.model import Model
 from .density import JointDensity
 from .replicates import simulate
 from .slopes import Gridding, raster_tensor

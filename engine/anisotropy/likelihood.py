@@ -15,12 +15,12 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Array, distances
-from ..feedback import checkpoint
-from ..linalg import Cholesky
-from ..variogram.model import Model
-from ..variogram.shapes import correlation
-from ..variogram.structure import Structure
+from ..base.arrays import Array, distances
+from ..base.feedback import checkpoint
+from ..base.linalg import Cholesky
+from ..models.model import Model
+from ..models.shapes import correlation
+from ..models.structure import Structure
 from .ellipse import Ellipse
 
 NEIGHBORS = 16

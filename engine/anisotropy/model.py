@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..kriging.drift import CONSTANT, Drift
-from ..samples import Samples
-from ..variogram.fitting import FitOptions, fit_samples
-from ..variogram.model import Model
-from ..variogram.structure import Structure
+from ..data.samples import Samples
+from ..fitting.selection import FitOptions, fit_samples
+from ..models.drift import CONSTANT, Drift
+from ..models.model import Model
+from ..models.structure import Structure
 from .ellipse import Ellipse
 
 

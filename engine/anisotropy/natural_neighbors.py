@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from ..arrays import Array, chunks, diagonal_length
-from ..errors import GeostatError
-from ..feedback import checkpoint
-from ..parallel import interruptibly
+from ..base.arrays import Array, chunks, diagonal_length
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
+from ..base.parallel import interruptibly
 
 _TARGETS_AT_ONCE = 10_000
 _ON_EDGE = 1e-9  # in barycentric coordinates

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Array, chunks, diagonal_length, distances
-from ..feedback import checkpoint
+from ..base.arrays import Array, chunks, diagonal_length, distances
+from ..base.feedback import checkpoint
+from ..models.model import Model
 from ..simulation.cholesky import CholeskyFactor
 from ..simulation.sites import Sites
 from ..simulation.unconditional import GaussianField
-from ..variogram.model import Model
 
 _CHOLESKY_UP_TO = 4000
 _FIELDS_AT_ONCE = 64

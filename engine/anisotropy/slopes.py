@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..grid import Extent, Grid
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..data.grid import Extent, Grid
 from .natural_neighbors import require_area, sibson_weights
 
 CELLS_A_SIDE = 200

@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import inform, progress, quietly
-from ..grid import Grid
-from ..parallel import interruptibly
-from ..samples import Samples
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import inform, progress, quietly
+from ..base.parallel import interruptibly
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..fitting.selection import AUTOMATIC, Fit, FitOptions, fit_variogram
+from ..fitting.terms import Term
 from ..variogram.experimental import EXACT_UP_TO, ExperimentalVariogram
-from ..variogram.fitting import AUTOMATIC, Fit, FitOptions, fit_variogram
 from ..variogram.lags import OMNIDIRECTIONAL, Direction, Lags
 from ..variogram.pairs import PairBlock, map_pairs
-from ..variogram.terms import Term
 
 _MOST_CELLS_OUT = 500  # from the centre, on a map of square cells
 _RINGS, _SECTORS = 18, 24  # of the classes that a model is fitted to

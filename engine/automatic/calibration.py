@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 from scipy import optimize, special
 
-from ..arrays import Array
-from ..document import Node
-from ..errors import GeostatError
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.json_node import Node
 
 _CONFIDENCES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 _SCORES = special.ndtri(0.5 + _CONFIDENCES / 2)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
-from ..document import Node
-from ..errors import GeostatError
-from ..variogram.model import Model
+from ..base.errors import GeostatError
+from ..base.json_node import Node
+from ..models.model import Model
 from .calibration import Calibration
 from .power import Power
 

@@ -12,14 +12,14 @@ from typing import TypeVar
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, chunks
-from ..errors import GeostatError
-from ..estimator import Estimator, Prediction
-from ..feedback import stage
-from ..kriging.drift import Drift
-from ..kriging.linear import Kriging
-from ..samples import Samples
-from ..support import Support
+from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..base.feedback import stage
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction
+from ..kriging.estimator import Kriging
+from ..models.drift import Drift
 from .ensemble import Ensemble, Member
 from .forecast import Forecast, Gaussians
 from .outliers import isolated_outliers

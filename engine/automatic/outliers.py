@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..feedback import checkpoint
-from ..kriging.drift import Drift, remove_drift
-from ..kriging.neighborhood import build_tree, query
-from ..samples import Samples
-from ..variogram.likelihood import canonical_order
-from ..variogram.standard import has_heights
+from ..base.arrays import Array, chunks
+from ..base.feedback import checkpoint
+from ..data.samples import Samples
+from ..fitting.likelihood import canonical_order
+from ..models.drift import Drift, remove_drift
+from ..search.neighborhood import build_tree, query
+from ..variogram.defaults import has_heights
 
 _NEIGHBOURS = 8
 _FEWEST_SAMPLES = 15

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..transforms import BoxCox, Logarithm, Transform
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..data.transforms import BoxCox, Logarithm, Transform
 
 _NAMES = {1.0: "none", 0.5: "square root", 0.0: "logarithm"}
 _MANY_ZEROS = 0.05

@@ -13,16 +13,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..blas import single_threaded
-from ..estimator import Prediction
-from ..feedback import progress, quietly, warn
-from ..kriging.drift import Drift
-from ..kriging.neighborhood import build_tree, query
-from ..samples import Samples
-from ..variogram.fitting import check_samples, warn_if_few
-from ..variogram.likelihood import EXACT_UP_TO, canonical_order
-from ..variogram.posterior import Family, Mode, Posterior
+from ..base.arrays import Array
+from ..base.blas import single_threaded
+from ..base.feedback import progress, quietly, warn
+from ..data.samples import Samples
+from ..estimation.estimator import Prediction
+from ..fitting.likelihood import EXACT_UP_TO, canonical_order
+from ..fitting.posterior import Family, Mode, Posterior
+from ..fitting.selection import check_samples, warn_if_few
+from ..models.drift import Drift
+from ..search.neighborhood import build_tree, query
 from .calibration import Calibration
 from .ensemble import Ensemble, Member
 from .estimator import EnsembleKriging, member_kriging, pooled, with_covariates

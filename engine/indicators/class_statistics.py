@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..errors import GeostatError
-from ..feedback import checkpoint
-from ..samples import Samples
-from ..support import Support
+from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
+from ..data.samples import Samples
+from ..data.support import Support
 
 MIN_CLASS_SAMPLES = 18  # Bárdossy's examples 7.1 and 7.2
 _BATCH_ENTRIES = 1 << 17

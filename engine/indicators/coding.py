@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
+from ..base.arrays import Array
+from ..base.errors import GeostatError
 
 MAX_INDICATORS = 100
 

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..samples import Samples
+from ..base.arrays import Array
+from ..data.samples import Samples
 
 
 @dataclass(frozen=True, eq=False)

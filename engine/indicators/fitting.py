@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..feedback import inform, progress, quietly, warn
-from ..kriging.drift import CONSTANT, Drift
-from ..samples import Samples
+from ..base.arrays import Array
+from ..base.feedback import inform, progress, quietly, warn
+from ..data.samples import Samples
+from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
+from ..fitting.terms import Term
+from ..models.drift import CONSTANT, Drift
+from ..models.model import Model
+from ..variogram.defaults import residual_variogram
 from ..variogram.experimental import ExperimentalVariogram
-from ..variogram.fitting import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
-from ..variogram.model import Model
-from ..variogram.standard import residual_variogram
-from ..variogram.terms import Term
 from .coding import code_thresholds, quantile_thresholds
 from .model import Coding, IndicatorModel
 

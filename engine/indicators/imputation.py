@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, sparse, special
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import checkpoint, quietly
-from ..samples import Samples
-from ..simulation.gibbs import unlinked
-from ..simulation.path import earlier_neighbours, kriging_weights
-from ..variogram.fitting import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
-from ..variogram.model import Model
-from ..variogram.standard import residual_variogram
-from ..variogram.terms import Term
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, quietly
+from ..data.samples import Samples
+from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
+from ..fitting.terms import Term
+from ..kriging.gibbs import unlinked
+from ..kriging.vecchia import earlier_neighbours, kriging_weights
+from ..models.model import Model
+from ..variogram.defaults import residual_variogram
 
 _NEIGHBOURS = 16
 _ROUNDS = 5

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..estimator import Estimator, Prediction
-from ..feedback import stage
-from ..kriging.drift import Drift
-from ..kriging.linear import Kriging
-from ..kriging.neighborhood import Neighborhood
-from ..kriging.patches import Automatic
-from ..samples import Samples
-from ..support import Support
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import stage
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction
+from ..kriging.estimator import Kriging
+from ..models.drift import Drift
+from ..search.neighborhood import Neighborhood
+from ..search.patches import Automatic
 from .class_statistics import MIN_CLASS_SAMPLES, ClassStatistics, Prior, classes_of
 from .coding import proportions
 from .distribution import Distribution

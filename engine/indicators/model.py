@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..document import Node
-from ..errors import GeostatError
-from ..samples import Samples
-from ..variogram.model import Model
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.json_node import Node
+from ..data.samples import Samples
+from ..models.model import Model
 from .coding import MAX_INDICATORS, code_classes, code_thresholds, proportions
 
 

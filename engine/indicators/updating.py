@@ -12,15 +12,15 @@ from typing import cast
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..estimator import Estimator, Prediction, with_errors
-from ..kriging.covariance import Covariance
-from ..kriging.linear import Kriging
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction, with_errors
+from ..kriging.estimator import Kriging
 from ..kriging.methods import DEFAULTS, Options
 from ..kriging.transformed import TransformedKriging
-from ..samples import Samples
-from ..support import Support
+from ..models.covariance import Covariance
 from .class_statistics import MIN_CLASS_SAMPLES, ClassStatistics, Prior, classes_of
 
 _NO_CLASS = "{count} targets have no class, or a class without samples, and fell back to %s."

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..estimator import Estimator
-from ..feedback import warn
-from ..kriging.covariance import Covariance
-from ..kriging.drift import Drift
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import warn
+from ..data.samples import Samples
+from ..data.transforms import BoxCox, Logarithm
+from ..estimation.estimator import Estimator
 from ..kriging.methods import DEFAULTS, Options, krige
-from ..samples import Samples
-from ..transforms import BoxCox, Logarithm
+from ..models.covariance import Covariance
+from ..models.drift import Drift
 from .model import GeneralizedCovariance
 from .neighborhood import Anchored, determines
 

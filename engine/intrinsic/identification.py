@@ -14,15 +14,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize
 
-from ..arrays import Array, diagonal_length, distances, shuffled_order
-from ..blas import single_threaded
-from ..errors import GeostatError
-from ..feedback import checkpoint, progress, quietly
-from ..kriging.drift import Drift, count_terms, remove_drift
-from ..samples import Samples
-from ..variogram.fitting import MIN_SAMPLES
-from ..variogram.likelihood import neighbour_blocks
-from ..variogram.standard import has_heights
+from ..base.arrays import Array, diagonal_length, distances, shuffled_order
+from ..base.blas import single_threaded
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, progress, quietly
+from ..data.samples import Samples
+from ..fitting.likelihood import neighbour_blocks
+from ..fitting.selection import MIN_SAMPLES
+from ..models.drift import Drift, count_terms, remove_drift
+from ..variogram.defaults import has_heights
 from .estimator import irf_kriging, planar
 from .model import GeneralizedCovariance
 from .neighborhood import determines, drift_columns

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, distances
-from ..document import Node
-from ..errors import GeostatError
-from ..variogram.structure import Structure
+from ..base.arrays import Array, distances
+from ..base.errors import GeostatError
+from ..base.json_node import Node
+from ..models.structure import Structure
 
 TERMS = ("nugget", "linear", "cubic", "quintic")
 _FORMULAS = ("δ(h)", "h", "h³", "h⁵")

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, transposed
-from ..feedback import warn
-from ..kriging.drift import Drift, count_terms
-from ..kriging.neighborhood import Assignment, Neighborhood, Search
-from ..linalg import orthonormalize
-from ..samples import Samples
+from ..base.arrays import Array, transposed
+from ..base.feedback import warn
+from ..base.linalg import orthonormalize
+from ..data.samples import Samples
+from ..models.drift import Drift, count_terms
+from ..search.neighborhood import Assignment, Neighborhood, Search
 
 _MOST_LEVERAGE = 100.0  # the sum of the squared weights with which least squares would give the drift at a target
 _ANCHORED = (

@@ -1,1 +1,1 @@
-"""The one kriging system, its neighbourhoods, and the methods built on it."""
+"""The one kriging system, and the methods built on it."""

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, gaps, transposed
-from ..errors import GeostatError
-from ..feedback import checkpoint
-from ..linalg import SharedCholesky
-from ..support import Support
-from ..variogram.model import Model
-from .covariance import Covariance
-from .drift import Basis
-from .neighborhood import Runs
-from .runs import compact_runs
+from ..base.arrays import Array, chunks, gaps, transposed
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
+from ..base.linalg import SharedCholesky
+from ..data.support import Support
+from ..models.covariance import Covariance
+from ..models.drift import Basis
+from ..models.model import Model
+from ..search.neighborhood import Runs
+from ..search.shared_cores import compact_runs
 from .system import Solution, System
 
 _CACHE_SIZED = 1 << 16  # entries of a covariance block that stays in the processor's cache

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import GeostatError
-from ..estimator import Estimator
-from ..feedback import inform, quietly
-from ..samples import Samples
-from ..transforms import Transform
-from .covariance import Covariance
-from .drift import CONSTANT, Drift
-from .linear import Kriging
-from .neighborhood import Neighborhood
-from .patches import Automatic
+from ..base.errors import GeostatError
+from ..base.feedback import inform, quietly
+from ..data.samples import Samples
+from ..data.transforms import Transform
+from ..estimation.estimator import Estimator
+from ..models.covariance import Covariance
+from ..models.drift import CONSTANT, Drift
+from ..search.neighborhood import Neighborhood
+from ..search.patches import Automatic
+from .estimator import Kriging
 from .transformed import TransformedKriging
 
 _MEAN_SAMPLES = 1500

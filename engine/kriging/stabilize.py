@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..search.neighborhood import build_tree, query
 from .equations import Equations
-from .neighborhood import build_tree, query
 
 _PROBE_SAMPLES = 200
 _WORST_CONDITION = 1e10

@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, chunks, transposed
-from ..feedback import checkpoint
-from ..linalg import Cholesky, SharedCholesky, orthonormalize, squared_lengths
+from ..base.arrays import Array, chunks, transposed
+from ..base.feedback import checkpoint
+from ..base.linalg import Cholesky, SharedCholesky, orthonormalize, squared_lengths
 
 # A local drift term may add this many times the sill to the variance before it is damped.
 _DRIFT_LEVERAGE = 10.0

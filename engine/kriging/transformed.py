@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..estimator import Estimator, Prediction
-from ..samples import Samples
-from ..support import Support
-from ..transforms import Transform
-from .covariance import Covariance
+from ..base.arrays import Array, chunks
+from ..data.samples import Samples
+from ..data.support import Support
+from ..data.transforms import Transform
+from ..estimation.estimator import Estimator, Prediction
+from ..models.covariance import Covariance
 
 _JOINT_ENTRIES = 1 << 20
 

@@ -9,17 +9,17 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, chunks, diagonal_length
-from ..errors import GeostatError
-from ..estimator import Estimator, Prediction
-from ..kriging.drift import Basis
-from ..kriging.linear import Kriging
+from ..base.arrays import Array, chunks, diagonal_length
+from ..base.errors import GeostatError
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction
+from ..kriging.estimator import Kriging
 from ..kriging.methods import DEFAULTS, Options
-from ..kriging.neighborhood import Neighborhood, build_tree
 from ..kriging.transformed import TransformedKriging
-from ..samples import Samples
-from ..support import Support
-from ..variogram.model import Model
+from ..models.drift import Basis
+from ..models.model import Model
+from ..search.neighborhood import Neighborhood, build_tree
 from .model import Coregionalization
 from .neighborhood import PerVariable
 from .places import aligned

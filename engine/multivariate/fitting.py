@@ -13,16 +13,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, transposed
-from ..errors import GeostatError
-from ..feedback import checkpoint, quietly, warn
-from ..samples import Samples
+from ..base.arrays import Array, transposed
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, quietly, warn
+from ..data.samples import Samples
+from ..fitting.least_squares import LeastSquares, lag_weights
+from ..fitting.selection import AUTOMATIC, Fit, FitMethod, FitOptions, fit_samples, fit_variogram
+from ..fitting.terms import Free
+from ..models.model import Model
+from ..models.structure import Structure
 from ..variogram.experimental import ExperimentalVariogram
-from ..variogram.fitting import AUTOMATIC, Fit, FitMethod, FitOptions, fit_samples, fit_variogram
-from ..variogram.least_squares import LeastSquares, lag_weights
-from ..variogram.model import Model
-from ..variogram.structure import Structure
-from ..variogram.terms import Free
 from .likelihood import most_likely_sills
 from .model import LEAST_NUGGET, Coregionalization, correlations, with_amount
 from .variograms import CrossVariograms, quick_variograms

@@ -14,14 +14,14 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from ..arrays import Array, shuffled_order, transposed
-from ..blas import single_threaded
-from ..feedback import checkpoint
-from ..kriging.neighborhood import build_tree, query
-from ..samples import Samples
-from ..validation import spatial_folds
-from ..variogram.likelihood import neighbour_blocks
-from ..variogram.model import Model
+from ..base.arrays import Array, shuffled_order, transposed
+from ..base.blas import single_threaded
+from ..base.feedback import checkpoint
+from ..data.samples import Samples
+from ..estimation.validation import spatial_folds
+from ..fitting.likelihood import neighbour_blocks
+from ..models.model import Model
+from ..search.neighborhood import build_tree, query
 from .model import LEAST_NUGGET, Coregionalization
 from .places import aligned
 

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, distances
-from ..document import Node
-from ..errors import GeostatError
-from ..transforms import Transform, transform_from_json
-from ..variogram.model import Model
-from ..variogram.shapes import TYPES
-from ..variogram.structure import Structure, own_parameters
+from ..base.arrays import Array, distances
+from ..base.errors import GeostatError
+from ..base.json_node import Node
+from ..data.transforms import Transform, transform_from_json
+from ..models.model import Model
+from ..models.shapes import TYPES
+from ..models.structure import Structure, own_parameters
 
 MAX_VARIABLES = 12
 LEAST_NUGGET = 1e-4  # of a fitted variable's variance: smooth structures need a trace of it to stay solvable

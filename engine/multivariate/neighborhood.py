@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, chunks, spatial_order
-from ..kriging.nearest import Nearest, NearestSearch
-from ..kriging.neighborhood import (
+from ..base.arrays import Array, chunks, spatial_order
+from ..data.samples import Samples
+from ..search.nearest import Nearest, NearestSearch
+from ..search.neighborhood import (
     AREA_SAMPLES,
     AllPoints,
     Assignment,
@@ -19,8 +20,7 @@ from ..kriging.neighborhood import (
     nearest_first_union,
     query,
 )
-from ..kriging.patches import Automatic, Patches
-from ..samples import Samples
+from ..search.patches import Automatic, Patches
 
 _ALL_POINTS_UP_TO = 1000
 _STACK_ENTRIES = 1 << 19

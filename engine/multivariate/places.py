@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, diagonal_length
-from ..errors import GeostatError
-from ..kriging.neighborhood import build_tree
-from ..samples import Samples
+from ..base.arrays import Array, diagonal_length
+from ..base.errors import GeostatError
+from ..data.samples import Samples
+from ..search.neighborhood import build_tree
 
 _SAME_PLACE = 1e-6  # as a share of the extent: covers a round trip through another CRS
 

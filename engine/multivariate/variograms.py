@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, shuffled_order
-from ..errors import GeostatError
-from ..feedback import inform, quietly, stage
-from ..samples import Samples
+from ..base.arrays import Array, shuffled_order
+from ..base.errors import GeostatError
+from ..base.feedback import inform, quietly, stage
+from ..data.samples import Samples
+from ..variogram.defaults import has_heights, horizontal_lags, layered_variogram, vertical_lags
 from ..variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
 from ..variogram.lags import OMNIDIRECTIONAL, Direction, Lags
-from ..variogram.standard import has_heights, horizontal_lags, layered_variogram, vertical_lags
 from .model import MAX_VARIABLES
 from .places import shared_places
 

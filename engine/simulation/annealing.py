@@ -12,8 +12,8 @@ from typing import Union
 
 import numpy as np
 
-from ..arrays import Array
-from ..feedback import checkpoint, progress
+from ..base.arrays import Array
+from ..base.feedback import checkpoint, progress
 from .objectives import Canvas, PatternTarget, VariogramTarget
 
 Target = Union[VariogramTarget, PatternTarget]

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import quietly, stage, warn
-from ..kriging.drift import Drift
-from ..parallel import map_tiles
-from ..samples import Samples
-from ..transforms import Transform
-from ..variogram.model import Model
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import quietly, stage, warn
+from ..base.parallel import map_tiles
+from ..data.samples import Samples
+from ..data.transforms import Transform
+from ..models.drift import Drift
+from ..models.model import Model
 from .annealing import MAX_SWEEPS, TOLERANCE, Course, Schedule, Target, anneal
 from .conditional import ConditionalField
 from .generator import random_stream

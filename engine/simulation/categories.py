@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..errors import GeostatError
-from ..grid import Grid
+from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..data.transforms import declustering_weights
 from ..indicators.coding import interval_names
 from ..indicators.distribution import Distribution
 from ..indicators.model import Coding
-from ..samples import Samples
-from ..transforms import declustering_weights
 from .generator import random_stream
 from .sites import Sites
 

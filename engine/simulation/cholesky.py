@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import blas
-from ..arrays import Array, chunks
-from ..feedback import checkpoint
-from ..kriging.covariance import Covariance
-from ..parallel import interruptibly
+from ..base import blas
+from ..base.arrays import Array, chunks
+from ..base.feedback import checkpoint
+from ..base.parallel import interruptibly
+from ..models.covariance import Covariance
 from .generator import Unsuitable
 from .sites import Sites
 

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, chunks
-from ..feedback import checkpoint
-from ..kriging.covariance import Covariance
+from ..base.arrays import Array, chunks
+from ..base.feedback import checkpoint
+from ..models.covariance import Covariance
 from .generator import Unsuitable
 from .lattice import Lattice
 

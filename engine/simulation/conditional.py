@@ -7,25 +7,25 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..errors import GeostatError
-from ..estimator import announce
-from ..feedback import stage
-from ..grid import Grid
-from ..kriging.covariance import Covariance
-from ..kriging.drift import CONSTANT, Drift
-from ..kriging.linear import Kriging
-from ..kriging.neighborhood import Neighborhood
-from ..kriging.patches import Automatic
-from ..parallel import map_tiles
-from ..samples import Samples
+from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..base.feedback import stage
+from ..base.parallel import map_tiles
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import announce
+from ..kriging.estimator import Kriging
+from ..models.covariance import Covariance
+from ..models.drift import CONSTANT, Drift
+from ..search.neighborhood import Neighborhood
+from ..search.patches import Automatic
 from ..spacetime.kriging import SeriesKriging
 from ..spacetime.model import SpaceTimeModel
-from ..support import Support
 from .correction import Correction, SeriesCorrection
 from .generator import random_stream
 from .sites import Sites
-from .space_time import gaussian_field
+from .spacetime import gaussian_field
 from .unconditional import AUTOMATIC, Technique
 
 _BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share one kriging

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..estimator import Estimator, split_points
-from ..feedback import progress
-from ..kriging.linear import Kriging
-from ..parallel import interruptibly, map_tiles
+from ..base.arrays import Array
+from ..base.feedback import progress
+from ..base.parallel import interruptibly, map_tiles
+from ..data.support import Support
+from ..estimation.estimator import Estimator, split_points
+from ..kriging.estimator import Kriging
 from ..spacetime.kriging import SeriesKriging
-from ..support import Support
 
 _SERIES_TILE = 2048  # places; each has a result for every time and realization
 

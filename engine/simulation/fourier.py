@@ -11,13 +11,13 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..kriging.covariance import Covariance
-from ..variogram.model import Model
+from ..base.arrays import Array
+from ..kriging.vecchia import Sweep, lay_path
+from ..models.covariance import Covariance
+from ..models.model import Model
 from .circulant import Torus, reach
 from .generator import Unsuitable
 from .lattice import Lattice
-from .path import Sweep, lay_path
 from .sites import Sites
 
 MOST_NODES = 40_000_000

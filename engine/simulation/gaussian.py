@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..grid import Grid
-from ..kriging.covariance import Covariance
-from ..kriging.drift import CONSTANT, Drift
-from ..kriging.neighborhood import Neighborhood
-from ..kriging.patches import Automatic
-from ..samples import Samples
-from ..transforms import BoxCox, NormalScore, Transform
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..data.transforms import BoxCox, NormalScore, Transform
+from ..models.covariance import Covariance
+from ..models.drift import CONSTANT, Drift
+from ..search.neighborhood import Neighborhood
+from ..search.patches import Automatic
 from .conditional import ConditionalField
 from .sites import Sites
-from .space_time import SpaceTimeField, gaussian_field
+from .spacetime import SpaceTimeField, gaussian_field
 from .unconditional import AUTOMATIC, GaussianField, SimulationMethod, Technique
 
 

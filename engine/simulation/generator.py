@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
+from ..base.arrays import Array
+from ..base.errors import GeostatError
 
 
 class Generator(Protocol):

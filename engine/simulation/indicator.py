@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..errors import GeostatError
-from ..feedback import checkpoint, progress, stage
-from ..grid import Grid
+from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, progress, stage
+from ..base.parallel import map_tiles
+from ..data.grid import Grid
+from ..data.samples import Samples
 from ..indicators.model import IndicatorModel
 from ..indicators.order import correct_classes, correct_order
-from ..parallel import map_tiles
-from ..samples import Samples
+from ..kriging.vecchia import earlier_neighbours, kriging_weights, random_path, waves
 from .categories import DRAW, PATH, ClassSimulation, class_chances
 from .generator import random_stream
-from .path import earlier_neighbours, kriging_weights, random_path, waves
 from .sites import Sites
 
 NEIGHBOURS = 20

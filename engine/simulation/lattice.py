@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyval2d, polyvander2d
 
-from ..arrays import Array
-from ..grid import Grid
+from ..base.arrays import Array
+from ..data.grid import Grid
 
 _MOST_DISTORTION = 0.01
 _PROBES = 9

@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import checkpoint
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
 
 _RARE = 1e-3  # a pattern's share, below which its errors no longer count as relative ones
 

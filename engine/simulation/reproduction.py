@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..kriging.covariance import Covariance
-from ..kriging.drift import CONSTANT, Drift, regress
-from ..kriging.neighborhood import build_tree
-from ..parallel import interruptibly
-from ..samples import Samples
+from ..base.arrays import Array
+from ..base.parallel import interruptibly
+from ..data.samples import Samples
+from ..data.transforms import declustering_weights
+from ..models.covariance import Covariance
+from ..models.drift import CONSTANT, Drift, regress
+from ..models.model import Model
+from ..models.structure import unit_vector
+from ..search.neighborhood import build_tree
 from ..spacetime.model import SpaceTimeModel
-from ..transforms import declustering_weights
-from ..variogram.model import Model
-from ..variogram.structure import unit_vector
 from .gaussian import GaussianSimulation
 from .sites import Sites
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..kriging.covariance import Covariance
-from .path import Sweep, lay_path
+from ..base.arrays import Array
+from ..kriging.vecchia import Sweep, lay_path
+from ..models.covariance import Covariance
 from .sites import Sites
 
 NEIGHBOURS = 32

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..duplicates import label_places
-from ..errors import GeostatError
-from ..grid import Grid
-from ..samples import as_columns
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..data.duplicates import label_places
+from ..data.grid import Grid
+from ..data.samples import as_columns
 from .lattice import Lattice
 
 

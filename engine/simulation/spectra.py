@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..variogram.structure import Structure
+from ..base.arrays import Array
+from ..models.structure import Structure
 
 _BINS_PER_E = 200
 _TEMPERING = 0.2

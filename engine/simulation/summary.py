@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, chunks
-from ..errors import GeostatError
-from ..feedback import checkpoint, progress
-from ..grid import Grid, Window
-from .coverage import Outline, cell_areas, ground_lengths, split_path
+from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, progress
+from ..data.cell_shares import Outline, cell_areas, ground_lengths, split_path
+from ..data.grid import Grid, Window
 
 _LINE_TILE = 512
 _MOST_RISES = 4_000_000

@@ -11,22 +11,22 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, special
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import quietly, warn
-from ..grid import Grid
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import quietly, warn
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_variogram
 from ..indicators.model import Coding
-from ..kriging.drift import Drift
-from ..kriging.neighborhood import build_tree, query
-from ..samples import Samples
-from ..variogram.fitting import MIN_SAMPLES, FitOptions, fit_variogram
-from ..variogram.model import Model
-from ..variogram.standard import residual_variogram
-from ..variogram.structure import Structure
+from ..kriging.gibbs import Gibbs
+from ..models.drift import Drift
+from ..models.model import Model
+from ..models.structure import Structure
+from ..search.neighborhood import build_tree, query
+from ..variogram.defaults import residual_variogram
 from .categories import HIDDEN, ClassSimulation, class_chances, class_shares, possible_classes
 from .conditional import ConditionalField
 from .generator import random_stream
-from .gibbs import Gibbs
 from .sites import Sites
 from .unconditional import GaussianField
 

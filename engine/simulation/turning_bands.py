@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, chunks, diagonal_length
-from ..feedback import checkpoint
-from ..kriging.covariance import Covariance
-from ..variogram.model import Model
-from ..variogram.structure import Structure
+from ..base.arrays import Array, chunks, diagonal_length
+from ..base.feedback import checkpoint
+from ..models.covariance import Covariance
+from ..models.model import Model
+from ..models.structure import Structure
 from .generator import Unsuitable
 from .lattice import Lattice
 from .sites import Sites

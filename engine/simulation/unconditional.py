@@ -10,13 +10,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..arrays import Array, diagonal_length
-from ..errors import GeostatError
-from ..feedback import warn
-from ..grid import Grid
-from ..kriging.covariance import Covariance
-from ..parallel import map_tiles
-from ..variogram.model import Model
+from ..base.arrays import Array, diagonal_length
+from ..base.errors import GeostatError
+from ..base.feedback import warn
+from ..base.parallel import map_tiles
+from ..data.grid import Grid
+from ..models.covariance import Covariance
+from ..models.model import Model
 from .cholesky import CholeskyFactor
 from .fourier import MOST_NODES, Fourier
 from .generator import Generator, Unsuitable, random_stream

@@ -14,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..arrays import Array, distances
-from ..errors import GeostatError
-from ..feedback import checkpoint, progress, quietly, stage
-from ..kriging.drift import CONSTANT, Drift, detrended
-from ..kriging.linear import Kriging
-from ..kriging.nearest import Nearest
-from ..samples import Samples
-from ..variogram.model import Model
-from ..variogram.shapes import UP_TO_THREE_DIMENSIONS, correlation, range_per_scale
-from ..variogram.structure import Structure
+from ..base.arrays import Array, distances
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, progress, quietly, stage
+from ..data.samples import Samples
+from ..kriging.estimator import Kriging
+from ..models.drift import CONSTANT, Drift, detrended
+from ..models.model import Model
+from ..models.shapes import UP_TO_THREE_DIMENSIONS, correlation, range_per_scale
+from ..models.structure import Structure
+from ..search.nearest import Nearest
 from .model import SpaceTimeModel
 from .network import Network
 from .variogram import SpaceTimeVariogram, spacetime_variogram

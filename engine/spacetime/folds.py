@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..estimator import Prediction
-from ..feedback import checkpoint
-from ..kriging.linear import Kriging
-from ..samples import Samples, as_columns
-from ..validation import spatial_folds
+from ..base.arrays import Array
+from ..base.feedback import checkpoint
+from ..data.samples import Samples, as_columns
+from ..estimation.estimator import Prediction
+from ..estimation.validation import spatial_folds
+from ..kriging.estimator import Kriging
 from .network import Network
 
 

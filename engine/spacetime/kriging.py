@@ -14,19 +14,19 @@ from typing import Any, NamedTuple, Union
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..estimator import Estimator, Prediction, announce
-from ..feedback import quietly
-from ..kriging.drift import CONSTANT, Drift
-from ..kriging.linear import Kriging
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import quietly
+from ..base.parallel import map_tiles
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction, announce
+from ..kriging.estimator import Kriging
 from ..kriging.methods import DEFAULTS, Options
-from ..kriging.neighborhood import AllPoints, Neighborhood
-from ..kriging.patches import Automatic
 from ..kriging.transformed import TransformedKriging
-from ..parallel import map_tiles
-from ..samples import Samples
-from ..support import Support
+from ..models.drift import CONSTANT, Drift
+from ..search.neighborhood import AllPoints, Neighborhood
+from ..search.patches import Automatic
 from .folds import leave_groups_out
 from .model import SpaceTimeModel
 from .network import Network

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..document import Node
-from ..errors import GeostatError
-from ..variogram.model import Model
-from ..variogram.structure import Structure
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.json_node import Node
+from ..models.model import Model
+from ..models.structure import Structure
 
 TIME_UNITS = ("days", "number")
 _PARTS = ("space", "time", "joint")

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..duplicates import label_places
-from ..samples import Samples
+from ..base.arrays import Array
+from ..data.duplicates import label_places
+from ..data.samples import Samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..document import Node
-from ..errors import GeostatError
-from ..feedback import checkpoint
-from ..kriging.drift import CONSTANT, Drift, count_terms, remove_drift
-from ..samples import Samples
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
+from ..base.json_node import Node
+from ..data.samples import Samples
+from ..fitting.selection import fit_model
+from ..models.drift import CONSTANT, Drift, count_terms, remove_drift
+from ..models.model import Model
 from ..variogram.experimental import ExperimentalVariogram
-from ..variogram.fitting import fit_model
 from ..variogram.lags import Lags
-from ..variogram.model import Model
 from .network import Network
 from .variogram import Moments, StationPairs, cross, squared_differences
 

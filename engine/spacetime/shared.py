@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..estimator import Estimator, Prediction
-from ..kriging.linear import Kriging
+from ..base.arrays import Array
+from ..data.samples import Samples, as_columns
+from ..data.support import Support
+from ..data.transforms import Transform
+from ..estimation.estimator import Estimator, Prediction
+from ..kriging.estimator import Kriging
 from ..kriging.transformed import TransformedKriging
-from ..samples import Samples, as_columns
-from ..support import Support
-from ..transforms import Transform
-from ..variogram.model import Model
+from ..models.model import Model
 
 
 @dataclass(frozen=True, eq=False)

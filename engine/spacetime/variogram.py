@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, distances, shuffled_order
-from ..errors import GeostatError
-from ..feedback import checkpoint, inform, progress
-from ..samples import Samples
+from ..base.arrays import Array, distances, shuffled_order
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint, inform, progress
+from ..data.samples import Samples
 from ..variogram.lags import Lags
 from .network import Network
 

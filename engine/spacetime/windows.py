@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..feedback import checkpoint
+from ..base.arrays import Array, chunks
+from ..base.feedback import checkpoint
 from .network import Network
 
 _WINDOW_SAMPLES = 600

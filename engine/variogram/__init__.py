@@ -1,1 +1,1 @@
-"""Experimental variograms, models, and fitting the one to the other."""
+"""Experimental variograms."""

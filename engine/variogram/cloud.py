@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
-from ..samples import Samples
+from ..base.arrays import Array
+from ..data.samples import Samples
 from .lags import Lags
 
 _ALL_PAIRS_UP_TO = 1500

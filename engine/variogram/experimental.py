@@ -10,10 +10,10 @@ from enum import IntEnum
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..errors import GeostatError
-from ..feedback import inform, stage
-from ..samples import Samples
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import inform, stage
+from ..data.samples import Samples
 from .lags import OMNIDIRECTIONAL, Direction, Lags
 from .pairs import PairBlock, Tally, map_pairs
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, diagonal_length
-from ..errors import GeostatError
-from ..samples import Samples
+from ..base.arrays import Array, diagonal_length
+from ..base.errors import GeostatError
+from ..data.samples import Samples
 
 _DEFAULT_LAGS = 15
 _MOST_LAGS = 10_000

@@ -9,9 +9,9 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Array, chunks, distances, gaps, spatial_order
-from ..feedback import checkpoint
-from ..parallel import map_tiles
+from ..base.arrays import Array, chunks, distances, gaps, spatial_order
+from ..base.feedback import checkpoint
+from ..base.parallel import map_tiles
 
 Result = TypeVar("Result")
 

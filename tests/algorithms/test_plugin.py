@@ -6,7 +6,7 @@ from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 from qgis.PyQt.QtCore import QCoreApplication, QTranslator
 
 from geostat_toolbox import classFactory
-from geostat_toolbox.algorithms import plugin as shell
+from geostat_toolbox import plugin as shell
 from kit import interface
 from kit.data import ROOT
 from kit.qgis import TEMP, meuse_layer, read_raster, run

@@ -10,9 +10,9 @@ from xml.sax.saxutils import escape
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 from geostat_toolbox import engine
-from geostat_toolbox.algorithms.plugin import NO_SCIPY
-from geostat_toolbox.algorithms.support.algorithm import GROUPS
-from geostat_toolbox.algorithms.support.translation import CONTEXT
+from geostat_toolbox.algorithms.framework.algorithm import GROUPS
+from geostat_toolbox.algorithms.framework.translation import CONTEXT
+from geostat_toolbox.plugin import NO_SCIPY
 from kit.data import DATA, ROOT
 
 SNAPSHOT, REFERENCE, STRINGS = DATA / "interface.json", ROOT / "docs/reference.md", ROOT / "i18n/geostat.ts"

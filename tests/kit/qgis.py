@@ -14,7 +14,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from geostat_toolbox.algorithms.support.compat import make_field, plain
+from geostat_toolbox.algorithms.framework.compat import make_field, plain
 from geostat_toolbox.engine import ModelFile, Provenance
 from kit.data import EXAMPLES, table
 

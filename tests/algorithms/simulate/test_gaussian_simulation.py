@@ -5,7 +5,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
-from geostat_toolbox.algorithms.support.simulation.bands import Band, read_bands
+from geostat_toolbox.algorithms.inputs.bands import Band, read_bands
 from geostat_toolbox.engine import Logarithm, Model, Prediction, Structure
 from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
 from kit.data import EXAMPLES, MEUSE_MODEL, meuse, nugget_plus

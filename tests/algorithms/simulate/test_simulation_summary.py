@@ -12,8 +12,8 @@ from qgis.core import (
     QgsProject,
 )
 
-from geostat_toolbox.algorithms.support.simulation import ensemble
-from geostat_toolbox.algorithms.support.simulation.bands import lay_out, tag_bands
+from geostat_toolbox.algorithms.inputs import realization_stack as ensemble
+from geostat_toolbox.algorithms.inputs.bands import lay_out, tag_bands
 from kit.data import nugget_plus
 from kit.qgis import RD, TEMP, box, columns, layer, read_raster, run, run_and_load, save_model, write_raster
 

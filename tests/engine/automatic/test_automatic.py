@@ -26,7 +26,7 @@ from geostat_toolbox.engine.automatic.estimator import EnsembleKriging
 from geostat_toolbox.engine.automatic.outliers import isolated_outliers
 from geostat_toolbox.engine.automatic.power import Power
 from geostat_toolbox.engine.automatic.selection import automatic_kriging, select_ensemble
-from geostat_toolbox.engine.model_file import parse_model
+from geostat_toolbox.engine.files.model_file import parse_model
 from kit.data import MEUSE_MODEL, gaussian_field, meuse, nugget_plus
 
 SMOOTH = nugget_plus(0.1, "exponential", 0.9, 500)

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
 from geostat_toolbox.engine import GeostatError, Model, ModelFile, Structure
+from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.indicators.fitting import fit_indicators
 from geostat_toolbox.engine.indicators.model import Coding, IndicatorModel
-from geostat_toolbox.engine.model_file import parse_model
 from kit.data import MEUSE_MODEL, gaussian_field, nugget_plus
 from kit.jura import ROCKS, jura
 

@@ -17,10 +17,10 @@ from geostat_toolbox.engine import (
     Support,
     cross_validate,
 )
+from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.intrinsic.estimator import irf_kriging
 from geostat_toolbox.engine.intrinsic.identification import identify_covariance
 from geostat_toolbox.engine.intrinsic.model import GeneralizedCovariance
-from geostat_toolbox.engine.model_file import parse_model
 from kit.data import bordered_solve
 
 LINE = Samples([-3, -2, 1, 2], [7, 2.5, 2, 7])

@@ -9,7 +9,7 @@ from pytest import approx
 
 from geostat_toolbox.engine import ExperimentalVariogram as Variogram
 from geostat_toolbox.engine import FitOptions, GeostatError, Lags, ModelFile, NormalScore, Term, cross_validate
-from geostat_toolbox.engine.model_file import parse_model
+from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.multivariate.estimator import cokriging
 from geostat_toolbox.engine.multivariate.fitting import fit_coregionalization
 from geostat_toolbox.engine.multivariate.model import Coregionalization, correlations

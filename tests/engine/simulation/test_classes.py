@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from geostat_toolbox.engine import GeostatError, Grid, Model, Samples, Structure, listening
 from geostat_toolbox.engine.indicators.model import Coding, IndicatorModel
+from geostat_toolbox.engine.kriging.gibbs import Gibbs
 from geostat_toolbox.engine.simulation.categories import class_shares, possible_classes
-from geostat_toolbox.engine.simulation.gibbs import Gibbs
 from geostat_toolbox.engine.simulation.indicator import IndicatorSimulation
 from geostat_toolbox.engine.simulation.sites import Sites
 from geostat_toolbox.engine.simulation.truncated import TruncatedGaussian, contact_order, fit_hidden

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geostat_toolbox.engine import GeostatError, Grid
-from geostat_toolbox.engine.simulation.coverage import Outline, cell_areas
+from geostat_toolbox.engine.data.cell_shares import Outline, cell_areas
 from geostat_toolbox.engine.simulation.summary import Events, ZoneSums, drape, layer_thicknesses, quantiles
 
 GRID = Grid.from_extent((100, 200, 160, 240), 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geostat_toolbox.engine import GeostatError, Model, ModelFile, Structure
-from geostat_toolbox.engine.model_file import parse_model
+from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
 from geostat_toolbox.engine.spacetime.pooled import PooledModel, Pooling
 from kit.data import nugget_plus

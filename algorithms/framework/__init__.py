@@ -1,0 +1,1 @@
+"""What makes a toolbox entry: parameters, a run, and outputs that appear whole or not at all."""

@@ -1,0 +1,109 @@
+"""The base of every toolbox entry."""
+
+from __future__ import annotations
+
+import html
+import inspect
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...engine.base.errors import Cancelled, GeostatError
+from ...engine.base.feedback import checkpoint, listening
+from .run import Run
+from .translation import tr
+
+GROUPS = {"explore": "Explore", "model": "Model", "interpolate": "Interpolate", "simulate": "Simulate"}
+ICONS = Path(__file__).resolve().parents[2] / "icons"
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass gives its id, title, `definitions` and `execute`. Its docstring is its help.
+
+    Its group is the folder that it stands in, and its icon is ``icons/<id>.svg``.
+    """
+
+    id_: ClassVar[str]
+    title: ClassVar[str]
+    keywords: ClassVar[str] = ""
+
+    def definitions(self) -> Iterable[Any]:
+        """The parameters and the outputs, in the dialog's order."""
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> None:
+        """Read the parameters, call the engine and write the results."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.id_
+
+    def displayName(self) -> str:
+        return tr(self.title)
+
+    def groupId(self) -> str:
+        return type(self).__module__.split(".")[-2]
+
+    def group(self) -> str:
+        return tr(GROUPS[self.groupId()])
+
+    def tags(self) -> list[str]:
+        return ["geostatistics", *self.keywords.split()]
+
+    def svgIconPath(self) -> str:
+        return str(ICONS / f"{self.id_}.svg")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def paragraphs(self) -> list[str]:
+        return [tr(" ".join(each.split())) for each in inspect.cleandoc(type(self).__doc__ or "").split("\n\n")]
+
+    def shortDescription(self) -> str:
+        return self.paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n\n".join(html.escape(each, quote=False) for each in self.paragraphs())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        for each in self.definitions():
+            if isinstance(each, QgsProcessingOutputDefinition):
+                self.addOutput(each)
+            else:
+                self.addParameter(each)
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> dict[str, Any]:
+        run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
+        try:
+            with listening(run), run.outputs:
+                self.execute(run)
+                checkpoint()
+                run.outputs.commit()
+            run.progress(1.0)
+            return run.results
+        except GeostatError as error:
+            message = str(error)
+        except Cancelled:
+            message = "Cancelled. No output was written, and earlier files are as they were."
+        except MemoryError:
+            message = "The computer ran out of memory. Use a coarser grid, or the automatic neighbourhood."
+        except OSError as error:
+            message = (
+                f"A file could not be written or read: {error.strerror or error}. Check the folder and its free space."
+            )
+        # Raised out here, the exception carries no chain of others into the user's log.
+        raise QgsProcessingException(message)

@@ -1,0 +1,166 @@
+"""One run of an algorithm: its parameters, its log and its results."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+    QgsProperty,
+    QgsRasterLayer,
+)
+
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import Listener
+from ...engine.data.numbers import parse_list, parse_number
+from .compat import plain
+from .staging import Outputs
+from .storage import Location, layer_locations
+
+
+class Run(Listener):
+    """A getter gives None or an empty value for a parameter that is not set, or that the algorithm lacks."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
+        self.results: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.outputs = Outputs(algorithm, parameters, context, self.results)
+
+    def inform(self, message: str) -> None:
+        self.feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.feedback.pushWarning(message)
+
+    def progress(self, fraction: float) -> None:
+        if 100 * fraction > self.feedback.progress():
+            self.feedback.setProgress(100 * fraction)
+
+    def cancelled(self) -> bool:
+        return bool(self.feedback.isCanceled())
+
+    def label(self, name: str) -> str:
+        return f"'{self.algorithm.parameterDefinition(name).description()}'"
+
+    def wants(self, *outputs: str) -> bool:
+        """Whether any of these outputs was asked for."""
+        return any(self.outputs.wanted(name) for name in outputs)
+
+    def value(self, name: str) -> Any:
+        """The parameter as it was passed, or its default."""
+        definition = self.algorithm.parameterDefinition(name)
+        if definition is None:
+            return None
+        for value in (self.parameters.get(name), definition.defaultValue()):
+            if isinstance(value, QgsProperty):
+                value = value.value(self.context.expressionContext())[0]
+            if plain(value) is not None and not (isinstance(value, (str, list)) and not value):
+                return value
+        return None
+
+    def given(self, name: str) -> bool:
+        return self.value(name) is not None
+
+    def _get(self, kind: str, name: str, otherwise: Any = None) -> Any:
+        if not self.given(name):
+            return otherwise
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def optional_number(self, name: str) -> float | None:
+        value = self.value(name)
+        number = parse_number(value, self.label(name)) if isinstance(value, str) else self._get("Double", name)
+        if number is not None and not math.isfinite(number):
+            raise GeostatError(f"{self.label(name)} must be a finite number.")
+        return number
+
+    def number(self, name: str) -> float:
+        number = self.optional_number(name)
+        if number is None:
+            raise GeostatError(f"{self.label(name)} is empty. Give a number.")
+        return number
+
+    def integer(self, name: str) -> int:
+        """A whole number, or the index of a choice; 0 if it is not set."""
+        return int(self._get("Int", name, 0))
+
+    def flag(self, name: str) -> bool:
+        return bool(self._get("Boolean", name, False))
+
+    def text(self, name: str) -> str:
+        return str(self._get("String", name, ""))
+
+    def numbers(self, name: str) -> list[float]:
+        """A list parameter. A script may pass a Python list."""
+        value = self.value(name)
+        if value is None:
+            return []
+        return parse_list(";".join(map(str, value)) if isinstance(value, list) else str(value), self.label(name))
+
+    def percents(self, name: str, ends: bool = False) -> list[float]:
+        """A list of percentages, rising; ``ends`` allows 0 and 100. If all are below 1, they are read as fractions."""
+        levels = sorted(set(self.numbers(name)))
+        if not levels or not all(0 < each < 100 or (ends and each in (0, 100)) for each in levels):
+            raise GeostatError(f"{self.label(name)} must be percentages between 0 and 100, such as 5, 50, 95.")
+        return [100 * each for each in levels] if max(levels) < 1 else levels
+
+    def fields(self, name: str) -> list[str]:
+        return list(self._get("Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields", name, []))
+
+    def table(self, name: str) -> list[list[str]]:
+        """The rows of a table that are not empty, as text."""
+        headers = range(len(self.algorithm.parameterDefinition(name).headers()))
+        value = self.value(name)
+        if isinstance(value, list) and all(isinstance(row, (list, tuple)) for row in value):
+            cells = [cell for row in value for cell in [*row, *[""] * (len(headers) - len(row))]]
+        else:
+            cells = self._get("Matrix", name, [])
+        texts = ["" if plain(cell) is None else str(cell).strip() for cell in cells]
+        rows = [texts[start : start + len(headers)] for start in range(0, len(texts), len(headers))]
+        return [row + [""] * (len(headers) - len(row)) for row in rows if any(row)]
+
+    def file(self, name: str) -> str | None:
+        path = self._get("File", name)
+        if path:
+            self.outputs.protect(Location(path))
+        return path or None
+
+    def source(self, name: str) -> QgsProcessingFeatureSource | None:
+        source = self._get("Source", name)
+        if source is None and self.given(name):
+            raise GeostatError(f"The layer for {self.label(name)} cannot be opened. Check its path and format.")
+        layer = self._get("VectorLayer", name) or self._behind_selection(name)
+        if layer is not None:
+            self.outputs.protect(*layer_locations(layer))
+        return source
+
+    def _behind_selection(self, name: str) -> Any:
+        inner = getattr(self.value(name), "source", None)
+        if not isinstance(inner, QgsProperty):
+            return None
+        return self.algorithm.parameterAsVectorLayer({name: inner}, name, self.context)
+
+    def raster_layers(self, name: str) -> list[QgsRasterLayer]:
+        """The layers of a parameter that takes one raster or several."""
+        if not self.given(name):
+            return []
+        several = self.algorithm.parameterDefinition(name).type() == "multilayer"
+        layers = self._get("LayerList", name) if several else [self._get("RasterLayer", name)]
+        expected = len(self.value(name)) if isinstance(self.value(name), list) else 1
+        if len(layers) < expected or not all(isinstance(each, QgsRasterLayer) and each.isValid() for each in layers):
+            raise GeostatError(f"A raster for {self.label(name)} cannot be opened. Check its path and format.")
+        for each in layers:
+            self.outputs.protect(*layer_locations(each))
+        return list(layers)

@@ -1,0 +1,1 @@
+"""From layers and parameters to arrays and options."""

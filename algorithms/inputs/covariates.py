@@ -1,0 +1,115 @@
+"""Further variables that are known at the samples and at the targets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ..framework import parameters as p
+from ..framework.run import Run
+from .raster_reader import Raster
+from .rows import Rows, read_numbers
+from .space import Crs
+
+
+class Covariates(Protocol):
+    """Where covariates come from. Results have a row per place; one with a NaN gets no estimate."""
+
+    @property
+    def fields(self) -> Sequence[str]:
+        """The fields that hold them in the samples and, if they are there, in the targets."""
+
+    @property
+    def template(self) -> Raster | None:
+        """The raster whose grid the output takes when no other is given."""
+
+    def at_samples(self, rows: Rows) -> Array:
+        """At every row. Rows that have none are skipped."""
+
+    def from_cells(self, cells: Mapping[str, Sequence[Any]]) -> Array:
+        """From the targets' attributes in ``fields``."""
+
+    def at_points(self, points: Array, crs: Crs) -> Array:
+        """At map points (n, 2). Raises `GeostatError` if they are known only from fields."""
+
+
+def drift_parameters() -> list[Any]:
+    return [
+        p.rasters(
+            "DRIFT_RASTERS",
+            "Drift rasters",
+            "Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution.",
+            optional=True,
+        ),
+        p.field(
+            "DRIFT_FIELDS",
+            "Drift fields",
+            "The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.",
+            optional=True,
+            several=True,
+        ),
+        *p.advanced(
+            p.choice(
+                "DRIFT_RESAMPLING",
+                "Reading the drift rasters",
+                "Bilinear avoids steps where the output is finer than a drift raster.",
+                ("The cell's value", "Bilinear"),
+            )
+        ),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class NumericCovariates:
+    """Numbers from rasters' first bands, from fields, or from both."""
+
+    run: Run
+    rasters: Sequence[Raster]
+    fields: Sequence[str]
+    bilinear: bool = False
+
+    def __post_init__(self) -> None:
+        if self.rasters and self.fields and len(self.rasters) != len(self.fields):
+            raise GeostatError(
+                f"There are {len(self.rasters)} drift raster(s) but {len(self.fields)} drift field(s). Give one "
+                "field for each raster, in the same order, or no fields."
+            )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.fields or [each.name for each in self.rasters])
+
+    @property
+    def template(self) -> Raster | None:
+        return self.rasters[0] if self.rasters else None
+
+    def at_samples(self, rows: Rows) -> Array:
+        if self.fields:
+            return np.column_stack([rows.numbers(name) for name in self.fields])
+        values = np.full((len(rows.points), len(self.rasters)), np.nan)
+        values[rows.usable] = self.at_points(rows.points[rows.usable], rows.crs)
+        for raster, column in zip(self.rasters, values.T):
+            rows.skip(np.isnan(column), f"the point is off the raster '{raster.name}' or on its NoData")
+        return values
+
+    def from_cells(self, cells: Mapping[str, Sequence[Any]]) -> Array:
+        columns = [read_numbers(self.run, cells[name], name) for name in self.fields]
+        return np.column_stack([np.where(each.censored, np.nan, each.values) for each in columns])
+
+    def at_points(self, points: Array, crs: Crs) -> Array:
+        if not self.rasters:
+            raise GeostatError(
+                f"'{self.fields[0]}' is known only from a field. A raster output needs it as a raster too, and "
+                "targets need a raster or a field of that name. Give the raster, or skip those outputs."
+            )
+        return np.column_stack([each.sample(points, crs, bilinear=self.bilinear) for each in self.rasters])
+
+
+def read_drifts(run: Run) -> NumericCovariates | None:
+    rasters, fields = Raster.all(run, "DRIFT_RASTERS"), run.fields("DRIFT_FIELDS")
+    return NumericCovariates(run, rasters, fields, bool(run.integer("DRIFT_RESAMPLING"))) if rasters or fields else None

@@ -1,0 +1,77 @@
+"""Model files and transforms as parameters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ...engine.base.feedback import inform
+from ...engine.data.samples import Samples
+from ...engine.data.transforms import BoxCox, Logarithm, NormalScore, Transform
+from ...engine.files.model_file import ModelFile, read_model
+from ...engine.files.provenance import Provenance
+from ..framework import parameters as p
+from ..framework.run import Run
+
+
+def model_parameter() -> Any:
+    return p.model_file("From Fit model or Define model. Empty: a model is fitted automatically.")
+
+
+def transform_parameter(without_model: str = "none") -> Any:
+    return p.choice(
+        "TRANSFORM",
+        "Transform",
+        "For skewed values: the logarithm for positive ones such as concentrations, normal score for any shape. "
+        "Results come back in the data's units.",
+        (f"As the model says, or else {without_model}", "Logarithm", "Normal score", "Box-Cox", "None"),
+    )
+
+
+def degree_parameter() -> Any:
+    help = "The variogram is then that of the residuals, as universal kriging needs it."
+    return p.choice("DEGREE", "Polynomial drift to remove", help, ("None", "Linear", "Quadratic"))
+
+
+def read_model_file(run: Run, *kinds: Any) -> ModelFile[Any] | None:
+    """MODEL, if it is given. It must hold one of the classes in ``kinds``; by default a variogram."""
+    path = run.file("MODEL")
+    return read_model(path, *kinds) if path else None
+
+
+def _chosen_transform(run: Run, saved: Transform | None) -> Transform | None:
+    chosen = (saved, Logarithm(), NormalScore(), BoxCox(), None)[run.integer("TRANSFORM")]
+    return saved if type(saved) is type(chosen) else chosen
+
+
+def check_table_use(run: Run, saved: Provenance) -> Provenance:
+    """A variogram table's provenance, with TRANSFORM if the table does not say otherwise."""
+    use = replace(saved, transform=_chosen_transform(run, saved.transform))
+    saved.check_use(use)
+    return use
+
+
+def resolve_use(
+    run: Run, samples: Samples, use: Provenance, saved: Provenance | None, default: Transform | None = None
+) -> Provenance:
+    """``use`` with its fitted transform, from TRANSFORM or the model file, checked against that file."""
+    transform = _chosen_transform(run, saved.transform if saved else default)
+    if saved:
+        if isinstance(transform, NormalScore) and saved.field != use.field:
+            transform = NormalScore()  # a table belongs to the values that it was made from
+        saved.check_use(replace(use, transform=transform))
+    if transform:
+        transform = transform.fitted(samples)
+        inform(f"Transform: {transform.describe()}.")
+    return replace(use, transform=transform)
+
+
+def in_model_units(samples: Samples, use: Provenance) -> Samples:
+    return use.transform.apply(samples) if use.transform else samples
+
+
+def announce_model(run: Run, file: ModelFile[Any], origin: str) -> None:
+    """Say which model is used, and write OUTPUT_MODEL if it is asked for."""
+    inform(f"Model ({origin}): {file.model.describe()}")
+    if run.wants("OUTPUT_MODEL"):
+        run.outputs.write_text("OUTPUT_MODEL", file.to_text())

@@ -1,0 +1,84 @@
+"""Polygons as cells and as points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsWkbTypes
+
+from ...engine.base.arrays import Array
+from ...engine.data.grid import Extent, Grid
+from ..framework.compat import gdal_errors, vector_memory
+
+_AREA_POINTS = 400
+_MOST_CELLS = 4_000_000
+
+
+def clean_polygon(geometry: QgsGeometry, transform: QgsCoordinateTransform | None = None) -> QgsGeometry | None:
+    """A valid polygon with straight edges, transformed; None if there is no area to be had."""
+    if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
+        return None
+    polygon = QgsGeometry(geometry)
+    polygon.convertToStraightSegment()
+    if transform is not None:
+        polygon = polygon.densifyByDistance(polygon.length() / 200)  # straight edges bend in another CRS
+        try:
+            polygon.transform(transform)
+        except QgsCsException:
+            return None
+    if not polygon.isGeosValid():
+        polygon = polygon.makeValid().buffer(0, 1)
+    return polygon if 0 < polygon.area() < math.inf else None
+
+
+def bounds(geometry: QgsGeometry) -> Extent:
+    box = geometry.boundingBox()
+    return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+
+
+class Polygons:
+    """Polygons that can be burnt into any grid in their CRS."""
+
+    def __init__(self, polygons: Sequence[QgsGeometry]) -> None:
+        self._store = vector_memory()
+        self._layer = self._store.CreateLayer("polygons")
+        for polygon in polygons:
+            if not polygon.isEmpty():
+                feature = ogr.Feature(self._layer.GetLayerDefn())
+                feature.SetGeometry(ogr.CreateGeometryFromWkb(bytes(polygon.asWkb())))
+                self._layer.CreateFeature(feature)
+
+    def cells(self, grid: Grid, touched: bool = False) -> Array:
+        """Which cells have their centre inside, or are touched at all, as (rows, columns)."""
+        with gdal_errors("The polygons cannot be rasterized", "Run 'Fix geometries' on them."):
+            canvas = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
+            canvas.SetGeoTransform(grid.transform)
+            self._layer.SetSpatialFilterRect(*grid.extent)
+            gdal.RasterizeLayer(canvas, [1], self._layer, burn_values=[1], options=["ALL_TOUCHED=TRUE"] * touched)
+            return np.frombuffer(canvas.ReadRaster(), np.uint8).reshape(grid.shape) > 0
+
+
+def spread_points(polygon: QgsGeometry, count: int = _AREA_POINTS) -> Array:
+    """About ``count`` points (q, 2) that each stand for an equal share of a polygon's area."""
+    step = math.sqrt(polygon.area() / count)
+    found = [_lattice(part, step) for part in polygon.asGeometryCollection()]
+    if any(map(len, found)):
+        return np.concatenate(found)
+    inside = polygon.pointOnSurface().asPoint()
+    return np.array([[inside.x(), inside.y()]])
+
+
+def _lattice(part: QgsGeometry, step: float) -> Array:
+    x_min, y_min, x_max, y_max = bounds(part)
+    width, height = x_max - x_min, y_max - y_min
+    cells = min(width * height / step**2, _MOST_CELLS)
+    if cells < 0.5:
+        return np.zeros((0, 2))
+    rows = max(1, min(round(math.sqrt(cells * height / width)), round(cells)))
+    columns = max(1, round(cells / rows))
+    grid = Grid((x_min, width / columns, 0.0, y_max, 0.0, -height / rows), rows, columns)
+    row, column = np.nonzero(Polygons([part]).cells(grid))
+    return grid.to_map(column + 0.5, row + 0.5)

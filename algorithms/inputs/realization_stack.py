@@ -1,0 +1,89 @@
+"""A raster of realizations, read in pieces whose size does not depend on the raster's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import count, product, takewhile
+
+import numpy as np
+
+from ...engine.base.arrays import Array, chunks
+from ...engine.base.errors import GeostatError
+from ...engine.data.grid import TILE_SIZE, Window
+from ..framework.run import Run
+from .bands import read_bands
+from .raster_reader import Raster
+
+_MOST_VALUES = 4_000_000
+
+
+class Ensemble:
+    """bands: (times, levels, realizations), the number of each one's band.
+
+    levels, times: empty for plain maps, where ``bands`` has one of each.
+    name: the variable's, from the bands' descriptions; else the layer's.
+    classes: the names of the values 1, 2, ..., if they are classes.
+    """
+
+    def __init__(self, run: Run, name: str) -> None:
+        raster = Raster.optional(run, name)
+        if raster is None:
+            raise GeostatError("Choose a raster with one band for each realization.")
+        self.raster, self.grid = raster, raster.grid
+        self.geographic = bool(raster.crs.isValid() and raster.crs.isGeographic())
+        self.bands, self.times, self.levels = _arrange(raster)
+        self.classes = class_names(raster)
+        variable, found, _ = raster.dataset.GetRasterBand(1).GetDescription().rpartition(" realization ")
+        self.name = variable if found else raster.name
+
+    @property
+    def count(self) -> int:
+        return int(self.bands.shape[-1])
+
+    @property
+    def measure(self) -> str:
+        return "volume" if self.levels else "area"
+
+    def windows(self) -> list[Window]:
+        return self.grid.windows(TILE_SIZE * (2 if self.count * (2 * TILE_SIZE) ** 2 <= _MOST_VALUES else 1))
+
+    def strips(self, window: Window, time: int, level: int) -> Iterator[tuple[Window, Array]]:
+        """A window from top to bottom, in parts with their values (rows, columns, realizations)."""
+        rows, columns = window
+        width = columns.stop - columns.start
+        stored = self.raster.dataset.GetRasterBand(1).GetBlockSize()[0]  # GDAL holds whole blocks, often whole rows
+        for part in chunks(rows.stop - rows.start, _MOST_VALUES // (self.count * max(width, stored))):
+            strip = Window(slice(rows.start + part.start, rows.start + part.stop), columns)
+            values = np.empty((self.count, part.stop - part.start, width))
+            for index, band in enumerate(self.bands[time, level].tolist()):
+                values[index] = self.raster.read(strip, band)
+            self.raster.dataset.FlushCache()  # or GDAL's cache would grow with the raster
+            yield strip, np.moveaxis(values, 0, -1)
+
+    def surface(self, time: int, window: Window, realization: int) -> Array:
+        values = self.raster.read(window, int(self.bands[time, 0, realization]))
+        if realization == self.count - 1 or realization % 32 == 31:
+            self.raster.dataset.FlushCache()
+        return values
+
+
+def class_names(raster: Raster) -> tuple[str, ...]:
+    """The names that a raster of classes keeps in its metadata; empty for any other."""
+    tags = raster.dataset.GetRasterBand(1).GetMetadata()
+    return tuple(takewhile(bool, (tags.get(f"CLASS_{number}") for number in count(1))))
+
+
+def _arrange(raster: Raster) -> tuple[Array, list[str], list[float]]:
+    """The bands of one time and level are its realizations, in their order. So several runs may be stacked."""
+    maps: dict[tuple[str | None, float | None], list[int]] = {}
+    for number, band in enumerate(read_bands(raster.dataset), 1):
+        maps.setdefault((band.time, band.level), []).append(number)
+    times, levels = (list(dict.fromkeys(each)) for each in zip(*maps))
+    bands = [maps.get(key, []) for key in product(times, levels)]
+    if len(set(map(len, bands))) > 1 or any(None in each and len(each) > 1 for each in (times, levels)):
+        raise GeostatError(
+            f"Raster '{raster.name}' has more realizations for some levels or times than for others. "
+            "Use the raster as the simulation wrote it."
+        )
+    named = [[value for value in each if value is not None] for each in (times, levels)]
+    return np.reshape(bands, (len(times), len(levels), -1)), named[0], named[1]

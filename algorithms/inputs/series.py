@@ -1,0 +1,210 @@
+"""The input stage for monitoring data: one row per station and time, or one column per time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt
+
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, quietly, warn
+from ...engine.data.dates import ORDERS, PERIODS, TimeAxis, Times, parse_column_names, parse_times, start_of_period
+from ...engine.data.numbers import EMPTY, Column
+from ...engine.spacetime.fitting import fit_spacetime_samples
+from ...engine.spacetime.network import Network, with_times
+from ..framework import parameters as p
+from ..framework.run import Run
+from .covariates import Covariates
+from .rows import Rows
+from .survey import Censored, Survey, read_survey, sample_parameters, settle
+
+
+def time_parameters() -> list[Any]:
+    return [
+        p.field(
+            "TIME_FIELD",
+            "Time field",
+            "For one row per station and time: a date, a date with a time, date text, or a number such as the year.",
+            optional=True,
+        ),
+        p.field(
+            "TIME_COLUMNS",
+            "Or one column per time",
+            "For one row per station, in place of the value and time fields: columns named for their times, "
+            "such as 2024-03-31, d20240331 or day01.",
+            optional=True,
+            several=True,
+        ),
+        *p.advanced(
+            p.choice(
+                "DATE_ORDER",
+                "Order of day and month in date text",
+                "Needed only where the dates leave it open, as 03/04/2024 does.",
+                ("Detect", "Day first", "Month first", "Year first"),
+            ),
+            p.choice(
+                "TIME_STEP",
+                "Group dates by",
+                "Makes one time step of a campaign that took several days. Samples take the start of their period.",
+                ("Keep them as they are", *(each.capitalize() for each in PERIODS)),
+            ),
+        ),
+    ]
+
+
+def series_parameters() -> list[Any]:
+    """The samples with their times. The value field is optional, as time columns replace it."""
+    help = "The measured values, for one row per station and time. Numbers stored as text are read too."
+    return [sample_parameters()[0], p.field("FIELD", "Value field", help, optional=True), *time_parameters()]
+
+
+def times_parameter() -> Any:
+    help = "A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. "
+    return p.text("TIMES", "Times to estimate", help + "Empty: all observed times.")
+
+
+def uses_time(run: Run) -> bool:
+    return run.given("TIME_FIELD") or run.given("TIME_COLUMNS")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A survey whose samples have the time as their last coordinate, and their station as their group."""
+
+    survey: Survey
+    axis: TimeAxis
+    network: Network
+
+    @property
+    def stations(self) -> Survey:
+        """The survey with the first sample of each station."""
+        survey, first = self.survey, np.unique(self.network.station, return_index=True)[1]
+        return survey.reduced(survey.samples.take(first), first)
+
+    def describe(self) -> str:
+        first, last = self.axis.labels(self.network.times[[0, -1]])
+        return (
+            f"{len(self.survey.samples):,} samples at {len(self.network.places):,} station(s) and "
+            f"{len(self.network.times):,} time(s), from {first} to {last}"
+        )
+
+
+def read_series(run: Run, covariates: Covariates | None = None) -> Series:
+    """Read the samples with their times, by the rules of `read_survey`."""
+    columns, field = run.fields("TIME_COLUMNS"), run.text("TIME_FIELD")
+    if bool(columns) == bool(field):
+        raise GeostatError(
+            "Choose either a time field, for one row per station and time, or the columns that hold one time each."
+        )
+    if columns and run.given("FIELD"):
+        warn("The value field is ignored: the values come from the time columns.")
+    reader = _Reader(run, field, columns)
+    first = columns[0] if columns else None
+    survey = read_survey(run, covariates, field=first, extra=columns or [field], merge=False, read_values=reader.read)
+    times, axis = reader.times.values[survey.kept], reader.times.axis
+    if run.integer("TIME_STEP"):
+        if not axis.dated:
+            raise GeostatError(
+                f"{run.label('TIME_STEP')} needs dates, but the times are numbers. Keep them as they are."
+            )
+        times = start_of_period(times, PERIODS[run.integer("TIME_STEP") - 1])
+    samples = replace(survey.samples, name=survey.rows.layer) if columns else survey.samples
+    survey = _settle(run, replace(survey, samples=with_times(samples, times)))
+    series = Series(survey, axis, Network.of(survey.samples))
+    inform(f"{series.describe()}.")
+    return series
+
+
+def _settle(run: Run, survey: Survey) -> Survey:
+    """`settle`, in coordinates in which time can be compared with distance."""
+
+    def at(points: Array, keep_limits: bool) -> Survey:
+        moved = settle(run, replace(survey, samples=replace(survey.samples, coordinates=points)), keep_limits)
+        original = survey.samples.coordinates[np.searchsorted(survey.kept, moved.kept)]
+        return replace(moved, samples=replace(moved.samples, coordinates=original))
+
+    network = Network.of(survey.samples)
+    survey = at(np.c_[network.station, network.step], keep_limits=True)
+    if run.integer("CENSORED") != Censored.IMPUTE or not survey.censored.any():
+        return survey
+    points = survey.samples.coordinates
+    if len(network.times) > 1:
+        with quietly():
+            points = fit_spacetime_samples(survey.samples, families=["metric"]).model.joint_space(points - points[0])
+    return at(points, keep_limits=False)
+
+
+class _Reader:
+    """Reads the values for `read_survey`, and keeps each row's time."""
+
+    times: Times
+
+    def __init__(self, run: Run, field: str, columns: Sequence[str]) -> None:
+        self._field, self._columns = field, columns
+        self._order, self._decimal = (
+            (None, *ORDERS)[run.integer("DATE_ORDER")],
+            (None, ".", ",")[run.integer("DECIMAL")],
+        )
+
+    def read(self, rows: Rows, name: str) -> Column:
+        if self._columns:
+            return rows.column(self._unpivot(rows))
+        cells = [_native(cell) for cell in rows.cells[self._field]]
+        self.times = parse_times(cells, f"Field '{self._field}'", self._order, self._decimal)
+        for cause in dict.fromkeys(self.times.causes[np.isnan(self.times.values)]):
+            which = self.times.causes == cause
+            example = "" if cause == EMPTY else f" (such as {cells[int(which.argmax())]!r:.40})"
+            rows.skip(which, f"'{self._field}' is {cause}{example}")
+        return rows.column(name)
+
+    def _unpivot(self, rows: Rows) -> str:
+        """Give each cell of the time columns a row of its own. Returns the name of their field."""
+        named, count = parse_column_names(self._columns, self._order), len(self._columns)
+        column = np.tile(np.arange(count), len(rows.ids))
+        self.times = Times(named.values[column], named.causes[column], named.axis)
+        values = [cell for row in zip(*(rows.cells.pop(name) for name in self._columns)) for cell in row]
+        rows.cells = {name: [cell for cell in cells for _ in range(count)] for name, cells in rows.cells.items()}
+        rows.cells.update(dict.fromkeys([*self._columns, name := f"{self._columns[0]} to {self._columns[-1]}"], values))
+        for key in ("points", "heights", "ids", "usable"):
+            setattr(rows, key, np.repeat(getattr(rows, key), count, axis=0))
+        rows.skipped = Counter({cause: number * count for cause, number in rows.skipped.items()})
+        return name
+
+
+def _native(cell: Any) -> Any:
+    """A time that has a zone is taken to UTC. A local one is read as it stands, in any zone of the computer."""
+    if not isinstance(cell, (QDate, QDateTime)):
+        return cell
+    if not 1 < (cell if isinstance(cell, QDate) else cell.date()).year() < 9999:
+        return None
+    if isinstance(cell, QDate):
+        return cell.toPyDate()
+    return (cell if cell.timeSpec() == Qt.TimeSpec.LocalTime else cell.toUTC()).toPyDateTime()
+
+
+def read_times(run: Run, series: Series | None = None) -> tuple[Array, TimeAxis]:
+    """TIMES, sorted, or else the observed times. Without samples, the list itself says if they are dates."""
+    value = run.value("TIMES")
+    items = [_native(each) for each in (value if isinstance(value, list) else [] if value is None else [value])]
+    text = ";".join(map(str, items)) + (";" if isinstance(value, list) else "")
+    if series and not items:
+        return series.network.times, series.axis
+    axis = series.axis if series else TimeAxis.of_list(text, (None, *ORDERS)[run.integer("DATE_ORDER")])
+    times = np.unique(axis.parse_list(text, run.label("TIMES")))
+    if not len(times):
+        raise GeostatError(f"{run.label('TIMES')} has no time. Give a list of dates or numbers.")
+    return times, axis
+
+
+def time_attributes(times: Array, axis: TimeAxis) -> Any:
+    """Times as a field's values: date-times in UTC, as the temporal controller counts, or numbers."""
+    if not axis.dated:
+        return times
+    distinct, index = np.unique(times, return_inverse=True)
+    moments = [QDateTime.fromMSecsSinceEpoch(round(time * 86_400_000)).toUTC() for time in distinct.tolist()]
+    return [moments[row] for row in index]

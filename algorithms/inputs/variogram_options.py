@@ -1,0 +1,103 @@
+"""The variable and the lags of an experimental variogram, for Variogram and Fit model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...engine.data.samples import Samples
+from ...engine.files.provenance import Provenance
+from ...engine.models.drift import detrended
+from ...engine.variogram.defaults import has_heights, horizontal_lags, layered_variogram, vertical_lags
+from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator
+from ...engine.variogram.lags import Direction, Lags
+from ..framework import parameters as p
+from ..framework.run import Run
+from .covariates import drift_parameters, read_drifts
+from .extra_coordinate import further_parameters
+from .model_options import degree_parameter, in_model_units, resolve_use, transform_parameter
+from .survey import Survey, cleaning_parameters, height_parameters, read_survey
+
+_VERTICAL = ("VERTICAL_LAG_WIDTH", "VERTICAL_MAX_DISTANCE")
+
+
+def lag_parameters() -> list[Any]:
+    return [
+        p.number("LAG_WIDTH", "Lag width", "The width of each distance class. Empty: 15 lags.", low=0),
+        p.number("MAX_DISTANCE", "Maximum distance", "Empty: a third of the diagonal of the samples' extent.", low=0),
+        p.text("AZIMUTHS", "Azimuths", "Degrees clockwise from north, such as 0, 45, 90, 135. Empty: all directions."),
+        *p.advanced(
+            p.choice(
+                "ESTIMATOR",
+                "Estimator",
+                "Cressie-Hawkins and the trimmed mean resist outliers.",
+                ("Classical", "Cressie-Hawkins", "Trimmed mean"),
+            ),
+            p.number("ANGLE_TOLERANCE", "Angle tolerance", "Degrees on each side of an azimuth.", 22.5, 0, 90),
+            p.number("BANDWIDTH", "Bandwidth", "How far a pair may reach to each side of an azimuth's line.", low=0),
+            p.number("VERTICAL_LAG_WIDTH", "Vertical lag width", "With a third coordinate. Empty: 15 lags.", low=0),
+            p.number(
+                "VERTICAL_MAX_DISTANCE", "Vertical maximum distance", "Empty: half the span of the heights.", low=0
+            ),
+            p.flag("EXACT", "Exact variogram", "Use every pair even above 30,000 samples, where that is slow."),
+            p.seed(),
+        ),
+    ]
+
+
+def variable_parameters() -> list[Any]:
+    """How the field's values become the variable whose variogram is wanted."""
+    drift = p.advanced(degree_parameter(), *drift_parameters())
+    return [transform_parameter(), *drift, *height_parameters(), *further_parameters(), *cleaning_parameters()]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A survey's values after the transform (``samples``), and after the drift too (``residuals``)."""
+
+    survey: Survey
+    provenance: Provenance
+    samples: Samples
+    residuals: Samples
+
+
+def read_variable(run: Run, saved: Provenance | None = None) -> Variable:
+    covariates = read_drifts(run)
+    survey = read_survey(run, covariates)
+    use = replace(survey.provenance, degree=run.integer("DEGREE"), covariates=covariates.names if covariates else ())
+    use = resolve_use(run, survey.samples, use, saved)
+    samples = in_model_units(survey.samples, use)
+    return Variable(survey, use, samples, detrended(samples, use.drift))
+
+
+def lags_are_default(run: Run) -> bool:
+    return not (
+        any(map(run.given, ("LAG_WIDTH", "MAX_DISTANCE", "AZIMUTHS", *_VERTICAL)))
+        or run.integer("ESTIMATOR")
+        or run.flag("EXACT")
+    )
+
+
+def read_lags(run: Run, samples: Samples) -> Lags:
+    return horizontal_lags(samples, run.optional_number("LAG_WIDTH"), run.optional_number("MAX_DISTANCE"))
+
+
+def read_directions(run: Run) -> list[Direction]:
+    shape = run.number("ANGLE_TOLERANCE"), run.optional_number("BANDWIDTH")
+    return list(dict.fromkeys(Direction(azimuth, *shape) for azimuth in run.numbers("AZIMUTHS"))) or [Direction()]
+
+
+def variogram_options(run: Run, samples: Samples) -> dict[str, Any]:
+    """The keyword arguments of `layered_variogram`."""
+    return {
+        "lags": read_lags(run, samples),
+        "vertical": vertical_lags(samples, *map(run.optional_number, _VERTICAL)) if has_heights(samples) else None,
+        "directions": read_directions(run),
+        "estimator": LagEstimator(run.integer("ESTIMATOR")),
+        "exact": run.flag("EXACT") or None,
+        "seed": run.integer("SEED"),
+    }
+
+
+def compute_variogram(run: Run, samples: Samples) -> ExperimentalVariogram:
+    return layered_variogram(samples, **variogram_options(run, samples))

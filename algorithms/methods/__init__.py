@@ -1,0 +1,1 @@
+"""What each method needs of the parameters, and what it delivers."""

@@ -1,0 +1,52 @@
+"""From parameters to a cokriging estimator, for its own entry and for cross-validation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...engine.base.feedback import warn
+from ...engine.data.samples import Samples
+from ...engine.files.model_file import ModelFile
+from ...engine.multivariate.estimator import cokriging
+from ...engine.multivariate.fitting import fit_coregionalization
+from ...engine.multivariate.places import add_places
+from ...engine.multivariate.variograms import CrossVariograms
+from ..framework.run import Run
+from ..inputs.model_options import announce_model, in_model_units
+from ..inputs.secondaries import match_model, read_secondaries, secondary_transforms
+from ..inputs.survey import Survey
+from .kriging_setup import Method, Setup, plan_use
+
+
+@dataclass(frozen=True, eq=False)
+class CokrigingSetup(Setup):
+    """``variables`` are in the model's units. ``variograms`` are there if the model was fitted."""
+
+    variables: Sequence[Samples] = ()
+    variograms: CrossVariograms | None = None
+
+
+def set_up_cokriging(run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None) -> CokrigingSetup:
+    """Take the model from ``file`` or fit one, and make the estimator."""
+    samples, method = replace(survey.samples, covariates=None), replace(method, name="cokriging", degree=0, mean=None)
+    secondaries = read_secondaries(run, survey, file.model if file else None)
+    file = file and match_model(file, samples.name, secondaries.names)
+    use = plan_use(run, survey, method, file.provenance if file else None)
+    transforms = secondary_transforms(run, secondaries, use.transform, file.model if file else None)
+    variables = [in_model_units(samples, use), *secondaries.transformed(transforms)]
+    if file:
+        model, variograms, origin = file.model, None, "from the file"
+    else:
+        fit = fit_coregionalization(variables)
+        model, variograms, origin = fit.model, fit.variograms, f"fitted by {fit.method}"
+    file = ModelFile(replace(model, transforms=transforms), use)
+    announce_model(run, file, origin)
+    if secondaries.collocated is None and not add_places(samples, secondaries.samples):
+        warn(
+            f"The secondary variables are known only where '{samples.name}' is, so the map gains little over ordinary "
+            "kriging. Cross-validation uses their values at each left-out sample, and so looks better than the map is."
+        )
+    estimator = cokriging(samples, secondaries.samples, file.model, method.options(use), secondaries.collocated)
+    return CokrigingSetup(estimator, file, variables=variables, variograms=variograms)

@@ -1,0 +1,117 @@
+"""From parameters to a linear kriging estimator, for the kriging entries and for cross-validation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...engine.base.errors import GeostatError
+from ...engine.base.json_node import Node
+from ...engine.estimation.estimator import Estimator
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
+from ...engine.fitting.selection import Fit, FitOptions, fit_samples
+from ...engine.kriging.methods import Options, krige
+from ...engine.models.drift import Drift
+from ...engine.models.model import Model
+from ...engine.search.neighborhood import AllPoints
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates
+from ..inputs.model_options import announce_model, in_model_units, resolve_use
+from ..inputs.neighborhoods import read_neighborhood
+from ..inputs.survey import Survey
+
+
+@dataclass(frozen=True)
+class Method:
+    """A linear method by its algorithm id, with what it does about the mean and the result."""
+
+    name: str
+    degree: int = 0
+    mean: float | None = None
+    filter_nugget: bool = False
+    median: bool = False
+
+    @classmethod
+    def chosen(cls, run: Run, degree: int = 0, mean: float | None = None) -> Method:
+        return cls(run.algorithm.name(), degree, mean, run.flag("FILTER_NUGGET"), run.integer("STATISTIC") == 1)
+
+    @classmethod
+    def saved(cls, file: ModelFile[Any]) -> Method:
+        """The method that a model file names; failing that, kriging with the drift that it names."""
+        provenance = file.provenance
+        node, name = Node(dict(provenance.settings), "method"), provenance.method or "ordinarykriging"
+        degree = -1 if name == "simplekriging" else provenance.degree
+        try:
+            return cls(name, degree, node.optional_number("mean"), node.flag("filter_nugget"), node.flag("median"))
+        except GeostatError as error:
+            raise GeostatError(f"The model file cannot be used: {error}") from None
+
+    def options(self, use: Provenance) -> Options:
+        assert use.neighborhood is not None
+        return Options(use.neighborhood, self.filter_nugget, use.transform, self.median)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        settings = {"mean": self.mean, "filter_nugget": self.filter_nugget or None, "median": self.median or None}
+        return {key: value for key, value in settings.items() if value is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """An estimator, the model file that repeats it, and the fit if one was made."""
+
+    estimator: Estimator
+    file: ModelFile[Any]
+    fit: Fit | None = None
+
+
+def result_parameters() -> list[Any]:
+    return p.advanced(
+        p.choice(
+            "STATISTIC",
+            "Estimate under a transform",
+            "The mean is unbiased and adds up to totals. The median is the typical value, lower for skewed data.",
+            ("Mean", "Median"),
+        ),
+        p.flag(
+            "FILTER_NUGGET", "Filter the nugget", "Treat the nugget as noise, so that the map does not peak at samples."
+        ),
+    )
+
+
+def plan_use(
+    run: Run, survey: Survey, method: Method, saved: Provenance | None, covariates: NumericCovariates | None = None
+) -> Provenance:
+    """How a model is about to be used, checked against ``saved``, the provenance of its file."""
+    use = replace(
+        survey.provenance,
+        degree=max(method.degree, 0),
+        covariates=covariates.names if covariates else (),
+        method=method.name,
+        settings=method.settings,
+        neighborhood=read_neighborhood(run, saved.neighborhood if saved else None),
+    )
+    if isinstance(use.neighborhood, AllPoints):  # before a fit keeps the user waiting for the refusal
+        AllPoints.require_memory(len(survey.samples))
+    return resolve_use(run, survey.samples, use, saved)
+
+
+def set_up(
+    run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None = None
+) -> Setup:
+    """Take the model from ``file`` or fit one, and make the estimator."""
+    samples, fit = survey.samples, None
+    use = plan_use(run, survey, method, file.provenance if file else None, covariates)
+    if file is None:
+        # Without a sill there is no mean to know, and a back-transform would explode away from the data.
+        bounded = method.degree < 0 or use.transform is not None
+        fit = fit_samples(in_model_units(samples, use), use.drift, FitOptions(bounded=bounded))
+        file = ModelFile(fit.model)
+    elif isinstance(file.model, Model):
+        file.model.check_extent(samples.coordinates)
+    file = ModelFile(file.model, use)
+    announce_model(run, file, f"fitted by {fit.method}" if fit else "from the file")
+    drift = Drift(method.degree, bool(covariates))
+    return Setup(krige(samples, file.model, drift, method.options(use), method.mean), file, fit)

@@ -1,0 +1,148 @@
+"""The grid of the output rasters, and its mask."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry
+
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import inform, warn
+from ...engine.data.grid import Extent, Grid, Window
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.polygons import Polygons, bounds, clean_polygon
+from ..inputs.raster_reader import Raster
+from ..inputs.rows import features
+from ..inputs.space import Crs, coordinate_transform, reproject
+
+
+def grid_parameters() -> list[Any]:
+    return [
+        p.extent("EXTENT", "Extent", "Empty: the extent of the mask, or else of the samples."),
+        p.number(
+            "CELL_SIZE", "Cell size", "In the units of the output's CRS. Empty: a few hundred cells a side.", low=0
+        ),
+        p.layer("MASK", "Mask", "Cells that these polygons do not reach are NoData.", [p.POLYGONS], optional=True),
+        *p.advanced(
+            p.raster(
+                "TEMPLATE",
+                "Template raster",
+                "The output copies this raster's grid and CRS exactly. An extent crops it.",
+                optional=True,
+            )
+        ),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class OutputGrid:
+    grid: Grid
+    crs: Crs
+    mask: Polygons | None = None
+
+    def inside(self, window: Window) -> Array:
+        """Which of the window's cells to compute, row by row: those that the mask reaches into."""
+        part = self.grid.crop(window)
+        return np.ones(part.size, dtype=bool) if self.mask is None else self.mask.cells(part, touched=True).ravel()
+
+
+def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None = None) -> OutputGrid:
+    """The grid for data at ``points`` in ``crs``. ``fallback`` serves as the template if no cell size is given."""
+    cell_size, template = run.optional_number("CELL_SIZE"), Raster.optional(run, "TEMPLATE")
+    if template and cell_size is not None:
+        raise GeostatError(
+            "Both a template raster and a cell size are given. The template sets the cell size: clear one."
+        )
+    borrowed = template is None and cell_size is None and not run.given("EXTENT")
+    template = fallback if borrowed else template
+    output_crs = template.crs if template and template.crs.isValid() else crs
+    polygons, extent = _read_mask(run, output_crs), _read_extent(run, output_crs)
+    if points is not None:
+        points = reproject(points, crs, output_crs, run.context.transformContext())
+    if template:
+        window = template.grid.window_over(extent.corners) if extent else template.grid.whole
+        if window is None:
+            raise GeostatError("The extent lies outside the template raster. Change the extent, or check its CRS.")
+        grid = template.grid.crop(window)
+    elif extent or polygons:
+        grid = Grid.from_extent(
+            extent or Extent.of(np.concatenate([bounds(each).corners for each in polygons])), cell_size
+        )
+    elif points is not None:
+        grid = _around(points, cell_size)
+    else:
+        raise GeostatError("Without samples the grid is not known. Give an extent, a mask or a template raster.")
+    inform(
+        f"The grid has {grid.columns:,} columns and {grid.rows:,} rows, with cells of {math.sqrt(grid.cell_area):g}."
+    )
+    if points is not None:
+        _check_reach(grid, points, output_crs)
+    return OutputGrid(grid, output_crs, _mask(polygons, grid) if polygons else None)
+
+
+def _around(points: Array, cell_size: float | None) -> Grid:
+    extent = Extent.of(points)
+    grid = Grid.from_extent(extent, cell_size)
+    # A profile along an axis has no width: put it on the cells' centres.
+    x, y = (grid.transform[1] / 2 * (side == 0) for side in np.ptp(points, axis=0))
+    return Grid.from_extent((extent.x_min - x, extent.y_min - y, extent.x_max + x, extent.y_max + y), grid.transform[1])
+
+
+def _read_extent(run: Run, crs: Crs) -> Extent | None:
+    if not run.given("EXTENT"):
+        return None
+    box = run.algorithm.parameterAsExtent(run.parameters, "EXTENT", run.context, crs)
+    if box.isNull() or not box.isFinite():
+        raise GeostatError(
+            "The extent cannot be read. Write it as xmin, xmax, ymin, ymax, with its CRS like [EPSG:4326]."
+        )
+    return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+
+
+def _read_mask(run: Run, crs: Crs) -> list[QgsGeometry]:
+    source = run.source("MASK")
+    if source is None:
+        return []
+    transform = coordinate_transform(source.sourceCrs(), crs, run.context.transformContext())
+    cleaned = [clean_polygon(feature.geometry(), transform) for feature in features(source, [])]
+    polygons = [each for each in cleaned if each is not None]
+    if not polygons:
+        raise GeostatError(
+            f"The mask '{source.sourceName()}' has no polygon with an area. Choose another, or clear it."
+        )
+    if len(polygons) < len(cleaned):
+        warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the mask that have no area in the output's CRS.")
+    return polygons
+
+
+def _mask(polygons: list[QgsGeometry], grid: Grid) -> Polygons:
+    if all(grid.window_over(bounds(each).corners) is None for each in polygons):
+        raise GeostatError(
+            "The mask lies outside the grid, so every cell would be NoData. Check the extent and the CRSs."
+        )
+    # Shrunk a little, so that an edge along a cell's border does not take in the cell beyond it.
+    return Polygons([each.buffer(-1e-4 * math.sqrt(grid.cell_area), 1) for each in polygons])
+
+
+def _check_reach(grid: Grid, points: Array, crs: Crs) -> None:
+    box, points = grid.extent, points[np.isfinite(points).all(axis=1)]
+    geographic = crs.isValid() and crs.isGeographic()
+    if geographic and max(abs(box.y_min), abs(box.y_max)) > 90 + math.sqrt(grid.cell_area):
+        raise GeostatError(
+            "The extent reaches beyond the poles. Give it in degrees, or name its CRS like [EPSG:28992]."
+        )
+    if geographic and math.sqrt(grid.cell_area) > 10 and grid.size == 1:
+        warn("The cell size is in degrees, as the layer is, and gives a single cell. 0.001 is about 100 m.")
+    turns = (-360, 0, 360) if geographic else (0,)
+    data = Extent.of(points) if len(points) else Extent(*[math.inf] * 4)
+    across = any(data.x_min + turn <= box.x_max and data.x_max + turn >= box.x_min for turn in turns)
+    if not (across and data.y_min <= box.y_max and data.y_max >= box.y_min):
+        warn(
+            "The grid lies outside the extent of the samples. Far from them, the result is no more than the mean "
+            "or the trend. Check the extent and the layers' CRSs."
+        )

@@ -1,0 +1,116 @@
+"""Arrays to raster files, a window at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import checkpoint
+from ...engine.data.grid import Grid, Window
+from ..framework import styles
+from ..framework.compat import gdal_errors
+from ..framework.run import Run
+from ..inputs.space import Crs
+from .raster_format import NO_DATA, RasterFormat
+
+_PREVIEW_CELLS = 600
+
+
+@dataclass(frozen=True)
+class Look:
+    """What a raster is called, and how it is stored and shown.
+
+    bands: one description per band.
+    limits: of the colour ramp; by default those of the first band's values.
+    classes: store whole numbers from 1 to 255, with 0 as NoData, instead of Float32.
+    annotate: called with the GDAL dataset before any value is written, for colour tables or metadata.
+    restyle: called with the loaded layer after the colour ramp, to replace or extend it.
+    """
+
+    title: str
+    bands: Sequence[str]
+    colours: tuple[str, ...] = styles.VALUES
+    limits: tuple[float, float] | None = None
+    classes: bool = False
+    annotate: Callable[[Any], None] | None = None
+    restyle: styles.Style | None = None
+
+
+class RasterWriter:
+    """A context manager that writes one raster output. ``preview`` is its first band, thinned."""
+
+    def __init__(self, run: Run, output: str, grid: Grid, crs: Crs, look: Look) -> None:
+        self._run, self._output, self.grid, self.crs, self.look = run, output, grid, crs, look
+        self._final = run.outputs.path(output)
+        wanted = RasterFormat(grid, crs, look.bands, look.classes, look.annotate)
+        self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
+        self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
+        self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
+        self.preview = np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan)
+        self._dataset: Any = None
+
+    def _errors(self) -> Any:
+        return gdal_errors(f"'{self._final.name}' cannot be written", "Check the disk's free space, or use .tif.")
+
+    def __enter__(self) -> RasterWriter:
+        with self._errors():
+            self._dataset = self._format.create(self._path, self.grid.shape)
+        return self
+
+    def write(self, window: Window, values: Array, first_band: int = 1) -> None:
+        """Write (cells,) or (cells, bands) values, row by row over the window. NaN becomes NoData."""
+        rows, columns = window
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        layers = values.reshape(*shape, -1)
+        if first_band == 1:
+            top, left = -rows.start % self._stride, -columns.start % self._stride
+            thin = layers[top :: self._stride, left :: self._stride, 0]
+            top, left = (rows.start + top) // self._stride, (columns.start + left) // self._stride
+            self.preview[top : top + thin.shape[0], left : left + thin.shape[1]] = thin
+        if np.nanmax(np.abs(layers), initial=0) >= -NO_DATA:
+            raise GeostatError(
+                f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
+                "the model for its transform and sill."
+            )
+        with self._errors():
+            for index in range(layers.shape[-1]):
+                self._format.write(self._dataset, first_band + index, (columns.start, rows.start), layers[..., index])
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            with self._errors():
+                self._close(convert=failure is None and self._path != self._final)
+        except GeostatError:
+            checkpoint()
+            if failure is None:
+                raise
+        if failure is None:
+            self._run.outputs.present(self._output, self.look.title, self._style())
+
+    def _close(self, convert: bool) -> None:
+        try:
+            self._dataset.FlushCache()
+            if convert and not self._format.copy(self._dataset, self._final, self._run.cancelled):
+                raise RuntimeError("the copy failed")
+        finally:
+            # A traceback may keep the dataset alive, and closing it would then fail in unrelated code.
+            close, self._dataset = getattr(self._dataset, "Close", None), None
+            if close:
+                close()
+
+    def _style(self) -> styles.Style:
+        ramp = styles.pseudocolor(self.look.colours, *(self.look.limits or styles.display_range(self.preview)))
+        restyle = self.look.restyle
+
+        def apply(layer: Any) -> None:
+            ramp(layer)
+            if restyle:
+                restyle(layer)
+
+        return apply

@@ -1,0 +1,142 @@
+"""Arrays to vector layers and tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureSink,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingException,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QDateTime
+
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import checkpoint, warn
+from ..framework.compat import gdal_errors, make_field
+from ..framework.run import Run
+from ..framework.styles import Style
+from ..inputs.space import Crs
+
+Columns = Mapping[str, Any]
+"""New fields by name: arrays or lists of floats (NaN is NULL), integers, text or datetimes."""
+
+_KINDS = {"f": "float", "i": "int", "u": "int", "b": "int"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _kind(column: Any) -> str:
+    first = next((cell for cell in column if cell is not None), None)
+    if isinstance(first, (datetime, QDateTime)):
+        return "datetime"
+    return "text" if isinstance(first, str) else _KINDS.get(np.asarray(column).dtype.kind, "text")
+
+
+def _attribute(value: Any) -> Any:
+    """A NumPy scalar would make its row vanish."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, datetime):
+        return QDateTime(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return int(value) if isinstance(value, bool) else value
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula when it opens a CSV file, marked as text."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _fields(existing: QgsFields, columns: Columns) -> QgsFields:
+    """The new fields keep their names, which scripts rely on. An older field of that name gives way."""
+    fields, new = QgsFields(), {name.lower() for name in columns}
+    taken = new | {name.lower() for name in existing.names()}
+    for field in existing.toList():
+        if field.name().lower() in new:
+            name = next(name for n in range(1, 9999) if (name := f"{field.name()}_{n}").lower() not in taken)
+            warn(f"The layer already has a field '{field.name()}'. In the output it is named '{name}'.")
+            field.setName(name)
+        fields.append(field)
+    for name, column in columns.items():
+        fields.append(make_field(name, _kind(column)))
+    return fields
+
+
+def write_features(
+    run: Run,
+    output: str,
+    title: str,
+    features: Iterable[QgsFeature],
+    columns: Columns,
+    layout: tuple[QgsFields, Any, Crs],
+    style: Style | None = None,
+) -> None:
+    """Write features with new fields after their own. ``layout`` is their fields, geometry type and CRS."""
+    fields, staged = _fields(layout[0], columns), run.outputs.is_file(output)
+    parameters = {output: str(run.outputs.path(output)) if staged else run.parameters[output]}
+    csv, shapes_only = (staged and parameters[output].lower().endswith(end) for end in (".csv", ".fgb"))
+    action, remedy = f"{run.label(output)} cannot be written", "Check the disk's free space, or choose another format."
+
+    def write() -> None:
+        try:
+            sink, layer = run.algorithm.parameterAsSink(
+                parameters, output, run.context, fields, *layout[1:], QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+            )
+        except QgsProcessingException as error:
+            raise GeostatError(f"{action}: {error}. {remedy}") from None
+        with gdal_errors(action, remedy):
+            for count, (original, *cells) in enumerate(zip(features, *columns.values())):
+                if staged and not count % 2048:
+                    checkpoint()
+                feature, new = QgsFeature(fields), [_attribute(cell) for cell in cells]
+                if shapes_only and not original.hasGeometry():
+                    raise GeostatError(f"{action}: FlatGeobuf drops rows without geometry. Choose another format.")
+                feature.setGeometry(original.geometry())
+                feature.setAttributes(original.attributes() + (list(map(_inert, new)) if csv else new))
+                if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                    raise GeostatError(f"{action}: {sink.lastError()}. {remedy}")
+            if not sink.flushBuffer():
+                raise GeostatError(f"{action}: {sink.lastError()}. {remedy}")
+            # A database has the rows by now, and closing a table without geometry reports a harmless error.
+            if staged:
+                del sink  # closes the file
+        run.results[output] = layer
+
+    if staged:
+        write()
+    else:
+        run.outputs.defer(write)
+    run.outputs.present(output, title, style)
+
+
+def _bare(geometry: QgsGeometry | None = None) -> QgsFeature:
+    feature = QgsFeature()
+    if geometry is not None:
+        feature.setGeometry(geometry)
+    return feature
+
+
+def write_table(run: Run, output: str, title: str, columns: Columns) -> None:
+    rows = (_bare() for _ in next(iter(columns.values())))
+    write_features(run, output, title, rows, columns, (QgsFields(), QgsWkbTypes.Type.NoGeometry, Crs()))
+
+
+def write_points(
+    run: Run, output: str, title: str, points: Array, crs: Crs, columns: Columns, style: Style | None = None
+) -> None:
+    features = (_bare(QgsGeometry.fromPointXY(QgsPointXY(x, y))) for x, y in points.tolist())
+    write_features(run, output, title, features, columns, (QgsFields(), QgsWkbTypes.Type.Point, crs), style)
+
+
+def write_lines(run: Run, output: str, title: str, lines: Sequence[Array] | Array, crs: Crs, columns: Columns) -> None:
+    features = (_bare(QgsGeometry.fromPolylineXY([QgsPointXY(x, y) for x, y in line.tolist()])) for line in lines)
+    write_features(run, output, title, features, columns, (QgsFields(), QgsWkbTypes.Type.LineString, crs))

@@ -1,1 +1,0 @@
-"""What the entries on anisotropy and variogram maps share."""

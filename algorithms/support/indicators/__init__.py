@@ -1,1 +1,0 @@
-"""What the entries on thresholds and classes share."""

@@ -1,1 +1,0 @@
-"""What the entries with secondary variables share."""

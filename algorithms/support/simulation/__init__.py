@@ -1,1 +1,0 @@
-"""What the simulation entries and their summary share."""

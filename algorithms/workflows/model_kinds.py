@@ -1,0 +1,50 @@
+"""The linear method that belongs to each kind of model file, for cross-validation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import warn
+from ...engine.files.model_file import ModelFile
+from ...engine.intrinsic.model import GeneralizedCovariance
+from ...engine.models.model import Model
+from ...engine.multivariate.model import Coregionalization
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates
+from ..inputs.secondaries import has_secondaries
+from ..inputs.survey import Survey
+from ..methods.cokriging_setup import CokrigingSetup, set_up_cokriging
+from ..methods.irf_setup import IntrinsicSetup, set_up_intrinsic
+from ..methods.kriging_setup import Method, Setup, set_up
+from ..reports.coregionalization import add_cokriging_setup
+from ..reports.intrinsic import add_intrinsic_setup
+from ..reports.kriging import add_setup
+from ..reports.page import Report
+
+KINDS = (Model, Coregionalization, GeneralizedCovariance)
+
+
+def set_up_any(
+    run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None
+) -> Setup:
+    """As `set_up`, for a file of any of the ``KINDS``. Secondary variables without a file mean cokriging."""
+    kind = type(file.model) if file else Coregionalization if has_secondaries(run) else Model
+    if kind is not Coregionalization and has_secondaries(run):
+        raise GeostatError("The model is of one variable. Clear the secondary variables, or leave the model empty.")
+    if kind is Model:
+        if method.name == "simpleupdatingkriging":
+            warn("This validates the model with ordinary kriging. Simple updating validates itself, with its classes.")
+        return set_up(run, survey, method, file, covariates)
+    if covariates:
+        raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")
+    return (set_up_cokriging if kind is Coregionalization else set_up_intrinsic)(run, survey, method, file)
+
+
+def add_any_setup(report: Report, survey: Survey, setup: Setup) -> None:
+    if isinstance(setup, CokrigingSetup):
+        add_cokriging_setup(report, survey, setup)
+    elif isinstance(setup, IntrinsicSetup):
+        add_intrinsic_setup(report, survey, setup)
+    else:
+        add_setup(report, survey, setup)

@@ -1,0 +1,1 @@
+"""Samples, targets, grids and transforms, and the reading of numbers and dates."""

@@ -1,0 +1,51 @@
+"""Signs that samples or results are not what the user meant."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.feedback import warn
+
+_FEWEST_POINTS = 8
+_FAR, _GAP = 10.0, 5.0  # times the distance from the centre of most points, and of the last one that is not far
+_WILD = 2.0  # times the samples' range
+
+
+def stray_points(points: Array) -> Array:
+    """A mask of the few points (n, 2) that lie far from all the rest, as missing coordinates typed as 0 do."""
+    distance = np.hypot(*(points - np.median(points, axis=0)).T)
+    reach = np.quantile(distance, 0.75)
+    far = (distance > _FAR * reach) & (reach > 0) & (len(points) >= _FEWEST_POINTS)
+    return far & (distance[far].min(initial=np.inf) > _GAP * distance[~far].max())
+
+
+@dataclass
+class Span:
+    """The least and the greatest of the values that were added, without NaN."""
+
+    low: float = math.inf
+    high: float = -math.inf
+
+    def add(self, values: Array) -> Span:
+        self.low = float(np.fmin.reduce(values, axis=None, initial=self.low))
+        self.high = float(np.fmax.reduce(values, axis=None, initial=self.high))
+        return self
+
+    @property
+    def empty(self) -> bool:
+        return self.low > self.high
+
+
+def warn_if_wild(estimates: Span, samples: Span) -> None:
+    """Cross-validation cannot show this: it predicts only among the samples."""
+    above, below = estimates.high - samples.high, samples.low - estimates.low
+    if max(above, below) > _WILD * (samples.high - samples.low) > 0:
+        warn(
+            f"The estimates reach {estimates.high if above > below else estimates.low:.6g}, far outside the samples' "
+            f"{samples.low:.6g} to {samples.high:.6g}. A drift, a transform or a very smooth model can run wild away "
+            "from the samples. Keep the estimates near them, with a mask, or choose a simpler drift or model."
+        )

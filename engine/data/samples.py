@@ -1,0 +1,100 @@
+"""Measurements at scattered places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+
+_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored")
+
+
+def as_columns(values: Any) -> Array:
+    """A float table with one row per item; a flat list becomes one column."""
+    table = np.asarray(values, dtype=float)
+    return table[:, None] if table.ndim == 1 else table
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Values at points, in any number of dimensions.
+
+    coordinates: (n, d): east, north, then height and any further coordinates.
+    values: (n,), or (n, k) for k variables that share their kriging weights.
+    errors: the standard deviation of each value's measurement error.
+    covariates: (n, p), for external drift.
+    groups: an integer label per sample, such as its borehole or station.
+    name: what messages call the variable.
+    curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
+    scaled: how many of the last coordinates are other variables, already scaled to distances.
+    censored: true where the value is a detection limit. Only indicator methods and imputation read it.
+    """
+
+    coordinates: Array
+    values: Array
+    errors: Array | None = None
+    covariates: Array | None = None
+    groups: Array | None = None
+    name: str = "value"
+    curved: bool = False
+    scaled: int = 0
+    censored: Array | None = None
+
+    def __post_init__(self) -> None:
+        for key in _PER_SAMPLE:
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, self._checked(key))
+        if self.errors is not None and (self.errors < 0).any():
+            raise GeostatError("A measurement error is negative. Give standard deviations, which are 0 or more.")
+
+    def _checked(self, key: str) -> Array:
+        array: Array = np.array(
+            getattr(self, key), dtype={"groups": int, "censored": bool}.get(key, float), order="C", ndmin=1
+        )
+        if key in ("coordinates", "covariates"):
+            array = as_columns(array)
+        if array.ndim > 2 or len(array) != len(self.coordinates):
+            raise GeostatError(f"The samples' {key} must have one row for each of the {len(self)} points.")
+        if not np.isfinite(array).all():
+            raise GeostatError(f"The samples' {key} hold NaN or infinite numbers. Leave those samples out.")
+        array.flags.writeable = False
+        return array
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.coordinates.shape[1])
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The columns of ``coordinates`` along which one can move freely."""
+        return tuple(axis for axis in range(self.dimensions) if not (self.curved and axis == 2))
+
+    def take(self, which: Array | slice) -> Samples:
+        """The samples at some indices, or where a mask is true."""
+        parts = {key: getattr(self, key)[which] for key in _PER_SAMPLE if getattr(self, key) is not None}
+        return replace(self, **parts)
+
+    def with_values(self, values: Array, errors: Array | None = None) -> Samples:
+        """Other values, with their errors, at the same places."""
+        return replace(self, values=values, errors=errors)
+
+    def require(self, count: int, purpose: str, remedy: str = "Add samples") -> None:
+        """Refuse fewer than ``count`` samples; ``purpose`` starts the sentence."""
+        if len(self) < count:
+            raise GeostatError(
+                f"{purpose} needs at least {count} samples, but '{self.name}' has {len(self)}. {remedy}."
+            )
+
+    def require_variation(self) -> None:
+        if np.ptp(self.values) <= 1e-14 * np.abs(self.values).max():
+            raise GeostatError(
+                f"Field '{self.name}' has the same value at all {len(self)} points, so there is no "
+                "variation to model. Choose another field."
+            )

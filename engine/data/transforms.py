@@ -1,0 +1,285 @@
+"""Transforms that make skewed values Gaussian, and the way back to the data's units."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import optimize, special
+
+from ..base.arrays import Array, chunks, diagonal_length
+from ..base.errors import GeostatError
+from ..base.feedback import warn
+from ..base.json_node import Node
+from .samples import Samples
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_HERMITE_TERMS = 12
+_MOST_KNOTS = 2000
+_LAST_SCORE = 6.0
+
+
+class Transform(ABC):
+    """A rising function from the data's units to those of the model."""
+
+    type: ClassVar[str]
+
+    @abstractmethod
+    def forward(self, values: Array) -> Array:
+        """From the data's units; raises `GeostatError` for values outside the domain."""
+
+    @abstractmethod
+    def inverse(self, scores: Array) -> Array:
+        """Back to the data's units. Applied to a kriged estimate, this gives the median."""
+
+    @abstractmethod
+    def forward_errors(self, values: Array, errors: Array) -> Array:
+        """Standard deviations of measurement error, in transformed units."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """A few words for logs and reports."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {"type": self.type}
+
+    def fitted(self, samples: Samples) -> Transform:
+        """This transform, with the parameters that it still lacks taken from the samples."""
+        return self
+
+    def apply(self, samples: Samples) -> Samples:
+        try:
+            errors = None if samples.errors is None else self.forward_errors(samples.values, samples.errors)
+            return samples.with_values(self.forward(samples.values), errors)
+        except GeostatError as error:
+            raise GeostatError(f"Field '{samples.name}': {error}") from None
+
+    def _at_nodes(self, mean: Array, variance: Array) -> Array:
+        return self.inverse(mean[..., None] + np.sqrt(variance)[..., None] * _NODES)
+
+    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The mean and variance in the data's units of Gaussians in transformed units."""
+        result, means, variances = np.empty((2, mean.size)), mean.ravel(), variance.ravel()
+        for part in chunks(mean.size, 2048):
+            values = self._at_nodes(means[part], variances[part])
+            result[0, part] = values @ _WEIGHTS
+            result[1, part] = np.square(values - result[0, part, None]) @ _WEIGHTS
+        return result[0].reshape(mean.shape), result[1].reshape(mean.shape)
+
+    def block_moments(self, mean: Array, covariance: Array, nugget: Array | float) -> tuple[Array, Array]:
+        """The mean and variance of the average of q back-transformed points.
+
+        ``mean`` is (m, q) and ``covariance`` (m, q, q). The nugget adds to each point's variance,
+        but averages out of the block's. By Mehler's formula, two back-transformed points have the
+        covariance Σ aₖ bₖ ρᵏ, with a and b their Hermite coefficients.
+        """
+        variance = np.maximum(np.einsum("mii->mi", covariance), 0) + nugget
+        spread = np.sqrt(np.where(variance > 0, variance, np.inf))
+        correlation = np.clip(covariance / spread[:, :, None] / spread[:, None, :], -1, 1)
+        norms = np.sqrt(special.factorial(np.arange(_HERMITE_TERMS + 1)))
+        polynomials = np.polynomial.hermite_e.hermevander(_NODES, _HERMITE_TERMS) / norms
+        coefficients = self._at_nodes(mean, variance) @ (polynomials * _WEIGHTS[:, None])
+        total, power = np.zeros(len(mean)), np.ones_like(correlation)
+        for k in range(1, _HERMITE_TERMS + 1):
+            power *= correlation
+            total += np.einsum("mi,mij,mj->m", coefficients[..., k], power, coefficients[..., k])
+        return coefficients[..., 0].mean(axis=1), np.maximum(total, 0) / mean.shape[1] ** 2
+
+    def forward_mean(self, mean: float, variance: float) -> float:
+        """The mean of the Gaussian with that variance whose back-transform has the given mean."""
+
+        def gap(score: float) -> float:
+            return float(self.moments(np.array([score]), np.array([variance]))[0][0]) - mean
+
+        centre, reach = float(self.forward(np.array([mean]))[0]), 3 * math.sqrt(variance) + variance + 1e-9
+        if not gap(centre - reach) <= 0 <= gap(centre + reach):
+            raise GeostatError(f"A mean of {mean:g} is outside what the transformed data allow. Leave it empty.")
+        return float(optimize.brentq(gap, centre - reach, centre + reach, xtol=1e-13 * reach))
+
+
+def _refuse(outside: Array, what: str, remedy: str) -> None:
+    if outside.any():
+        raise GeostatError(f"{int(outside.sum()):,} value(s) are {what}. {remedy}")
+
+
+@dataclass(frozen=True)
+class Logarithm(Transform):
+    """The natural logarithm."""
+
+    type: ClassVar[str] = "log"
+
+    def forward(self, values: Array) -> Array:
+        _refuse(values <= 0, "zero or negative, and have no logarithm", "Use the normal score transform instead.")
+        return np.log(values)
+
+    def inverse(self, scores: Array) -> Array:
+        return np.exp(scores)
+
+    def forward_errors(self, values: Array, errors: Array) -> Array:
+        self.forward(values)
+        return np.sqrt(np.log1p((errors / values) ** 2))
+
+    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        expected = np.exp(mean + variance / 2)
+        return expected, expected**2 * np.expm1(variance)
+
+    def describe(self) -> str:
+        return "logarithm"
+
+
+@dataclass(frozen=True)
+class BoxCox(Transform):
+    """(zᵖ − 1) / p. The power is not negative, for the back-transform would then have no mean."""
+
+    power: float | None = None
+    type: ClassVar[str] = "box_cox"
+
+    def __post_init__(self) -> None:
+        if self.power is not None and not 0 <= self.power <= 3:
+            raise GeostatError("The Box-Cox 'power' must be between 0 and 3.")
+
+    @property
+    def _power(self) -> float:
+        if self.power is None:
+            raise GeostatError("This Box-Cox transform has no power yet. Give one, or call fitted(samples).")
+        return self.power
+
+    def fitted(self, samples: Samples) -> BoxCox:
+        """The power that makes the normal probability plot straightest; unlike likelihood, it allows zeros."""
+        if self.power is not None:
+            return self
+        BoxCox(1.0).apply(samples)
+        samples.require_variation()
+        count = min(len(samples), _MOST_KNOTS)
+        values = np.quantile(samples.values, np.linspace(0, 1, count)) / samples.values.mean()
+        scores = special.ndtri((np.arange(count) + 0.5) / count)
+        powers = np.arange(0 if values[0] > 0 else 2, 41) / 20
+        return BoxCox(float(max(powers, key=lambda power: np.corrcoef(special.boxcox(values, power), scores)[0, 1])))
+
+    def forward(self, values: Array) -> Array:
+        if self._power == 0:
+            return Logarithm().forward(values)
+        _refuse(values < 0, "negative, which Box-Cox cannot transform", "Use the normal score transform instead.")
+        return special.boxcox(values, self._power)
+
+    def inverse(self, scores: Array) -> Array:
+        return np.exp(scores) if self._power == 0 else np.maximum(1 + self._power * scores, 0) ** (1 / self._power)
+
+    def forward_errors(self, values: Array, errors: Array) -> Array:
+        if self._power == 0:
+            return Logarithm().forward_errors(values, errors)
+        level = np.maximum(values, errors)  # the slope at 0 is infinite
+        return errors * np.where(level > 0, level, 1) ** (self._power - 1)
+
+    def describe(self) -> str:
+        return "Box-Cox" if self.power is None else f"Box-Cox with power {self.power:g}"
+
+    def to_json(self) -> dict[str, Any]:
+        return {"type": self.type, "power": self.power}
+
+
+@dataclass(frozen=True)
+class NormalScore(Transform):
+    """Ranks to Gaussian scores, through a table of ``values`` and their ``scores``."""
+
+    values: tuple[float, ...] = ()
+    scores: tuple[float, ...] = ()
+    type: ClassVar[str] = "normal_score"
+
+    def __post_init__(self) -> None:
+        rising = (np.diff(self.values) > 0).all() and (np.diff(self.scores) > 0).all()
+        if len(self.values) != len(self.scores) or len(self.values) == 1 or not rising:
+            raise GeostatError("The normal score 'values' and 'scores' must be rising lists of the same length.")
+
+    @classmethod
+    def of(cls, values: Array, weights: Array | None = None) -> NormalScore:
+        """The table for some values. Ties share the score of their middle rank.
+
+        Beyond the data, the tails go on at the slope of their outer tenth for one more score, and end
+        there. Data that are never negative stay so, and an extreme value that is tied (zero rain,
+        100% cover) is a limit.
+        """
+        knots, labels, ties = np.unique(values, return_inverse=True, return_counts=True)
+        mass = np.bincount(labels, weights)
+        scores = special.ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
+        if len(knots) > _MOST_KNOTS:
+            wanted = np.linspace(scores[0], scores[-1], _MOST_KNOTS)
+            kept = np.unique(np.minimum(np.searchsorted(scores, wanted), len(knots) - 1))
+            knots, scores = knots[kept], scores[kept]
+        step, piled = max(1, len(knots) // 10), max(3, 0.05 * len(values))
+        low = knots[0] - (knots[step] - knots[0]) / (scores[step] - scores[0])
+        high = knots[-1] + (knots[-1] - knots[-1 - step]) / (scores[-1] - scores[-1 - step])
+        low = max(low, 0.0) if knots[0] >= 0 else low
+        if ties[0] < piled and low < knots[0]:
+            knots, scores = np.r_[low, knots], np.r_[scores[0] - 1, scores]
+        if ties[-1] < piled and high > knots[-1]:
+            knots, scores = np.r_[knots, high], np.r_[scores, scores[-1] + 1]
+        return cls(tuple(knots.tolist()), tuple(scores.tolist()))
+
+    def fitted(self, samples: Samples) -> NormalScore:
+        if self.values:
+            return self
+        samples.require_variation()
+        return self.of(samples.values, declustering_weights(samples.coordinates[:, samples.axes]))
+
+    def forward(self, values: Array) -> Array:
+        # A saved table may meet new data beyond its ends, which must keep their order.
+        slope = (self.scores[-1] - self.scores[0]) / (self.values[-1] - self.values[0])
+        beyond = values - np.clip(values, self.values[0], self.values[-1])
+        return np.interp(values, self.values, self.scores) + np.clip(slope * beyond, -_LAST_SCORE, _LAST_SCORE)
+
+    def inverse(self, scores: Array) -> Array:
+        return np.interp(scores, self.scores, self.values)
+
+    def forward_errors(self, values: Array, errors: Array) -> Array:
+        return (self.forward(values + errors) - self.forward(values - errors)) / 2
+
+    def apply(self, samples: Samples) -> Samples:
+        outside = (samples.values < self.values[0]) | (samples.values > self.values[-1])
+        if outside.any():
+            warn(
+                f"{int(outside.sum()):,} value(s) of '{samples.name}' lie outside the model's normal score table "
+                f"({self.values[0]:g} to {self.values[-1]:g}), and results stay within it. Fit the model anew."
+            )
+        return super().apply(samples)
+
+    def describe(self) -> str:
+        return "normal score"
+
+    def to_json(self) -> dict[str, Any]:
+        table = {"values": list(self.values), "scores": list(self.scores)} if self.values else {}
+        return {"type": self.type, **table}
+
+
+def transform_from_json(node: Node) -> Transform:
+    kind = node.choice("type", (Logarithm.type, NormalScore.type, BoxCox.type))
+    if kind == BoxCox.type:
+        return node.build(BoxCox, node.optional_number("power"))
+    if kind == NormalScore.type:
+        return node.build(NormalScore, node.numbers("values", ()), node.numbers("scores", ()))
+    return node.build(Logarithm)
+
+
+def declustering_weights(points: Array) -> Array:
+    """Weights that sum to 1 and give a cluster of samples no more say than its area deserves.
+
+    Cell declustering: a sample's weight is one over the number in its cell, averaged over shifted
+    grids. Cells are as wide as twice the spacing that the samples would have if spread evenly.
+    """
+    extent = np.ptp(points, axis=0)
+    spread = extent > 1e-3 * diagonal_length(points)
+    if not spread.any():
+        return np.full(len(points), 1 / len(points))
+    size = 2 * (extent[spread].prod() / len(points)) ** (1 / spread.sum())
+    scaled = (points - points.min(axis=0))[:, spread] / size
+    weights = np.zeros(len(points))
+    for shift in (np.arange(8) + 0.37) / 8:
+        cells = np.floor(scaled + shift).astype(np.int64)
+        keys = np.ravel_multi_index(tuple(cells.T), cells.max(axis=0) + 1)
+        _, labels, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        weights += 1 / (counts[labels] * len(counts))
+    return weights / weights.sum()

@@ -1,0 +1,1 @@
+"""From samples and experimental variograms to models: least squares, and the one likelihood."""

@@ -1,0 +1,146 @@
+"""The most probable model of a family: restricted likelihood with weak priors.
+
+The priors are in the data's own units. They matter where the samples say little, and there they
+keep a fit away from the extremes that the likelihood alone often prefers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..base.arrays import Array, diagonal_length
+from ..data.samples import Samples
+from ..models.drift import CONSTANT, Drift, remove_drift
+from ..models.model import Model
+from ..models.shapes import UP_TO_THREE_DIMENSIONS
+from ..models.structure import Structure
+from ..variogram.defaults import has_heights
+from .likelihood import Likelihood
+
+# The mean and standard deviation of each parameter's normal prior.
+_PRIORS = {
+    "variance": (0.0, 2.0),  # log of the total sill over the residuals' variance
+    "nugget": (-1.8, 1.8),  # logit of its share of the sill
+    "range": (-1.0, 1.1),  # log of the mean horizontal range over the data's diagonal
+    "along": (0.0, 0.6),  # log(1 / ratio) · cos(2 azimuth)
+    "across": (0.0, 0.6),  # log(1 / ratio) · sin(2 azimuth)
+    "vertical": (0.0, 2.0),  # log of the vertical ratio over that of the data's extent
+    "short share": (-0.5, 1.2),  # logit of a second structure's share of what the nugget leaves
+    "short range": (-2.0, 0.8),  # log of its range over the first one's
+}
+_REACH = 8.0  # prior standard deviations beyond which no parameter goes
+_MOST_STEPS = 25
+_LONGEST_STEP = 1.5
+_CONVERGED = 0.02  # in log-probability
+
+
+@dataclass(frozen=True)
+class Family:
+    """A nugget and a structure of one type; ``nested`` adds a shorter, isotropic one of that type."""
+
+    type: str
+    smoothness: float | None = None
+    anisotropic: bool = False
+    nested: bool = False
+
+
+FAMILIES = (
+    Family("exponential"),
+    Family("spherical"),
+    Family("matern", 1.5),
+    Family("gaussian"),
+    Family("exponential", nested=True),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A family's most probable model. ``evidence`` is the log-probability of the samples under the family."""
+
+    family: Family
+    model: Model
+    parameters: dict[str, float]
+    evidence: float
+
+
+class Posterior:
+    """Fits families to one set of samples."""
+
+    def __init__(self, samples: Samples, drift: Drift = CONSTANT) -> None:
+        self.likelihood = Likelihood(samples, drift)
+        self._variance = float(remove_drift(samples, drift).values.var())
+        self._dimensions, self._heights, points = samples.dimensions, has_heights(samples), samples.coordinates
+        self._extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
+        self._flatness = float(np.ptp(points[:, 2])) / self._extent if self._heights else 1.0
+
+    def _keys(self, family: Family) -> list[str]:
+        keys = ["variance", "nugget", "range"] + ["vertical"] * self._heights
+        return keys + ["along", "across"] * family.anisotropic + ["short share", "short range"] * family.nested
+
+    def _model(self, family: Family, given: dict[str, float]) -> Model:
+        total = self._variance * math.exp(given["variance"])
+        sill, reach = total * special.expit(-given["nugget"]), self._extent * math.exp(given["range"])
+        vertical = self._flatness * math.exp(given.get("vertical", 0.0))
+        nugget = Structure("nugget", total * special.expit(given["nugget"]))
+        main = Structure(family.type, sill, reach, vertical_ratio=vertical, smoothness=family.smoothness)
+        others = []
+        if family.nested:
+            share = special.expit(given["short share"])
+            others = [replace(main, sill=sill * share, range=reach * math.exp(given["short range"]))]
+            main = replace(main, sill=sill * (1 - share))
+        if family.anisotropic:
+            stretch = math.exp(math.hypot(given["along"], given["across"]) / 2)
+            main = replace(
+                main,
+                range=reach * stretch,
+                azimuth=math.degrees(math.atan2(given["across"], given["along"])) / 2,
+                ratio=stretch**-2,
+                vertical_ratio=vertical / stretch if self._heights else 1.0,
+            )
+        return Model([nugget, *others, main])
+
+    def modes(self, families: Sequence[Family] = FAMILIES, anisotropy: bool = True) -> list[Mode]:
+        """Of each family that is valid for the samples, and then of its anisotropic form."""
+        found: list[Mode] = []
+        for family in families:
+            if self._dimensions <= 3 or family.type not in UP_TO_THREE_DIMENSIONS:
+                plain = self.mode(family, found[0] if found else None)
+                axes = found[1].parameters if len(found) > 1 else {}
+                found.append(plain)
+                if anisotropy and self._dimensions > 1:
+                    start = replace(plain, parameters={**axes, **plain.parameters})
+                    found.append(self.mode(replace(family, anisotropic=True), start))
+        return found
+
+    def mode(self, family: Family, start: Mode | None = None) -> Mode:
+        """Climb by Newton steps on the average information; the evidence is Laplace's approximation."""
+        keys = self._keys(family)
+        centre, spread = np.transpose([_PRIORS[key] for key in keys])
+        vector = np.array([(start.parameters if start else {}).get(key, _PRIORS[key][0]) for key in keys])
+
+        def build(vector: Array) -> Model:
+            return self._model(family, dict(zip(keys, vector.tolist())))
+
+        def height(vector: Array) -> float:
+            return self.likelihood(build(vector)) - float(np.square((vector - centre) / spread).sum()) / 2
+
+        best = height(vector)
+        for _ in range(_MOST_STEPS):
+            gradient, information = self.likelihood.slopes(build, vector)
+            gradient, information = gradient - (vector - centre) / spread**2, information + np.diag(spread**-2.0)
+            step, before = np.linalg.solve(information, gradient), best
+            step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
+            for share in (1.0, 0.4, 0.15, 0.05):
+                trial = np.clip(vector + share * step, centre - _REACH * spread, centre + _REACH * spread)
+                if (reached := height(trial)) > best:
+                    vector, best = trial, reached
+                    break
+            if best - before < _CONVERGED or gradient @ step < 4 * _CONVERGED:
+                break
+        evidence = best - np.linalg.slogdet(information * np.outer(spread, spread))[1] / 2
+        return Mode(family, build(vector), dict(zip(keys, vector.tolist())), float(evidence))

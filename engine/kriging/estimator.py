@@ -1,0 +1,267 @@
+"""The linear kriging estimator. The methods differ in the covariance and the drift they give it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import warn
+from ..base.parallel import interruptibly, map_tiles
+from ..data.samples import Samples, as_columns
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction, announce, split_points, with_errors
+from ..models.covariance import Covariance
+from ..models.drift import CONSTANT, DriftModel, regress
+from ..models.model import Model
+from ..search.neighborhood import Assignment, Neighborhood, Search, build_tree
+from ..search.patches import Automatic
+from ..search.portable import Packed, Settled, renumbered
+from .equations import Equations, Targets, Want
+from .stabilize import stabilizing_nugget
+from .system import Solution, System
+
+_NO_NEIGHBOURS = (
+    "{count} targets have too few samples in their neighbourhood and got no estimate. "
+    "A larger search radius or a lower minimum number of points would fill them."
+)
+_DAMPED = (
+    "At {count} targets the neighbourhood could not determine the drift: it is constant or collinear there, or "
+    "has too few samples. The drift fitted to all samples was used there instead."
+)
+_REPAIRED = "The system of {count} targets was singular, and was stabilized with a tiny nugget."
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging(Estimator):
+    """Kriging of ``samples`` with any covariance, drift and neighbourhood.
+
+    mean: a known part of the mean, one number or one per column of values.
+    filter_nugget: estimate the field without its nugget, so the map does not peak at the samples.
+    """
+
+    samples: Samples
+    model: Covariance
+    drift: DriftModel = CONSTANT
+    neighborhood: Neighborhood = Automatic()  # noqa: RUF009
+    mean: float | Array = 0.0
+    filter_nugget: bool = False
+    search: Search = field(init=False, repr=False)
+    equations: Equations = field(init=False, repr=False)
+    _trend: Array = field(init=False, repr=False)
+    _whole: System | None = field(init=False, repr=False)
+    _planned: list[Packed] | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        samples = self.samples
+        samples.require(1, "Kriging")
+        self.model.check_dimensions(samples.dimensions)
+        points = self.model.search_space(samples.coordinates)
+        object.__setattr__(self, "search", self._index(points))
+        basis = self.drift.basis(samples)
+        columns, values = basis(samples.coordinates, samples.covariates), as_columns(samples.values) - self.mean
+        # Kriging the residuals from an overall fit changes nothing where a neighbourhood determines
+        # the drift. Where it does not, the overall coefficients take over.
+        trend, rank = regress(columns, values)
+        if rank < columns.shape[1]:
+            warn(
+                f"{columns.shape[1] - rank} of the drift's {columns.shape[1]} terms are constant or collinear at "
+                "the samples, and were left out."
+            )
+        noise = np.zeros(len(samples)) if samples.errors is None else samples.errors**2
+        essential = self.drift.essential(samples, self.model.order)
+        equations = Equations(
+            self.model, basis, samples.coordinates, columns, values - columns @ trend, noise, essential
+        )
+        nugget = stabilizing_nugget(equations, points)
+        if nugget:
+            warn(
+                "The kriging system is nearly singular: some samples are too close together for so smooth a "
+                f"model. A nugget of {nugget:.2g} was added to stabilize it. Give the model a nugget to avoid this."
+            )
+        object.__setattr__(self, "_trend", trend)
+        object.__setattr__(self, "equations", replace(equations, noise=noise + nugget))
+        object.__setattr__(self, "_whole", None if self.search.local else self._factor_whole())
+
+    def _index(self, points: Array) -> Search:
+        if type(self.neighborhood) is Automatic and isinstance(self.model, Model):
+            return self.neighborhood.search(points, self.samples, self.model)
+        return self.neighborhood.search(points, self.samples)
+
+    def _factor_whole(self) -> System:
+        work = partial(self._shared_system, np.arange(len(self.samples)), True)
+        return interruptibly(work) if len(self.samples) > 2000 else work()
+
+    def _shared_system(self, members: Array, busy: bool) -> System:
+        system = self.equations.system(members)
+        if busy:
+            system.factor.invert()
+        return system
+
+    def fit(self, samples: Samples) -> Kriging:
+        return replace(self, samples=samples)
+
+    def with_values(self, values: Array) -> Kriging:
+        """Other values at the same samples, with the same search and stabilizing nugget."""
+        samples, columns = self.samples.with_values(values, self.samples.errors), self.equations.drift
+        centred = as_columns(samples.values) - self.mean
+        trend = regress(columns, centred)[0]
+        equations = replace(self.equations, values=centred - columns @ trend)
+        whole = self._whole and self._whole.with_values(columns.T, equations.values.T)
+        return self._changed(samples=samples, equations=equations, _trend=trend, _whole=whole)
+
+    def _changed(self, **changes: Any) -> Kriging:
+        """A copy that is not fitted anew."""
+        other = object.__new__(type(self))
+        vars(other).update({each.name: getattr(self, each.name) for each in fields(self)}, **changes)
+        return other
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        nugget = not (support.block or self.filter_nugget)
+        prediction = self._krige(support, Want.VARIANCE if variance else Want.ESTIMATE, nugget)
+        if nugget and support.points.shape[1] == 1:
+            self._honour_samples(prediction, support)
+        return prediction
+
+    def solve_jointly(self, support: Support) -> Prediction:
+        """Each of a target's q points without the nugget: estimates (m, q) and covariances (m, q, q)."""
+        return self._krige(support, Want.JOINT, nugget=False)
+
+    def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
+        # The search stays here, so that another process makes the same choice among equally near samples.
+        assignments = list(self._assign(support, None))
+        rows, planned = renumbered(assignments)
+        part = self._changed(
+            samples=self.samples.take(rows),
+            equations=self.equations.take(rows),
+            search=Settled(self.search.local),
+            _planned=planned,
+            _whole=None,
+        )
+        return [(part, support)]
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        # A measurement has its nugget, whether or not the map filters it.
+        support = Support.of(held_out)
+        batches = split_points(support)
+        parts = map_tiles(lambda rows: self._krige(support.take(rows), Want.VARIANCE, True), batches)
+        return with_errors(Prediction.assemble(list(parts), batches, len(support)), held_out)
+
+    def leave_one_out(self, rows: Array | None = None) -> Prediction:
+        """Predict each sample from the others, or only those at ``rows``."""
+        self.samples.require(2, "Cross-validation")
+        own = np.arange(len(self.samples)) if rows is None else np.asarray(rows)
+        support = Support.of(self.samples).take(own)
+        batches = split_points(support, 2048) if self.search.local else [np.arange(len(support))]
+        parts = map_tiles(
+            lambda batch: self._krige(support.take(batch), Want.VARIANCE, True, own[batch]), batches, len(batches)
+        )
+        prediction = Prediction.assemble(list(parts), batches, len(support))
+        announce(prediction.notes)
+        return prediction
+
+    def _krige(self, support: Support, want: Want, nugget: bool, own: Array | None = None) -> Prediction:
+        if support.points.shape[-1] != self.samples.dimensions:
+            raise GeostatError(
+                f"The targets have {support.points.shape[-1]} coordinates and the samples have "
+                f"{self.samples.dimensions}. Give both the same."
+            )
+        targets = self.equations.targets(support, want, nugget)
+        trend = np.einsum("mqp,pk->mqk", targets.drift, self._trend) + self.mean
+        blend = _Blend(
+            trend if targets.joint else trend[:, 0], None if targets.prior is None else targets.prior.shape[1:]
+        )
+        for assignment in self._assign(support, own):
+            blend.add(assignment, *self._solve_assignment(assignment, targets, own))
+        return blend.result(flat=self.samples.values.ndim == 1)
+
+    def _assign(self, support: Support, own: Array | None) -> Iterator[Assignment]:
+        if self._planned is not None:
+            yield from (each.unpack() for each in self._planned)
+        elif support.wide:
+            for target, points in enumerate(support.points):
+                members = self.search.cover(self.model.search_space(points))
+                if len(members):
+                    yield Assignment(np.array([target]), members)
+        elif len(support):
+            yield from self.search.assign(self.model.search_space(support.centres), own)
+
+    def _solve_assignment(self, assignment: Assignment, targets: Targets, own: Array | None) -> tuple[Solution, bool]:
+        rows, members = assignment.targets, assignment.members
+        if members.ndim == 2:
+            system = self.equations.system(members, assignment.runs)
+        else:
+            system = self._whole or self._shared_system(members, len(rows) > len(members))
+        if own is not None and members.ndim == 1:
+            whole, left_out = system.leave_one_out(), np.searchsorted(members, own[rows])
+            variance = None if whole.variance is None else whole.variance[left_out]
+            return Solution(whole.estimate[left_out], variance, whole.damped[left_out]), system.factor.repaired
+        solution = self.equations.solve(system, members, targets, rows, self.search.local)
+        if own is not None and solution.variance is not None:
+            solution = replace(solution, variance=solution.variance + self.equations.noise[own[rows]])
+        return solution, system.factor.repaired
+
+    @cached_property
+    def _exact(self) -> tuple[Array, Array]:
+        """The samples that have no measurement error, and their sorted first coordinates."""
+        errors = self.samples.errors
+        rows = np.arange(len(self.samples)) if errors is None else np.flatnonzero(errors == 0)
+        return rows, np.sort(self.samples.coordinates[rows, 0])
+
+    @cached_property
+    def _exact_tree(self) -> cKDTree:
+        return build_tree(self.samples.coordinates[self._exact[0]])
+
+    def _honour_samples(self, prediction: Prediction, support: Support) -> None:
+        """At a sample, return the sample itself, free of rounding and of the stabilizing nugget."""
+        (rows, eastings), points = self._exact, support.centres
+        if not len(rows):
+            return
+        near = np.flatnonzero(eastings.take(np.searchsorted(eastings, points[:, 0]), mode="clip") == points[:, 0])
+        if not len(near):
+            return
+        distance, found = self._exact_tree.query(points[near])
+        hit = (distance == 0) & ~np.isnan(as_columns(prediction.estimate)[near, 0])
+        if support.covariates is not None and self.samples.covariates is not None:
+            hit &= np.isclose(support.covariates[near, 0], self.samples.covariates[rows[found]], 1e-9, 0).all(axis=1)
+        prediction.estimate[near[hit]] = self.samples.values[rows[found[hit]]]
+        if prediction.variance is not None:
+            prediction.variance[near[hit]] = 0.0
+
+
+class _Blend:
+    """The weighted mean of the solutions that each target gets, on top of the trend."""
+
+    def __init__(self, trend: Array, variance_shape: Iterable[int] | None) -> None:
+        self._trend, self._estimate = trend, np.zeros_like(trend)
+        self._variance = None if variance_shape is None else np.zeros((len(trend), *variance_shape))
+        self._weight = np.zeros(len(trend))
+        self._flags = {message: np.zeros(len(trend), dtype=bool) for message in (_DAMPED, _REPAIRED)}
+
+    def add(self, assignment: Assignment, solution: Solution, repaired: bool) -> None:
+        targets, weights = assignment.targets, assignment.weights
+        weights = np.ones(len(targets)) if weights is None else weights
+        self._weight[targets] += weights
+        self._estimate[targets] += (solution.estimate.T * weights).T
+        if self._variance is not None and solution.variance is not None:
+            self._variance[targets] += (solution.variance.T * weights).T
+        self._flags[_DAMPED][targets[solution.damped]] = True
+        if repaired:
+            self._flags[_REPAIRED][targets] = True
+
+    def result(self, flat: bool) -> Prediction:
+        weight = np.where(self._weight > 0, self._weight, np.nan)
+        estimate = self._trend + (self._estimate.T / weight).T
+        variance = None if self._variance is None else (self._variance.T / weight).T
+        if variance is not None and variance.ndim == 1:
+            variance = np.maximum(variance, 0.0)
+        notes = Counter({message: int(flags.sum()) for message, flags in self._flags.items()})
+        notes[_NO_NEIGHBOURS] = int((self._weight == 0).sum())
+        return Prediction(estimate[..., 0] if flat else estimate, variance, notes=+notes)

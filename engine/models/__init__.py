@@ -1,0 +1,1 @@
+"""Covariances, variogram models and drifts."""

@@ -1,0 +1,155 @@
+"""The functions that the mean is made of."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Optional, Protocol
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.linalg import orthonormalize
+from ..data.samples import Samples
+
+Basis = Callable[[Array, Optional[Array]], Array]
+"""Points (..., d) and their covariates (..., c) to the drift's columns (..., p)."""
+
+
+class DriftModel(Protocol):
+    """What the kriging system needs from a drift."""
+
+    def basis(self, samples: Samples) -> Basis:
+        """The drift's functions, scaled to suit the samples. The result must be picklable."""
+
+    def essential(self, samples: Samples, order: int) -> int:
+        """How many leading columns a covariance of that order relies on. They are never damped."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A polynomial in the coordinates, and the samples' covariates if ``external``.
+
+    Degree 0 is the unknown constant of ordinary kriging, and -1 the known mean of simple kriging.
+    """
+
+    degree: int = 0
+    external: bool = False
+
+    def __post_init__(self) -> None:
+        if self.degree not in (-1, 0, 1, 2):
+            raise GeostatError(f"A drift of degree {self.degree} is not available. Choose 0, 1 or 2.")
+
+    @property
+    def varies(self) -> bool:
+        return self.degree > 0 or self.external
+
+    def basis(self, samples: Samples) -> Basis:
+        terms = [
+            term
+            for degree in range(self.degree + 1)
+            for term in itertools.combinations_with_replacement(samples.axes, degree)
+        ]
+        covariates = None
+        if self.external:
+            if samples.covariates is None:
+                raise GeostatError("External drift needs covariates at the samples. Give drift rasters or fields.")
+            covariates = _Scaling.of(samples.covariates, centre=self.degree >= 0)
+        return _Monomials(tuple(terms), _Scaling.of(samples.coordinates), covariates)
+
+    def essential(self, samples: Samples, order: int) -> int:
+        if order > self.degree:
+            raise GeostatError(
+                "Simple kriging needs a model with a sill. Use ordinary kriging, or leave out linear and power "
+                "structures."
+                if self.degree < 0
+                else f"This covariance needs a drift of degree {order}. Raise the degree."
+            )
+        return 0 if self.degree < 0 else math.comb(len(samples.axes) + max(order, 0), max(order, 0))
+
+
+CONSTANT = Drift()
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaling:
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, table: Array, centre: bool = True) -> _Scaling:
+        spread, size = table.std(axis=0), np.abs(table).max(axis=0)
+        if not centre:
+            return cls(np.zeros_like(size), np.where(size > 0, size, 1.0))
+        # A column that varies by rounding alone is constant: scaling it up would invent a drift.
+        return cls(table.mean(axis=0), np.where(spread > 1e-13 * size, spread, np.inf))
+
+    def __call__(self, table: Array) -> Array:
+        return (table - self.centre) / self.spread
+
+
+@dataclass(frozen=True, eq=False)
+class _Monomials:
+    terms: tuple[tuple[int, ...], ...]
+    coordinates: _Scaling
+    covariates: _Scaling | None
+
+    def __call__(self, points: Array, covariates: Array | None) -> Array:
+        columns = np.ones((*points.shape[:-1], len(self.terms)))
+        if len(self.terms) > 1:
+            scaled = self.coordinates(points)
+            for column, term in enumerate(self.terms):
+                for axis in term:
+                    columns[..., column] *= scaled[..., axis]
+        if self.covariates is None:
+            return columns
+        if covariates is None or covariates.shape[-1] != len(self.covariates.centre):
+            raise GeostatError("External drift needs the same covariates at the targets as at the samples.")
+        return np.concatenate([columns, self.covariates(covariates)], axis=-1)
+
+
+def regress(columns: Array, values: Array) -> tuple[Array, int]:
+    """Least-squares coefficients, 0 for a column that repeats earlier ones, and the columns' rank."""
+    basis, to_basis, lengths = orthonormalize(columns.T)
+    return to_basis.T @ (basis @ values), int(np.count_nonzero(lengths))
+
+
+def remove_drift(samples: Samples, drift: DriftModel) -> Samples:
+    """The samples' residuals from a least-squares fit of the drift."""
+    columns = drift.basis(samples)(samples.coordinates, samples.covariates)
+    return samples.with_values(samples.values - columns @ regress(columns, samples.values)[0], samples.errors)
+
+
+def count_terms(samples: Samples, drift: Drift) -> int:
+    """The number of the drift's columns."""
+    first = samples.take(slice(1))
+    return int(drift.basis(first)(first.coordinates, first.covariates).shape[-1])
+
+
+def detrended(samples: Samples, drift: Drift) -> Samples:
+    """`remove_drift` for a variogram, to which a constant mean makes no difference."""
+    return remove_drift(samples, drift) if drift.varies else samples
+
+
+class Relation(NamedTuple):
+    """The least-squares line of the values on one covariate."""
+
+    correlation: float
+    slope: float
+    intercept: float
+
+
+def relations(samples: Samples) -> list[Relation]:
+    """One for each covariate. A constant covariate has a level line and no correlation."""
+    found = []
+    for column in () if samples.covariates is None else samples.covariates.T:
+        if np.ptp(column) > 0:
+            slope = float(np.cov(column, samples.values, ddof=0)[0, 1] / column.var())
+            correlation = float(slope * column.std() / (samples.values.std() or math.nan))
+            found.append(Relation(correlation, slope, float(samples.values.mean() - slope * column.mean())))
+        else:
+            found.append(Relation(math.nan, 0.0, float(samples.values.mean())))
+    return found

@@ -1,0 +1,151 @@
+"""A variogram model: a sum of structures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..base.arrays import Array, diagonal_length, distances
+from ..base.errors import GeostatError
+from ..base.feedback import warn
+from ..base.json_node import Node
+from .shapes import UP_TO_THREE_DIMENSIONS
+from .structure import Structure, own_parameters, unit_vector
+
+MAX_STRUCTURES = 50
+
+
+@dataclass(frozen=True)
+class Model:
+    """Nested structures. It is a `Covariance` for the kriging system."""
+
+    structures: Sequence[Structure]
+    kind: ClassVar[str] = "variogram"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "structures", tuple(self.structures))
+        if not any(structure.amount > 0 for structure in self.structures):
+            raise GeostatError("A model needs at least one of its 'structures' to have a sill or slope above 0.")
+        if len(self.structures) > MAX_STRUCTURES:
+            raise GeostatError(f"A model may have at most {MAX_STRUCTURES} 'structures'.")
+
+    @cached_property
+    def continuous(self) -> tuple[Structure, ...]:
+        """The structures that contribute, without the nugget."""
+        return tuple(each for each in self.structures if each.type != "nugget" and each.amount > 0)
+
+    @cached_property
+    def nugget(self) -> float:
+        return sum(each.amount for each in self.structures if each.type == "nugget")
+
+    @property
+    def bounded(self) -> bool:
+        return all(each.bounded for each in self.continuous)
+
+    @property
+    def sill(self) -> float:
+        """The total sill, nugget included; infinite if there is none."""
+        return self.nugget + sum(each.amount for each in self.continuous) if self.bounded else math.inf
+
+    @property
+    def range(self) -> float:
+        """The longest range: 0 for a pure nugget, infinite without a sill."""
+        return max((each.range or math.inf for each in self.continuous), default=0.0)
+
+    @property
+    def isotropic(self) -> bool:
+        return all(each.isotropic for each in self.continuous)
+
+    @property
+    def order(self) -> int:
+        return -1 if self.bounded else 0
+
+    def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
+        """Between points (..., n, d) and (..., m, d). Without a sill it is a generalized covariance."""
+        if self.isotropic:
+            return self.covariance_at(distances(a, b), nugget)
+        # Turning coordinates in the millions would cost digits.
+        origin = b.reshape(-1, b.shape[-1])[:1] if b.size else 0.0
+        total = None
+        for each in self.continuous:
+            part = each.covariance(distances(each.to_isotropic(a - origin), each.to_isotropic(b - origin)))
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        if nugget and self.nugget:
+            same = a[..., :, None, 0] == b[..., None, :, 0]
+            if same.any():
+                for axis in range(1, a.shape[-1]):
+                    same &= a[..., :, None, axis] == b[..., None, :, axis]
+                total[same] += self.nugget
+        return total
+
+    def covariance_at(self, distance: Array, nugget: bool = True) -> Array:
+        """At plain distances, which it may overwrite, taking every structure as isotropic."""
+        same = distance == 0 if nugget and self.nugget and distance.size and distance.min() == 0 else None
+        parts = [each.covariance(distance.copy()) for each in self.continuous[1:]]
+        total = self.continuous[0].covariance(distance) if self.continuous else np.zeros_like(distance)
+        for part in parts:
+            total += part
+        if same is not None:
+            total[same] += self.nugget
+        return total
+
+    def gamma(self, lags: Array) -> Array:
+        """The semivariance at lag vectors (m, d)."""
+        origin = np.zeros((1, lags.shape[-1]))
+        return self.covariance(origin, origin).item() - self.covariance(lags, origin)[:, 0]
+
+    def gamma_along(self, distance: Any, azimuth: float | None = None, dip: float = 0.0) -> Array:
+        """The semivariance at distances in one direction; without an azimuth, its mean over all."""
+        distance = np.atleast_1d(np.asarray(distance, dtype=float))
+        azimuths = [azimuth or 0.0] if azimuth is not None or self.isotropic else np.arange(5.0, 360.0, 10.0)
+        return np.mean([self.gamma(distance[:, None] * unit_vector(each, dip)) for each in azimuths], axis=0)
+
+    def search_space(self, points: Array) -> Array:
+        """Coordinates in the anisotropy of the structure with the longest range, zonal ones aside."""
+        candidates = [each for each in self.continuous if not each.zonal]
+        if not candidates:
+            return points
+        return max(candidates, key=lambda each: each.range or math.inf).to_isotropic(points)
+
+    def check_dimensions(self, dimensions: int) -> None:
+        for each in self.continuous:
+            if dimensions > 3 and each.type in UP_TO_THREE_DIMENSIONS and not each.zonal:
+                raise GeostatError(
+                    f"A {each.type} structure is valid in at most 3 dimensions, and these data have {dimensions}. "
+                    "Use an exponential, Gaussian or Matérn structure."
+                )
+
+    def check_extent(self, points: Array) -> None:
+        """Warn of a range so far from the data's extent that their units probably differ."""
+        extent = diagonal_length(points)
+        if 0 < self.range < math.inf and len(points) > 9 and not extent / 10 / len(points) < self.range < 100 * extent:
+            warn(
+                f"The model's range is {self.range:.4g}, but the samples span {extent:.4g}. Check that both are in "
+                "the same unit, and that the coordinates were read correctly."
+            )
+
+    def scaled(self, values: float = 1.0, distance: float = 1.0) -> Model:
+        """The model of the same data with semivariances and distances multiplied by these factors."""
+
+        def convert(each: Structure) -> Structure:
+            per_distance = 1.0 if each.bounded else distance ** (each.exponent or 1.0)
+            changes: dict[str, Any] = {own_parameters(each.type)[0]: each.amount * values / per_distance}
+            return replace(each, range=each.range and each.range * distance, **changes)
+
+        return Model([convert(each) for each in self.structures])
+
+    def describe(self) -> str:
+        return " + ".join(each.describe() for each in self.structures)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"structures": [each.to_json() for each in self.structures]}
+
+    @classmethod
+    def from_json(cls, node: Node) -> Model:
+        return cls([Structure.from_json(child) for child in node.children("structures")])

@@ -1,0 +1,1 @@
+"""Neighbourhoods: which samples serve which targets."""
