@@ -70,3 +70,11 @@ def bordered_solve(matrix, drift, cross, target_drift, prior, values):
     right = np.r_[cross, target_drift]
     solution = np.linalg.solve(np.block([[matrix, drift], [drift.T, np.zeros((size, size))]]), right)
     return solution[: len(values)] @ values, prior - solution @ right
+
+
+def dense_likelihood(model, points, values, drift, noise=0.0):
+    """The Gaussian log-density of an orthonormal set of increments that filter the drift's columns."""
+    increments = np.linalg.svd(drift)[0][:, drift.shape[1] :]
+    matrix = increments.T @ (model.covariance(points, points) + noise * np.eye(len(points))) @ increments
+    steps = values @ increments
+    return -(np.linalg.slogdet(matrix)[1] + steps @ np.linalg.solve(matrix, steps)) / 2
