@@ -14,12 +14,13 @@ from scipy import spatial, special
 
 from .base.arrays import Array
 from .base.errors import GeostatError
+from .base.tree import build_tree, query
+from .data.declustering import declustering_weights
 from .data.duplicates import label_places
 from .data.samples import Samples
-from .data.transforms import BoxCox, Logarithm, NormalScore, Transform, declustering_weights
+from .data.transforms import BoxCox, Logarithm, NormalScore, Transform
 from .fitting.selection import MIN_SAMPLES
-from .models.drift import Drift, count_terms, relations, remove_drift
-from .search.neighborhood import build_tree, query
+from .models.drift import Drift, count_terms, remove_drift
 
 _NEIGHBOURS = 8
 _SKEWED, _SYMMETRIC = 1.0, 0.6
@@ -246,3 +247,24 @@ def _neighbours(points: Array) -> Array:
 
 def _correlation(a: Array, b: Array) -> float:
     return relations(Samples(np.zeros(len(a)), a, covariates=b))[0].correlation
+
+
+class Relation(NamedTuple):
+    """The least-squares line of the values on one covariate."""
+
+    correlation: float
+    slope: float
+    intercept: float
+
+
+def relations(samples: Samples) -> list[Relation]:
+    """One for each covariate. A constant covariate has a level line and no correlation."""
+    found = []
+    for column in () if samples.covariates is None else samples.covariates.T:
+        if np.ptp(column) > 0:
+            slope = float(np.cov(column, samples.values, ddof=0)[0, 1] / column.var())
+            correlation = float(slope * column.std() / (samples.values.std() or math.nan))
+            found.append(Relation(correlation, slope, float(samples.values.mean() - slope * column.mean())))
+        else:
+            found.append(Relation(math.nan, 0.0, float(samples.values.mean())))
+    return found

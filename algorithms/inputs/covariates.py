@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -14,7 +15,6 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from .raster_reader import Raster
 from .rows import Rows, read_numbers
-from .space import Crs
 
 
 class Covariates(Protocol):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsRasterLayer
 
 from ...engine.base.arrays import Array
@@ -15,7 +16,7 @@ from ...engine.base.feedback import checkpoint
 from ...engine.data.grid import Grid, Window
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
-from .space import Crs, reproject
+from .space import reproject
 
 _READ_SIZE = 512
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsPoint, QgsProcessingFeatureSource, QgsWkbTypes
 
 from ...engine.base.arrays import Array
@@ -18,7 +19,6 @@ from ...engine.data.numbers import NOT_A_NUMBER, Column, parse_column, suspected
 from ..framework import parameters as p
 from ..framework.compat import plain
 from ..framework.run import Run
-from .space import Crs
 
 
 def number_parameters() -> list[Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from ...engine.data.samples import Samples
 from ...engine.files.provenance import Provenance
 from ...engine.models.drift import detrended
-from ...engine.variogram.defaults import has_heights, horizontal_lags, layered_variogram, vertical_lags
+from ...engine.variogram.defaults import horizontal_lags, layered_variogram, vertical_lags
 from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator
 from ...engine.variogram.lags import Direction, Lags
 from ..framework import parameters as p
@@ -91,7 +91,7 @@ def variogram_options(run: Run, samples: Samples) -> dict[str, Any]:
     """The keyword arguments of `layered_variogram`."""
     return {
         "lags": read_lags(run, samples),
-        "vertical": vertical_lags(samples, *map(run.optional_number, _VERTICAL)) if has_heights(samples) else None,
+        "vertical": vertical_lags(samples, *map(run.optional_number, _VERTICAL)) if samples.has_heights else None,
         "directions": read_directions(run),
         "estimator": LagEstimator(run.integer("ESTIMATOR")),
         "exact": run.flag("EXACT") or None,

@@ -11,7 +11,8 @@ from scipy import special
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
-from ...engine.data.transforms import NormalScore, Transform, declustering_weights
+from ...engine.data.declustering import declustering_weights
+from ...engine.data.transforms import NormalScore, Transform
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import FitMethod, FitOptions, fit_samples

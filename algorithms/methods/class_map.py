@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -16,7 +17,6 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import Rows
-from ..inputs.space import Crs
 from .class_sources import FieldClasses, Labels, PolygonClasses, RasterClasses
 
 _MOST_LOGGED_MERGES = 20

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...engine.base.arrays import Array
@@ -19,7 +20,7 @@ from ..framework.run import Run
 from ..inputs.polygons import bounds
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features, field_index, read_numbers
-from ..inputs.space import Crs, reproject
+from ..inputs.space import reproject
 from .classes import class_name, sorted_names
 
 _SAMPLES_PER_CUT = 40

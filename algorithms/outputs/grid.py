@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsGeometry
 
 from ...engine.base.arrays import Array
@@ -18,7 +19,7 @@ from ..framework.run import Run
 from ..inputs.polygons import Polygons, bounds, clean_polygon
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
-from ..inputs.space import Crs, coordinate_transform, reproject
+from ..inputs.space import coordinate_transform, reproject
 
 
 def grid_parameters() -> list[Any]:

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsRasterFileWriter
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.data.grid import TILE_SIZE, Grid
 from ..framework.compat import gdal_errors
-from ..inputs.space import Crs
 
 NO_DATA = float(np.finfo(np.float32).min)
 _SHORT_NO_DATA = -99999.0  # for formats whose text header would round the other

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -16,7 +17,6 @@ from ...engine.data.grid import Grid, Window
 from ..framework import styles
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
-from ..inputs.space import Crs
 from .raster_format import NO_DATA, RasterFormat
 
 _PREVIEW_CELLS = 600

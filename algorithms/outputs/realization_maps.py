@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -22,7 +23,7 @@ from ..framework.run import Run
 from ..inputs.bands import lay_out, tag_bands
 from ..inputs.covariates import Covariates
 from ..inputs.rows import features
-from ..inputs.space import Crs, Space, reproject
+from ..inputs.space import Space, reproject
 from ..inputs.survey import Survey, uses_heights
 from .grid import OutputGrid, grid_parameters, read_grid
 from .maps import labelled, read_levels, targets_output

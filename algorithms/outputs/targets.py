@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsFeature, QgsProcessingFeatureSource, QgsWkbTypes
 
 from ...engine.base.arrays import Array
@@ -21,7 +22,7 @@ from ..framework.styles import Style
 from ..inputs.covariates import Covariates
 from ..inputs.polygons import clean_polygon, spread_points
 from ..inputs.rows import features, field_index, read_numbers
-from ..inputs.space import Crs, Space, coordinate_transform
+from ..inputs.space import Space, coordinate_transform
 from ..inputs.survey import uses_heights
 from .vector_writer import Columns, write_features
 

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
@@ -14,7 +16,6 @@ from ...engine.estimation.validation import Validation, random_folds, spatial_fo
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
-from ..inputs.space import Crs
 from .vector_writer import write_points
 
 SCHEMES = ("Leave one out", "K-fold", "Spatial blocks")

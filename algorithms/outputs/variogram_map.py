@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.anisotropy.variogram_map import VariogramMap
 from ...engine.base.errors import GeostatError
@@ -15,7 +16,6 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.model_options import check_table_use
 from ..inputs.raster_reader import Raster
-from ..inputs.space import Crs
 from ..inputs.structure_table import read_terms
 from .raster_writer import Look, RasterWriter
 from .variogram_table import parse_provenance

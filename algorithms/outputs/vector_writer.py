@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import (
     QgsFeature,
     QgsFeatureSink,
@@ -25,7 +26,6 @@ from ...engine.base.feedback import checkpoint, warn
 from ..framework.compat import gdal_errors, make_field
 from ..framework.run import Run
 from ..framework.styles import Style
-from ..inputs.space import Crs
 
 Columns = Mapping[str, Any]
 """New fields by name: arrays or lists of floats (NaN is NULL), integers, text or datetimes."""

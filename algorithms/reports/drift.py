@@ -8,8 +8,8 @@ from typing import Any
 
 from ...engine.base.arrays import chunks
 from ...engine.data.samples import Samples
+from ...engine.exploration import relations
 from ...engine.files.provenance import Provenance
-from ...engine.models.drift import relations
 from .figures import BLUE, RED, literal, marker_size, thinned
 from .page import Report
 from .variogram import describe_values

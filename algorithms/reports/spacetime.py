@@ -16,7 +16,7 @@ from ...engine.estimation.estimator import Prediction
 from ...engine.estimation.validation import Validation
 from ...engine.files.provenance import Provenance
 from ...engine.models.drift import remove_drift
-from ...engine.spacetime.fitting import Trial
+from ...engine.spacetime.fitting import SpaceTimeTrial
 from ...engine.spacetime.model import SpaceTimeModel
 from ...engine.spacetime.pooled import PooledModel, Pooling, pooled_variogram
 from ...engine.spacetime.variogram import SpaceTimeVariogram, spacetime_variogram
@@ -101,7 +101,7 @@ def _draw_margin(axes: Any, variogram: SpaceTimeVariogram, model: SpaceTimeModel
     axes.legend(fontsize=8.5)
 
 
-def add_spacetime_fit(report: Report, model: SpaceTimeModel, tried: Sequence[Trial]) -> None:
+def add_spacetime_fit(report: Report, model: SpaceTimeModel, tried: Sequence[SpaceTimeTrial]) -> None:
     facts: dict[str, Any] = {"Family": model.family}
     facts.update({name.capitalize(): part.describe() for name, part in model.parts.items()})
     facts["Distance that counts as one unit of time"] = model.speed

@@ -23,7 +23,7 @@ from ..models.shapes import correlation
 from ..models.structure import Structure
 from .ellipse import Ellipse
 
-NEIGHBORS = 16
+NEIGHBOURS = 16
 # The parameters: the logarithms of a length, of the smoothness and of nugget over sill; then `Ellipse.vector`.
 NUISANCE, SHAPE = slice(0, 3), slice(3, 5)
 # Where the data say little, some extreme ellipse always fits by chance. A weak penalty keeps it away.
@@ -63,7 +63,7 @@ class Design:
     """What depends on the places alone. ``blocks`` has a row per term: the predecessors, then the sample."""
 
     def __init__(self, points: Array) -> None:
-        self.points, count = points, min(NEIGHBORS, len(points) - 1)
+        self.points, count = points, min(NEIGHBOURS, len(points) - 1)
         apart = distances(points, points)
         order = _coarse_to_fine(points, apart)
         before = apart[np.ix_(order[1:], order)]

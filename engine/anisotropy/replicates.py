@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ..base.arrays import Array, chunks, diagonal_length, distances
 from ..base.feedback import checkpoint
+from ..models.covariance import Covariance
 from ..models.model import Model
 from ..simulation.cholesky import CholeskyFactor
 from ..simulation.sites import Sites
@@ -19,10 +20,8 @@ _FIELDS_AT_ONCE = 64
 _TABLE = np.linspace(-23, 0.1, 3000)  # logarithms of distance over the longest distance
 
 
-class _Tabulated:
+class _Tabulated(Covariance):
     """An isotropic `Covariance` read from a table, as a Matérn's Bessel function is slow."""
-
-    order = -1
 
     def __init__(self, model: Model, longest: float) -> None:
         self._sill, where = model.sill, _TABLE + np.log(longest)
@@ -41,7 +40,7 @@ def simulate(model: Model, points: Array, replicates: int, seed: int) -> Iterato
         yield from (np.column_stack([next(fields) for _ in range(each.start, each.stop)]) for each in batches)
         return
     points, random = model.search_space(points - points[0]), np.random.default_rng(seed)
-    factor = CholeskyFactor(_Tabulated(model, diagonal_length(points)), Sites.of(points))  # type: ignore[arg-type]
+    factor = CholeskyFactor(_Tabulated(model, diagonal_length(points)), Sites.of(points))
     for each in batches:
         checkpoint()
         yield factor.draw_many(random, each.stop - each.start).T

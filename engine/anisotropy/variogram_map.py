@@ -15,7 +15,7 @@ from ..base.feedback import inform, progress, quietly
 from ..base.parallel import interruptibly
 from ..data.grid import Grid
 from ..data.samples import Samples
-from ..fitting.selection import AUTOMATIC, Fit, FitOptions, fit_variogram
+from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_variogram
 from ..fitting.terms import Term
 from ..variogram.experimental import EXACT_UP_TO, ExperimentalVariogram
 from ..variogram.lags import OMNIDIRECTIONAL, Direction, Lags
@@ -166,7 +166,7 @@ class VariogramMap:
         lags = Lags(width, max(self.reach, width) * 1.01)
         return self.variogram(lags, [Direction(round(azimuth) + turn, 12) for turn in (0, 90)])
 
-    def fit(self, options: FitOptions = AUTOMATIC) -> Fit:
+    def fit(self, options: FitOptions = DEFAULT_FIT) -> Fit:
         """An anisotropic model by least squares. The result's variogram is `sections` along the model's axes."""
         cells = self._polar()
         if not options.terms:

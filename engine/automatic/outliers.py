@@ -6,11 +6,10 @@ import numpy as np
 
 from ..base.arrays import Array, chunks
 from ..base.feedback import checkpoint
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..fitting.likelihood import canonical_order
 from ..models.drift import Drift, remove_drift
-from ..search.neighborhood import build_tree, query
-from ..variogram.defaults import has_heights
 
 _NEIGHBOURS = 8
 _FEWEST_SAMPLES = 15
@@ -40,7 +39,7 @@ def isolated_outliers(samples: Samples) -> Array:
 
 def _neighbours(samples: Samples) -> Array:
     order, points = canonical_order(samples)
-    if has_heights(samples):
+    if samples.has_heights:
         points[:, 2] *= points[:, :2].max() / (points[:, 2].max() or 1.0) or 1.0
     tree, parts = build_tree(points[order]), []
     for rows in chunks(len(points), 20_000):

@@ -16,13 +16,13 @@ from scipy import special
 from ..base.arrays import Array
 from ..base.blas import single_threaded
 from ..base.feedback import progress, quietly, warn
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..estimation.estimator import Prediction
 from ..fitting.likelihood import EXACT_UP_TO, canonical_order
 from ..fitting.posterior import Family, Mode, Posterior
 from ..fitting.selection import check_samples, warn_if_few
 from ..models.drift import Drift
-from ..search.neighborhood import build_tree, query
 from .calibration import Calibration
 from .ensemble import Ensemble, Member
 from .estimator import EnsembleKriging, member_kriging, pooled, with_covariates

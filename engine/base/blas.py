@@ -2,13 +2,15 @@
 
 The wrappers in ``scipy.linalg`` keep the interpreter lock, which would put tiles in a queue, and
 NumPy may have no optimized BLAS on Windows. ``scipy.linalg.cython_blas`` publishes the routines'
-addresses, and ctypes releases the lock around a call.
+addresses, and ctypes releases the lock around a call. Where an address is missing or has another
+signature, the wrappers do the work.
 """
 
 from __future__ import annotations
 
 import ctypes
 import itertools
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,24 +18,34 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
+from scipy.linalg import blas, cython_blas, cython_lapack, lapack
 
 from .arrays import Array
 
 _BRIEF_OPERATIONS = 200_000
 
 
+_SIGNATURES = {"dpotrf": "cidii", "dtrtri": "ccidii", "dtrmm": "cccciiddidi", "dtrsm": "cccciiddidi"}
+_C_TYPES = {"c": r"char \*", "i": r"int \*", "d": r"(?:double|\w+_d) \*"}
+
+
 @cache
-def _routine(module: Any, name: str, arguments: int, brief: bool = False) -> Callable[..., None]:
-    """A ``brief`` call keeps the interpreter lock, as winning it back would take longer than the call."""
-    capsule = module.__pyx_capi__[name]
+def _routine(name: str, brief: bool = False) -> Callable[..., None] | None:
+    """None unless SciPy publishes the routine with the expected signature: any other would corrupt memory.
+
+    A ``brief`` call keeps the interpreter lock, as winning it back would take longer than the call.
+    """
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return (ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE)(None, *[ctypes.c_void_p] * arguments)(
-        pointer(capsule, label(capsule))
-    )
+    arguments = [_C_TYPES[each] for each in _SIGNATURES[name]]
+    with suppress(AttributeError, KeyError, ValueError):
+        capsule = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}[name]
+        if re.fullmatch(rf"void \({', '.join(arguments)}\)", label(capsule).decode()):
+            prototype = (ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE)(None, *[ctypes.c_void_p] * len(arguments))
+            return prototype(pointer(capsule, label(capsule)))
+    return None
 
 
 def _int(value: int) -> Any:
@@ -51,26 +63,39 @@ def _address(array: Array) -> int:
 
 def cholesky_in_place(matrix: Array) -> bool:
     """Overwrite the lower triangle with its Cholesky factor. False if it is not positive definite."""
-    size, info = _int(len(matrix)), ctypes.c_int()
-    _routine(cython_lapack, "dpotrf", 5)(b"U", size, _address(matrix), size, ctypes.byref(info))
-    return info.value == 0
+    if routine := _routine("dpotrf"):
+        size = _int(len(matrix))
+        info = ctypes.c_int()
+        routine(b"U", size, _address(matrix), size, ctypes.byref(info))
+        return info.value == 0
+    matrix.T[...], failure = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
+    return not failure
 
 
 def invert_lower_in_place(lower: Array) -> None:
     """Overwrite a lower triangle with its inverse."""
-    size = _int(len(lower))
-    _routine(cython_lapack, "dtrtri", 6)(b"U", b"N", size, _address(lower), size, _int(0))
+    if routine := _routine("dtrtri"):
+        size = _int(len(lower))
+        routine(b"U", b"N", size, _address(lower), size, _int(0))
+    else:
+        lower.T[...] = lapack.dtrtri(lower.T, overwrite_c=True)[0]
 
 
 def _triangular(name: str, lower: Array, rows: Array, transpose: bool) -> Array:
     if rows.shape[-1] != len(lower):
         raise TypeError("The rows do not match the triangle")
-    if rows.size:
-        size, one = _int(len(lower)), ctypes.byref(ctypes.c_double(1.0))
-        count, trans = _int(rows.size // len(lower)), b"N" if transpose else b"T"
-        _routine(cython_blas, name, 11, rows.size * len(lower) < _BRIEF_OPERATIONS)(
-            b"L", b"U", trans, b"N", size, count, one, _address(lower), size, _address(rows), size
+    if not rows.size:
+        return rows
+    if routine := _routine(name, rows.size * len(lower) < _BRIEF_OPERATIONS):
+        size = _int(len(lower))
+        count = _int(rows.size // len(lower))
+        one = ctypes.byref(ctypes.c_double(1.0))
+        routine(
+            b"L", b"U", b"N" if transpose else b"T", b"N", size, count, one, _address(lower), size, _address(rows), size
         )
+    else:
+        columns = rows.reshape(-1, len(lower)).T
+        rows[...] = getattr(blas, name)(1.0, lower.T, columns, trans_a=not transpose).T.reshape(rows.shape)
     return rows
 
 

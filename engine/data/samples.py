@@ -76,6 +76,11 @@ class Samples:
         """The columns of ``coordinates`` along which one can move freely."""
         return tuple(axis for axis in range(self.dimensions) if not (self.curved and axis == 2))
 
+    @property
+    def has_heights(self) -> bool:
+        """Whether the third coordinate is a height that varies."""
+        return not self.curved and self.dimensions - self.scaled > 2 and bool(np.ptp(self.coordinates[:, 2]) > 0)
+
     def take(self, which: Array | slice) -> Samples:
         """The samples at some indices, or where a mask is true."""
         parts = {key: getattr(self, key)[which] for key in _PER_SAMPLE if getattr(self, key) is not None}

@@ -12,7 +12,6 @@ from ..base.feedback import quietly
 from ..data.samples import Samples
 from ..data.transforms import NormalScore
 from ..models.drift import Drift
-from ..variogram.defaults import has_heights
 from .selection import FitOptions, fit_samples
 from .terms import Free, Term
 
@@ -31,7 +30,7 @@ def fit_coordinate_scale(samples: Samples, column: Array) -> float:
         raise GeostatError("The further coordinate has the same value at every sample. Choose another, or clear it.")
     scores = replace(NormalScore().fitted(samples).apply(samples), curved=False)
     others = samples.coordinates[:, 2:]
-    if has_heights(samples):
+    if samples.has_heights:
         others = others / _vertical_ratio(scores)
     # In the third place, the coordinate's scale is an ordinary vertical anisotropy.
     stretch = diagonal_length(samples.coordinates[:, :2]) / float(np.ptp(column))

@@ -70,7 +70,7 @@ class LeastSquares:
         """At each row, averaged over the azimuths where the row has none."""
         top = structure.amount if structure.bounded else 0.0
         if structure.isotropic:
-            return top - structure.covariance(self.variogram.distance.copy())
+            return top - structure.covariance(self.variogram.distance)
         return top - structure.covariance(np.linalg.norm(structure.to_isotropic(self._lags), axis=-1)).mean(axis=1)
 
     def gamma(self, model: Model) -> Array:

@@ -13,12 +13,12 @@ from ..base.arrays import Array, distances, transposed
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
 from ..base.linalg import Cholesky, orthonormalize
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..kriging.system import System
 from ..models.drift import CONSTANT, DriftModel
 from ..models.model import Model
 from ..models.structure import Structure
-from ..search.neighborhood import build_tree, query
 from .least_squares import Candidate
 
 EXACT_UP_TO = 500

@@ -19,7 +19,6 @@ from ..models.drift import CONSTANT, Drift, remove_drift
 from ..models.model import Model
 from ..models.shapes import UP_TO_THREE_DIMENSIONS
 from ..models.structure import Structure
-from ..variogram.defaults import has_heights
 from .likelihood import Likelihood
 
 # The mean and standard deviation of each parameter's normal prior.
@@ -74,7 +73,7 @@ class Posterior:
     def __init__(self, samples: Samples, drift: Drift = CONSTANT) -> None:
         self.likelihood = Likelihood(samples, drift)
         self._variance = float(remove_drift(samples, drift).values.var())
-        self._dimensions, self._heights, points = samples.dimensions, has_heights(samples), samples.coordinates
+        self._dimensions, self._heights, points = samples.dimensions, samples.has_heights, samples.coordinates
         self._extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
         self._flatness = float(np.ptp(points[:, 2])) / self._extent if self._heights else 1.0
 

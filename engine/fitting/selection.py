@@ -16,7 +16,7 @@ from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, count_terms, remove_drift
 from ..models.model import Model
 from ..models.shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
-from ..variogram.defaults import has_heights, residual_variogram
+from ..variogram.defaults import residual_variogram
 from ..variogram.experimental import ExperimentalVariogram
 from .least_squares import Candidate, LeastSquares
 from .likelihood import EXACT_UP_TO, Likelihood
@@ -70,7 +70,7 @@ class FitOptions:
     anisotropy: bool = False
 
 
-AUTOMATIC = FitOptions()
+DEFAULT_FIT = FitOptions()
 
 
 def fit_model(variogram: ExperimentalVariogram, terms: Sequence[Term] = (), bounded: bool = False) -> Model:
@@ -78,7 +78,7 @@ def fit_model(variogram: ExperimentalVariogram, terms: Sequence[Term] = (), boun
     return fit_variogram(variogram, FitOptions(terms, bounded=bounded)).model
 
 
-def fit_variogram(variogram: ExperimentalVariogram, options: FitOptions = AUTOMATIC) -> Fit:
+def fit_variogram(variogram: ExperimentalVariogram, options: FitOptions = DEFAULT_FIT) -> Fit:
     """Fit by weighted least squares. Three or more azimuths give the model an anisotropy."""
     if options.method is FitMethod.LIKELIHOOD:
         raise GeostatError("Restricted likelihood needs the samples. Give the point layer, or use least squares.")
@@ -93,7 +93,7 @@ def fit_variogram(variogram: ExperimentalVariogram, options: FitOptions = AUTOMA
 def fit_samples(
     samples: Samples,
     drift: Drift = CONSTANT,
-    options: FitOptions = AUTOMATIC,
+    options: FitOptions = DEFAULT_FIT,
     variogram: ExperimentalVariogram | None = None,
 ) -> Fit:
     """Fit a model to the samples' residuals from a drift. ``variogram`` is that of the residuals.
@@ -250,7 +250,7 @@ def _departs(problem: LeastSquares, model: Model) -> bool:
 def _is_biased(samples: Samples, drift: Drift) -> bool:
     """Whether the experimental variogram is too poor a guide to be preferred to the likelihood."""
     errors = samples.errors is not None and bool(samples.errors.any())
-    return drift.varies or has_heights(samples) or errors or len(samples) < _FEW_SAMPLES
+    return drift.varies or samples.has_heights or errors or len(samples) < _FEW_SAMPLES
 
 
 def _conclude(problem: LeastSquares, model: Model, tried: list[Candidate], options: FitOptions, method: str) -> Fit:

@@ -60,7 +60,7 @@ def _nearly_flat(samples: Samples) -> bool:
 
 
 @dataclass(frozen=True)
-class _OnTangentPlane:
+class _OnTangentPlane(Covariance):
     model: GeneralizedCovariance
 
     @property

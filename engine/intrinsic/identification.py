@@ -22,7 +22,6 @@ from ..data.samples import Samples
 from ..fitting.likelihood import neighbour_blocks
 from ..fitting.selection import MIN_SAMPLES
 from ..models.drift import Drift, count_terms, remove_drift
-from ..variogram.defaults import has_heights
 from .estimator import irf_kriging, planar
 from .model import GeneralizedCovariance
 from .neighborhood import determines, drift_columns
@@ -54,7 +53,7 @@ def identify_covariance(samples: Samples, order: int | None = None, gentle: bool
     orders = _feasible_orders(flat, order)
     models, errors = [], []
     with single_threaded():
-        ratio = _vertical_ratio(flat, orders[0]) if has_heights(samples) else 1.0
+        ratio = _vertical_ratio(flat, orders[0]) if samples.has_heights else 1.0
         for done, degree in enumerate(orders):
             progress(done / len(orders))
             terms = degree + 2 if determines(flat, degree) and not gentle else 2
@@ -157,7 +156,7 @@ def _most_likely(samples: Samples, degree: int, count: int, ratio: float) -> tup
 
 def _evened(samples: Samples) -> Samples:
     """With heights stretched to the extent of the map, so that neighbours lie both beside and above each other."""
-    if not has_heights(samples):
+    if not samples.has_heights:
         return samples
     extent = np.ptp(samples.coordinates, axis=0)
     return replace(samples, coordinates=samples.coordinates / np.where(extent > 0, extent, 1))

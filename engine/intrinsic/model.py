@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Array, distances
 from ..base.errors import GeostatError
 from ..base.json_node import Node
+from ..models.covariance import Covariance
 from ..models.structure import Structure
 
 TERMS = ("nugget", "linear", "cubic", "quintic")
@@ -21,7 +22,7 @@ _GEOMETRY = {"azimuth": 0.0, "ratio": 1.0, "vertical_ratio": 1.0}
 
 
 @dataclass(frozen=True)
-class GeneralizedCovariance:
+class GeneralizedCovariance(Covariance):
     """K(h) = nugget·δ(h) − linear·h + cubic·h³ − quintic·h⁵ (Bárdossy's equation 5.34).
 
     degree: k, the degree of the polynomials that kriging filters. The cubic term needs 1, the quintic 2.
@@ -37,6 +38,7 @@ class GeneralizedCovariance:
     ratio: float = 1.0
     vertical_ratio: float = 1.0
     kind: ClassVar[str] = "generalized_covariance"
+    stationary = True
 
     def __post_init__(self) -> None:
         if self.degree not in (0, 1, 2):

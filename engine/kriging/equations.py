@@ -37,7 +37,7 @@ class Want(Enum):
     JOINT = 2  # each point of a target, with the covariance of their errors
 
 
-class Targets(NamedTuple):
+class RightHandSides(NamedTuple):
     """What is known of m targets before they meet any samples.
 
     points: (m, q, d).
@@ -54,9 +54,9 @@ class Targets(NamedTuple):
     def joint(self) -> bool:
         return self.prior is not None and self.prior.ndim > 1
 
-    def take(self, rows: Array) -> Targets:
+    def take(self, rows: Array) -> RightHandSides:
         prior = None if self.prior is None else self.prior.take(rows, axis=0)
-        return Targets(self.points.take(rows, axis=0), self.drift.take(rows, axis=0), prior, self.nugget)
+        return RightHandSides(self.points.take(rows, axis=0), self.drift.take(rows, axis=0), prior, self.nugget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,21 +125,21 @@ class Equations:
         place = place.reshape(members.shape)
         return self.matrix(union).ravel().take(place[:, :, None] * len(union) + place[:, None, :])
 
-    def targets(self, support: Support, want: Want, nugget: bool) -> Targets:
+    def targets(self, support: Support, want: Want, nugget: bool) -> RightHandSides:
         points, drift = support.points, self.basis(support.points, support.covariates)
         count, size = points.shape[:2]
         if want is not Want.JOINT and size > 1:
             drift = drift.mean(axis=1, keepdims=True)
         if want is Want.ESTIMATE:
-            return Targets(points, drift, None, nugget)
+            return RightHandSides(points, drift, None, nugget)
         prior = np.empty((count, size, size) if want is Want.JOINT else count)
         for part in chunks(count, _CACHE_SIZED // size**2):
             checkpoint()
             within = self.covariance.covariance(points[part], points[part], nugget)
             prior[part] = within if want is Want.JOINT else within.mean(axis=(1, 2))
-        return Targets(points, drift, prior, nugget)
+        return RightHandSides(points, drift, prior, nugget)
 
-    def solve(self, system: System, members: Array, targets: Targets, rows: Array, damp: bool) -> Solution:
+    def solve(self, system: System, members: Array, targets: RightHandSides, rows: Array, damp: bool) -> Solution:
         """Krige the targets at ``rows``. The result's arrays have one row for each."""
         places = self.coordinates.take(members, axis=0)
         solve = partial(self._solve, system, members, places, damp=damp)
@@ -160,7 +160,13 @@ class Equations:
         return _joined(parts, np.argsort(np.r_[runs.ravel(), runs.size : len(rows)]))
 
     def _solve(
-        self, system: System, members: Array, places: Array, targets: Targets, damp: bool, near: Array | None = None
+        self,
+        system: System,
+        members: Array,
+        places: Array,
+        targets: RightHandSides,
+        damp: bool,
+        near: Array | None = None,
     ) -> Solution:
         checkpoint()
         (points, drift, prior, nugget), stacked = targets, members.ndim == 2

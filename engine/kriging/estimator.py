@@ -15,16 +15,17 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import warn
 from ..base.parallel import interruptibly, map_tiles
+from ..base.tree import build_tree
 from ..data.samples import Samples, as_columns
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction, announce, split_points, with_errors
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, DriftModel, regress
 from ..models.model import Model
-from ..search.neighborhood import Assignment, Neighborhood, Search, build_tree
+from ..search.neighborhood import Assignment, Neighborhood, Search
 from ..search.patches import Automatic
 from ..search.portable import Packed, Settled, renumbered
-from .equations import Equations, Targets, Want
+from .equations import Equations, RightHandSides, Want
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
@@ -193,7 +194,9 @@ class Kriging(Estimator):
         elif len(support):
             yield from self.search.assign(self.model.search_space(support.centres), own)
 
-    def _solve_assignment(self, assignment: Assignment, targets: Targets, own: Array | None) -> tuple[Solution, bool]:
+    def _solve_assignment(
+        self, assignment: Assignment, targets: RightHandSides, own: Array | None
+    ) -> tuple[Solution, bool]:
         rows, members = assignment.targets, assignment.members
         if members.ndim == 2:
             system = self.equations.system(members, assignment.runs)

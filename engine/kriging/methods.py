@@ -51,8 +51,7 @@ def krige(
         mean = estimate_mean(scores, model)
         inform(f"The mean{' of the transformed values' if transform else ''} is estimated as {mean:.6g}.")
     elif transform:
-        point = samples.coordinates[:1]
-        mean = transform.forward_mean(mean, model.covariance(point, point).item())
+        mean = transform.forward_mean(mean, float(model.variance(samples.coordinates).mean()))
     kriging = Kriging(scores, model, drift, options.neighborhood, mean, options.filter_nugget)
     return TransformedKriging(samples, transform, kriging, options.median) if transform else kriging
 

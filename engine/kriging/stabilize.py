@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..base.arrays import Array
-from ..search.neighborhood import build_tree, query
+from ..base.tree import build_tree, query
 from .equations import Equations
 
 _PROBE_SAMPLES = 200
@@ -31,11 +31,10 @@ def stabilizing_nugget(equations: Equations, points: Array) -> float:
 
 def _white_share(equations: Equations) -> float:
     """The least share of a sample's variance that is its own, if no two samples share a place."""
-    points = equations.coordinates[:, None]
-    total = equations.covariance.covariance(points, points)[:, 0, 0]
+    total = equations.covariance.variance(equations.coordinates)
     if equations.covariance.order >= 0 or not (total > 0).all():
         return 0.0
-    smooth = equations.covariance.covariance(points, points, nugget=False)[:, 0, 0]
+    smooth = equations.covariance.variance(equations.coordinates, nugget=False)
     return float(((total - smooth + equations.noise) / total).min())
 
 

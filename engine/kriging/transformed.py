@@ -87,10 +87,10 @@ class TransformedKriging(Estimator):
         )
 
     def _solve_smooth(self, support: Support) -> Prediction:
-        scores, point = self.kriging.solve_jointly(support), support.points[0, :1]
-        with_nugget, without = (self.kriging.model.covariance(point, point, flag).item() for flag in (True, False))
+        scores = self.kriging.solve_jointly(support)
+        nugget = self.kriging.model.variance(support.points) - self.kriging.model.variance(support.points, False)
         assert scores.variance is not None
-        mean, variance = self.transform.block_moments(scores.estimate, scores.variance, with_nugget - without)
+        mean, variance = self.transform.block_moments(scores.estimate, scores.variance, nugget)
         if self.median and not support.block:
             mean = self.transform.inverse(scores.estimate[:, 0])
         return Prediction(mean, variance, notes=scores.notes)

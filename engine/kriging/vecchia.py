@@ -14,8 +14,8 @@ from ..base.arrays import Array, chunks, spatial_order
 from ..base.feedback import checkpoint
 from ..base.linalg import Cholesky
 from ..base.parallel import map_tiles
+from ..base.tree import build_tree, query
 from ..models.covariance import Covariance
-from ..search.neighborhood import build_tree, query
 
 _STACK_ENTRIES = 1 << 17
 _RIDGE = 1e-11

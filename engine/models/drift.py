@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Optional, Protocol
+from typing import Optional, Protocol
 
 import numpy as np
 
@@ -132,24 +132,3 @@ def count_terms(samples: Samples, drift: Drift) -> int:
 def detrended(samples: Samples, drift: Drift) -> Samples:
     """`remove_drift` for a variogram, to which a constant mean makes no difference."""
     return remove_drift(samples, drift) if drift.varies else samples
-
-
-class Relation(NamedTuple):
-    """The least-squares line of the values on one covariate."""
-
-    correlation: float
-    slope: float
-    intercept: float
-
-
-def relations(samples: Samples) -> list[Relation]:
-    """One for each covariate. A constant covariate has a level line and no correlation."""
-    found = []
-    for column in () if samples.covariates is None else samples.covariates.T:
-        if np.ptp(column) > 0:
-            slope = float(np.cov(column, samples.values, ddof=0)[0, 1] / column.var())
-            correlation = float(slope * column.std() / (samples.values.std() or math.nan))
-            found.append(Relation(correlation, slope, float(samples.values.mean() - slope * column.mean())))
-        else:
-            found.append(Relation(math.nan, 0.0, float(samples.values.mean())))
-    return found

@@ -14,6 +14,7 @@ from ..base.arrays import Array, diagonal_length, distances
 from ..base.errors import GeostatError
 from ..base.feedback import warn
 from ..base.json_node import Node
+from .covariance import Covariance
 from .shapes import UP_TO_THREE_DIMENSIONS
 from .structure import Structure, own_parameters, unit_vector
 
@@ -21,11 +22,12 @@ MAX_STRUCTURES = 50
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Covariance):
     """Nested structures. It is a `Covariance` for the kriging system."""
 
     structures: Sequence[Structure]
     kind: ClassVar[str] = "variogram"
+    stationary = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
@@ -68,12 +70,14 @@ class Model:
     def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
         """Between points (..., n, d) and (..., m, d). Without a sill it is a generalized covariance."""
         if self.isotropic:
-            return self.covariance_at(distances(a, b), nugget)
+            return self.covariance_at(distances(a, b), nugget, overwrite=True)
         # Turning coordinates in the millions would cost digits.
         origin = b.reshape(-1, b.shape[-1])[:1] if b.size else 0.0
         total = None
         for each in self.continuous:
-            part = each.covariance(distances(each.to_isotropic(a - origin), each.to_isotropic(b - origin)))
+            part = each.covariance(
+                distances(each.to_isotropic(a - origin), each.to_isotropic(b - origin)), overwrite=True
+            )
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         if nugget and self.nugget:
@@ -84,11 +88,11 @@ class Model:
                 total[same] += self.nugget
         return total
 
-    def covariance_at(self, distance: Array, nugget: bool = True) -> Array:
-        """At plain distances, which it may overwrite, taking every structure as isotropic."""
+    def covariance_at(self, distance: Array, nugget: bool = True, overwrite: bool = False) -> Array:
+        """At plain distances, spent as work space with ``overwrite``, taking every structure as isotropic."""
         same = distance == 0 if nugget and self.nugget and distance.size and distance.min() == 0 else None
-        parts = [each.covariance(distance.copy()) for each in self.continuous[1:]]
-        total = self.continuous[0].covariance(distance) if self.continuous else np.zeros_like(distance)
+        parts = [each.covariance(distance) for each in self.continuous[1:]]
+        total = self.continuous[0].covariance(distance, overwrite) if self.continuous else np.zeros(distance.shape)
         for part in parts:
             total += part
         if same is not None:

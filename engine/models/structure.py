@@ -132,8 +132,9 @@ class Structure:
             turned += points[..., column : column + 1] * axes[:, column]
         return turned if self.zonal or points.shape[-1] <= 3 else np.concatenate([turned, points[..., 3:]], axis=-1)
 
-    def covariance(self, distance: Array) -> Array:
-        """At isotropic distances, which it may overwrite. Without a sill it is minus the variogram."""
+    def covariance(self, distance: Array, overwrite: bool = False) -> Array:
+        """At isotropic distances, spent as work space with ``overwrite``. Without a sill it is minus the variogram."""
+        distance = distance if overwrite else np.array(distance, dtype=float)
         if self.type == "nugget":
             return np.where(distance == 0, self.amount, 0.0)
         if self.bounded:

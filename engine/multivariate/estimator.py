@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks, diagonal_length
 from ..base.errors import GeostatError
+from ..base.tree import build_tree
 from ..data.samples import Samples
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction
@@ -19,7 +20,7 @@ from ..kriging.methods import DEFAULTS, Options
 from ..kriging.transformed import TransformedKriging
 from ..models.drift import Basis
 from ..models.model import Model
-from ..search.neighborhood import Neighborhood, build_tree
+from ..search.neighborhood import Neighborhood
 from .model import Coregionalization
 from .neighborhood import PerVariable
 from .places import aligned

@@ -18,7 +18,7 @@ from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, quietly, warn
 from ..data.samples import Samples
 from ..fitting.least_squares import LeastSquares, lag_weights
-from ..fitting.selection import AUTOMATIC, Fit, FitMethod, FitOptions, fit_samples, fit_variogram
+from ..fitting.selection import DEFAULT_FIT, Fit, FitMethod, FitOptions, fit_samples, fit_variogram
 from ..fitting.terms import Free
 from ..models.model import Model
 from ..models.structure import Structure
@@ -44,7 +44,7 @@ class CoregionalizationFit:
 
 def fit_coregionalization(
     data: Sequence[Samples] | CrossVariograms,
-    options: FitOptions = AUTOMATIC,
+    options: FitOptions = DEFAULT_FIT,
     variograms: CrossVariograms | None = None,
 ) -> CoregionalizationFit:
     """Fit to the samples of the variables, the primary one first, or to their variograms alone."""

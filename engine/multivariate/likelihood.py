@@ -17,11 +17,11 @@ from scipy.linalg import lapack
 from ..base.arrays import Array, shuffled_order, transposed
 from ..base.blas import single_threaded
 from ..base.feedback import checkpoint
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..estimation.validation import spatial_folds
 from ..fitting.likelihood import neighbour_blocks
 from ..models.model import Model
-from ..search.neighborhood import build_tree, query
 from .model import LEAST_NUGGET, Coregionalization
 from .places import aligned
 

@@ -13,6 +13,7 @@ from ..base.arrays import Array, distances
 from ..base.errors import GeostatError
 from ..base.json_node import Node
 from ..data.transforms import Transform, transform_from_json
+from ..models.covariance import Covariance
 from ..models.model import Model
 from ..models.shapes import TYPES
 from ..models.structure import Structure, own_parameters
@@ -35,7 +36,7 @@ def correlations(matrix: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Coregionalization:
+class Coregionalization(Covariance):
     """Every direct and cross-variogram is a sum of the same structures, each with its own sill.
 
     variables: their names. The first is the primary one, which is estimated.
@@ -118,7 +119,7 @@ class Coregionalization:
         total = np.zeros_like(distance)
         for shape, sills in zip(self._shapes, self.sills):
             if shape.continuous:
-                part = shape.covariance_at(distance.copy()) if shape.isotropic else shape.covariance(a, b)
+                part = shape.covariance_at(distance) if shape.isotropic else shape.covariance(a, b)
                 total += np.multiply(part, sills.take(pairs), out=part)
         if nugget and distance.size and distance.min() == 0:
             same = distance == 0

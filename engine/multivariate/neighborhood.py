@@ -8,18 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array, chunks, spatial_order
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..search.nearest import Nearest, NearestSearch
-from ..search.neighborhood import (
-    AREA_SAMPLES,
-    AllPoints,
-    Assignment,
-    Neighborhood,
-    Search,
-    build_tree,
-    nearest_first_union,
-    query,
-)
+from ..search.neighborhood import AREA_SAMPLES, AllPoints, Assignment, Neighborhood, Search, nearest_first_union
 from ..search.patches import Automatic, Patches
 
 _ALL_POINTS_UP_TO = 1000

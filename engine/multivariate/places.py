@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import Array, diagonal_length
 from ..base.errors import GeostatError
+from ..base.tree import build_tree
 from ..data.samples import Samples
-from ..search.neighborhood import build_tree
 
 _SAME_PLACE = 1e-6  # as a share of the extent: covers a round trip through another CRS
 

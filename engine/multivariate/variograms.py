@@ -13,7 +13,7 @@ from ..base.arrays import Array, shuffled_order
 from ..base.errors import GeostatError
 from ..base.feedback import inform, quietly, stage
 from ..data.samples import Samples
-from ..variogram.defaults import has_heights, horizontal_lags, layered_variogram, vertical_lags
+from ..variogram.defaults import horizontal_lags, layered_variogram, vertical_lags
 from ..variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
 from ..variogram.lags import OMNIDIRECTIONAL, Direction, Lags
 from .model import MAX_VARIABLES

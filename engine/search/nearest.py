@@ -11,8 +11,9 @@ import numpy as np
 from ..base.arrays import Array, chunks, spatial_order
 from ..base.errors import GeostatError
 from ..base.linalg import squared_lengths
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
-from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, build_tree, nearest_first_union, query
+from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, nearest_first_union
 from .shared_cores import compact_runs, nearest_among, share
 
 _STACK_ENTRIES = 1 << 19

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
@@ -73,18 +72,6 @@ class Search(ABC):
 class Neighborhood(Protocol):
     def search(self, points: Array, samples: Samples) -> Search:
         """Index the samples, which lie at ``points`` in the search space."""
-
-
-def build_tree(points: Array) -> cKDTree:
-    return cKDTree(points, balanced_tree=False, compact_nodes=False)
-
-
-def query(tree: cKDTree, points: Array, count: int, radius: float = np.inf) -> Array:
-    """The (m, count) nearest samples, nearest first, with -1 where the radius holds no more."""
-    count = min(count, tree.n)
-    found = tree.query(points, count, distance_upper_bound=radius * (1 + 1e-12))[1].reshape(len(points), count)
-    found[found == tree.n] = -1
-    return found
 
 
 def nearest_first_union(neighbours: Array, limit: int) -> Array:

@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, chunks
+from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..models.model import Model
-from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, build_tree, nearest_first_union, query
+from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, nearest_first_union
 from .skeleton import Boreholes, Skeleton
 
 _ALL_POINTS_UP_TO = 500

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array, diagonal_length
 from ..base.linalg import squared_lengths
-from .neighborhood import build_tree, query
+from ..base.tree import build_tree, query
 
 _COMMON = 48  # samples that all patches share
 _PER_LEVEL = 16

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
+from ..data.declustering import declustering_weights
 from ..data.grid import Grid
 from ..data.samples import Samples
-from ..data.transforms import declustering_weights
 from ..indicators.coding import interval_names
 from ..indicators.distribution import Distribution
 from ..indicators.model import Coding

@@ -26,7 +26,7 @@ from .correction import Correction, SeriesCorrection
 from .generator import random_stream
 from .sites import Sites
 from .spacetime import gaussian_field
-from .unconditional import AUTOMATIC, Technique
+from .unconditional import DEFAULT_TECHNIQUE, Technique
 
 _BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share one kriging
 _MOST_IN_BATCH = 256
@@ -50,7 +50,7 @@ class ConditionalField:
         drift: Drift = CONSTANT,
         mean: float = 0.0,
         seed: int = 0,
-        technique: Technique = AUTOMATIC,
+        technique: Technique = DEFAULT_TECHNIQUE,
         neighborhood: Neighborhood = Automatic(),  # noqa: B008
         covariates: Array | None = None,
     ) -> None:

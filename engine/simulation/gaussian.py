@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..data.grid import Grid
@@ -19,7 +17,7 @@ from ..search.patches import Automatic
 from .conditional import ConditionalField
 from .sites import Sites
 from .spacetime import SpaceTimeField, gaussian_field
-from .unconditional import AUTOMATIC, GaussianField, SimulationMethod, Technique
+from .unconditional import DEFAULT_TECHNIQUE, GaussianField, SimulationMethod, Technique
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class SimulationOptions:
     mean: float | None = None
     drift: Drift = CONSTANT
     transform: Transform | None = None
-    technique: Technique = AUTOMATIC
+    technique: Technique = DEFAULT_TECHNIQUE
     neighborhood: Neighborhood = Automatic()  # noqa: RUF009
 
 
@@ -92,8 +90,7 @@ def gaussian_simulation(
         raise GeostatError("A model without a sill has no mean to know. Leave the mean empty, or use another model.")
     mean = options.mean or 0.0
     if transform and options.mean is not None:
-        point = np.zeros((1, Sites.of(where).dimensions))
-        mean = transform.forward_mean(mean, model.covariance(point, point).item())
+        mean = transform.forward_mean(mean, float(model.variance(Sites.of(where).outline).mean()))
     if samples is None:
         return GaussianSimulation(gaussian_field(model, where, options.seed, options.technique), mean, transform)
     scores, drift = transform.apply(samples) if transform else samples, options.drift

@@ -10,13 +10,13 @@ from scipy import special
 
 from ..base.arrays import Array
 from ..base.parallel import interruptibly
+from ..base.tree import build_tree
+from ..data.declustering import declustering_weights
 from ..data.samples import Samples
-from ..data.transforms import declustering_weights
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift, regress
 from ..models.model import Model
 from ..models.structure import unit_vector
-from ..search.neighborhood import build_tree
 from ..spacetime.model import SpaceTimeModel
 from .gaussian import GaussianSimulation
 from .sites import Sites

@@ -21,7 +21,7 @@ from ..models.covariance import Covariance
 from ..models.model import Model
 from ..spacetime.model import SpaceTimeModel
 from .sites import Sites
-from .unconditional import AUTOMATIC, GaussianField, Technique
+from .unconditional import DEFAULT_TECHNIQUE, GaussianField, Technique
 
 _MOST_FACTORED_TIMES = 2000
 _PRODUCTS = 200
@@ -33,7 +33,9 @@ _Make = Callable[..., GaussianField]
 class SpaceTimeField:
     """Like `GaussianField`, for sites whose last column is the time and whose cells are the same at each time."""
 
-    def __init__(self, model: SpaceTimeModel, sites: Sites, seed: int = 0, technique: Technique = AUTOMATIC) -> None:
+    def __init__(
+        self, model: SpaceTimeModel, sites: Sites, seed: int = 0, technique: Technique = DEFAULT_TECHNIQUE
+    ) -> None:
         model.check_dimensions(sites.dimensions)
         self.sites, layout = sites, _Layout(sites)
         make = partial(GaussianField, seed=seed, technique=technique)
@@ -66,7 +68,7 @@ class SpaceTimeField:
 
 
 def gaussian_field(
-    model: Covariance, where: Sites | Grid | Array, seed: int = 0, technique: Technique = AUTOMATIC
+    model: Covariance, where: Sites | Grid | Array, seed: int = 0, technique: Technique = DEFAULT_TECHNIQUE
 ) -> GaussianField | SpaceTimeField:
     if isinstance(model, SpaceTimeModel):
         return SpaceTimeField(model, Sites.of(where), seed, technique)
@@ -111,7 +113,7 @@ class _Product:
         self._on_maps = make(space, layout.places, stream=_ON_MAPS)
         self._series, self._between, self._rows = None, None, np.flatnonzero(layout.time_of >= layout.maps)
         if len(times) > _MOST_FACTORED_TIMES:
-            self._series = make(time, times, technique=AUTOMATIC, stream=_SERIES)
+            self._series = make(time, times, technique=DEFAULT_TECHNIQUE, stream=_SERIES)
             return
         self._lower = linalg.cholesky(time.covariance(times, times) + 1e-10 * time.sill * np.eye(len(times)), True)
         if len(self._rows):

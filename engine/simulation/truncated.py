@@ -14,6 +14,7 @@ from scipy import linalg, special
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import quietly, warn
+from ..base.tree import build_tree, query
 from ..data.grid import Grid
 from ..data.samples import Samples
 from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_variogram
@@ -22,7 +23,6 @@ from ..kriging.gibbs import Gibbs
 from ..models.drift import Drift
 from ..models.model import Model
 from ..models.structure import Structure
-from ..search.neighborhood import build_tree, query
 from ..variogram.defaults import residual_variogram
 from .categories import HIDDEN, ClassSimulation, class_chances, class_shares, possible_classes
 from .conditional import ConditionalField

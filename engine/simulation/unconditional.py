@@ -54,7 +54,7 @@ class Technique:
             raise GeostatError("The numbers of lines and of neighbours must be at least 1.")
 
 
-AUTOMATIC = Technique()
+DEFAULT_TECHNIQUE = Technique()
 
 
 class GaussianField:
@@ -69,7 +69,7 @@ class GaussianField:
         model: Covariance,
         where: Sites | Grid | Array,
         seed: int = 0,
-        technique: Technique = AUTOMATIC,
+        technique: Technique = DEFAULT_TECHNIQUE,
         stream: int = 0,
     ) -> None:
         self.model, self.sites, self._key = model, Sites.of(where), (seed, stream)
@@ -96,6 +96,8 @@ class GaussianField:
 
     def _make(self, method: SimulationMethod, model: Covariance, sites: Sites, technique: Technique) -> Generator:
         random = random_stream(*self._key, _PATH)
+        if method in (SimulationMethod.FFT, SimulationMethod.TURNING_BANDS) and not model.stationary:
+            raise Unsuitable("This covariance changes from place to place. Use sequential simulation or Cholesky.")
         if method == SimulationMethod.FFT:
             # Beyond this much padding, turning bands are faster.
             most = min(MOST_NODES, 12 * sites.lattice.size) if sites.lattice and not technique.method else MOST_NODES
@@ -133,6 +135,8 @@ class GaussianField:
 def _candidates(model: Covariance, sites: Sites) -> list[SimulationMethod]:
     """The methods to try, fastest first. The number of realizations has no say, or it would change them."""
     count = len(sites.leading)
+    if not model.stationary:
+        return [SimulationMethod.CHOLESKY] * (count <= _CHOLESKY_UP_TO) + [SimulationMethod.SEQUENTIAL]
     if not len(sites.cells) and count <= _CHOLESKY_UP_TO:
         return [SimulationMethod.CHOLESKY, SimulationMethod.TURNING_BANDS]
     if sites.lattice is not None:

@@ -38,7 +38,7 @@ _HALF_WEIGHT_PAIRS = 100
 _RIDGE = 1e-4
 
 
-class Trial(NamedTuple):
+class SpaceTimeTrial(NamedTuple):
     """A fitted model, its relative misfit to the variogram, and its log-likelihood."""
 
     model: SpaceTimeModel
@@ -52,7 +52,7 @@ class SpaceTimeFit:
 
     model: SpaceTimeModel
     variogram: SpaceTimeVariogram
-    tried: tuple[Trial, ...]
+    tried: tuple[SpaceTimeTrial, ...]
 
 
 def fit_spacetime_samples(
@@ -79,7 +79,7 @@ def fit_spacetime_samples(
         barred = UP_TO_THREE_DIMENSIONS if samples.dimensions - (family == "product-sum") > 3 else ()
         in_time = ["exponential"] if family == "metric" else ["exponential", "matern"]
         fits = [_Problem(variogram, family, a, b).solve() for a in _SMOOTHNESS if a not in barred for b in in_time]
-        rated = (Trial(model, misfit, _log_likelihood(blocks, model, drift)) for model, misfit in fits)
+        rated = (SpaceTimeTrial(model, misfit, _log_likelihood(blocks, model, drift)) for model, misfit in fits)
         tried.append(max(rated, key=lambda trial: trial.likelihood))
     best = max(tried, key=lambda trial: trial.likelihood - _PRICE * _PARAMETERS[trial.model.family])
     return SpaceTimeFit(best.model, variogram, tuple(tried))

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.json_node import Node
+from ..models.covariance import Covariance
 from ..models.model import Model
 from ..models.structure import Structure
 
@@ -19,7 +20,7 @@ _PARTS = ("space", "time", "joint")
 
 
 @dataclass(frozen=True)
-class SpaceTimeModel:
+class SpaceTimeModel(Covariance):
     """C(h, u) = space(h) + time(u) + product · space(h) · time(u) + joint(√(h² + (speed · u)²)).
 
     It is a `Covariance` for points whose last column is the time. The four terms are independent
@@ -37,6 +38,7 @@ class SpaceTimeModel:
     product: float = 0.0
     time_unit: str | None = None
     kind: ClassVar[str] = "spacetime"
+    stationary = True
 
     def __post_init__(self) -> None:
         if not 0 <= self.product < math.inf:

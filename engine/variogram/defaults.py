@@ -21,17 +21,11 @@ _ALL_PAIRS_UP_TO = 1000
 _ENOUGH_PAIRS = 100
 
 
-def has_heights(samples: Samples) -> bool:
-    return (
-        not samples.curved and samples.dimensions - samples.scaled > 2 and bool(np.ptp(samples.coordinates[:, 2]) > 0)
-    )
-
-
 def horizontal_lags(samples: Samples, width: float | None = None, max_distance: float | None = None) -> Lags:
     """`Lags.choose` by the samples' extent on the map, whatever their heights."""
     on_map = Samples(samples.coordinates[:, :2], samples.values)
     return Lags.choose(
-        on_map if has_heights(samples) and np.ptp(on_map.coordinates, axis=0).any() else samples, width, max_distance
+        on_map if samples.has_heights and np.ptp(on_map.coordinates, axis=0).any() else samples, width, max_distance
     )
 
 
@@ -56,7 +50,7 @@ def layered_variogram(
     """
     compute = partial(experimental_variogram, estimator=estimator, exact=exact, seed=seed)
     lags = lags or horizontal_lags(samples)
-    if not has_heights(samples):
+    if not samples.has_heights:
         return compute(samples, lags, directions)
     vertical = vertical or vertical_lags(samples)
     # Heights are often in another unit than the map, or span far less. Stretched to the map's extent,

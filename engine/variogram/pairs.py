@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -38,20 +40,38 @@ class PairBlock:
 class Tally:
     """Sums by class, as `numpy.bincount` gives them, but faster and without the interpreter lock.
 
-    A sparse row adds up the entries that share a column when it is made dense.
+    A sparse row adds up the entries that share a column when it is made dense. That relies on SciPy's
+    internals, so it is tried first, and NumPy does the work if it fails.
     """
 
     def __init__(self, size: int) -> None:
-        self._row, self._ones = csr_matrix((1, size)), np.ones(0, dtype=np.int32)
+        self._row = csr_matrix((1, size))
+        self._ones = np.ones(0, dtype=np.int32)
 
     def __call__(self, classes: Array, weights: Array | None = None) -> Array:
-        """``classes`` is flat. Each must be at least 0 and below the size, which is not checked."""
+        """``classes`` are flat integers, from 0 to below the size."""
+        size = self._row.shape[1]
+        # Read without its sign, a negative number is a huge one. The sparse row would write out of bounds.
+        if classes.view(f"u{classes.itemsize}").max(initial=0) >= size:
+            raise IndexError(f"A class is not among the {size} of the tally")
+        if weights is not None and weights.shape != classes.shape:
+            raise IndexError("Each class needs one weight")
+        return self._densified(classes, weights) if _rows_add_up() else np.bincount(classes, weights, size)
+
+    def _densified(self, classes: Array, weights: Array | None) -> Array:
         if weights is None and len(self._ones) < len(classes):
             self._ones = np.ones(len(classes), dtype=np.int32)
-        row = self._row
-        row.indices, row.indptr = classes, np.array([0, len(classes)], dtype=classes.dtype)
-        row.data = self._ones[: len(classes)] if weights is None else weights
-        return row.toarray()[0]
+        self._row.indices = classes
+        self._row.indptr = np.array([0, len(classes)], dtype=classes.dtype)
+        self._row.data = self._ones[: len(classes)] if weights is None else weights
+        return self._row.toarray()[0]
+
+
+@cache
+def _rows_add_up() -> bool:
+    with suppress(AttributeError, TypeError, ValueError):
+        return Tally(3)._densified(np.array([2, 0, 2], dtype=np.int32), np.array([1.0, 2, 4])).tolist() == [2, 0, 5]
+    return False
 
 
 def map_pairs(points: Array, max_distance: float, work: Callable[[Iterator[PairBlock]], Result]) -> Iterator[Result]:

@@ -16,7 +16,7 @@ from geostat_toolbox.engine import (
     ordinary_kriging,
     simple_kriging,
 )
-from geostat_toolbox.engine.data.transforms import declustering_weights
+from geostat_toolbox.engine.data.declustering import declustering_weights
 from kit.data import MEUSE_MODEL, bordered_solve, meuse
 
 ZINC = meuse(log=False)
