@@ -12,10 +12,10 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, quietly, warn
+from ...engine.base.feedback import inform, warn
 from ...engine.data.dates import ORDERS, PERIODS, TimeAxis, Times, parse_column_names, parse_times, start_of_period
 from ...engine.data.numbers import EMPTY, Column
-from ...engine.spacetime.fitting import fit_spacetime_samples
+from ...engine.spacetime.fitting import joint_coordinates
 from ...engine.spacetime.network import Network, with_times
 from ..framework import parameters as p
 from ..framework.run import Run
@@ -132,11 +132,7 @@ def _settle(run: Run, survey: Survey) -> Survey:
     survey = at(np.c_[network.station, network.step], keep_limits=True)
     if run.integer("CENSORED") != Censored.IMPUTE or not survey.censored.any():
         return survey
-    points = survey.samples.coordinates
-    if len(network.times) > 1:
-        with quietly():
-            points = fit_spacetime_samples(survey.samples, families=["metric"]).model.joint_space(points - points[0])
-    return at(points, keep_limits=False)
+    return at(joint_coordinates(survey.samples), keep_limits=False)
 
 
 class _Reader:

@@ -17,8 +17,8 @@ from ..models.model import Model
 from .density import JointDensity
 from .ellipse import Ellipse, shape_vectors
 from .fields import Field
-from .likelihood import SHAPE, Design, Terms, maximize
 from .replicates import simulate
+from .scores import SHAPE, MaternFamily, VecchiaTerms
 
 REPLICATES = 999
 _BOLDEST_START = 1.0
@@ -53,7 +53,7 @@ def _power(matrices: Array, exponent: float, floor: float = 1e-300) -> Array:
     return vectors * np.maximum(values, floor)[..., None, :] ** exponent @ transposed(vectors)
 
 
-def _inflation(terms: Terms, spreads: Array) -> Array:
+def _inflation(terms: VecchiaTerms, spreads: Array) -> Array:
     """The spreads of the score's terms over that of Gaussian ones, and at least 1 in each direction."""
     root = _power(terms.shape_information, -0.5)
     return _power(root @ spreads @ root, 1.0, floor=1.0)
@@ -105,19 +105,17 @@ class Anisotropy:
         self._values = self.subset.values - self.subset.values.mean()
 
     @cached_property
-    def _isotropic(self) -> Terms:
-        design = Design(self.subset.coordinates)
-        with single_threaded():
-            return maximize(Terms(design, design.start), self._values, hold_shape=True)
+    def _isotropic(self) -> VecchiaTerms:
+        family = MaternFamily(self.subset)
+        return family.fit(family.space.start, hold_shape=True)
 
     @cached_property
-    def _anisotropic(self) -> Terms:
+    def _anisotropic(self) -> VecchiaTerms:
         """The fit starts from the slope tensor's ellipse, unless the circle is more likely."""
         circle, parameters = self._isotropic, self._isotropic.parameters.copy()
         parameters[SHAPE] = self.slopes.vector * min(1, _BOLDEST_START / max(-math.log(self.slopes.ratio), 1e-9))
-        with single_threaded():
-            start = max(circle, Terms(circle.design, parameters), key=lambda each: each.log_likelihood(self._values))
-            return maximize(start, self._values, hold_shape=False)
+        start = max(circle, VecchiaTerms(circle.family, parameters), key=lambda each: each.height)
+        return circle.family.fit(start.parameters, hold_shape=False)
 
     @property
     def ellipse(self) -> Ellipse:
@@ -126,12 +124,12 @@ class Anisotropy:
 
     def matern(self, isotropic: bool = False) -> Model:
         """The model that fields are simulated from."""
-        return (self._isotropic if isotropic else self._anisotropic).model(self._values)
+        return (self._isotropic if isotropic else self._anisotropic).model
 
     @property
     def kriging_errors(self) -> tuple[Array, Array]:
         """The standardized errors under isotropy, and the rows of `subset` that each was made from."""
-        return self._isotropic.errors(self._values), self._isotropic.design.blocks
+        return self._isotropic.errors, self._isotropic.family.members
 
     def density(self, parametric: bool = False) -> JointDensity:
         """The published distribution of R and θ."""
@@ -166,8 +164,8 @@ class Anisotropy:
         fitted, parameters = self._anisotropic, self._isotropic.parameters.copy()
         parameters[SHAPE] = ellipse.vector
         with single_threaded():
-            terms = maximize(Terms(fitted.design, parameters), self._values, hold_shape=True)
-            fields = simulate(terms.model(self._values), self.subset.coordinates, replicates, seed)
+            terms = fitted.family.fit(parameters, hold_shape=True)
+            fields = simulate(terms.model, self.subset.coordinates, replicates, seed)
             scores = terms.shape_scores(itertools.chain([self._values[:, None]], fields))[0]
             # Away from the fit, a true difference would itself count as inflation.
             inflation = _inflation(fitted, fitted.shape_scores([self._values[:, None]])[1])[0]
@@ -175,14 +173,14 @@ class Anisotropy:
         errors = scores[1:] @ root @ _power(inflation, 0.5) @ root
         return Uncertainty(ellipse.vector + scores[0] @ root @ root, root @ inflation @ root, errors)
 
-    def _scores(self, terms: Terms, replicates: int, seed: int) -> tuple[Array, Array]:
+    def _scores(self, terms: VecchiaTerms, replicates: int, seed: int) -> tuple[Array, Array]:
         """The standardized shape scores of the data (row 0) and of fields simulated from ``terms``.
 
         A score is scaled down where its terms vary more than Gaussian ones would, as they do with outliers
         and skewed values. The second result is that inflation of the covariance, for the data.
         """
         with single_threaded():
-            fields = simulate(terms.model(self._values), self.subset.coordinates, replicates, seed)
+            fields = simulate(terms.model, self.subset.coordinates, replicates, seed)
             scores, spreads = terms.shape_scores(itertools.chain([self._values[:, None]], fields))
         root, inflation = _power(terms.shape_information, -0.5), _inflation(terms, spreads)
         return np.einsum("kab,kb->ka", _power(inflation, -0.5), scores @ root), inflation[0]

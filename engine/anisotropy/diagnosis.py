@@ -60,6 +60,6 @@ def _worst_outlier(analysis: Anisotropy) -> int | None:
     if size.max() <= _OUTLIER * 1.4826 * np.median(size):
         return None
     # The error may be due to the kriged sample, or to one of those that it was kriged from.
-    block = np.unique(blocks[size.argmax()])
+    block = np.setdiff1d(blocks[size.argmax()], -1)
     values = analysis.subset.values[block]
     return int(block[np.abs(values - np.median(analysis.subset.values)).argmax()])

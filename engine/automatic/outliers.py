@@ -8,7 +8,7 @@ from ..base.arrays import Array, chunks
 from ..base.feedback import checkpoint
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
-from ..fitting.likelihood import canonical_order
+from ..fitting.blocks import canonical_order
 from ..models.drift import Drift, remove_drift
 
 _NEIGHBOURS = 8

@@ -19,7 +19,7 @@ from ..base.feedback import progress, quietly, warn
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..estimation.estimator import Prediction
-from ..fitting.likelihood import EXACT_UP_TO, canonical_order
+from ..fitting.blocks import EXACT_UP_TO, canonical_order
 from ..fitting.posterior import Family, Mode, Posterior
 from ..fitting.selection import check_samples, warn_if_few
 from ..models.drift import Drift

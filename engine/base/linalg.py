@@ -28,9 +28,9 @@ class Cholesky:
         self._lower = self._factor_stack(matrix) if self._stacked else self._factor(matrix)
 
     @property
-    def log_determinant(self) -> Array:
-        total = 2 * np.log(np.diagonal(self._lower)).sum(axis=-1)
-        return total if self._inverse is None else -total
+    def diagonal(self) -> Array:
+        """Of L, as (..., n)."""
+        return np.diagonal(self._lower) ** (1 if self._inverse is None else -1)
 
     def _factor(self, matrix: Array) -> Array:
         for ridge in _RIDGES:

@@ -12,6 +12,7 @@ from ..base.feedback import quietly
 from ..data.samples import Samples
 from ..data.transforms import NormalScore
 from ..models.drift import Drift
+from .blocks import QUICK
 from .selection import FitOptions, fit_samples
 from .terms import Free, Term
 
@@ -41,5 +42,7 @@ def fit_coordinate_scale(samples: Samples, column: Array) -> float:
 def _vertical_ratio(samples: Samples) -> float:
     terms = [Term("nugget"), Term("exponential", {"vertical_ratio": Free()})]
     with quietly():
-        fit = fit_samples(samples, Drift(external=samples.covariates is not None), FitOptions(terms))
+        fit = fit_samples(
+            samples, Drift(external=samples.covariates is not None), FitOptions(terms, most_samples=QUICK)
+        )
     return fit.model.structures[1].vertical_ratio

@@ -1,159 +1,157 @@
-"""Fitting a model to the samples themselves, by restricted maximum likelihood."""
+"""The restricted likelihood of any covariance: the only place where it is computed.
+
+Within each block, the samples become increments that filter the drift's essential columns, which makes
+generalized covariances valid. With their covariance L Lᵀ, the rows W of L⁻¹ that belong to the block's own
+samples turn values into independent errors. The rest of the drift is fitted to all blocks' errors at once.
+With one block this is exact; with many it is the approximation of Vecchia, in the restricted form of
+Stein, Chi and Welty. Arrays may have a leading axis of blocks, and vectors are rows.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Iterable
+from functools import cached_property, partial
 
 import numpy as np
-from scipy import optimize
 
-from ..base.arrays import Array, distances, transposed
+from ..base.arrays import Array, transposed
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
-from ..base.linalg import Cholesky, orthonormalize
-from ..base.tree import build_tree, query
+from ..base.linalg import Cholesky, orthonormalize, squared_lengths
 from ..data.samples import Samples
-from ..kriging.system import System
-from ..models.drift import CONSTANT, DriftModel
-from ..models.model import Model
-from ..models.structure import Structure
-from .least_squares import Candidate
+from ..models.covariance import Covariance
+from ..models.drift import CONSTANT, DriftModel, remove_drift
+from .blocks import Blocks
+from .pairs import Pairs
 
-EXACT_UP_TO = 500
-_BLOCK_SAMPLES = 48
-_BLOCKS = 24
 _RIDGE = 1e-9  # of the data's variance: keeps smooth trial models solvable
-_LEAST_SHARE = 1e-4
-_STEP = 1e-4
+_LAST_RESORT = 1e-6  # how much better an own sample must anchor the increments than a given one
 
 
 class Likelihood:
-    """The restricted log-likelihood of models for one set of samples, up to a constant.
+    """The restricted log-likelihood of models for one set of samples, up to a constant. Call it with a model.
 
-    It is exact up to 500 samples. Beyond that it adds up blocks of neighbouring samples, drawn from
-    ever thinner subsets so that they span all distances; its cost then does not grow.
+    blocks: by default exact up to 500 samples, and Vecchia's approximation on up to 20,000 beyond.
+    order: the highest `Covariance.order` among the models. An order of 0 need not be declared.
     """
 
-    def __init__(self, samples: Samples, drift: DriftModel = CONSTANT) -> None:
-        members = np.arange(len(samples)) if len(samples) <= EXACT_UP_TO else neighbour_blocks(samples)
-        self._points = (samples.coordinates - samples.coordinates.min(axis=0))[members]
-        self._distances = distances(self._points, self._points)
-        self._same = np.nonzero(self._distances == 0)
-        self._drift = transposed(drift.basis(samples)(samples.coordinates, samples.covariates)[members])
-        self._variance = float(samples.values.var())
-        self._values = ((samples.values - samples.values.mean()) / math.sqrt(self._variance))[members][..., None, :]
-        self._noise = _RIDGE + (0.0 if samples.errors is None else samples.errors[members] ** 2 / self._variance)
+    def __init__(
+        self, samples: Samples, drift: DriftModel = CONSTANT, blocks: Blocks | None = None, order: int = -1
+    ) -> None:
+        self.blocks = blocks or Blocks.choose(samples)
+        members = self.blocks.members
+        self.pairs = Pairs(samples.coordinates, members)
+        self.variance = float(samples.values.var()) or 1.0
+        self._filters = partial(drift.essential, samples)
+        self._local = self._filters(order)
+        columns = drift.basis(samples)(samples.coordinates, samples.covariates)
+        residuals = remove_drift(samples, drift).values / math.sqrt(self.variance)
+        table = np.c_[columns, residuals][members] * (members >= 0)[..., None]
+        self._anchors, self._weights = _anchored(table[..., : self._local], self.blocks.own)
+        self._unused = (members < 0) | self._anchors.any(axis=-2)
+        self._table = self.increments(transposed(table[..., self._local :]))
+        self.count = int((~self._unused[..., -self.blocks.own :]).sum())
+        first, second = self.pairs.rows
+        errors = 0.0 if samples.errors is None else samples.errors[first]
+        self._noise = (first == second) * (_RIDGE + errors**2 / self.variance)
 
-    def __call__(self, model: Model) -> float:
-        checkpoint()
+    def __call__(self, model: Covariance) -> float:
         try:
-            determinants, squares, _ = self._system(self._matrix(model, {}), model).likelihood_terms()
+            return self.at(model).value
         except GeostatError:
-            return -1e12
-        return -0.5 * float(determinants.sum() + squares.sum())
+            return -math.inf
 
-    def _system(self, matrix: Array, model: Model) -> System:
-        return System(matrix, self._drift, self._values, 1, not model.bounded)
+    def at(self, model: Covariance) -> Evaluation:
+        """The value and what its slopes need. Raises `GeostatError` if the model is not valid for the samples."""
+        checkpoint()
+        if self._filters(model.order) > self._local:
+            raise ValueError(f"The likelihood was not made for covariances of order {model.order}")
+        covariances = self.pairs.covariances(model)
+        matrix = self.pairs.spread(covariances / self.variance + self._noise)
+        half = self._anchors @ matrix
+        half -= half @ transposed(self._anchors) @ self._weights / 2
+        matrix -= transposed(np.concatenate([self._weights, half], -2)) @ np.concatenate([half, self._weights], -2)
+        np.einsum("...ii->...i", matrix)[...] += self._unused
+        return Evaluation(self, covariances, Cholesky(matrix), self._table)
 
-    def _matrix(self, model: Model, shapes: dict[Structure, Array]) -> Array:
-        """The standardized samples' covariances. ``shapes`` keeps each structure's, for a sill of 1."""
-        matrix = np.zeros_like(self._distances)
-        for each in model.continuous:
-            unit = replace(each, sill=1.0) if each.bounded else replace(each, slope=1.0)
-            if unit not in shapes:
-                points = unit.to_isotropic(self._points)
-                shapes[unit] = unit.covariance(self._distances.copy() if unit.isotropic else distances(points, points))
-            matrix += shapes[unit] * (each.amount / self._variance)
-        matrix[self._same] += model.nugget / self._variance
-        np.einsum("...ii->...i", matrix)[...] += self._noise
-        return matrix
+    def increments(self, rows: Array) -> Array:
+        """Values at the blocks' members, less the drift that passes through the anchors."""
+        return rows - rows @ transposed(self._anchors) @ self._weights
 
-    def slopes(self, build: Callable[[Array], Model], vector: Array) -> tuple[Array, Array]:
-        """The gradient and the average information at the parameters ``vector`` of a bounded model.
+    def on_samples(self, rows: Array) -> Array:
+        """Weights of the increments, as weights of the blocks' members."""
+        return rows - rows @ transposed(self._weights) @ self._anchors
 
-        With P the inverse covariance that filters the drift, a = P z and D a derivative of the
-        covariances, they are (aᵀ D a − tr P D) / 2 and (Dᵢ a)ᵀ P (Dⱼ a) / 2.
+
+def _anchored(drift: Array, own: int) -> tuple[Array, Array]:
+    """For a drift (..., n, p): p members that determine it, as rows of the identity, and their weights at all n."""
+    size, count = drift.shape[-2:]
+    anchors = np.zeros((*drift.shape[:-2], count, size))
+    preference = np.where(np.arange(size) < size - own, 1.0, _LAST_RESORT)
+    left = drift.copy()
+    for index in range(count):
+        merit = np.sqrt(squared_lengths(left)) * preference - anchors.any(axis=-2)
+        anchors[..., index, :] = merit.argmax(axis=-1)[..., None] == np.arange(size)
+        row = anchors[..., index : index + 1, :] @ left
+        left -= left @ transposed(row) @ row / (row @ transposed(row) + 1e-300)
+    weights = transposed(drift @ np.linalg.pinv(anchors @ drift, 1e-10))
+    return anchors, np.where(anchors.any(axis=-2, keepdims=True), anchors, weights)
+
+
+class Evaluation:
+    """The likelihood at one model.
+
+    errors: (..., own), each sample's kriging error over its standard deviation.
+    spread: their mean square, which is the factor by which the model's variance is too small.
+    """
+
+    def __init__(self, likelihood: Likelihood, covariances: Array, factor: Cholesky, table: Array) -> None:
+        self.likelihood = likelihood
+        self.covariances = covariances
+        self.factor = factor
+        self._own = np.s_[..., -likelihood.blocks.own :]
+        self._whitened = factor.solve(table)
+        own = np.moveaxis(self._whitened[self._own], -2, 0)
+        flat = own.reshape(len(own), -1)
+        values = flat[-1]
+        self._basis, self._to_basis, lengths = orthonormalize(flat[:-1])
+        self._coefficients = self._basis @ values
+        self.errors = (values - self._coefficients @ self._basis).reshape(own.shape[1:])
+        squares = float(np.square(self.errors).sum())
+        self.spread = squares / max(likelihood.count - np.count_nonzero(lengths), 1)
+        self.value = -float(np.log(factor.diagonal[self._own]).sum() + np.log(lengths[lengths > 0]).sum()) - squares / 2
+
+    def unwhitened(self, rows: Array) -> Array:
+        """Weights of the whitened increments, as weights of the blocks' members."""
+        return self.likelihood.on_samples(self.factor.solve(rows, transpose=True))
+
+    @cached_property
+    def weights(self) -> Array:
+        """W: the (..., own, n) weights that give `errors`."""
+        identity = np.eye(self._whitened.shape[-1])[-self.errors.shape[-1] :]
+        return self.unwhitened(np.broadcast_to(identity, (*self.errors.shape, identity.shape[1])))
+
+    def slopes(self, derivatives: Iterable[Array]) -> tuple[Array, Array]:
+        """The gradient and the information, from each parameter's derivative of the pairs' covariances.
+
+        With K⁻¹z = a + b, from a block's given and own errors, and D a derivative, the slope is
+        (b D (b + 2a) − tr W D Wᵀ) / 2. W D a is what D does to the mean of the own errors, and W D b what it
+        does to their variance. Their products are the average information of Gilmour, Thompson and Cullis.
         """
-        shapes: dict[Structure, Array] = {}
-        matrix = self._matrix(build(vector), shapes)
-        projector = _projector(matrix, self._drift)
-        dual = self._values @ projector
-
-        def terms(covariances: Array) -> tuple[float, Array]:
-            product = dual @ covariances
-            return float(np.vdot(product, dual) - np.vdot(projector, covariances)), product
-
-        level, product = terms(matrix)
-        moved = [terms(self._matrix(build(vector + step), dict(shapes))) for step in _STEP * np.eye(len(vector))]
-        products = np.concatenate([each - product for _, each in moved], axis=-2) / _STEP
-        information = (products @ projector @ transposed(products)).reshape(-1, len(vector), len(vector)).sum(axis=0)
-        return (np.array([each for each, _ in moved]) - level) / (2 * _STEP), information / 2
-
-    def maximize(self, start: Candidate, prior: float = 0.0) -> Candidate:
-        """The most likely model with the same terms.
-
-        ``prior`` is the precision of a weak pull on each range towards the longest lag. Data say
-        little about a range as long as their extent, and without it such a range drifts away.
-        """
-        space, count = start.space, len(start.space.slots)
-        low, high = space.amount_bounds
-        free, shape = high > low, space.vector(start.model)
-        ranges = np.array([slot.key == "range" for slot in space.slots], dtype=bool)
-
-        def build(vector: Array) -> Model:
-            amounts = low.copy()
-            shares = np.maximum(np.exp(vector[count:]) - _LEAST_SHARE, 0) * (vector[count:] > least)
-            amounts[free] = shares * space.amount_units(vector[:count])[free]
-            return Model(space.structures(vector[:count], np.clip(amounts, low, high)))
-
-        def cost(vector: Array) -> float:
-            try:
-                model = build(vector)
-            except GeostatError:  # every sill is 0
-                return 1e12
-            return prior / 2 * float(np.square(np.maximum(vector[:count][ranges], 0)).sum()) - self(model)
-
-        least, units = math.log(_LEAST_SHARE), space.amount_units(shape)[free]
-        shares = np.array([each.amount for each in start.model.structures])[free] / units
-        bounds = np.c_[
-            np.r_[space.low, np.log(low[free] / units + _LEAST_SHARE)],
-            np.r_[
-                space.high, np.log(np.clip(high[free] / units, 0, np.maximum(1e4, low[free] / units)) + _LEAST_SHARE)
-            ],
-        ]
-        # In logarithms, a sill that starts at 0 would never move.
-        vector = np.clip(np.r_[shape, np.log(np.maximum(shares, 0.02))], *bounds.T)
-        if len(vector):
-            options = {"maxiter": 60, "ftol": 1e-8, "gtol": 1e-3, "eps": 1e-5}
-            vector = optimize.minimize(cost, vector, method="L-BFGS-B", bounds=bounds.tolist(), options=options).x
-        return replace(start, model=build(vector), misfit=math.nan)
-
-
-def _projector(matrix: Array, drift: Array) -> Array:
-    roots = [np.tril(Cholesky(each).invert()) for each in matrix.reshape(-1, *matrix.shape[-2:])]
-    root = np.reshape(roots, matrix.shape)
-    filtered = orthonormalize(drift @ transposed(root))[0] @ root
-    return transposed(root) @ root - transposed(filtered) @ filtered
-
-
-def canonical_order(samples: Samples) -> tuple[Array, Array]:
-    """The rows by rising value, and the coordinates without a unit. With them, ties fall alike in any layer."""
-    points = samples.coordinates - samples.coordinates.min(axis=0)
-    points = np.round(points / (points.max() or 1.0), 9)
-    return np.lexsort((*points.T, samples.values)), points
-
-
-def neighbour_blocks(samples: Samples) -> Array:
-    """The members of each block. They do not depend on the order of the rows, or on the units."""
-    order, points = canonical_order(samples)
-    order = order[np.random.default_rng(0).permutation(len(samples))]
-    blocks = []
-    sizes = np.geomspace(len(samples), 2 * _BLOCK_SAMPLES, 4).astype(int)
-    for size, share in zip(sizes, (1 / 2, 1 / 4, 1 / 6, 1 / 12)):
-        order = np.roll(order, len(order) // 5)
-        subset = order[:size]
-        seeds = points[subset[: max(1, min(round(share * _BLOCKS), size // _BLOCK_SAMPLES))]]
-        blocks.append(subset[query(build_tree(points[subset]), seeds, _BLOCK_SAMPLES)])
-    return np.concatenate(blocks)
+        drift = self._to_basis @ self._whitened[..., :-1, :]
+        rows = np.concatenate([drift, self._whitened[..., -1:, :] - self._coefficients[None] @ drift], axis=-2)
+        errors = rows[self._own].copy()
+        rows[self._own] = 0
+        given = self.unwhitened(rows)
+        own = errors @ self.weights
+        sensitivity = transposed(self.weights) @ (transposed(errors) @ (own + 2 * given) - self.weights)
+        duals = np.stack([given[..., -1, :], own[..., -1, :] / math.sqrt(2)], axis=-2)
+        gradient, products = [], []
+        for each in derivatives:
+            checkpoint()
+            matrix = self.likelihood.pairs.spread(each / self.likelihood.variance)
+            gradient.append(np.vdot(sensitivity, matrix) / 2)
+            product = np.moveaxis(duals @ matrix @ transposed(self.weights), -2, 0).reshape(2, -1)
+            products.append((product - product @ self._basis.T @ self._basis).ravel())
+        return np.array(gradient), np.inner(products, products) / (self.spread or 1.0)

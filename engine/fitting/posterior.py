@@ -13,13 +13,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..base.arrays import Array, diagonal_length
+from ..base.arrays import diagonal_length
 from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, remove_drift
 from ..models.model import Model
 from ..models.shapes import UP_TO_THREE_DIMENSIONS
 from ..models.structure import Structure
+from .blocks import QUICK, Blocks
 from .likelihood import Likelihood
+from .optimizer import Parameterization, maximize
 
 # The mean and standard deviation of each parameter's normal prior.
 _PRIORS = {
@@ -33,8 +35,6 @@ _PRIORS = {
     "short range": (-2.0, 0.8),  # log of its range over the first one's
 }
 _REACH = 8.0  # prior standard deviations beyond which no parameter goes
-_MOST_STEPS = 25
-_LONGEST_STEP = 1.5
 _CONVERGED = 0.02  # in log-probability
 
 
@@ -68,10 +68,10 @@ class Mode:
 
 
 class Posterior:
-    """Fits families to one set of samples."""
+    """Fits families to one set of samples, with the likelihood of at most ``most`` of them."""
 
-    def __init__(self, samples: Samples, drift: Drift = CONSTANT) -> None:
-        self.likelihood = Likelihood(samples, drift)
+    def __init__(self, samples: Samples, drift: Drift = CONSTANT, most: int = QUICK) -> None:
+        self.likelihood = Likelihood(samples, drift, Blocks.choose(samples, most))
         self._variance = float(remove_drift(samples, drift).values.var())
         self._dimensions, self._heights, points = samples.dimensions, samples.has_heights, samples.coordinates
         self._extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
@@ -117,29 +117,16 @@ class Posterior:
         return found
 
     def mode(self, family: Family, start: Mode | None = None) -> Mode:
-        """Climb by Newton steps on the average information; the evidence is Laplace's approximation."""
+        """The evidence is Laplace's approximation."""
         keys = self._keys(family)
         centre, spread = np.transpose([_PRIORS[key] for key in keys])
-        vector = np.array([(start.parameters if start else {}).get(key, _PRIORS[key][0]) for key in keys])
-
-        def build(vector: Array) -> Model:
-            return self._model(family, dict(zip(keys, vector.tolist())))
-
-        def height(vector: Array) -> float:
-            return self.likelihood(build(vector)) - float(np.square((vector - centre) / spread).sum()) / 2
-
-        best = height(vector)
-        for _ in range(_MOST_STEPS):
-            gradient, information = self.likelihood.slopes(build, vector)
-            gradient, information = gradient - (vector - centre) / spread**2, information + np.diag(spread**-2.0)
-            step, before = np.linalg.solve(information, gradient), best
-            step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
-            for share in (1.0, 0.4, 0.15, 0.05):
-                trial = np.clip(vector + share * step, centre - _REACH * spread, centre + _REACH * spread)
-                if (reached := height(trial)) > best:
-                    vector, best = trial, reached
-                    break
-            if best - before < _CONVERGED or gradient @ step < 4 * _CONVERGED:
-                break
-        evidence = best - np.linalg.slogdet(information * np.outer(spread, spread))[1] / 2
-        return Mode(family, build(vector), dict(zip(keys, vector.tolist())), float(evidence))
+        space = Parameterization(
+            lambda vector: self._model(family, dict(zip(keys, vector.tolist()))),
+            [(start.parameters if start else {}).get(key, _PRIORS[key][0]) for key in keys],
+            centre - _REACH * spread,
+            centre + _REACH * spread,
+            pull=lambda vector: (vector - centre) / spread,
+        )
+        found = maximize(self.likelihood, space, _CONVERGED)
+        evidence = found.height - np.linalg.slogdet(found.information * np.outer(spread, spread))[1] / 2
+        return Mode(family, found.model, dict(zip(keys, found.vector.tolist())), float(evidence))

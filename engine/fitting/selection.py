@@ -18,8 +18,10 @@ from ..models.model import Model
 from ..models.shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
 from ..variogram.defaults import residual_variogram
 from ..variogram.experimental import ExperimentalVariogram
+from .blocks import EXACT_UP_TO, QUICK, THOROUGH
 from .least_squares import Candidate, LeastSquares
-from .likelihood import EXACT_UP_TO, Likelihood
+from .likelihood import Likelihood
+from .optimizer import maximize
 from .posterior import Mode, Posterior
 from .terms import Term
 
@@ -35,6 +37,8 @@ _REJECTION = 3.0  # gain in log-likelihood beyond which three parameters differ,
 _DECISIVE = 8.0  # the same at 99.9%, asked of a model that departs from the variogram
 _DEPARTURE = 0.3
 _RANGE_PRIOR = 2.0
+_POLISHED = 3  # least-squares fits that the automatic method refines
+_LARGE_TOLERANCE = 0.05  # in log-likelihood: a third of a standard error
 _NEGLIGIBLE = 1e-3
 _NESTING_PRICE, _AXES_PRICE = 1.0, 2.0  # in evidence
 _FEW_SAMPLES = 50
@@ -62,12 +66,14 @@ class FitOptions:
 
     bounded: choose only among models with a sill, as simple kriging and simulation need.
     anisotropy: let the automatic method find one where the samples show it, without directional variograms.
+    most_samples: how many samples the likelihood of the chosen model may use, at all scales of the survey.
     """
 
     terms: Sequence[Term] = ()
     method: FitMethod = FitMethod.AUTOMATIC
     bounded: bool = False
     anisotropy: bool = False
+    most_samples: int = THOROUGH
 
 
 DEFAULT_FIT = FitOptions()
@@ -111,7 +117,7 @@ def fit_samples(
         candidates = _candidates(problem, options, samples.dimensions)
         best, method = _most_likely(samples, drift, problem, candidates, options)
     if len(samples) > EXACT_UP_TO:
-        method += " in blocks"
+        method += f" (Vecchia's approximation, {min(len(samples), options.most_samples):,} samples)"
     warn_if_few(samples)
     return _conclude(problem, best, candidates, options, method)
 
@@ -208,32 +214,44 @@ def _most_probable(posterior: Posterior, anisotropy: bool) -> Mode:
     return max(best, posterior.mode(replace(best.family, anisotropic=True), best), key=worth) if anisotropy else best
 
 
+def _polished(likelihood: Likelihood, start: Candidate, prior: float = 0.0, tolerance: float = 1e-3) -> Candidate:
+    """The most likely model with the same terms."""
+    return replace(start, model=maximize(likelihood, start.space.parameterization(start.model, prior), tolerance).model)
+
+
 def _most_likely(
     samples: Samples, drift: Drift, problem: LeastSquares, candidates: list[Candidate], options: FitOptions
 ) -> tuple[Model, str]:
-    posterior, automatic = Posterior(samples, drift), options.method is FitMethod.AUTOMATIC
-    likelihood, variogram = posterior.likelihood, problem.variogram
+    """The form is chosen on a part of a large survey, and then fitted to all of it."""
+    quick = Posterior(samples, drift, min(QUICK, options.most_samples))
+    full = Posterior(samples, drift, options.most_samples) if min(len(samples), options.most_samples) > QUICK else quick
+    automatic = options.method is FitMethod.AUTOMATIC
 
-    def scored(candidate: Candidate) -> tuple[float, Candidate]:
-        return _merit(likelihood, candidate.model, candidate.space.size), candidate
+    def merit(candidate: Candidate, posterior: Posterior = quick) -> float:
+        return _merit(posterior.likelihood, candidate.model, candidate.space.size)
 
-    ranked = sorted(map(scored, candidates), key=lambda each: -each[0])
+    ranked = sorted(candidates, key=merit, reverse=True)
     keep = automatic and not _is_biased(samples, drift)
-    if automatic and not options.terms and np.isnan(variogram.azimuth).all():
-        mode = _most_probable(posterior, options.anisotropy and len(samples.axes) > 1)
-        merit, best = _merit(likelihood, mode.model, len(mode.parameters)), mode.model
-        method, keep = "restricted likelihood with weak priors", keep and not mode.family.anisotropic
+    if automatic and not options.terms and np.isnan(problem.variogram.azimuth).all():
+        mode = _most_probable(quick, options.anisotropy and len(samples.axes) > 1)
+        mode = mode if full is quick else full.mode(mode.family, mode)
+        best, size = mode.model, len(mode.parameters)
+        method = "restricted likelihood with weak priors"
+        keep = keep and not mode.family.anisotropic
     else:
-        starts = ranked[: 3 if automatic else None]
-        polished = [scored(likelihood.maximize(each, _RANGE_PRIOR if automatic else 0.0)) for _, each in starts]
-        merit, found = max(polished, key=lambda each: each[0])
-        best, method = found.model, "restricted maximum likelihood"
-    if not options.terms:
-        flat_merit, flat = scored(likelihood.maximize(problem.fit([_NUGGET])))
-        if flat_merit >= merit and (len(samples) >= _FEW_SAMPLES or not automatic):
+        prior = _RANGE_PRIOR if automatic else 0.0
+        starts = ranked[: _POLISHED if automatic else None]
+        found = max((_polished(quick.likelihood, each, prior) for each in starts), key=merit)
+        found = found if full is quick else _polished(full.likelihood, found, prior, _LARGE_TOLERANCE)
+        best, size = found.model, found.space.size
+        method = "restricted maximum likelihood"
+    reached = _merit(full.likelihood, best, size)
+    if not options.terms and (len(samples) >= _FEW_SAMPLES or not automatic):
+        flat = _polished(quick.likelihood, problem.fit([_NUGGET]))
+        if merit(flat, full) >= reached:
             return flat.model, "restricted maximum likelihood"
-    if keep and merit - ranked[0][0] <= (_DECISIVE if _departs(problem, best) else _REJECTION):
-        return ranked[0][1].model, "weighted least squares, checked by likelihood"
+    if keep and reached - merit(ranked[0], full) <= (_DECISIVE if _departs(problem, best) else _REJECTION):
+        return ranked[0].model, "weighted least squares, checked by likelihood"
     return best, method
 
 

@@ -13,10 +13,12 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..models.model import Model
 from ..models.structure import Structure, own_parameters
+from .optimizer import Parameterization
 
 _GEOMETRY = ("azimuth", "ratio", "vertical_ratio", "dip")
 _LOGARITHMIC = ("range", "ratio", "vertical_ratio", "smoothness")
 _ANGLES = ("azimuth", "dip")
+_LEAST_START = 0.02  # of a sill, as a share of the data's semivariance
 
 
 @dataclass(frozen=True)
@@ -165,3 +167,29 @@ class ShapeSpace:
     def size(self) -> int:
         """The number of free parameters, sills and slopes included."""
         return len(self.slots) + sum(isinstance(term.amount, Free) for term in self.terms)
+
+    def parameterization(self, start: Model, range_prior: float = 0.0) -> Parameterization:
+        """The shapes, then the sills or slopes in `amount_units`, from a model with one structure per term.
+
+        ``range_prior`` is the precision of a weak pull on each range towards the longest lag. Data say
+        little about a range as long as their extent, and without it such a range drifts away.
+        """
+        count = len(self.slots)
+        low, high = self.amount_bounds
+        units = self.amount_units(self.vector(start))
+        ranges = np.array([slot.key == "range" for slot in self.slots], dtype=bool)
+
+        def build(vector: Array) -> Model:
+            amounts = vector[count:] * self.amount_units(vector[:count])
+            return Model(self.structures(vector[:count], np.where(high > low, np.clip(amounts, low, high), low)))
+
+        # A structure without a sill has no slope by its shape, and a smooth one without a nugget is nearly singular.
+        shares = np.maximum([each.amount for each in start.structures] / units, _LEAST_START)
+        return Parameterization(
+            build,
+            np.r_[self.vector(start), shares],
+            np.r_[self.low, low / units],
+            np.r_[self.high, high / units],
+            np.r_[np.ones(count), np.full(len(units), math.inf)],
+            lambda vector: math.sqrt(range_prior) * np.maximum(vector[:count][ranges], 0),
+        )

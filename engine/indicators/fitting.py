@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.feedback import inform, progress, quietly, warn
 from ..data.samples import Samples
+from ..fitting.blocks import QUICK
 from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
 from ..fitting.terms import Term
 from ..models.drift import CONSTANT, Drift
@@ -20,7 +21,7 @@ from .model import Coding, IndicatorModel
 
 RARE = 10  # with fewer samples on one side, an indicator's own variogram is noise
 # An indicator jumps, so its variogram rises steeply from the origin: smooth models do not belong to it.
-_OPTIONS = FitOptions((Term("nugget"), Term("exponential")), bounded=True)
+_OPTIONS = FitOptions((Term("nugget"), Term("exponential")), bounded=True, most_samples=QUICK)
 
 
 def indicator_samples(samples: Samples, indicator: Array) -> Samples:

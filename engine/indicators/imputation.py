@@ -5,23 +5,23 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import optimize, special
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
-from ..base.feedback import checkpoint, quietly
+from ..base.feedback import quietly
 from ..data.samples import Samples
+from ..fitting.blocks import QUICK
 from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
 from ..fitting.terms import Term
-from ..kriging.gibbs import unlinked
-from ..kriging.vecchia import earlier_neighbours, kriging_weights
+from ..kriging.gibbs import Gibbs
 from ..models.model import Model
 from ..variogram.defaults import residual_variogram
 
 _NEIGHBOURS = 16
 _ROUNDS = 5
 _SWEEPS = 20
-_FIT = FitOptions((Term("nugget"), Term("exponential")), bounded=True)
+_FIT = FitOptions((Term("nugget"), Term("exponential")), bounded=True, most_samples=QUICK)
 
 
 def impute_censored(samples: Samples, censored: Array, seed: int = 0, model: Model | None = None) -> Samples:
@@ -45,7 +45,8 @@ def impute_censored(samples: Samples, censored: Array, seed: int = 0, model: Mod
         field = samples.take(order).with_values(scores)
         with quietly():
             used = model or (fit_samples(field, options=_FIT).model if done else _first_model(field, limits, hidden))
-            scores = _gibbs(_precision(field.coordinates, used), scores, limits, hidden, random)
+            sampler = Gibbs(used, field.coordinates, np.where(hidden, -np.inf, limits), limits, _NEIGHBOURS)
+            scores = sampler.advance(scores[:, None], random, _SWEEPS, free_mean=True)[:, 0]
     result = samples.values.copy()
     result[order[hidden]] = np.minimum(np.exp(scores[hidden]) if logarithm else scores[hidden], values[hidden])
     return replace(samples, values=result, censored=None)
@@ -59,12 +60,6 @@ def _check(measured: Samples) -> None:
         )
 
 
-def _draw_below(limits: Array, mean: Array | float, stddev: Array | float, random: np.random.Generator) -> Array:
-    """Gaussian draws, cut off at the limits."""
-    share = special.ndtr((limits - mean) / stddev) * random.random(len(limits))
-    return np.minimum(mean + stddev * special.ndtri(np.maximum(share, 1e-300)), limits)
-
-
 def _independent_draws(limits: Array, hidden: Array, random: np.random.Generator) -> Array:
     """A start: draws from the Gaussian distribution that makes the values and the limits most likely."""
     centre, spread = limits.mean(), limits.std()
@@ -75,9 +70,9 @@ def _independent_draws(limits: Array, hidden: Array, random: np.random.Generator
         return float(np.where(hidden, -special.log_ndtr(z), z**2 / 2 + guess[1]).mean())
 
     mean, log_stddev = optimize.minimize(cost, np.zeros(2), bounds=[(-50, 50), (-5, 5)]).x
-    scores = limits.copy()
-    scores[hidden] = _draw_below(limits[hidden], centre + spread * mean, spread * np.exp(log_stddev), random)
-    return scores
+    share = special.ndtr((scaled - mean) / np.exp(log_stddev)) * random.random(len(limits))
+    draws = centre + spread * (mean + np.exp(log_stddev) * special.ndtri(np.maximum(share, 1e-300)))
+    return np.where(hidden, np.minimum(draws, limits), limits)
 
 
 def _first_model(field: Samples, limits: Array, hidden: Array) -> Model:
@@ -93,31 +88,3 @@ def _first_model(field: Samples, limits: Array, hidden: Array) -> Model:
     expected = 2 * special.owens_t(special.ndtri(below.mean()), np.sqrt(gamma / (2 - gamma)))
     gaussian = replace(variogram, gamma=field.values.var() * np.interp(variogram.gamma, expected, gamma))
     return fit_variogram(gaussian, _FIT).model
-
-
-def _precision(points: Array, model: Model) -> sparse.csr_matrix:
-    """A sparse inverse of the covariance matrix: each point depends on its nearest earlier ones.
-
-    Unlike kriging each point from all its neighbours, this describes one valid joint distribution.
-    """
-    own, neighbours = np.arange(len(points)), earlier_neighbours(model.search_space(points), _NEIGHBOURS)
-    weights, stddev = kriging_weights(model, points, own, neighbours)
-    rows, members = np.c_[-weights, np.ones(len(own))] / stddev[:, None], np.c_[neighbours, own]
-    used = members >= 0
-    factor = sparse.csr_matrix((rows[used], (np.nonzero(used)[0], members[used])), shape=(len(own),) * 2)
-    return (factor.T @ factor).tocsr()
-
-
-def _gibbs(
-    precision: sparse.csr_matrix, start: Array, limits: Array, hidden: Array, random: np.random.Generator
-) -> Array:
-    """Draw the unknown mean and the hidden values in turn, each given all else."""
-    scores, diagonal, totals = start.copy(), precision.diagonal(), precision @ np.ones(len(start))
-    sets = [(rows, precision[rows]) for rows in unlinked(precision, np.flatnonzero(hidden))]
-    for _ in range(_SWEEPS):
-        checkpoint()
-        mean = (totals @ scores + random.normal() * np.sqrt(totals.sum())) / totals.sum()
-        for rows, block in sets:
-            expected = scores[rows] - (block @ scores - mean * totals[rows]) / diagonal[rows]
-            scores[rows] = _draw_below(limits[rows], expected, diagonal[rows] ** -0.5, random)
-    return scores

@@ -10,8 +10,8 @@ from scipy import sparse, special
 
 from ..base.arrays import Array
 from ..base.feedback import checkpoint
-from ..models.model import Model
-from .vecchia import earlier_neighbours, kriging_weights, random_path
+from ..models.covariance import Covariance
+from .vecchia import earlier_neighbours, kriging_weights, random_path, sparse_rows
 
 SWEEPS = 100
 _NEIGHBOURS = 30
@@ -22,36 +22,52 @@ _TINY = 1e-12
 class Gibbs:
     """Draws from the model's Gaussian distribution at ``points``, given that each is between ``low`` and ``high``.
 
-    Each point is described by its nearest ones before it on a path (Vecchia's approximation). That makes the
-    precision matrix sparse, and points that it does not link are drawn at once.
+    A point whose two limits are equal is known. Each point is described by its nearest ones before it on a
+    path (Vecchia's approximation). That makes the precision matrix sparse, and points that it does not link
+    are drawn at once.
     """
 
-    def __init__(self, model: Model, points: Array, low: Array, high: Array) -> None:
+    def __init__(
+        self, model: Covariance, points: Array, low: Array, high: Array, neighbours: int = _NEIGHBOURS
+    ) -> None:
         space = model.search_space(points)
         path = random_path(space, np.random.default_rng(0))
-        members, count = earlier_neighbours(space[path], _NEIGHBOURS), len(points)
-        weights, stddev = kriging_weights(model, points[path], np.arange(count), members)
-        row, place = np.nonzero(members >= 0)
-        kriging = sparse.csr_matrix((weights[row, place], (path[row], path[members[row, place]])), (count, count))
-        self._whiten = sparse.diags(1 / stddev[np.argsort(path)]) @ (sparse.identity(count) - kriging)
+        own = np.arange(len(points))
+        members = earlier_neighbours(space[path], neighbours)
+        weights, stddev = kriging_weights(model, points[path], own, members)
+        rows = np.c_[-weights, np.ones(len(own))] / stddev[:, None]
+        self._whiten = sparse_rows(np.c_[members, own], rows, len(own))[:, np.argsort(path)]
         precision = (self._whiten.T @ self._whiten).tocsr()
-        self._low, self._high, self._stddev = low[:, None], high[:, None], precision.diagonal()[:, None] ** -0.5
+        self._low, self._high = low[:, None], high[:, None]
+        self._stddev = precision.diagonal()[:, None] ** -0.5
+        self._totals = precision @ np.ones(len(own))
         scaled = (sparse.diags(1 / precision.diagonal()) @ precision).tocsr()
-        self._groups = [(rows, scaled[rows]) for rows in unlinked(precision, range(count))]
+        self._groups = [(rows, scaled[rows]) for rows in _unlinked(precision, np.flatnonzero(low < high))]
 
-    def draw(self, random: np.random.Generator, chains: int, sweeps: int = SWEEPS) -> Array:
-        """The last states (points, chains) of independent chains."""
-        low, high = special.ndtr(self._low), special.ndtr(self._high)
-        values = np.tile(special.ndtri((low + high) / 2), chains)
+    def draw(self, random: np.random.Generator, chains: int) -> Array:
+        """The last states (points, chains) of independent chains, for a field with mean 0 and variance 1."""
+        middle = special.ndtri((special.ndtr(self._low) + special.ndtr(self._high)) / 2)
+        return self.advance(np.tile(middle, chains), random)
+
+    def advance(
+        self, start: Array, random: np.random.Generator, sweeps: int = SWEEPS, free_mean: bool = False
+    ) -> Array:
+        """Later states of the chains (points, chains). The field's mean is 0, or with ``free_mean`` is drawn too."""
+        values = start.copy()
+        level = np.zeros(values.shape[1])
         for sweep in range(sweeps):
             # Plain steps first: they leave the start behind sooner. Overrelaxed ones then travel further.
             memory = 0.0 if sweep < sweeps // 5 else _OVERRELAXATION
             noise = math.sqrt(1 - memory**2) * random.standard_normal(values.shape)
+            if free_mean:
+                total = self._totals.sum()
+                level = random.normal(self._totals @ values / total, total**-0.5)
             for rows, matrix in self._groups:
                 checkpoint()
-                old, stddev = values[rows], self._stddev[rows]
-                mean, bounds = old - matrix @ values, (self._low[rows], self._high[rows])
-                old, first, last = ((each - mean) / stddev for each in (old, *bounds))
+                stddev = self._stddev[rows]
+                mean = values[rows] - matrix @ values + stddev**2 * self._totals[rows, None] * level
+                bounds = self._low[rows], self._high[rows]
+                old, first, last = ((each - mean) / stddev for each in (values[rows], *bounds))
                 values[rows] = np.clip(mean + stddev * _step(old, first, last, memory, noise[rows]), *bounds)
         return values
 
@@ -70,7 +86,7 @@ def _step(old: Array, low: Array, high: Array, memory: float, noise: Array) -> A
     return side * special.ndtri(np.clip(level, 1e-300, 1 - 1e-16))
 
 
-def unlinked(matrix: sparse.csr_matrix, rows: Iterable[int]) -> list[Array]:
+def _unlinked(matrix: sparse.csr_matrix, rows: Iterable[int]) -> list[Array]:
     """The ``rows`` in groups within which the matrix links none, by greedy colouring. A group is drawn at once."""
     colours = np.full(matrix.shape[0], -1)
     for row in rows:

@@ -123,12 +123,6 @@ class System:
         """The (..., p, k) generalized least-squares coefficients of the drift."""
         return transposed(self._to_basis) @ self._coefficients
 
-    def likelihood_terms(self) -> tuple[Array, Array, Array]:
-        """The parts of −2 log restricted likelihood: determinants, squares (..., k), and their count."""
-        kept = self._lengths > 0
-        determinants = self.factor.log_determinant + 2 * np.log(np.where(kept, self._lengths, 1)).sum(axis=-1)
-        return determinants, squared_lengths(self._residuals), self._values.shape[-1] - kept.sum(axis=-1)
-
     def solve(
         self, cross: Array, drift: Array, prior: Array | None = None, damp: bool = False, near: Array | None = None
     ) -> Solution:

@@ -46,10 +46,11 @@ def random_path(points: Array, random: np.random.Generator) -> Array:
     return order[np.argsort(rank, kind="stable")]
 
 
-def earlier_neighbours(points: Array, count: int, start: int = 0) -> Array:
+def earlier_neighbours(points: Array, count: int, start: int = 0, wanted: Array | None = None) -> Array:
     """For each point from ``start`` on, the nearest ``count`` points before it: nearest first, padded with -1.
 
     ``points`` are in the model's search space and in the path's order, with any known ones first.
+    With the mask ``wanted``, the other points get none.
     """
     result = np.full((len(points) - start, count), -1, dtype=np.int32)
 
@@ -69,6 +70,7 @@ def earlier_neighbours(points: Array, count: int, start: int = 0) -> Array:
         while low < len(points):
             high = min(len(points), low + low // 3 + count)
             tree, rows = build_tree(points[:high]), low + spatial_order(points[low:high])
+            rows = rows if wanted is None else rows[wanted[rows]]
             yield from ((tree, rows[part]) for part in chunks(len(rows), 4096))
             low = high
 
@@ -143,9 +145,12 @@ class Sweep:
         def prepare(part: slice) -> list[tuple[Array, sparse.csr_matrix, Array]]:
             members, own = neighbours[order[part]], order[part] + start
             weights, stddev = kriging_weights(model, points, own, members)
+            weights = weights.astype(np.float32)  # they take most of the memory
             cuts = ends[(ends > part.start) & (ends < part.stop)] - part.start
             pieces = zip(*(np.split(each, cuts) for each in (own, members, weights, stddev)))
-            return [(own, _rows(members, weights, len(points)), stddev) for own, members, weights, stddev in pieces]
+            return [
+                (own, sparse_rows(members, weights, len(points)), stddev) for own, members, weights, stddev in pieces
+            ]
 
         parts = chunks(len(order), int(np.clip(len(order) // 4, 64, 4096)))
         self._steps = [step for steps in map_tiles(prepare, parts, len(parts)) for step in steps]
@@ -158,8 +163,9 @@ class Sweep:
         return values[self._start :]
 
 
-def _rows(members: Array, weights: Array, columns: int) -> sparse.csr_matrix:
-    """In single precision, as the weights take most of the memory."""
+def sparse_rows(members: Array, weights: Array, columns: int) -> sparse.csr_matrix:
+    """A row for each list of members, padded with -1, and their weights."""
     starts = np.arange(len(members) + 1, dtype=np.int32) * members.shape[1]
-    entries = weights.astype(np.float32).ravel(), np.maximum(members, 0).ravel(), starts
-    return sparse.csr_matrix(entries, (len(members), columns))
+    return sparse.csr_matrix(
+        ((weights * (members >= 0)).ravel(), np.maximum(members, 0).ravel(), starts), (len(members), columns)
+    )

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import optimize, special
+from scipy.interpolate import CubicSpline
 
 from ..base.arrays import Array
 
@@ -14,6 +15,7 @@ BOUNDED = ("spherical", "exponential", "gaussian", "cubic", "matern", "hole")
 UNBOUNDED = ("linear", "power")
 TYPES = ("nugget", "spherical", "exponential", "gaussian", "cubic", "matern", "linear", "power", "hole")
 UP_TO_THREE_DIMENSIONS = ("spherical", "cubic", "hole")
+_LOG_LAGS = np.linspace(-20, 5, 501)
 
 
 def correlation(type: str, r: Array, smoothness: float | None = None) -> Array:
@@ -73,3 +75,22 @@ def range_per_scale(type: str, smoothness: float | None = None) -> float:
             )
         )
     return {"exponential": 3.0, "gaussian": math.sqrt(3), "hole": math.pi}.get(type, 1.0)
+
+
+def quick_correlation(type: str, r: Array, smoothness: float | None = None) -> Array:
+    """`correlation` for fitting. A Matérn's Bessel function is read from a table, within 10⁻⁶ of 1 − ρ."""
+    if smoothness in (None, 0.5, 1.5, 2.5):
+        return correlation(type, r, smoothness)
+    place = (np.clip(np.log(r + 1e-300), _LOG_LAGS[0], _LOG_LAGS[-2]) - _LOG_LAGS[0]) / (_LOG_LAGS[1] - _LOG_LAGS[0])
+    piece = place.astype(np.intp)
+    place -= piece
+    result = np.zeros_like(r)
+    for coefficients in _matern_table(smoothness):
+        result *= place
+        result += coefficients.take(piece)
+    return np.where(r > 0, result, 1.0)
+
+
+@lru_cache(maxsize=8)
+def _matern_table(smoothness: float) -> Array:
+    return CubicSpline(np.arange(len(_LOG_LAGS)), _matern(np.exp(_LOG_LAGS), smoothness)).c

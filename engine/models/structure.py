@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -105,6 +105,10 @@ class Structure:
     def amount(self) -> float:
         """The sill or the slope: the number that the structure is proportional to."""
         return (self.sill if self.bounded else self.slope) or 0.0
+
+    def with_amount(self, amount: float) -> Structure:
+        """The same shape with another sill or slope."""
+        return replace(self, sill=amount) if self.bounded else replace(self, slope=amount)
 
     @property
     def scale(self) -> float:

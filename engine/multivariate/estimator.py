@@ -59,7 +59,7 @@ def _indicators(count: int, points: Array, covariates: Array | None) -> Array:
 
 
 @dataclass(frozen=True)
-class _OwnMeans:
+class OwnMeans:
     """An unknown mean for each variable: the primary weights sum to 1, and those of each other one to 0."""
 
     count: int
@@ -90,7 +90,7 @@ class Cokriging(Estimator):
         variables = [self.samples, *self.secondaries]
         for each in variables:
             each.require(1, "Cokriging")
-        stacked, drift = _stacked(aligned(variables), self._factors), _OwnMeans(len(variables))
+        stacked, drift = stack_variables(aligned(variables), self._factors), OwnMeans(len(variables))
         kriging = Kriging(stacked, self._scaled, drift, PerVariable(self.neighborhood), 0.0, self.filter_nugget)
         object.__setattr__(self, "_kriging", kriging)
 
@@ -201,7 +201,7 @@ def _of_variable(support: Support, number: int) -> Support:
     return replace(support.with_coordinate(number), covariates=None)
 
 
-def _stacked(variables: Sequence[Samples], factors: Array) -> Samples:
+def stack_variables(variables: Sequence[Samples], factors: Array) -> Samples:
     """All samples, with their variable's number as a last coordinate."""
     points = [np.c_[each.coordinates, np.full(len(each), number)] for number, each in enumerate(variables)]
     values = [each.values * factor for each, factor in zip(variables, factors)]

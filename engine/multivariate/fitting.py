@@ -17,14 +17,15 @@ from ..base.arrays import Array, transposed
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, quietly, warn
 from ..data.samples import Samples
+from ..fitting.blocks import QUICK
 from ..fitting.least_squares import LeastSquares, lag_weights
 from ..fitting.selection import DEFAULT_FIT, Fit, FitMethod, FitOptions, fit_samples, fit_variogram
 from ..fitting.terms import Free
 from ..models.model import Model
 from ..models.structure import Structure
 from ..variogram.experimental import ExperimentalVariogram
-from .likelihood import most_likely_sills
-from .model import LEAST_NUGGET, Coregionalization, correlations, with_amount
+from .model import LEAST_NUGGET, Coregionalization, correlations
+from .sills import most_likely_sills
 from .variograms import CrossVariograms, quick_variograms
 
 _MOST_STRUCTURES = 4  # with the nugget
@@ -53,7 +54,7 @@ def fit_coregionalization(
             "With several variables, a sill cannot be fixed or bounded, as each structure has one for each pair of "
             "them. Fix ranges here, and edit the sills in the model file."
         )
-    options = replace(options, bounded=True)
+    options = replace(options, bounded=True, most_samples=QUICK)
     if isinstance(data, CrossVariograms):
         variograms, noise = data, 0.0
         with quietly():
@@ -77,7 +78,7 @@ def fit_coregionalization(
 def _shapes(variogram: ExperimentalVariogram, structures: Sequence[Structure]) -> Array:
     """The semivariance of each structure at each lag, as (structures, lags)."""
     problem = LeastSquares(replace(variogram, gamma=np.ones(len(variogram))))
-    return np.array([problem.gamma(Model([with_amount(each, 1.0)])) for each in structures])
+    return np.array([problem.gamma(Model([each.with_amount(1.0)])) for each in structures])
 
 
 def _distinct_structures(fits: Sequence[Fit]) -> list[Structure]:

@@ -22,12 +22,6 @@ MAX_VARIABLES = 12
 LEAST_NUGGET = 1e-4  # of a fitted variable's variance: smooth structures need a trace of it to stay solvable
 
 
-def with_amount(structure: Structure, amount: float) -> Structure:
-    """The same shape with another sill or slope."""
-    changes: dict[str, Any] = {own_parameters(structure.type)[0]: amount}
-    return replace(structure, **changes)
-
-
 def correlations(matrix: Array) -> Array:
     """Covariances (..., k, k) as correlations; 0 for a variable without variance."""
     spread = np.sqrt(np.einsum("...ii->...i", matrix))
@@ -58,7 +52,7 @@ class Coregionalization(Covariance):
         if not 2 <= count <= MAX_VARIABLES:
             raise GeostatError(f"Cokriging takes 2 to {MAX_VARIABLES} 'variables', not {count}.")
         object.__setattr__(self, "variables", tuple(self.variables))
-        object.__setattr__(self, "structures", tuple(with_amount(each, 1.0) for each in self.structures))
+        object.__setattr__(self, "structures", tuple(each.with_amount(1.0) for each in self.structures))
         object.__setattr__(self, "sills", np.array(self.sills, dtype=float))
         object.__setattr__(self, "transforms", tuple(self.transforms) or (None,) * (count - 1))
         if self.sills.shape != (len(self.structures), count, count) or len(self.transforms) != count - 1:
@@ -74,7 +68,7 @@ class Coregionalization(Covariance):
 
     def direct(self, variable: int = 0) -> Model:
         """The variogram model of one variable."""
-        return Model([with_amount(*each) for each in zip(self.structures, self.sills[:, variable, variable])])
+        return Model([each.with_amount(sill) for each, sill in zip(self.structures, self.sills[:, variable, variable])])
 
     @cached_property
     def nugget(self) -> Array:

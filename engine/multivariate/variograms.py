@@ -65,7 +65,7 @@ def cross_variograms(
         each.require(2, "A variogram")
         each.require_variation()
     lags, level = lags or horizontal_lags(variables[0]), directions
-    if has_heights(variables[0]):
+    if variables[0].has_heights:
         vertical = vertical or vertical_lags(variables[0])
         level = [replace(each, thickness=vertical.width) for each in directions]
 

@@ -14,18 +14,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..base.arrays import Array, distances
+from ..base.arrays import Array
 from ..base.errors import GeostatError
-from ..base.feedback import checkpoint, progress, quietly, stage
+from ..base.feedback import progress, quietly, stage
 from ..data.samples import Samples
-from ..kriging.estimator import Kriging
+from ..fitting.blocks import Blocks
+from ..fitting.likelihood import Likelihood
 from ..models.drift import CONSTANT, Drift, detrended
 from ..models.model import Model
 from ..models.shapes import UP_TO_THREE_DIMENSIONS, correlation, range_per_scale
 from ..models.structure import Structure
-from ..search.nearest import Nearest
 from .model import SpaceTimeModel
-from .network import Network
 from .variogram import SpaceTimeVariogram, spacetime_variogram
 
 FAMILIES = ("metric", "sum-metric", "product-sum")
@@ -33,8 +32,9 @@ _PARAMETERS = {"metric": 4, "sum-metric": 10, "product-sum": 7}
 _SMOOTHNESS = {"exponential": None, "spherical": None, "matern": 1.5}
 _FLOOR = 1e-3  # the least nugget, and the least sill of a factor: a share of the smallest semivariance
 _PRICE = 1.5  # of a parameter, in log-likelihood
-_BLOCKS, _BLOCK_STATIONS, _BLOCK_SAMPLES = 5, 30, 300
 _HALF_WEIGHT_PAIRS = 100
+_GROUP, _GIVEN = 50, 100  # large blocks, to hold neighbours in both space and time
+_RANKING_SAMPLES = 1500
 _RIDGE = 1e-4
 
 
@@ -73,41 +73,33 @@ def fit_spacetime_samples(
             "The space-time variogram is too sparse or too flat to fit: it needs 5 classes, with lags in both space "
             "and time. Choose narrower or longer lags, or give a model."
         )
-    blocks, tried = _blocks(samples), []
+    likelihood = _likelihood(samples, Drift(max(drift.degree, 0), drift.external), variogram)
+    tried = []
     for done, family in enumerate(families):
         progress(0.3 + 0.7 * done / len(families))
         barred = UP_TO_THREE_DIMENSIONS if samples.dimensions - (family == "product-sum") > 3 else ()
         in_time = ["exponential"] if family == "metric" else ["exponential", "matern"]
         fits = [_Problem(variogram, family, a, b).solve() for a in _SMOOTHNESS if a not in barred for b in in_time]
-        rated = (SpaceTimeTrial(model, misfit, _log_likelihood(blocks, model, drift)) for model, misfit in fits)
+        rated = (SpaceTimeTrial(model, misfit, round(likelihood(model), 4)) for model, misfit in fits)
         tried.append(max(rated, key=lambda trial: trial.likelihood))
     best = max(tried, key=lambda trial: trial.likelihood - _PRICE * _PARAMETERS[trial.model.family])
     return SpaceTimeFit(best.model, variogram, tuple(tried))
 
 
-def _blocks(samples: Samples) -> list[Samples]:
-    """A few seeded sets of neighbouring stations over consecutive times."""
-    network, found = Network.of(samples), []
-    order, count = np.lexsort(samples.coordinates.T), min(_BLOCKS, -(-len(samples) // _BLOCK_SAMPLES))
-    for seed in order[np.random.default_rng(0).choice(len(order), count, replace=False)]:
-        apart = distances(network.places, network.places[network.station[seed], None])[network.station[order], 0]
-        stations = np.unique(apart)[:_BLOCK_STATIONS]
-        near = order[apart <= max(stations[-1], np.sort(apart)[:_BLOCK_SAMPLES][-1])]
-        lags = np.abs(samples.coordinates[near, -1] - samples.coordinates[seed, -1])
-        found.append(samples.take(near[np.argsort(lags, kind="stable")[:_BLOCK_SAMPLES]]))
-    return found
+def _likelihood(samples: Samples, drift: Drift, variogram: SpaceTimeVariogram) -> Likelihood:
+    """In finding neighbours, the shortest lag in time counts as much as the shortest in space."""
+    spacing, step = (lags[lags > 0].min() for lags in (variogram.distance, variogram.time_lag))
+    space = np.c_[samples.coordinates[:, :-1] / spacing, samples.coordinates[:, -1] / step]
+    return Likelihood(samples, drift, Blocks.choose(samples, _RANKING_SAMPLES, space, _GROUP, _GIVEN))
 
 
-def _log_likelihood(blocks: list[Samples], model: SpaceTimeModel, drift: Drift) -> float:
-    """Restricted, and without its constant."""
-    total = 0.0
-    for block in blocks:
-        checkpoint()
-        with quietly():
-            equations = Kriging(block, model, drift, Nearest(1)).equations
-        determinant, squares, _ = equations.system(np.arange(len(block))).likelihood_terms()
-        total -= float(determinant + squares[0]) / 2
-    return round(total, 4)
+def joint_coordinates(samples: Samples) -> Array:
+    """The samples' coordinates, with time as the distance that it is worth in a metric model."""
+    if not np.ptp(samples.coordinates[:, -1]):
+        return samples.coordinates
+    with quietly():
+        model = fit_spacetime_samples(samples, families=["metric"]).model
+    return model.joint_space(samples.coordinates - samples.coordinates[0])
 
 
 def _rho(type: str, reach: Array) -> Array:

@@ -7,43 +7,43 @@ from geostat_toolbox.engine import GeostatError, Grid, Samples
 from geostat_toolbox.engine.anisotropy.analysis import Anisotropy, Statistic, check_level
 from geostat_toolbox.engine.anisotropy.diagnosis import doubts
 from geostat_toolbox.engine.anisotropy.fields import Gridded, Scattered
-from geostat_toolbox.engine.anisotropy.likelihood import Design, Terms
 from geostat_toolbox.engine.anisotropy.model import fit_with_ellipse
 from geostat_toolbox.engine.anisotropy.replicates import simulate
+from geostat_toolbox.engine.anisotropy.scores import MaternFamily, VecchiaTerms
 from geostat_toolbox.engine.simulation.unconditional import GaussianField
-from kit.data import gaussian_field, nugget_plus
+from kit.data import dense_likelihood, gaussian_field, nugget_plus
 
 STRETCHED = nugget_plus(0.02, "exponential", 1, 600, azimuth=60, ratio=1 / 3)
 ROUND = nugget_plus(0.05, "spherical", 1, 200)
-PARAMETERS = np.array([5.0, 0.2, -2.0, 0.4, -0.3])
+PARAMETERS = np.array([5.0, 0.2, -2.0, 0.4, -0.3, -1.0])
 
 
 def test_the_likelihood_of_few_samples_is_the_exact_restricted_one():
     samples = gaussian_field(STRETCHED, 17)
-    design, differences = Design(samples.coordinates), np.diff(np.eye(17), axis=0)
+    family = MaternFamily(samples)
 
     def gap(parameters):
-        terms, steps = Terms(design, parameters), differences @ samples.values
-        matrix = differences @ terms.model(samples.values).covariance(*[samples.coordinates] * 2) @ differences.T
-        exact = -(np.linalg.slogdet(matrix)[1] + steps @ np.linalg.solve(matrix, steps)) / 2
-        return terms.log_likelihood(samples.values) + parameters[3:] @ parameters[3:] / 4 - exact
+        terms = VecchiaTerms(family, parameters)
+        exact = dense_likelihood(terms.model, samples.coordinates, samples.values, np.ones((17, 1)))
+        return terms.height + parameters[3:5] @ parameters[3:5] / 4 - exact
 
-    assert gap(PARAMETERS) == pytest.approx(gap(design.start), abs=1e-5)
+    assert gap(PARAMETERS) == pytest.approx(gap(family.space.start), abs=1e-5)
 
 
-def test_the_score_is_the_slope_of_the_likelihood():
+def test_the_shape_score_is_the_slope_of_the_likelihood_along_the_efficient_directions():
     samples = gaussian_field(STRETCHED, 60)
-    design, steps = Design(samples.coordinates), 1e-4 * np.eye(5)
-    up, down = (
-        [Terms(design, PARAMETERS + s * each).log_likelihood(samples.values) for each in steps] for s in (1, -1)
-    )
-    assert_allclose(Terms(design, PARAMETERS).score(samples.values), np.subtract(up, down) / 2e-4, atol=2e-3)
+    terms = VecchiaTerms(MaternFamily(samples), PARAMETERS)
+    nuisance = -np.linalg.solve(terms.information[:3, :3], terms.information[:3, 3:]).T
+    steps = 1e-4 * np.c_[nuisance, np.eye(2), np.zeros(2)]
+    up, down = ([VecchiaTerms(terms.family, PARAMETERS + s * each).height for each in steps] for s in (1, -1))
+    score = terms.shape_scores([samples.values[:, None]])[0][0] - PARAMETERS[3:5] / 2
+    assert_allclose(score, np.subtract(up, down) / 2e-4, atol=2e-3)
 
 
 def test_the_information_is_the_variance_of_the_score_over_simulated_fields():
     samples = gaussian_field(STRETCHED, 150)
-    terms = Terms(Design(samples.coordinates), PARAMETERS)
-    scores, spreads = terms.shape_scores(simulate(terms.model(samples.values), samples.coordinates, 4000, 0))
+    terms = VecchiaTerms(MaternFamily(samples), PARAMETERS)
+    scores, spreads = terms.shape_scores(simulate(terms.model, samples.coordinates, 4000, 0))
     for found in (np.cov(scores.T), spreads.mean(axis=0)):
         assert_allclose(found, terms.shape_information, atol=0.1 * terms.shape_information.max())
 

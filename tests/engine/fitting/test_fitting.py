@@ -137,21 +137,6 @@ def test_too_few_or_constant_samples_are_refused():
         fit_samples(meuse().with_values(np.full(155, 0.1)))
 
 
-@pytest.mark.parametrize("count", [80, 700])
-def test_the_slopes_are_those_of_the_likelihood(count):
-    def build(vector):
-        return nugget_plus(vector[0], "exponential", vector[1], 300 * vector[2], azimuth=40, ratio=vector[3])
-
-    vector = np.array([0.3, 0.7, 1.5, 0.8])
-    likelihood = Likelihood(gaussian_field(nugget_plus(0.2, "spherical", 1, 300), count), Drift(1))
-    gradient, information = likelihood.slopes(build, vector)
-    steps = 1e-5 * np.eye(4)
-    assert gradient == approx(
-        [(likelihood(build(vector + h)) - likelihood(build(vector - h))) / 2e-5 for h in steps], 0.01
-    )
-    assert np.linalg.eigvalsh(information).min() > 0
-
-
 def test_an_anisotropy_is_found_where_there_is_one_and_only_if_it_is_allowed():
     stretched = gaussian_field(nugget_plus(0.05, "exponential", 1, 600, azimuth=120, ratio=0.25), 250)
     structure = fit_samples(stretched, options=FitOptions(anisotropy=True)).model.structures[-1]
