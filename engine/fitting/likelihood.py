@@ -129,6 +129,8 @@ class Evaluation:
     @cached_property
     def weights(self) -> Array:
         """W: the (..., own, n) weights that give `errors`."""
+        if self.errors.shape == self._whitened.shape[1:]:  # one block, whose inverse takes a third of the work
+            return self.likelihood.on_samples(np.tril(self.factor.invert()))
         identity = np.eye(self._whitened.shape[-1])[-self.errors.shape[-1] :]
         return self.unwhitened(np.broadcast_to(identity, (*self.errors.shape, identity.shape[1])))
 
@@ -145,13 +147,15 @@ class Evaluation:
         rows[self._own] = 0
         given = self.unwhitened(rows)
         own = errors @ self.weights
-        sensitivity = transposed(self.weights) @ (transposed(errors) @ (own + 2 * given) - self.weights)
-        duals = np.stack([given[..., -1, :], own[..., -1, :] / math.sqrt(2)], axis=-2)
+        precision = transposed(self.weights) @ self.weights
+        duals = np.concatenate([given[..., -1:, :], own], axis=-2)
         gradient, products = [], []
         for each in derivatives:
             checkpoint()
             matrix = self.likelihood.pairs.spread(each / self.likelihood.variance)
-            gradient.append(np.vdot(sensitivity, matrix) / 2)
-            product = np.moveaxis(duals @ matrix @ transposed(self.weights), -2, 0).reshape(2, -1)
+            pulls = duals @ matrix
+            gradient.append((np.vdot(pulls[..., 1:, :], own + 2 * given) - np.vdot(precision, matrix)) / 2)
+            product = np.moveaxis(pulls[..., [0, -1], :] @ transposed(self.weights), -2, 0).reshape(2, -1)
+            product[1] /= math.sqrt(2)
             products.append((product - product @ self._basis.T @ self._basis).ravel())
         return np.array(gradient), np.inner(products, products) / (self.spread or 1.0)

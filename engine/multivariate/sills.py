@@ -24,7 +24,7 @@ from .model import LEAST_NUGGET, Coregionalization
 from .places import aligned
 
 _MOST_SAMPLES = 3000  # of all variables
-_GROUP, _GIVEN = 40, 60  # larger than for one variable, as several share each place
+_GIVEN = 60  # twice as many as for one variable, as several share each place
 _LEAST_START = 0.02  # of each variance: from a singular matrix the search could not move in every direction
 _TOLERANCE = 0.01
 
@@ -38,7 +38,7 @@ def most_likely_sills(variables: Sequence[Samples], start: Coregionalization) ->
     spreads = np.array([each.values.std() for each in variables])
     centred = [each.with_values(each.values - each.values.mean(), each.errors) for each in _relevant(variables)]
     samples = stack_variables(aligned(centred), 1 / spreads)
-    blocks = Blocks.choose(samples, _MOST_SAMPLES, start.search_space(samples.coordinates), _GROUP, _GIVEN)
+    blocks = Blocks.choose(samples, _MOST_SAMPLES, start.search_space(samples.coordinates), given=_GIVEN)
     likelihood = Likelihood(samples, OwnMeans(count), blocks)
     floor = np.multiply.outer([each.type == "nugget" for each in start.structures], LEAST_NUGGET * np.eye(count))
     rows, columns = np.tril_indices(count)
