@@ -17,9 +17,9 @@ from ..inputs.model_options import degree_parameter, in_model_units, resolve_use
 from ..inputs.raster_reader import Raster
 from ..inputs.raster_samples import read_band
 from ..inputs.space import Space
-from ..inputs.survey import cleaning_parameters, read_survey
+from ..inputs.survey_parameters import cleaning_parameters, read_survey
 from ..inputs.variogram_options import Variable
-from ..methods.anisotropy_setup import Subject, confidence_parameter, read_level, simulation_parameters
+from ..methods.anisotropy_setup import AnisotropySubject, confidence_parameter, read_level, simulation_parameters
 from ..outputs.vector_writer import write_table
 from ..reports.anisotropy_comparison import add_comparison, describe_comparison, field_columns, pair_columns
 from ..reports.page import Report
@@ -80,7 +80,7 @@ class AnisotropyCompare(Algorithm):
             report.save(run)
 
 
-def _read_subjects(run: Run) -> list[Subject]:
+def _read_subjects(run: Run) -> list[AnisotropySubject]:
     layers = [run.value("INPUT")] if run.given("INPUT") else []
     if run.given("LAYERS"):
         further = run.algorithm.parameterAsLayerList(run.parameters, "LAYERS", run.context)
@@ -95,13 +95,15 @@ def _read_subjects(run: Run) -> list[Subject]:
         raise GeostatError(
             f"A comparison takes 2 to {_MOST_FIELDS} fields, layers or raster bands in all, but there are {count}."
         )
-    subjects: list[Subject] = []
+    subjects: list[AnisotropySubject] = []
     systems = [each.crs for each in rasters]
     for variable in _variables(run, layers):
-        subjects.append(Subject.of_points(variable, subjects[-1] if subjects else None))
+        subjects.append(AnisotropySubject.of_points(variable, subjects[-1] if subjects else None))
         systems.append(variable.survey.space.crs)
         run.progress(0.3 * len(subjects) / count)
-    subjects += [Subject.of_raster(read_band(run, each, band + 1)) for each in rasters for band in range(each.bands)]
+    subjects += [
+        AnisotropySubject.of_raster(read_band(run, each, band + 1)) for each in rasters for band in range(each.bands)
+    ]
     if any(each != systems[0] for each in systems):
         warn("The rasters are not all in the CRS of the other data, so north may differ between them. Reproject them.")
     return subjects

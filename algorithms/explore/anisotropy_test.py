@@ -16,10 +16,10 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.model_options import announce_model
 from ..inputs.raster_samples import raster_parameters, read_surface, uses_raster
-from ..inputs.survey import sample_parameters
+from ..inputs.survey_parameters import sample_parameters
 from ..inputs.variogram_options import read_variable
 from ..methods.anisotropy_setup import (
-    Subject,
+    AnisotropySubject,
     confidence_parameter,
     planar_parameters,
     read_level,
@@ -94,7 +94,11 @@ class AnisotropyTest(Algorithm):
 
     def execute(self, run: Run) -> None:
         level, trials = read_level(run), (run.integer("REPLICATES"), run.integer("SEED"))
-        subject = Subject.of_raster(read_surface(run)) if uses_raster(run) else Subject.of_points(read_variable(run))
+        subject = (
+            AnisotropySubject.of_raster(read_surface(run))
+            if uses_raster(run)
+            else AnisotropySubject.of_points(read_variable(run))
+        )
         analysis, use, statistic = subject.analysis, subject.provenance, Statistic(run.integer("STATISTIC"))
         with stage(0.1, 0.4):
             subsamples = _subsample(run, subject)
@@ -132,7 +136,7 @@ def _results(outcome: Outcome) -> dict[str, Any]:
     return {**dict(zip(_NUMBERS, map(float, numbers))), "ISOTROPIC": not outcome.anisotropic}
 
 
-def _subsample(run: Run, subject: Subject) -> Subsamples | None:
+def _subsample(run: Run, subject: AnisotropySubject) -> Subsamples | None:
     count = run.integer("SUBSAMPLES") or _SUBSAMPLES * run.wants("OUTPUT_SUBSAMPLES")
     if not count or not run.wants("OUTPUT_SUBSAMPLES", "OUTPUT_REPORT"):
         return None

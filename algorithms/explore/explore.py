@@ -13,8 +13,8 @@ from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.raster_reader import Raster
-from ..inputs.rows import read_numbers
-from ..inputs.survey import Survey, cleaning_parameters, height_parameters, read_survey, sample_parameters
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import cleaning_parameters, height_parameters, read_survey, sample_parameters
 from ..outputs.vector_writer import write_points
 from ..reports import exploration as sections
 from ..reports.page import Report
@@ -92,7 +92,7 @@ def _read_covariates(run: Run, whole: Survey, survey: Survey, fields: list[str])
     rasters = Raster.all(run, "DRIFT_RASTERS")
     found = [Covariate(each.name, each.sample(survey.points, survey.rows.crs), mapped=True) for each in rasters]
     for name in fields:
-        column = read_numbers(run, survey.rows.cells[name], name)
+        column = survey.rows.rules.read(survey.rows.cells[name], name)
         values = np.where(column.censored, np.nan, column.values)
         elsewhere = np.isfinite(np.delete(values, whole.kept)).sum() >= 0.2 * len(survey.samples)
         found.append(Covariate(name, values[survey.kept], bool(elsewhere)))

@@ -1,14 +1,12 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import stage, warn
+from ...engine.base.feedback import stage
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.models.drift import detrended
@@ -21,12 +19,15 @@ from ..framework.run import Run
 from ..inputs.covariates import drift_parameters, read_drifts
 from ..inputs.model_options import announce_model, in_model_units, transform_parameter
 from ..inputs.series import Series, read_series, series_parameters
-from ..inputs.survey import cleaning_parameters
+from ..inputs.survey_parameters import cleaning_parameters
 from ..methods.spacetime_setup import POOLED, fit_chosen, model_type_parameters, series_use
 from ..outputs.variogram_table import variogram_columns
 from ..outputs.vector_writer import write_table
 from ..reports.page import Report
 from ..reports.spacetime import add_pooled, add_spacetime_fit, add_spacetime_variogram
+from ..workflows.course import tolerating
+
+_LOSS = "A part of the report is left out."
 
 
 class SpaceTimeVariogramAlgorithm(Algorithm):
@@ -72,21 +73,10 @@ class SpaceTimeVariogramAlgorithm(Algorithm):
         for start, part, table, chosen in ((0, _joint, "OUTPUT", not pooled), (0.5, _pooled, "OUTPUT_POOLED", pooled)):
             needed = run.wants(table) or (chosen and run.wants("OUTPUT_MODEL"))
             if needed or report:
-                with stage(start, start + 0.5), _tolerating(not needed and not chosen):
+                with stage(start, start + 0.5), tolerating(not needed and not chosen, _LOSS):
                     part(run, series, use, lags, report, chosen)
         if report:
             report.save(run)
-
-
-@contextmanager
-def _tolerating(optional: bool) -> Iterator[None]:
-    """A part that only the report would show must not stop the run."""
-    try:
-        yield
-    except GeostatError as error:
-        if not optional:
-            raise
-        warn(f"A part of the report is left out. {error}")
 
 
 def _joint(run: Run, series: Series, use: Provenance, lags: Lags, report: Report | None, chosen: bool) -> None:
@@ -101,7 +91,7 @@ def _joint(run: Run, series: Series, use: Provenance, lags: Lags, report: Report
         )
     fit = None
     if chosen and (report or run.wants("OUTPUT_MODEL")):
-        with stage(0.5, 1), _tolerating(not run.wants("OUTPUT_MODEL")):
+        with stage(0.5, 1), tolerating(not run.wants("OUTPUT_MODEL"), _LOSS):
             fit = fit_chosen(run, series, samples, use.drift, variogram)
             announce_model(run, ModelFile(fit.model, use), "fitted")
     if report:

@@ -15,7 +15,8 @@ from ..framework.run import Run
 from ..inputs.model_options import read_model_file
 from ..inputs.raster_samples import raster_parameters, uses_raster
 from ..inputs.secondaries import secondary_parameters
-from ..inputs.survey import Survey, sample_parameters
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import sample_parameters
 from ..inputs.variogram_options import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
 from ..outputs.variogram_table import write_variogram
 from ..outputs.vector_writer import write_lines

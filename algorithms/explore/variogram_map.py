@@ -13,7 +13,7 @@ from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.raster_samples import raster_parameters, read_surface, uses_raster
-from ..inputs.survey import sample_parameters
+from ..inputs.survey_parameters import sample_parameters
 from ..inputs.variogram_options import read_variable
 from ..methods.anisotropy_setup import check_curvature, planar_parameters
 from ..outputs.variogram_map import write_map

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
@@ -15,7 +16,7 @@ from qgis.core import (
 )
 
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import Listener
+from ...engine.base.feedback import Finding, Listener
 from ...engine.data.numbers import parse_list, parse_number
 from .compat import plain
 from .staging import Outputs
@@ -23,7 +24,13 @@ from .storage import Location, layer_locations
 
 
 class Run(Listener):
-    """A getter gives None or an empty value for a parameter that is not set, or that the algorithm lacks."""
+    """A getter gives None or an empty value for a parameter that is not set.
+
+    It raises `LookupError` for one that the algorithm does not declare, except through `if_declared`.
+    ``findings`` holds the warnings of every stage.
+    """
+
+    _lenient = False
 
     def __init__(
         self,
@@ -34,16 +41,29 @@ class Run(Listener):
     ) -> None:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self.results: dict[str, Any] = {}
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.outputs = Outputs(algorithm, parameters, context, self.results)
 
     def inform(self, message: str) -> None:
         self.feedback.pushInfo(message)
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-            self.feedback.pushWarning(message)
+    def find(self, finding: Finding) -> None:
+        if finding not in self.findings:
+            self.findings.append(finding)
+            self.feedback.pushWarning(finding.text)
+
+    @property
+    def if_declared(self) -> Run:
+        """The same run for code that several algorithms share: a parameter that one lacks reads as not set."""
+        view = copy.copy(self)
+        view._lenient = True
+        return view
+
+    def _definition(self, name: str) -> Any:
+        definition = self.algorithm.parameterDefinition(name)
+        if definition is None and not self._lenient:
+            raise LookupError(f"{self.algorithm.name()} declares no parameter {name}")
+        return definition
 
     def progress(self, fraction: float) -> None:
         if 100 * fraction > self.feedback.progress():
@@ -53,15 +73,15 @@ class Run(Listener):
         return bool(self.feedback.isCanceled())
 
     def label(self, name: str) -> str:
-        return f"'{self.algorithm.parameterDefinition(name).description()}'"
+        return f"'{self._definition(name).description()}'"
 
     def wants(self, *outputs: str) -> bool:
         """Whether any of these outputs was asked for."""
-        return any(self.outputs.wanted(name) for name in outputs)
+        return any(map(self.outputs.wanted, [name for name in outputs if self._definition(name) is not None]))
 
     def value(self, name: str) -> Any:
         """The parameter as it was passed, or its default."""
-        definition = self.algorithm.parameterDefinition(name)
+        definition = self._definition(name)
         if definition is None:
             return None
         for value in (self.parameters.get(name), definition.defaultValue()):

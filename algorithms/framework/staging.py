@@ -72,7 +72,7 @@ class Outputs:
         return str(value or "")
 
     def wanted(self, name: str) -> bool:
-        return self._algorithm.parameterDefinition(name) is not None and bool(self._text(name))
+        return bool(self._text(name))
 
     def _prepare(self, name: str, kind: str) -> None:
         text = self._text(name)

@@ -14,7 +14,7 @@ from ...engine.base.errors import GeostatError
 from ..framework import parameters as p
 from ..framework.run import Run
 from .raster_reader import Raster
-from .rows import Rows, read_numbers
+from .rows import CellRules, Rows, read_cell_rules
 
 
 class Covariates(Protocol):
@@ -68,9 +68,9 @@ def drift_parameters() -> list[Any]:
 class NumericCovariates:
     """Numbers from rasters' first bands, from fields, or from both."""
 
-    run: Run
     rasters: Sequence[Raster]
-    fields: Sequence[str]
+    fields: Sequence[str] = ()
+    rules: CellRules = CellRules()  # noqa: RUF009
     bilinear: bool = False
 
     def __post_init__(self) -> None:
@@ -98,7 +98,7 @@ class NumericCovariates:
         return values
 
     def from_cells(self, cells: Mapping[str, Sequence[Any]]) -> Array:
-        columns = [read_numbers(self.run, cells[name], name) for name in self.fields]
+        columns = [self.rules.read(cells[name], name) for name in self.fields]
         return np.column_stack([np.where(each.censored, np.nan, each.values) for each in columns])
 
     def at_points(self, points: Array, crs: Crs) -> Array:
@@ -112,4 +112,6 @@ class NumericCovariates:
 
 def read_drifts(run: Run) -> NumericCovariates | None:
     rasters, fields = Raster.all(run, "DRIFT_RASTERS"), run.fields("DRIFT_FIELDS")
-    return NumericCovariates(run, rasters, fields, bool(run.integer("DRIFT_RESAMPLING"))) if rasters or fields else None
+    if not (rasters or fields):
+        return None
+    return NumericCovariates(rasters, fields, read_cell_rules(run), bool(run.integer("DRIFT_RESAMPLING")))

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform
-from ...engine.data.samples import Samples
 from ...engine.files.model_file import read_provenance
-from ...engine.fitting.coordinate_scale import fit_coordinate_scale
 from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import NumericCovariates
 from .raster_reader import Raster
+from .rows import read_cell_rules
 
 
-def further_parameters() -> list[Any]:
+def extra_coordinate_parameters() -> list[Any]:
     return p.advanced(
         p.field(
             "COORDINATE_FIELD",
@@ -42,24 +39,24 @@ def further_parameters() -> list[Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Further:
-    source: NumericCovariates
-    scale: float = 1.0
+class ExtraCoordinate:
+    """``scale`` is the distance that one of its units is worth; without one, it is fitted."""
 
-    @classmethod
-    def read(cls, run: Run) -> Further | None:
-        rasters, field = Raster.all(run, "COORDINATE_RASTER"), run.text("COORDINATE_FIELD")
-        if rasters or field:
-            return cls(NumericCovariates(run, rasters, [field] if field else []))
-        if run.given("COORDINATE_SCALE"):
+    source: NumericCovariates
+    scale: float | None = None
+    origin: str = "as given"
+
+
+def read_extra_coordinate(run: Run) -> ExtraCoordinate | None:
+    run = run.if_declared
+    rasters = Raster.all(run, "COORDINATE_RASTER")
+    field = run.text("COORDINATE_FIELD")
+    scale = run.optional_number("COORDINATE_SCALE")
+    if not (rasters or field):
+        if scale is not None:
             raise GeostatError("A further coordinate has a scale but no values. Choose its field or its raster.")
         return None
-
-    def with_scale(self, run: Run, samples: Samples, column: Array) -> Further:
-        scale, origin, path = run.optional_number("COORDINATE_SCALE"), "as given", run.file("MODEL")
-        if scale is None and path:
-            scale, origin = read_provenance(path).coordinate_scale, "from the model file"
-        if scale is None:
-            scale, origin = fit_coordinate_scale(samples, column), "fitted"
-        inform(f"One unit of '{self.source.names[0]}' counts as a distance of {scale:.4g} ({origin}).")
-        return replace(self, scale=scale)
+    source = NumericCovariates(rasters, [field] if field else [], read_cell_rules(run))
+    if scale is None and (path := run.file("MODEL")):
+        return ExtraCoordinate(source, read_provenance(path).coordinate_scale, "from the model file")
+    return ExtraCoordinate(source, scale)

@@ -11,7 +11,7 @@ from ...engine.search.neighborhood import AllPoints, Neighborhood
 from ...engine.search.patches import Automatic
 from ..framework import parameters as p
 from ..framework.run import Run
-from .survey import uses_heights
+from .survey_parameters import uses_heights
 
 
 def neighborhood_parameters() -> list[Any]:
@@ -53,7 +53,7 @@ def read_neighborhood(run: Run, saved: Neighborhood | None = None) -> Neighborho
         run.integer("SECTORS"),
     )
     if choice == 2:
-        per_hole = run.integer("MAX_PER_BOREHOLE") or math.ceil(settings[0] / 3)
+        per_hole = run.if_declared.integer("MAX_PER_BOREHOLE") or math.ceil(settings[0] / 3)
         return Nearest(*settings, per_hole if uses_heights(run) else None)
     if settings != (Nearest.max_points, Nearest.min_points, Nearest.radius, Nearest.sectors):
         warn("The settings for nearest points are ignored. Set the neighbourhood to 'Nearest points' to use them.")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsRasterLayer
+from qgis.core import QgsCoordinateTransformContext, QgsRasterLayer
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -16,7 +16,7 @@ from ...engine.base.feedback import checkpoint
 from ...engine.data.grid import Grid, Window
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
-from .space import reproject
+from .crs import reproject
 
 _READ_SIZE = 512
 
@@ -24,8 +24,8 @@ _READ_SIZE = 512
 class Raster:
     """A raster layer, opened anew so that it can be read off the main thread. NoData reads as NaN."""
 
-    def __init__(self, run: Run, layer: QgsRasterLayer) -> None:
-        self.name, self._layer, self._context = layer.name(), layer, run.context.transformContext()
+    def __init__(self, layer: QgsRasterLayer, context: QgsCoordinateTransformContext) -> None:
+        self.name, self._layer, self._context = layer.name(), layer, context
         if layer.providerType() != "gdal":
             raise GeostatError(f"Raster '{self.name}' is not a file that GDAL reads. Export it to GeoTIFF first.")
         with self._errors():
@@ -37,7 +37,7 @@ class Raster:
 
     @classmethod
     def all(cls, run: Run, name: str) -> list[Raster]:
-        return [cls(run, layer) for layer in run.raster_layers(name)]
+        return [cls(layer, run.context.transformContext()) for layer in run.raster_layers(name)]
 
     @classmethod
     def optional(cls, run: Run, name: str) -> Raster | None:
@@ -75,22 +75,9 @@ class Raster:
     def sample(self, points: Array, crs: Crs, band: int = 1, bilinear: bool = False) -> Array:
         """The value of the cell under each of the points (n, 2); NaN off the raster."""
         points = reproject(points, crs, self.crs, self._context)
-        if self.crs.isValid() and self.crs.isGeographic():
-            west = self.grid.extent.x_min - 1e-9
-            points = np.c_[points[:, 0] - 360 * np.floor((points[:, 0] - west) / 360), points[:, 1]]
-        cells, limit = self.grid.to_cells(points), np.array([self.grid.columns, self.grid.rows])
-        inside = np.flatnonzero(((cells >= -1e-6) & (cells <= limit + 1e-6)).all(axis=1))
-        values, cells = np.full(len(points), np.nan), cells[inside]
-        values[inside] = self._cells(np.clip((cells + 1e-9).astype(int), 0, limit - 1), band)
-        if bilinear:
-            corner = np.floor(cells - 0.5)
-            total, weight = np.zeros((2, len(cells)))
-            for step in ((0, 0), (0, 1), (1, 0), (1, 1)):
-                share = (1 - np.abs(cells - 0.5 - corner - step)).prod(axis=1)
-                found = self._cells(np.clip(corner + step, 0, limit - 1).astype(int), band)
-                total, weight = total + share * np.nan_to_num(found), weight + share * ~np.isnan(found)
-            values[inside] = np.where(np.isnan(values[inside]), np.nan, total / np.maximum(weight, 1e-300))
-        return values
+        if self.crs.isGeographic():
+            points = self.grid.wrap_longitudes(points)
+        return self.grid.sample(points, partial(self._cells, band=band), bilinear)
 
     def _cells(self, cells: Array, band: int) -> Array:
         """The values at whole (column, row), read a block at a time so that memory stays small."""

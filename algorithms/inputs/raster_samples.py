@@ -124,7 +124,7 @@ def _read_band(raster: Raster, band: int) -> tuple[Array, Grid]:
 def read_band(run: Run, raster: Raster, band: int, saved: Provenance | None = None) -> Surface:
     if band > raster.bands:
         raise GeostatError(f"Raster '{raster.name}' has {raster.bands} band(s), so there is no band {band}.")
-    for name in filter(run.value, _FOR_POINTS):
+    for name in filter(run.if_declared.value, _FOR_POINTS):
         raise GeostatError(f"{run.label(name)} works only with sample points. Clear it, or convert the raster.")
     values, grid = _read_band(raster, band)
     cells, name = np.flatnonzero(np.isfinite(values)), raster.name + (f" band {band}" if raster.bands > 1 else "")

@@ -17,7 +17,7 @@ from .raster_reader import Raster
 _MOST_VALUES = 4_000_000
 
 
-class Ensemble:
+class RealizationStack:
     """bands: (times, levels, realizations), the number of each one's band.
 
     levels, times: empty for plain maps, where ``bands`` has one of each.

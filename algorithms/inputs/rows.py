@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsFeature, QgsFeatureRequest, QgsPoint, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsFeatureSource, QgsPoint, QgsProcessingFeatureSource, QgsWkbTypes
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -36,20 +36,20 @@ def number_parameters() -> list[Any]:
     ]
 
 
-def features(source: QgsProcessingFeatureSource, fields: Sequence[int] | None = None) -> Iterator[QgsFeature]:
+def features(source: QgsFeatureSource, fields: Sequence[int] | None = None) -> Iterator[QgsFeature]:
     """All features, invalid geometries included, with only the given attributes if any are given."""
     request = QgsFeatureRequest()
     if fields is not None:
         request.setSubsetOfAttributes(list(fields))
-    for count, feature in enumerate(
-        source.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
-    ):
+    checked = isinstance(source, QgsProcessingFeatureSource)
+    flags = [QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks] * checked
+    for count, feature in enumerate(source.getFeatures(request, *flags)):
         if not count % 2048:
             checkpoint()
         yield feature
 
 
-def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
+def field_index(source: QgsFeatureSource, name: str) -> int:
     index = source.fields().lookupField(name)
     if index < 0:
         names = ", ".join(source.fields().names()[:30])
@@ -58,25 +58,36 @@ def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
     return int(index)
 
 
-def read_numbers(run: Run, cells: Sequence[Any], name: str) -> Column:
-    """Parse a field's cells, by the run's no-data values and decimal separator."""
-    column = parse_column(cells, f"Field '{name}'", (None, ".", ",")[run.integer("DECIMAL")])
-    for code in run.numbers("NODATA"):
-        coded = np.isclose(column.values, code, rtol=1e-7, atol=0)  # a Float32 field rounds its codes
-        column.values[coded], column.causes[coded], column.censored[coded] = np.nan, "a no-data value", False
-    for code in suspected_codes(column.values[~np.isnan(column.values)]):
-        warn(
-            f"Field '{name}' has the value {code:g} in {int((column.values == code).sum()):,} row(s). It looks like "
-            "a no-data code, but was used as a number. If it is one, enter it under 'No-data values'."
-        )
-    return column
+@dataclass(frozen=True)
+class CellRules:
+    """How the numbers in fields are read: the codes for a missing value, and the decimal mark if it is known."""
+
+    no_data: Sequence[float] = ()
+    decimal: str | None = None
+
+    def read(self, cells: Sequence[Any], name: str) -> Column:
+        column = parse_column(cells, f"Field '{name}'", self.decimal)
+        for code in self.no_data:
+            coded = np.isclose(column.values, code, rtol=1e-7, atol=0)  # a Float32 field rounds its codes
+            column.values[coded], column.causes[coded], column.censored[coded] = np.nan, "a no-data value", False
+        for code in suspected_codes(column.values[~np.isnan(column.values)]):
+            warn(
+                f"Field '{name}' has the value {code:g} in {int((column.values == code).sum()):,} row(s). It looks "
+                "like a no-data code, but was used as a number. If it is one, enter it under 'No-data values'."
+            )
+        return column
+
+
+def read_cell_rules(run: Run) -> CellRules:
+    run = run.if_declared
+    return CellRules(run.numbers("NODATA"), (None, ".", ",")[run.integer("DECIMAL")])
 
 
 @dataclass(eq=False)
 class Rows:
     """One row per point. ``usable`` turns false as `skip` finds causes; `finish` logs them."""
 
-    run: Run
+    rules: CellRules
     layer: str
     crs: Crs
     points: Array  # (n, 2) in the layer's CRS
@@ -93,7 +104,7 @@ class Rows:
 
     def column(self, name: str) -> Column:
         """A field as numbers. Rows that have none are skipped."""
-        column = read_numbers(self.run, self.cells[name], name)
+        column = self.rules.read(self.cells[name], name)
         for cause in dict.fromkeys(column.causes[np.isnan(column.values)]):
             which = column.causes == cause
             example = f" (such as {self.cells[name][int(which.argmax())]!r:.40})" if cause == NOT_A_NUMBER else ""
@@ -119,7 +130,7 @@ class Rows:
         return kept
 
 
-def _read_points(source: QgsProcessingFeatureSource, indices: Sequence[int]) -> tuple[Array, list[Any]]:
+def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Array, list[Any]]:
     """Rows of x, y, z and id, and all their cells in one list. This loop runs for up to millions of points."""
     places, cells, split = array("d"), list[Any](), 0
     for feature in features(source, indices):
@@ -138,7 +149,7 @@ def _read_points(source: QgsProcessingFeatureSource, indices: Sequence[int]) -> 
     return np.array(places).reshape(-1, 4), cells
 
 
-def read_rows(run: Run, source: QgsProcessingFeatureSource, names: Sequence[str]) -> Rows:
+def read_rows(source: QgsFeatureSource, names: Sequence[str], rules: CellRules) -> Rows:
     """The points of a layer with some of its fields. Each part of a MultiPoint is a row."""
     kinds = QgsWkbTypes.GeometryType
     if QgsWkbTypes.geometryType(source.wkbType()) not in (kinds.PointGeometry, kinds.UnknownGeometry):
@@ -158,7 +169,7 @@ def read_rows(run: Run, source: QgsProcessingFeatureSource, names: Sequence[str]
     }
     usable = np.ones(len(table), dtype=bool)
     rows = Rows(
-        run,
+        rules,
         source.sourceName(),
         source.sourceCrs(),
         table[:, :2],

@@ -13,7 +13,15 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
-from ...engine.data.dates import ORDERS, PERIODS, TimeAxis, Times, parse_column_names, parse_times, start_of_period
+from ...engine.data.dates import (
+    ORDERS,
+    PERIODS,
+    ParsedTimes,
+    TimeAxis,
+    parse_column_names,
+    parse_times,
+    start_of_period,
+)
 from ...engine.data.numbers import EMPTY, Column
 from ...engine.spacetime.fitting import joint_coordinates
 from ...engine.spacetime.network import Network, with_times
@@ -21,7 +29,8 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import Covariates
 from .rows import Rows
-from .survey import Censored, Survey, read_survey, sample_parameters, settle
+from .survey import Censored, Survey, settle
+from .survey_parameters import read_survey, sample_parameters
 
 
 def time_parameters() -> list[Any]:
@@ -114,23 +123,23 @@ def read_series(run: Run, covariates: Covariates | None = None) -> Series:
             )
         times = start_of_period(times, PERIODS[run.integer("TIME_STEP") - 1])
     samples = replace(survey.samples, name=survey.rows.layer) if columns else survey.samples
-    survey = _settle(run, replace(survey, samples=with_times(samples, times)))
+    survey = _settle(replace(survey, samples=with_times(samples, times)))
     series = Series(survey, axis, Network.of(survey.samples))
     inform(f"{series.describe()}.")
     return series
 
 
-def _settle(run: Run, survey: Survey) -> Survey:
+def _settle(survey: Survey) -> Survey:
     """`settle`, in coordinates in which time can be compared with distance."""
 
     def at(points: Array, keep_limits: bool) -> Survey:
-        moved = settle(run, replace(survey, samples=replace(survey.samples, coordinates=points)), keep_limits)
+        moved = settle(replace(survey, samples=replace(survey.samples, coordinates=points)), keep_limits)
         original = survey.samples.coordinates[np.searchsorted(survey.kept, moved.kept)]
         return replace(moved, samples=replace(moved.samples, coordinates=original))
 
     network = Network.of(survey.samples)
     survey = at(np.c_[network.station, network.step], keep_limits=True)
-    if run.integer("CENSORED") != Censored.IMPUTE or not survey.censored.any():
+    if survey.options.censored is not Censored.IMPUTE or not survey.censored.any():
         return survey
     return at(joint_coordinates(survey.samples), keep_limits=False)
 
@@ -138,20 +147,17 @@ def _settle(run: Run, survey: Survey) -> Survey:
 class _Reader:
     """Reads the values for `read_survey`, and keeps each row's time."""
 
-    times: Times
+    times: ParsedTimes
 
     def __init__(self, run: Run, field: str, columns: Sequence[str]) -> None:
         self._field, self._columns = field, columns
-        self._order, self._decimal = (
-            (None, *ORDERS)[run.integer("DATE_ORDER")],
-            (None, ".", ",")[run.integer("DECIMAL")],
-        )
+        self._order = (None, *ORDERS)[run.integer("DATE_ORDER")]
 
     def read(self, rows: Rows, name: str) -> Column:
         if self._columns:
             return rows.column(self._unpivot(rows))
         cells = [_native(cell) for cell in rows.cells[self._field]]
-        self.times = parse_times(cells, f"Field '{self._field}'", self._order, self._decimal)
+        self.times = parse_times(cells, f"Field '{self._field}'", self._order, rows.rules.decimal)
         for cause in dict.fromkeys(self.times.causes[np.isnan(self.times.values)]):
             which = self.times.causes == cause
             example = "" if cause == EMPTY else f" (such as {cells[int(which.argmax())]!r:.40})"
@@ -162,7 +168,7 @@ class _Reader:
         """Give each cell of the time columns a row of its own. Returns the name of their field."""
         named, count = parse_column_names(self._columns, self._order), len(self._columns)
         column = np.tile(np.arange(count), len(rows.ids))
-        self.times = Times(named.values[column], named.causes[column], named.axis)
+        self.times = ParsedTimes(named.values[column], named.causes[column], named.axis)
         values = [cell for row in zip(*(rows.cells.pop(name) for name in self._columns)) for cell in row]
         rows.cells = {name: [cell for cell in cells for _ in range(count)] for name, cells in rows.cells.items()}
         rows.cells.update(dict.fromkeys([*self._columns, name := f"{self._columns[0]} to {self._columns[-1]}"], values))
@@ -198,7 +204,7 @@ def read_times(run: Run, series: Series | None = None) -> tuple[Array, TimeAxis]
 
 
 def time_attributes(times: Array, axis: TimeAxis) -> Any:
-    """Times as a field's values: date-times in UTC, as the temporal controller counts, or numbers."""
+    """ParsedTimes as a field's values: date-times in UTC, as the temporal controller counts, or numbers."""
     if not axis.dated:
         return times
     distinct, index = np.unique(times, return_inverse=True)

@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateTransformContext, QgsFeatureSource
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -17,14 +18,12 @@ from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
 from ...engine.data.samples import Samples
 from ...engine.files.provenance import Provenance
-from ...engine.fitting.coordinate_scale import with_coordinate
+from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
 from ...engine.indicators.imputation import impute_censored
-from ..framework import parameters as p
-from ..framework.run import Run
-from .censoring import censored_field_parameter, mark_censored
+from .censoring import mark_censored
 from .covariates import Covariates
-from .extra_coordinate import Further
-from .rows import Rows, number_parameters, read_rows
+from .extra_coordinate import ExtraCoordinate
+from .rows import CellRules, Rows, read_rows
 from .space import Space
 
 
@@ -36,54 +35,21 @@ class Censored(IntEnum):
     IMPUTE = 4
 
 
-def sample_parameters(optional: bool = False) -> list[Any]:
-    return [
-        p.layer("INPUT", "Sample points", "The places where the variable was measured.", optional=optional),
-        p.field("FIELD", "Value field", "The measured values. Numbers stored as text are read too.", optional=optional),
-    ]
+@dataclass(frozen=True, eq=False)
+class SurveyOptions:
+    """How a layer becomes samples. Each option is the parameter of the same meaning; an empty name is none."""
 
-
-def duplicates_parameter() -> Any:
-    return p.choice(
-        "DUPLICATES",
-        "Samples at the same place",
-        "Kriging needs one value per place. Samples with a measurement error all stay.",
-        ("Average them", "Keep the first", "Keep the maximum", "Keep the minimum", "Stop with an error"),
-    )
-
-
-def cleaning_parameters() -> list[Any]:
-    censored = p.choice(
-        "CENSORED",
-        "Values below a detection limit",
-        "What to do with values written like <0.05. Imputing draws each one below its limit, from a spatial model.",
-        ("Use half the limit", "Use the limit", "Skip them", "Stop with an error", "Impute them"),
-    )
-    return p.advanced(duplicates_parameter(), censored, censored_field_parameter(), *number_parameters())
-
-
-def error_parameters() -> list[Any]:
-    help = "The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0."
-    return p.advanced(p.field("ERROR_FIELD", "Measurement error field", help, optional=True))
-
-
-def height_parameters() -> list[Any]:
-    return p.advanced(
-        p.flag("USE_Z", "Use the geometry's Z as a third coordinate", "Z is ignored unless this is ticked."),
-        p.field(
-            "Z_FIELD",
-            "Third coordinate field",
-            "The height or depth of each sample and target, in place of the geometry's Z.",
-            optional=True,
-        ),
-        p.field(
-            "BOREHOLE_FIELD",
-            "Borehole field",
-            "Names each sample's borehole, so that one hole does not supply all the neighbours. Empty: samples "
-            "above each other share a hole.",
-            optional=True,
-        ),
-    )
+    field: str
+    error_field: str = ""
+    censored_field: str = ""
+    use_z: bool = False
+    z_field: str = ""
+    borehole_field: str = ""
+    extra_coordinate: ExtraCoordinate | None = None
+    rules: CellRules = CellRules()  # noqa: RUF009
+    censored: Censored = Censored.HALF
+    duplicates: Duplicates = Duplicates.AVERAGE
+    seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +61,7 @@ class Survey:
     rows: Rows
     kept: Array  # each sample's index in ``rows``
     censored: Array
+    options: SurveyOptions
     coordinates: tuple[str, ...] = ()  # the names of those after east and north
 
     @property
@@ -119,81 +86,66 @@ class Survey:
 
     @property
     def provenance(self) -> Provenance:
-        scale = self.space.further.scale if self.space.further else None
+        scale = self.space.extra_coordinate.scale if self.space.extra_coordinate else None
         return Provenance(self.samples.name, self.space.unit, coordinates=self.coordinates, coordinate_scale=scale)
 
 
-def uses_heights(run: Run) -> bool:
-    return run.flag("USE_Z") or run.given("Z_FIELD")
-
-
-def read_survey(
-    run: Run,
+def load_survey(
+    source: QgsFeatureSource,
+    options: SurveyOptions,
+    context: QgsCoordinateTransformContext,
     covariates: Covariates | None = None,
     *,
-    layer: str = "INPUT",
-    field: str | None = None,
     extra: Sequence[str] = (),
     space: Space | None = None,
     keep_limits: bool = False,
     merge: bool = True,
     read_values: Callable[[Rows, str], Column] = Rows.column,
 ) -> Survey:
-    """Read, clean and place the samples.
+    """Read, clean and place the samples of a layer. It needs no running algorithm, and speaks to the listener.
 
-    layer, field: another parameter than INPUT, and a field's name in place of FIELD's.
     extra: further fields to keep, for `Survey.cells`.
     space: that of another survey, to which these samples are transformed.
-    keep_limits: give a censored sample its limit as its value, whatever CENSORED says.
+    keep_limits: give a censored sample its limit as its value, whatever the options say.
     merge: False leaves `settle` to a caller that adds coordinates first.
     read_values: turns the field into numbers, and skips the rows that have none.
     """
-    source, name = run.source(layer), field or run.text("FIELD")
-    if source is None or not name:
-        raise GeostatError("Choose the sample points and their value field.")
-    primary = layer == "INPUT" and field in (None, *extra)
-    error_field, mark_field = (run.text(key) if primary else "" for key in ("ERROR_FIELD", "CENSORED_FIELD"))
-    z_field, hole_field, further = run.text("Z_FIELD"), run.text("BOREHOLE_FIELD"), Further.read(run)
-    sources = [each for each in (covariates, further.source if further else None) if each]
-    names = [
-        name,
-        error_field,
-        mark_field,
-        z_field,
-        hole_field,
-        *(name for each in sources for name in each.fields),
-        *extra,
-    ]
-    rows = read_rows(run, source, list(dict.fromkeys(filter(None, names))))
-    column = read_values(rows, name)
-    column = mark_censored(rows, column, mark_field) if mark_field else column
-    values = _uncensor(rows, column.values, column.censored, Censored.LIMIT if keep_limits else None)
-    errors = _read_errors(rows, error_field) if error_field else None
-    heights = _read_heights(rows, z_field) if uses_heights(run) else None
+    further = options.extra_coordinate
+    names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
+    names += [name for each in (covariates, further and further.source) if each for name in each.fields]
+    rows = read_rows(source, list(dict.fromkeys(filter(None, [*names, *extra]))), options.rules)
+    column = read_values(rows, options.field)
+    column = mark_censored(rows, column, options.censored_field) if options.censored_field else column
+    values = _uncensor(rows, column.values, column.censored, None if keep_limits else options.censored)
+    errors = _read_errors(rows, options.error_field) if options.error_field else None
+    heights = _read_heights(rows, options.z_field) if options.use_z or options.z_field else None
     drift = covariates.at_samples(rows) if covariates else None
     last = further.source.at_samples(rows)[:, 0] if further else None
     kept = rows.finish()
-    space = space or Space.around(rows.points[kept], rows.crs, run.context.transformContext(), heights is not None)
+
+    space = space or Space.around(rows.points[kept], rows.crs, context, heights is not None)
     _warn_of_strays(rows, kept[stray_points(space.unwrap(rows.points[kept]))])
-    coordinates, groups = space.embed(rows.points[kept], rows.crs), None
+    coordinates = space.embed(rows.points[kept], rows.crs)
+    groups = None
     if heights is not None:
-        holes = np.array([str(cell) for cell in rows.cells[hole_field]])[kept] if hole_field else None
+        holes = [str(rows.cells[options.borehole_field][row]) for row in kept] if options.borehole_field else None
         groups = label_places(coordinates) if holes is None else np.unique(holes, return_inverse=True)[1]
         coordinates = np.c_[coordinates, heights[kept]]
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
-    samples = Samples(coordinates, values[kept], errors, drift, groups, name, space.curved)
-    survey = Survey(samples, space, rows, kept, column.censored[kept], () if heights is None else (z_field or "Z",))
+    samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.curved)
+    named = () if heights is None else (options.z_field or "Z",)
+    survey = Survey(samples, space, rows, kept, column.censored[kept], options, named)
     if further and last is not None:
-        survey = _with_further(run, survey, further, last[kept])
-    return settle(run, survey, keep_limits) if merge else survey
+        survey = _with_further(survey, space.extra_coordinate or further, last[kept])
+    return settle(survey, keep_limits) if merge else survey
 
 
-def settle(run: Run, survey: Survey, keep_limits: bool = False) -> Survey:
+def settle(survey: Survey, keep_limits: bool = False) -> Survey:
     """The steps that need the samples' final coordinates: merging duplicates, and imputing."""
-    survey = _merged(survey, Duplicates(run.integer("DUPLICATES")))
-    if keep_limits or run.integer("CENSORED") != Censored.IMPUTE:
+    survey = _merged(survey, survey.options.duplicates)
+    if keep_limits or survey.options.censored is not Censored.IMPUTE:
         return survey
-    return replace(survey, samples=impute_censored(survey.samples, survey.censored, run.integer("SEED")))
+    return replace(survey, samples=impute_censored(survey.samples, survey.censored, survey.options.seed))
 
 
 def _warn_of_strays(rows: Rows, strays: Array) -> None:
@@ -206,12 +158,14 @@ def _warn_of_strays(rows: Rows, strays: Array) -> None:
         )
 
 
-def _with_further(run: Run, survey: Survey, further: Further, column: Array) -> Survey:
-    further = survey.space.further or further.with_scale(run, survey.samples, column)
+def _with_further(survey: Survey, further: ExtraCoordinate, column: Array) -> Survey:
+    scale = fit_coordinate_scale(survey.samples, column) if further.scale is None else further.scale
+    origin = "fitted" if further.scale is None else further.origin
+    inform(f"One unit of '{further.source.names[0]}' counts as a distance of {scale:.4g} ({origin}).")
     return replace(
         survey,
-        samples=with_coordinate(survey.samples, column, further.scale),
-        space=replace(survey.space, further=further),
+        samples=with_coordinate(survey.samples, column, scale),
+        space=replace(survey.space, extra_coordinate=replace(further, scale=scale)),
         coordinates=(*survey.coordinates, *further.source.names),
     )
 
@@ -230,10 +184,9 @@ def _uncensor(rows: Rows, values: Array, censored: Array, rule: Censored | None)
     if not count:
         return values
     found = f"{count:,} value(s) are below a detection limit, such as <{values[censored][0]:g}"
-    if rule is not None:
+    if rule is None:
         inform(f"{found}.")
         return values
-    rule = Censored(rows.run.integer("CENSORED"))
     if rule is Censored.REFUSE:
         raise GeostatError(f"{found}. Choose how to treat them, or use indicator kriging, which needs only the limit.")
     if rule is Censored.HALF and (values[censored & rows.usable] < 0).any():

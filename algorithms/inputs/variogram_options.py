@@ -14,9 +14,10 @@ from ...engine.variogram.lags import Direction, Lags
 from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import drift_parameters, read_drifts
-from .extra_coordinate import further_parameters
+from .extra_coordinate import extra_coordinate_parameters
 from .model_options import degree_parameter, in_model_units, resolve_use, transform_parameter
-from .survey import Survey, cleaning_parameters, height_parameters, read_survey
+from .survey import Survey
+from .survey_parameters import cleaning_parameters, height_parameters, read_survey
 
 _VERTICAL = ("VERTICAL_LAG_WIDTH", "VERTICAL_MAX_DISTANCE")
 
@@ -48,7 +49,7 @@ def lag_parameters() -> list[Any]:
 def variable_parameters() -> list[Any]:
     """How the field's values become the variable whose variogram is wanted."""
     drift = p.advanced(degree_parameter(), *drift_parameters())
-    return [transform_parameter(), *drift, *height_parameters(), *further_parameters(), *cleaning_parameters()]
+    return [transform_parameter(), *drift, *height_parameters(), *extra_coordinate_parameters(), *cleaning_parameters()]
 
 
 @dataclass(frozen=True, eq=False)

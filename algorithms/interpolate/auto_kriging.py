@@ -10,38 +10,54 @@ from ...engine.automatic.ensemble import Ensemble
 from ...engine.automatic.estimator import EnsembleKriging
 from ...engine.automatic.selection import Selection, select_ensemble
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, stage, warn
+from ...engine.base.feedback import inform, warn
 from ...engine.files.model_file import ModelFile
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
-from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
 from ..inputs.model_options import announce_model, read_model_file
-from ..inputs.survey import (
-    Survey,
-    cleaning_parameters,
-    error_parameters,
-    height_parameters,
-    read_survey,
-    sample_parameters,
-)
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
 from ..methods.kriging_setup import Setup
+from ..outputs.frame import levels_parameter
 from ..outputs.maps import (
-    Delivery,
     Product,
     destination_parameters,
     estimate_outputs,
     estimate_products,
-    levels_parameter,
     targets_output,
 )
 from ..outputs.raster_writer import Look
 from ..outputs.validation import scheme_parameters, validation_outputs
 from ..reports.automatic import add_ensemble, describe_outliers
-from ..reports.kriging import add_maps
 from ..reports.page import Report
-from ..reports.validation import add_validation
-from ..workflows.kriging import KrigingAlgorithm
+from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+
+
+class _Course(KrigingCourse):
+    fit_share = 0.3
+
+    def read_covariates(self) -> NumericCovariates | None:
+        self.thresholds = _read_thresholds(self.run)
+        covariates = read_drifts(self.run)
+        self.names = covariates.names if covariates else ()
+        return covariates
+
+    def set_up(self) -> Setup:
+        file, self.selection = _ensemble(self.run, self.survey, self.names)
+        estimator = EnsembleKriging(
+            self.survey.samples, file.model, self.run.number("CONFIDENCE") / 100, self.thresholds
+        )
+        if estimator.outliers.any():
+            warn(describe_outliers(self.survey, estimator.outliers))
+        return Setup(estimator, file)
+
+    def products(self) -> list[Product]:
+        return _products(self.name, self.run.number("CONFIDENCE"), self.thresholds)
+
+    def describe_model(self, report: Report) -> None:
+        add_ensemble(report, self.run, self.survey, self.setup.estimator, self.names, self.selection, self.validation)
 
 
 class AutomaticKriging(KrigingAlgorithm):
@@ -64,6 +80,7 @@ class AutomaticKriging(KrigingAlgorithm):
     id_ = "autokriging"
     title = "Automatic kriging"
     keywords = "interpolation surface grid best default automap ensemble interval exceedance"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *drift_parameters(), *destination_parameters()]
@@ -88,28 +105,6 @@ class AutomaticKriging(KrigingAlgorithm):
         yield p.raster_output("OUTPUT_PROBABILITY", "Probability of exceeding", "One band per threshold.")
         yield targets_output("estimate, stddev, lower, upper and a probability per threshold")
         yield from [*validation_outputs(), p.model_output(), p.report_output()]
-
-    def execute(self, run: Run) -> None:
-        thresholds, confidence, covariates = _read_thresholds(run), run.number("CONFIDENCE"), read_drifts(run)
-        survey, names = read_survey(run, covariates), covariates.names if covariates else ()
-        delivery, name = Delivery.plan(run, survey, covariates), survey.samples.name
-        with stage(0, 0.3):
-            file, selection = _ensemble(run, survey, names)
-        estimator = EnsembleKriging(survey.samples, file.model, confidence / 100, thresholds)
-        if estimator.outliers.any():
-            warn(describe_outliers(survey, estimator.outliers))
-        validating = run.wants("OUTPUT_VALIDATION", "OUTPUT_REPORT")
-        with stage(0.3, 0.85 if validating else 1):
-            delivery.write(estimator, _products(name, confidence, thresholds), f"{name} at the targets")
-        with stage(0.85, 1):
-            validation = self.validate(run, survey, Setup(estimator, file)) if validating else None
-        if run.wants("OUTPUT_REPORT"):
-            report = Report(f"{self.displayName()} of {name}")
-            add_maps(report, delivery.maps, survey)
-            add_ensemble(report, run, survey, estimator, names, selection, validation)
-            if validation:
-                add_validation(report, run, survey, validation)
-            report.save(run)
 
 
 def _read_thresholds(run: Run) -> list[float]:
@@ -160,16 +155,16 @@ def _columns(saved: ModelFile[Ensemble], names: tuple[str, ...]) -> tuple[int, .
 
 
 def _products(name: str, confidence: float, thresholds: list[float]) -> list[Product]:
-    def extra(key: str, title: str, bands: list[str], fields: list[str], *style: Any) -> Product:
+    def from_extras(key: str, title: str, bands: list[str], fields: list[str], *style: Any) -> Product:
         look = Look(title, bands, *style)
         return Product(f"OUTPUT_{key.upper()}", lambda each: each.extras[key], look, fields, variance=True)
 
     products = estimate_products(name)
     for side in ("lower", "upper"):
         title = f"{name} {side} bound ({confidence:g}%)"
-        products.append(extra(side, title, [title], [side]))
+        products.append(from_extras(side, title, [title], [side]))
     if thresholds:
         bands = [f"P({name} > {np.format_float_positional(each, trim='-')})" for each in thresholds]
         fields = ["probability"] if len(bands) == 1 else [f"p_above_{index + 1}" for index in range(len(bands))]
-        products.append(extra("probability", f"{name} probability", bands, fields, styles.PROBABILITY, (0, 1)))
+        products.append(from_extras("probability", f"{name} probability", bands, fields, styles.PROBABILITY, (0, 1)))
     return products

@@ -3,16 +3,22 @@ from __future__ import annotations
 from typing import Any
 
 from ...engine.multivariate.model import Coregionalization
-from ..framework.run import Run
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import read_model_file
 from ..inputs.secondaries import collocated_covariates, secondary_parameters
-from ..inputs.survey import Survey
 from ..methods.cokriging_setup import set_up_cokriging
 from ..methods.kriging_setup import Method, Setup
-from ..reports.page import Report
-from ..workflows.kriging import KrigingAlgorithm
-from ..workflows.model_kinds import add_any_setup
+from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+
+
+class _Course(KrigingCourse):
+    def read_covariates(self) -> NumericCovariates | None:
+        return collocated_covariates(self.run)
+
+    def set_up(self) -> Setup:
+        return set_up_cokriging(
+            self.run, self.survey, Method.chosen(self.run), read_model_file(self.run, Coregionalization)
+        )
 
 
 class Cokriging(KrigingAlgorithm):
@@ -35,15 +41,7 @@ class Cokriging(KrigingAlgorithm):
     id_ = "cokriging"
     title = "Cokriging"
     keywords = "interpolation multivariate secondary collocated coregionalization cross-variogram"
+    course = _Course
 
     def method_parameters(self) -> list[Any]:
         return secondary_parameters()
-
-    def covariates(self, run: Run) -> NumericCovariates | None:
-        return collocated_covariates(run)
-
-    def set_up(self, run: Run, survey: Survey, covariates: NumericCovariates | None) -> Setup:
-        return set_up_cokriging(run, survey, Method.chosen(run), read_model_file(run, Coregionalization))
-
-    def describe(self, report: Report, survey: Survey, setup: Setup) -> None:
-        add_any_setup(report, survey, setup)

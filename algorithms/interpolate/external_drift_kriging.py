@@ -4,14 +4,34 @@ from typing import Any
 
 from ...engine.base.errors import GeostatError
 from ..framework import parameters as p
-from ..framework.run import Run
 from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
 from ..inputs.model_options import in_model_units, read_model_file
-from ..inputs.survey import Survey
 from ..methods.kriging_setup import Method, Setup, set_up
 from ..reports.drift import add_drift_relations
 from ..reports.page import Report
-from ..workflows.kriging import KrigingAlgorithm
+from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+
+
+class _Course(KrigingCourse):
+    def read_covariates(self) -> NumericCovariates:
+        covariates = read_drifts(self.run)
+        if covariates is None:
+            raise GeostatError("No drift is given. Choose drift rasters or drift fields, or use ordinary kriging.")
+        return covariates
+
+    def set_up(self) -> Setup:
+        return set_up(
+            self.run,
+            self.survey,
+            Method.chosen(self.run, self.run.integer("DEGREE")),
+            read_model_file(self.run),
+            self.covariates,
+        )
+
+    def describe_model(self, report: Report) -> None:
+        use = self.setup.file.provenance
+        add_drift_relations(report, in_model_units(self.survey.samples, use), use)
+        super().describe_model(report)
 
 
 class ExternalDriftKriging(KrigingAlgorithm):
@@ -32,22 +52,9 @@ class ExternalDriftKriging(KrigingAlgorithm):
     id_ = "externaldriftkriging"
     title = "External-drift kriging"
     keywords = "interpolation regression covariate elevation ked"
+    course = _Course
 
     def method_parameters(self) -> list[Any]:
         help = "A trend in the coordinates, beside the external drift."
         degree = p.choice("DEGREE", "Polynomial drift", help, ("None", "Linear", "Quadratic"))
         return [*drift_parameters(), *p.advanced(degree)]
-
-    def covariates(self, run: Run) -> NumericCovariates:
-        covariates = read_drifts(run)
-        if covariates is None:
-            raise GeostatError("No drift is given. Choose drift rasters or drift fields, or use ordinary kriging.")
-        return covariates
-
-    def set_up(self, run: Run, survey: Survey, covariates: NumericCovariates | None) -> Setup:
-        return set_up(run, survey, Method.chosen(run, run.integer("DEGREE")), read_model_file(run), covariates)
-
-    def describe(self, report: Report, survey: Survey, setup: Setup) -> None:
-        use = setup.file.provenance
-        add_drift_relations(report, in_model_units(survey.samples, use), use)
-        super().describe(report, survey, setup)

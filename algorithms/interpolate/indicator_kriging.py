@@ -8,17 +8,25 @@ from ...engine.base.feedback import inform
 from ...engine.files.model_file import ModelFile
 from ...engine.indicators.kriging import IndicatorMethod
 from ..framework import parameters as p
-from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.covariates import drift_parameters, read_drifts
-from ..inputs.survey import sample_parameters
+from ..inputs.covariates import Covariates, drift_parameters, read_drifts
+from ..inputs.survey_parameters import sample_parameters
 from ..methods.class_map import class_map_parameters, read_class_map
 from ..methods.probability_products import quantiles_parameter
 from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..workflows.indicator_kriging import common_parameters, krige_thresholds, read_indicator_file, threshold_results
+from ..workflows.course import CourseAlgorithm
+from ..workflows.indicator_kriging import IndicatorCourse, common_parameters, threshold_results
 
 
-class IndicatorKriging(Algorithm):
+class _Course(IndicatorCourse):
+    def read_covariates(self) -> Covariates | None:
+        drifts, classes = read_drifts(self.run), read_class_map(self.run)
+        self.method = _read_method(self.run, self.file, drifts is not None, classes is not None)
+        inform(f"Kriging of the indicators: {self.method.label}.")
+        return drifts or classes
+
+
+class IndicatorKriging(CourseAlgorithm):
     """Maps the probability that a value exceeds a limit.
 
     Choose the points and the field, type your limits as thresholds, and run. The result has one band
@@ -40,6 +48,7 @@ class IndicatorKriging(Algorithm):
     id_ = "indicatorkriging"
     title = "Indicator kriging"
     keywords = "probability exceedance threshold contamination risk detection limit censored median"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         method = p.choice(
@@ -52,12 +61,6 @@ class IndicatorKriging(Algorithm):
         yield from [*sample_parameters(), *threshold_parameters(), *indicator_model_parameters(), quantiles_parameter()]
         yield from p.advanced(method, *drift_parameters(), *class_map_parameters())
         yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
-
-    def execute(self, run: Run) -> None:
-        file, drifts, classes = read_indicator_file(run), read_drifts(run), read_class_map(run)
-        method = _read_method(run, file, drifts is not None, classes is not None)
-        inform(f"Kriging of the indicators: {method.label}.")
-        krige_thresholds(run, file, method, drifts or classes)
 
 
 def _read_method(run: Run, file: ModelFile[Any] | None, drifts: bool, classes: bool) -> IndicatorMethod:

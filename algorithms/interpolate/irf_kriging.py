@@ -5,15 +5,21 @@ from typing import Any
 from ...engine.intrinsic.model import GeneralizedCovariance
 from ...engine.models.model import Model
 from ..framework import parameters as p
-from ..framework.run import Run
-from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import read_model_file
-from ..inputs.survey import Survey
 from ..methods.irf_setup import set_up_intrinsic
 from ..methods.kriging_setup import Method, Setup, set_up
-from ..reports.page import Report
-from ..workflows.kriging import KrigingAlgorithm
-from ..workflows.model_kinds import add_any_setup
+from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+
+
+class _Course(KrigingCourse):
+    def set_up(self) -> Setup:
+        file = read_model_file(self.run, GeneralizedCovariance, Model)
+        order = self.run.integer("ORDER") if self.run.given("ORDER") else None
+        if file and isinstance(file.model, Model):
+            return set_up(
+                self.run, self.survey, Method.chosen(self.run, file.provenance.degree if order is None else order), file
+            )
+        return set_up_intrinsic(self.run, self.survey, Method.chosen(self.run), file, order)
 
 
 class IrfKriging(KrigingAlgorithm):
@@ -33,17 +39,8 @@ class IrfKriging(KrigingAlgorithm):
     id_ = "irfkriging"
     title = "IRF-k kriging"
     keywords = "interpolation intrinsic random function generalized covariance trend spline"
+    course = _Course
 
     def method_parameters(self) -> list[Any]:
         help = "The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best."
         return [p.integer("ORDER", "Order", help, high=2)]
-
-    def set_up(self, run: Run, survey: Survey, covariates: NumericCovariates | None) -> Setup:
-        file = read_model_file(run, GeneralizedCovariance, Model)
-        order = run.integer("ORDER") if run.given("ORDER") else None
-        if file and isinstance(file.model, Model):
-            return set_up(run, survey, Method.chosen(run, file.provenance.degree if order is None else order), file)
-        return set_up_intrinsic(run, survey, Method.chosen(run), file, order)
-
-    def describe(self, report: Report, survey: Survey, setup: Setup) -> None:
-        add_any_setup(report, survey, setup)

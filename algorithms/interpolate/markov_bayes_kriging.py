@@ -4,16 +4,23 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...engine.indicators.kriging import IndicatorMethod
-from ..framework.algorithm import Algorithm
-from ..framework.run import Run
-from ..inputs.survey import sample_parameters
+from ..inputs.covariates import Covariates
+from ..inputs.survey_parameters import sample_parameters
 from ..methods.class_map import class_map_parameters, require_class_map
 from ..methods.probability_products import quantiles_parameter
 from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..workflows.indicator_kriging import common_parameters, krige_thresholds, read_indicator_file, threshold_results
+from ..workflows.course import CourseAlgorithm
+from ..workflows.indicator_kriging import IndicatorCourse, common_parameters, threshold_results
 
 
-class MarkovBayesKriging(Algorithm):
+class _Course(IndicatorCourse):
+    method = IndicatorMethod.MARKOV_BAYES
+
+    def read_covariates(self) -> Covariates:
+        return require_class_map(self.run)
+
+
+class MarkovBayesKriging(CourseAlgorithm):
     """Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.
 
     Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is
@@ -31,11 +38,9 @@ class MarkovBayesKriging(Algorithm):
     id_ = "markovbayeskriging"
     title = "Markov-Bayes kriging"
     keywords = "probability exceedance threshold soft information land use geology classes indicator"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *class_map_parameters(), *threshold_parameters()]
         yield from [*indicator_model_parameters(), quantiles_parameter()]
         yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
-
-    def execute(self, run: Run) -> None:
-        krige_thresholds(run, read_indicator_file(run), IndicatorMethod.MARKOV_BAYES, require_class_map(run))

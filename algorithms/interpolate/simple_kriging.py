@@ -3,12 +3,17 @@ from __future__ import annotations
 from typing import Any
 
 from ..framework import parameters as p
-from ..framework.run import Run
-from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import read_model_file
-from ..inputs.survey import Survey
 from ..methods.kriging_setup import Method, Setup, set_up
-from ..workflows.kriging import KrigingAlgorithm
+from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+
+
+class _Course(KrigingCourse):
+    def set_up(self) -> Setup:
+        file, mean = read_model_file(self.run), self.run.optional_number("MEAN")
+        if mean is None and file and file.provenance.field == self.survey.samples.name:
+            mean = Method.saved(file).mean
+        return set_up(self.run, self.survey, Method.chosen(self.run, -1, mean), file)
 
 
 class SimpleKriging(KrigingAlgorithm):
@@ -25,12 +30,7 @@ class SimpleKriging(KrigingAlgorithm):
     id_ = "simplekriging"
     title = "Simple kriging"
     keywords = "interpolation known mean residual"
+    course = _Course
 
     def method_parameters(self) -> list[Any]:
         return [p.number("MEAN", "Mean", "In the data's units. Empty: the one in the model file, or else estimated.")]
-
-    def set_up(self, run: Run, survey: Survey, covariates: NumericCovariates | None) -> Setup:
-        file, mean = read_model_file(run), run.optional_number("MEAN")
-        if mean is None and file and file.provenance.field == survey.samples.name:
-            mean = Method.saved(file).mean
-        return set_up(run, survey, Method.chosen(run, -1, mean), file)

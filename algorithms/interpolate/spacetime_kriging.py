@@ -7,28 +7,44 @@ import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import stage, warn
+from ...engine.base.feedback import warn
 from ...engine.spacetime.pooled import PooledModel
 from ..framework import parameters as p
-from ..framework.algorithm import Algorithm
-from ..framework.run import Run
-from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.covariates import drift_parameters
 from ..inputs.model_options import transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
-from ..inputs.series import Series, read_series, read_times, series_parameters, times_parameter
-from ..inputs.survey import cleaning_parameters, error_parameters
+from ..inputs.series import Series, read_times, series_parameters, times_parameter
+from ..inputs.survey_parameters import cleaning_parameters, error_parameters
 from ..methods.kriging_setup import Method, result_parameters
-from ..methods.spacetime_setup import SeriesSetup, model_type_parameters, read_series_model, set_up_series
-from ..outputs.maps import destination_parameters, estimate_outputs, estimate_products
-from ..outputs.series_maps import SeriesDelivery
-from ..outputs.validation import scheme_parameters, try_validation, validation_outputs
-from ..reports.kriging import add_maps
+from ..methods.spacetime_setup import SeriesSetup, model_type_parameters, set_up_series
+from ..outputs.maps import OutputTimes, destination_parameters, estimate_outputs
+from ..outputs.series_maps import SeriesMaps
+from ..outputs.validation import scheme_parameters, validation_outputs
 from ..reports.page import Report
-from ..reports.spacetime import add_series_setup, add_target_series
-from ..workflows.spacetime_validation import TIME_SCHEMES, report_validation, validate
+from ..reports.spacetime import add_target_series
+from ..workflows.course import CourseAlgorithm
+from ..workflows.spacetime import TIME_SCHEMES, SeriesCourse
 
 
-class SpaceTimeKriging(Algorithm):
+class _Course(SeriesCourse):
+    def read(self) -> None:
+        self.read_series()
+        self.times = OutputTimes(*read_times(self.run, self.series))
+        self.delivery = SeriesMaps(self.run, self.survey, self.covariates, self.times)
+
+    def set_up(self) -> SeriesSetup:
+        setup = set_up_series(self.run, self.series, Method.chosen(self.run), self.file, self.covariates)
+        _check_times(self.series, setup, self.times.values)
+        return setup
+
+    def describe_model(self, report: Report) -> None:
+        if self.delivery.target_results:
+            by_time = self.delivery.target_results.map(lambda values: values.reshape(-1, self.delivery.time_count))
+            add_target_series(report, by_time, *self.times, self.name)
+        super().describe_model(report)
+
+
+class SpaceTimeKriging(CourseAlgorithm):
     """Makes a map for each time from a monitoring network, and series at places without a station.
 
     Choose the points with their value and time fields; or, if each date has its own column, choose
@@ -48,6 +64,7 @@ class SpaceTimeKriging(Algorithm):
     id_ = "spacetimekriging"
     title = "Space-time kriging"
     keywords = "spatiotemporal temporal monitoring series dates interpolation"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield from [*series_parameters(), times_parameter()]
@@ -58,36 +75,6 @@ class SpaceTimeKriging(Algorithm):
         yield from [*result_parameters(), *error_parameters(), *cleaning_parameters()]
         yield from p.advanced(*scheme_parameters(TIME_SCHEMES))
         yield from [*estimate_outputs(), *validation_outputs(), p.model_output(), p.report_output()]
-
-    def execute(self, run: Run) -> None:
-        file, covariates = read_series_model(run), read_drifts(run)
-        series = read_series(run, covariates)
-        (times, axis), name = read_times(run, series), series.survey.samples.name
-        delivery = SeriesDelivery.plan(run, series.survey, covariates)
-        assert isinstance(delivery, SeriesDelivery)
-        with stage(0, 0.05):
-            setup = set_up_series(run, series, Method.chosen(run), file, covariates)
-        _check_times(series, setup, times)
-        median = setup.options.median and setup.options.transform and not run.flag("BLOCK")
-        products = estimate_products(name, "median" if median else "estimate")
-        validating = run.wants("OUTPUT_VALIDATION", "OUTPUT_REPORT")
-        with stage(0.05, 0.8 if validating else 1):
-            split = 0.9 if delivery.grid else 0.0
-            with stage(0, split):
-                delivery.write_bands(setup.estimator.steps(times), products, times, axis)
-            with stage(split, 1):
-                at_targets = delivery.write_series(setup.estimator.steps(times), f"{name} at the targets", times, axis)
-        with stage(0.8, 0.95):
-            validation = try_validation(run, lambda: validate(run, series, setup)) if validating else None
-        if run.wants("OUTPUT_REPORT"):
-            report = Report(f"{self.displayName()} of {name}")
-            add_maps(report, delivery.maps, series.stations)
-            if at_targets is not None:
-                add_target_series(report, at_targets, times, axis, name)
-            add_series_setup(report, series, setup)
-            if validation:
-                report_validation(report, run, series, setup, validation)
-            report.save(run)
 
 
 def _check_times(series: Series, setup: SeriesSetup, times: Array) -> None:

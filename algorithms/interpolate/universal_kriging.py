@@ -3,12 +3,16 @@ from __future__ import annotations
 from typing import Any
 
 from ..framework import parameters as p
-from ..framework.run import Run
-from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import read_model_file
-from ..inputs.survey import Survey
 from ..methods.kriging_setup import Method, Setup, set_up
-from ..workflows.kriging import KrigingAlgorithm
+from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+
+
+class _Course(KrigingCourse):
+    def set_up(self) -> Setup:
+        return set_up(
+            self.run, self.survey, Method.chosen(self.run, self.run.integer("DEGREE")), read_model_file(self.run)
+        )
 
 
 class UniversalKriging(KrigingAlgorithm):
@@ -27,9 +31,7 @@ class UniversalKriging(KrigingAlgorithm):
     id_ = "universalkriging"
     title = "Universal kriging"
     keywords = "interpolation trend drift polynomial"
+    course = _Course
 
     def method_parameters(self) -> list[Any]:
         return [p.integer("DEGREE", "Degree of the drift", "1 is linear, and 2 is quadratic.", 1, 1, 2)]
-
-    def set_up(self, run: Run, survey: Survey, covariates: NumericCovariates | None) -> Setup:
-        return set_up(run, survey, Method.chosen(run, run.integer("DEGREE")), read_model_file(run))

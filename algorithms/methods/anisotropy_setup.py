@@ -20,7 +20,7 @@ from ..framework.run import Run
 from ..inputs.covariates import drift_parameters
 from ..inputs.model_options import degree_parameter, transform_parameter
 from ..inputs.raster_samples import Surface
-from ..inputs.survey import cleaning_parameters
+from ..inputs.survey_parameters import cleaning_parameters
 from ..inputs.variogram_options import Variable
 
 _EARTH_RADIUS = 6.371e6
@@ -62,7 +62,7 @@ def check_curvature(samples: Samples) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class AnisotropySubject:
     """One field's analysis, with the samples that a model of it is fitted to."""
 
     analysis: Anisotropy
@@ -70,7 +70,7 @@ class Subject:
     samples: Samples
 
     @classmethod
-    def of_points(cls, variable: Variable, like: Subject | None = None) -> Subject:
+    def of_points(cls, variable: Variable, like: AnisotropySubject | None = None) -> AnisotropySubject:
         check_curvature(variable.samples)
         other = like.analysis.field if like else None
         field = Scattered(variable.residuals, other if isinstance(other, Scattered) else None)
@@ -81,7 +81,7 @@ class Subject:
         )
 
     @classmethod
-    def of_raster(cls, surface: Surface) -> Subject:
+    def of_raster(cls, surface: Surface) -> AnisotropySubject:
         _check_distortion(surface.distortion)
         surface.samples.require_variation()
         field = Gridded(surface.values, surface.even_grid, surface.samples.name)
@@ -91,7 +91,7 @@ class Subject:
         names = [f"the cell in row {row + 1}, column {column + 1}" for row, column in places]
         return cls(Anisotropy(field), surface.provenance, samples)._reviewed(names)
 
-    def _reviewed(self, names: list[str]) -> Subject:
+    def _reviewed(self, names: list[str]) -> AnisotropySubject:
         field = self.analysis.field
         if field.count > MOST_IN_LIKELIHOOD:
             inform(

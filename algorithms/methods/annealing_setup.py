@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
 from ...engine.data.declustering import declustering_weights
-from ...engine.data.transforms import NormalScore, Transform
+from ...engine.data.transforms import NormalScore
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import FitMethod, FitOptions, fit_samples
 from ...engine.models.model import Model
-from ...engine.simulation.annealing import Course, Target
+from ...engine.simulation.annealing import Target
+from ...engine.simulation.annealing_fit import AnnealingFit
 from ...engine.simulation.annealing_plan import (
     Annealing,
     Histogram,
@@ -26,19 +26,21 @@ from ...engine.simulation.annealing_plan import (
     training_targets,
     variogram_target,
 )
-from ...engine.simulation.objectives import PatternTarget, VariogramTarget
 from ..framework.run import Run
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.raster_reader import Raster
 from ..inputs.realization_stack import class_names
-from ..inputs.survey import Survey, read_survey
+from ..inputs.survey import Survey
 from ..outputs.raster_writer import Look
-from ..outputs.realization_maps import Canvas
+from ..outputs.realization_maps import RealizationMaps
 from .annealing_cells import cell_mask, cell_steps, samples_in_cells
 from .classes import class_look
 
 GOOD_VARIOGRAM, GOOD_PATTERNS = 0.05, 0.15
 _MOST_TRAINING_CELLS = 25_000_000
+_CLUSTER_BIAS = 0.15  # of the standard deviation
+_SILL_MISMATCH = 0.15
+_LEAST_NUGGET = 0.02  # of the sill
 _RANDOM, _CORRELATED = 1, 2
 
 
@@ -48,50 +50,64 @@ class AnnealingSetup:
 
     name: str
     plan: Annealing
-    canvas: Canvas
+    delivery: RealizationMaps
     survey: Survey | None
     file: ModelFile[Model] | None
     training: Array | None
     look: Look | None
 
 
-def set_up_annealing(run: Run) -> AnnealingSetup:
-    survey = read_survey(run) if run.given("INPUT") else None
-    file, raster = read_model_file(run), Raster.optional(run, "TRAINING_IMAGE")
-    weight = _training_weight(run, survey, file, raster)
-    canvas, training = Canvas.plan(run, survey), _read_training(raster) if raster and weight > 0 else None
+class AnnealingSources(NamedTuple):
+    """The model file, the training image and its weight."""
+
+    file: ModelFile[Any] | None
+    raster: Raster | None
+    weight: float
+
+    @classmethod
+    def read(cls, run: Run, survey: Survey | None) -> AnnealingSources:
+        file = read_model_file(run)
+        raster = Raster.optional(run, "TRAINING_IMAGE")
+        return cls(file, raster, _training_weight(run, survey, file, raster))
+
+
+def set_up_annealing(
+    run: Run, survey: Survey | None, sources: AnnealingSources, delivery: RealizationMaps
+) -> AnnealingSetup:
+    file, raster, weight = sources
+    training = _read_training(raster) if raster and weight > 0 else None
     if weight < 1:
-        file = _choose_model(run, canvas, survey, file)
+        file = _choose_model(run, delivery, survey, file)
     elif file or run.wants("OUTPUT_MODEL"):
         file = None
         warn("Only the training image is matched, so no model is used or written.")
-    transform, inside = file.provenance.transform if file else None, cell_mask(canvas)
-    values = _histogram(run, canvas, survey, training, file).spread_over(len(canvas.cells))
+    transform, inside = file.provenance.transform if file else None, cell_mask(delivery)
+    values = _histogram(run, delivery, survey, training, file).spread_over(len(delivery.cells))
     if file is None and not is_discrete(values) and values[0] < values[-1]:
         transform = NormalScore.of(values)  # a few extreme cells would govern a training image's variogram
     plan = Annealing(inside, values, [], transform=transform, seed=run.integer("SEED"))
     if survey and run.flag("CONDITIONAL"):
-        kept, places = samples_in_cells(canvas, survey)
+        kept, places = samples_in_cells(delivery, survey)
         plan = replace(plan, places=places, data=survey.samples.values[kept])
         inform(f"{len(kept):,} cells are fixed by samples.")
     if file:
         if run.flag("SCALE_SILL") or not run.given("MODEL"):
-            factor = plan.variance / dispersion(file.model, canvas.sites.cells)
+            factor = plan.variance / dispersion(file.model, delivery.sites.cells)
             file = replace(file, model=file.model.scaled(factor))
             inform(f"The model's sills are multiplied by {factor:.3g}, to fit the histogram's variance.")
         announce_model(run, file, "from the file" if run.given("MODEL") else "fitted")
         longest = run.optional_number("MAX_DISTANCE")
-        plan = replace(plan, targets=[variogram_target(file.model, inside, cell_steps(canvas), longest, 1 - weight)])
+        plan = replace(plan, targets=[variogram_target(file.model, inside, cell_steps(delivery), longest, 1 - weight)])
     if training is not None:
         plan = replace(plan, targets=[*plan.targets, *_image_targets(plan, training, weight)])
     if run.integer("START") == _CORRELATED or (run.integer("START") != _RANDOM and weight == 0):
         if file is None:
             raise GeostatError("A correlated first arrangement needs a model. Give one, or start at random.")
-        plan = plan.starting_from(file.model, canvas.sites)
+        plan = plan.starting_from(file.model, delivery.sites)
     name = survey.samples.name if survey else raster.name if raster else "value"
     classes = class_names(raster) if raster and weight > 0 else ()
     look = class_look(f"{name} realizations", (), classes) if classes and is_discrete(values) else None
-    return AnnealingSetup(name, plan, canvas, survey, file, training, look)
+    return AnnealingSetup(name, plan, delivery, survey, file, training, look)
 
 
 def _image_targets(plan: Annealing, training: Array, weight: float) -> list[Target]:
@@ -120,12 +136,14 @@ def _read_training(raster: Raster) -> Array:
     return image
 
 
-def _choose_model(run: Run, canvas: Canvas, survey: Survey | None, file: ModelFile[Model] | None) -> ModelFile[Model]:
+def _choose_model(
+    run: Run, delivery: RealizationMaps, survey: Survey | None, file: ModelFile[Model] | None
+) -> ModelFile[Model]:
     """The model with its transform. Without samples there is a file."""
     if survey is None:
         assert file is not None
         saved = file.provenance
-        saved.check_use(Provenance(unit=canvas.space.unit, transform=saved.transform))
+        saved.check_use(Provenance(unit=delivery.space.unit, transform=saved.transform))
         if run.integer("TRANSFORM"):
             warn("Without samples, the transform is the one that the model file names.")
         if isinstance(saved.transform, NormalScore) and not saved.transform.values:
@@ -144,7 +162,7 @@ def _choose_model(run: Run, canvas: Canvas, survey: Survey | None, file: ModelFi
 
 
 def _histogram(
-    run: Run, canvas: Canvas, survey: Survey | None, training: Array | None, file: ModelFile[Model] | None
+    run: Run, delivery: RealizationMaps, survey: Survey | None, training: Array | None, file: ModelFile[Model] | None
 ) -> Histogram:
     if run.given("MEAN") and (survey or training is not None):
         warn("The mean is not used: the histogram comes from the samples or the training image.")
@@ -155,22 +173,14 @@ def _histogram(
     if training is not None:
         return Histogram(training[~np.isnan(training)], discrete=classes)
     assert file is not None
-    variance, count = dispersion(file.model, canvas.sites.cells), len(canvas.cells)
-    scores = variance**0.5 * special.ndtri((np.arange(count) + 0.5) / count)
-    return Histogram(_in_data_units(scores, file.provenance.transform, run.optional_number("MEAN"), variance))
-
-
-def _in_data_units(scores: Array, transform: Transform | None, mean: float | None, variance: float) -> Array:
-    if transform is None:
-        return scores + (mean or 0.0)
-    return transform.inverse(scores + (0.0 if mean is None else transform.forward_mean(mean, variance)))
+    return Histogram.of_model(file.model, delivery.sites.cells, file.provenance.transform, run.optional_number("MEAN"))
 
 
 def _sample_histogram(run: Run, survey: Survey) -> Histogram:
     samples = survey.samples
     samples.require_variation()
     weights, plain = declustering_weights(samples.coordinates[:, samples.axes]), samples.values.mean()
-    if not run.flag("DECLUSTER") and abs(weights @ samples.values - plain) > 0.15 * samples.values.std():
+    if not run.flag("DECLUSTER") and abs(weights @ samples.values - plain) > _CLUSTER_BIAS * samples.values.std():
         warn(
             f"The samples are clustered: their mean is {plain:.4g}, but {weights @ samples.values:.4g} by area. "
             f"Tick {run.label('DECLUSTER')} if they were taken where values are high or low."
@@ -178,32 +188,12 @@ def _sample_histogram(run: Run, survey: Survey) -> Histogram:
     return Histogram(samples.values, weights if run.flag("DECLUSTER") else None, is_discrete(samples.values))
 
 
-@dataclass(eq=False)
-class Outcome:
-    """Takes the realizations as they pass. ``gammas`` are measured afresh at the lags of ``variogram``."""
+class AnnealingOutcome(AnnealingFit):
+    """The fit in words and as a table."""
 
-    setup: AnnealingSetup
-    courses: list[Course] = field(default_factory=list)
-    gammas: list[Array] = field(default_factory=list)
-
-    @property
-    def variogram(self) -> VariogramTarget | None:
-        """The model's target, or else that of a continuous training image."""
-        return next((each for each in self.setup.plan.targets if isinstance(each, VariogramTarget)), None)
-
-    def add(self, values: Array, course: Course) -> None:
-        self.courses.append(course)
-        if self.variogram:
-            self.gammas.append(self.variogram.measure(self.setup.plan.image(values)))
-
-    @property
-    def variogram_misfit(self) -> float | None:
-        return float(np.abs(np.array(self.gammas) / self.variogram.gamma - 1).max()) if self.variogram else None
-
-    @property
-    def pattern_misfit(self) -> float | None:
-        columns = [isinstance(each, PatternTarget) for each in self.setup.plan.targets]
-        return max(float(each.misfits[-1, columns].max()) for each in self.courses) if any(columns) else None
+    def __init__(self, setup: AnnealingSetup) -> None:
+        super().__init__(setup.plan)
+        self.setup = setup
 
     def verdicts(self) -> list[tuple[str, bool]]:
         found, plan = [], self.setup.plan
@@ -222,13 +212,13 @@ class Outcome:
     def _remedy(self) -> str:
         setup = self.setup
         if setup.file:
-            expected = dispersion(setup.file.model, setup.canvas.sites.cells)
-            if not 0.85 < expected / setup.plan.variance < 1.15:
+            expected = dispersion(setup.file.model, setup.delivery.sites.cells)
+            if not abs(expected / setup.plan.variance - 1) < _SILL_MISMATCH:
                 return (
                     f"The model expects a variance of {expected:.4g} on this grid, but the "
                     f"histogram has {setup.plan.variance:.4g}. Tick 'Scale the model to the histogram'."
                 )
-            thin = setup.file.model.nugget < 0.02 * expected
+            thin = setup.file.model.nugget < _LEAST_NUGGET * expected
             if thin and any(each.type in ("gaussian", "cubic", "matern") for each in setup.file.model.continuous):
                 return "Swaps cannot make a very smooth map: add a nugget of 2% of the sill."
         return "Allow more sweeps, shorten the longest lag, or check that the model fits the samples."
@@ -241,7 +231,7 @@ class Outcome:
         """A row for each realization and lag; none without a variogram."""
         target, count = self.variogram, len(self.gammas)
         lags = target.lags if target else np.zeros((0, 2), dtype=int)
-        vectors = lags[:, ::-1] @ cell_steps(self.setup.canvas)
+        vectors = lags[:, ::-1] @ cell_steps(self.setup.delivery)
         each = {
             "rows": lags[:, 0],
             "columns": lags[:, 1],

@@ -25,7 +25,7 @@ from ..framework.run import Run
 from ..inputs.model_options import announce_model, read_model_file
 from ..inputs.rows import field_index
 from ..inputs.survey import Survey
-from ..outputs.realization_maps import Canvas
+from ..outputs.realization_maps import RealizationMaps
 from .classes import class_name, read_classes
 from .thresholds import indicator_model, read_censored_survey, read_thresholds, saved_coding
 
@@ -97,9 +97,9 @@ class ClassSetup:
     def truncated(self) -> bool:
         return self.run.integer("METHOD") == 1
 
-    def model(self, canvas: Canvas) -> ModelFile[Any]:
+    def model(self, delivery: RealizationMaps) -> ModelFile[Any]:
         """Take the model from the file or fit it, say so, and write OUTPUT_MODEL."""
-        use = self.survey.provenance if self.survey else Provenance(unit=canvas.space.unit)
+        use = self.survey.provenance if self.survey else Provenance(unit=delivery.space.unit)
         use = replace(use, method=self.run.algorithm.name(), settings={"proportions": self.shares.tolist()})
         if self.truncated:
             return self._hidden_model(use)
@@ -148,12 +148,14 @@ class ClassSetup:
             return list(range(len(names)))
         return contact_order(self.survey.samples, self.coding)
 
-    def simulation(self, file: ModelFile[Any], canvas: Canvas) -> ClassSimulation:
+    def simulation(self, file: ModelFile[Any], delivery: RealizationMaps) -> ClassSimulation:
         run = self.run
         samples, seed = self.survey.samples if self.survey and run.flag("CONDITIONAL") else None, run.integer("SEED")
         if self.truncated:
-            return TruncatedGaussian(file.model, self.coding, self.shares, canvas.sites, samples, seed, self._order())
-        return IndicatorSimulation(file.model, self.shares, canvas.sites, samples, seed, run.integer("PREVIOUS_POINTS"))
+            return TruncatedGaussian(file.model, self.coding, self.shares, delivery.sites, samples, seed, self._order())
+        return IndicatorSimulation(
+            file.model, self.shares, delivery.sites, samples, seed, run.integer("PREVIOUS_POINTS")
+        )
 
 
 def _listed_classes(run: Run) -> list[str]:

@@ -17,10 +17,10 @@ from ...engine.data.point_in_polygon import find_regions
 from ...engine.indicators.coding import interval_names, quantile_thresholds
 from ..framework.compat import plain
 from ..framework.run import Run
+from ..inputs.crs import reproject
 from ..inputs.polygons import bounds
 from ..inputs.raster_reader import Raster
-from ..inputs.rows import features, field_index, read_numbers
-from ..inputs.space import reproject
+from ..inputs.rows import features, field_index, read_cell_rules
 from .classes import class_name, sorted_names
 
 _SAMPLES_PER_CUT = 40
@@ -140,7 +140,7 @@ class RasterClasses(FieldClasses):
         return Labels([self._categories.get(each) or class_name(each) for each in distinct.tolist()], index)
 
     def from_cells(self, cells: Sequence[Any]) -> Labels:
-        numbers, texts = read_numbers(self.run, cells, self.name).values, super().from_cells(cells)
+        numbers, texts = read_cell_rules(self.run).read(cells, self.name).values, super().from_cells(cells)
         return Labels.of(np.where(np.isnan(numbers), texts.each, self._named(numbers).each).tolist())
 
     def at_points(self, points: Array, crs: Crs) -> Labels:

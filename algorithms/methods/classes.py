@@ -24,7 +24,8 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.covariates import Covariates
 from ..inputs.rows import Rows
-from ..inputs.survey import Survey, read_survey
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import read_survey
 from ..outputs.raster_writer import Look
 
 _MOST_IN_RASTER = 255
@@ -85,7 +86,7 @@ def read_classes(
     found: list[str] = []
 
     def number_classes(rows: Rows, field: str) -> Column:
-        names, codes = list(map(class_name, rows.cells[field])), set(map(class_name, run.numbers("NODATA")))
+        names, codes = list(map(class_name, rows.cells[field])), set(map(class_name, rows.rules.no_data))
         rows.skip(np.array([name is None for name in names], dtype=bool), f"'{field}' is empty")
         rows.skip(np.array([name in codes for name in names], dtype=bool), f"'{field}' is a no-data value")
         found.extend(sorted_names(filter(None, set(names))))
@@ -94,7 +95,7 @@ def read_classes(
         return Column(values, np.full(len(names), "", dtype=object), np.zeros(len(names), dtype=bool))
 
     survey = read_survey(run, covariates, merge=False, read_values=number_classes)
-    survey = _one_per_place(survey, Duplicates(run.integer("DUPLICATES")))
+    survey = _one_per_place(survey, survey.options.duplicates)
     observed = [found[int(value)] for value in survey.samples.values]
     counts = Counter(observed)
     names = tuple(known or sorted_names(counts))

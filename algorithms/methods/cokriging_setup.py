@@ -11,11 +11,12 @@ from ...engine.data.samples import Samples
 from ...engine.files.model_file import ModelFile
 from ...engine.multivariate.estimator import cokriging
 from ...engine.multivariate.fitting import fit_coregionalization
+from ...engine.multivariate.matching import match_model
 from ...engine.multivariate.places import add_places
 from ...engine.multivariate.variograms import CrossVariograms
 from ..framework.run import Run
 from ..inputs.model_options import announce_model, in_model_units
-from ..inputs.secondaries import match_model, read_secondaries, secondary_transforms
+from ..inputs.secondaries import read_secondaries, secondary_transforms
 from ..inputs.survey import Survey
 from .kriging_setup import Method, Setup, plan_use
 

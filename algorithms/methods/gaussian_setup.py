@@ -7,7 +7,6 @@ from typing import Any
 
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import warn
-from ...engine.data.dates import TimeAxis
 from ...engine.data.transforms import NormalScore
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
@@ -19,23 +18,24 @@ from ..framework.run import Run
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
-from ..inputs.series import read_series, read_times, time_attributes, uses_time
-from ..inputs.survey import Survey, read_survey
-from ..outputs.realization_maps import Canvas, Times
+from ..inputs.series import read_series, read_times, uses_time
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import read_survey
+from ..outputs.maps import OutputTimes
+from ..outputs.realization_maps import RealizationMaps
 from .kriging_setup import Method
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class GaussianInputs:
     run: Run
     covariates: NumericCovariates | None
     file: ModelFile[Any] | None
     survey: Survey | None
-    times: Times | None = None
-    axis: TimeAxis | None = None
+    times: OutputTimes | None = None
 
     @classmethod
-    def read(cls, run: Run, covariates: NumericCovariates | None) -> Inputs:
+    def read(cls, run: Run, covariates: NumericCovariates | None) -> GaussianInputs:
         conditional, file = run.given("INPUT"), read_model_file(run, Model, SpaceTimeModel)
         if not conditional:
             _check_unconditional(run, file, covariates)
@@ -47,8 +47,7 @@ class Inputs:
         values, axis = read_times(run, series)
         if file:
             file.model.check_time_unit(axis.unit)
-        times = Times(values.tolist(), axis.labels(values), time_attributes(values, axis))
-        return cls(run, covariates, file, series.survey if series else None, times, axis)
+        return cls(run, covariates, file, series.survey if series else None, OutputTimes(values, axis))
 
     @property
     def name(self) -> str:
@@ -62,11 +61,11 @@ class Inputs:
         mean = self.run.optional_number("MEAN")
         return Method.saved(self.file).mean if mean is None and self.file and not self.survey else mean
 
-    def model(self, canvas: Canvas) -> tuple[ModelFile[Any], Fit | None]:
+    def model(self, delivery: RealizationMaps) -> tuple[ModelFile[Any], Fit | None]:
         """The model from the file or else fitted, with how it is used; and the fit of a spatial one."""
         run, saved, mean = self.run, self.file.provenance if self.file else None, self.mean
         use = replace(
-            self.survey.provenance if self.survey else self._without_samples(canvas),
+            self.survey.provenance if self.survey else self._without_samples(delivery),
             degree=run.integer("DEGREE"),
             covariates=self.covariates.names if self.covariates else (),
             method=run.algorithm.name(),
@@ -81,18 +80,20 @@ class Inputs:
             return file, None
         assert self.survey is not None
         samples, fit = in_model_units(self.survey.samples, use), None
-        if self.axis:
-            file = ModelFile(replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.axis.unit), use)
+        if self.times:
+            file = ModelFile(
+                replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.times.axis.unit), use
+            )
         else:
             fit = fit_samples(samples, use.drift, FitOptions(bounded=mean is not None or use.transform is not None))
             file = ModelFile(fit.model, use)
         announce_model(run, file, f"fitted by {fit.method}" if fit else "fitted")
         return file, fit
 
-    def _without_samples(self, canvas: Canvas) -> Provenance:
+    def _without_samples(self, delivery: RealizationMaps) -> Provenance:
         assert self.file is not None
         saved = self.file.provenance
-        use = replace(check_table_use(self.run, saved), unit=canvas.space.unit)
+        use = replace(check_table_use(self.run, saved), unit=delivery.space.unit)
         saved.check_use(use)
         if saved.drift.varies:
             warn(f"The model describes the residuals from {saved.describe_drift()}. So do the results.")

@@ -35,6 +35,7 @@ class Method:
 
     @classmethod
     def chosen(cls, run: Run, degree: int = 0, mean: float | None = None) -> Method:
+        run = run.if_declared
         return cls(run.algorithm.name(), degree, mean, run.flag("FILTER_NUGGET"), run.integer("STATISTIC") == 1)
 
     @classmethod

@@ -61,7 +61,7 @@ def fit_chosen(
     run: Run, series: Series, samples: Samples, drift: Drift, variogram: SpaceTimeVariogram | None = None
 ) -> SpaceTimeFit:
     """The space-time model that MODEL_TYPE asks for."""
-    choice = run.integer("MODEL_TYPE")
+    choice = run.if_declared.integer("MODEL_TYPE")
     fit = fit_spacetime_samples(
         samples, drift, FAMILIES[choice - 1 : choice] if 0 < choice < POOLED else FAMILIES, variogram
     )
@@ -98,10 +98,10 @@ def set_up_series(
     )
     use = series_use(run, series, covariates, file)
     use, fit = replace(use, method="spacetimekriging", settings=method.settings, neighborhood=neighborhood), None
-    pooled, pooling = run.integer("MODEL_TYPE") == POOLED, Pooling(run.integer("POOLING"))
+    pooled, pooling = run.if_declared.integer("MODEL_TYPE") == POOLED, Pooling(run.if_declared.integer("POOLING"))
     if file:
         model = file.model
-        if run.integer("MODEL_TYPE") or pooling:
+        if run.if_declared.integer("MODEL_TYPE") or pooling:
             inform("The model file is used, so no model is fitted.")
     elif pooled or len(series.network.times) == 1:
         variogram = pooled_variogram(in_model_units(samples, use), None, pooling, use.drift)

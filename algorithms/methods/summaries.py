@@ -17,7 +17,7 @@ from ...engine.simulation.summary import Events, ZoneSums, quantiles, spread
 from ..framework import styles
 from ..framework.run import Run
 from ..inputs.bands import lay_out
-from ..inputs.realization_stack import Ensemble
+from ..inputs.realization_stack import RealizationStack
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.vector_writer import write_table
 from ..outputs.zones import Shapes
@@ -70,30 +70,30 @@ class Subject:
         facts = {name: (label, values[features]) for name, (label, values) in self.facts.items()}
         return Subject(kind, quantities, facts, shapes)
 
-    def write(self, run: Run, ensemble: Ensemble, shares: Sequence[float]) -> None:
+    def write(self, run: Run, stack: RealizationStack, shares: Sequence[float]) -> None:
         output, first = f"OUTPUT_{self.kind.upper()}S", self.quantities[0].field
         if self.shapes is None or not run.wants(output):
             return
-        columns: dict[str, Any] = {"time": ensemble.times * len(self.ids)} if ensemble.times else {}
+        columns: dict[str, Any] = {"time": stack.times * len(self.ids)} if stack.times else {}
         for each in self.quantities:
             columns.update(each.columns(shares))
         columns.update({name: values.ravel() for name, (_, values) in self.facts.items()})
-        title, style = f"{ensemble.name} by {self.kind}", styles.by_value(first, columns[first])
-        self.shapes.write(run, output, title, columns, style, len(ensemble.bands))
+        title, style = f"{stack.name} by {self.kind}", styles.by_value(first, columns[first])
+        self.shapes.write(run, output, title, columns, style, len(stack.bands))
 
 
-def write_values(run: Run, ensemble: Ensemble, subjects: Sequence[Subject]) -> None:
+def write_values(run: Run, stack: RealizationStack, subjects: Sequence[Subject]) -> None:
     """Write OUTPUT_TABLE, with a row for each feature, time and realization."""
-    rows, features = ensemble.bands[:, 0].size, [(each.kind, id_) for each in subjects for id_ in each.ids]
+    rows, features = stack.bands[:, 0].size, [(each.kind, id_) for each in subjects for id_ in each.ids]
     columns: dict[str, Any] = dict(zip(("kind", "feature_id"), (np.repeat(each, rows) for each in zip(*features))))
-    if ensemble.times:
-        columns["time"] = np.tile(np.repeat(ensemble.times, ensemble.count), len(features))
-    columns["realization"] = np.arange(len(features) * rows) % ensemble.count + 1
+    if stack.times:
+        columns["time"] = np.tile(np.repeat(stack.times, stack.count), len(features))
+    columns["realization"] = np.arange(len(features) * rows) % stack.count + 1
     for subject in subjects:
         for each in subject.quantities:
             column = columns.setdefault(each.field, np.full(len(features) * rows, np.nan))
             column[columns["kind"] == subject.kind] = each.values.ravel()
-    write_table(run, "OUTPUT_TABLE", f"{ensemble.name} by realization", columns)
+    write_table(run, "OUTPUT_TABLE", f"{stack.name} by realization", columns)
 
 
 def numbered(field: str, index: int) -> str:
@@ -101,11 +101,11 @@ def numbered(field: str, index: int) -> str:
     return f"{field}{index + 1}" if index else field
 
 
-def cell_statistics(ensemble: Ensemble, events: Events, shares: Sequence[float]) -> list[CellStatistic]:
-    name = ensemble.name
-    if ensemble.classes:
-        chances = [f"P({each})" for each in ensemble.classes]
-        look = class_look(f"{name} most frequent class", ["most frequent class"], ensemble.classes)
+def cell_statistics(stack: RealizationStack, events: Events, shares: Sequence[float]) -> list[CellStatistic]:
+    name = stack.name
+    if stack.classes:
+        chances = [f"P({each})" for each in stack.classes]
+        look = class_look(f"{name} most frequent class", ["most frequent class"], stack.classes)
         found = [CellStatistic("OUTPUT", events.most_likely, look)]
     else:
         chances = [f"P(value > {each:.10g})" for each in events.values]
@@ -121,49 +121,49 @@ def cell_statistics(ensemble: Ensemble, events: Events, shares: Sequence[float])
 
 
 def scan(
-    run: Run, ensemble: Ensemble, statistics: Sequence[CellStatistic], sums: Sequence[ZoneSums]
+    run: Run, stack: RealizationStack, statistics: Sequence[CellStatistic], sums: Sequence[ZoneSums]
 ) -> list[RasterWriter]:
     """Read the raster once: write the statistics, and add to the sums of each time."""
-    windows, maps, patchy = ensemble.windows(), list(np.ndindex(ensemble.bands.shape[:2])), 0
-    with ExitStack() as stack:
+    windows, maps, patchy = stack.windows(), list(np.ndindex(stack.bands.shape[:2])), 0
+    with ExitStack() as closer:
         writers = [
-            stack.enter_context(
-                RasterWriter(run, each.output, ensemble.grid, ensemble.raster.crs, _for_each_map(each.look, ensemble))
+            closer.enter_context(
+                RasterWriter(run, each.output, stack.grid, stack.raster.crs, _for_each_map(each.look, stack))
             )
             for each in statistics
         ]
         for step, (window, (time, level)) in enumerate(product(windows, maps)):
             parts = []
-            for strip, values in ensemble.strips(window, time, level):
-                patchy += int(np.count_nonzero(np.isnan(values).sum(axis=-1) % ensemble.count))
+            for strip, values in stack.strips(window, time, level):
+                patchy += int(np.count_nonzero(np.isnan(values).sum(axis=-1) % stack.count))
                 sums[time].add(strip, values, level)
                 parts.append([each.take(values) for each in statistics])
             for each, writer, strips in zip(statistics, writers, zip(*parts)):
                 writer.write(window, np.concatenate(strips), step % len(maps) * len(each.look.bands) + 1)
             progress((step + 1) / len(windows) / len(maps))
     if not any(each.size.any() for each in sums):
-        raise GeostatError(f"No cell of '{ensemble.raster.name}' has a value in every band. Check its NoData value.")
+        raise GeostatError(f"No cell of '{stack.raster.name}' has a value in every band. Check its NoData value.")
     if patchy:
         warn(f"{patchy:,} cell(s) are NoData in some of the realizations, and count as NoData in all.")
     return writers
 
 
-def _for_each_map(look: Look, ensemble: Ensemble) -> Look:
-    places = [each.place for each in lay_out(1, ensemble.levels, ensemble.times)]
+def _for_each_map(look: Look, stack: RealizationStack) -> Look:
+    places = [each.place for each in lay_out(1, stack.levels, stack.times)]
     return replace(look, bands=[band + place for place in places for band in look.bands])
 
 
-def zone_quantities(ensemble: Ensemble, sums: Sequence[ZoneSums]) -> list[Quantity]:
+def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Quantity]:
     """What each zone has; NaN for a zone without values."""
 
     blank = np.where(np.stack([each.size for each in sums], axis=1) > 0, 0, np.nan)[..., None]
-    size, events = ensemble.measure, sums[0].events
-    names = [(f"{size}_class{number}", f"{size} of {name}") for number, name in enumerate(ensemble.classes, 1)] or [
+    size, events = stack.measure, sums[0].events
+    names = [(f"{size}_class{number}", f"{size} of {name}") for number, name in enumerate(stack.classes, 1)] or [
         (numbered(f"{size}_above", index), f"{size} above {limit:.10g}") for index, limit in enumerate(events.values)
     ]
     sizes = np.stack([each.occupied for each in sums], axis=2)
     occupied = [Quantity(*name, sizes[:, index] + blank) for index, name in enumerate(names)]
-    if ensemble.classes:
+    if stack.classes:
         return occupied
     total = Quantity("total", f"total (value × {size})", np.stack([each.total for each in sums], axis=1) + blank)
     return [Quantity("mean", "mean", np.stack([each.mean for each in sums], axis=1)), total, *occupied]

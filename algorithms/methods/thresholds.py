@@ -22,7 +22,8 @@ from ..inputs.censoring import censored_field_parameter
 from ..inputs.covariates import Covariates
 from ..inputs.model_options import announce_model
 from ..inputs.rows import number_parameters
-from ..inputs.survey import Survey, duplicates_parameter, read_survey
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import duplicates_parameter, read_survey
 
 
 def threshold_parameters() -> list[Any]:

@@ -5,24 +5,68 @@ from dataclasses import replace
 from typing import Any
 
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import stage
-from ...engine.estimation.validation import cross_validate
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.covariates import drift_parameters, read_drifts
-from ..inputs.extra_coordinate import further_parameters
+from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
+from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.secondaries import secondary_parameters
 from ..inputs.series import series_parameters, time_parameters, uses_time
-from ..inputs.survey import cleaning_parameters, error_parameters, height_parameters, read_survey
-from ..methods.kriging_setup import Method
-from ..outputs.validation import read_folds, scheme_parameters, validation_outputs, write_validation
-from ..reports.page import Report
-from ..reports.validation import add_validation
-from ..workflows.model_kinds import KINDS, add_any_setup, set_up_any
-from ..workflows.spacetime_validation import TIME_SCHEMES, validate_series
+from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters
+from ..methods.kriging_setup import Method, Setup
+from ..methods.spacetime_setup import SeriesSetup, set_up_series
+from ..outputs.maps import Delivery
+from ..outputs.validation import SCHEMES, scheme_parameters, validation_outputs
+from ..workflows.kriging import KrigingCourse
+from ..workflows.model_kinds import KINDS, set_up_any
+from ..workflows.spacetime import TIME_SCHEMES, SeriesCourse
+
+
+class _Validating(KrigingCourse):
+    validation_output = "OUTPUT"
+    file: ModelFile[Any] | None
+
+    def validates(self) -> bool:
+        return True
+
+    def require_drift(self, covariates: NumericCovariates | None, needed: bool) -> NumericCovariates | None:
+        if self.file and needed and not covariates:
+            raise GeostatError(
+                f"The model belongs to kriging with {self.file.provenance.describe_drift()}. Give the drift rasters "
+                "or fields, which are advanced parameters."
+            )
+        return covariates
+
+
+class _InSpace(_Validating):
+    def read_covariates(self) -> NumericCovariates | None:
+        self.file = read_model_file(self.run, *KINDS)
+        self.method = Method.saved(self.file) if self.file else Method("ordinarykriging")
+        return self.require_drift(read_drifts(self.run), self.method.name == "externaldriftkriging")
+
+    def set_up(self) -> Setup:
+        method = self.method
+        if self.covariates:
+            method = replace(method, name="externaldriftkriging", degree=max(method.degree, 0), mean=None)
+        return set_up_any(self.run, self.survey, method, self.file, self.covariates)
+
+
+class _InTime(_Validating, SeriesCourse):
+    def read(self) -> None:
+        if not uses_time(self.run):
+            raise GeostatError("Leaving out whole stations or times needs the samples' times. Choose the time field.")
+        self.read_series()
+        saved = self.file.provenance if self.file else Provenance()
+        self.require_drift(self.covariates, bool(saved.method and saved.covariates))
+        self.delivery = Delivery(self.run, self.survey)
+
+    def set_up(self) -> SeriesSetup:
+        method = Method.saved(self.file) if self.file else Method.chosen(self.run)
+        return set_up_series(self.run, self.series, method, self.file, self.covariates)
 
 
 class CrossValidation(Algorithm):
@@ -58,37 +102,11 @@ class CrossValidation(Algorithm):
         yield from [
             *error_parameters(),
             *height_parameters(),
-            *further_parameters(),
+            *extra_coordinate_parameters(),
             *p.advanced(*time_parameters()),
             *cleaning_parameters(),
         ]
         yield from [*validation_outputs("OUTPUT"), p.model_output(), p.report_output()]
 
     def execute(self, run: Run) -> None:
-        if uses_time(run) or run.integer("SCHEME") > 2:
-            validate_series(run)
-        else:
-            self._in_space(run)
-
-    def _in_space(self, run: Run) -> None:
-        file, covariates = read_model_file(run, *KINDS), read_drifts(run)
-        method = Method.saved(file) if file else Method("ordinarykriging")
-        if covariates:
-            method = replace(method, name="externaldriftkriging", degree=max(method.degree, 0), mean=None)
-        elif file and method.name == "externaldriftkriging":
-            raise GeostatError(
-                f"The model belongs to kriging with {file.provenance.describe_drift()}. Give the drift rasters or "
-                "fields, which are advanced parameters."
-            )
-        survey = read_survey(run, covariates)
-        with stage(0, 0.2):
-            setup = set_up_any(run, survey, method, file, covariates)
-        with stage(0.2, 1):
-            validation = cross_validate(setup.estimator, read_folds(run, survey.samples))
-        name = survey.samples.name
-        write_validation(run, validation, name, survey.points, survey.rows.crs, {"sample_id": survey.ids}, "OUTPUT")
-        if run.wants("OUTPUT_REPORT"):
-            report = Report(f"Cross-validation of {name}")
-            add_validation(report, run, survey, validation)
-            add_any_setup(report, survey, setup)
-            report.save(run)
+        (_InTime if uses_time(run) or run.integer("SCHEME") >= len(SCHEMES) else _InSpace)(run).follow()

@@ -13,7 +13,7 @@ from ..framework.run import Run
 from ..inputs.model_options import announce_model, check_table_use
 from ..inputs.secondaries import secondary_parameters
 from ..inputs.structure_table import constraints_parameter, read_terms, structures_parameter
-from ..inputs.survey import error_parameters, sample_parameters
+from ..inputs.survey_parameters import error_parameters, sample_parameters
 from ..inputs.variogram_options import (
     compute_variogram,
     lag_parameters,

@@ -16,10 +16,10 @@ from ...engine.base.feedback import inform, warn
 from ...engine.data.grid import Extent, Grid, Window
 from ..framework import parameters as p
 from ..framework.run import Run
+from ..inputs.crs import coordinate_transform, reproject
 from ..inputs.polygons import Polygons, bounds, clean_polygon
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
-from ..inputs.space import coordinate_transform, reproject
 
 
 def grid_parameters() -> list[Any]:

@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import stage, warn
+from ...engine.base.feedback import checkpoint, stage, warn
+from ...engine.data.dates import TimeAxis
 from ...engine.data.grid import Window
 from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.data.support import BLOCK_DIVISIONS, Support
-from ...engine.estimation.estimator import Estimator, Prediction, scatter
-from ...engine.estimation.levels import AtLevels, default_levels
+from ...engine.estimation.estimator import Prediction, scatter
+from ...engine.estimation.levels import AtLevels
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
 from ..inputs.covariates import Covariates
-from ..inputs.space import Space
-from ..inputs.survey import Survey, uses_heights
-from .grid import OutputGrid, grid_parameters, read_grid
+from ..inputs.series import time_attributes
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import uses_heights
+from .frame import read_frame, read_levels
+from .grid import OutputGrid, grid_parameters
 from .raster_writer import Look, RasterWriter
 from .targets import Targets, locate, read_targets, targets_parameter
+
+_RASTERS_SHARE = 0.8  # of the progress, beside targets
+_SEEN_CELLS = 100  # of each tile and time, for the colours
 
 
 @dataclass(frozen=True)
@@ -70,20 +75,6 @@ def destination_parameters() -> list[Any]:
     return [*grid_parameters(), targets_parameter(), *p.advanced(block)]
 
 
-def levels_parameter() -> Any:
-    help = "With a third coordinate: its value for each band, such as -10, -5, 0. Empty: up to ten round levels."
-    return p.advanced(p.text("LEVELS", "Levels", help))[0]
-
-
-def read_levels(run: Run, survey: Survey) -> list[float]:
-    """LEVELS, or round ones that span the samples; none without a third coordinate."""
-    if uses_heights(run):
-        return run.numbers("LEVELS") or default_levels(survey.samples.coordinates[:, 2])
-    if run.given("LEVELS"):
-        raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
-    return []
-
-
 def estimate_outputs() -> list[Any]:
     return [
         p.raster_output("OUTPUT", "Estimate", "The estimated value of each cell.", on=True),
@@ -96,99 +87,135 @@ def targets_output(fields: str) -> Any:
     return p.vector_output("OUTPUT_TARGETS", "Results at the targets", f"The targets, with {fields}.", p.ANY_GEOMETRY)
 
 
-@dataclass(eq=False)
+class OutputTimes(NamedTuple):
+    """The times to map, in the model's unit."""
+
+    values: Array
+    axis: TimeAxis
+
+    @property
+    def labels(self) -> list[str]:
+        return self.axis.labels(self.values)
+
+
+class Piece(NamedTuple):
+    """Results for the flat ``cells`` of a window, which go to the bands from ``band`` on."""
+
+    window: Window
+    cells: Array
+    prediction: Prediction
+    band: int = 1
+
+
 class Delivery:
-    """Where results go. Make it before fitting anything, so that a wrong grid is refused at once."""
+    """Where results go. Make it before fitting anything, so that a wrong grid is refused at once.
 
-    run: Run
-    space: Space
-    covariates: Covariates | None
-    grid: OutputGrid | None
-    targets: Targets | None
-    sampled: Span
-    levels: Sequence[float] = ()
-    maps: list[RasterWriter] = field(default_factory=list)  # once written, for the report
+    It takes them from an estimator. For another source, a subclass says how it gives `pieces` of the rasters and
+    values `at_targets`, and what `look` its bands have. Without a survey, the frame comes from the parameters.
+    """
 
-    @classmethod
-    def plan(cls, run: Run, survey: Survey, covariates: Covariates | None = None) -> Delivery:
-        outputs = run.algorithm.destinationParameterDefinitions()
-        space, grid = survey.space, None
-        if run.wants(*(each.name() for each in outputs if each.type() == "rasterDestination")):
-            template = next(
-                (each.template for each in (covariates, space.further and space.further.source) if each), None
-            )
-            grid = read_grid(run, space.unwrap(survey.points), space.crs, template)
-            locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
-        levels = read_levels(run, survey) if grid or not uses_heights(run) else []
-        targets = read_targets(run, space, covariates)
-        return cls(run, space, covariates, grid, targets, Span().add(survey.samples.values), levels)
+    def __init__(
+        self, run: Run, survey: Survey | None, covariates: Covariates | None = None, times: OutputTimes | None = None
+    ) -> None:
+        self.run = run
+        self.covariates = covariates
+        self.times = times
+        self.space, self.grid = read_frame(run, survey, covariates, self.needs_grid())
+        self.levels = read_levels(run, survey) if self.grid or (survey and not uses_heights(run)) else []
+        self.targets = read_targets(run.if_declared, self.space, covariates)
+        self.sampled = Span().add(survey.samples.values) if survey else Span()
+        self.maps: list[RasterWriter] = []  # once written, for the report
+        self.target_results: Prediction | None = None  # likewise
 
-    def write(self, estimator: Estimator, products: Sequence[Product], title: str) -> None:
+    def needs_grid(self) -> bool:
+        outputs = self.run.algorithm.destinationParameterDefinitions()
+        return self.run.wants(*(each.name() for each in outputs if each.type() == "rasterDestination"))
+
+    @property
+    def time_count(self) -> int:
+        return len(self.times.values) if self.times else 1
+
+    def write(self, source: Any, products: Sequence[Product], title: str) -> None:
         """Write the products' rasters, and the targets under ``title``."""
-        split = 0.0 if self.grid is None else 1.0 if self.targets is None else 0.8
-        with stage(0, split):
-            self.write_maps(estimator, products)
-        with stage(split, 1):
-            self.write_targets(estimator, products, title)
+        rasters = [each for each in products if self.run.wants(each.output)]
+        split = 0.0 if not rasters else _RASTERS_SHARE if self.targets else 1.0
+        if self.grid and rasters:
+            with stage(0, split):
+                self._write_rasters(self.grid, source, rasters)
+        if self.targets:
+            with stage(split, 1):
+                self._write_targets(self.targets, source, products, title)
 
-    def write_maps(self, estimator: Estimator, products: Sequence[Product]) -> None:
-        products = [each for each in products if self.run.wants(each.output)]
-        if self.grid is None or not products:
-            return
-        if self.levels:
-            estimator, products = AtLevels(estimator, self.levels, 2), [self._by_level(each) for each in products]
-        grid, windows = self.grid, self.grid.grid.windows()
+    def look(self, look: Look) -> Look:
+        """A product's look with all its bands."""
+        bands = [f"{band} at z = {level:g}" for level in self.levels for band in look.bands]
+        return replace(look, bands=bands or look.bands)
+
+    def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
+        estimator = AtLevels(source, self.levels, 2) if self.levels else source
         places: deque[tuple[Window, Array]] = deque()
-        variance, estimates = any(each.variance for each in products), Span()
+
+        def supports() -> Iterator[Support]:
+            for place, support in self.tiles(grid):
+                places.append(place)
+                yield support
+
+        with closing(estimator.stream(supports(), len(grid.grid.windows()), variance)) as predictions:
+            for prediction in predictions:
+                yield Piece(*places.popleft(), prediction)
+
+    def at_targets(self, source: Any, targets: Targets) -> Prediction:
+        """One row for each feature and, within it, each time."""
+        rows, supports = zip(*targets.batches)
+        return Prediction.assemble(list(source.stream(supports, len(supports))), rows, len(targets.features))
+
+    def tiles(self, grid: OutputGrid) -> Iterator[tuple[tuple[Window, Array], Support]]:
+        """Each window and those of its cells that get a value, with their support."""
+        block = self.run.flag("BLOCK")
+        for window in grid.grid.windows():
+            points = grid.grid.cell_points(BLOCK_DIVISIONS if block else 1, window)
+            cells = np.flatnonzero(grid.inside(window))
+            points = points if len(cells) == len(points) else points[cells]
+            coordinates, known, usable = locate(points, grid.crs, self.space, self.covariates)
+            if not usable.all():
+                usable = np.flatnonzero(usable.all(axis=1))
+                cells = cells[usable]
+                coordinates = coordinates[usable]
+                known = None if known is None else known[usable]
+            yield (window, cells), Support(coordinates, known, block)
+
+    def _write_rasters(self, grid: OutputGrid, source: Any, products: Sequence[Product]) -> None:
+        estimates = Span()
+        seen: list[list[Array]] = [[] for _ in products]
         with ExitStack() as stack:
             writers = [
-                stack.enter_context(RasterWriter(self.run, each.output, grid.grid, grid.crs, each.look))
+                stack.enter_context(RasterWriter(self.run, each.output, grid.grid, grid.crs, self.look(each.look)))
                 for each in products
             ]
-            tiles = estimator.stream(self.tiles(grid, windows, places), len(windows), variance)
-            for prediction in stack.enter_context(closing(tiles)):
-                window, cells = places.popleft()
+            pieces = self.pieces(source, grid, any(each.variance for each in products))
+            for window, cells, prediction, band in stack.enter_context(closing(pieces)):
+                checkpoint()
                 estimates.add(prediction.estimate)
-                for product, writer in zip(products, writers):
-                    writer.write(window, scatter(product.take(prediction), cells, grid.grid.crop(window).size))
-        self.conclude_maps(writers, products, estimates)
-
-    def conclude_maps(self, writers: Sequence[RasterWriter], products: Sequence[Product], estimates: Span) -> None:
+                size = grid.grid.crop(window).size
+                for product, writer, kept in zip(products, writers, seen):
+                    values = product.take(prediction)
+                    if self.times:
+                        kept.append(values[:: 1 + len(cells) // _SEEN_CELLS].flatten())
+                    writer.write(window, values if len(cells) == size else scatter(values, cells, size), band)
+            for writer, kept in zip(writers, seen):
+                if kept and not writer.look.limits:  # one colour ramp for all times
+                    writer.look = replace(writer.look, limits=styles.display_range(np.concatenate(kept)))
         if estimates.empty:
             warn("Every cell is NoData. Check the mask, the search radius and the extent of any other raster.")
         if any(each.measured for each in products):
             warn_if_wild(estimates, self.sampled)
         self.maps += writers
 
-    def _by_level(self, product: Product) -> Product:
-        bands = [f"{band} at z = {level:g}" for level in self.levels for band in product.look.bands]
-        return replace(product, look=replace(product.look, bands=bands))
-
-    def tiles(self, grid: OutputGrid, windows: list[Window], places: deque[tuple[Window, Array]]) -> Iterator[Support]:
-        block = self.run.flag("BLOCK")
-        for window in windows:
-            points, cells = (
-                grid.grid.cell_points(BLOCK_DIVISIONS if block else 1, window),
-                np.flatnonzero(grid.inside(window)),
-            )
-            points = points if len(cells) == len(points) else points[cells]
-            coordinates, known, usable = locate(points, grid.crs, self.space, self.covariates)
-            if not usable.all():
-                usable = np.flatnonzero(usable.all(axis=1))
-                cells, coordinates, known = cells[usable], coordinates[usable], None if known is None else known[usable]
-            places.append((window, cells))
-            yield Support(coordinates, known, block)
-
-    def predict_targets(self, estimator: Estimator) -> Prediction:
-        """One row per feature of the targets."""
-        assert self.targets is not None
-        rows, supports = zip(*self.targets.batches)
-        return Prediction.assemble(list(estimator.stream(supports, len(supports))), rows, len(self.targets.features))
-
-    def write_targets(self, estimator: Estimator, products: Sequence[Product], title: str) -> None:
-        if self.targets is None:
-            return
-        prediction, columns = self.predict_targets(estimator), dict[str, Any]()
+    def _write_targets(self, targets: Targets, source: Any, products: Sequence[Product], title: str) -> None:
+        prediction = self.target_results = self.at_targets(source, targets)
+        columns: dict[str, Any] = {}
+        if self.times:
+            columns["time"] = time_attributes(np.tile(self.times.values, len(targets.features)), self.times.axis)
         for product in products:
             if product.measured:
                 warn_if_wild(Span().add(prediction.estimate), self.sampled)
@@ -198,7 +225,7 @@ class Delivery:
                     columns[name] = labelled(column, product.labels) if product.labels else column
         first = next(each for each in products if each.fields)
         style = None if first.labels else styles.by_value(first.fields[0], columns[first.fields[0]], first.look.colours)
-        self.targets.write(self.run, title, columns, style)
+        targets.write(self.run, title, columns, style, self.time_count)
 
 
 def labelled(values: Array, labels: Sequence[str]) -> list[str | None]:

@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import checkpoint, inform
+from ...engine.base.feedback import inform
 from ...engine.base.parallel import physical_memory
-from ...engine.estimation.estimator import scatter
+from ...engine.estimation.estimator import Prediction, scatter
 from ...engine.simulation.lattice import Lattice, probes
 from ...engine.simulation.sites import Sites, at_levels
 from ..framework import parameters as p
-from ..framework import styles
 from ..framework.run import Run
 from ..inputs.bands import lay_out, tag_bands
 from ..inputs.covariates import Covariates
-from ..inputs.rows import features
-from ..inputs.space import Space, reproject
-from ..inputs.survey import Survey, uses_heights
-from .grid import OutputGrid, grid_parameters, read_grid
-from .maps import labelled, read_levels, targets_output
-from .raster_writer import Look, RasterWriter
-from .targets import Targets, locate, read_targets, targets_parameter
+from ..inputs.space import Space
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import uses_heights
+from .grid import OutputGrid, grid_parameters
+from .maps import Delivery, OutputTimes, Piece, Product, targets_output
+from .raster_writer import Look
+from .targets import Targets, locate, targets_parameter
 
 _MOST_BANDS = 65_535  # of a GeoTIFF
 _BYTES_PER_CELL = 160
@@ -51,63 +50,43 @@ def realization_outputs(targets: bool = True) -> list[Any]:
     return [raster, *([targets_output("one field per realization: sim_1, sim_2 and so on")] if targets else [])]
 
 
-@dataclass(frozen=True)
-class Times:
-    """The times to simulate at: in the model's unit, as bands name them, and as the targets' field holds them."""
-
-    values: Sequence[float]
-    labels: Sequence[str]
-    cells: Sequence[Any]
-
-
-@dataclass(eq=False)
-class Canvas:
-    """The places of a run's outputs. Make it before fitting anything, so that a wrong grid is refused at once.
+class RealizationMaps(Delivery):
+    """Takes realizations, each with a value for the sites' cells, then for their targets.
 
     sites: in the engine's coordinates. Its cells come map by map, in the order of the bands.
     cells: the flat indices in the grid of one map's cells.
-    covariates: one row for each of the sites' cells and targets.
+    known: the covariates, with one row for each of the sites' cells and targets.
     """
 
-    run: Run
-    space: Space
-    grid: OutputGrid | None
-    targets: Targets | None
-    sites: Sites
-    cells: Array
-    covariates: Array | None = None
-    levels: Sequence[float] = ()
-    times: Times | None = None
-    maps: list[RasterWriter] = field(default_factory=list)  # once written, for the report
-
-    @classmethod
-    def plan(
-        cls, run: Run, survey: Survey | None, covariates: Covariates | None = None, times: Times | None = None
-    ) -> Canvas:
-        """Without a survey the simulation is unconditional."""
-        space, grid = _read_frame(run, survey, covariates)
-        levels, targets = _read_levels(run, survey, grid), read_targets(run, space, covariates)
-        if targets and levels and not uses_heights(run):
+    def __init__(
+        self, run: Run, survey: Survey | None, covariates: Covariates | None = None, times: OutputTimes | None = None
+    ) -> None:
+        super().__init__(run, survey, covariates, times)
+        if len(set(self.levels)) < len(self.levels):
+            raise GeostatError("A level is given twice. Keep one.")
+        if self.targets and self.levels and not uses_heights(run):
             raise GeostatError("With levels, the targets need a third coordinate too. Use their geometry's Z.")
-        moments, parts = times.values if times else (), []
-        if grid:
-            _check_size(run, grid.grid.size, max(1, len(levels)) * max(1, len(moments)))
-            cells, on_grid = _place_cells(grid, space, covariates)
-            parts.append(on_grid.stacked(levels, 2).stacked(moments))
-        if targets:
-            parts.append(_place_targets(targets).stacked(moments))
+        self.count = run.integer("REALIZATIONS")
+        self.cells = np.zeros(0, dtype=int)
+        self._at_targets: list[Array] = []
+        moments = times.values.tolist() if times else ()
+        parts = []
+        if self.grid:
+            _check_size(run, self.grid.grid.size, max(1, len(self.levels)) * self.time_count)
+            self.cells, on_grid = _place_cells(self.grid, self.space, covariates)
+            parts.append(on_grid.stacked(self.levels, 2).stacked(moments))
+        if self.targets:
+            parts.append(_place_targets(self.targets).stacked(moments))
         if not any(len(each.points) for each in parts):
             raise GeostatError("No target can be simulated. Check their geometries, drift and third coordinate.")
         none = parts[0].points[:0]
-        sites = Sites(parts[0].points if grid else none, parts[-1].points if targets else none, none)
-        if grid:
-            sites = replace(sites, lattice=parts[0].lattice, nodes=parts[0].nodes)
-        known = np.concatenate([each.covariates for each in parts]) if covariates else None
-        return cls(run, space, grid, targets, sites, cells if grid else np.zeros(0, dtype=int), known, levels, times)
+        cells = parts[0].points if self.grid else none
+        self.sites = Sites(cells, parts[-1].points if self.targets else none, none, parts[0].lattice, parts[0].nodes)
+        self.known = np.concatenate([each.covariates for each in parts]) if covariates else None
 
-    @property
-    def count(self) -> int:
-        return self.run.integer("REALIZATIONS")
+    def needs_grid(self) -> bool:
+        """The report compares realizations on a grid, unless there are targets."""
+        return self.run.wants("OUTPUT") or not self.run.if_declared.wants("OUTPUT_TARGETS")
 
     def as_maps(self, values: Array) -> Array:
         """A realization's cells as (maps, rows, columns), with NaN outside the mask."""
@@ -117,33 +96,29 @@ class Canvas:
             layers = scatter(layers.T, self.cells, grid.size).T
         return layers.reshape(-1, *grid.shape)
 
-    def write(
-        self, realizations: Iterable[Array], name: str, look: Look | None = None, labels: Sequence[str] = ()
+    def write_realizations(
+        self,
+        realizations: Generator[Array, None, None],
+        name: str,
+        look: Look | None = None,
+        labels: Sequence[str] = (),
     ) -> None:
-        """Write REALIZATIONS arrays as they come, each with a value for the sites' cells, then their targets.
+        """Write them as they come. ``labels`` are the names that the targets get for the values 1, 2, ..."""
 
-        ``look`` gets its bands here. ``labels`` are the names that the targets get for the values 1, 2, ...
-        """
-        look, at_targets = self._with_bands(look or Look(f"{name} realizations", ()), name), []
-        with ExitStack() as stack:
-            if hasattr(realizations, "close"):
-                stack.callback(realizations.close)
-            if self.grid and self.run.wants("OUTPUT"):
-                self.maps.append(
-                    stack.enter_context(RasterWriter(self.run, "OUTPUT", self.grid.grid, self.grid.crs, look))
-                )
-            for k, values in enumerate(realizations):
-                for writer in self.maps:
-                    layers = self.as_maps(values)
-                    for index, layer in enumerate(layers):
-                        checkpoint()
-                        writer.write(writer.grid.whole, layer.ravel(), 1 + k * len(layers) + index)
+        def passing() -> Iterator[Array]:
+            for values in realizations:
                 if self.targets:
-                    at_targets.append(self._per_feature(values[len(self.sites.cells) :], bool(labels)))
-        if self.targets:
-            self._write_targets(at_targets, f"{name} realizations at the targets", look, labels)
+                    self._at_targets.append(self._per_feature(values[len(self.sites.cells) :], bool(labels)))
+                yield values
 
-    def _with_bands(self, look: Look, name: str) -> Look:
+        look = replace(look or Look(f"{name} realizations", ()), bands=[name])
+        fields = [f"sim_{k + 1}" for k in range(self.count)]
+        product = Product("OUTPUT", lambda each: each.estimate, look, fields, labels=labels)
+        with closing(realizations):
+            self.write(passing(), [product], f"{name} realizations at the targets")
+            deque(realizations, 0)  # if only the report takes them
+
+    def look(self, look: Look) -> Look:
         bands = lay_out(self.count, self.levels, self.times.labels if self.times else ())
 
         def annotate(dataset: Any) -> None:
@@ -151,12 +126,21 @@ class Canvas:
             if look.annotate:
                 look.annotate(dataset)
 
-        return replace(look, bands=[each.describe(name) for each in bands], annotate=annotate)
+        return replace(look, bands=[each.describe(look.bands[0]) for each in bands], annotate=annotate)
+
+    def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
+        layers = (each for values in source for each in values[: len(self.sites.cells)].reshape(-1, len(self.cells)))
+        for band, layer in enumerate(layers, 1):
+            yield Piece(grid.grid.whole, self.cells, Prediction(layer), band)
+
+    def at_targets(self, source: Any, targets: Targets) -> Prediction:
+        deque(source, 0)  # those that no raster has taken
+        return Prediction(np.column_stack(self._at_targets))
 
     def _per_feature(self, values: Array, classes: bool) -> Array:
         """One value for each feature and time. A feature of several points gets their mean, or the first class."""
         assert self.targets is not None
-        by_time, start = values[: len(self.sites.targets)].reshape(len(self.times.values) if self.times else 1, -1), 0
+        by_time, start = values[: len(self.sites.targets)].reshape(self.time_count, -1), 0
         result = np.full((len(self.targets.features), len(by_time)), np.nan)
         for rows, support in self.targets.batches:
             count, size = support.points.shape[:2]
@@ -164,62 +148,6 @@ class Canvas:
             result[rows] = (block[..., 0] if classes else block.mean(axis=2)).T
             start += count * size
         return result.ravel()
-
-    def _write_targets(self, values: Sequence[Array], title: str, look: Look, labels: Sequence[str]) -> None:
-        assert self.targets is not None
-        columns: dict[str, Any] = {"time": list(self.times.cells) * len(self.targets.features)} if self.times else {}
-        for k, column in enumerate(values, 1):
-            columns[f"sim_{k}"] = labelled(column, labels) if labels else column
-        style = None if labels else styles.by_value("sim_1", values[0], look.colours)
-        self.targets.write(self.run, title, columns, style, len(self.times.values) if self.times else 1)
-
-
-def _read_frame(run: Run, survey: Survey | None, covariates: Covariates | None) -> tuple[Space, OutputGrid | None]:
-    """The engine's space, and the grid unless the targets are all that is asked for."""
-    gridded = run.wants("OUTPUT") or not run.wants("OUTPUT_TARGETS")
-    if survey is not None:
-        space = survey.space
-        template = next((each.template for each in (covariates, space.further and space.further.source) if each), None)
-        return space, read_grid(run, space.unwrap(survey.points), space.crs, template) if gridded else None
-    crs, context, grid = _unconditional_crs(run), run.context.transformContext(), None
-    if gridded:
-        grid = read_grid(run, None, crs)
-        crs, shares = crs if crs.isValid() else grid.crs, np.array([0.25, 0.5, 0.75])
-        points = reproject(
-            grid.grid.to_map(shares * grid.grid.columns, shares * grid.grid.rows), grid.crs, crs, context
-        )
-    else:
-        source = run.source("TARGETS")
-        found = [(v.x(), v.y()) for each in features(source, []) for v in each.geometry().vertices()] if source else []
-        points = reproject(np.reshape(found, (-1, 2)), source.sourceCrs() if source else crs, crs, context)
-    points = points[np.isfinite(points).all(axis=1)]
-    flat = run.given("LEVELS") or uses_heights(run)
-    return Space.around(points if len(points) else np.zeros((1, 2)), crs, context, flat), grid
-
-
-def _unconditional_crs(run: Run) -> Crs:
-    found = [run.algorithm.parameterAsCrs(run.parameters, "CRS", run.context)] if run.given("CRS") else []
-    if found and not found[0].isValid() and isinstance(run.value("CRS"), str):
-        raise GeostatError(f"The CRS '{run.value('CRS')}' is not known. Name it like EPSG:28992, or leave it empty.")
-    found += [each.crs() for each in run.raster_layers("TEMPLATE")]
-    if run.given("EXTENT"):
-        found.append(run.algorithm.parameterAsExtentCrs(run.parameters, "EXTENT", run.context))
-    found += [source.sourceCrs() for source in map(run.source, ("MASK", "TARGETS")) if source is not None]
-    return next((each for each in found if each.isValid()), Crs())
-
-
-def _read_levels(run: Run, survey: Survey | None, grid: OutputGrid | None) -> list[float]:
-    if grid is None:
-        return []
-    if survey is None:
-        levels = run.numbers("LEVELS")
-        if uses_heights(run) and not levels:
-            raise GeostatError("Without samples, a third coordinate needs levels. Give them, such as -10, -5, 0.")
-    else:
-        levels = read_levels(run, survey)
-    if len(set(levels)) < len(levels):
-        raise GeostatError("A level is given twice. Keep one.")
-    return levels
 
 
 def _check_size(run: Run, cells: int, layers: int) -> None:
@@ -267,7 +195,7 @@ def _place_cells(grid: OutputGrid, space: Space, covariates: Covariates | None) 
     known, lattice = points[:, :0] if known is None else known, None
     if points is centres:
         lattice = Lattice.of(grid.grid)
-    elif space.further is None:
+    elif space.extra_coordinate is None:
         lattice = Lattice.near(grid.grid, space.embed(probes(grid.grid), grid.crs))
     if not usable.any():
         raise GeostatError("No cell of the grid can be simulated. Check the mask and the extent of the drift rasters.")

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,22 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, progress, warn
 from ...engine.base.parallel import map_tiles
 from ...engine.data.dates import MOST_TIMES, TimeAxis
-from ...engine.data.grid import Window
-from ...engine.data.plausibility import Span, warn_if_wild
-from ...engine.data.support import Support
-from ...engine.estimation.estimator import Prediction, announce, scatter
+from ...engine.data.support import BLOCK_DIVISIONS, Support
+from ...engine.estimation.estimator import Prediction, announce
 from ...engine.spacetime.kriging import Steps
-from ..framework import styles
+from ..framework.run import Run
+from ..inputs.covariates import Covariates
 from ..inputs.series import time_attributes
-from .maps import Delivery, Product
-from .raster_writer import Look, RasterWriter
+from ..inputs.survey import Survey
+from .grid import OutputGrid
+from .maps import Delivery, OutputTimes, Piece
+from .raster_writer import Look
+from .targets import Targets
 
 Batches = Callable[[], Iterator[tuple[Any, Support]]]
 """Gives the targets anew, each batch with where its results belong."""
 
 _KEPT_CELLS = 1_000_000
-_SEEN_CELLS = 100  # of each tile and band, for the colours
 _LARGE_RASTER = 250_000_000
 
 
@@ -68,7 +70,7 @@ def _announce_size(bands: int, cells: int) -> None:
 
 def _solve_all(
     steps: Iterator[Steps], batches: Batches, total: int, variance: bool
-) -> Iterator[tuple[Array, Any, Prediction]]:
+) -> Generator[tuple[Array, Any, Prediction], None, None]:
     """Each set of times at each batch. ``total`` is the number of times multiplied by that of batches."""
 
     def solve(item: tuple[Steps, Any, Support]) -> tuple[Array, Any, Prediction]:
@@ -84,52 +86,34 @@ def _solve_all(
     announce(notes)
 
 
-class SeriesDelivery(Delivery):
-    """Works through a few times at once, so that memory does not grow with their number."""
+class SeriesMaps(Delivery):
+    """Takes a kriging of series. It works through a few times at once, so that memory does not grow with them."""
 
-    def write_bands(self, steps: Iterator[Steps], products: Sequence[Product], times: Array, axis: TimeAxis) -> None:
-        products = [each for each in products if self.run.wants(each.output)]
-        if self.grid is None or not products:
-            return
-        grid, windows = self.grid, self.grid.grid.windows()
-        _announce_size(len(times), grid.grid.size)
+    times: OutputTimes
 
-        def tiles() -> Iterator[tuple[Any, Support]]:
-            places: deque[tuple[Window, Array]] = deque()
-            return ((places.popleft(), support) for support in self.tiles(grid, windows, places))
+    def __init__(self, run: Run, survey: Survey, covariates: Covariates | None, times: OutputTimes) -> None:
+        super().__init__(run, survey, covariates, times)
+        if self.grid:
+            _announce_size(self.time_count, self.grid.grid.size)
 
-        kept = list(tiles()) if grid.grid.size * (16 if self.run.flag("BLOCK") else 1) <= _KEPT_CELLS else None
-        variance, estimates = any(each.variance for each in products), Span()
-        seen: dict[str, list[Array]] = {each.output: [] for each in products}
-        with ExitStack() as stack:
-            writers = [
-                stack.enter_context(
-                    RasterWriter(self.run, each.output, grid.grid, grid.crs, timed_look(each.look, times, axis))
-                )
-                for each in products
-            ]
-            results = _solve_all(steps, lambda: iter(kept or tiles()), len(times) * len(windows), variance)
-            for columns, (window, cells), prediction in stack.enter_context(closing(results)):  # type: ignore[type-var]
-                estimates.add(prediction.estimate)
-                for product, writer in zip(products, writers):
-                    bands = product.take(prediction).T
-                    seen[product.output].append(bands[:, :: 1 + len(cells) // _SEEN_CELLS].flatten())
-                    for column, values in zip(columns.tolist(), bands):
-                        writer.write(window, scatter(values, cells, grid.grid.crop(window).size), column + 1)
-            for product, writer in zip(products, writers):  # one colour ramp for all times
-                writer.look = replace(writer.look, limits=styles.display_range(np.concatenate(seen[product.output])))
-        self.conclude_maps(writers, products, estimates)
+    def look(self, look: Look) -> Look:
+        return timed_look(look, *self.times)
 
-    def write_series(self, steps: Iterator[Steps], title: str, times: Array, axis: TimeAxis) -> Prediction | None:
-        """Write OUTPUT_TARGETS, and return its values as (features, times)."""
-        if self.targets is None:
-            return None
-        batches, table = self.targets.batches, np.full((2, len(self.targets.features), len(times)), np.nan)
-        for columns, rows, prediction in _solve_all(steps, lambda: iter(batches), len(times) * len(batches), True):
-            table[:, rows[:, None], columns] = prediction.estimate, prediction.variance
-        series = Prediction(*table)
-        warn_if_wild(Span().add(series.estimate), self.sampled)
-        fields = {"time": time_attributes(np.tile(times, table.shape[1]), axis)}
-        fields.update(estimate=series.estimate.ravel(), stddev=series.stddev.ravel())
-        self.targets.write(self.run, title, fields, styles.by_value("estimate", fields["estimate"]), len(times))
-        return series
+    def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
+        points = grid.grid.size * (BLOCK_DIVISIONS**2 if self.run.flag("BLOCK") else 1)
+        kept = list(self.tiles(grid)) if points <= _KEPT_CELLS else None
+        total = self.time_count * len(grid.grid.windows())
+        results = _solve_all(source.steps(self.times.values), lambda: iter(kept or self.tiles(grid)), total, variance)
+        with closing(results):
+            for columns, (window, cells), prediction in results:
+                for index, column in enumerate(columns.tolist()):
+                    yield Piece(window, cells, prediction.map(partial(np.take, indices=index, axis=1)), column + 1)
+
+    def at_targets(self, source: Any, targets: Targets) -> Prediction:
+        table = np.full((2, len(targets.features), self.time_count), np.nan)
+        total = self.time_count * len(targets.batches)
+        for columns, rows, found in _solve_all(
+            source.steps(self.times.values), lambda: iter(targets.batches), total, True
+        ):
+            table[:, rows[:, None], columns] = found.estimate, found.variance
+        return Prediction(*table.reshape(2, -1))

@@ -20,10 +20,11 @@ from ..framework.compat import plain
 from ..framework.run import Run
 from ..framework.styles import Style
 from ..inputs.covariates import Covariates
+from ..inputs.crs import coordinate_transform
 from ..inputs.polygons import clean_polygon, spread_points
-from ..inputs.rows import features, field_index, read_numbers
-from ..inputs.space import Space, coordinate_transform
-from ..inputs.survey import uses_heights
+from ..inputs.rows import features, field_index, read_cell_rules
+from ..inputs.space import Space
+from ..inputs.survey_parameters import uses_heights
 from .vector_writer import Columns, write_features
 
 
@@ -50,9 +51,9 @@ def locate(
         return values.reshape(*points.shape[:-1], values.shape[-1])
 
     coordinates = space.embed(points, crs)
-    if space.further:
-        further = look_up(space.further.source) if further is None else further
-        coordinates = np.concatenate([coordinates, further * space.further.scale], axis=-1)
+    if space.extra_coordinate:
+        further = look_up(space.extra_coordinate.source) if further is None else further
+        coordinates = np.concatenate([coordinates, further * np.asarray(space.extra_coordinate.scale)], axis=-1)
     if known is None and covariates is not None:
         known = look_up(covariates)
     usable = np.isfinite(coordinates.sum(axis=-1) + (0 if known is None else known.sum(axis=-1)))
@@ -106,9 +107,9 @@ class _Reader:
     ) -> None:
         self._source, self._features, self._space, self._covariates = source, found, space, covariates
         self._crs, self._known, self._heights = source.sourceCrs(), self._from_fields(covariates), None
-        self._further = self._from_fields(space.further.source if space.further else None)
+        self._further = self._from_fields(space.extra_coordinate.source if space.extra_coordinate else None)
         if run.given("Z_FIELD"):
-            self._heights = read_numbers(run, self._cells(run.text("Z_FIELD")), run.text("Z_FIELD")).values
+            self._heights = read_cell_rules(run).read(self._cells(run.text("Z_FIELD")), run.text("Z_FIELD")).values
         elif uses_heights(run):
             if not QgsWkbTypes.hasZ(source.wkbType()):
                 raise GeostatError(

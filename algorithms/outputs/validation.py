@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem as Crs
-
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import inform
 from ...engine.data.samples import Samples
 from ...engine.estimation.validation import Validation, random_folds, spatial_folds
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
+from ..inputs.survey import Survey
 from .vector_writer import write_points
 
 SCHEMES = ("Leave one out", "K-fold", "Spatial blocks")
@@ -57,17 +55,6 @@ def read_folds(run: Run, samples: Samples) -> Array | None:
     return spatial_folds(samples, run.integer("FOLDS")) if scheme == 2 else None
 
 
-def try_validation(run: Run, validate: Callable[[], Validation]) -> Validation | None:
-    """None, with a warning, if it fails and only the report wanted it: the map must not depend on the report."""
-    try:
-        return validate()
-    except GeostatError as error:
-        if run.wants("OUTPUT_VALIDATION"):
-            raise
-        warn(f"The report has no cross-validation. {error}")
-        return None
-
-
 def describe_scheme(run: Run) -> str:
     scheme = run.algorithm.parameterDefinition("SCHEME").options()[run.integer("SCHEME")].lower()
     return f"{scheme} ({run.integer('FOLDS')})" if run.integer("SCHEME") in (1, 2) else str(scheme)
@@ -76,9 +63,7 @@ def describe_scheme(run: Run) -> str:
 def write_validation(
     run: Run,
     validation: Validation,
-    name: str,
-    points: Array,
-    crs: Crs,
+    survey: Survey,
     extra: Mapping[str, Any],
     output: str = "OUTPUT_VALIDATION",
 ) -> None:
@@ -98,4 +83,8 @@ def write_validation(
             "error": validation.error,
             "std_error": validation.std_error,
         }
-        write_points(run, output, f"{name} cross-validation", points, crs, {**columns, **extra}, _ERROR_STYLE)
+        write_at_samples(run, output, survey, {**columns, **extra}, _ERROR_STYLE)
+
+
+def write_at_samples(run: Run, output: str, survey: Survey, columns: Mapping[str, Any], style: styles.Style) -> None:
+    write_points(run, output, f"{survey.samples.name} cross-validation", survey.points, survey.rows.crs, columns, style)

@@ -14,10 +14,10 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import checkpoint, warn
 from ..framework.run import Run
 from ..framework.styles import Style
+from ..inputs.crs import coordinate_transform, reproject
 from ..inputs.polygons import clean_polygon
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
-from ..inputs.space import coordinate_transform, reproject
 from .vector_writer import Columns, write_features
 
 _KINDS = QgsWkbTypes.GeometryType
@@ -95,11 +95,10 @@ class _Placer:
         return [self._path(ring) for ring in rings if len(ring) > 3]
 
     def _path(self, vertices: Sequence[Any]) -> Array:
-        crs, extent = self._raster.crs, self._raster.grid.extent
+        crs = self._raster.crs
         path = np.array(reproject(np.array([(each.x(), each.y()) for each in vertices]), self._crs, crs, self._context))
         if crs.isValid() and crs.isGeographic():  # on the raster's side of the date line, and in one piece
             if self._moved:
                 path[:, 0] = np.degrees(np.unwrap(np.radians(path[:, 0])))
-            middle = (path[:, 0].min() + path[:, 0].max()) / 2
-            path[:, 0] += 360 * np.round(((extent.x_min + extent.x_max) / 2 - middle) / 360)
+            path = self._raster.grid.wrap_longitudes(path, whole=True)
         return path

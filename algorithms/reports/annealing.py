@@ -8,10 +8,8 @@ import numpy as np
 
 from ...engine.files.provenance import Provenance
 from ..framework import styles
-from ..framework.run import Run
-from ..methods.annealing_setup import GOOD_VARIOGRAM, Outcome
+from ..methods.annealing_setup import GOOD_VARIOGRAM, AnnealingOutcome
 from .figures import BLUE, GREY, RED, SERIES, colormap
-from .kriging import add_maps
 from .page import Report
 from .variogram import describe_values, distance_label
 
@@ -20,15 +18,14 @@ _SHARES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
 
 
 class AnnealingReport:
-    def __init__(self, outcome: Outcome) -> None:
+    def __init__(self, outcome: AnnealingOutcome) -> None:
         self._outcome, self._setup = outcome, outcome.setup
 
-    def save(self, run: Run, title: str) -> None:
-        report, setup = Report(title), self._setup
+    def describe(self, report: Report) -> None:
+        setup = self._setup
         for text, good in self._outcome.verdicts():
             if good:  # the others are among the warnings
                 report.verdict(text)
-        add_maps(report, setup.canvas.maps, setup.survey)
         if setup.training is not None:
             report.chart(self._draw_training, "The training image, in cells.", (6.0, 4.0))
         report.heading("Convergence")
@@ -43,7 +40,6 @@ class AnnealingReport:
             values = describe_values(Provenance(setup.name, transform=setup.plan.transform))
             report.chart(self._draw_variogram, f"The variogram of {values} at the lags that were matched.")
         self._add_setup(report)
-        report.save(run)
 
     def _draw_training(self, figure: Any) -> None:
         image, look = self._setup.training, self._setup.look
@@ -76,7 +72,7 @@ class AnnealingReport:
         values.plot(distance, gamma, ".", color=BLUE, ms=4, label="Realizations")
         errors.axhspan(-100 * GOOD_VARIOGRAM, 100 * GOOD_VARIOGRAM, color=GREY, alpha=0.15)
         errors.plot(distance, 100 * (gamma / target - 1), ".", color=BLUE, ms=4)
-        label = distance_label(Provenance(unit=self._setup.canvas.space.unit))
+        label = distance_label(Provenance(unit=self._setup.delivery.space.unit))
         values.set(xlabel=label, ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
         errors.set(xlabel=label, ylabel="Difference from the target (%)", xlim=(0, None))
         values.legend(fontsize=8.5, loc="lower right")

@@ -12,10 +12,9 @@ from ...engine.indicators.model import IndicatorModel
 from ...engine.simulation.categories import ClassSimulation, class_shares, names_of
 from ...engine.simulation.objectives import pair_sums
 from ...engine.simulation.summary import spread
-from ..framework.run import Run
 from ..methods.annealing_cells import cell_steps
 from ..methods.class_setup import ClassSetup
-from ..outputs.realization_maps import Canvas
+from ..outputs.realization_maps import RealizationMaps
 from .figures import BLUE, RED, SERIES, literal, panel_grid
 from .indicators import add_class_map, add_indicator_variograms
 from .kriging import add_maps
@@ -30,33 +29,37 @@ _CLOSE = 0.05
 class ClassReport:
     """Takes the realizations as they pass, and keeps only their statistics."""
 
-    def __init__(self, setup: ClassSetup, file: ModelFile[Any], canvas: Canvas, simulation: ClassSimulation) -> None:
-        self._setup, self._file, self._canvas, self._simulation = setup, file, canvas, simulation
+    def __init__(
+        self, setup: ClassSetup, file: ModelFile[Any], delivery: RealizationMaps, simulation: ClassSimulation
+    ) -> None:
+        self._setup, self._file, self._delivery, self._simulation = setup, file, delivery, simulation
         self._shares: list[Array] = []
         self._indicators = np.unique(np.linspace(0, len(setup.coding) - 1, _MOST_PANELS).round().astype(int))
-        longest = max(canvas.grid.grid.shape) // 3 if canvas.grid else 0
+        longest = max(delivery.grid.grid.shape) // 3 if delivery.grid else 0
         counts = np.unique(np.geomspace(1, longest, 12).astype(int)) if longest > 1 else np.zeros(0, dtype=int)
         self._lags = np.r_[counts[:, None] * [0, 1], counts[:, None] * [1, 0]]
         self._sums = np.zeros((len(self._indicators), 2, len(self._lags)))
 
     def add(self, classes: Array) -> None:
-        counted = classes[: len(self._canvas.sites.cells) or None].astype(int)
+        counted = classes[: len(self._delivery.sites.cells) or None].astype(int)
         self._shares.append(np.bincount(counted - 1, minlength=len(self._setup.shares)) / len(counted))
         if len(self._lags) and len(self._shares) <= _MOST_MEASURED:
-            maps = self._canvas.as_maps(classes)
+            maps = self._delivery.as_maps(classes)
             image = maps[len(maps) // 2]
             for sums, column in zip(self._sums, self._indicators):
                 indicator = image == column + 1 if self._setup.coding.classes else image <= column + 1
                 sums += pair_sums(np.where(np.isnan(image), np.nan, indicator), self._lags)
 
-    def save(self, run: Run, title: str) -> None:
-        report, setup = Report(title), self._setup
+    def show_maps(self, report: Report) -> None:
+        setup = self._setup
         survey = setup.survey if self._simulation.samples else None
-        for each in self._canvas.maps:
+        for each in self._delivery.maps:
             if each.look.classes:
                 add_class_map(report, each, names_of(setup.coding), survey if setup.coding.classes else None)
             else:
                 add_maps(report, [each], survey)
+
+    def describe(self, report: Report) -> None:
         self._add_proportions(report)
         if len(self._lags):
             report.heading("Variograms of the realizations")
@@ -66,8 +69,7 @@ class ClassReport:
                 "(lines). Where samples are dense, the realizations follow the samples.",
                 (9.0, 2.7 * -(-len(self._indicators) // 3) + 0.3),
             )
-        self._add_setup(report, run)
-        report.save(run)
+        self._add_setup(report)
 
     def _add_proportions(self, report: Report) -> None:
         setup, found, names = self._setup, np.array(self._shares), names_of(self._setup.coding)
@@ -100,7 +102,7 @@ class ClassReport:
             )
 
     def _draw_variograms(self, figure: Any) -> None:
-        vectors, count = self._lags[:, ::-1] @ cell_steps(self._canvas), len(self._indicators)
+        vectors, count = self._lags[:, ::-1] @ cell_steps(self._delivery), len(self._indicators)
         distance, expected = np.linalg.norm(vectors, axis=1), self._simulation.gamma(vectors)
         for axes, column, (sums, pairs) in zip(panel_grid(figure, count), self._indicators, self._sums):
             found = sums / np.where(pairs > 0, 2 * pairs, np.nan)
@@ -112,7 +114,7 @@ class ClassReport:
             axes.set(title=title, xlabel=label, xlim=(0, None), ylim=(0, None))
         figure.axes[0].legend(fontsize=8.5, loc="lower right")
 
-    def _add_setup(self, report: Report, run: Run) -> None:
+    def _add_setup(self, report: Report) -> None:
         survey, model, use = self._setup.survey, self._file.model, self._file.provenance
         report.heading("Data and model")
         report.facts(
@@ -121,8 +123,8 @@ class ClassReport:
                 "Method": ("truncated Gaussian" if self._setup.truncated else "sequential indicator")
                 + (", conditional" if self._simulation.samples else ", unconditional"),
                 "Order of the classes": ", ".join(use.settings.get("order", ())) or None,
-                "Realizations": self._canvas.count,
-                "Seed": str(run.integer("SEED")),
+                "Realizations": self._delivery.count,
+                "Seed": str(self._delivery.run.integer("SEED")),
             }
         )
         if not isinstance(model, IndicatorModel):

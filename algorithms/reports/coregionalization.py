@@ -15,9 +15,8 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import quietly
 from ...engine.data.samples import Samples
 from ...engine.data.transforms import Transform
-from ...engine.estimation.validation import cross_validate
+from ...engine.estimation.validation import Validation
 from ...engine.files.provenance import Provenance
-from ...engine.kriging.methods import Options, ordinary_kriging
 from ...engine.multivariate.model import Coregionalization, correlations
 from ...engine.multivariate.places import shared_places
 from ...engine.multivariate.variograms import CrossVariograms, Pair, pairs, quick_variograms
@@ -116,20 +115,18 @@ def add_sills(report: Report, model: Coregionalization, use: Provenance) -> None
     )
 
 
-def add_cokriging_setup(report: Report, survey: Survey, setup: CokrigingSetup) -> None:
-    """The data, the options and the model, and what the secondary variables gain."""
+def add_cokriging_setup(report: Report, survey: Survey, setup: CokrigingSetup, alone: Validation | None) -> None:
+    """The data, the options and the model, and the gain over ordinary kriging, whose validation is ``alone``."""
     model, use, variograms = setup.file.model, setup.file.provenance, setup.variograms
     add_setup(report, survey, setup)
     add_relations(report, setup.variables, [use.transform, *model.transforms])
-    assert use.neighborhood is not None
-    with quietly(), suppress(GeostatError):  # too few samples for these can still be kriged
-        options = Options(use.neighborhood, False, use.transform, bool(use.settings.get("median")))
-        alone = cross_validate(ordinary_kriging(setup.estimator.samples, model.direct(), options))
+    if alone:
         report.text(
             f"Without them, ordinary kriging with the same variogram has a leave-one-out RMSE of {alone.rmse:.4g}. "
             "Cross-validation of cokriging keeps the secondary values at each left-out sample, so it tells how well "
             "the map does where those are known."
         )
+    with quietly(), suppress(GeostatError):  # too few samples for variograms can still be kriged
         variograms = variograms or quick_variograms(setup.variables)
     if variograms:
         add_cross_variograms(report, variograms, use, model)

@@ -24,8 +24,8 @@ from ...engine.variogram.experimental import ExperimentalVariogram
 from ..framework import styles
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
+from ..inputs.crs import reproject
 from ..inputs.neighborhoods import describe_neighborhood
-from ..inputs.space import reproject
 from ..inputs.survey import Survey
 from ..outputs.raster_writer import RasterWriter
 from .figures import draw_points, draw_raster, literal, map_axes, panel_grid

@@ -12,9 +12,9 @@ from ...engine.base.feedback import quietly
 from ...engine.models.model import Model
 from ...engine.variogram.defaults import residual_variogram
 from ..framework import styles
+from ..inputs.crs import reproject
 from ..inputs.model_options import in_model_units
 from ..inputs.neighborhoods import describe_neighborhood
-from ..inputs.space import reproject
 from ..inputs.survey import Survey
 from ..methods.kriging_setup import Setup
 from ..outputs.raster_writer import RasterWriter

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.base.feedback import warn
 from ..framework.run import Run
 from .figures import render
 
@@ -82,10 +83,8 @@ class Report:
     def save(self, run: Run) -> None:
         """Write OUTPUT_REPORT, with the run's warnings under the verdicts."""
         if self._charts_missing:
-            run.warn(
-                "Matplotlib is not installed, so the report has tables only. Install python3-matplotlib for charts."
-            )
-        title, warnings = escape(self._title), [f'<p class="warning">{escape(each)}</p>' for each in run.warnings]
+            warn("Matplotlib is not installed, so the report has tables only. Install python3-matplotlib for charts.")
+        title, warnings = escape(self._title), [f'<p class="warning">{escape(each.text)}</p>' for each in run.findings]
         head = f'<head><meta charset="utf-8"><title>{title}</title><style>{_CSS}</style></head>'
         body = [f"<body><h1>{title}</h1>", *self._verdicts, *warnings, *self._parts, "</body>"]
         lines = ["<!DOCTYPE html>", '<html lang="en">', head, *body, "</html>"]

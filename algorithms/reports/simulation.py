@@ -12,12 +12,10 @@ from ...engine.fitting.selection import Fit
 from ...engine.models.model import Model
 from ...engine.simulation.gaussian import GaussianSimulation
 from ...engine.simulation.reproduction import PROBABILITIES, Reproduction, Transect
-from ..framework.run import Run
 from ..inputs.neighborhoods import describe_neighborhood
 from ..inputs.survey import Survey
-from ..outputs.realization_maps import Canvas
+from ..outputs.realization_maps import RealizationMaps
 from .figures import BLUE, GREY, RED, literal
-from .kriging import add_maps
 from .page import Report
 from .variogram import add_fit, add_structures, describe_values, distance_label
 
@@ -31,35 +29,32 @@ class SimulationReport:
 
     def __init__(
         self,
-        canvas: Canvas,
+        delivery: RealizationMaps,
         survey: Survey | None,
         file: ModelFile[Any],
         fit: Fit | None,
         simulation: GaussianSimulation,
     ) -> None:
-        self._canvas, self._survey, self._file, self._fit, self._simulation = canvas, survey, file, fit, simulation
+        self._delivery, self._survey, self._file, self._fit, self._simulation = delivery, survey, file, fit, simulation
         self._check = Reproduction(
             simulation,
             file.model,
-            canvas.sites,
+            delivery.sites,
             survey.samples if survey else None,
             file.provenance.drift,
-            canvas.covariates,
-            (len(canvas.times.values) if canvas.times else 1, len(canvas.levels) or 1),
+            delivery.known,
+            (delivery.time_count, len(delivery.levels) or 1),
         )
 
     def add(self, scores: Array) -> None:
         if self._check.count < _MOST_COMPARED:
             self._check.add(scores)
 
-    def save(self, run: Run, title: str) -> None:
-        report = Report(title)
-        add_maps(report, self._canvas.maps, self._survey)
+    def describe(self, report: Report) -> None:
         if self._check.count:
             self._add_histograms(report)
             self._add_variograms(report)
-        self._add_setup(report, run)
-        report.save(run)
+        self._add_setup(report)
 
     def _add_histograms(self, report: Report) -> None:
         found, target = np.array(self._check.quantiles), self._check.target_quantiles
@@ -137,8 +132,8 @@ class SimulationReport:
                 good,
             )
 
-    def _add_setup(self, report: Report, run: Run) -> None:
-        survey, model, use, count = self._survey, self._file.model, self._file.provenance, self._canvas.count
+    def _add_setup(self, report: Report) -> None:
+        survey, model, use, count = self._survey, self._file.model, self._file.provenance, self._delivery.count
         mean = use.settings.get("mean", "unknown" if survey else "0 in the model's units")
         report.heading("Data and model")
         report.facts(
@@ -147,7 +142,7 @@ class SimulationReport:
                 "Realizations": f"{count:,}"
                 + (f"; the first {_MOST_COMPARED} are compared" * (count > _MOST_COMPARED)),
                 "Method": self._simulation.method.describe(),
-                "Seed": str(run.integer("SEED")),
+                "Seed": str(self._delivery.run.integer("SEED")),
                 "Transform": use.transform.describe() if use.transform else "none",
                 "Mean": use.describe_drift() if use.drift.varies else mean,
                 "Neighbourhood": describe_neighborhood(use.neighborhood) if survey else None,

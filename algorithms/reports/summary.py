@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...engine.simulation.summary import quantiles, spread
-from ..inputs.realization_stack import Ensemble
-from ..inputs.space import distance_unit
+from ..inputs.crs import distance_unit
+from ..inputs.realization_stack import RealizationStack
 from ..methods.summaries import Quantity, Subject
 from ..outputs.raster_writer import RasterWriter
 from .figures import BLUE, RED, literal, panel_grid
@@ -23,15 +23,15 @@ _MOST_PANELS = 6
 
 
 def summary_report(
-    ensemble: Ensemble, maps: Sequence[RasterWriter], subjects: Sequence[Subject], shares: Sequence[float]
+    stack: RealizationStack, maps: Sequence[RasterWriter], subjects: Sequence[Subject], shares: Sequence[float]
 ) -> Report:
-    report, unit = Report(f"Summary of {ensemble.name}"), distance_unit(ensemble.raster.crs) or "map units"
-    when = f" Tables and charts are for the first time, {ensemble.times[0]}." if ensemble.times else ""
-    size = unit + ("³" if ensemble.levels else "²")
-    report.text(f"From {ensemble.count:,} realizations. Lengths are in {unit} and {ensemble.measure}s in {size}.{when}")
+    report, unit = Report(f"Summary of {stack.name}"), distance_unit(stack.raster.crs) or "map units"
+    when = f" Tables and charts are for the first time, {stack.times[0]}." if stack.times else ""
+    size = unit + ("³" if stack.levels else "²")
+    report.text(f"From {stack.count:,} realizations. Lengths are in {unit} and {stack.measure}s in {size}.{when}")
     for each in maps:
         if each.look.classes:
-            add_class_map(report, each, ensemble.classes, None)
+            add_class_map(report, each, stack.classes, None)
     add_maps(report, [each for each in maps if not each.look.classes], None)
     _add_whole(report, subjects[0], shares, size)
     for subject in subjects[1:]:

@@ -6,25 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.feedback import inform, quietly
-from ...engine.estimation.inverse_distance import InverseDistance
-from ...engine.estimation.validation import Validation, cross_validate
+from ...engine.base.feedback import inform
+from ...engine.estimation.validation import Validation
 from ..framework import styles
-from ..framework.run import Run
 from ..inputs.survey import Survey
-from ..outputs.validation import describe_scheme, read_folds
 from .figures import BLUE, GREY, RED, draw_points, map_axes, marker_size, thinned
 from .page import Report
 
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
 
 
-def add_validation(report: Report, run: Run, survey: Survey, validation: Validation) -> None:
-    """With inverse distance weighting, under the same scheme, as the baseline."""
-    with quietly():
-        baseline = cross_validate(InverseDistance(survey.samples), read_folds(run, survey.samples))
+def add_validation(report: Report, survey: Survey, validation: Validation, baseline: Validation, scheme: str) -> None:
+    """``baseline`` is that of inverse distance weighting, under the same scheme."""
     points, sphere = survey.space.unwrap(survey.points), survey.space.sphere
-    add_scores(report, validation, baseline, describe_scheme(run))
+    add_scores(report, validation, baseline, scheme)
     add_error_charts(report, validation, points, sphere.latitude if sphere else None)
 
 

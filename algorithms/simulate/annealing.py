@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.feedback import inform, stage
+from ...engine.base.feedback import inform
 from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
 from ..framework import parameters as p
-from ..framework.algorithm import Algorithm
-from ..framework.run import Run
 from ..inputs.model_options import model_parameter, transform_parameter
-from ..inputs.survey import cleaning_parameters, sample_parameters
-from ..methods.annealing_setup import Outcome, set_up_annealing
-from ..outputs.realization_maps import realization_outputs, realizations_parameter, site_parameters
+from ..inputs.survey_parameters import cleaning_parameters, read_survey, sample_parameters
+from ..methods.annealing_setup import AnnealingOutcome, AnnealingSources, set_up_annealing
+from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
 from ..outputs.vector_writer import write_table
 from ..reports.annealing import AnnealingReport
+from ..reports.page import Report
+from ..workflows.course import CourseAlgorithm
+from ..workflows.simulation import SimulationCourse
 
 
 def _target_parameters() -> list[Any]:
@@ -55,7 +56,42 @@ def _schedule_parameters() -> list[Any]:
     )
 
 
-class SimulatedAnnealing(Algorithm):
+class _Course(SimulationCourse):
+    @property
+    def name(self) -> str:
+        return self.setup.name
+
+    def read(self) -> None:
+        self.survey = read_survey(self.run) if self.run.given("INPUT") else None
+        self.sources = AnnealingSources.read(self.run, self.survey)
+        self.delivery = RealizationMaps(self.run, self.survey)
+
+    def fit(self) -> None:
+        self.setup = set_up_annealing(self.run, self.survey, self.sources, self.delivery)
+
+    def simulate(self) -> None:
+        run = self.run
+        plan = replace(self.setup.plan, tolerance=run.number("TOLERANCE") / 100, max_sweeps=run.integer("SWEEPS"))
+        outcome = self.outcome = AnnealingOutcome(self.setup)
+
+        def realizations() -> Generator[Array, None, None]:
+            with closing(plan.realizations(self.delivery.count)) as stream:  # type: ignore[type-var]
+                for values, course in stream:
+                    outcome.add(values, course)
+                    yield values
+
+        self.delivery.write_realizations(realizations(), self.name, self.setup.look)
+        inform(f"Annealing took {np.mean([each.sweeps for each in outcome.courses]):.0f} sweeps on average.")
+        outcome.announce()
+        run.results.update(VARIOGRAM_MISFIT=outcome.variogram_misfit, PATTERN_MISFIT=outcome.pattern_misfit)
+        if run.wants("OUTPUT_LAGS"):
+            write_table(run, "OUTPUT_LAGS", f"{self.name} lags", outcome.lag_table())
+
+    def describe(self, report: Report) -> None:
+        AnnealingReport(self.outcome).describe(report)
+
+
+class SimulatedAnnealing(CourseAlgorithm):
     """Makes maps that have exactly the samples' histogram, keep the samples, and match a variogram, the patterns
     of a training image, or both.
 
@@ -77,6 +113,7 @@ class SimulatedAnnealing(Algorithm):
     id_ = "annealing"
     title = "Simulated annealing"
     keywords = "simulation realization training image pattern multiple-point histogram swap conditional"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         help = "A raster whose patterns the realizations should have."
@@ -88,27 +125,3 @@ class SimulatedAnnealing(Algorithm):
         yield from [p.vector_output("OUTPUT_LAGS", "Lags", help, p.TABLE), p.model_output(), p.report_output()]
         yield p.number_result("VARIOGRAM_MISFIT", "Largest relative error at a lag")
         yield p.number_result("PATTERN_MISFIT", "Largest share of patterns that differ")
-
-    def execute(self, run: Run) -> None:
-        with stage(0, 0.1):
-            setup = set_up_annealing(run)
-        if not run.wants("OUTPUT", "OUTPUT_LAGS", "OUTPUT_REPORT"):
-            return
-        plan = replace(setup.plan, tolerance=run.number("TOLERANCE") / 100, max_sweeps=run.integer("SWEEPS"))
-        outcome = Outcome(setup)
-
-        def realizations() -> Iterator[Array]:
-            with closing(plan.realizations(setup.canvas.count)) as stream:  # type: ignore[type-var]
-                for values, course in stream:
-                    outcome.add(values, course)
-                    yield values
-
-        with stage(0.1, 0.97):
-            setup.canvas.write(realizations(), setup.name, setup.look)
-        inform(f"Annealing took {np.mean([each.sweeps for each in outcome.courses]):.0f} sweeps on average.")
-        outcome.announce()
-        run.results.update(VARIOGRAM_MISFIT=outcome.variogram_misfit, PATTERN_MISFIT=outcome.pattern_misfit)
-        if run.wants("OUTPUT_LAGS"):
-            write_table(run, "OUTPUT_LAGS", f"{setup.name} lags", outcome.lag_table())
-        if run.wants("OUTPUT_REPORT"):
-            AnnealingReport(outcome).save(run, f"{self.displayName()} of {setup.name}")

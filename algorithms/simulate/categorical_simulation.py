@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from typing import Any
 
@@ -10,16 +10,17 @@ from ...engine.base.feedback import inform, stage
 from ...engine.simulation.categories import ClassSimulation, names_of, stand_ins
 from ...engine.simulation.indicator import NEIGHBOURS
 from ..framework import parameters as p
-from ..framework.algorithm import Algorithm
-from ..framework.run import Run
-from ..inputs.survey import height_parameters
+from ..inputs.survey_parameters import height_parameters
 from ..methods.annealing_cells import samples_in_cells
 from ..methods.class_setup import ClassSetup
 from ..methods.classes import class_look
 from ..methods.thresholds import indicator_model_parameters, limit_parameters
-from ..outputs.maps import levels_parameter
-from ..outputs.realization_maps import Canvas, realization_outputs, realizations_parameter, site_parameters
+from ..outputs.frame import levels_parameter
+from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
 from ..reports.class_simulation import ClassReport
+from ..reports.page import Report
+from ..workflows.course import CourseAlgorithm
+from ..workflows.simulation import SimulationCourse
 
 
 def _class_parameters() -> list[Any]:
@@ -57,7 +58,45 @@ def _class_parameters() -> list[Any]:
     ]
 
 
-class CategoricalSimulation(Algorithm):
+class _Course(SimulationCourse):
+    @property
+    def name(self) -> str:
+        return self.setup.name
+
+    def read(self) -> None:
+        self.setup = ClassSetup.read(self.run)
+        self.survey = self.setup.survey
+        self.delivery = RealizationMaps(self.run, self.survey)
+        if self.run.flag("SNAP") and self.delivery.levels:
+            raise GeostatError(f"{self.run.label('SNAP')} works on maps without levels. Untick it.")
+
+    def fit(self) -> None:
+        self.file = self.setup.model(self.delivery)
+
+    def simulate(self) -> None:
+        setup, delivery = self.setup, self.delivery
+        with stage(0, 0.4):
+            simulation = setup.simulation(self.file, delivery)
+        sections = None
+        if self.run.wants("OUTPUT_REPORT"):
+            sections = self.sections = ClassReport(setup, self.file, delivery, simulation)
+        names = names_of(setup.coding)
+        valued = bool(self.survey and setup.coding.thresholds and not self.run.flag("INTERVALS"))
+        look = None if valued else class_look(f"{self.name} realizations", (), names)
+        if look:
+            inform("In the raster, " + ", ".join(f"{k} is {name}" for k, name in enumerate(names, 1)) + ".")
+        with stage(0.4, 1):
+            realizations = _realizations(setup, delivery, simulation, sections, valued)
+            delivery.write_realizations(realizations, self.name, look, () if valued else names)
+
+    def show_maps(self, report: Report) -> None:
+        self.sections.show_maps(report)
+
+    def describe(self, report: Report) -> None:
+        self.sections.describe(report)
+
+
+class CategoricalSimulation(CourseAlgorithm):
     """Makes many equally likely maps of classes, such as soil or rock types, that agree with the samples and
     have the right proportions and patch sizes.
 
@@ -78,6 +117,7 @@ class CategoricalSimulation(Algorithm):
     id_ = "categoricalsimulation"
     title = "Categorical simulation"
     keywords = "sequential indicator sis truncated gaussian facies class soil rock realization conditional threshold"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield p.layer("INPUT", "Sample points", "Empty: the simulation is unconditional.", optional=True)
@@ -88,37 +128,15 @@ class CategoricalSimulation(Algorithm):
         yield from [*site_parameters(), p.seed(), *height_parameters(), levels_parameter(), *limit_parameters()]
         yield from [*realization_outputs(), p.model_output(), p.report_output()]
 
-    def execute(self, run: Run) -> None:
-        setup = ClassSetup.read(run)
-        canvas, names = Canvas.plan(run, setup.survey), names_of(setup.coding)
-        if run.flag("SNAP") and canvas.levels:
-            raise GeostatError(f"{run.label('SNAP')} works on maps without levels. Untick it.")
-        with stage(0, 0.1):
-            file = setup.model(canvas)
-        if not run.wants("OUTPUT", "OUTPUT_TARGETS", "OUTPUT_REPORT"):
-            return
-        with stage(0.1, 0.45):
-            simulation = setup.simulation(file, canvas)
-        report = ClassReport(setup, file, canvas, simulation) if run.wants("OUTPUT_REPORT") else None
-        valued = bool(setup.survey and setup.coding.thresholds and not run.flag("INTERVALS"))
-        look = None if valued else class_look(f"{setup.name} realizations", (), names)
-        if look:
-            inform("In the raster, " + ", ".join(f"{k} is {name}" for k, name in enumerate(names, 1)) + ".")
-        with stage(0.45, 0.97):
-            realizations = _realizations(setup, canvas, simulation, report, valued)
-            canvas.write(realizations, setup.name, look, () if valued else names)
-        if report:
-            report.save(run, f"{self.displayName()} of {setup.name}")
-
 
 def _realizations(
-    setup: ClassSetup, canvas: Canvas, simulation: ClassSimulation, report: ClassReport | None, valued: bool
-) -> Iterator[Array]:
+    setup: ClassSetup, delivery: RealizationMaps, simulation: ClassSimulation, report: ClassReport | None, valued: bool
+) -> Generator[Array, None, None]:
     survey, shown = setup.survey, None
-    if survey and simulation.samples and canvas.grid and setup.run.flag("SNAP"):
-        rows, cells = samples_in_cells(canvas, survey)
+    if survey and simulation.samples and delivery.grid and setup.run.flag("SNAP"):
+        rows, cells = samples_in_cells(delivery, survey)
         shown = cells, stand_ins(survey.samples, setup.coding, valued)[rows]
-    with closing(simulation.realizations(canvas.count)) as stream:  # type: ignore[type-var]
+    with closing(simulation.realizations(delivery.count)) as stream:  # type: ignore[type-var]
         for k, result in enumerate(stream):
             if report:
                 report.add(result)

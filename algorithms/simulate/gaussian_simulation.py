@@ -1,29 +1,31 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from typing import Any
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform, stage
+from ...engine.search.patches import Automatic
 from ...engine.simulation.gaussian import GaussianSimulation as Simulation
 from ...engine.simulation.gaussian import SimulationOptions, gaussian_simulation
 from ...engine.simulation.sequential import NEIGHBOURS
 from ...engine.simulation.turning_bands import LINES
 from ...engine.simulation.unconditional import SimulationMethod, Technique
 from ..framework import parameters as p
-from ..framework.algorithm import Algorithm
-from ..framework.run import Run
 from ..inputs.covariates import drift_parameters, read_drifts
-from ..inputs.extra_coordinate import further_parameters
+from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.series import time_parameters, times_parameter
-from ..inputs.survey import cleaning_parameters, error_parameters, height_parameters, sample_parameters
-from ..methods.gaussian_setup import Inputs
-from ..outputs.maps import levels_parameter
-from ..outputs.realization_maps import Canvas, realization_outputs, realizations_parameter, site_parameters
+from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
+from ..methods.gaussian_setup import GaussianInputs
+from ..outputs.frame import levels_parameter
+from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
+from ..reports.page import Report
 from ..reports.simulation import SimulationReport
+from ..workflows.course import CourseAlgorithm
+from ..workflows.simulation import SimulationCourse
 
 
 def _method_parameters() -> list[Any]:
@@ -59,7 +61,43 @@ def _mean_parameters() -> list[Any]:
     )
 
 
-class GaussianSimulation(Algorithm):
+class _Course(SimulationCourse):
+    @property
+    def name(self) -> str:
+        return self.inputs.name
+
+    def read(self) -> None:
+        self.inputs = GaussianInputs.read(self.run, read_drifts(self.run))
+        self.survey = self.inputs.survey
+        self.delivery = RealizationMaps(self.run, self.survey, self.inputs.covariates, self.inputs.times)
+
+    def fit(self) -> None:
+        self.file, self.found = self.inputs.model(self.delivery)
+
+    def simulate(self) -> None:
+        run, delivery = self.run, self.delivery
+        use = self.file.provenance
+        technique = Technique(
+            SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS")
+        )
+        options = SimulationOptions(
+            run.integer("SEED"), self.inputs.mean, use.drift, use.transform, technique, use.neighborhood or Automatic()
+        )
+        samples = self.survey.samples if self.survey else None
+        with stage(0, 0.15):
+            simulation = gaussian_simulation(self.file.model, delivery.sites, samples, options, delivery.known)
+        inform(f"Method: {simulation.method.describe()}, {'conditional' if samples else 'unconditional'}.")
+        sections = None
+        if run.wants("OUTPUT_REPORT"):
+            sections = self.sections = SimulationReport(delivery, self.survey, self.file, self.found, simulation)
+        with stage(0.15, 1):
+            delivery.write_realizations(_realizations(simulation, delivery.count, sections), self.name)
+
+    def describe(self, report: Report) -> None:
+        self.sections.describe(report)
+
+
+class GaussianSimulation(CourseAlgorithm):
     """Makes many equally likely maps that pass through the samples and vary as much as the real thing.
 
     A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is.
@@ -81,38 +119,21 @@ class GaussianSimulation(Algorithm):
     id_ = "gaussiansimulation"
     title = "Gaussian simulation"
     keywords = "conditional unconditional random field realization fft turning bands sequential sgs cholesky"
+    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(optional=True), realizations_parameter(), model_parameter()]
         yield from [transform_parameter("normal score"), *site_parameters(), p.seed(), *_method_parameters()]
         yield from [*_mean_parameters(), *error_parameters(), *neighborhood_parameters(), *height_parameters()]
-        yield from [levels_parameter(), *further_parameters(), *p.advanced(*time_parameters(), times_parameter())]
+        yield from [
+            levels_parameter(),
+            *extra_coordinate_parameters(),
+            *p.advanced(*time_parameters(), times_parameter()),
+        ]
         yield from [*cleaning_parameters(), *realization_outputs(), p.model_output(), p.report_output()]
 
-    def execute(self, run: Run) -> None:
-        inputs = Inputs.read(run, read_drifts(run))
-        canvas = Canvas.plan(run, inputs.survey, inputs.covariates, inputs.times)
-        with stage(0, 0.1):
-            file, fit = inputs.model(canvas)
-        if not run.wants("OUTPUT", "OUTPUT_TARGETS", "OUTPUT_REPORT"):
-            return
-        use, method = file.provenance, SimulationMethod(run.integer("METHOD"))
-        assert use.neighborhood is not None
-        technique = Technique(method, run.integer("LINES"), run.integer("PREVIOUS_POINTS"))
-        seed = run.integer("SEED")
-        options = SimulationOptions(seed, inputs.mean, use.drift, use.transform, technique, use.neighborhood)
-        samples = inputs.survey.samples if inputs.survey else None
-        with stage(0.1, 0.25):
-            simulation = gaussian_simulation(file.model, canvas.sites, samples, options, canvas.covariates)
-        inform(f"Method: {simulation.method.describe()}, {'conditional' if samples else 'unconditional'}.")
-        report = SimulationReport(canvas, inputs.survey, file, fit, simulation) if run.wants("OUTPUT_REPORT") else None
-        with stage(0.25, 0.97):
-            canvas.write(_realizations(simulation, canvas.count, report), inputs.name)
-        if report:
-            report.save(run, f"{self.displayName()} of {inputs.name}")
 
-
-def _realizations(simulation: Simulation, count: int, report: SimulationReport | None) -> Iterator[Array]:
+def _realizations(simulation: Simulation, count: int, report: SimulationReport | None) -> Generator[Array, None, None]:
     with closing(simulation.scores(count)) as stream:
         for scores in stream:
             if report:

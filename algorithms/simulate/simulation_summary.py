@@ -14,7 +14,7 @@ from ...engine.simulation.summary import Events, ZoneSums, drape, layer_thicknes
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.realization_stack import Ensemble
+from ..inputs.realization_stack import RealizationStack
 from ..methods.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
 from ..outputs.zones import Shapes, read_shapes
 from ..reports.summary import summary_report
@@ -77,80 +77,82 @@ class SimulationSummary(Algorithm):
         yield from (p.number_result(name, f"{label} for the whole raster") for name, label in _RESULTS.items())
 
     def execute(self, run: Run) -> None:
-        ensemble = Ensemble(run, "INPUT")
-        events, shares = _read_events(run, ensemble), [each / 100 for each in run.percents("QUANTILES", ends=True)]
-        _check(run, ensemble, events)
-        polygons = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", ensemble.raster, polygons=True)
-        lines = read_shapes(run, "LINES", "OUTPUT_LINES", ensemble.raster, polygons=False)
-        outlines = [None, *(Outline.of(each, ensemble.grid) for each in (polygons.parts if polygons else ()))]
-        start = partial(ZoneSums, ensemble.grid, outlines, ensemble.count, events, _read_thicknesses(run, ensemble))
-        sums = [start(ensemble.geographic) for _ in ensemble.bands]
-        statistics = [each for each in cell_statistics(ensemble, events, shares) if run.wants(each.output)]
+        stack = RealizationStack(run, "INPUT")
+        events, shares = _read_events(run, stack), [each / 100 for each in run.percents("QUANTILES", ends=True)]
+        _check(run, stack, events)
+        polygons = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", stack.raster, polygons=True)
+        lines = read_shapes(run, "LINES", "OUTPUT_LINES", stack.raster, polygons=False)
+        outlines = [None, *(Outline.of(each, stack.grid) for each in (polygons.parts if polygons else ()))]
+        start = partial(ZoneSums, stack.grid, outlines, stack.count, events, _read_thicknesses(run, stack))
+        sums = [start(stack.geographic) for _ in stack.bands]
+        statistics = [each for each in cell_statistics(stack, events, shares) if run.wants(each.output)]
         with stage(0, 0.6 if lines else 0.95):
-            maps = scan(run, ensemble, statistics, sums)
-        subjects = _zone_subjects(run, ensemble, sums, polygons)
+            maps = scan(run, stack, statistics, sums)
+        subjects = _zone_subjects(run, stack, sums, polygons)
         if lines:
             with stage(0.6, 0.95):
-                subjects.append(_line_subject(run, ensemble, lines))
+                subjects.append(_line_subject(run, stack, lines))
         run.results.update(dict.fromkeys(_RESULTS))
         for each in subjects[0].quantities:
             inform(f"Whole raster, {each.label}: {np.nanmean(each.values):.6g} on average.")
             if each.field.upper() in _RESULTS:
                 run.results[each.field.upper()] = float(np.nanmean(each.values))
         for subject in subjects[1:]:
-            subject.write(run, ensemble, shares)
+            subject.write(run, stack, shares)
         if run.wants("OUTPUT_TABLE"):
-            write_values(run, ensemble, subjects)
+            write_values(run, stack, subjects)
         if run.wants("OUTPUT_REPORT"):
-            summary_report(ensemble, maps, subjects, shares).save(run)
+            summary_report(stack, maps, subjects, shares).save(run)
 
 
-def _read_events(run: Run, ensemble: Ensemble) -> Events:
-    if ensemble.classes:
-        return Events(tuple(range(1, len(ensemble.classes) + 1)), classes=True)
+def _read_events(run: Run, stack: RealizationStack) -> Events:
+    if stack.classes:
+        return Events(tuple(range(1, len(stack.classes) + 1)), classes=True)
     return Events(tuple(dict.fromkeys(run.numbers("THRESHOLDS"))))
 
 
-def _read_thicknesses(run: Run, ensemble: Ensemble) -> list[float]:
+def _read_thicknesses(run: Run, stack: RealizationStack) -> list[float]:
     thickness = run.optional_number("THICKNESS")
-    if not ensemble.levels:
+    if not stack.levels:
         if thickness is not None:
             warn("The raster has no levels, so the thickness is not used.")
         return [1.0]
     if thickness == 0:
         raise GeostatError("The thickness of a level must be above 0. Leave it empty to take it from the levels.")
-    found = [thickness] * len(ensemble.levels) if thickness else layer_thicknesses(ensemble.levels).tolist()
+    found = [thickness] * len(stack.levels) if thickness else layer_thicknesses(stack.levels).tolist()
     inform(f"For volumes, the levels are {', '.join(f'{each:g}' for each in found)} thick.")
     return [each * run.number("Z_FACTOR") for each in found]
 
 
-def _check(run: Run, ensemble: Ensemble, events: Events) -> None:
-    name = ensemble.raster.name
-    inform(f"'{name}' has {ensemble.count:,} realization(s).")
+def _check(run: Run, stack: RealizationStack, events: Events) -> None:
+    name = stack.raster.name
+    inform(f"'{name}' has {stack.count:,} realization(s).")
     if run.number("Z_FACTOR") == 0:
         raise GeostatError("The Z factor must be above 0. Use 1 if heights are in the unit of the map.")
     if run.wants("OUTPUT_PROBABILITY") and not len(events):
         raise GeostatError(f"The output {run.label('OUTPUT_PROBABILITY')} needs a threshold. Give one, or skip it.")
-    if run.given("LINES") and (ensemble.classes or ensemble.levels):
+    if run.given("LINES") and (stack.classes or stack.levels):
         raise GeostatError(f"Lines are laid over heights, but '{name}' has classes or levels. Clear the lines.")
     for layer in ("POLYGONS", "LINES"):
         if run.given(layer) and not run.wants(f"OUTPUT_{layer}", "OUTPUT_TABLE"):
             warn(f"{run.label(layer)} are given, but the output {run.label(f'OUTPUT_{layer}')} is skipped.")
-    if ensemble.classes:
-        inform("Classes: " + ", ".join(f"{number} is {each}" for number, each in enumerate(ensemble.classes, 1)) + ".")
+    if stack.classes:
+        inform("Classes: " + ", ".join(f"{number} is {each}" for number, each in enumerate(stack.classes, 1)) + ".")
         if run.wants("OUTPUT_STDDEV", "OUTPUT_QUANTILES") or run.given("THRESHOLDS") or run.given("LIMITS"):
             warn(f"'{name}' holds classes, which have no standard deviation, quantiles or thresholds: none is made.")
-    if ensemble.count == 1:
+    if stack.count == 1:
         warn(f"'{name}' has one realization, which shows no uncertainty. Standard deviations are empty.")
-    elif ensemble.count < _FEW:
-        warn(f"With only {ensemble.count} realizations, quantiles and probabilities are rough. Simulate 100 or more.")
+    elif stack.count < _FEW:
+        warn(f"With only {stack.count} realizations, quantiles and probabilities are rough. Simulate 100 or more.")
 
 
-def _zone_subjects(run: Run, ensemble: Ensemble, sums: Sequence[ZoneSums], polygons: Shapes | None) -> list[Subject]:
+def _zone_subjects(
+    run: Run, stack: RealizationStack, sums: Sequence[ZoneSums], polygons: Shapes | None
+) -> list[Subject]:
     """The whole raster, then the polygons if there are any."""
-    quantities, sizes = zone_quantities(ensemble, sums), np.stack([each.size for each in sums], axis=1)
-    facts = {f"valid_{ensemble.measure}": (f"{ensemble.measure} with values", sizes)}
-    limits = Events(() if ensemble.classes else tuple(run.numbers("LIMITS")) or sums[0].events.values)
+    quantities, sizes = zone_quantities(stack, sums), np.stack([each.size for each in sums], axis=1)
+    facts = {f"valid_{stack.measure}": (f"{stack.measure} with values", sizes)}
+    limits = Events(() if stack.classes else tuple(run.numbers("LIMITS")) or sums[0].events.values)
     for index, limit in enumerate(limits.values):
         chances = limits.probabilities(quantities[0].values)[..., index]
         facts[numbered("p_exceed", index)] = f"P(mean > {limit:.10g})", chances
@@ -161,12 +163,12 @@ def _zone_subjects(run: Run, ensemble: Ensemble, sums: Sequence[ZoneSums], polyg
     return [zones.take(slice(1), "raster"), zones.take(slice(1, None), "polygon", polygons)]
 
 
-def _line_subject(run: Run, ensemble: Ensemble, lines: Shapes) -> Subject:
-    found, times = [], len(ensemble.bands)
+def _line_subject(run: Run, stack: RealizationStack, lines: Shapes) -> Subject:
+    found, times = [], len(stack.bands)
     for time in range(times):
         with stage(time / times, (time + 1) / times):
-            read, factor = partial(ensemble.surface, time), run.number("Z_FACTOR")
-            found.append(drape(lines.parts, ensemble.grid, read, ensemble.count, factor, ensemble.geographic))
+            read, factor = partial(stack.surface, time), run.number("Z_FACTOR")
+            found.append(drape(lines.parts, stack.grid, read, stack.count, factor, stack.geographic))
     _warn_of_gaps("line", found[0].plan, found[0].plan < found[0].whole * (1 - 1e-6), lines)
     length = Quantity("length", "length over the surface", np.stack([each.lengths for each in found], axis=1))
     return Subject(

@@ -18,14 +18,15 @@ from ...engine.files.model_file import ModelFile, load_json
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import FitMethod, FitOptions
 from ...engine.multivariate.fitting import fit_coregionalization
+from ...engine.multivariate.matching import match_model
 from ...engine.multivariate.model import Coregionalization
 from ...engine.multivariate.variograms import CrossVariograms, cross_variograms
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..framework.run import Run
 from ..inputs.model_options import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
-from ..inputs.secondaries import has_secondaries, match_model, read_secondaries, secondary_transforms
+from ..inputs.secondaries import has_secondaries, read_secondaries, secondary_transforms
 from ..inputs.structure_table import read_terms
-from ..inputs.survey import read_survey
+from ..inputs.survey_parameters import read_survey
 from ..inputs.variogram_options import lags_are_default, variogram_options
 from ..outputs.variogram_table import parse_provenance, parse_variogram, read_cells, variogram_columns
 from ..outputs.vector_writer import write_table
@@ -39,7 +40,7 @@ _NAMES = ("variable_1", "variable_2")
 
 def has_several_variables(run: Run) -> bool:
     """Whether secondary variables are given, or a variogram table that has them."""
-    table = run.source("VARIOGRAM")
+    table = run.if_declared.source("VARIOGRAM")
     return has_secondaries(run) or (table is not None and table.fields().lookupField(_NAMES[1]) >= 0)
 
 

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...engine.base.feedback import inform, quietly, stage, warn
+from ...engine.base.feedback import inform, quietly, warn
 from ...engine.estimation.estimator import Prediction
 from ...engine.estimation.validation import Validation, cross_validate
-from ...engine.files.model_file import ModelFile
-from ...engine.files.provenance import Provenance
 from ...engine.indicators.class_statistics import MIN_CLASS_SAMPLES
 from ...engine.indicators.kriging import IndicatorKriging, IndicatorMethod, Tallied, most_likely
 from ...engine.indicators.model import Coding, IndicatorModel
@@ -21,40 +18,45 @@ from ...engine.indicators.scores import Scores
 from ...engine.models.model import Model
 from ..framework import parameters as p
 from ..framework import styles
-from ..framework.run import Run
 from ..inputs.covariates import NumericCovariates
-from ..inputs.extra_coordinate import further_parameters
+from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import read_model_file
 from ..inputs.neighborhoods import neighborhood_parameters, read_neighborhood
-from ..inputs.survey import Survey, height_parameters
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import height_parameters
 from ..methods.class_map import ClassMap
+from ..methods.kriging_setup import Setup
 from ..methods.probability_products import (
-    class_products,
     field_names,
     targets_are_areas,
     threshold_outputs,
     threshold_products,
 )
 from ..methods.thresholds import indicator_model, read_censored_survey, read_thresholds
-from ..outputs.maps import Delivery, destination_parameters, labelled, levels_parameter
+from ..outputs.frame import levels_parameter
+from ..outputs.maps import Delivery, Product, destination_parameters, labelled
 from ..outputs.validation import (
     describe_scheme,
-    read_folds,
     scheme_parameters,
-    try_validation,
     validation_outputs,
+    write_at_samples,
     write_validation,
 )
-from ..outputs.vector_writer import write_points
 from ..reports.class_map import add_calibration, add_class_table
 from ..reports.indicators import add_corrections, add_indicator_maps, add_indicator_setup, describe_corrections
 from ..reports.page import Report
 from ..reports.probabilities import add_confusion, add_probability_scores, add_value_scores
+from .kriging import KrigingCourse
+
+_FEW_THRESHOLDS = 4
+_CORRECT_STYLE = styles.graduated(
+    "correct", [-0.5, 0.5, 1.5], (styles.DIVERGING[-1], styles.DIVERGING[0]), ["Wrong", "Right"]
+)
 
 
 def common_parameters() -> list[Any]:
     """Where to estimate, from which samples, and how to validate."""
-    coordinates = [*height_parameters(), levels_parameter(), *further_parameters()]
+    coordinates = [*height_parameters(), levels_parameter(), *extra_coordinate_parameters()]
     return [*destination_parameters(), *neighborhood_parameters(), *coordinates, *p.advanced(*scheme_parameters())]
 
 
@@ -66,125 +68,113 @@ def threshold_results() -> list[Any]:
     return [*threshold_outputs(), *validation_outputs(), *common_outputs()]
 
 
-def read_indicator_file(run: Run) -> ModelFile[Any] | None:
-    return read_model_file(run, IndicatorModel, Model)
+class IndicatorCourse(KrigingCourse):
+    """Kriging of thresholds. A subclass sets ``method`` as it reads the covariates."""
 
+    fit_share = 0.2
+    method = IndicatorMethod.ORDINARY
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """What is to be kriged, and how."""
+    def read_samples(self) -> tuple[Survey, Coding]:
+        self.percents = self.run.percents("QUANTILES")
+        survey = read_censored_survey(self.run, self.covariates)
+        coding = read_thresholds(self.run, survey.samples, self.file)
+        if len(coding) < _FEW_THRESHOLDS and self.run.wants("OUTPUT_MEAN", "OUTPUT_STDDEV", "OUTPUT_QUANTILES"):
+            warn(
+                f"With {len(coding)} threshold(s), the expected value, its standard deviation and the quantiles are "
+                "coarse. Add thresholds across the range of the values to sharpen them."
+            )
+        return survey, coding
 
-    survey: Survey
-    coding: Coding
-    file: ModelFile[Any] | None
-    method: IndicatorMethod = IndicatorMethod.ORDINARY
-    covariates: NumericCovariates | ClassMap | None = None
+    def read(self) -> None:
+        self.file = read_model_file(self.run, IndicatorModel, Model)
+        self.covariates = self.read_covariates()
+        self.survey, self.coding = self.read_samples()
+        self.delivery = Delivery(self.run, self.survey, self.covariates)
 
-
-def krige_thresholds(
-    run: Run, file: ModelFile[Any] | None, method: IndicatorMethod, covariates: NumericCovariates | ClassMap | None
-) -> None:
-    percents, survey = run.percents("QUANTILES"), read_censored_survey(run, covariates)
-    coding = read_thresholds(run, survey.samples, file)
-    if len(coding) < 4 and run.wants("OUTPUT_MEAN", "OUTPUT_STDDEV", "OUTPUT_QUANTILES"):
-        warn(
-            f"With {len(coding)} threshold(s), the expected value, its standard deviation and the quantiles are "
-            "coarse. Add thresholds across the range of the values to sharpen them."
+    def set_up(self) -> Setup:
+        neighborhood = read_neighborhood(self.run, self.file.provenance.neighborhood if self.file else None)
+        use = replace(
+            self.survey.provenance,
+            covariates=self.covariates.names if isinstance(self.covariates, NumericCovariates) else (),
+            method=self.run.algorithm.name(),
+            settings={"kriging": self.method.name.lower()},
+            neighborhood=neighborhood,
         )
-    krige_indicators(run, Job(survey, coding, file, method, covariates), percents)
+        file = indicator_model(self.run, self.survey, self.coding, self.file, use)
+        smallest = self.run.if_declared.integer("MIN_CLASS_SAMPLES") or MIN_CLASS_SAMPLES
+        estimator = IndicatorKriging(self.survey.samples, file.model, self.method, neighborhood, smallest)
+        if isinstance(self.covariates, ClassMap) and estimator.statistics:
+            self.covariates.announce(estimator.statistics)
+        return Setup(estimator, file)
 
+    def validate(self) -> Validation:
+        """Its prediction is that of the probabilities."""
+        validation = cross_validate(self.setup.estimator, self.folds())
+        left_out = validation.prediction
+        scores = Scores(self.setup.estimator.observed, left_out.estimate)
+        self.run.results["BRIER"] = scores.brier
+        inform(f"Cross-validation: Brier score {scores.brier:.4g}.")
+        columns = {**dict(zip(field_names("p_", self.coding.labels), left_out.estimate.T)), **self.validation_fields()}
+        if self.coding.thresholds:
+            columns = {"censored": self.survey.censored, **columns} if self.survey.censored.any() else columns
+            write_validation(self.run, self._of_values(left_out), self.survey, columns)
+            return validation
+        self.run.results["ACCURACY"] = scores.accuracy
+        if self.run.wants("OUTPUT_VALIDATION"):
+            observed, likely = self.survey.samples.values, most_likely(left_out.estimate)
+            classes = {
+                "observed": labelled(observed, self.coding.classes),
+                "estimate": labelled(likely, self.coding.classes),
+            }
+            columns = {**classes, "correct": np.where(np.isnan(likely), np.nan, likely == observed), **columns}
+            write_at_samples(self.run, "OUTPUT_VALIDATION", self.survey, columns, _CORRECT_STYLE)
+        return validation
 
-def krige_indicators(run: Run, job: Job, percents: Sequence[float] = ()) -> None:
-    survey, validating = job.survey, run.wants("OUTPUT_VALIDATION", "OUTPUT_REPORT")
-    delivery, name = Delivery.plan(run, survey, job.covariates), survey.samples.name
-    with stage(0, 0.2):
-        estimator, use = _set_up(run, job)
-    products = class_products(run, estimator) if job.coding.classes else threshold_products(run, estimator, percents)
-    tallied, areas = Tallied(estimator), targets_are_areas(run)
-    if areas or run.flag("BLOCK"):
-        inform(
-            "Over a cell or a polygon, the result is the expected share of its area, not the probability that its "
-            "mean exceeds a threshold. For that, use Gaussian simulation and Simulation summary."
-        )
-    with stage(0.2, 0.8 if validating else 1):
-        delivery.write(tallied, products, f"{name} {'expected shares' if areas else 'probabilities'} at the targets")
-    if tallied.corrections.targets:
-        inform(describe_corrections(tallied.corrections))
-    with stage(0.8, 0.9):
-        left_out = _validate(run, survey, estimator) if validating else None
-    if run.wants("OUTPUT_REPORT"):
-        report = Report(f"{run.algorithm.displayName()} of {name}")
-        add_indicator_maps(report, run, delivery.maps, survey, job.coding)
-        corrections = {"The cells and targets": tallied.corrections}
-        if left_out:
+    def _of_values(self, left_out: Prediction) -> Validation:
+        """The expected values against those that were measured."""
+        observed = np.where(self.survey.censored, np.nan, self.survey.samples.values)
+        return Validation(observed, Prediction(left_out.extras["mean"], left_out.extras["variance"]))
+
+    def products(self) -> list[Product]:
+        return threshold_products(self.run, self.setup.estimator, self.percents)
+
+    def deliver(self) -> None:
+        areas = targets_are_areas(self.run)
+        if areas or self.run.flag("BLOCK"):
+            inform(
+                "Over a cell or a polygon, the result is the expected share of its area, not the probability that "
+                "its mean exceeds a threshold. For that, use Gaussian simulation and Simulation summary."
+            )
+        self.tallied = Tallied(self.setup.estimator)
+        title = f"{self.name} {'expected shares' if areas else 'probabilities'} at the targets"
+        self.delivery.write(self.tallied, self.products(), title)
+        if self.tallied.corrections.targets:
+            inform(describe_corrections(self.tallied.corrections))
+
+    def show_maps(self, report: Report) -> None:
+        add_indicator_maps(report, self.run, self.delivery.maps, self.survey, self.coding)
+
+    def describe(self, report: Report) -> None:
+        estimator = self.setup.estimator
+        corrections = {"The cells and targets": self.tallied.corrections}
+        if self.validation:
+            left_out = self.validation.prediction
             corrections["Cross-validation"] = Corrections.between(left_out.extras["uncorrected"], left_out.estimate)
-            _add_validation(report, run, job, estimator, left_out)
-        if isinstance(job.covariates, ClassMap) and estimator.statistics:
-            add_class_table(report, job.covariates, estimator.statistics, survey.samples)
-        add_corrections(report, corrections, job.coding)
-        add_indicator_setup(report, survey, estimator, use)
-        report.save(run)
+            self.describe_validation(report, self.validation)
+        if isinstance(self.covariates, ClassMap) and estimator.statistics:
+            add_class_table(report, self.covariates, estimator.statistics, self.survey.samples)
+        add_corrections(report, corrections, self.coding)
+        add_indicator_setup(report, self.survey, estimator, self.setup.file.provenance)
 
-
-def _set_up(run: Run, job: Job) -> tuple[IndicatorKriging, Provenance]:
-    neighborhood = read_neighborhood(run, job.file.provenance.neighborhood if job.file else None)
-    use = replace(
-        job.survey.provenance,
-        covariates=job.covariates.names if isinstance(job.covariates, NumericCovariates) else (),
-        method=run.algorithm.name(),
-        settings={"kriging": job.method.name.lower()},
-        neighborhood=neighborhood,
-    )
-    model = indicator_model(run, job.survey, job.coding, job.file, use).model
-    smallest = run.integer("MIN_CLASS_SAMPLES") or MIN_CLASS_SAMPLES
-    estimator = IndicatorKriging(job.survey.samples, model, job.method, neighborhood, smallest)
-    if isinstance(job.covariates, ClassMap) and estimator.statistics:
-        job.covariates.announce(estimator.statistics)
-    return estimator, use
-
-
-def _validate(run: Run, survey: Survey, estimator: IndicatorKriging) -> Prediction | None:
-    validation = try_validation(run, lambda: cross_validate(estimator, read_folds(run, survey.samples)))
-    if validation is None:
-        return None
-    left_out = validation.prediction
-    name, coding, scores = survey.samples.name, estimator.model.coding, Scores(estimator.observed, left_out.estimate)
-    run.results["BRIER"] = scores.brier
-    inform(f"Cross-validation: Brier score {scores.brier:.4g}.")
-    columns = {**dict(zip(field_names("p_", coding.labels), left_out.estimate.T)), "sample_id": survey.ids}
-    if coding.thresholds:
-        columns = {"censored": survey.censored, **columns} if survey.censored.any() else columns
-        write_validation(run, _of_values(survey, left_out), name, survey.points, survey.rows.crs, columns)
-        return left_out
-    run.results["ACCURACY"], likely = scores.accuracy, most_likely(left_out.estimate)
-    if run.wants("OUTPUT_VALIDATION"):
-        observed = survey.samples.values
-        classes = {"observed": labelled(observed, coding.classes), "estimate": labelled(likely, coding.classes)}
-        columns = {**classes, "correct": np.where(np.isnan(likely), np.nan, likely == observed), **columns}
-        style = styles.graduated(
-            "correct", [-0.5, 0.5, 1.5], (styles.DIVERGING[-1], styles.DIVERGING[0]), ["Wrong", "Right"]
-        )
-        write_points(
-            run, "OUTPUT_VALIDATION", f"{name} cross-validation", survey.points, survey.rows.crs, columns, style
-        )
-    return left_out
-
-
-def _of_values(survey: Survey, left_out: Prediction) -> Validation:
-    """The expected values against those that were measured."""
-    observed = np.where(survey.censored, np.nan, survey.samples.values)
-    return Validation(observed, Prediction(left_out.extras["mean"], left_out.extras["variance"]))
-
-
-def _add_validation(report: Report, run: Run, job: Job, estimator: IndicatorKriging, left_out: Prediction) -> None:
-    scores = Scores(estimator.observed, left_out.estimate)
-    add_probability_scores(report, scores, job.coding, describe_scheme(run))
-    if job.coding.classes:
-        add_confusion(report, scores, job.coding.classes)
-    else:
-        add_value_scores(report, _of_values(job.survey, left_out))
-    if job.method.uses_classes:
-        with quietly():
-            plain = replace(estimator, method=job.method.without_classes)
-            baseline = cross_validate(plain, read_folds(run, job.survey.samples)).prediction
-        add_calibration(report, estimator, scores, Scores(estimator.observed, baseline.estimate))
+    def describe_validation(self, report: Report, validation: Validation) -> None:
+        estimator = self.setup.estimator
+        scores = Scores(estimator.observed, validation.prediction.estimate)
+        add_probability_scores(report, scores, self.coding, describe_scheme(self.run))
+        if self.coding.classes:
+            add_confusion(report, scores, self.coding.classes)
+        else:
+            add_value_scores(report, self._of_values(validation.prediction))
+        if self.method.uses_classes:
+            with quietly():
+                baseline = self.compared(replace(estimator, method=self.method.without_classes)).prediction
+            add_calibration(report, estimator, scores, Scores(estimator.observed, baseline.estimate))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import warn
+from ...engine.base.feedback import quietly, warn
+from ...engine.estimation.validation import Validation, cross_validate
 from ...engine.files.model_file import ModelFile
 from ...engine.intrinsic.model import GeneralizedCovariance
+from ...engine.kriging.methods import ordinary_kriging
 from ...engine.models.model import Model
 from ...engine.multivariate.model import Coregionalization
 from ..framework.run import Run
@@ -43,8 +46,16 @@ def set_up_any(
 
 def add_any_setup(report: Report, survey: Survey, setup: Setup) -> None:
     if isinstance(setup, CokrigingSetup):
-        add_cokriging_setup(report, survey, setup)
+        add_cokriging_setup(report, survey, setup, _without_secondaries(setup))
     elif isinstance(setup, IntrinsicSetup):
         add_intrinsic_setup(report, survey, setup)
     else:
         add_setup(report, survey, setup)
+
+
+def _without_secondaries(setup: CokrigingSetup) -> Validation | None:
+    use = setup.file.provenance
+    with quietly(), suppress(GeostatError):  # too few samples for this can still be kriged
+        options = Method.saved(setup.file).options(use)
+        return cross_validate(ordinary_kriging(setup.estimator.samples, setup.file.model.direct(), options))
+    return None

@@ -12,8 +12,25 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import NamedTuple
 
 from .errors import Cancelled, GeostatWarning
+
+
+class Severity(IntEnum):
+    """What a finding means for the result: it stands, it needs care, or it should not be used."""
+
+    NOTE = 0
+    CAUTION = 1
+    POOR = 2
+
+
+class Finding(NamedTuple):
+    """Something that a stage of the work found, and that the user should know."""
+
+    text: str
+    severity: Severity = Severity.NOTE
 
 
 class Listener:
@@ -23,7 +40,11 @@ class Listener:
         logging.getLogger("geostat_toolbox").info(message)
 
     def warn(self, message: str) -> None:
-        warnings.warn(message, GeostatWarning, stacklevel=4)
+        warnings.warn(message, GeostatWarning, stacklevel=5)
+
+    def find(self, finding: Finding) -> None:
+        """Called with each warning and its severity."""
+        self.warn(finding.text)
 
     def progress(self, fraction: float) -> None:
         """Called with the share of the whole job that is done."""
@@ -74,10 +95,11 @@ def inform(message: str) -> None:
         channel.listener.inform(message)
 
 
-def warn(message: str) -> None:
+def warn(message: str, severity: Severity = Severity.NOTE) -> None:
+    """Add a finding to the run that is listening."""
     channel = _channel.get()
     if not channel.quiet:
-        channel.listener.warn(message)
+        channel.listener.find(Finding(message, severity))
 
 
 def checkpoint() -> None:

@@ -125,7 +125,7 @@ def _add_months(moment: datetime, count: int) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Times:
+class ParsedTimes:
     """Parsed times. Where ``values`` is NaN, ``causes`` says why."""
 
     values: Array
@@ -206,7 +206,7 @@ def _text(cell: object) -> str:
 
 def parse_times(
     cells: Sequence[object], name: str = "The column", order: str | None = None, decimal: str | None = None
-) -> Times:
+) -> ParsedTimes:
     """Read cells that hold dates, date text, numbers or None. The column is dates or numbers, never both.
 
     ``order`` is one of `ORDERS`. Without it the dates must prove their order: it is never guessed.
@@ -227,12 +227,12 @@ def parse_times(
         column = parse_column(list(index), name, decimal)
         column.values[column.censored], column.causes[column.censored] = np.nan, NOT_A_NUMBER
         column.causes[column.causes == NOT_A_NUMBER] = "neither a date nor a number"
-        return Times(column.values[rows], column.causes[rows], TimeAxis())
+        return ParsedTimes(column.values[rows], column.causes[rows], TimeAxis())
     order = order or _order(readings, name)
     values = np.array([readings[text].get(order or ORDERS[0], np.nan) for text in texts])
     _explain(name, [(text, value) for text, value in zip(texts, values) if not np.isnan(value)])
     causes = np.where(np.isnan(values), np.where(plain.causes == EMPTY, EMPTY, NOT_A_DATE), "").astype(object)
-    return Times(values[rows], causes[rows], TimeAxis(True, order))
+    return ParsedTimes(values[rows], causes[rows], TimeAxis(True, order))
 
 
 def _explain(name: str, read: list[tuple[str, float]]) -> None:
@@ -242,7 +242,7 @@ def _explain(name: str, read: list[tuple[str, float]]) -> None:
         warn(f"{name} has years of two digits. They were read as 1950 to 2049.")
 
 
-def parse_column_names(names: Sequence[str], order: str | None = None) -> Times:
+def parse_column_names(names: Sequence[str], order: str | None = None) -> ParsedTimes:
     """The time that each column of a wide table is named for, as in d20240331, X2024.03.31 or day01."""
     label = "The list of time columns"
     shared = [re.match(r"\D*", name)[0] for name in names], [re.search(r"\D*$", name)[0] for name in names]  # type: ignore[index]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -111,6 +112,32 @@ class Grid:
     def to_cells(self, points: Array) -> Array:
         """The fractional (column, row) of (..., 2) coordinates."""
         return (points - self.transform[::3]) @ np.linalg.inv(self.steps)
+
+    def wrap_longitudes(self, degrees: Array, whole: bool = False) -> Array:
+        """Points (n, 2) within half a turn of the grid's middle. With ``whole`` they are moved as one."""
+        longitudes = degrees[:, 0]
+        place = (longitudes.min() + longitudes.max()) / 2 if whole else longitudes
+        turns = np.floor((place - (self.extent.x_min + self.extent.x_max) / 2 + 180 + 1e-9) / 360)
+        return np.c_[longitudes - 360 * turns, degrees[:, 1]]
+
+    def sample(self, points: Array, read: Callable[[Array], Array], bilinear: bool = False) -> Array:
+        """The values at points (n, 2), NaN off the grid. ``read`` gives those of whole cells (column, row)."""
+        cells = self.to_cells(points)
+        last = np.array([self.columns, self.rows]) - 1
+        inside = np.flatnonzero(((cells >= -_SLACK) & (cells <= last + 1 + _SLACK)).all(axis=1))
+        cells = cells[inside]
+        values = np.full(len(points), np.nan)
+        values[inside] = read(np.clip((cells + 1e-9).astype(int), 0, last))
+        if bilinear:
+            corner = np.floor(cells - 0.5)
+            total, weight = np.zeros((2, len(cells)))
+            for step in ((0, 0), (0, 1), (1, 0), (1, 1)):
+                share = (1 - np.abs(cells - 0.5 - corner - step)).prod(axis=1)
+                found = read(np.clip(corner + step, 0, last).astype(int))
+                total += share * np.nan_to_num(found)
+                weight += share * ~np.isnan(found)
+            values[inside] = np.where(np.isnan(values[inside]), np.nan, total / np.maximum(weight, 1e-300))
+        return values
 
     def centres(self, window: Window | None = None) -> Array:
         """The (cells, 2) centres of the cells, row by row."""

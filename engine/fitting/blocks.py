@@ -18,6 +18,7 @@ THOROUGH = 20_000  # samples: about a second for a fit
 _GROUP = 24
 _GIVEN = 32
 _NEIGHBOURS_IN_GROUP = 12  # what each sample of a group proposes to condition on
+_COARSE = 2  # decimals of the frame that settle ties first, so that a slightly distorted grid keeps its blocks
 _GROWTH = 4  # of the number of samples, from one scale to the next
 
 
@@ -58,7 +59,7 @@ class Blocks:
         """
         random = np.random.default_rng(0)
         points = _own_frame(space)
-        path = np.lexsort(points.T)
+        path = np.lexsort((*points.T, *points.T.round(_COARSE)))
         path = path[random_path(points[path], random)]
         path, ranks = _grouped(points, path, group, random) if group > 1 else (path, np.arange(len(path)))
         starts = np.sort(np.argsort(ranks, kind="stable")[: -(-most // group)]) * group
@@ -78,8 +79,8 @@ def _own_frame(points: Array) -> Array:
     points = points - points.mean(axis=0)
     points = np.round(points / (np.linalg.norm(points, axis=1).max() or 1.0), 9)
     if points.shape[1] > 1:
-        places = np.sort(points[:, 0] + 1j * points[:, 1])
-        turn = np.exp(-1j * np.angle(places[np.abs(places).round(7).argmax()]))
+        places = points[np.lexsort((*points.T, *points.T.round(_COARSE))), :2] @ [1, 1j]
+        turn = np.exp(-1j * np.angle(places[np.abs(places).round(_COARSE).argmax()]))
         points[:, :2] = points[:, :2] @ [[turn.real, turn.imag], [-turn.imag, turn.real]]
     return points
 

@@ -119,7 +119,7 @@ class Evaluation:
         self._coefficients = self._basis @ values
         self.errors = (values - self._coefficients @ self._basis).reshape(own.shape[1:])
         squares = float(np.square(self.errors).sum())
-        self.spread = squares / max(likelihood.count - np.count_nonzero(lengths), 1)
+        self.spread = squares / max(likelihood.count - int(np.count_nonzero(lengths)), 1)
         self.value = -float(np.log(factor.diagonal[self._own]).sum() + np.log(lengths[lengths > 0]).sum()) - squares / 2
 
     def unwhitened(self, rows: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -50,7 +50,9 @@ class Pairs:
         """One for each pair."""
         if type(model) is not Model:
             return model.covariance(*self.ends).ravel()
-        return sum(each.amount * self._shape(each.with_amount(1.0)) for each in model.structures if each.amount)
+        return reduce(
+            np.add, (each.amount * self._shape(each.with_amount(1.0)) for each in model.structures if each.amount)
+        )
 
     def _shape(self, unit: Structure) -> Array:
         shape = self._shapes.pop(unit, None)

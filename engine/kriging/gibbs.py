@@ -58,7 +58,7 @@ class Gibbs:
         for sweep in range(sweeps):
             # Plain steps first: they leave the start behind sooner. Overrelaxed ones then travel further.
             memory = 0.0 if sweep < sweeps // 5 else _OVERRELAXATION
-            noise = math.sqrt(1 - memory**2) * random.standard_normal(values.shape)
+            noise = math.sqrt(1 - memory**2) * np.asarray(random.standard_normal(values.shape))
             if free_mean:
                 total = self._totals.sum()
                 level = random.normal(self._totals @ values / total, total**-0.5)

@@ -43,6 +43,15 @@ class Histogram:
     weights: Array | None = None
     discrete: bool = False
 
+    @classmethod
+    def of_model(cls, model: Model, cells: Array, transform: Transform | None, mean: float | None) -> Histogram:
+        """The Gaussian one that the model expects over the cells, in the data's units."""
+        variance = dispersion(model, cells)
+        scores = variance**0.5 * special.ndtri((np.arange(len(cells)) + 0.5) / len(cells))
+        if transform is None:
+            return cls(scores + (mean or 0.0))
+        return cls(transform.inverse(scores + (0.0 if mean is None else transform.forward_mean(mean, variance))))
+
     def spread_over(self, count: int) -> Array:
         """``count`` rising values with this distribution."""
         order = np.argsort(self.values, kind="stable")

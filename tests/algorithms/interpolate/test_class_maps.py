@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProcessingException
 
-from geostat_toolbox.algorithms.inputs.space import reproject
+from geostat_toolbox.algorithms.inputs.crs import reproject
 from geostat_toolbox.engine import (
     Coding,
     Grid,

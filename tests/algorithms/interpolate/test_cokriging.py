@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProcessingException
 
-from geostat_toolbox.algorithms.inputs.space import reproject
+from geostat_toolbox.algorithms.inputs.crs import reproject
 from kit.coregionalized import COPPER, DIST, GSTAT, TARGETS, THIRD, ZINC, meuse_model, pair_model, simulated_pair
 from kit.data import DATA, MEUSE_MODEL
 from kit.qgis import RD, TEMP, box, columns, layer, meuse_layer, points, read_raster, run, save_model, write_raster

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProcessingException
 
-from geostat_toolbox.algorithms.inputs.space import reproject
+from geostat_toolbox.algorithms.inputs.crs import reproject
 from geostat_toolbox.engine import Grid, Nearest, Options, Support, ordinary_kriging
 from kit.data import EXAMPLES, MEUSE_MODEL, meuse, reference
 from kit.qgis import RD, TEMP, Log, box, columns, layer, meuse_layer, points, read_raster, run, save_model, write_raster

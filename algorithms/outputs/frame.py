@@ -1,0 +1,84 @@
+"""The space, the grid and the levels of a run's outputs, with or without samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+
+from ...engine.base.errors import GeostatError
+from ...engine.estimation.levels import default_levels
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.covariates import Covariates
+from ..inputs.crs import reproject
+from ..inputs.rows import features
+from ..inputs.space import Space
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import uses_heights
+from .grid import OutputGrid, read_grid
+from .targets import locate
+
+
+def levels_parameter() -> Any:
+    help = "With a third coordinate: its value for each band, such as -10, -5, 0. Empty: up to ten round levels."
+    return p.advanced(p.text("LEVELS", "Levels", help))[0]
+
+
+def read_levels(run: Run, survey: Survey | None) -> list[float]:
+    """LEVELS, or round ones that span the samples; none without a third coordinate."""
+    levels = run.if_declared.numbers("LEVELS")
+    if survey is None:
+        if uses_heights(run) and not levels:
+            raise GeostatError("Without samples, a third coordinate needs levels. Give them, such as -10, -5, 0.")
+    elif uses_heights(run):
+        return levels or default_levels(survey.samples.coordinates[:, 2])
+    elif levels:
+        raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
+    return levels
+
+
+def read_frame(
+    run: Run, survey: Survey | None, covariates: Covariates | None, gridded: bool
+) -> tuple[Space, OutputGrid | None]:
+    """The engine's space, and the grid if the run is ``gridded``."""
+    if survey is None:
+        return _without_samples(run.if_declared, gridded)
+    space = survey.space
+    if not gridded:
+        return space, None
+    sources = covariates, space.extra_coordinate and space.extra_coordinate.source
+    grid = read_grid(
+        run, space.unwrap(survey.points), space.crs, next((each.template for each in sources if each), None)
+    )
+    locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
+    return space, grid
+
+
+def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]:
+    crs, context, grid = _unconditional_crs(run), run.context.transformContext(), None
+    if gridded:
+        grid = read_grid(run, None, crs)
+        crs, shares = crs if crs.isValid() else grid.crs, np.array([0.25, 0.5, 0.75])
+        points = reproject(
+            grid.grid.to_map(shares * grid.grid.columns, shares * grid.grid.rows), grid.crs, crs, context
+        )
+    else:
+        source = run.source("TARGETS")
+        found = [(v.x(), v.y()) for each in features(source, []) for v in each.geometry().vertices()] if source else []
+        points = reproject(np.reshape(found, (-1, 2)), source.sourceCrs() if source else crs, crs, context)
+    points = points[np.isfinite(points).all(axis=1)]
+    flat = run.given("LEVELS") or uses_heights(run)
+    return Space.around(points if len(points) else np.zeros((1, 2)), crs, context, flat), grid
+
+
+def _unconditional_crs(run: Run) -> Crs:
+    found = [run.algorithm.parameterAsCrs(run.parameters, "CRS", run.context)] if run.given("CRS") else []
+    if found and not found[0].isValid() and isinstance(run.value("CRS"), str):
+        raise GeostatError(f"The CRS '{run.value('CRS')}' is not known. Name it like EPSG:28992, or leave it empty.")
+    found += [each.crs() for each in run.raster_layers("TEMPLATE")]
+    if run.given("EXTENT"):
+        found.append(run.algorithm.parameterAsExtentCrs(run.parameters, "EXTENT", run.context))
+    found += [source.sourceCrs() for source in map(run.source, ("MASK", "TARGETS")) if source is not None]
+    return next((each for each in found if each.isValid()), Crs())
