@@ -25,4 +25,4 @@ accuracy:
 	$(WITH_QGIS) python benchmarks/accuracy.py $(ARGS)
 
 generate:
-	$(WITH_QGIS) python scripts/generate.py
+	$(WITH_QGIS) python scripts/generate.py $(VERSION)

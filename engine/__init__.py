@@ -5,7 +5,7 @@
     prediction = ordinary_kriging(samples, model).predict(grid)
     prediction.estimate, prediction.stddev
 
-The names in ``__all__``, here and in the subpackages, are public and stay compatible.
+The names in ``__all__`` are public and stay compatible.
 """
 
 from .anisotropy.analysis import Anisotropy, Statistic
@@ -19,19 +19,21 @@ from .automatic.ensemble import Ensemble
 from .automatic.estimator import EnsembleKriging
 from .automatic.selection import automatic_kriging, select_ensemble
 from .base.errors import Cancelled, GeostatError, GeostatWarning
-from .base.feedback import Listener, listening
+from .base.feedback import Finding, Listener, Severity, listening
 from .data.duplicates import Duplicates, merge_duplicates
 from .data.grid import Grid
 from .data.samples import Samples
 from .data.sphere import Sphere
 from .data.support import Support
-from .data.transforms import BoxCox, Logarithm, NormalScore
+from .data.transforms import BoxCox, Logarithm, NormalScore, Transform
 from .estimation.estimator import Estimator, Prediction
 from .estimation.inverse_distance import InverseDistance
 from .estimation.validation import Validation, cross_validate, random_folds, spatial_folds
 from .exploration import Exploration
 from .files.model_file import ModelFile, read_model
 from .files.provenance import Provenance
+from .fitting.likelihood import Likelihood
+from .fitting.optimizer import Parameterization, maximize
 from .fitting.selection import Fit, FitMethod, FitOptions, fit_model, fit_samples, fit_variogram
 from .fitting.terms import Free, Term
 from .indicators.fitting import fit_indicators
@@ -42,8 +44,10 @@ from .indicators.updating import SimpleUpdating
 from .intrinsic.estimator import irf_kriging
 from .intrinsic.identification import identify_covariance
 from .intrinsic.model import GeneralizedCovariance
+from .kriging.estimator import Kriging
 from .kriging.methods import Options, external_drift_kriging, ordinary_kriging, simple_kriging, universal_kriging
-from .models.drift import Drift
+from .models.covariance import Covariance
+from .models.drift import Drift, DriftModel
 from .models.model import Model
 from .models.structure import Structure
 from .multivariate.estimator import cokriging
@@ -79,8 +83,10 @@ __all__ = [
     "Cancelled",
     "Coding",
     "Coregionalization",
+    "Covariance",
     "Direction",
     "Drift",
+    "DriftModel",
     "Duplicates",
     "Ellipse",
     "Ensemble",
@@ -88,6 +94,7 @@ __all__ = [
     "Estimator",
     "ExperimentalVariogram",
     "Exploration",
+    "Finding",
     "Fit",
     "FitMethod",
     "FitOptions",
@@ -105,8 +112,10 @@ __all__ = [
     "IndicatorSimulation",
     "InverseDistance",
     "JointDensity",
+    "Kriging",
     "LagEstimator",
     "Lags",
+    "Likelihood",
     "Listener",
     "Logarithm",
     "Model",
@@ -114,12 +123,14 @@ __all__ = [
     "Nearest",
     "NormalScore",
     "Options",
+    "Parameterization",
     "PooledModel",
     "Pooling",
     "Prediction",
     "Provenance",
     "Samples",
     "Scattered",
+    "Severity",
     "SimpleUpdating",
     "SimulationMethod",
     "SimulationOptions",
@@ -131,6 +142,7 @@ __all__ = [
     "Support",
     "Technique",
     "Term",
+    "Transform",
     "TruncatedGaussian",
     "Validation",
     "VariogramMap",
@@ -157,6 +169,7 @@ __all__ = [
     "irf_kriging",
     "isotropy_interval",
     "listening",
+    "maximize",
     "merge_duplicates",
     "ordinary_kriging",
     "pooled_variogram",

@@ -23,7 +23,8 @@ from .fitting.selection import MIN_SAMPLES
 from .models.drift import Drift, count_terms, remove_drift
 
 _NEIGHBOURS = 8
-_SKEWED, _SYMMETRIC = 1.0, 0.6
+_SKEWED = 1.0
+_SYMMETRIC = 0.6
 _OUTLYING = 4.0  # robust standard deviations
 _STRONG_TREND = 0.5  # share of the variance
 _USEFUL_CORRELATION = 0.3
@@ -97,6 +98,7 @@ class Exploration:
 
     @property
     def sufficient(self) -> bool:
+        """Whether the samples are enough to fit a model to."""
         return len(self.samples) >= MIN_SAMPLES and bool(np.ptp(self.samples.values) > 0)
 
     @cached_property
@@ -171,7 +173,8 @@ class Exploration:
             if known.sum() < MIN_SAMPLES:
                 found.append((math.nan, math.nan))
                 continue
-            near, both = _neighbours(self.samples.coordinates[known]), (self.scores.values[known], each.values[known])
+            near = _neighbours(self.samples.coordinates[known])
+            both = (self.scores.values[known], each.values[known])
             found.append((_correlation(*both), _correlation(*(values - values[near].mean(axis=1) for values in both))))
         return found
 
@@ -194,10 +197,12 @@ class Exploration:
 
     @cached_property
     def advice(self) -> Advice:
+        """The id of the algorithm to try, and the reason."""
         return self._unusual_values() or self._by_covariate() or self._by_structure()
 
     def _unusual_values(self) -> Advice | None:
-        count, (distinct, ties) = len(self.samples), np.unique(self.samples.values, return_counts=True)
+        count = len(self.samples)
+        (distinct, ties) = np.unique(self.samples.values, return_counts=True)
         if count < MIN_SAMPLES:
             return Advice("", f"With {count} place(s), no model can be fitted. Add samples, or define a model by hand.")
         if len(distinct) == 1:

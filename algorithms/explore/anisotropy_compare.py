@@ -63,7 +63,8 @@ class AnisotropyCompare(Algorithm):
         yield p.number_result("RATIO", "Ratio of the common ellipse")
 
     def execute(self, run: Run) -> None:
-        level, subjects = read_level(run), _read_subjects(run)
+        level = read_level(run)
+        subjects = _read_subjects(run)
         with stage(0.3, 0.9):
             analyses = [each.analysis for each in subjects]
             comparison = compare_anisotropy(analyses, run.integer("REPLICATES"), run.integer("SEED"))

@@ -93,13 +93,16 @@ class AnisotropyTest(Algorithm):
         yield p.flag_result("ISOTROPIC", "Isotropy is not rejected")
 
     def execute(self, run: Run) -> None:
-        level, trials = read_level(run), (run.integer("REPLICATES"), run.integer("SEED"))
+        level = read_level(run)
+        trials = (run.integer("REPLICATES"), run.integer("SEED"))
         subject = (
             AnisotropySubject.of_raster(read_surface(run))
             if uses_raster(run)
             else AnisotropySubject.of_points(read_variable(run))
         )
-        analysis, use, statistic = subject.analysis, subject.provenance, Statistic(run.integer("STATISTIC"))
+        analysis = subject.analysis
+        use = subject.provenance
+        statistic = Statistic(run.integer("STATISTIC"))
         with stage(0.1, 0.4):
             subsamples = _subsample(run, subject)
         with stage(0.4, 0.7):
@@ -126,8 +129,10 @@ class AnisotropyTest(Algorithm):
 
 
 def _results(outcome: Outcome) -> dict[str, Any]:
-    analysis, level = outcome.analysis, outcome.level
-    ellipse, margin = analysis.ellipse, outcome.uncertainty.azimuth_margin(level)
+    analysis = outcome.analysis
+    level = outcome.level
+    ellipse = analysis.ellipse
+    margin = outcome.uncertainty.azimuth_margin(level)
     numbers = (
         *(ellipse.azimuth, ellipse.ratio, outcome.p_value, ellipse.azimuth - margin, ellipse.azimuth + margin),
         *outcome.ratio_interval,

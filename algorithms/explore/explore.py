@@ -101,7 +101,8 @@ def _read_covariates(run: Run, whole: Survey, survey: Survey, fields: list[str])
 
 def _conclude(run: Run, whole: Survey, found: Exploration) -> list[str]:
     """Give the numbers, and return the advice in words."""
-    numbers, (method, reason) = statistics(whole.samples), found.advice
+    numbers = statistics(whole.samples)
+    (method, reason) = found.advice
     run.results.update({key: None if math.isnan(numbers[name]) else numbers[name] for key, name in _NUMBERS.items()})
     transform = None if method in _WITHOUT_TRANSFORM else found.transform
     run.results.update(METHOD=method, TRANSFORM=_TRANSFORM_CHOICES[transform.type if transform else None])

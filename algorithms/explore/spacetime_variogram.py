@@ -65,7 +65,8 @@ class SpaceTimeVariogramAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         covariates = read_drifts(run)
         series = read_series(run, covariates)
-        use, pooled = series_use(run, series, covariates, None), run.integer("MODEL_TYPE") == POOLED
+        use = series_use(run, series, covariates, None)
+        pooled = run.integer("MODEL_TYPE") == POOLED
         lags = station_lags(series.network, run.optional_number("LAG_WIDTH"), run.optional_number("MAX_DISTANCE"))
         report = Report(f"Space-time variogram of {use.field}") if run.wants("OUTPUT_REPORT") else None
         if report:
@@ -101,7 +102,8 @@ def _joint(run: Run, series: Series, use: Provenance, lags: Lags, report: Report
 
 
 def _pooled(run: Run, series: Series, use: Provenance, lags: Lags, report: Report | None, chosen: bool) -> None:
-    pooling, model = Pooling(run.integer("POOLING")), None
+    pooling = Pooling(run.integer("POOLING"))
+    model = None
     variogram = pooled_variogram(in_model_units(series.survey.samples, use), lags, pooling, use.drift)
     if run.wants("OUTPUT_POOLED"):
         # A model fitted to a scaled table has no units, and must not pass for one of the field itself.

@@ -80,7 +80,8 @@ class Variogram(Algorithm):
     def _of_values(self, run: Run) -> None:
         file = read_model_file(run)
         variable = read_variable(run, file.provenance if file else None)
-        survey, use = variable.survey, variable.provenance
+        survey = variable.survey
+        use = variable.provenance
         variogram = compute_variogram(run, variable.residuals)
         if not variogram.gamma.any():
             warn(f"Field '{use.field}' has the same value at all these points, so there is no variation to model.")
@@ -106,7 +107,8 @@ class Variogram(Algorithm):
 
 
 def _write_pairs(run: Run, survey: Survey, pairs: Cloud) -> None:
-    ends, values = np.c_[pairs.first, pairs.second], survey.samples.values
+    ends = np.c_[pairs.first, pairs.second]
+    values = survey.samples.values
     columns = {"distance": pairs.distance, "gamma": pairs.gamma, "excess": pairs.excess}
     columns.update(from_id=survey.ids[pairs.first], to_id=survey.ids[pairs.second])
     columns.update(from_value=values[pairs.first], to_value=values[pairs.second])

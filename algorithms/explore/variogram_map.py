@@ -68,7 +68,8 @@ class VariogramMapAlgorithm(Algorithm):
 
 def _compute(run: Run) -> tuple[VariogramMap, Provenance]:
     surface = read_surface(run) if uses_raster(run) else None
-    data, width = surface or read_variable(run), run.optional_number("LAG_WIDTH")
+    data = surface or read_variable(run)
+    width = run.optional_number("LAG_WIDTH")
     lags = map_lags(data.residuals, width, run.optional_number("MAX_DISTANCE"))
     data.samples.require_variation()
     lag_map = surface.lag_map((lags.count + 0.5) * width if width else lags.max_distance) if surface else None

@@ -27,7 +27,9 @@ class _Stylist(QgsProcessingLayerPostProcessorInterface):
 
     def __init__(self, style: Style | None, height: int, loaded: dict[str, int]) -> None:
         super().__init__()
-        self._style, self._height, self._loaded = style, height, loaded
+        self._style = style
+        self._height = height
+        self._loaded = loaded
 
     def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: Any) -> None:
         if layer.isValid() and self._style:
@@ -40,7 +42,8 @@ class _Stylist(QgsProcessingLayerPostProcessorInterface):
 
     def _sink(self, node: Any) -> None:
         """Move a new layer below those that should cover it."""
-        group, higher = node.parent(), [key for key, height in self._loaded.items() if height > self._height]
+        group = node.parent()
+        higher = [key for key, height in self._loaded.items() if height > self._height]
         rows = [row for row, each in enumerate(group.children()) if each in map(group.findLayer, higher)]
         if rows:
             group.insertChildNode(rows[-1] + 1, node.clone())
@@ -53,13 +56,15 @@ _stylists: deque[_Stylist] = deque(maxlen=1000)
 
 def show_when_loaded(context: QgsProcessingContext, results: Sequence[Result]) -> None:
     """Vector layers go above rasters, and otherwise earlier results above later ones."""
-    from_top, loaded = sorted(results, key=lambda each: each.output.type() != "sink"), dict[str, int]()
+    from_top = sorted(results, key=lambda each: each.output.type() != "sink")
+    loaded = dict[str, int]()
     for height, (output, layer, title, style) in enumerate(reversed(from_top)):
         if not context.willLoadLayerOnCompletion(layer):
             continue
         details = context.layerToLoadOnCompletionDetails(layer)
         if details.name in ("", output.description()):  # a name from a model or a script stays
-            details.name, details.forceName = title, True
+            details.name = title
+            details.forceName = True
         if _SORTS_RESULTS:
             details.layerSortKey = height
         _stylists.append(_Stylist(style, height, loaded))

@@ -11,8 +11,11 @@ from qgis import core
 from .translation import tr
 
 _SOURCE = core.QgsProcessing.SourceType
-POINTS, LINES, POLYGONS = _SOURCE.TypeVectorPoint, _SOURCE.TypeVectorLine, _SOURCE.TypeVectorPolygon
-TABLE, ANY_GEOMETRY = _SOURCE.TypeVector, _SOURCE.TypeVectorAnyGeometry
+POINTS = _SOURCE.TypeVectorPoint
+LINES = _SOURCE.TypeVectorLine
+POLYGONS = _SOURCE.TypeVectorPolygon
+TABLE = _SOURCE.TypeVector
+ANY_GEOMETRY = _SOURCE.TypeVectorAnyGeometry
 _NUMBER = core.QgsProcessingParameterNumber
 _FIELD = core.QgsProcessingParameterField
 _LARGEST = sys.float_info.max
@@ -28,6 +31,13 @@ def advanced(*parameters: Any) -> list[Any]:
     """Move parameters to the dialog's advanced section."""
     for each in parameters:
         each.setFlags(each.flags() | core.QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def added(*parameters: Any) -> list[Any]:
+    """Make parameters optional that a released algorithm gains, or QGIS 3.22 calls its saved models invalid."""
+    for each in parameters:
+        each.setFlags(each.flags() | core.QgsProcessingParameterDefinition.Flag.FlagOptional)
     return list(parameters)
 
 

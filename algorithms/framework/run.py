@@ -39,7 +39,10 @@ class Run(Listener):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> None:
-        self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.feedback = feedback
         self.results: dict[str, Any] = {}
         self.findings: list[Finding] = []
         self.outputs = Outputs(algorithm, parameters, context, self.results)

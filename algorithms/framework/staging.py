@@ -41,7 +41,10 @@ class Outputs:
         context: QgsProcessingContext,
         results: dict[str, Any],
     ) -> None:
-        self._algorithm, self._parameters, self._context, self._results = algorithm, parameters, context, results
+        self._algorithm = algorithm
+        self._parameters = parameters
+        self._context = context
+        self._results = results
         self._destinations: dict[str, str] = {}
         self._locations: list[Location] = []
         self._folders: dict[str, Path] = {}
@@ -158,7 +161,8 @@ class Outputs:
 
     def _moves(self, name: str, files: list[Path]) -> list[tuple[Path, Path]]:
         """Set the earlier files aside, then put the new ones in their place."""
-        path, aside = Path(self._destinations[name]).resolve(), self.scratch(name)
+        path = Path(self._destinations[name]).resolve()
+        aside = self.scratch(name)
         earlier = {path.parent / each.name for each in files} | {Path(f"{path}{end}") for end in _STALE_SUFFIXES}
         if path.suffix.lower() == ".shp":
             earlier |= {path.with_suffix(end) for end in _SHAPEFILE_PARTS}
@@ -167,7 +171,8 @@ class Outputs:
         ]
 
     def _plan_loading(self, name: str) -> None:
-        value, definition = self._parameters[name], self._algorithm.parameterDefinition(name)
+        value = self._parameters[name]
+        definition = self._algorithm.parameterDefinition(name)
         hints = {"sink": QgsProcessingUtils.LayerHint.Vector, "rasterDestination": QgsProcessingUtils.LayerHint.Raster}
         if getattr(value, "destinationProject", None) is not None and definition.type() in hints:
             title = value.destinationName or definition.description()

@@ -43,7 +43,8 @@ def layer_locations(layer: QgsMapLayer) -> list[Location]:
     if provider in DATABASES and provider != "ogr":
         return [Location.of_table(layer.source())]
     parts = QgsProviderRegistry.instance().decodeUri(provider, layer.source())
-    path, table = parts.get("path") or layer.source(), parts.get("layerName") or ""
+    path = parts.get("path") or layer.source()
+    table = parts.get("layerName") or ""
     stem, suffix = os.path.splitext(path)
     others = [f"{stem}.dbf"] if suffix.lower() == ".shp" else []
     with suppress(RuntimeError):

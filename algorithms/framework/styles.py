@@ -71,7 +71,8 @@ def graduated(field: str, breaks: list[float], colours: tuple[str, ...], labels:
     """Features coloured by the classes between ``breaks``."""
 
     def apply(layer: QgsMapLayer) -> None:
-        ranges, ramp = [], _ramp(colours)
+        ranges = []
+        ramp = _ramp(colours)
         for index, (low, high) in enumerate(zip(breaks, breaks[1:])):
             symbol = QgsSymbol.defaultSymbol(layer.geometryType())
             symbol.setColor(ramp.color(index / max(1, len(breaks) - 2)))

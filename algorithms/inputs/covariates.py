@@ -111,7 +111,8 @@ class NumericCovariates:
 
 
 def read_drifts(run: Run) -> NumericCovariates | None:
-    rasters, fields = Raster.all(run, "DRIFT_RASTERS"), run.fields("DRIFT_FIELDS")
+    rasters = Raster.all(run, "DRIFT_RASTERS")
+    fields = run.fields("DRIFT_FIELDS")
     if not (rasters or fields):
         return None
     return NumericCovariates(rasters, fields, read_cell_rules(run), bool(run.integer("DRIFT_RESAMPLING")))

@@ -73,7 +73,8 @@ def spread_points(polygon: QgsGeometry, count: int = _AREA_POINTS) -> Array:
 
 def _lattice(part: QgsGeometry, step: float) -> Array:
     x_min, y_min, x_max, y_max = bounds(part)
-    width, height = x_max - x_min, y_max - y_min
+    width = x_max - x_min
+    height = y_max - y_min
     cells = min(width * height / step**2, _MOST_CELLS)
     if cells < 0.5:
         return np.zeros((0, 2))

@@ -25,7 +25,9 @@ class Raster:
     """A raster layer, opened anew so that it can be read off the main thread. NoData reads as NaN."""
 
     def __init__(self, layer: QgsRasterLayer, context: QgsCoordinateTransformContext) -> None:
-        self.name, self._layer, self._context = layer.name(), layer, context
+        self.name = layer.name()
+        self._layer = layer
+        self._context = context
         if layer.providerType() != "gdal":
             raise GeostatError(f"Raster '{self.name}' is not a file that GDAL reads. Export it to GeoTIFF first.")
         with self._errors():
@@ -57,7 +59,8 @@ class Raster:
         """A band's values as (rows, columns), with its scale and offset applied."""
         checkpoint()
         rows, columns = window or self.grid.whole
-        box, shape = (columns.start, rows.start), (rows.stop - rows.start, columns.stop - columns.start)
+        box = (columns.start, rows.start)
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
         with self._errors():
             source = self.dataset.GetRasterBand(band)
             # ReadRaster, because ReadAsArray fails where GDAL was built against another NumPy.
@@ -91,7 +94,8 @@ class Raster:
             groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
         for group in groups:
             column, row = cells[group, 0], cells[group, 1]
-            left, top = int(column.min()), int(row.min())
+            left = int(column.min())
+            top = int(row.min())
             window = Window(slice(top, int(row.max()) + 1), slice(left, int(column.max()) + 1))
             values[group] = self.read(window, band)[row - top, column - left]
         return values

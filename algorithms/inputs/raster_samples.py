@@ -106,7 +106,8 @@ def cell_centres(grid: Grid, cells: Array) -> Array:
 
 
 def _read_band(raster: Raster, band: int) -> tuple[Array, Grid]:
-    grid, stride = raster.grid, math.ceil(math.sqrt(raster.grid.size / _MOST_CELLS))
+    grid = raster.grid
+    stride = math.ceil(math.sqrt(raster.grid.size / _MOST_CELLS))
     strips = chunks(grid.rows, stride * max(1, (1 << 20) // (stride * grid.columns)))
     values = np.concatenate(
         [raster.read(Window(rows, grid.whole.columns), band)[::stride, ::stride].copy() for rows in strips]
@@ -127,7 +128,8 @@ def read_band(run: Run, raster: Raster, band: int, saved: Provenance | None = No
     for name in filter(run.if_declared.value, _FOR_POINTS):
         raise GeostatError(f"{run.label(name)} works only with sample points. Clear it, or convert the raster.")
     values, grid = _read_band(raster, band)
-    cells, name = np.flatnonzero(np.isfinite(values)), raster.name + (f" band {band}" if raster.bands > 1 else "")
+    cells = np.flatnonzero(np.isfinite(values))
+    name = raster.name + (f" band {band}" if raster.bands > 1 else "")
     if len(cells) < 2:
         raise GeostatError(f"Raster '{name}' has {len(cells)} cell(s) with a value. Check the band and its NoData.")
     inform(f"Raster '{name}': {len(cells):,} cells have a value, and {grid.size - len(cells):,} are NoData.")

@@ -29,7 +29,8 @@ class RealizationStack:
         raster = Raster.optional(run, name)
         if raster is None:
             raise GeostatError("Choose a raster with one band for each realization.")
-        self.raster, self.grid = raster, raster.grid
+        self.raster = raster
+        self.grid = raster.grid
         self.geographic = bool(raster.crs.isValid() and raster.crs.isGeographic())
         self.bands, self.times, self.levels = _arrange(raster)
         self.classes = class_names(raster)

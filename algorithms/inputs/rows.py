@@ -69,7 +69,9 @@ class CellRules:
         column = parse_column(cells, f"Field '{name}'", self.decimal)
         for code in self.no_data:
             coded = np.isclose(column.values, code, rtol=1e-7, atol=0)  # a Float32 field rounds its codes
-            column.values[coded], column.causes[coded], column.censored[coded] = np.nan, "a no-data value", False
+            column.values[coded] = np.nan
+            column.causes[coded] = "a no-data value"
+            column.censored[coded] = False
         for code in suspected_codes(column.values[~np.isnan(column.values)]):
             warn(
                 f"Field '{name}' has the value {code:g} in {int((column.values == code).sum()):,} row(s). It looks "
@@ -120,7 +122,8 @@ class Rows:
     def finish(self) -> Array:
         """Log what was skipped, and return the indices of the usable rows."""
         causes = "; ".join(f"{count:,} where {cause}" for cause, count in self.skipped.items() if count)
-        kept, total = np.flatnonzero(self.usable), len(self.usable)
+        kept = np.flatnonzero(self.usable)
+        total = len(self.usable)
         if not len(kept):
             reason = f"All {total:,} rows were skipped: {causes}" if total else "It is empty, or nothing is selected"
             raise GeostatError(f"Layer '{self.layer}' has no usable sample. {reason}. Check the layer and the field.")
@@ -132,7 +135,9 @@ class Rows:
 
 def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Array, list[Any]]:
     """Rows of x, y, z and id, and all their cells in one list. This loop runs for up to millions of points."""
-    places, cells, split = array("d"), list[Any](), 0
+    places = array("d")
+    cells = list[Any]()
+    split = 0
     for feature in features(source, indices):
         geometry = feature.geometry()
         parts = [geometry.constGet()]
@@ -162,7 +167,8 @@ def read_rows(source: QgsFeatureSource, names: Sequence[str], rules: CellRules) 
     columns = [found[start :: len(names)] for start in range(len(names))]
     if (np.diff(table[:, 3]) < 0).any():  # a selection comes in no fixed order
         order = np.argsort(table[:, 3], kind="stable")
-        table, columns = table[order], [[column[row] for row in order] for column in columns]
+        table = table[order]
+        columns = [[column[row] for row in order] for column in columns]
     cells = {
         name: column if set(map(type, column)) <= {float, int, str} else list(map(plain, column))
         for name, column in zip(names, columns)

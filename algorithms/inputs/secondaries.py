@@ -77,8 +77,10 @@ def collocated_covariates(run: Run) -> NumericCovariates | None:
 
 def read_secondaries(run: Run, survey: Survey, model: Coregionalization | None = None) -> Secondaries:
     """If none are given, they are the fields that ``model`` names."""
-    layer, primary = "SECONDARY" if run.given("SECONDARY") else "INPUT", survey.samples.name
-    fields, raster = list(dict.fromkeys(run.fields("SECONDARY_FIELDS"))), Raster.optional(run, "SECONDARY_RASTER")
+    layer = "SECONDARY" if run.given("SECONDARY") else "INPUT"
+    primary = survey.samples.name
+    fields = list(dict.fromkeys(run.fields("SECONDARY_FIELDS")))
+    raster = Raster.optional(run, "SECONDARY_RASTER")
     if model and not fields and not (raster and len(model.variables) == 2 and layer == "INPUT"):
         fields = _fields_of_model(run, layer, model, primary, raster)
     if not fields and (layer == "SECONDARY" or not raster):
@@ -127,7 +129,8 @@ def secondary_transforms(
     run: Run, secondaries: Secondaries, primary: Transform | None, model: Coregionalization | None
 ) -> list[Transform | None]:
     """Each secondary variable's fitted transform, from SECONDARY_TRANSFORM or the model."""
-    choice, transforms = run.integer("SECONDARY_TRANSFORM"), []
+    choice = run.integer("SECONDARY_TRANSFORM")
+    transforms = []
     for index, samples in enumerate(secondaries.samples):
         if model:
             transform = model.transforms[index]

@@ -92,7 +92,8 @@ class Series:
     @property
     def stations(self) -> Survey:
         """The survey with the first sample of each station."""
-        survey, first = self.survey, np.unique(self.network.station, return_index=True)[1]
+        survey = self.survey
+        first = np.unique(self.network.station, return_index=True)[1]
         return survey.reduced(survey.samples.take(first), first)
 
     def describe(self) -> str:
@@ -105,7 +106,8 @@ class Series:
 
 def read_series(run: Run, covariates: Covariates | None = None) -> Series:
     """Read the samples with their times, by the rules of `read_survey`."""
-    columns, field = run.fields("TIME_COLUMNS"), run.text("TIME_FIELD")
+    columns = run.fields("TIME_COLUMNS")
+    field = run.text("TIME_FIELD")
     if bool(columns) == bool(field):
         raise GeostatError(
             "Choose either a time field, for one row per station and time, or the columns that hold one time each."
@@ -115,7 +117,8 @@ def read_series(run: Run, covariates: Covariates | None = None) -> Series:
     reader = _Reader(run, field, columns)
     first = columns[0] if columns else None
     survey = read_survey(run, covariates, field=first, extra=columns or [field], merge=False, read_values=reader.read)
-    times, axis = reader.times.values[survey.kept], reader.times.axis
+    times = reader.times.values[survey.kept]
+    axis = reader.times.axis
     if run.integer("TIME_STEP"):
         if not axis.dated:
             raise GeostatError(
@@ -150,7 +153,8 @@ class _Reader:
     times: ParsedTimes
 
     def __init__(self, run: Run, field: str, columns: Sequence[str]) -> None:
-        self._field, self._columns = field, columns
+        self._field = field
+        self._columns = columns
         self._order = (None, *ORDERS)[run.integer("DATE_ORDER")]
 
     def read(self, rows: Rows, name: str) -> Column:
@@ -166,7 +170,8 @@ class _Reader:
 
     def _unpivot(self, rows: Rows) -> str:
         """Give each cell of the time columns a row of its own. Returns the name of their field."""
-        named, count = parse_column_names(self._columns, self._order), len(self._columns)
+        named = parse_column_names(self._columns, self._order)
+        count = len(self._columns)
         column = np.tile(np.arange(count), len(rows.ids))
         self.times = ParsedTimes(named.values[column], named.causes[column], named.axis)
         values = [cell for row in zip(*(rows.cells.pop(name) for name in self._columns)) for cell in row]

@@ -89,7 +89,8 @@ def read_terms(run: Run) -> list[Term]:
             Term(*rows[-1])
     for number, (which, key, *cells) in enumerate(run.table("CONSTRAINTS"), 1):
         with _row("fixed values and bounds", number):
-            index, key = parse_number(which, "Structure"), key.lower().replace(" ", "_")
+            index = parse_number(which, "Structure")
+            key = key.lower().replace(" ", "_")
             if index not in range(1, len(rows) + 1):
                 raise GeostatError(f"there is no structure {which}. List the types in the table of structures first.")
             fixed, low, high = (parse_number(cell, key) if cell else None for cell in cells)

@@ -205,7 +205,8 @@ def _read_errors(rows: Rows, name: str) -> Array:
     if (empty & rows.usable).any():
         warn(f"{int((empty & rows.usable).sum()):,} sample(s) have no value in '{name}', and count as exact.")
     # A copy, as the same field may serve another purpose too.
-    original, rows.cells[name] = rows.cells[name], [0 if flag else cell for flag, cell in zip(empty, rows.cells[name])]
+    original = rows.cells[name]
+    rows.cells[name] = [0 if flag else cell for flag, cell in zip(empty, rows.cells[name])]
     errors = rows.numbers(name)
     rows.cells[name] = original
     if (errors[rows.usable] < 0).any():

@@ -119,7 +119,8 @@ def _read_thresholds(run: Run) -> list[float]:
 
 def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFile[Ensemble], Selection | None]:
     """From MODEL, or else chosen now. ``names`` are those of the covariates that were given."""
-    saved, selection = read_model_file(run, Ensemble), None
+    saved = read_model_file(run, Ensemble)
+    selection = None
     keep, negative = run.flag("KEEP_OUTLIERS"), run.flag("ALLOW_NEGATIVE")
     if saved:
         ensemble = replace(saved.model, covariates=_columns(saved, names))
@@ -140,7 +141,8 @@ def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFi
 
 def _columns(saved: ModelFile[Ensemble], names: tuple[str, ...]) -> tuple[int, ...]:
     """Where the saved covariates are among the given ones: by name, or else by their saved position."""
-    columns, wanted = saved.model.covariates, saved.provenance.covariates
+    columns = saved.model.covariates
+    wanted = saved.provenance.covariates
     if len(wanted) == len(columns) and all(names.count(each) == 1 for each in wanted):
         return tuple(map(names.index, wanted))
     if max(columns, default=-1) >= len(names):

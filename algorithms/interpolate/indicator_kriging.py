@@ -20,7 +20,8 @@ from ..workflows.indicator_kriging import IndicatorCourse, common_parameters, th
 
 class _Course(IndicatorCourse):
     def read_covariates(self) -> Covariates | None:
-        drifts, classes = read_drifts(self.run), read_class_map(self.run)
+        drifts = read_drifts(self.run)
+        classes = read_class_map(self.run)
         self.method = _read_method(self.run, self.file, drifts is not None, classes is not None)
         inform(f"Kriging of the indicators: {self.method.label}.")
         return drifts or classes

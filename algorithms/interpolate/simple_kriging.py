@@ -10,7 +10,8 @@ from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
 
 class _Course(KrigingCourse):
     def set_up(self) -> Setup:
-        file, mean = read_model_file(self.run), self.run.optional_number("MEAN")
+        file = read_model_file(self.run)
+        mean = self.run.optional_number("MEAN")
         if mean is None and file and file.provenance.field == self.survey.samples.name:
             mean = Method.saved(file).mean
         return set_up(self.run, self.survey, Method.chosen(self.run, -1, mean), file)

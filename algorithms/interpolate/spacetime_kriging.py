@@ -79,7 +79,8 @@ class SpaceTimeKriging(CourseAlgorithm):
 
 def _check_times(series: Series, setup: SeriesSetup, times: Array) -> None:
     observed = series.network.times
-    unobserved, outside = times[~np.isin(times, observed)], times[(times < observed[0]) | (times > observed[-1])]
+    unobserved = times[~np.isin(times, observed)]
+    outside = times[(times < observed[0]) | (times > observed[-1])]
     if len(unobserved) and isinstance(setup.file.model, PooledModel):
         raise GeostatError(
             f"There is no sample at {series.axis.labels(unobserved[:1])[0]}, and a pooled model kriges each time from "

@@ -31,7 +31,8 @@ def cell_steps(delivery: RealizationMaps) -> Array:
 def samples_in_cells(delivery: RealizationMaps, survey: Survey) -> tuple[Array, Array]:
     """The samples that stand for a cell, and those cells' places among the delivery's."""
     assert delivery.grid is not None
-    grid, crs = delivery.grid.grid, delivery.grid.crs
+    grid = delivery.grid.grid
+    crs = delivery.grid.crs
     points = reproject(survey.points, survey.rows.crs, crs, survey.space.context)
     if crs.isGeographic():
         points = grid.wrap_longitudes(points)

@@ -36,12 +36,14 @@ from ..outputs.realization_maps import RealizationMaps
 from .annealing_cells import cell_mask, cell_steps, samples_in_cells
 from .classes import class_look
 
-GOOD_VARIOGRAM, GOOD_PATTERNS = 0.05, 0.15
+GOOD_VARIOGRAM = 0.05
+GOOD_PATTERNS = 0.15
 _MOST_TRAINING_CELLS = 25_000_000
 _CLUSTER_BIAS = 0.15  # of the standard deviation
 _SILL_MISMATCH = 0.15
 _LEAST_NUGGET = 0.02  # of the sill
-_RANDOM, _CORRELATED = 1, 2
+_RANDOM = 1
+_CORRELATED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ def set_up_annealing(
     elif file or run.wants("OUTPUT_MODEL"):
         file = None
         warn("Only the training image is matched, so no model is used or written.")
-    transform, inside = file.provenance.transform if file else None, cell_mask(delivery)
+    transform = file.provenance.transform if file else None
+    inside = cell_mask(delivery)
     values = _histogram(run, delivery, survey, training, file).spread_over(len(delivery.cells))
     if file is None and not is_discrete(values) and values[0] < values[-1]:
         transform = NormalScore.of(values)  # a few extreme cells would govern a training image's variogram
@@ -179,7 +182,8 @@ def _histogram(
 def _sample_histogram(run: Run, survey: Survey) -> Histogram:
     samples = survey.samples
     samples.require_variation()
-    weights, plain = declustering_weights(samples.coordinates[:, samples.axes]), samples.values.mean()
+    weights = declustering_weights(samples.coordinates[:, samples.axes])
+    plain = samples.values.mean()
     if not run.flag("DECLUSTER") and abs(weights @ samples.values - plain) > _CLUSTER_BIAS * samples.values.std():
         warn(
             f"The samples are clustered: their mean is {plain:.4g}, but {weights @ samples.values:.4g} by area. "
@@ -196,7 +200,8 @@ class AnnealingOutcome(AnnealingFit):
         self.setup = setup
 
     def verdicts(self) -> list[tuple[str, bool]]:
-        found, plan = [], self.setup.plan
+        found = []
+        plan = self.setup.plan
         if (misfit := self.variogram_misfit) is not None:
             text = f"The variogram is within {misfit:.1%} of its target at all {len(self.gammas[0])} lags."
             if misfit > GOOD_VARIOGRAM:
@@ -229,7 +234,8 @@ class AnnealingOutcome(AnnealingFit):
 
     def lag_table(self) -> dict[str, Array]:
         """A row for each realization and lag; none without a variogram."""
-        target, count = self.variogram, len(self.gammas)
+        target = self.variogram
+        count = len(self.gammas)
         lags = target.lags if target else np.zeros((0, 2), dtype=int)
         vectors = lags[:, ::-1] @ cell_steps(self.setup.delivery)
         each = {

@@ -92,7 +92,8 @@ class ClassMap:
         return ", ".join(" × ".join(map(str, names[number - 1])) for number in classes)
 
     def at_samples(self, rows: Rows) -> Array:
-        points, usable = rows.points[rows.usable], np.flatnonzero(rows.usable)
+        points = rows.points[rows.usable]
+        usable = np.flatnonzero(rows.usable)
         for source in self.sources:
             source.prepare(points, rows.crs)
         if self.fields:
@@ -167,7 +168,8 @@ def read_class_map(run: Run) -> ClassMap | None:
     if any(cut) and not run.given("CLASS_RASTER"):
         raise GeostatError("Only the class raster can be cut into classes. Choose one, or clear the cuts.")
     for suffix in ("", "_2"):
-        raster, name = Raster.optional(run, f"CLASS_RASTER{suffix}"), run.text(f"CLASS_FIELD{suffix}")
+        raster = Raster.optional(run, f"CLASS_RASTER{suffix}")
+        name = run.text(f"CLASS_FIELD{suffix}")
         if raster:
             sources.append(RasterClasses(run, raster) if suffix else RasterClasses(run, raster, *cut))
         if run.given(f"CLASS_POLYGONS{suffix}"):

@@ -29,7 +29,8 @@ from ..outputs.realization_maps import RealizationMaps
 from .classes import class_name, read_classes
 from .thresholds import indicator_model, read_censored_survey, read_thresholds, saved_coding
 
-_CLASSES, _MEASUREMENTS = 1, 2
+_CLASSES = 1
+_MEASUREMENTS = 2
 _MOST_CODES = 20
 _NUMBER = re.compile(r"[<\s]*[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?")
 
@@ -48,7 +49,8 @@ class Saved:
             return cls()
         node = Node(dict(file.provenance.settings) if file.provenance.method == method else {}, "method")
         try:
-            thresholds, classes = node.numbers("thresholds", ()), node.texts("classes", ())
+            thresholds = node.numbers("thresholds", ())
+            classes = node.texts("classes", ())
             coding = Coding(thresholds, classes) if thresholds or classes else None
             coding = file.model.coding if isinstance(file.model, IndicatorModel) else coding
             return cls(coding, node.numbers("proportions", ()), node.texts("order", ()))
@@ -67,7 +69,8 @@ class ClassSetup:
 
     @classmethod
     def read(cls, run: Run) -> ClassSetup:
-        file, survey = read_model_file(run, IndicatorModel, Model), None
+        file = read_model_file(run, IndicatorModel, Model)
+        survey = None
         saved = Saved.of(file, run.algorithm.name())
         if run.given("THRESHOLDS") and run.given("CLASSES"):
             raise GeostatError("Both thresholds and classes are given. Clear one of them.")
@@ -123,7 +126,8 @@ class ClassSetup:
                 "The model is one of indicators, but truncated Gaussian simulation needs one variogram, that of "
                 "its hidden field. Leave the model empty to fit it, or choose sequential indicator simulation."
             )
-        names, order = names_of(self.coding), self._order()
+        names = names_of(self.coding)
+        order = self._order()
         inform(f"Order of the classes: {', '.join(names[each] for each in order)}.")
         if self.file:
             replace(self.file.provenance, transform=None).check_use(use)
@@ -150,7 +154,8 @@ class ClassSetup:
 
     def simulation(self, file: ModelFile[Any], delivery: RealizationMaps) -> ClassSimulation:
         run = self.run
-        samples, seed = self.survey.samples if self.survey and run.flag("CONDITIONAL") else None, run.integer("SEED")
+        samples = self.survey.samples if self.survey and run.flag("CONDITIONAL") else None
+        seed = run.integer("SEED")
         if self.truncated:
             return TruncatedGaussian(file.model, self.coding, self.shares, delivery.sites, samples, seed, self._order())
         return IndicatorSimulation(

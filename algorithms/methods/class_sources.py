@@ -47,7 +47,8 @@ class FieldClasses:
     """Classes that are known only from a field. Maps are subclasses, which a field may stand in for."""
 
     def __init__(self, run: Run, name: str) -> None:
-        self.run, self.name = run, name
+        self.run = run
+        self.name = name
 
     def prepare(self, points: Array, crs: Crs) -> None:
         """Look at the samples' places, before any class is asked for."""
@@ -75,7 +76,8 @@ class PolygonClasses(FieldClasses):
         if not field:
             raise GeostatError(f"Choose the field of '{source.sourceName()}' that holds the polygons' classes.")
         super().__init__(run, field)
-        index, self._crs = field_index(source, field), source.sourceCrs()
+        index = field_index(source, field)
+        self._crs = source.sourceCrs()
         found = [(each.geometry(), plain(each[index])) for each in features(source, [index])]
         polygon = QgsWkbTypes.GeometryType.PolygonGeometry
         usable = [each for each in found if not each[0].isEmpty() and each[0].type() == polygon]
@@ -85,7 +87,8 @@ class PolygonClasses(FieldClasses):
             )
         if len(usable) < len(found):
             warn(f"Skipped {len(found) - len(usable):,} feature(s) of '{source.sourceName()}' that have no polygon.")
-        self._polygons, self._rings = [each[0] for each in usable], dict[int, list[Array]]()
+        self._polygons = [each[0] for each in usable]
+        self._rings = dict[int, list[Array]]()
         self._boxes = np.array([bounds(each) for each in self._polygons])
         self._labels = self.from_cells([*(each[1] for each in usable), None])  # the last is for points in none
 
@@ -108,7 +111,9 @@ class RasterClasses(FieldClasses):
 
     def __init__(self, run: Run, raster: Raster, breaks: Sequence[float] = (), count: int | None = None) -> None:
         super().__init__(run, raster.name)
-        self.raster, self._breaks, self._count = raster, sorted(set(breaks)), count
+        self.raster = raster
+        self._breaks = sorted(set(breaks))
+        self._count = count
 
     @cached_property
     def _categories(self) -> dict[float, str]:
@@ -140,7 +145,8 @@ class RasterClasses(FieldClasses):
         return Labels([self._categories.get(each) or class_name(each) for each in distinct.tolist()], index)
 
     def from_cells(self, cells: Sequence[Any]) -> Labels:
-        numbers, texts = read_cell_rules(self.run).read(cells, self.name).values, super().from_cells(cells)
+        numbers = read_cell_rules(self.run).read(cells, self.name).values
+        texts = super().from_cells(cells)
         return Labels.of(np.where(np.isnan(numbers), texts.each, self._named(numbers).each).tolist())
 
     def at_points(self, points: Array, crs: Crs) -> Labels:

@@ -86,7 +86,8 @@ def read_classes(
     found: list[str] = []
 
     def number_classes(rows: Rows, field: str) -> Column:
-        names, codes = list(map(class_name, rows.cells[field])), set(map(class_name, rows.rules.no_data))
+        names = list(map(class_name, rows.cells[field]))
+        codes = set(map(class_name, rows.rules.no_data))
         rows.skip(np.array([name is None for name in names], dtype=bool), f"'{field}' is empty")
         rows.skip(np.array([name in codes for name in names], dtype=bool), f"'{field}' is a no-data value")
         found.extend(sorted_names(filter(None, set(names))))

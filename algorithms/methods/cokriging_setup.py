@@ -31,17 +31,22 @@ class CokrigingSetup(Setup):
 
 def set_up_cokriging(run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None) -> CokrigingSetup:
     """Take the model from ``file`` or fit one, and make the estimator."""
-    samples, method = replace(survey.samples, covariates=None), replace(method, name="cokriging", degree=0, mean=None)
+    samples = replace(survey.samples, covariates=None)
+    method = replace(method, name="cokriging", degree=0, mean=None)
     secondaries = read_secondaries(run, survey, file.model if file else None)
     file = file and match_model(file, samples.name, secondaries.names)
     use = plan_use(run, survey, method, file.provenance if file else None)
     transforms = secondary_transforms(run, secondaries, use.transform, file.model if file else None)
     variables = [in_model_units(samples, use), *secondaries.transformed(transforms)]
     if file:
-        model, variograms, origin = file.model, None, "from the file"
+        model = file.model
+        variograms = None
+        origin = "from the file"
     else:
         fit = fit_coregionalization(variables)
-        model, variograms, origin = fit.model, fit.variograms, f"fitted by {fit.method}"
+        model = fit.model
+        variograms = fit.variograms
+        origin = f"fitted by {fit.method}"
     file = ModelFile(replace(model, transforms=transforms), use)
     announce_model(run, file, origin)
     if secondaries.collocated is None and not add_places(samples, secondaries.samples):

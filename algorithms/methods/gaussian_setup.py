@@ -36,7 +36,8 @@ class GaussianInputs:
 
     @classmethod
     def read(cls, run: Run, covariates: NumericCovariates | None) -> GaussianInputs:
-        conditional, file = run.given("INPUT"), read_model_file(run, Model, SpaceTimeModel)
+        conditional = run.given("INPUT")
+        file = read_model_file(run, Model, SpaceTimeModel)
         if not conditional:
             _check_unconditional(run, file, covariates)
         timed = uses_time(run) if conditional else run.given("TIMES")
@@ -63,7 +64,9 @@ class GaussianInputs:
 
     def model(self, delivery: RealizationMaps) -> tuple[ModelFile[Any], Fit | None]:
         """The model from the file or else fitted, with how it is used; and the fit of a spatial one."""
-        run, saved, mean = self.run, self.file.provenance if self.file else None, self.mean
+        run = self.run
+        saved = self.file.provenance if self.file else None
+        mean = self.mean
         use = replace(
             self.survey.provenance if self.survey else self._without_samples(delivery),
             degree=run.integer("DEGREE"),
@@ -79,7 +82,8 @@ class GaussianInputs:
             announce_model(run, file, "from the file")
             return file, None
         assert self.survey is not None
-        samples, fit = in_model_units(self.survey.samples, use), None
+        samples = in_model_units(self.survey.samples, use)
+        fit = None
         if self.times:
             file = ModelFile(
                 replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.times.axis.unit), use

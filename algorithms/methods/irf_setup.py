@@ -25,7 +25,8 @@ def set_up_intrinsic(
     """Take the generalized covariance from ``file`` or identify one. ``order`` overrides the file's."""
     model = None if file is None else file.model if order is None else replace(file.model, degree=order)
     method = replace(method, name="irfkriging", degree=model.degree if model else 0, mean=None)
-    use, found = plan_use(run, survey, method, file.provenance if file else None), None
+    use = plan_use(run, survey, method, file.provenance if file else None)
+    found = None
     if model is None:
         found = identify_covariance(in_model_units(survey.samples, use), order, gentle=use.transform is not None)
         model = found.model

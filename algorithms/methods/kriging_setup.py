@@ -42,7 +42,8 @@ class Method:
     def saved(cls, file: ModelFile[Any]) -> Method:
         """The method that a model file names; failing that, kriging with the drift that it names."""
         provenance = file.provenance
-        node, name = Node(dict(provenance.settings), "method"), provenance.method or "ordinarykriging"
+        node = Node(dict(provenance.settings), "method")
+        name = provenance.method or "ordinarykriging"
         degree = -1 if name == "simplekriging" else provenance.degree
         try:
             return cls(name, degree, node.optional_number("mean"), node.flag("filter_nugget"), node.flag("median"))
@@ -103,7 +104,8 @@ def set_up(
     run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None = None
 ) -> Setup:
     """Take the model from ``file`` or fit one, and make the estimator."""
-    samples, fit = survey.samples, None
+    samples = survey.samples
+    fit = None
     use = plan_use(run, survey, method, file.provenance if file else None, covariates)
     if file is None:
         # Without a sill there is no mean to know, and a back-transform would explode away from the data.

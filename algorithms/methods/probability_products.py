@@ -84,13 +84,17 @@ def _show_band(band: int) -> styles.Style:
 
 
 def threshold_products(run: Run, estimator: IndicatorKriging, percents: Sequence[float]) -> list[Product]:
-    name, coding, distribution = estimator.samples.name, estimator.model.coding, estimator.distribution
-    block, within = run.flag("BLOCK"), " of the values within the cell" * run.flag("BLOCK")
+    name = estimator.samples.name
+    coding = estimator.model.coding
+    distribution = estimator.distribution
+    block = run.flag("BLOCK")
+    within = " of the values within the cell" * run.flag("BLOCK")
     bands = [f"Expected share with {name} > {each}" if block else f"P({name} > {each})" for each in coding.labels]
     title = f"{name} {'expected share above' if block else 'probability of exceeding'}"
     title += f" {coding.labels[0]}" if len(coding) == 1 else " the thresholds"
     above = Look(title, bands, styles.PROBABILITY, (0, 1), restyle=_show_band((len(coding) + 1) // 2))
-    mean, spread = f"{name} expected value", f"{name} standard deviation{within}"
+    mean = f"{name} expected value"
+    spread = f"{name} standard deviation{within}"
 
     def quantiles(prediction: Prediction) -> Array:
         return np.stack([distribution.quantile(1 - prediction.estimate, each / 100) for each in percents], axis=-1)
@@ -116,7 +120,9 @@ def threshold_products(run: Run, estimator: IndicatorKriging, percents: Sequence
 
 
 def class_products(run: Run, estimator: IndicatorKriging) -> list[Product]:
-    name, coding, block = estimator.samples.name, estimator.model.coding, run.flag("BLOCK")
+    name = estimator.samples.name
+    coding = estimator.model.coding
+    block = run.flag("BLOCK")
     likely = f"{name} {'class with the largest share' if block else 'most likely class'}"
     doubt = f"{name} {'share of the other classes' if block else 'uncertainty'}"
     bands = [f"Expected share of {each}" if block else f"P({each})" for each in coding.classes]

@@ -92,13 +92,13 @@ def set_up_series(
     run: Run, series: Series, method: Method, file: ModelFile[Any] | None, covariates: NumericCovariates | None
 ) -> SeriesSetup:
     """Take the model from ``file`` or fit one, and make the estimator."""
-    samples, neighborhood = (
-        series.survey.samples,
-        read_neighborhood(run, file.provenance.neighborhood if file else None),
-    )
+    samples = series.survey.samples
+    neighborhood = read_neighborhood(run, file.provenance.neighborhood if file else None)
     use = series_use(run, series, covariates, file)
-    use, fit = replace(use, method="spacetimekriging", settings=method.settings, neighborhood=neighborhood), None
-    pooled, pooling = run.if_declared.integer("MODEL_TYPE") == POOLED, Pooling(run.if_declared.integer("POOLING"))
+    use = replace(use, method="spacetimekriging", settings=method.settings, neighborhood=neighborhood)
+    fit = None
+    pooled = run.if_declared.integer("MODEL_TYPE") == POOLED
+    pooling = Pooling(run.if_declared.integer("POOLING"))
     if file:
         model = file.model
         if run.if_declared.integer("MODEL_TYPE") or pooling:

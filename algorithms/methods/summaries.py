@@ -71,20 +71,23 @@ class Subject:
         return Subject(kind, quantities, facts, shapes)
 
     def write(self, run: Run, stack: RealizationStack, shares: Sequence[float]) -> None:
-        output, first = f"OUTPUT_{self.kind.upper()}S", self.quantities[0].field
+        output = f"OUTPUT_{self.kind.upper()}S"
+        first = self.quantities[0].field
         if self.shapes is None or not run.wants(output):
             return
         columns: dict[str, Any] = {"time": stack.times * len(self.ids)} if stack.times else {}
         for each in self.quantities:
             columns.update(each.columns(shares))
         columns.update({name: values.ravel() for name, (_, values) in self.facts.items()})
-        title, style = f"{stack.name} by {self.kind}", styles.by_value(first, columns[first])
+        title = f"{stack.name} by {self.kind}"
+        style = styles.by_value(first, columns[first])
         self.shapes.write(run, output, title, columns, style, len(stack.bands))
 
 
 def write_values(run: Run, stack: RealizationStack, subjects: Sequence[Subject]) -> None:
     """Write OUTPUT_TABLE, with a row for each feature, time and realization."""
-    rows, features = stack.bands[:, 0].size, [(each.kind, id_) for each in subjects for id_ in each.ids]
+    rows = stack.bands[:, 0].size
+    features = [(each.kind, id_) for each in subjects for id_ in each.ids]
     columns: dict[str, Any] = dict(zip(("kind", "feature_id"), (np.repeat(each, rows) for each in zip(*features))))
     if stack.times:
         columns["time"] = np.tile(np.repeat(stack.times, stack.count), len(features))
@@ -124,7 +127,9 @@ def scan(
     run: Run, stack: RealizationStack, statistics: Sequence[CellStatistic], sums: Sequence[ZoneSums]
 ) -> list[RasterWriter]:
     """Read the raster once: write the statistics, and add to the sums of each time."""
-    windows, maps, patchy = stack.windows(), list(np.ndindex(stack.bands.shape[:2])), 0
+    windows = stack.windows()
+    maps = list(np.ndindex(stack.bands.shape[:2]))
+    patchy = 0
     with ExitStack() as closer:
         writers = [
             closer.enter_context(
@@ -157,7 +162,8 @@ def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Q
     """What each zone has; NaN for a zone without values."""
 
     blank = np.where(np.stack([each.size for each in sums], axis=1) > 0, 0, np.nan)[..., None]
-    size, events = stack.measure, sums[0].events
+    size = stack.measure
+    events = sums[0].events
     names = [(f"{size}_class{number}", f"{size} of {name}") for number, name in enumerate(stack.classes, 1)] or [
         (numbered(f"{size}_above", index), f"{size} above {limit:.10g}") for index, limit in enumerate(events.values)
     ]

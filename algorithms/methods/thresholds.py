@@ -70,7 +70,8 @@ def saved_coding(file: ModelFile[Any] | None, classes: bool = False) -> Coding |
 
 def read_thresholds(run: Run, samples: Samples, file: ModelFile[Any] | None = None) -> Coding:
     """THRESHOLDS in rising order; failing that the model file's, or quantiles."""
-    given, saved = run.numbers("THRESHOLDS"), saved_coding(file)
+    given = run.numbers("THRESHOLDS")
+    saved = saved_coding(file)
     if given:
         coding = Coding(sorted(set(given)))
     else:
@@ -124,7 +125,8 @@ def indicator_model(
     run: Run, survey: Survey, coding: Coding, file: ModelFile[Any] | None, use: Provenance | None = None
 ) -> ModelFile[IndicatorModel]:
     """Take the models from ``file`` or fit them, say so, and write OUTPUT_MODEL."""
-    samples, use = survey.samples, use or survey.provenance
+    samples = survey.samples
+    use = use or survey.provenance
     if file is None:
         model = fit_indicators(samples, coding, run.flag("SHARED_VARIOGRAM"), use.drift)
     else:

@@ -91,7 +91,8 @@ class FitModel(Algorithm):
             report.save(run)
 
     def _fit(self, run: Run) -> tuple[Fit, Provenance]:
-        terms, method = read_terms(run), FitMethod(run.integer("METHOD"))
+        terms = read_terms(run)
+        method = FitMethod(run.integer("METHOD"))
         if not run.given("INPUT") and not run.given("VARIOGRAM"):
             raise GeostatError("There is nothing to fit. Give the sample points and their field, or a variogram table.")
         variogram, saved = read_variogram(run) if run.given("VARIOGRAM") else (None, None)

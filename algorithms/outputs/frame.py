@@ -57,10 +57,13 @@ def read_frame(
 
 
 def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]:
-    crs, context, grid = _unconditional_crs(run), run.context.transformContext(), None
+    crs = _unconditional_crs(run)
+    context = run.context.transformContext()
+    grid = None
     if gridded:
         grid = read_grid(run, None, crs)
-        crs, shares = crs if crs.isValid() else grid.crs, np.array([0.25, 0.5, 0.75])
+        crs = crs if crs.isValid() else grid.crs
+        shares = np.array([0.25, 0.5, 0.75])
         points = reproject(
             grid.grid.to_map(shares * grid.grid.columns, shares * grid.grid.rows), grid.crs, crs, context
         )

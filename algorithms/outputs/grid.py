@@ -54,7 +54,8 @@ class OutputGrid:
 
 def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None = None) -> OutputGrid:
     """The grid for data at ``points`` in ``crs``. ``fallback`` serves as the template if no cell size is given."""
-    cell_size, template = run.optional_number("CELL_SIZE"), Raster.optional(run, "TEMPLATE")
+    cell_size = run.optional_number("CELL_SIZE")
+    template = Raster.optional(run, "TEMPLATE")
     if template and cell_size is not None:
         raise GeostatError(
             "Both a template raster and a cell size are given. The template sets the cell size: clear one."
@@ -62,7 +63,8 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
     borrowed = template is None and cell_size is None and not run.given("EXTENT")
     template = fallback if borrowed else template
     output_crs = template.crs if template and template.crs.isValid() else crs
-    polygons, extent = _read_mask(run, output_crs), _read_extent(run, output_crs)
+    polygons = _read_mask(run, output_crs)
+    extent = _read_extent(run, output_crs)
     if points is not None:
         points = reproject(points, crs, output_crs, run.context.transformContext())
     if template:
@@ -131,7 +133,8 @@ def _mask(polygons: list[QgsGeometry], grid: Grid) -> Polygons:
 
 
 def _check_reach(grid: Grid, points: Array, crs: Crs) -> None:
-    box, points = grid.extent, points[np.isfinite(points).all(axis=1)]
+    box = grid.extent
+    points = points[np.isfinite(points).all(axis=1)]
     geographic = crs.isValid() and crs.isGeographic()
     if geographic and max(abs(box.y_min), abs(box.y_max)) > 90 + math.sqrt(grid.cell_area):
         raise GeostatError(

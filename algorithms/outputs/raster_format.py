@@ -41,7 +41,8 @@ class RasterFormat:
 
     def for_file(self, name: str, scratch: Path) -> RasterFormat:
         """With the driver for a file's name. A few cells are tried first, as some drivers lose data in silence."""
-        suffix, codes = Path(name).suffix, (0.0,) if self.classes else (NO_DATA, _SHORT_NO_DATA)
+        suffix = Path(name).suffix
+        codes = (0.0,) if self.classes else (NO_DATA, _SHORT_NO_DATA)
         if suffix.lower() in (".tif", ".tiff"):
             return replace(self, no_data=codes[0])
         driver = str(QgsRasterFileWriter.driverForExtension(suffix))
@@ -58,7 +59,8 @@ class RasterFormat:
         )
 
     def _survives(self, source: Path, path: Path) -> bool:
-        values, dataset = np.floor(_TRIAL) if self.classes else _TRIAL, self.create(source, _TRIAL.shape)
+        values = np.floor(_TRIAL) if self.classes else _TRIAL
+        dataset = self.create(source, _TRIAL.shape)
         self.write(dataset, 1, (0, 0), values)
         copy = gdal.Open(str(path)) if self.copy(dataset, path) and path.is_file() else None
         if copy is None or (copy.RasterCount, copy.RasterYSize, copy.RasterXSize) != (len(self.bands), *values.shape):

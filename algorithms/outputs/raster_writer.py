@@ -46,7 +46,11 @@ class RasterWriter:
     """A context manager that writes one raster output. ``preview`` is its first band, thinned."""
 
     def __init__(self, run: Run, output: str, grid: Grid, crs: Crs, look: Look) -> None:
-        self._run, self._output, self.grid, self.crs, self.look = run, output, grid, crs, look
+        self._run = run
+        self._output = output
+        self.grid = grid
+        self.crs = crs
+        self.look = look
         self._final = run.outputs.path(output)
         wanted = RasterFormat(grid, crs, look.bands, look.classes, look.annotate)
         self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
@@ -71,7 +75,8 @@ class RasterWriter:
         if first_band == 1:
             top, left = -rows.start % self._stride, -columns.start % self._stride
             thin = layers[top :: self._stride, left :: self._stride, 0]
-            top, left = (rows.start + top) // self._stride, (columns.start + left) // self._stride
+            top = (rows.start + top) // self._stride
+            left = (columns.start + left) // self._stride
             self.preview[top : top + thin.shape[0], left : left + thin.shape[1]] = thin
         if np.nanmax(np.abs(layers), initial=0) >= -NO_DATA:
             raise GeostatError(
@@ -100,7 +105,8 @@ class RasterWriter:
                 raise RuntimeError("the copy failed")
         finally:
             # A traceback may keep the dataset alive, and closing it would then fail in unrelated code.
-            close, self._dataset = getattr(self._dataset, "Close", None), None
+            close = getattr(self._dataset, "Close", None)
+            self._dataset = None
             if close:
                 close()
 

@@ -91,7 +91,8 @@ class RealizationMaps(Delivery):
     def as_maps(self, values: Array) -> Array:
         """A realization's cells as (maps, rows, columns), with NaN outside the mask."""
         assert self.grid is not None
-        grid, layers = self.grid.grid, values[: len(self.sites.cells)].reshape(-1, len(self.cells))
+        grid = self.grid.grid
+        layers = values[: len(self.sites.cells)].reshape(-1, len(self.cells))
         if len(self.cells) < grid.size:
             layers = scatter(layers.T, self.cells, grid.size).T
         return layers.reshape(-1, *grid.shape)
@@ -140,7 +141,8 @@ class RealizationMaps(Delivery):
     def _per_feature(self, values: Array, classes: bool) -> Array:
         """One value for each feature and time. A feature of several points gets their mean, or the first class."""
         assert self.targets is not None
-        by_time, start = values[: len(self.sites.targets)].reshape(self.time_count, -1), 0
+        by_time = values[: len(self.sites.targets)].reshape(self.time_count, -1)
+        start = 0
         result = np.full((len(self.targets.features), len(by_time)), np.nan)
         for rows, support in self.targets.batches:
             count, size = support.points.shape[:2]
@@ -189,10 +191,12 @@ class _Places:
 
 def _place_cells(grid: OutputGrid, space: Space, covariates: Covariates | None) -> tuple[Array, _Places]:
     """The cells that get a value, and their flat indices."""
-    centres, cells = grid.grid.centres(), np.flatnonzero(grid.inside(grid.grid.whole))
+    centres = grid.grid.centres()
+    cells = np.flatnonzero(grid.inside(grid.grid.whole))
     centres = centres if len(cells) == len(centres) else centres[cells]
     points, known, usable = locate(centres, grid.crs, space, covariates)
-    known, lattice = points[:, :0] if known is None else known, None
+    known = points[:, :0] if known is None else known
+    lattice = None
     if points is centres:
         lattice = Lattice.of(grid.grid)
     elif space.extra_coordinate is None:
@@ -200,7 +204,9 @@ def _place_cells(grid: OutputGrid, space: Space, covariates: Covariates | None) 
     if not usable.any():
         raise GeostatError("No cell of the grid can be simulated. Check the mask and the extent of the drift rasters.")
     if not usable.all():
-        cells, points, known = cells[usable], points[usable], known[usable]
+        cells = cells[usable]
+        points = points[usable]
+        known = known[usable]
     return cells, _Places(points, known, lattice, cells if len(cells) < grid.grid.size else None)
 
 

@@ -76,7 +76,8 @@ def _solve_all(
     def solve(item: tuple[Steps, Any, Support]) -> tuple[Array, Any, Prediction]:
         return item[0].columns, item[1], item[0].estimator.solve(item[2], variance)
 
-    done, notes = 0, Counter[str]()
+    done = 0
+    notes = Counter[str]()
     with closing(map_tiles(solve, ((each, *batch) for each in steps for batch in batches()))) as results:  # type: ignore[type-var]
         for columns, place, prediction in results:
             done += len(columns)

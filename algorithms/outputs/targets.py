@@ -105,8 +105,13 @@ class _Reader:
         space: Space,
         covariates: Covariates | None,
     ) -> None:
-        self._source, self._features, self._space, self._covariates = source, found, space, covariates
-        self._crs, self._known, self._heights = source.sourceCrs(), self._from_fields(covariates), None
+        self._source = source
+        self._features = found
+        self._space = space
+        self._covariates = covariates
+        self._crs = source.sourceCrs()
+        self._known = self._from_fields(covariates)
+        self._heights = None
         self._further = self._from_fields(space.extra_coordinate.source if space.extra_coordinate else None)
         if run.given("Z_FIELD"):
             self._heights = read_cell_rules(run).read(self._cells(run.text("Z_FIELD")), run.text("Z_FIELD")).values
@@ -129,11 +134,14 @@ class _Reader:
         return [plain(feature[index]) for feature in self._features]
 
     def batches(self) -> Iterator[tuple[Array, Support]]:
-        kinds, space = QgsWkbTypes.GeometryType, self._space
+        kinds = QgsWkbTypes.GeometryType
+        space = self._space
         # Points are spread in a polygon's own CRS unless that is in degrees, which are not equal in area.
         moved = self._crs.isValid() and self._crs.isGeographic() and space.sphere is None
         transform = coordinate_transform(self._crs, space.crs, space.context) if moved else None
-        single, areas, partial = np.full((len(self._features), 2), np.nan), [], 0
+        single = np.full((len(self._features), 2), np.nan)
+        areas = []
+        partial = 0
         for row, feature in enumerate(self._features):
             geometry = feature.geometry()
             if geometry.type() == kinds.LineGeometry:

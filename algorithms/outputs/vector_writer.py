@@ -58,7 +58,8 @@ def _inert(value: Any) -> Any:
 
 def _fields(existing: QgsFields, columns: Columns) -> QgsFields:
     """The new fields keep their names, which scripts rely on. An older field of that name gives way."""
-    fields, new = QgsFields(), {name.lower() for name in columns}
+    fields = QgsFields()
+    new = {name.lower() for name in columns}
     taken = new | {name.lower() for name in existing.names()}
     for field in existing.toList():
         if field.name().lower() in new:
@@ -81,10 +82,12 @@ def write_features(
     style: Style | None = None,
 ) -> None:
     """Write features with new fields after their own. ``layout`` is their fields, geometry type and CRS."""
-    fields, staged = _fields(layout[0], columns), run.outputs.is_file(output)
+    fields = _fields(layout[0], columns)
+    staged = run.outputs.is_file(output)
     parameters = {output: str(run.outputs.path(output)) if staged else run.parameters[output]}
     csv, shapes_only = (staged and parameters[output].lower().endswith(end) for end in (".csv", ".fgb"))
-    action, remedy = f"{run.label(output)} cannot be written", "Check the disk's free space, or choose another format."
+    action = f"{run.label(output)} cannot be written"
+    remedy = "Check the disk's free space, or choose another format."
 
     def write() -> None:
         try:
@@ -97,7 +100,8 @@ def write_features(
             for count, (original, *cells) in enumerate(zip(features, *columns.values())):
                 if staged and not count % 2048:
                     checkpoint()
-                feature, new = QgsFeature(fields), [_attribute(cell) for cell in cells]
+                feature = QgsFeature(fields)
+                new = [_attribute(cell) for cell in cells]
                 if shapes_only and not original.hasGeometry():
                     raise GeostatError(f"{action}: FlatGeobuf drops rows without geometry. Choose another format.")
                 feature.setGeometry(original.geometry())

@@ -48,12 +48,14 @@ class Shapes:
 
 def read_shapes(run: Run, name: str, output: str, raster: Raster, polygons: bool) -> Shapes | None:
     """The polygons or the lines of a parameter, which ``output`` needs."""
-    source, kind = run.source(name), "polygons" if polygons else "lines"
+    source = run.source(name)
+    kind = "polygons" if polygons else "lines"
     if source is None:
         if run.wants(output):
             raise GeostatError(f"The output {run.label(output)} needs {kind}. Choose a layer of them, or skip it.")
         return None
-    found, wanted = list(features(source)), _KINDS.PolygonGeometry if polygons else _KINDS.LineGeometry
+    found = list(features(source))
+    wanted = _KINDS.PolygonGeometry if polygons else _KINDS.LineGeometry
     if not any(each.geometry().type() == wanted for each in found):
         raise GeostatError(f"Layer '{source.sourceName()}' has no {kind}. Choose another for {run.label(name)}.")
     place = _Placer(run, source, raster)
@@ -66,7 +68,9 @@ def read_shapes(run: Run, name: str, output: str, raster: Raster, polygons: bool
 
 class _Placer:
     def __init__(self, run: Run, source: QgsProcessingFeatureSource, raster: Raster) -> None:
-        self._crs, self._raster, self._context = source.sourceCrs(), raster, run.context.transformContext()
+        self._crs = source.sourceCrs()
+        self._raster = raster
+        self._context = run.context.transformContext()
         self._moved = coordinate_transform(self._crs, raster.crs, self._context) is not None
 
     def line(self, geometry: QgsGeometry) -> list[Array]:

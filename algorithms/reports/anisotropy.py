@@ -46,7 +46,8 @@ class Outcome:
 
 
 def describe_outcome(outcome: Outcome) -> str:
-    ellipse, p_value = outcome.analysis.ellipse, f"p = {outcome.p_value:.3g}"
+    ellipse = outcome.analysis.ellipse
+    p_value = f"p = {outcome.p_value:.3g}"
     if outcome.anisotropic:
         return (
             f"The field is anisotropic ({p_value}). Values stay alike {1 / ellipse.ratio:.1f} times as far along "
@@ -66,12 +67,15 @@ def describe_outcome(outcome: Outcome) -> str:
 
 
 def _draw_data(axes: Any, analysis: Anisotropy, solid: bool) -> None:
-    field, stride = analysis.field, 1 + max(analysis.field.grid.shape) // 600
+    field = analysis.field
+    stride = 1 + max(analysis.field.grid.shape) // 600
     values = field.values[::stride, ::stride]
     axes.figure.colorbar(draw_raster(axes, field.grid, values, VALUES, display_range(values)), ax=axes, shrink=0.85)
     if isinstance(field, Scattered):
         axes.plot(*field.samples.coordinates[thinned(field.count, 3000)].T, ".", color="black", ms=1.5, alpha=0.6)
-    points, ellipse, turn = analysis.subset.coordinates, analysis.ellipse, np.linspace(0, 2 * math.pi, 200)
+    points = analysis.subset.coordinates
+    ellipse = analysis.ellipse
+    turn = np.linspace(0, 2 * math.pi, 200)
     major, minor = (0.25 * np.ptp(points, axis=0).max() * unit_vector(ellipse.azimuth + each)[:2] for each in (0, 90))
     outline = points.mean(axis=0) + np.outer(np.cos(turn), major) + np.outer(np.sin(turn), minor) * ellipse.ratio
     axes.plot(*outline.T, color="white", lw=3.5)
@@ -83,9 +87,11 @@ def _draw_data(axes: Any, analysis: Anisotropy, solid: bool) -> None:
 
 def draw_regions(figure: Any, place: int, estimates: Sequence[Uncertainty], level: float) -> Any:
     """Calibrated regions on a dial with isotropy at its centre. Half a turn of azimuth fills the circle."""
-    axes, longest = figure.add_subplot(place, projection="polar"), math.log(1.6)
+    axes = figure.add_subplot(place, projection="polar")
+    longest = math.log(1.6)
     for index, each in enumerate(estimates):
-        outline, colour = each.boundary(level), SERIES[index % len(SERIES)]
+        outline = each.boundary(level)
+        colour = SERIES[index % len(SERIES)]
         axes.plot(np.unwrap(np.arctan2(outline[:, 1], outline[:, 0])), np.hypot(*outline.T), color=colour)
         axes.plot(math.atan2(each.vector[1], each.vector[0]), math.hypot(*each.vector), "o", color=colour, ms=5)
         longest = max(longest, np.hypot(*outline.T).max())
@@ -100,7 +106,8 @@ def draw_regions(figure: Any, place: int, estimates: Sequence[Uncertainty], leve
 
 
 def add_outcome(report: Report, outcome: Outcome, use: Provenance) -> None:
-    analysis, level = outcome.analysis, outcome.level
+    analysis = outcome.analysis
+    level = outcome.level
     report.verdict(describe_outcome(outcome))
 
     def draw(figure: Any) -> None:
@@ -113,7 +120,8 @@ def add_outcome(report: Report, outcome: Outcome, use: Provenance) -> None:
         "if it may be chance. Right: the azimuths and ratios that agree with the data. The cross is isotropy.",
         (9.0, 4.2),
     )
-    azimuth, margin = analysis.ellipse.azimuth, outcome.uncertainty.azimuth_margin(level)
+    azimuth = analysis.ellipse.azimuth
+    margin = outcome.uncertainty.azimuth_margin(level)
     directions = f"{(azimuth - margin) % 180:.0f}° to {(azimuth + margin) % 180:.0f}°" if margin < 90 else "any"
     ratios = "{:.2f} to {:.2f}".format(*outcome.ratio_interval)
     report.table(
@@ -140,15 +148,19 @@ def thesis_mesh(densities: Sequence[JointDensity], level: float, also: Sequence[
 
 
 def draw_region(axes: Any, mesh: tuple[Array, Array], density: JointDensity, level: float, **style: Any) -> None:
-    levels, (line,) = density.level(*mesh), axes.plot([], [], **style)
+    levels = density.level(*mesh)
+    (line,) = axes.plot([], [], **style)
     if levels.min() < level < levels.max():
         axes.contour(*mesh, levels, [level], colors=[line.get_color()], linestyles=[line.get_linestyle()])
     axes.set(xlabel="R", ylabel="θ (degrees)", xlim=mesh[0][0, [0, -1]], ylim=(-45, 45))
 
 
 def add_published(report: Report, outcome: Outcome) -> None:
-    analysis, level, slopes = outcome.analysis, outcome.level, outcome.analysis.slopes
-    plain, parametric = analysis.density(), analysis.density(parametric=True)
+    analysis = outcome.analysis
+    level = outcome.level
+    slopes = outcome.analysis.slopes
+    plain = analysis.density()
+    parametric = analysis.density(parametric=True)
     low, high = isotropy_interval(analysis.field.count, level)
 
     def draw(figure: Any) -> None:
@@ -185,14 +197,17 @@ def add_published(report: Report, outcome: Outcome) -> None:
 
 
 def add_subsamples(report: Report, subsamples: Subsamples, level: float) -> None:
-    (r, theta), density = thesis_convention(shape_vectors(subsamples.tensors)), subsamples.density
+    (r, theta) = thesis_convention(shape_vectors(subsamples.tensors))
+    density = subsamples.density
 
     def draw(figure: Any) -> None:
         cloud, by_r, by_theta = figure.subplots(1, 3)
         mesh = thesis_mesh([density], max(level, 0.995), r.tolist())
         cloud.plot(r, theta, "+", color=RED, ms=4)
         draw_region(cloud, mesh, density, level, color=BLUE)
-        joint, rs, thetas = density(*mesh), mesh[0][0], mesh[1][:, 0]
+        joint = density(*mesh)
+        rs = mesh[0][0]
+        thetas = mesh[1][:, 0]
         for axes, name, found, where, marginal in (
             (by_r, "R", r, rs, np.gradient(thetas) @ joint),
             (by_theta, "θ (degrees)", theta, thetas, joint @ np.gradient(rs)),

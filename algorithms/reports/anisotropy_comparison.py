@@ -43,7 +43,8 @@ def pair_columns(comparison: Comparison, level: float) -> dict[str, list[Any]]:
 
 
 def describe_comparison(comparison: Comparison, level: float) -> str:
-    names, common = [each.field.name for each in comparison.analyses], comparison.common
+    names = [each.field.name for each in comparison.analyses]
+    common = comparison.common
     if not rejects(comparison.p_value, level):
         return (
             f"The {len(names)} fields cannot be told apart by their anisotropy (p = {comparison.p_value:.3g}). One "
@@ -60,7 +61,8 @@ def add_comparison(report: Report, comparison: Comparison, level: float) -> None
 
     def draw(figure: Any) -> None:
         draw_regions(figure, 121, comparison.estimates, level)
-        axes, mesh = figure.add_subplot(122), thesis_mesh(densities, level)
+        axes = figure.add_subplot(122)
+        mesh = thesis_mesh(densities, level)
         for index, (each, density) in enumerate(zip(comparison.analyses, densities)):
             colour = SERIES[index % len(SERIES)]
             draw_region(axes, mesh, density, level, color=colour, label=literal(each.field.name))

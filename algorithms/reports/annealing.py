@@ -19,7 +19,8 @@ _SHARES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
 
 class AnnealingReport:
     def __init__(self, outcome: AnnealingOutcome) -> None:
-        self._outcome, self._setup = outcome, outcome.setup
+        self._outcome = outcome
+        self._setup = outcome.setup
 
     def describe(self, report: Report) -> None:
         setup = self._setup
@@ -42,10 +43,13 @@ class AnnealingReport:
         self._add_setup(report)
 
     def _draw_training(self, figure: Any) -> None:
-        image, look = self._setup.training, self._setup.look
+        image = self._setup.training
+        look = self._setup.look
         assert image is not None
-        axes, stride = figure.subplots(), 1 + max(image.shape) // 1000
-        colours, box = colormap(look.colours if look else styles.VALUES), (0, image.shape[1], image.shape[0], 0)
+        axes = figure.subplots()
+        stride = 1 + max(image.shape) // 1000
+        colours = colormap(look.colours if look else styles.VALUES)
+        box = (0, image.shape[1], image.shape[0], 0)
         figure.colorbar(axes.imshow(image[::stride, ::stride], colours, interpolation="nearest", extent=box), ax=axes)
 
     def _draw_convergence(self, figure: Any) -> None:
@@ -64,7 +68,8 @@ class AnnealingReport:
             axes.grid(alpha=0.25)
 
     def _draw_variogram(self, figure: Any) -> None:
-        table, (values, errors) = self._outcome.lag_table(), figure.subplots(1, 2)
+        table = self._outcome.lag_table()
+        (values, errors) = figure.subplots(1, 2)
         distance, target, gamma = (
             table[name][table["realization"] <= _MOST_SHOWN] for name in ("distance", "target", "gamma")
         )
@@ -78,7 +83,8 @@ class AnnealingReport:
         values.legend(fontsize=8.5, loc="lower right")
 
     def _add_setup(self, report: Report) -> None:
-        setup, plan = self._setup, self._setup.plan
+        setup = self._setup
+        plan = self._setup.plan
         report.heading("Histogram and set-up")
         rows = [["Every realization", plan.values.mean(), *np.quantile(plan.values, _SHARES)]]
         if setup.survey:

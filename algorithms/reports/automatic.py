@@ -77,7 +77,8 @@ def _transforms(ensemble: Ensemble) -> str:
 
 
 def _decisions(survey: Survey, ensemble: Ensemble, used: Sequence[str]) -> dict[str, Any]:
-    members, calibration = ensemble.members, ensemble.calibration
+    members = ensemble.members
+    calibration = ensemble.calibration
     ratios = [min(each.model.structures, key=lambda structure: structure.ratio) for each in members]
     anisotropy = f"in {_share(ensemble, [each.ratio < 1 for each in ratios]):.0%} of the weight"
     axis = next((each for each in ratios if each.ratio < 1), None)
@@ -111,7 +112,8 @@ def _add_leader(report: Report, survey: Survey, estimator: EnsembleKriging, used
 
 
 def _add_trials(report: Report, selection: Selection, names: Sequence[str]) -> None:
-    ensemble, best = selection.ensemble, max(each.log_score for each in selection.transforms)
+    ensemble = selection.ensemble
+    best = max(each.log_score for each in selection.transforms)
     report.heading("What was tried, and why it won or lost")
     report.text(
         f"Under each transform, {selection.count:,} samples were predicted from the others. The weight goes by the "
@@ -154,7 +156,9 @@ def _add_trials(report: Report, selection: Selection, names: Sequence[str]) -> N
 
 
 def _methods(estimator: EnsembleKriging, used: Sequence[str]) -> str:
-    ensemble, samples, aside = estimator.ensemble, estimator.samples, int(estimator.outliers.sum())
+    ensemble = estimator.ensemble
+    samples = estimator.samples
+    aside = int(estimator.outliers.sum())
     types = sorted({part.type for each in ensemble.members for part in each.model.continuous})
     families = (
         ", ".join({"matern": "Matérn", "gaussian": "Gaussian"}.get(each, each) for each in types) or "pure nugget"

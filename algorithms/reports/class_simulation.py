@@ -32,7 +32,10 @@ class ClassReport:
     def __init__(
         self, setup: ClassSetup, file: ModelFile[Any], delivery: RealizationMaps, simulation: ClassSimulation
     ) -> None:
-        self._setup, self._file, self._delivery, self._simulation = setup, file, delivery, simulation
+        self._setup = setup
+        self._file = file
+        self._delivery = delivery
+        self._simulation = simulation
         self._shares: list[Array] = []
         self._indicators = np.unique(np.linspace(0, len(setup.coding) - 1, _MOST_PANELS).round().astype(int))
         longest = max(delivery.grid.grid.shape) // 3 if delivery.grid else 0
@@ -72,10 +75,13 @@ class ClassReport:
         self._add_setup(report)
 
     def _add_proportions(self, report: Report) -> None:
-        setup, found, names = self._setup, np.array(self._shares), names_of(self._setup.coding)
+        setup = self._setup
+        found = np.array(self._shares)
+        names = names_of(self._setup.coding)
 
         def draw(figure: Any) -> None:
-            axes, places = figure.subplots(), np.arange(len(names))
+            axes = figure.subplots()
+            places = np.arange(len(names))
             axes.barh(places, 100 * setup.shares, 0.6, color=BLUE, alpha=0.35, label="Target")
             shown = found[:200]
             axes.plot(100 * shown.ravel(), np.tile(places, len(shown)), "|", color=RED, ms=9, label="Realizations")
@@ -102,20 +108,25 @@ class ClassReport:
             )
 
     def _draw_variograms(self, figure: Any) -> None:
-        vectors, count = self._lags[:, ::-1] @ cell_steps(self._delivery), len(self._indicators)
-        distance, expected = np.linalg.norm(vectors, axis=1), self._simulation.gamma(vectors)
+        vectors = self._lags[:, ::-1] @ cell_steps(self._delivery)
+        count = len(self._indicators)
+        distance = np.linalg.norm(vectors, axis=1)
+        expected = self._simulation.gamma(vectors)
         for axes, column, (sums, pairs) in zip(panel_grid(figure, count), self._indicators, self._sums):
             found = sums / np.where(pairs > 0, 2 * pairs, np.nan)
             for axis, name in enumerate(("Along columns", "Along rows")):
                 rows = self._lags[:, axis] > 0
                 axes.plot(distance[rows], expected[rows, column], color=SERIES[axis], lw=1)
                 axes.plot(distance[rows], found[rows], "o", color=SERIES[axis], ms=3.5, label=name)
-            title, label = literal(self._setup.coding.describe(column)[:40]), distance_label(self._file.provenance)
+            title = literal(self._setup.coding.describe(column)[:40])
+            label = distance_label(self._file.provenance)
             axes.set(title=title, xlabel=label, xlim=(0, None), ylim=(0, None))
         figure.axes[0].legend(fontsize=8.5, loc="lower right")
 
     def _add_setup(self, report: Report) -> None:
-        survey, model, use = self._setup.survey, self._file.model, self._file.provenance
+        survey = self._setup.survey
+        model = self._file.model
+        use = self._file.provenance
         report.heading("Data and model")
         report.facts(
             {

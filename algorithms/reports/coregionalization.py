@@ -50,7 +50,8 @@ def add_cross_variograms(
     def draw(shown: list[tuple[Pair, bool]], figure: Any) -> None:
         for axes, (pair, vertical) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown):
             part = variograms.parts[pair].take(steep[pair] == vertical)
-            curve, title = model and _Curve(model, pair), _pair_name(variograms.variables, pair)
+            curve = model and _Curve(model, pair)
+            title = _pair_name(variograms.variables, pair)
             if curve and pair in variograms.pseudo:
                 curve = replace(curve, offset=float(np.mean(part.gamma - curve.gamma_along(part.distance))))
             draw_variogram(axes, part, cast(Any, curve))
@@ -79,11 +80,14 @@ def _label(name: str, transform: Transform | None) -> str:
 
 def add_relations(report: Report, variables: Sequence[Samples], transforms: Sequence[Transform | None]) -> None:
     """Each secondary variable against the primary one, where they share places."""
-    primary, labels = variables[0], [_label(each.name, transform) for each, transform in zip(variables, transforms)]
-    rows, shown = [], []
+    primary = variables[0]
+    labels = [_label(each.name, transform) for each, transform in zip(variables, transforms)]
+    rows = []
+    shown = []
     for label, each in zip(labels[1:], variables[1:]):
         ours, theirs = shared_places(primary.coordinates, each.coordinates)
-        x, y = each.values[theirs], primary.values[ours]
+        x = each.values[theirs]
+        y = primary.values[ours]
         varied = len(x) > 2 and np.ptp(x) > 0 and np.ptp(y) > 0
         rows.append((label, len(each), len(x), float(np.corrcoef(x, y)[0, 1]) if varied else None))
         shown += [(label, x, y)] * int(varied)
@@ -102,7 +106,8 @@ def add_relations(report: Report, variables: Sequence[Samples], transforms: Sequ
 
 
 def add_sills(report: Report, model: Coregionalization, use: Provenance) -> None:
-    names, related = [_label(*each) for each in zip(model.variables, (use.transform, *model.transforms))], []
+    names = [_label(*each) for each in zip(model.variables, (use.transform, *model.transforms))]
+    related = []
     report.heading("Sills")
     for first, second in pairs(len(names)):
         total = None if first == second else correlations(model.sills.sum(axis=0))[first, second]
@@ -117,7 +122,9 @@ def add_sills(report: Report, model: Coregionalization, use: Provenance) -> None
 
 def add_cokriging_setup(report: Report, survey: Survey, setup: CokrigingSetup, alone: Validation | None) -> None:
     """The data, the options and the model, and the gain over ordinary kriging, whose validation is ``alone``."""
-    model, use, variograms = setup.file.model, setup.file.provenance, setup.variograms
+    model = setup.file.model
+    use = setup.file.provenance
+    variograms = setup.variograms
     add_setup(report, survey, setup)
     add_relations(report, setup.variables, [use.transform, *model.transforms])
     if alone:

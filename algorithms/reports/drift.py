@@ -20,7 +20,9 @@ _WEAK = 0.3
 def add_drift_relations(report: Report, samples: Samples, use: Provenance) -> None:
     """``samples`` are in the model's units."""
     assert samples.covariates is not None
-    columns, found, rows = samples.covariates.T, relations(samples), thinned(len(samples))
+    columns = samples.covariates.T
+    found = relations(samples)
+    rows = thinned(len(samples))
     label = describe_values(replace(use, degree=0, covariates=()))
 
     def draw(part: slice, figure: Any) -> None:

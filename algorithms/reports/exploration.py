@@ -53,7 +53,9 @@ def add_distribution(report: Report, survey: Survey, found: Exploration) -> None
 
 
 def add_layout(report: Report, survey: Survey, found: Exploration) -> None:
-    points, values, sphere = survey.space.unwrap(survey.points), survey.samples.values, survey.space.sphere
+    points = survey.space.unwrap(survey.points)
+    values = survey.samples.values
+    sphere = survey.space.sphere
 
     def draw(figure: Any) -> None:
         left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": (3, 2)})
@@ -70,7 +72,8 @@ def add_layout(report: Report, survey: Survey, found: Exploration) -> None:
         draw, "The samples" + ", with suspected outliers ringed" * bool(len(found.outliers.rows)) + ".", (9, 4.6)
     )
     if len(found.spacing):
-        unit, evenness = survey.space.unit or "", found.evenness
+        unit = survey.space.unit or ""
+        evenness = found.evenness
         shortest, median, longest = (
             f"{format_number(each)} {unit}" for each in np.quantile(found.spacing, [0, 0.5, 1])
         )
@@ -87,7 +90,9 @@ def _add_first_rows(report: Report, headers: Sequence[str], rows: Sequence[Seque
 
 
 def add_duplicates(report: Report, survey: Survey) -> None:
-    groups, ids, values = shared_rows(survey.samples), survey.ids, survey.samples.values
+    groups = shared_rows(survey.samples)
+    ids = survey.ids
+    values = survey.samples.values
     report.heading("Duplicates")
     if not groups:
         report.text("No two samples share a place.")
@@ -109,7 +114,8 @@ def add_duplicates(report: Report, survey: Survey) -> None:
 
 
 def add_outliers(report: Report, survey: Survey, found: Exploration) -> None:
-    outliers, ids = found.outliers, survey.ids
+    outliers = found.outliers
+    ids = survey.ids
     report.heading("Suspected outliers")
     if not len(outliers.rows):
         report.text("No sample stands out from its neighbours." if found.sufficient else "There is too little to tell.")

@@ -30,7 +30,8 @@ def render(draw: Callable[[Any], None], size: tuple[float, float]) -> str | None
     except ImportError:
         return None
     with _lock:
-        figure, image = Figure(figsize=size, constrained_layout=True), io.BytesIO()
+        figure = Figure(figsize=size, constrained_layout=True)
+        image = io.BytesIO()
         FigureCanvasAgg(figure)
         draw(figure)
         for axes in figure.axes:

@@ -64,7 +64,8 @@ def add_indicator_maps(report: Report, run: Run, maps: Sequence[RasterWriter], s
 
 def _add_bands(report: Report, writer: RasterWriter, path: str) -> None:
     """The bands of a raster of probabilities, side by side."""
-    names, stride = writer.look.bands[:_MOST_PANELS], -(-max(writer.grid.shape) // _PANEL_CELLS)
+    names = writer.look.bands[:_MOST_PANELS]
+    stride = -(-max(writer.grid.shape) // _PANEL_CELLS)
     rows, columns = (-(-side // stride) for side in writer.grid.shape)
     with gdal_errors(f"'{writer.look.title}' cannot be read for the report", "Use .tif."):
         content = gdal.Open(path).ReadRaster(
@@ -86,7 +87,8 @@ def _add_bands(report: Report, writer: RasterWriter, path: str) -> None:
 
 def add_class_map(report: Report, writer: RasterWriter, names: Sequence[str], survey: Survey | None) -> None:
     """The first band of a class raster, under the samples in their own classes' colours."""
-    colours, limits = writer.look.colours, (1, len(names))
+    colours = writer.look.colours
+    limits = (1, len(names))
 
     def draw(figure: Any) -> None:
         from matplotlib.patches import Patch
@@ -133,7 +135,8 @@ def add_corrections(report: Report, corrections: Mapping[str, Corrections], codi
 
 
 def add_indicator_setup(report: Report, survey: Survey, estimator: IndicatorKriging, use: Provenance) -> None:
-    model, below = estimator.model, int(survey.censored.sum())
+    model = estimator.model
+    below = int(survey.censored.sum())
     report.heading("Data and model")
     report.facts(
         {
@@ -147,14 +150,16 @@ def add_indicator_setup(report: Report, survey: Survey, estimator: IndicatorKrig
     )
     add_indicator_variograms(report, survey.samples, model, use)
     if model.coding.thresholds:
-        names, found = interval_names(model.coding.thresholds), estimator.distribution
+        names = interval_names(model.coding.thresholds)
+        found = estimator.distribution
         report.text("The expected value weighs the mean of each interval by its probability:")
         report.table(("Interval", "Samples", "Mean"), zip(names, found.counts, found.means))
 
 
 def add_indicator_variograms(report: Report, samples: Samples, model: IndicatorModel, provenance: Provenance) -> None:
     """Each indicator's variogram under its model, and the models as a table."""
-    coding, panels = model.coding, []
+    coding = model.coding
+    panels = []
     for column, indicator in enumerate(coding.apply(samples).T[:_MOST_PANELS]):
         with quietly(), suppress(GeostatError):  # too few samples for a variogram can still be kriged
             variogram = residual_variogram(indicator_samples(samples, indicator), provenance.drift)

@@ -50,7 +50,8 @@ def add_maps(report: Report, maps: Sequence[RasterWriter], survey: Survey | None
 
 def add_setup(report: Report, survey: Survey, setup: Setup) -> None:
     """The data, the options and the model."""
-    model, use = setup.file.model, setup.file.provenance
+    model = setup.file.model
+    use = setup.file.provenance
     report.heading("Data and model")
     report.facts(
         {

@@ -84,7 +84,8 @@ class Report:
         """Write OUTPUT_REPORT, with the run's warnings under the verdicts."""
         if self._charts_missing:
             warn("Matplotlib is not installed, so the report has tables only. Install python3-matplotlib for charts.")
-        title, warnings = escape(self._title), [f'<p class="warning">{escape(each.text)}</p>' for each in run.findings]
+        title = escape(self._title)
+        warnings = [f'<p class="warning">{escape(each.text)}</p>' for each in run.findings]
         head = f'<head><meta charset="utf-8"><title>{title}</title><style>{_CSS}</style></head>'
         body = [f"<body><h1>{title}</h1>", *self._verdicts, *warnings, *self._parts, "</body>"]
         lines = ["<!DOCTYPE html>", '<html lang="en">', head, *body, "</html>"]

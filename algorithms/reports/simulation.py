@@ -35,7 +35,11 @@ class SimulationReport:
         fit: Fit | None,
         simulation: GaussianSimulation,
     ) -> None:
-        self._delivery, self._survey, self._file, self._fit, self._simulation = delivery, survey, file, fit, simulation
+        self._delivery = delivery
+        self._survey = survey
+        self._file = file
+        self._fit = fit
+        self._simulation = simulation
         self._check = Reproduction(
             simulation,
             file.model,
@@ -57,7 +61,8 @@ class SimulationReport:
         self._add_setup(report)
 
     def _add_histograms(self, report: Report) -> None:
-        found, target = np.array(self._check.quantiles), self._check.target_quantiles
+        found = np.array(self._check.quantiles)
+        target = self._check.target_quantiles
         name = "Samples, declustered" if self._survey else "Model"
 
         def draw(figure: Any) -> None:
@@ -98,7 +103,8 @@ class SimulationReport:
             )
 
     def _add_variograms(self, report: Report) -> None:
-        check, use = self._check, self._file.provenance
+        check = self._check
+        use = self._file.provenance
         report.heading("Variograms")
         if not check.transects:
             report.text("There are too few places for the realizations' variograms.")
@@ -133,7 +139,10 @@ class SimulationReport:
             )
 
     def _add_setup(self, report: Report) -> None:
-        survey, model, use, count = self._survey, self._file.model, self._file.provenance, self._delivery.count
+        survey = self._survey
+        model = self._file.model
+        use = self._file.provenance
+        count = self._delivery.count
         mean = use.settings.get("mean", "unknown" if survey else "0 in the model's units")
         report.heading("Data and model")
         report.facts(

@@ -87,7 +87,8 @@ def _draw_margin(axes: Any, variogram: SpaceTimeVariogram, model: SpaceTimeModel
     along, across = (variogram.distance, variogram.time_lag)[:: 1 if in_space else -1]
     rank, means = _class_means(variogram.time_class if in_space else variogram.distance_class, across)
     for index, colour in zip(np.unique(np.minimum([0, 1, max(2, len(means) // 2)], len(means) - 1)), SERIES):
-        rows, at = rank == index, means[index]
+        rows = rank == index
+        at = means[index]
         label = f"Time lag {at:.3g}" if in_space else f"Distance {at:,.4g}" if at < 1e4 else f"Distance {at:,.0f}"
         label = label if at else "Same time" if in_space else "Same station"
         axes.plot(
@@ -128,7 +129,9 @@ def add_pooled(
 
 def add_series_setup(report: Report, series: Series, setup: SeriesSetup) -> None:
     """The data, the options and the model."""
-    model, use, fit = setup.file.model, setup.file.provenance, setup.fit
+    model = setup.file.model
+    use = setup.file.provenance
+    fit = setup.fit
     report.heading("Data and model")
     report.facts(
         {
@@ -167,7 +170,8 @@ def add_target_series(report: Report, series: Prediction, times: Array, axis: Ti
         axes = figure.subplots()
         x = _on_axis(axes, times, axis)
         for row, colour in zip(rows, SERIES):
-            estimate, spread = series.estimate[row], series.stddev[row]
+            estimate = series.estimate[row]
+            spread = series.stddev[row]
             axes.fill_between(x, estimate - spread, estimate + spread, color=colour, alpha=0.15, linewidth=0)
             axes.plot(x, estimate, color=colour, linewidth=1, label=f"Target {row + 1}")
         axes.set_ylabel(literal(name))
@@ -186,10 +190,12 @@ def _group_means(labels: Array, values: Array) -> Array:
 def add_series_validation(
     report: Report, series: Series, validation: Validation, scheme: str, by_station: Mapping[str, Validation]
 ) -> None:
-    network, stations = series.network, series.stations
+    network = series.network
+    stations = series.stations
 
     def draw(figure: Any) -> None:
-        axes, rmse = figure.subplots(), np.sqrt(_group_means(network.step, validation.error**2))
+        axes = figure.subplots()
+        rmse = np.sqrt(_group_means(network.step, validation.error**2))
         axes.plot(_on_axis(axes, network.times, series.axis), rmse, ".-", color=BLUE, linewidth=0.8, ms=3)
         axes.set(ylabel="RMSE", ylim=(0, None))
 
@@ -202,7 +208,8 @@ def add_series_validation(
         report.text("A map estimates where there is no station. Leaving out whole stations shows how good it is there:")
         rows = [(name, each.rmse, each.msse, f"{each.coverage():.1%}") for name, each in by_station.items()]
         report.table(("Whole stations left out", "RMSE", "MSSE", "Inside the 90% interval"), rows)
-    sphere, points = stations.space.sphere, stations.space.unwrap(stations.points)
+    sphere = stations.space.sphere
+    points = stations.space.unwrap(stations.points)
     mapped = _group_means(network.station, validation.error)
     add_error_charts(report, validation, points, sphere.latitude if sphere else None, mapped)
     if len(network.times) > 1:

@@ -25,7 +25,8 @@ _MOST_PANELS = 6
 def summary_report(
     stack: RealizationStack, maps: Sequence[RasterWriter], subjects: Sequence[Subject], shares: Sequence[float]
 ) -> Report:
-    report, unit = Report(f"Summary of {stack.name}"), distance_unit(stack.raster.crs) or "map units"
+    report = Report(f"Summary of {stack.name}")
+    unit = distance_unit(stack.raster.crs) or "map units"
     when = f" Tables and charts are for the first time, {stack.times[0]}." if stack.times else ""
     size = unit + ("³" if stack.levels else "²")
     report.text(f"From {stack.count:,} realizations. Lengths are in {unit} and {stack.measure}s in {size}.{when}")

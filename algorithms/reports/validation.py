@@ -18,7 +18,8 @@ _LEVELS = (0.5, 0.8, 0.9, 0.95)
 
 def add_validation(report: Report, survey: Survey, validation: Validation, baseline: Validation, scheme: str) -> None:
     """``baseline`` is that of inverse distance weighting, under the same scheme."""
-    points, sphere = survey.space.unwrap(survey.points), survey.space.sphere
+    points = survey.space.unwrap(survey.points)
+    sphere = survey.space.sphere
     add_scores(report, validation, baseline, scheme)
     add_error_charts(report, validation, points, sphere.latitude if sphere else None)
 
@@ -72,14 +73,16 @@ def add_error_charts(
 
 def _draw_scatter(axes: Any, validation: Validation) -> None:
     rows = thinned(len(validation.observed))
-    observed, ends = validation.observed[rows], [validation.observed.min(), validation.observed.max()]
+    observed = validation.observed[rows]
+    ends = [validation.observed.min(), validation.observed.max()]
     axes.plot(ends, ends, color=GREY)
     axes.scatter(observed, validation.prediction.estimate[rows], marker_size(len(rows)), BLUE, alpha=0.6, linewidths=0)
     axes.set(title="Observed against estimated", xlabel="Observed", ylabel="Estimated")
 
 
 def _draw_histogram(axes: Any, validation: Validation) -> None:
-    scores, edges = validation.std_error[np.isfinite(validation.std_error)], np.linspace(-5, 5, 26)
+    scores = validation.std_error[np.isfinite(validation.std_error)]
+    edges = np.linspace(-5, 5, 26)
     axes.hist(np.clip(scores, -5, 5), edges, color=BLUE, alpha=0.75)
     x = np.linspace(-5, 5, 200)
     axes.plot(x, len(scores) * (edges[1] - edges[0]) * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=RED)

@@ -39,7 +39,8 @@ def draw_variogram(axes: Any, variogram: ExperimentalVariogram, model: Model | N
     """Each direction's lags, with their pair counts where there is room, under the model's curves."""
     directions = variogram.by_direction()
     for index, ((azimuth, dip), part) in enumerate(directions.items()):
-        colour, few = SERIES[index % len(SERIES)], part.few_pairs
+        colour = SERIES[index % len(SERIES)]
+        few = part.few_pairs
         line = ":" if model is None else ""
         axes.plot(part.distance, part.gamma, f"o{line}", color=colour, ms=5, label=_direction_name(azimuth, dip))
         axes.plot(part.distance[few], part.gamma[few], "o", color=colour, mfc="white", ms=5)
@@ -90,7 +91,8 @@ def add_lag_table(report: Report, variogram: ExperimentalVariogram, heading: str
 
 def add_cloud(report: Report, cloud: Cloud, extreme: Cloud, ids: Any, provenance: Provenance) -> None:
     def draw(figure: Any) -> None:
-        axes, rows = figure.subplots(), thinned(len(cloud), 20_000)
+        axes = figure.subplots()
+        rows = thinned(len(cloud), 20_000)
         axes.plot(cloud.distance[rows], cloud.gamma[rows], ".", color=BLUE, ms=2.5, alpha=0.35)
         axes.plot(extreme.distance, extreme.gamma, "o", color=RED, ms=4, label="Most extreme for their distance")
         axes.set(
@@ -130,7 +132,8 @@ def add_model_curves(report: Report, model: Model, provenance: Provenance) -> No
     major = next((each.azimuth for each in model.continuous if not each.isotropic), None)
 
     def draw(figure: Any) -> None:
-        axes, distance = figure.subplots(), np.linspace(1e-6, 1, 300) * reach
+        axes = figure.subplots()
+        distance = np.linspace(1e-6, 1, 300) * reach
         for azimuth, colour in zip([None] if major is None else [major, (major + 90) % 180], SERIES):
             axes.plot(
                 distance, model.gamma_along(distance, azimuth), color=colour, label=_direction_name(azimuth, None)

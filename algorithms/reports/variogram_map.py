@@ -20,8 +20,10 @@ _MOST_CELLS_A_SIDE = 400
 
 def add_variogram_map(report: Report, lag_map: VariogramMap, use: Provenance, model: Model | None = None) -> None:
     """The map beside its numbers of pairs, or beside a model's map."""
-    grid, stride = lag_map.grid, 1 + max(lag_map.grid.shape) // _MOST_CELLS_A_SIDE
-    gamma, pairs = lag_map.gamma[::stride, ::stride], lag_map.pairs[::stride, ::stride]
+    grid = lag_map.grid
+    stride = 1 + max(lag_map.grid.shape) // _MOST_CELLS_A_SIDE
+    gamma = lag_map.gamma[::stride, ::stride]
+    pairs = lag_map.pairs[::stride, ::stride]
     limits = 0.0, display_range(np.where(pairs >= np.median(pairs[pairs > 0]) / 2, gamma, np.nan))[1]
     unit = f" ({use.unit})" if use.unit else ""
 

@@ -74,7 +74,8 @@ class _Course(SimulationCourse):
         self.file = self.setup.model(self.delivery)
 
     def simulate(self) -> None:
-        setup, delivery = self.setup, self.delivery
+        setup = self.setup
+        delivery = self.delivery
         with stage(0, 0.4):
             simulation = setup.simulation(self.file, delivery)
         sections = None
@@ -132,7 +133,8 @@ class CategoricalSimulation(CourseAlgorithm):
 def _realizations(
     setup: ClassSetup, delivery: RealizationMaps, simulation: ClassSimulation, report: ClassReport | None, valued: bool
 ) -> Generator[Array, None, None]:
-    survey, shown = setup.survey, None
+    survey = setup.survey
+    shown = None
     if survey and simulation.samples and delivery.grid and setup.run.flag("SNAP"):
         rows, cells = samples_in_cells(delivery, survey)
         shown = cells, stand_ins(survey.samples, setup.coding, valued)[rows]

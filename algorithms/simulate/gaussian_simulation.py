@@ -75,7 +75,8 @@ class _Course(SimulationCourse):
         self.file, self.found = self.inputs.model(self.delivery)
 
     def simulate(self) -> None:
-        run, delivery = self.run, self.delivery
+        run = self.run
+        delivery = self.delivery
         use = self.file.provenance
         technique = Technique(
             SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS")

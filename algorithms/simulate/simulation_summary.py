@@ -78,7 +78,8 @@ class SimulationSummary(Algorithm):
 
     def execute(self, run: Run) -> None:
         stack = RealizationStack(run, "INPUT")
-        events, shares = _read_events(run, stack), [each / 100 for each in run.percents("QUANTILES", ends=True)]
+        events = _read_events(run, stack)
+        shares = [each / 100 for each in run.percents("QUANTILES", ends=True)]
         _check(run, stack, events)
         polygons = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", stack.raster, polygons=True)
         lines = read_shapes(run, "LINES", "OUTPUT_LINES", stack.raster, polygons=False)
@@ -150,7 +151,8 @@ def _zone_subjects(
     run: Run, stack: RealizationStack, sums: Sequence[ZoneSums], polygons: Shapes | None
 ) -> list[Subject]:
     """The whole raster, then the polygons if there are any."""
-    quantities, sizes = zone_quantities(stack, sums), np.stack([each.size for each in sums], axis=1)
+    quantities = zone_quantities(stack, sums)
+    sizes = np.stack([each.size for each in sums], axis=1)
     facts = {f"valid_{stack.measure}": (f"{stack.measure} with values", sizes)}
     limits = Events(() if stack.classes else tuple(run.numbers("LIMITS")) or sums[0].events.values)
     for index, limit in enumerate(limits.values):
@@ -164,10 +166,12 @@ def _zone_subjects(
 
 
 def _line_subject(run: Run, stack: RealizationStack, lines: Shapes) -> Subject:
-    found, times = [], len(stack.bands)
+    found = []
+    times = len(stack.bands)
     for time in range(times):
         with stage(time / times, (time + 1) / times):
-            read, factor = partial(stack.surface, time), run.number("Z_FACTOR")
+            read = partial(stack.surface, time)
+            factor = run.number("Z_FACTOR")
             found.append(drape(lines.parts, stack.grid, read, stack.count, factor, stack.geographic))
     _warn_of_gaps("line", found[0].plan, found[0].plan < found[0].whole * (1 - 1e-6), lines)
     length = Quantity("length", "length over the surface", np.stack([each.lengths for each in found], axis=1))

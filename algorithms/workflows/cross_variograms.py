@@ -117,7 +117,8 @@ def _read_table(run: Run) -> tuple[CrossVariograms, Transforms, Provenance]:
         raise GeostatError(
             "The variogram table is of one variable, but secondary variables are given. Run Variogram with them too."
         )
-    use, labels = check_table_use(run, parse_provenance(cells)), [list(map(str, cells[key])) for key in _NAMES]
+    use = check_table_use(run, parse_provenance(cells))
+    labels = [list(map(str, cells[key])) for key in _NAMES]
     names = sorted(dict.fromkeys(labels[0] + labels[1]), key=lambda name: name != use.field)
     if use.field and names[:1] != [use.field]:
         raise GeostatError(f"The variogram table has no rows of its first variable, '{use.field}'. Keep all its rows.")

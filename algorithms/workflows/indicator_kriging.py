@@ -121,7 +121,8 @@ class IndicatorCourse(KrigingCourse):
             return validation
         self.run.results["ACCURACY"] = scores.accuracy
         if self.run.wants("OUTPUT_VALIDATION"):
-            observed, likely = self.survey.samples.values, most_likely(left_out.estimate)
+            observed = self.survey.samples.values
+            likely = most_likely(left_out.estimate)
             classes = {
                 "observed": labelled(observed, self.coding.classes),
                 "estimate": labelled(likely, self.coding.classes),

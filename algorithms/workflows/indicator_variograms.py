@@ -53,7 +53,8 @@ def wants_indicators(run: Run) -> bool:
 def write_indicator_variograms(run: Run) -> None:
     """Variogram's table, with a first column that names the indicator, and its report."""
     _check(run)
-    file, covariates = read_model_file(run, IndicatorModel, Model), read_drifts(run)
+    file = read_model_file(run, IndicatorModel, Model)
+    covariates = read_drifts(run)
     if run.flag("CLASSES"):
         saved_coding(file, classes=True)
         survey, names = read_classes(run, covariates)
@@ -65,7 +66,9 @@ def write_indicator_variograms(run: Run) -> None:
     if file:
         check_saved(file.provenance, use)
     models = models_from_file(file.model, survey.samples, coding).models if file else [None] * len(coding)
-    field, variograms, tables = survey.samples.name, [], []
+    field = survey.samples.name
+    variograms = []
+    tables = []
     for column, indicator in enumerate(coding.apply(survey.samples).T):
         samples = indicator_samples(survey.samples, indicator)
         samples.require(2, f"The variogram of {coding.describe(column)}", "Raise the threshold")
@@ -79,7 +82,8 @@ def write_indicator_variograms(run: Run) -> None:
         joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         write_table(run, "OUTPUT", f"{field} indicator variograms", joined)
     if run.wants("OUTPUT_REPORT"):
-        report, titles = Report(f"Indicator variograms of {field}"), list(map(coding.describe, range(len(coding))))
+        report = Report(f"Indicator variograms of {field}")
+        titles = list(map(coding.describe, range(len(coding))))
         add_variogram_panels(report, list(zip(titles, variograms, models)), use)
         for title, variogram in zip(titles, variograms):
             add_lag_table(report, variogram, f"Lags of {title}")

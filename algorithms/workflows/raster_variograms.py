@@ -20,7 +20,8 @@ def write_raster_variogram(run: Run) -> None:
     file = read_model_file(run)
     surface = read_surface(run, file.provenance if file else None)
     surface.samples.require_variation()
-    variogram, use = _compute(run, surface), surface.provenance
+    variogram = _compute(run, surface)
+    use = surface.provenance
     if run.wants("OUTPUT"):
         write_variogram(run, variogram, use)
     if run.wants("OUTPUT_PAIRS"):

@@ -23,7 +23,9 @@ from ..reports.spacetime import add_series_setup, add_series_validation
 from .kriging import KrigingCourse
 
 TIME_SCHEMES = (*SCHEMES, "Whole stations", "Whole times")
-_BLOCKS, _STATIONS, _TIMES = 2, 3, 4
+_BLOCKS = 2
+_STATIONS = 3
+_TIMES = 4
 
 
 class SeriesCourse(KrigingCourse):

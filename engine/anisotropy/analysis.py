@@ -25,6 +25,8 @@ _BOLDEST_START = 1.0
 
 
 class Statistic(IntEnum):
+    """What the test of isotropy compares with simulated fields."""
+
     LIKELIHOOD_SCORE = 0
     SLOPE_TENSOR = 1
 
@@ -75,14 +77,16 @@ class Uncertainty:
 
     def ratio_interval(self, level: float) -> tuple[float, float]:
         """Errors in any direction lengthen a short vector, so the weak end is found by inverting the test."""
-        length, (outward, sideways) = math.hypot(*self.vector), self._axes @ self.errors.T
+        length = math.hypot(*self.vector)
+        (outward, sideways) = self._axes @ self.errors.T
         trials = np.linspace(0, length, 200)
         reached = np.quantile(np.hypot(trials[:, None] + outward, sideways), (1 + level) / 2, axis=1) >= length
         return math.exp(-length - np.quantile(np.abs(outward), level)), math.exp(-trials[reached.argmax()])
 
     def azimuth_margin(self, level: float) -> float:
         """The degrees to each side of the azimuth; 90 where any direction is possible."""
-        length, sideways = math.hypot(*self.vector), np.quantile(np.abs(self.errors @ self._axes[1]), level)
+        length = math.hypot(*self.vector)
+        sideways = np.quantile(np.abs(self.errors @ self._axes[1]), level)
         return math.degrees(math.asin(sideways / length)) / 2 if sideways < length else 90.0
 
     def boundary(self, level: float) -> Array:
@@ -100,7 +104,8 @@ class Anisotropy:
     """
 
     def __init__(self, field: Field) -> None:
-        self.field, self.subset = field, field.subset
+        self.field = field
+        self.subset = field.subset
         self.slopes = Ellipse.from_tensor(field.tensor)
         self._values = self.subset.values - self.subset.values.mean()
 
@@ -112,7 +117,8 @@ class Anisotropy:
     @cached_property
     def _anisotropic(self) -> VecchiaTerms:
         """The fit starts from the slope tensor's ellipse, unless the circle is more likely."""
-        circle, parameters = self._isotropic, self._isotropic.parameters.copy()
+        circle = self._isotropic
+        parameters = self._isotropic.parameters.copy()
         parameters[SHAPE] = self.slopes.vector * min(1, _BOLDEST_START / max(-math.log(self.slopes.ratio), 1e-9))
         start = max(circle, VecchiaTerms(circle.family, parameters), key=lambda each: each.height)
         return circle.family.fit(start.parameters, hold_shape=False)
@@ -161,7 +167,8 @@ class Anisotropy:
 
     def one_step_from(self, ellipse: Ellipse, replicates: int = REPLICATES, seed: int = 0) -> Uncertainty:
         """The estimate after one scoring step from an ellipse, and its errors if that ellipse is the true one."""
-        fitted, parameters = self._anisotropic, self._isotropic.parameters.copy()
+        fitted = self._anisotropic
+        parameters = self._isotropic.parameters.copy()
         parameters[SHAPE] = ellipse.vector
         with single_threaded():
             terms = fitted.family.fit(parameters, hold_shape=True)
@@ -182,5 +189,6 @@ class Anisotropy:
         with single_threaded():
             fields = simulate(terms.model, self.subset.coordinates, replicates, seed)
             scores, spreads = terms.shape_scores(itertools.chain([self._values[:, None]], fields))
-        root, inflation = _power(terms.shape_information, -0.5), _inflation(terms, spreads)
+        root = _power(terms.shape_information, -0.5)
+        inflation = _inflation(terms, spreads)
         return np.einsum("kab,kb->ka", _power(inflation, -0.5), scores @ root), inflation[0]

@@ -53,7 +53,9 @@ def compare_anisotropy(analyses: Sequence[Anisotropy], replicates: int = REPLICA
     count = len(analyses)
     if count < 2:
         raise GeostatError("A comparison needs at least two fields. Choose more fields, layers or rasters.")
-    pairs, fits, steps = list(itertools.combinations(range(count), 2)), [], []
+    pairs = list(itertools.combinations(range(count), 2))
+    fits = []
+    steps = []
     for index, each in enumerate(analyses):
         fits.append(each.uncertainty(replicates, seed * count + index))
         progress((index + 1) / (2 * count))

@@ -22,7 +22,11 @@ _BOUNDARY_POINTS = 720
 
 
 def isotropy_interval(count: int, level: float = 0.95) -> tuple[float, float]:
-    """Where R lies for an isotropic field with ``count`` independent slopes (equation 3.5)."""
+    """Where R lies for an isotropic field with ``count`` independent slopes (equation 3.5).
+
+    >>> np.round(isotropy_interval(100, 0.95), 4)
+    array([0.7726, 1.2944])
+    """
     share = -2 * math.log(1 - level) / count
     if share >= 0.5:
         return 0.0, math.inf
@@ -44,7 +48,8 @@ def _slope_covariances(model: Model, lags: Array, steps: Array) -> Array:
     """Between the centred differences along two steps (rows), at points these lags apart, as map slopes."""
     hessians = np.empty((len(lags), 2, 2))
     for i, j in zip(_FIRST, _SECOND):
-        wide, narrow = steps[i] + steps[j], steps[i] - steps[j]
+        wide = steps[i] + steps[j]
+        narrow = steps[i] - steps[j]
         around = model.gamma(lags + wide) + model.gamma(lags - wide)
         hessians[:, i, j] = hessians[:, j, i] = around - model.gamma(lags + narrow) - model.gamma(lags - narrow)
     turn = np.linalg.inv(2 * steps)
@@ -94,7 +99,8 @@ class JointDensity:
         """A = qᵀC⁻¹q, b² = (mᵀC⁻¹q)² / 2A, and b² − c with c = mᵀC⁻¹m / 2."""
         cosine, sine = np.cos(np.radians(theta)), np.sin(np.radians(theta))
         rays = np.stack([(r * cosine) ** 2 + sine**2, (r * sine) ** 2 + cosine**2, (r**2 - 1) * sine * cosine], -1)
-        q, m = self._whiten(rays / rays[..., :1]), self._whiten(self.mean)
+        q = self._whiten(rays / rays[..., :1])
+        m = self._whiten(self.mean)
         a = np.square(q).sum(axis=-1)
         return a, (q @ m) ** 2 / (2 * a), -np.square(np.cross(q, m)).sum(axis=-1) / (2 * a)
 
@@ -114,7 +120,8 @@ class JointDensity:
 
         In whitened space, the region is the cone from the origin that touches a sphere around the mean.
         """
-        mean, turn = self._whiten(self.mean), np.linspace(0, 2 * math.pi, _BOUNDARY_POINTS)
+        mean = self._whiten(self.mean)
+        turn = np.linspace(0, 2 * math.pi, _BOUNDARY_POINTS)
         sine = min(math.sqrt(-2 * math.log(1 - level)) / np.linalg.norm(mean), 0.999)
         circle = np.c_[np.cos(turn), np.sin(turn)] @ linalg.null_space(mean[None]).T
         return shape_vectors((math.sqrt(1 - sine**2) * mean / np.linalg.norm(mean) + sine * circle) @ self._lower.T)

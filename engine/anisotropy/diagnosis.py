@@ -19,8 +19,10 @@ _NOISE_SHARE = 0.8
 
 def doubts(analysis: Anisotropy, names: Sequence[str] = ()) -> list[str]:
     """Warnings for the user. ``names`` are those of the rows of ``analysis.subset``."""
-    samples, found = analysis.subset, []
-    name, centred = f"'{samples.name}'", samples.values - samples.values.mean()
+    samples = analysis.subset
+    found = []
+    name = f"'{samples.name}'"
+    centred = samples.values - samples.values.mean()
     if len(samples) < _FEW_SAMPLES:
         found.append(
             f"{name} has only {len(samples)} samples. With too few points the ellipse is largely chance, and even a "

@@ -35,6 +35,7 @@ class Ellipse:
 
     @classmethod
     def from_vector(cls, vector: Array) -> Ellipse:
+        """The inverse of `vector`."""
         azimuth = math.degrees(math.atan2(vector[1], vector[0])) / 2
         return cls((azimuth + 180) % 180, math.exp(-math.hypot(*vector)))
 

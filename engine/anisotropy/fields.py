@@ -23,7 +23,9 @@ from .slopes import Gridding, raster_tensor
 
 MIN_SAMPLES = 20
 MOST_IN_LIKELIHOOD = 2000
-_CLUSTERS, _CLUSTER_SIDE, _SCALES = 60, 5, 4
+_CLUSTERS = 60
+_CLUSTER_SIDE = 5
+_SCALES = 4
 _CENTRES, _AROUND_A_CENTRE, _CELLS_AROUND = 60, 150, 40  # the part of equation 2.21 that is summed
 
 
@@ -52,11 +54,14 @@ class Scattered:
 
     def __init__(self, samples: Samples, like: Scattered | None = None) -> None:
         self.samples = _checked(Samples(samples.coordinates[:, :2], samples.values, name=samples.name))
-        self.name, self.count, self._points = samples.name, len(samples), self.samples.coordinates
+        self.name = samples.name
+        self.count = len(samples)
+        self._points = self.samples.coordinates
         self.gridding: Gridding = (
             like.gridding if like and np.array_equal(like._points, self._points) else Gridding(self._points)
         )
-        self.grid, self.values = self.gridding.grid, self.gridding.surface(samples.values)
+        self.grid = self.gridding.grid
+        self.values = self.gridding.surface(samples.values)
         self.tensor = raster_tensor(self.values, self.grid)
 
     @cached_property
@@ -77,11 +82,14 @@ class Scattered:
         return self.samples.take(self.chosen)
 
     def simulated_tensors(self, model: Model, replicates: int, seed: int) -> Array:
+        """The slope tensors of fields that are simulated from the model at the same places."""
         order = np.lexsort(self._points.T)
-        batches, back = simulate(model, self._points[order], replicates, seed), np.argsort(order)
+        batches = simulate(model, self._points[order], replicates, seed)
+        back = np.argsort(order)
         return np.concatenate([self.gridding.tensors(fields[back]) for fields in batches])
 
     def parametric_density(self, model: Model) -> JointDensity:
+        """The distribution of R and θ, with the covariances of slopes that the model gives."""
         centres = self._points[np.random.default_rng(0).permutation(self.chosen)[:_CENTRES]]
         around = cKDTree(self._points).query(centres, min(self.count, _AROUND_A_CENTRE))[1]
         lags = (self._points[around] - centres[:, None]).reshape(-1, 2)
@@ -91,7 +99,9 @@ class Scattered:
 
     def subsample(self, replicates: int, share: float = 0.5, seed: int = 0) -> Subsamples:
         """Estimates from random subsets, each gridded anew (Petrakis, sections 4.2 and 4.4)."""
-        size, random, order = round(share * self.count), np.random.default_rng(seed), np.lexsort(self._points.T)
+        size = round(share * self.count)
+        random = np.random.default_rng(seed)
+        order = np.lexsort(self._points.T)
         if not MIN_SAMPLES // 2 <= size < self.count:
             raise GeostatError(
                 f"A subsample would hold {size} of the {self.count} samples. Choose a share that keeps at least "
@@ -128,7 +138,9 @@ class Gridded:
     """A raster's values (rows, columns), with NaN for NoData. Its cells may be oblong or turned."""
 
     def __init__(self, values: Array, grid: Grid, name: str = "value") -> None:
-        self.values, self.grid, self.name = values, grid, name
+        self.values = values
+        self.grid = grid
+        self.name = name
         self._known = np.isfinite(values)
         self.count = int(self._known.sum())
         self.tensor = raster_tensor(values, grid)
@@ -151,6 +163,7 @@ class Gridded:
         return cells
 
     def simulated_tensors(self, model: Model, replicates: int, seed: int) -> Array:
+        """The slope tensors of fields that are simulated from the model at the same places."""
         field = GaussianField(model, self.grid, seed)
 
         def tensor(k: int) -> Array:
@@ -159,6 +172,7 @@ class Gridded:
         return np.array(list(map_tiles(tensor, range(replicates), replicates)))
 
     def parametric_density(self, model: Model) -> JointDensity:
+        """The distribution of R and θ, with the covariances of slopes that the model gives."""
         reach = np.minimum(np.array(self.grid.shape) - 1, _CELLS_AROUND)
         rows, columns = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1)
         shares = (1 - np.abs(rows) / self.grid.rows) * (1 - np.abs(columns) / self.grid.columns) / self.count

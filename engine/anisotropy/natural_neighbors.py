@@ -13,7 +13,8 @@ from ..base.parallel import interruptibly
 
 _TARGETS_AT_ONCE = 10_000
 _ON_EDGE = 1e-9  # in barycentric coordinates
-_NEXT, _PREVIOUS = [1, 2, 0], [2, 0, 1]
+_NEXT = [1, 2, 0]
+_PREVIOUS = [2, 0, 1]
 
 
 def require_area(points: Array) -> None:
@@ -31,7 +32,8 @@ def sibson_weights(points: Array, targets: Array) -> sparse.csr_matrix:
     A weight is the share of the target's Voronoi cell that it takes from the point's, were it inserted.
     """
     require_area(points)
-    centre, size = points.mean(axis=0), diagonal_length(points)
+    centre = points.mean(axis=0)
+    size = diagonal_length(points)
     mesh = _Mesh((points - centre) / size)
     parts = [mesh.weights((targets[part] - centre) / size) for part in chunks(len(targets), _TARGETS_AT_ONCE)]
     return sparse.vstack(parts, format="csr")
@@ -56,7 +58,8 @@ class _Mesh:
         self._corners = corners = (points @ [1, 1j])[self._delaunay.simplices]
         sides = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
         offsets = _circumcentre(*sides)
-        self._centres, self._radii = corners[:, 0] + offsets, np.abs(offsets)
+        self._centres = corners[:, 0] + offsets
+        self._radii = np.abs(offsets)
         flat = np.abs(_cross(*sides)) < 1e-12 * np.abs(sides[0] * sides[1])  # between points in line on the hull
         self._beyond = np.where(flat[self._delaunay.neighbors], -1, self._delaunay.neighbors)
 
@@ -64,7 +67,8 @@ class _Mesh:
         checkpoint()
         triangles = self._delaunay.find_simplex(targets, tol=_ON_EDGE)
         rows = np.flatnonzero(triangles >= 0)
-        triangles, places = triangles[rows], targets @ [1, 1j]
+        triangles = triangles[rows]
+        places = targets @ [1, 1j]
         corners = self._corners[triangles] - places[rows, None]
         linear = _cross(corners[:, _NEXT], corners[:, _PREVIOUS])
         linear /= linear.sum(axis=1, keepdims=True)
@@ -81,16 +85,22 @@ class _Mesh:
 
         The triangles whose circumcircles hold the target form a tree, which is walked outwards.
         """
-        parts, came_from = [], np.full(len(rows), -2)
+        parts = []
+        came_from = np.full(len(rows), -2)
         while len(rows):
-            place, beyond = places[rows, None], self._beyond[triangles]
+            place = places[rows, None]
+            beyond = self._beyond[triangles]
             back = beyond == came_from[:, None]
             onward = (beyond >= 0) & ~back & (np.abs(self._centres[beyond] - place) < self._radii[beyond] * (1 - 1e-13))
-            corners, centre = self._corners[triangles] - place, self._centres[triangles, None] - place
-            a, b = corners[:, _NEXT], corners[:, _PREVIOUS]
+            corners = self._corners[triangles] - place
+            centre = self._centres[triangles, None] - place
+            a = corners[:, _NEXT]
+            b = corners[:, _PREVIOUS]
             # The stolen polygon follows each edge's bisector. Across an inner edge, any point on that will do.
             turns = np.where(onward | back, (a + b) / 2, _circumcentre(a, b))
             parts.append((rows, triangles, _cross(turns[:, _PREVIOUS] - turns[:, _NEXT], centre - corners / 2)))
             which, edge = np.nonzero(onward)
-            rows, came_from, triangles = rows[which], triangles[which], beyond[which, edge]
+            rows = rows[which]
+            came_from = triangles[which]
+            triangles = beyond[which, edge]
         return parts

@@ -24,8 +24,10 @@ class _Tabulated(Covariance):
     """An isotropic `Covariance` read from a table, as a Matérn's Bessel function is slow."""
 
     def __init__(self, model: Model, longest: float) -> None:
-        self._sill, where = model.sill, _TABLE + np.log(longest)
-        self._curve, self._shortest = CubicSpline(where, model.covariance_at(np.exp(where))), np.exp(where[0])
+        self._sill = model.sill
+        where = _TABLE + np.log(longest)
+        self._curve = CubicSpline(where, model.covariance_at(np.exp(where)))
+        self._shortest = np.exp(where[0])
 
     def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
         apart = distances(a, b)
@@ -39,7 +41,8 @@ def simulate(model: Model, points: Array, replicates: int, seed: int) -> Iterato
         fields = GaussianField(model, points, seed).realizations(replicates)
         yield from (np.column_stack([next(fields) for _ in range(each.start, each.stop)]) for each in batches)
         return
-    points, random = model.search_space(points - points[0]), np.random.default_rng(seed)
+    points = model.search_space(points - points[0])
+    random = np.random.default_rng(seed)
     factor = CholeskyFactor(_Tabulated(model, diagonal_length(points)), Sites.of(points))
     for each in batches:
         checkpoint()

@@ -29,7 +29,9 @@ from .ellipse import Ellipse
 NEIGHBOURS = 16
 # The parameters: the logarithms of a length, of the smoothness and of nugget over sill; `Ellipse.vector`;
 # and the logarithm of the semivariance at the samples' spacing, which hardly depends on the others.
-NUISANCE, SHAPE, LEVEL = slice(0, 3), slice(3, 5), 5
+NUISANCE = slice(0, 3)
+SHAPE = slice(3, 5)
+LEVEL = 5
 # Where the data say little, some extreme ellipse always fits by chance. A weak penalty keeps it away.
 _PENALTIES = np.array([0, 0, 0, 0.5, 0.5])
 _LONGEST_STEP = np.array([1.0, 0.7, 2.5, 0.5, 0.5, 5.0])
@@ -131,7 +133,8 @@ class VecchiaTerms:
         tangents = self._efficient @ self._tangents
         rows = self._at.unwhitened(tangents)
         weights, *along = (self._operator(each) for each in (self._at.weights[:, 0], rows[:, 0], rows[:, 1]))
-        scores, spreads = [], []
+        scores = []
+        spreads = []
         for fields in map(np.ascontiguousarray, batches):
             errors = weights @ fields
             variance = np.mean(errors**2, axis=0)

@@ -38,7 +38,8 @@ def raster_tensor(values: Array, grid: Grid) -> Array:
             "Too few cells of the raster have a value on all four sides, so it has no slopes. "
             "Convert the cells to points, and give those."
         )
-    across, down = (values[1:-1, 2:] - values[1:-1, :-2])[inner], (values[2:, 1:-1] - values[:-2, 1:-1])[inner]
+    across = (values[1:-1, 2:] - values[1:-1, :-2])[inner]
+    down = (values[2:, 1:-1] - values[:-2, 1:-1])[inner]
     return _on_map(across @ across, down @ down, across @ down, grid) / len(across)
 
 
@@ -51,7 +52,8 @@ class Gridding:
     def __init__(self, points: Array) -> None:
         require_area(points)
         side = int(np.clip(3 * math.sqrt(len(points)), CELLS_A_SIDE, _MOST_CELLS_A_SIDE))
-        box, (width, height) = Extent.of(points), (np.ptp(points, axis=0) / (side - 1)).tolist()
+        box = Extent.of(points)
+        (width, height) = (np.ptp(points, axis=0) / (side - 1)).tolist()
         self.grid = Grid((box.x_min - width / 2, width, 0.0, box.y_max + height / 2, 0.0, -height), side, side)
         self._weights = weights = sibson_weights(points, self.grid.centres())
         self._known = (np.diff(weights.indptr) > 0).reshape(self.grid.shape)
@@ -72,7 +74,8 @@ class Gridding:
     @cached_property
     def _forms(self) -> list[sparse.spmatrix]:
         """The sums of products of differences over all cells, as quadratic forms of the values."""
-        weights, cells = self._weights, self._cells
+        weights = self._weights
+        cells = self._cells
         across, down = (weights[cells + step] - weights[cells - step] for step in (1, self.grid.columns))
         return [across.T @ across, down.T @ down, across.T @ down]
 

@@ -44,7 +44,8 @@ def _square_grid(lags: Lags) -> Grid:
 def _binned(lags: Lags, east: Array, north: Array, columns: Sequence[Array]) -> Array:
     """The sum of each column over the lag vectors in each cell of the square grid."""
     side = 2 * lags.count + 1
-    across, down = np.rint(east / lags.width), np.rint(-north / lags.width)
+    across = np.rint(east / lags.width)
+    down = np.rint(-north / lags.width)
     inside = np.maximum(np.abs(across), np.abs(down)) <= lags.count
     cells = np.where(inside, (down + lags.count) * side + across + lags.count, side**2).astype(np.intp).ravel()
     return np.array([np.bincount(cells, each.ravel(), side**2 + 1)[:-1] for each in columns]).reshape(-1, side, side)
@@ -124,7 +125,8 @@ class VariogramMap:
         pairs = np.rint(back(np.abs(mask) ** 2))
         pairs[out[0], out[1]] = 0
         squares = back((np.conj(mask) * forward(centred**2, 0.4)).real - np.abs(forward(centred, 0.6)) ** 2)
-        lag_grid, count = _centred(grid.steps, *out), np.where(pairs > 0, pairs, np.nan)
+        lag_grid = _centred(grid.steps, *out)
+        count = np.where(pairs > 0, pairs, np.nan)
         distance = np.where(pairs > 0, np.linalg.norm(lag_grid.centres(), axis=1).reshape(pairs.shape), np.nan)
         return cls(lag_grid, np.maximum(squares, 0) / count, np.abs(pairs), distance)
 
@@ -142,13 +144,15 @@ class VariogramMap:
 
     def coarsened(self, lags: Lags) -> VariogramMap:
         """On square cells one lag wide."""
-        grid, (east, north, distance, gamma, pairs) = _square_grid(lags), self._half()
+        grid = _square_grid(lags)
+        (east, north, distance, gamma, pairs) = self._half()
         return self._from_sums(grid, *_binned(lags, east, north, (2 * gamma * pairs, pairs, distance * pairs)))
 
     def variogram(self, lags: Lags, directions: Sequence[Direction] = OMNIDIRECTIONAL) -> ExperimentalVariogram:
         """The cells, gathered into lags. For the map of a raster, this is the variogram of all its pairs."""
         east, north, distance, gamma, pairs = self._half()
-        classes, parts = lags.classify(distance), []
+        classes = lags.classify(distance)
+        parts = []
         for each in directions:
             inside = (classes <= lags.count) & each.holds(east, north, np.zeros(len(east)))
             count, (length, mean) = _class_means(classes[inside], pairs[inside], distance[inside], gamma[inside])

@@ -37,8 +37,12 @@ class Member:
 
     @classmethod
     def from_json(cls, node: Node) -> Member:
-        weight, power, origin = node.number("weight"), node.number("power", 1.0), node.number("origin", 0.0)
-        zero, model, degree = node.number("zero", 0.0), Model.from_json(node), node.integer("degree", 0)
+        weight = node.number("weight")
+        power = node.number("power", 1.0)
+        origin = node.number("origin", 0.0)
+        zero = node.number("zero", 0.0)
+        model = Model.from_json(node)
+        degree = node.integer("degree", 0)
         return node.build(lambda: cls(weight, Power(power, origin, zero), model, degree))
 
 
@@ -66,20 +70,24 @@ class Ensemble:
     @property
     def shares(self) -> dict[Power, float]:
         """Each transform's share of the weight, the largest first."""
-        total, shares = sum(each.weight for each in self.members), dict[Power, float]()
+        total = sum(each.weight for each in self.members)
+        shares = dict[Power, float]()
         for each in self.members:
             shares[each.transform] = shares.get(each.transform, 0.0) + each.weight / total
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     @property
     def leader(self) -> Member:
+        """The member with the largest weight."""
         return max(self.members, key=lambda each: each.weight)
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         transforms = ", ".join(f"{each.describe()} {share:.0%}" for each, share in self.shares.items())
         return f"{len(self.members)} model(s), by transform: {transforms}. The foremost: {self.leader.model.describe()}"
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {
             "members": [each.to_json() for each in self.members],
             "calibration": self.calibration.to_json(),
@@ -90,6 +98,7 @@ class Ensemble:
 
     @classmethod
     def from_json(cls, node: Node) -> Ensemble:
+        """The inverse of `to_json`."""
         columns = node.numbers("covariate_columns", ())
         if any(each < 0 or each % 1 for each in columns):
             node.fail("covariate_columns", "must be whole numbers from 0")

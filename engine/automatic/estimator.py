@@ -48,7 +48,8 @@ def member_kriging(samples: Samples, member: Member) -> Kriging:
 def pooled(predictions: Sequence[Prediction], weights: Sequence[float] | Array) -> Prediction:
     """The mean and the variance, or the joint covariance, of a mixture of predictions."""
     shares = np.divide(weights, np.sum(weights))
-    estimate, variance = np.tensordot(shares, [each.estimate for each in predictions], 1), None
+    estimate = np.tensordot(shares, [each.estimate for each in predictions], 1)
+    variance = None
     if predictions[0].variance is not None:
         gaps = [each.estimate - estimate for each in predictions]
         between = [gap**2 if gap.ndim == 1 else gap[:, :, None] * gap[:, None, :] for gap in gaps]
@@ -95,7 +96,8 @@ class _Branch:
     @cached_property
     def _levels(self) -> tuple[float, float, float]:
         samples = self.krigings[0].samples
-        margin, spread = _MARGIN if samples.covariates is None else _MARGIN_WITH_COVARIATES, float(samples.values.std())
+        margin = _MARGIN if samples.covariates is None else _MARGIN_WITH_COVARIATES
+        spread = float(samples.values.std())
         return float(samples.values.mean()), spread or 1e30, float(samples.values.max()) + margin * spread
 
     def block_moments(self, support: Support) -> Prediction:
@@ -130,14 +132,16 @@ class EnsembleKriging(Estimator):
     def __post_init__(self) -> None:
         if not 0 < self.confidence < 1:
             raise GeostatError("The confidence must be above 0% and below 100%.")
-        samples, floor = with_covariates(self.samples, self.ensemble.covariates), self.ensemble.floor
+        samples = with_covariates(self.samples, self.ensemble.covariates)
+        floor = self.ensemble.floor
         outliers = isolated_outliers(samples) if self.ensemble.screen else np.zeros(len(samples), dtype=bool)
         if floor is not None and (samples.values[~outliers] < floor).any():
             raise GeostatError(
                 f"The model allows no value below {floor:g}, but '{samples.name}' has some. "
                 "Leave the model empty to fit one to these samples."
             )
-        kept, branches = samples.take(~outliers), []
+        kept = samples.take(~outliers)
+        branches = []
         for transform in self.ensemble.shares:
             members = [each for each in self.ensemble.members if each.transform == transform]
             branches.append(_Branch(transform, members, [member_kriging(kept, each) for each in members]))
@@ -176,7 +180,8 @@ class EnsembleKriging(Estimator):
         return Forecast(parts, self.ensemble.calibration, self.ensemble.floor)
 
     def _conclude(self, moments: Sequence[Prediction], forecast: Forecast) -> Prediction:
-        mixture, floor = pooled(moments, list(self.ensemble.shares.values())), self.ensemble.floor
+        mixture = pooled(moments, list(self.ensemble.shares.values()))
+        floor = self.ensemble.floor
         stddev = mixture.stddev * forecast.factor * self.ensemble.calibration.scale
         estimate = mixture.estimate if floor is None else np.maximum(mixture.estimate, floor)
         return Prediction(estimate, stddev**2, notes=mixture.notes)
@@ -219,7 +224,8 @@ class EnsembleKriging(Estimator):
 
     def _with_outliers(self, prediction: Prediction) -> Prediction:
         """Cross-validation counts the outliers too, each predicted from the samples that were kept."""
-        kept, aside = np.flatnonzero(~self.outliers), np.flatnonzero(self.outliers)
+        kept = np.flatnonzero(~self.outliers)
+        aside = np.flatnonzero(self.outliers)
         if not len(aside):
             return prediction
         parts = [prediction, self.predict_samples(self.samples.take(aside))]

@@ -53,7 +53,8 @@ class Forecast:
 
     def score(self, values: Array | float) -> Array:
         """The highest normal score, within ±8, whose quantile does not exceed the value."""
-        score, step = np.zeros_like(self.median), _LAST_SCORE
+        score = np.zeros_like(self.median)
+        step = _LAST_SCORE
         for _ in range(_HALVINGS):
             step /= 2
             score += np.where(self.quantile(score) <= values, step, -step)

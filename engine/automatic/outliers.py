@@ -41,7 +41,8 @@ def _neighbours(samples: Samples) -> Array:
     order, points = canonical_order(samples)
     if samples.has_heights:
         points[:, 2] *= points[:, :2].max() / (points[:, 2].max() or 1.0) or 1.0
-    tree, parts = build_tree(points[order]), []
+    tree = build_tree(points[order])
+    parts = []
     for rows in chunks(len(points), 20_000):
         checkpoint()
         parts.append(order[query(tree, points[rows], _NEIGHBOURS + 1)[:, 1:]])

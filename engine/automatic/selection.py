@@ -30,7 +30,8 @@ from .outliers import isolated_outliers
 from .power import Power
 
 _PILOT = Family("exponential", anisotropic=True)
-_WINDOWS, _WINDOW_SAMPLES = 24, 250
+_WINDOWS = 24
+_WINDOW_SAMPLES = 250
 _TEMPERATURE = 2.0  # no family is the true one, so the evidence is taken at half its worth
 _TREND_PRICE = 1.0  # in evidence, for each coordinate
 _SHARPNESS = 3.0  # what the log score counts for, beside the logarithm of the squared error
@@ -38,6 +39,7 @@ _COVARIATE_GAIN = 1.0  # in log-likelihood of the cross-validation errors
 _HOPELESS = 0.025  # a transform with a smaller share after one fit gets no more
 _REFITTED, _OUTCLASSED = 4, 6.0  # how many families, and how far behind in evidence, go on to another transform
 _LEAST_WEIGHT = 0.04
+_MOSTLY_NOISE = 0.8  # the nugget's share of the sill
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool 
     warn_if_few(samples)
     samples = samples.take(~isolated_outliers(samples)) if screen else samples
     floor = 0.0 if samples.values.min() >= 0 and not allow_negative else None
-    transforms, most = Power.candidates(samples.values, floor), 8 if len(samples) <= EXACT_UP_TO else 3
+    transforms = Power.candidates(samples.values, floor)
+    most = 8 if len(samples) <= EXACT_UP_TO else 3
     with single_threaded():
         working = _working_set(samples)
         progress(0.05)
@@ -196,7 +199,8 @@ def _log_densities(values: Array, transform: Power, scores: Prediction) -> Array
 def _helpful_covariates(samples: Samples, member: Member) -> tuple[tuple[int, ...], tuple[float, ...]]:
     """Drop covariates one at a time, the least useful first. Returns those that stay, and the gain of each."""
     kept = list(range(0 if samples.covariates is None else samples.covariates.shape[1]))
-    scores, gains = member.transform.forward(samples.values), dict.fromkeys(kept, 0.0)
+    scores = member.transform.forward(samples.values)
+    gains = dict.fromkeys(kept, 0.0)
 
     def squares(columns: list[int]) -> Array:
         return np.square(_left_out(with_covariates(samples, columns), member).estimate - scores)
@@ -235,7 +239,8 @@ def _pruned(weights: Array, most: int) -> Array:
 
 def _weighed(tried: Sequence[TransformTrial], count: int, most: int) -> list[TransformTrial]:
     """With the final weights. A transform keeps its share, and spends it on as many models as that affords."""
-    shares, result = _pruned(_shares(tried, count), len(tried)), []
+    shares = _pruned(_shares(tried, count), len(tried))
+    result = []
     for done, share in zip(tried, shares):
         weights = share * _pruned(np.array([each.weight for each in done.trials]), max(1, round(share * most)))
         trials = [replace(each, weight=float(weight)) for each, weight in zip(done.trials, weights)]
@@ -252,7 +257,7 @@ def _calibrate(samples: Samples, ensemble: Ensemble) -> Calibration:
 
 def _diagnose(ensemble: Ensemble) -> None:
     noise = sum(each.weight * each.model.nugget / each.model.sill for each in ensemble.members)
-    if noise > 0.8 and not ensemble.covariates and not ensemble.leader.degree:
+    if noise > _MOSTLY_NOISE and not ensemble.covariates and not ensemble.leader.degree:
         warn(
             "The data show little spatial structure: near samples differ almost as much as distant ones. The map "
             "gives little more than the mean. Denser samples or a covariate would help."

@@ -37,9 +37,11 @@ class Listener:
     """Hears the engine. This one logs, issues Python warnings and never cancels."""
 
     def inform(self, message: str) -> None:
+        """Called with each message."""
         logging.getLogger("geostat_toolbox").info(message)
 
     def warn(self, message: str) -> None:
+        """Called with the text of each warning."""
         warnings.warn(message, GeostatWarning, stacklevel=5)
 
     def find(self, finding: Finding) -> None:
@@ -50,6 +52,7 @@ class Listener:
         """Called with the share of the whole job that is done."""
 
     def cancelled(self) -> bool:
+        """Asked several times a second. True stops the work with `Cancelled`."""
         return False
 
 
@@ -74,7 +77,15 @@ def _using(channel: _Channel) -> Iterator[None]:
 
 
 def listening(listener: Listener) -> AbstractContextManager[None]:
-    """Send everything that the engine says inside the block to ``listener``."""
+    """Send everything that the engine says inside the block to ``listener``.
+
+    >>> class Printing(Listener):
+    ...     def inform(self, message):
+    ...         print(message)
+    >>> with listening(Printing()):
+    ...     inform("Fitted.")
+    Fitted.
+    """
     return _using(_Channel(listener))
 
 

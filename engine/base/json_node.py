@@ -17,7 +17,9 @@ class Node:
     def __init__(self, data: Any, path: str = "") -> None:
         if not isinstance(data, dict):
             raise GeostatError(f"'{path or 'the top level'}' must be an object in braces.")
-        self.data, self._path, self._read = data, path, set[str]()
+        self.data = data
+        self._path = path
+        self._read = set[str]()
 
     def _name(self, key: str) -> str:
         return f"{self._path}.{key}" if self._path else key

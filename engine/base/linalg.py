@@ -85,7 +85,8 @@ class Cholesky:
         return result
 
     def _substitute(self, rows: Array, transpose: bool) -> Array:
-        lower, result = self._lower, np.array(rows.transpose(2, 1, 0), dtype=float, order="C")
+        lower = self._lower
+        result = np.array(rows.transpose(2, 1, 0), dtype=float, order="C")
         for i in reversed(range(len(lower))) if transpose else range(len(lower)):
             if transpose:
                 result[i] -= np.einsum("jb,jrb->rb", lower[i + 1 :, i], result[i + 1 :])
@@ -119,10 +120,12 @@ class SharedCholesky:
 
     def __init__(self, pools: Array, core: int, picks: Array, unused: Array | None = None) -> None:
         runs, size = pools.shape[:2]
-        shared, fringe = Cholesky(pools[:, :core, :core]), size - core
+        shared = Cholesky(pools[:, :core, :core])
+        fringe = size - core
         identity = np.broadcast_to(np.eye(core), (runs, core, core))
         solved = shared.solve(np.concatenate([identity, pools[:, core:, :core]], axis=1))
-        self._inverse, self._border = solved[:, :core], np.ascontiguousarray(transposed(solved[:, core:]))
+        self._inverse = solved[:, :core]
+        self._border = np.ascontiguousarray(transposed(solved[:, core:]))
         complement = pools[:, core:, core:] - solved[:, core:] @ self._border
         self._picks = picks.reshape(-1, picks.shape[-1])
         columns = np.ascontiguousarray(self._picks.T)
@@ -137,7 +140,8 @@ class SharedCholesky:
 
     def solve(self, rows: Array, overwrite: bool = False) -> Array:
         """L⁻¹ r for each of the rows (runs × length, r, core + e)."""
-        (runs, core, fringe), (count, each) = self._border.shape, rows.shape[:2]
+        (runs, core, fringe) = self._border.shape
+        (count, each) = rows.shape[:2]
         rows = np.ascontiguousarray(rows)
         shared = rows.reshape(runs, -1, rows.shape[-1])[..., :core] @ self._inverse
         starts = np.arange(count * each).reshape(count, each, 1) * fringe
@@ -156,10 +160,12 @@ def orthonormalize(rows: Array) -> tuple[Array, Array, Array]:
     """
     count, size = rows.shape[-2:]
     work = np.zeros((*rows.shape[:-1], size + count))
-    work[..., :size], work[..., size:] = rows, np.eye(count)
+    work[..., :size] = rows
+    work[..., size:] = np.eye(count)
     lengths = np.sqrt(squared_lengths(rows))
     for j in range(count):
-        row, earlier = work[..., j : j + 1, :], work[..., :j, :]
+        row = work[..., j : j + 1, :]
+        earlier = work[..., :j, :]
         if j:
             for _ in range(2):  # the second pass removes what rounding left of the first
                 row -= row[..., :size] @ transposed(earlier[..., :size]) @ earlier

@@ -70,7 +70,8 @@ def map_tiles(
         pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count(), "geostat"))
         pending: deque[Future[Result]] = deque()
         stack.callback(lambda: [future.cancel() for future in pending])
-        done, limit = 0, 2 * worker_count() if isinstance(pool, ThreadPoolExecutor) else _CLUSTER_TASKS
+        done = 0
+        limit = 2 * worker_count() if isinstance(pool, ThreadPoolExecutor) else _CLUSTER_TASKS
 
         def oldest() -> Result:
             nonlocal done

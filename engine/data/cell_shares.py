@@ -19,7 +19,8 @@ _NOISE = 1e-9  # of a cell
 def ground_lengths(starts: Array, ends: Array, geographic: bool) -> Array:
     """The lengths of short segments; metres on the ellipsoid for longitude and latitude."""
     if geographic:
-        starts, ends = _EARTH.to_metres(starts), _EARTH.to_metres(ends)
+        starts = _EARTH.to_metres(starts)
+        ends = _EARTH.to_metres(ends)
     return np.linalg.norm(ends - starts, axis=-1)
 
 
@@ -37,7 +38,8 @@ def cell_areas(grid: Grid, window: Window, geographic: bool) -> Array:
 
 def split_path(vertices: Array, limits: Sequence[int]) -> Array:
     """A path (n, 2) with a further vertex wherever a coordinate passes a whole number from 0 to its limit."""
-    starts, steps = vertices[:-1], np.diff(vertices, axis=0)
+    starts = vertices[:-1]
+    steps = np.diff(vertices, axis=0)
     places = [np.arange(len(vertices), dtype=float)]
     for start, step, limit in zip(starts.T, steps.T, limits):
         first = np.clip(np.floor(np.minimum(start, start + step)) + 1, 0, limit + 1)
@@ -62,11 +64,13 @@ class Outline:
     @classmethod
     def of(cls, parts: Sequence[Sequence[Array]], grid: Grid) -> Outline:
         """From polygons that do not overlap, each as closed rings (n, 2): its shell, then its holes."""
-        middles, drops = [np.zeros((0, 2))], [np.zeros(0)]
+        middles = [np.zeros((0, 2))]
+        drops = [np.zeros(0)]
         for rings in parts:
             for index, ring in enumerate(rings):
                 path = split_path(grid.to_cells(ring), grid.shape[::-1])
-                middle, drop = (path[1:] + path[:-1]) / 2, np.diff(path[:, 1])
+                middle = (path[1:] + path[:-1]) / 2
+                drop = np.diff(path[:, 1])
                 middles.append(middle)
                 drops.append(drop * np.sign((middle[:, 0] - middle[0, 0]) @ drop) * (1 if index else -1))
         return cls(np.concatenate(middles), np.concatenate(drops))
@@ -88,8 +92,10 @@ class Outline:
         height, width = rows.stop - rows.start, columns.stop - columns.start
         x, y = (self.middles - [columns.start, rows.start]).T
         near = (y >= 0) & (y < height) & (x < width)
-        x, drops = np.maximum(x[near], 0), self.drops[near]
-        cells, beyond = y[near].astype(int) * (width + 1) + x.astype(int), drops * (x % 1)
+        x = np.maximum(x[near], 0)
+        drops = self.drops[near]
+        cells = y[near].astype(int) * (width + 1) + x.astype(int)
+        beyond = drops * (x % 1)
         steps = np.bincount(np.r_[cells, cells + 1], np.r_[drops - beyond, beyond], height * (width + 1))
         shares = np.cumsum(steps.reshape(height, -1), axis=1)[:, :-1]
         return np.where(shares > _NOISE * np.abs(drops).max(initial=0), shares, 0.0)

@@ -100,7 +100,8 @@ class TimeAxis:
 
     def _range(self, span: re.Match[str], name: str) -> list[float]:
         first, last = self._one(span[1].strip(), name), self._one(span[2].strip(), name)
-        step, unit = parse_number(span[3], name) if span[3] else 1.0, (span[4] or "day").lower()
+        step = parse_number(span[3], name) if span[3] else 1.0
+        unit = (span[4] or "day").lower()
         months = {"month": step, "year": 12 * step}.get(unit, 0)
         if (span[4] and not self.dated) or step <= 0 or last < first or months % 1:
             raise GeostatError(
@@ -134,7 +135,9 @@ class ParsedTimes:
 
 
 def _time_of_day(clock: re.Match[str]) -> timedelta | None:
-    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+    hour = int(clock[1])
+    minute = int(clock[2])
+    second = float((clock[3] or "0").replace(",", "."))
     if minute > 59 or second >= 60 or (hour, minute, second) > (24, 0, 0) or (clock[4] and not 1 <= hour <= 12):
         return None
     if clock[4]:
@@ -166,7 +169,8 @@ def _layouts(text: str) -> dict[str, dict[str, str]]:
 
 def _readings(text: str) -> dict[str, float]:
     """The date in ``text`` under each order that it can be read in."""
-    text, offset = " ".join(text.strip("\ufeff\u200b").lower().split()), timedelta()
+    text = " ".join(text.strip("\ufeff\u200b").lower().split())
+    offset = timedelta()
     if len(text) > 60:
         return {}
     if compact := _COMPACT.fullmatch(text):
@@ -175,7 +179,8 @@ def _readings(text: str) -> dict[str, float]:
     if clock := _CLOCK.search(text):
         if (found := _time_of_day(clock)) is None:
             return {}
-        text, offset = text[: clock.start()], found
+        text = text[: clock.start()]
+        offset = found
     readings = {}
     for order, parts in _layouts(text).items():
         number = int(parts["y"]) + (0 if len(parts["y"]) == 4 else 1900 if int(parts["y"]) >= 50 else 2000)
@@ -225,7 +230,8 @@ def parse_times(
     numbers = (np.isfinite(plain.values) & ~dates).sum()
     if not dates.any() or numbers > (dates & ~np.isfinite(plain.values)).sum() + dates.sum() // 10:
         column = parse_column(list(index), name, decimal)
-        column.values[column.censored], column.causes[column.censored] = np.nan, NOT_A_NUMBER
+        column.values[column.censored] = np.nan
+        column.causes[column.censored] = NOT_A_NUMBER
         column.causes[column.causes == NOT_A_NUMBER] = "neither a date nor a number"
         return ParsedTimes(column.values[rows], column.causes[rows], TimeAxis())
     order = order or _order(readings, name)

@@ -18,6 +18,8 @@ _SAME_PLACE = 1e-9  # as a share of the data's extent
 
 
 class Duplicates(IntEnum):
+    """Which value stands for samples that share a place."""
+
     AVERAGE = 0
     FIRST = 1
     MAXIMUM = 2
@@ -30,7 +32,8 @@ def label_places(coordinates: Array) -> Array:
     order = np.lexsort(coordinates.T)
     ordered = coordinates[order]
     starts = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
-    distinct, labels = ordered[starts], np.empty(len(order), dtype=int)
+    distinct = ordered[starts]
+    labels = np.empty(len(order), dtype=int)
     labels[order] = np.cumsum(starts) - 1
     tree = cKDTree(distinct, balanced_tree=False, compact_nodes=False)
     close = tree.query_pairs(_SAME_PLACE * diagonal_length(distinct), output_type="ndarray")
@@ -45,6 +48,11 @@ def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) ->
     """One sample per place, and for each the index of the sample that stands for it.
 
     Samples that carry a measurement error are separate measurements, and all stay.
+
+    >>> from geostat_toolbox.engine.base.feedback import quietly
+    >>> with quietly():
+    ...     merge_duplicates(Samples([0, 0, 1], [2, 4, 9]))[0].values
+    array([3., 9.])
     """
     labels = label_places(samples.coordinates)
     if samples.errors is not None:

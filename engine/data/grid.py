@@ -64,9 +64,14 @@ class Grid:
 
     @classmethod
     def from_extent(cls, extent: tuple[float, float, float, float], cell_size: float | None = None) -> Grid:
-        """Square cells that cover (x_min, y_min, x_max, y_max), from its upper left corner."""
+        """Square cells that cover (x_min, y_min, x_max, y_max), from its upper left corner.
+
+        >>> Grid.from_extent((0, 0, 100, 50), 10).shape
+        (5, 10)
+        """
         x_min, y_min, x_max, y_max = extent
-        width, height = x_max - x_min, y_max - y_min
+        width = x_max - x_min
+        height = y_max - y_min
         if not (math.isfinite(width + height) and width >= 0 and height >= 0):
             raise GeostatError("The extent is not a rectangle. Give finite limits, each minimum below its maximum.")
         if cell_size is None:
@@ -80,10 +85,12 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
         return self.rows, self.columns
 
     @property
     def size(self) -> int:
+        """The number of cells."""
         return self.rows * self.columns
 
     @property
@@ -93,15 +100,18 @@ class Grid:
 
     @property
     def cell_area(self) -> float:
+        """In the square of the grid's unit."""
         return abs(self.transform[1] * self.transform[5] - self.transform[2] * self.transform[4])
 
     @property
     def extent(self) -> Extent:
+        """The bounding box of all cells."""
         corners = Extent(0, 0, self.columns, self.rows).corners
         return Extent.of(self.to_map(corners[:, 0], corners[:, 1]))
 
     @property
     def whole(self) -> Window:
+        """The window of all cells."""
         return Window(slice(0, self.rows), slice(0, self.columns))
 
     def to_map(self, column: Array, row: Array) -> Array:
@@ -152,11 +162,13 @@ class Grid:
         return self.to_map(column, row).reshape(-1, divisions**2, 2)
 
     def windows(self, size: int = TILE_SIZE) -> list[Window]:
+        """Tiles of at most ``size`` cells a side, row by row."""
         return [Window(rows, columns) for rows in chunks(self.rows, size) for columns in chunks(self.columns, size)]
 
     def window_over(self, points: Array) -> Window | None:
         """The smallest window that holds the points' bounding box; None if that is off the grid."""
-        cells, limit = self.to_cells(points), [self.columns, self.rows]
+        cells = self.to_cells(points)
+        limit = [self.columns, self.rows]
         low = np.clip(np.floor(cells.min(axis=0) + _SLACK), 0, limit).astype(int)
         high = np.clip(np.ceil(cells.max(axis=0) - _SLACK), 0, limit).astype(int)
         if (high <= low).any():
@@ -164,6 +176,7 @@ class Grid:
         return Window(slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0])))
 
     def crop(self, window: Window) -> Grid:
+        """The grid of a window's cells."""
         x, y = self.to_map(np.array(window.columns.start), np.array(window.rows.start))
         transform = (float(x), *self.transform[1:3], float(y), *self.transform[4:6])
         return Grid(transform, window.rows.stop - window.rows.start, window.columns.stop - window.columns.start)

@@ -139,5 +139,6 @@ def suspected_codes(values: Array) -> list[float]:
     if not coded.any() or not len(rest):
         return []
     margin = 0.0 if rest.min() >= 0 else 0.25 * np.ptp(rest)
-    low, high = rest.min() - margin, rest.max() + 0.25 * np.ptp(rest)
+    low = rest.min() - margin
+    high = rest.max() + 0.25 * np.ptp(rest)
     return [float(code) for code in np.unique(values[coded]) if not low <= code <= high]

@@ -42,7 +42,8 @@ class Span:
 
 def warn_if_wild(estimates: Span, samples: Span) -> None:
     """Cross-validation cannot show this: it predicts only among the samples."""
-    above, below = estimates.high - samples.high, samples.low - estimates.low
+    above = estimates.high - samples.high
+    below = samples.low - estimates.low
     if max(above, below) > _WILD * (samples.high - samples.low) > 0:
         warn(
             f"The estimates reach {estimates.high if above > below else estimates.low:.6g}, far outside the samples' "

@@ -37,7 +37,8 @@ def find_regions(points: Array, boxes: Array, rings: Callable[[int], Sequence[Ar
 def _crossings(x: Array, y: Array, ring: Array) -> Array:
     """How often a ray to the east from each point crosses the ring. ``y`` is sorted."""
     rising = (ring[:-1, 1] <= ring[1:, 1])[:, None]
-    low, high = np.where(rising, ring[:-1], ring[1:]), np.where(rising, ring[1:], ring[:-1])
+    low = np.where(rising, ring[:-1], ring[1:])
+    high = np.where(rising, ring[1:], ring[:-1])
     first = np.searchsorted(y, low[:, 1])
     sizes = np.searchsorted(y, high[:, 1]) - first
     edge = np.repeat(np.arange(len(sizes)), sizes)

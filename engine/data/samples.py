@@ -69,6 +69,7 @@ class Samples:
 
     @property
     def dimensions(self) -> int:
+        """The number of coordinates."""
         return int(self.coordinates.shape[1])
 
     @property
@@ -98,6 +99,7 @@ class Samples:
             )
 
     def require_variation(self) -> None:
+        """Refuse samples that all have the same value."""
         if np.ptp(self.values) <= 1e-14 * np.abs(self.values).max():
             raise GeostatError(
                 f"Field '{self.name}' has the same value at all {len(self)} points, so there is no "

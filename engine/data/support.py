@@ -54,9 +54,11 @@ class Support:
 
     @property
     def centres(self) -> Array:
+        """The (m, d) mean of each target's points."""
         return self.points[:, 0] if self.points.shape[1] == 1 else self.points.mean(axis=1)
 
     def take(self, which: Array | slice) -> Support:
+        """The targets at some indices, or where a mask is true."""
         covariates = None if self.covariates is None else self.covariates[which]
         return replace(self, points=self.points[which], covariates=covariates)
 

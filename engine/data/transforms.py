@@ -46,6 +46,7 @@ class Transform(ABC):
         """A few words for logs and reports."""
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {"type": self.type}
 
     def fitted(self, samples: Samples) -> Transform:
@@ -64,7 +65,9 @@ class Transform(ABC):
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """The mean and variance in the data's units of Gaussians in transformed units."""
-        result, means, variances = np.empty((2, mean.size)), mean.ravel(), variance.ravel()
+        result = np.empty((2, mean.size))
+        means = mean.ravel()
+        variances = variance.ravel()
         for part in chunks(mean.size, 2048):
             values = self._at_nodes(means[part], variances[part])
             result[0, part] = values @ _WEIGHTS
@@ -84,7 +87,8 @@ class Transform(ABC):
         norms = np.sqrt(special.factorial(np.arange(_HERMITE_TERMS + 1)))
         polynomials = np.polynomial.hermite_e.hermevander(_NODES, _HERMITE_TERMS) / norms
         coefficients = self._at_nodes(mean, variance) @ (polynomials * _WEIGHTS[:, None])
-        total, power = np.zeros(len(mean)), np.ones_like(correlation)
+        total = np.zeros(len(mean))
+        power = np.ones_like(correlation)
         for k in range(1, _HERMITE_TERMS + 1):
             power *= correlation
             total += np.einsum("mi,mij,mj->m", coefficients[..., k], power, coefficients[..., k])
@@ -96,7 +100,8 @@ class Transform(ABC):
         def gap(score: float) -> float:
             return float(self.moments(np.array([score]), np.array([variance]))[0][0]) - mean
 
-        centre, reach = float(self.forward(np.array([mean]))[0]), 3 * math.sqrt(variance) + variance + 1e-9
+        centre = float(self.forward(np.array([mean]))[0])
+        reach = 3 * math.sqrt(variance) + variance + 1e-9
         if not gap(centre - reach) <= 0 <= gap(centre + reach):
             raise GeostatError(f"A mean of {mean:g} is outside what the transformed data allow. Leave it empty.")
         return float(optimize.brentq(gap, centre - reach, centre + reach, xtol=1e-13 * reach))
@@ -129,6 +134,7 @@ class Logarithm(Transform):
         return expected, expected**2 * np.expm1(variance)
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return "logarithm"
 
 
@@ -177,9 +183,11 @@ class BoxCox(Transform):
         return errors * np.where(level > 0, level, 1) ** (self._power - 1)
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return "Box-Cox" if self.power is None else f"Box-Cox with power {self.power:g}"
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {"type": self.type, "power": self.power}
 
 
@@ -210,15 +218,19 @@ class NormalScore(Transform):
         if len(knots) > _MOST_KNOTS:
             wanted = np.linspace(scores[0], scores[-1], _MOST_KNOTS)
             kept = np.unique(np.minimum(np.searchsorted(scores, wanted), len(knots) - 1))
-            knots, scores = knots[kept], scores[kept]
-        step, piled = max(1, len(knots) // 10), max(3, 0.05 * len(values))
+            knots = knots[kept]
+            scores = scores[kept]
+        step = max(1, len(knots) // 10)
+        piled = max(3, 0.05 * len(values))
         low = knots[0] - (knots[step] - knots[0]) / (scores[step] - scores[0])
         high = knots[-1] + (knots[-1] - knots[-1 - step]) / (scores[-1] - scores[-1 - step])
         low = max(low, 0.0) if knots[0] >= 0 else low
         if ties[0] < piled and low < knots[0]:
-            knots, scores = np.r_[low, knots], np.r_[scores[0] - 1, scores]
+            knots = np.r_[low, knots]
+            scores = np.r_[scores[0] - 1, scores]
         if ties[-1] < piled and high > knots[-1]:
-            knots, scores = np.r_[knots, high], np.r_[scores, scores[-1] + 1]
+            knots = np.r_[knots, high]
+            scores = np.r_[scores, scores[-1] + 1]
         return cls(tuple(knots.tolist()), tuple(scores.tolist()))
 
     def fitted(self, samples: Samples) -> NormalScore:
@@ -240,6 +252,7 @@ class NormalScore(Transform):
         return (self.forward(values + errors) - self.forward(values - errors)) / 2
 
     def apply(self, samples: Samples) -> Samples:
+        """The samples as scores, with a warning of values beyond the table."""
         outside = (samples.values < self.values[0]) | (samples.values > self.values[-1])
         if outside.any():
             warn(
@@ -249,9 +262,11 @@ class NormalScore(Transform):
         return super().apply(samples)
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return "normal score"
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         table = {"values": list(self.values), "scores": list(self.scores)} if self.values else {}
         return {"type": self.type, **table}
 

@@ -42,6 +42,7 @@ class Prediction:
 
     @property
     def stddev(self) -> Array:
+        """The square root of the variance."""
         if self.variance is None:
             raise GeostatError("This prediction has no standard deviation. Ask for it with variance=True.")
         return np.sqrt(self.variance)
@@ -144,7 +145,8 @@ class Estimator(ABC):
         ``block`` asks for the means of a grid's cells instead of the values at their centres.
         """
         if isinstance(targets, Grid):
-            grid, windows = targets, targets.windows(tile_size)
+            grid = targets
+            windows = targets.windows(tile_size)
             divisions = BLOCK_DIVISIONS if block else 1
             tiles = (Support(grid.cell_points(divisions, window), block=block) for window in windows)
             with closing(self.stream(tiles, len(windows), variance, executor)) as parts:
@@ -179,7 +181,8 @@ class Estimator(ABC):
 
 def _mosaic(tiles: Iterable[Prediction], windows: Sequence[Window], shape: tuple[int, int]) -> Prediction:
     """The prediction of a grid, filled in as its tiles arrive, so that it is held only once."""
-    whole, notes = None, Counter[str]()
+    whole = None
+    notes = Counter[str]()
     for index, tile in enumerate(tiles):
         whole = whole or tile.map(lambda values: np.empty(shape + values.shape[1:]))
         Prediction.combine([whole, tile], partial(_paste, windows[index]))

@@ -14,6 +14,12 @@ from ..base.feedback import warn
 from ..data.samples import Samples
 from .estimator import Estimator, Prediction
 
+_NO_SKILL = 0.98  # RMSE over the standard deviation of the values
+_OUTDONE = 1.1  # RMSE over that of the baseline
+_BIAS = 0.15  # mean error over RMSE
+_MSSE_FACTOR = 1.5
+_FEW_SAMPLES = 30
+
 
 def _check_folds(samples: Samples, folds: int) -> int:
     samples.require(2, "Cross-validation")
@@ -23,7 +29,11 @@ def _check_folds(samples: Samples, folds: int) -> int:
 
 
 def random_folds(samples: Samples, folds: int = 10, seed: int = 0) -> Array:
-    """A fold label per sample, dealt at random. The order of the rows does not matter."""
+    """A fold label per sample, dealt at random. The order of the rows does not matter.
+
+    >>> np.bincount(random_folds(Samples(range(9), range(9)), 3))
+    array([3, 3, 3])
+    """
     folds = _check_folds(samples, folds)
     labels = np.empty(len(samples), dtype=int)
     labels[np.lexsort(samples.coordinates.T)] = np.random.default_rng(seed).permutation(len(samples)) % folds
@@ -31,7 +41,11 @@ def random_folds(samples: Samples, folds: int = 10, seed: int = 0) -> Array:
 
 
 def spatial_folds(samples: Samples, folds: int = 10) -> Array:
-    """A fold label per sample: compact blocks of equal count, by repeated cuts of the longest side."""
+    """A fold label per sample: compact blocks of equal count, by repeated cuts of the longest side.
+
+    >>> spatial_folds(Samples([0, 10, 1, 11], [1, 2, 3, 4]), 2)
+    array([0, 1, 0, 1])
+    """
     labels = np.zeros(len(samples), dtype=int)
     pending = [(np.lexsort(samples.coordinates.T), 0, _check_folds(samples, folds))]
     while pending:
@@ -40,7 +54,8 @@ def spatial_folds(samples: Samples, folds: int = 10) -> Array:
         if count > 1:
             points = samples.coordinates[rows, :2]
             rows = rows[np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")]
-            half, cut = count // 2, len(rows) * (count // 2) // count
+            half = count // 2
+            cut = len(rows) * (count // 2) // count
             pending += [(rows[:cut], first, half), (rows[cut:], first + half, count - half)]
     return labels
 
@@ -67,14 +82,17 @@ class Validation:
 
     @property
     def count(self) -> int:
+        """The number of samples that got a prediction."""
         return int(np.isfinite(self.error).sum())
 
     @property
     def mean_error(self) -> float:
+        """The bias: above 0 where the estimates are too high."""
         return _mean(self.error)
 
     @property
     def rmse(self) -> float:
+        """The root mean squared error."""
         return math.sqrt(_mean(self.error**2))
 
     @property
@@ -92,7 +110,7 @@ class Validation:
         problems = self._accuracy_problems(baseline) + self._spread_problems()
         if problems:
             return False, "Do not trust this model as it is: " + " Also, ".join(problems)
-        caution = f" With only {self.count} samples, this check is rough." if self.count < 30 else ""
+        caution = f" With only {self.count} samples, this check is rough." if self.count < _FEW_SAMPLES else ""
         return True, (
             f"The model can be trusted: its typical error is {self.rmse:.3g}, without clear bias, and "
             f"{self.coverage():.0%} of the samples fall inside their 90% intervals.{caution}"
@@ -100,18 +118,18 @@ class Validation:
 
     def _accuracy_problems(self, baseline: Validation | None) -> list[str]:
         problems = []
-        if self.rmse > 0.98 * self.observed.std(ddof=1):
+        if self.rmse > _NO_SKILL * self.observed.std(ddof=1):
             problems.append("it predicts no better than the overall mean, so the map shows little that is real.")
-        elif baseline is not None and self.rmse > 1.1 * baseline.rmse:
+        elif baseline is not None and self.rmse > _OUTDONE * baseline.rmse:
             problems.append("inverse distance weighting predicts clearly better. Refit the model or try a transform.")
-        if abs(self.mean_error) > self.rmse * max(0.15, 3 / math.sqrt(self.count)):
+        if abs(self.mean_error) > self.rmse * max(_BIAS, 3 / math.sqrt(self.count)):
             side = "high" if self.mean_error > 0 else "low"
             problems.append(f"its estimates are too {side} by {abs(self.mean_error):.3g} on average. Look for a trend.")
         return problems
 
     def _spread_problems(self) -> list[str]:
         # The MSSE of n Gaussian errors has a standard deviation of √(2/n).
-        allowed = max(1.5, 1 + 3 * math.sqrt(2 / self.count))
+        allowed = max(_MSSE_FACTOR, 1 + 3 * math.sqrt(2 / self.count))
         if 1 / allowed <= self.msse <= allowed:
             return []
         side, risk = ("small", "more") if self.msse > 1 else ("large", "less")
@@ -127,7 +145,12 @@ def _mean(values: Array) -> float:
 
 
 def cross_validate(estimator: Estimator, folds: Array | None = None) -> Validation:
-    """Leave out one sample at a time, or one fold at a time. The model is not refitted."""
+    """Leave out one sample at a time, or one fold at a time. The model is not refitted.
+
+    >>> from geostat_toolbox.engine import InverseDistance
+    >>> cross_validate(InverseDistance(Samples([0, 1, 2], [0, 5, 10]))).error.round(6)
+    array([ 6.,  0., -6.])
+    """
     estimator.samples.require(2, "Cross-validation")
     if folds is not None and len(np.unique(folds)) < 2:
         raise GeostatError(

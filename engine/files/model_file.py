@@ -45,12 +45,14 @@ class ModelFile(Generic[Kind]):
     provenance: Provenance = Provenance()  # noqa: RUF009
 
     def to_text(self) -> str:
+        """The file's content."""
         head = {"format": FORMAT, "version": VERSION, "kind": self.model.kind}
         data = {**head, **self.model.to_json(), **self.provenance.to_json()}
         lines = [f"  {_dump(key)}: {_entry(value)}" for key, value in data.items()]
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the file, as UTF-8."""
         Path(path).write_text(self.to_text(), encoding="utf-8")
 
 
@@ -66,7 +68,15 @@ def _entry(value: Any) -> str:
 
 
 def read_model(path: str | os.PathLike[str], *kinds: Any) -> ModelFile[Any]:
-    """Open a model file that holds one of the given classes of model; by default, `Model`."""
+    """Open a model file that holds one of the given classes of model; by default, `Model`.
+
+    >>> from geostat_toolbox.engine import Structure
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ModelFile(Model([Structure("spherical", 0.6, 900)])).write(Path(folder, "model.json"))
+    ...     read_model(Path(folder, "model.json")).model.range
+    900.0
+    """
     with _opened(path) as content:
         return parse_model(content, *kinds)
 
@@ -90,7 +100,8 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[bytes]:
 
 def parse_model(content: str | bytes, *kinds: Any) -> ModelFile[Any]:
     """The same for a model file's content."""
-    node, readers = Node(load_json(content)), {kind.kind: kind for kind in kinds or (Model,)}
+    node = Node(load_json(content))
+    readers = {kind.kind: kind for kind in kinds or (Model,)}
     if node.data.get("format") != FORMAT:
         node.fail("format", f'must be "{FORMAT}". Choose a file that Fit model or Define model wrote')
     node.has("format")
@@ -103,7 +114,8 @@ def parse_model(content: str | bytes, *kinds: Any) -> ModelFile[Any]:
             "kind",
             f"is '{kind:.60}', but this algorithm needs '{' or '.join(readers)}'. Leave the model empty to fit one",
         )
-    model, provenance = readers[kind].from_json(node), Provenance.from_json(node)
+    model = readers[kind].from_json(node)
+    provenance = Provenance.from_json(node)
     node.finish()
     return ModelFile(model, provenance)
 

@@ -42,9 +42,11 @@ class Provenance:
 
     @property
     def drift(self) -> Drift:
+        """The drift that was removed."""
         return Drift(self.degree, bool(self.covariates))
 
     def describe_drift(self) -> str:
+        """The drift in words."""
         parts = [f"a {('linear', 'quadratic')[self.degree - 1]} drift"] if self.degree > 0 else []
         if self.covariates:
             parts.append("the external drift " + ", ".join(f"'{name}'" for name in self.covariates))
@@ -82,6 +84,7 @@ class Provenance:
             )
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         drift = {"degree": self.degree, "covariates": list(self.covariates)}
         parts = {
             "field": self.field,
@@ -97,8 +100,10 @@ class Provenance:
 
     @classmethod
     def from_json(cls, node: Node) -> Provenance:
+        """The inverse of `to_json`."""
         drift = node.child("drift") if node.has("drift") else Node({}, "drift")
-        degree, covariates = drift.integer("degree", 0), drift.texts("covariates", ())
+        degree = drift.integer("degree", 0)
+        covariates = drift.texts("covariates", ())
         if degree not in (0, 1, 2):
             drift.fail("degree", "must be 0, 1 or 2")
         drift.finish()

@@ -90,7 +90,8 @@ def _grouped(points: Array, path: Array, size: int, random: np.random.Generator)
 
     A scale's share of the kept groups grows with the square root of its size.
     """
-    parts, ranks = [], []
+    parts = []
+    ranks = []
     low = 0
     while low < len(path):
         scale = path[low : max(_GROWTH * low, size)]

@@ -54,7 +54,8 @@ class LeastSquares:
         if (variogram.gamma < 0).any() or not variogram.gamma.any():
             raise GeostatError("The variogram is zero or negative, so there is no variation to model.")
         self.variogram = variogram
-        weights, dips = lag_weights(variogram), np.nan_to_num(variogram.dip)
+        weights = lag_weights(variogram)
+        dips = np.nan_to_num(variogram.dip)
         level = float(np.average(variogram.gamma, weights=variogram.pairs))
         self.scales = Scales(float(variogram.distance.min()), float(variogram.distance.max()), level)
         steep = np.abs(dips) > 45
@@ -62,7 +63,8 @@ class LeastSquares:
         self._flatness = variogram.distance[steep].max() / variogram.distance[~steep].max() if mixed else None
         self._roots = np.sqrt(weights / (weights @ variogram.gamma**2))
         turn = np.radians(np.where(np.isnan(variogram.azimuth[:, None]), _ALL_AZIMUTHS, variogram.azimuth[:, None]))
-        turn, tilt = (turn if np.isnan(variogram.azimuth).any() else turn[:, :1]), np.radians(dips)[:, None]
+        turn = turn if np.isnan(variogram.azimuth).any() else turn[:, :1]
+        tilt = np.radians(dips)[:, None]
         axes = np.broadcast_arrays(np.sin(turn) * np.cos(tilt), np.cos(turn) * np.cos(tilt), -np.sin(tilt))
         self._lags = variogram.distance[:, None, None] * np.stack(axes, axis=-1)
 
@@ -86,10 +88,12 @@ class LeastSquares:
         columns = np.column_stack([self._gamma(each) for each in shapes]) * self._roots[:, None]
         lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         low, high = space.amount_bounds
-        target, free = self._roots * self.variogram.gamma - columns @ low, high > low
+        target = self._roots * self.variogram.gamma - columns @ low
+        free = high > low
         amounts = low.copy()
         if free.any():
-            scaled, room = columns[:, free] / lengths[free], (high - low)[free] * lengths[free]
+            scaled = columns[:, free] / lengths[free]
+            room = (high - low)[free] * lengths[free]
             amounts[free] += _bounded_least_squares(scaled, target, room) / lengths[free]
         return np.minimum(amounts, high), columns @ amounts - self._roots * self.variogram.gamma
 
@@ -125,7 +129,8 @@ class LeastSquares:
             if slot.key == "azimuth" and high - low > math.pi:
                 low, high = max(low, 0.0), max(low, 0.0) + math.pi
             if slot.key == "vertical_ratio" and self._flatness:  # far from it the misfit is flat, and a search sticks
-                low, high = math.log(self._flatness) - 2, math.log(self._flatness) + 2
+                low = math.log(self._flatness) - 2
+                high = math.log(self._flatness) + 2
             columns.append(low + share * (high - low) if slot.start is None else np.full(count, slot.start))
         return np.unique(np.clip(np.transpose(columns), space.low, space.high), axis=0)
 

@@ -149,7 +149,8 @@ class Evaluation:
         own = errors @ self.weights
         precision = transposed(self.weights) @ self.weights
         duals = np.concatenate([given[..., -1:, :], own], axis=-2)
-        gradient, products = [], []
+        gradient = []
+        products = []
         for each in derivatives:
             checkpoint()
             matrix = self.likelihood.pairs.spread(each / self.likelihood.variance)

@@ -107,7 +107,8 @@ def maximize(likelihood: Likelihood, space: Parameterization, tolerance: float =
                     reached, there = evaluate(trial)
                     if reached > height:
                         vector = trial
-                        height, at = reached, there
+                        height = reached
+                        at = there
                         break
             if height - before < tolerance or gradient @ step[free] < 4 * tolerance:
                 break

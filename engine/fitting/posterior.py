@@ -73,7 +73,9 @@ class Posterior:
     def __init__(self, samples: Samples, drift: Drift = CONSTANT, most: int = QUICK) -> None:
         self.likelihood = Likelihood(samples, drift, Blocks.choose(samples, most))
         self._variance = float(remove_drift(samples, drift).values.var())
-        self._dimensions, self._heights, points = samples.dimensions, samples.has_heights, samples.coordinates
+        self._dimensions = samples.dimensions
+        self._heights = samples.has_heights
+        points = samples.coordinates
         self._extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
         self._flatness = float(np.ptp(points[:, 2])) / self._extent if self._heights else 1.0
 
@@ -83,7 +85,8 @@ class Posterior:
 
     def _model(self, family: Family, given: dict[str, float]) -> Model:
         total = self._variance * math.exp(given["variance"])
-        sill, reach = total * special.expit(-given["nugget"]), self._extent * math.exp(given["range"])
+        sill = total * special.expit(-given["nugget"])
+        reach = self._extent * math.exp(given["range"])
         vertical = self._flatness * math.exp(given.get("vertical", 0.0))
         nugget = Structure("nugget", total * special.expit(given["nugget"]))
         main = Structure(family.type, sill, reach, vertical_ratio=vertical, smoothness=family.smoothness)

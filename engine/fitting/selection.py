@@ -42,9 +42,15 @@ _LARGE_TOLERANCE = 0.05  # in log-likelihood: a third of a standard error
 _NEGLIGIBLE = 1e-3
 _NESTING_PRICE, _AXES_PRICE = 1.0, 2.0  # in evidence
 _FEW_SAMPLES = 50
+_UNCERTAIN_BELOW = 30  # samples
+_LAGS_FOR_NESTING = 10
+_FLAT = 0.05  # of the sill: a variogram that rises less shows no structure
+_STILL_RISING = 0.8  # the semivariance at the longest lag, over that at four times the distance
 
 
 class FitMethod(IntEnum):
+    """Least squares on the experimental variogram, restricted likelihood on the samples, or both."""
+
     AUTOMATIC = 0
     LEAST_SQUARES = 1
     LIKELIHOOD = 2
@@ -80,12 +86,27 @@ DEFAULT_FIT = FitOptions()
 
 
 def fit_model(variogram: ExperimentalVariogram, terms: Sequence[Term] = (), bounded: bool = False) -> Model:
-    """The weighted least-squares model of an experimental variogram."""
+    """The weighted least-squares model of an experimental variogram.
+
+    `fit_variogram` also tells what was tried, and `fit_samples` uses the samples' likelihood too.
+
+    >>> lags = np.arange(10.0, 200, 20)
+    >>> variogram = ExperimentalVariogram(lags, 2 - 2 * np.exp(-lags / 40), [100] * 10)
+    >>> fit_model(variogram, [Term("exponential")]).describe()
+    'exponential (sill 2, range 120)'
+    """
     return fit_variogram(variogram, FitOptions(terms, bounded=bounded)).model
 
 
 def fit_variogram(variogram: ExperimentalVariogram, options: FitOptions = DEFAULT_FIT) -> Fit:
-    """Fit by weighted least squares. Three or more azimuths give the model an anisotropy."""
+    """Fit by weighted least squares. Three or more azimuths give the model an anisotropy.
+
+    It is `fit_model` with all options, and with what was tried.
+
+    >>> variogram = ExperimentalVariogram([1, 2, 3], [2.75, 4, 4], [50] * 3)
+    >>> fit_variogram(variogram, FitOptions([Term("spherical")])).model.describe()
+    'spherical (sill 4, range 2)'
+    """
     if options.method is FitMethod.LIKELIHOOD:
         raise GeostatError("Restricted likelihood needs the samples. Give the point layer, or use least squares.")
     problem = LeastSquares(variogram)
@@ -107,6 +128,14 @@ def fit_samples(
     The automatic method fits each type by least squares and ranks the fits by likelihood. It keeps
     the best unless the samples reject it in favour of the most probable model. With few samples, or with
     a drift, heights or measurement errors, which bias the experimental variogram, it always takes that model.
+
+    >>> samples = Samples(range(8), [1, 3, 1, 3, 1, 3, 1, 3])
+    >>> from geostat_toolbox.engine import Listener, listening
+    >>> class Silent(Listener):
+    ...     def warn(self, message): ...
+    >>> with listening(Silent()):
+    ...     fit_samples(samples, options=FitOptions([Term("nugget")], FitMethod.LIKELIHOOD)).model.describe()
+    'nugget 1.143'
     """
     drift = Drift(max(drift.degree, 0), drift.external)
     check_samples(samples, drift)
@@ -123,7 +152,7 @@ def fit_samples(
 
 
 def warn_if_few(samples: Samples) -> None:
-    if len(samples) < 30:
+    if len(samples) < _UNCERTAIN_BELOW:
         warn(f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.")
 
 
@@ -187,7 +216,7 @@ def _candidates(problem: LeastSquares, options: FitOptions, dimensions: int = 2)
         return [[_NUGGET, *form] for form in forms if not any(term.type in barred for term in form)]
 
     found = sorted(fit(allowed([[term] for term in _SINGLE]), key_sets), key=_score)
-    if len(variogram) >= 10 and found[0].misfit > _MISFIT_FLOOR * _MISFIT_PER_PARAMETER**2:
+    if len(variogram) >= _LAGS_FOR_NESTING and found[0].misfit > _MISFIT_FLOOR * _MISFIT_PER_PARAMETER**2:
         anisotropic = any(slot.key == "ratio" for slot in found[0].space.slots)
         found += fit(allowed(_NESTED), [key_sets[-1 if anisotropic else 0]])
     return sorted(found, key=_score)
@@ -195,10 +224,11 @@ def _candidates(problem: LeastSquares, options: FitOptions, dimensions: int = 2)
 
 def _is_flat(problem: LeastSquares, best: Candidate) -> bool:
     """Whether noise explains the variogram's shape. A lag of N pairs has a relative variance near 2 / N."""
-    variogram, level = problem.variogram, problem.scales.semivariance
+    variogram = problem.variogram
+    level = problem.scales.semivariance
     fitted = problem.gamma(best.model)
     gain = variogram.pairs @ (np.square(variogram.gamma - level) - np.square(variogram.gamma - fitted)) / (2 * level**2)
-    return bool(gain < 2 * _REJECTION or np.ptp(fitted) < 0.05 * level)
+    return bool(gain < 2 * _REJECTION or np.ptp(fitted) < _FLAT * level)
 
 
 def _merit(likelihood: Likelihood, model: Model, size: int) -> float:
@@ -235,7 +265,8 @@ def _most_likely(
     if automatic and not options.terms and np.isnan(problem.variogram.azimuth).all():
         mode = _most_probable(quick, options.anisotropy and len(samples.axes) > 1)
         mode = mode if full is quick else full.mode(mode.family, mode)
-        best, size = mode.model, len(mode.parameters)
+        best = mode.model
+        size = len(mode.parameters)
         method = "restricted likelihood with weak priors"
         keep = keep and not mode.family.anisotropic
     else:
@@ -243,7 +274,8 @@ def _most_likely(
         starts = ranked[: _POLISHED if automatic else None]
         found = max((_polished(quick.likelihood, each, prior) for each in starts), key=merit)
         found = found if full is quick else _polished(full.likelihood, found, prior, _LARGE_TOLERANCE)
-        best, size = found.model, found.space.size
+        best = found.model
+        size = found.space.size
         method = "restricted maximum likelihood"
     reached = _merit(full.likelihood, best, size)
     if not options.terms and (len(samples) >= _FEW_SAMPLES or not automatic):
@@ -292,12 +324,12 @@ def _pruned(problem: LeastSquares, model: Model) -> Model:
 
 def _keeps_rising(model: Model, distance: float) -> bool:
     near, far = model.gamma_along([distance, 4 * distance])
-    return bool(near < 0.8 * far)
+    return bool(near < _STILL_RISING * far)
 
 
 def _diagnose(problem: LeastSquares, model: Model) -> None:
     fitted = problem.gamma(model)
-    if not model.continuous or (model.bounded and model.nugget > 0.95 * fitted.max()):
+    if not model.continuous or (model.bounded and model.nugget > (1 - _FLAT) * fitted.max()):
         warn(
             "The data show no spatial structure: near samples differ as much as distant ones (a pure nugget "
             "effect). Kriging will give little more than the mean. Look for outliers, try a transform, or sample "

@@ -58,13 +58,16 @@ class Term:
         return Term(self.type, {**{key: Free() for key in keys}, **self.parameters}, self.zonal)
 
     def get(self, key: str) -> float | Free:
+        """A parameter's fixed value, or `Free`."""
         return self.parameters.get(key, Free())
 
     @property
     def amount(self) -> float | Free:
+        """The sill or the slope."""
         return self.get(own_parameters(self.type)[0])
 
     def build(self, amount: float, shape: Mapping[str, float]) -> Structure:
+        """The structure with these values for the free parameters."""
         fixed = {key: value for key, value in self.parameters.items() if not isinstance(value, Free)}
         given: dict[str, Any] = {**fixed, **shape, own_parameters(self.type)[0]: amount}
         return Structure(self.type, zonal=self.zonal, **given)
@@ -90,7 +93,8 @@ class ShapeSpace:
     """The free parameters other than sills and slopes, as a vector of numbers near 1 without units."""
 
     def __init__(self, terms: Sequence[Term], scales: Scales) -> None:
-        self.terms, self.scales = list(terms), scales
+        self.terms = list(terms)
+        self.scales = scales
         self.slots = [
             self._slot(index, key, free)
             for index, term in enumerate(terms)

@@ -83,7 +83,8 @@ class ClassStatistics:
 
     @cached_property
     def _sums(self) -> Array:
-        sums, rows = np.zeros((len(self.present), 3, self.values.shape[1])), self.classes > 0
+        sums = np.zeros((len(self.present), 3, self.values.shape[1]))
+        rows = self.classes > 0
         np.add.at(sums, self._slots(self.classes[rows]), self._terms(rows))
         return sums
 
@@ -122,7 +123,8 @@ class ClassStatistics:
         parts = []
         for rows in chunks(len(self.classes), _BATCH_ENTRIES // self._sums[:, 0].size):
             slots = self._slots(self.classes[rows])
-            sums, own = np.repeat(self._sums[None], len(slots), axis=0), np.arange(len(slots))
+            sums = np.repeat(self._sums[None], len(slots), axis=0)
+            own = np.arange(len(slots))
             sums[own, slots] -= self._terms(rows) * (slots >= 0)[:, None, None]
             parts.append(self._prior(*_merge(sums, self.min_samples), own, slots))
         return Prior(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Prior)))
@@ -146,20 +148,26 @@ def _merge(sums: Array, min_samples: int) -> tuple[Array, Array]:
     The smallest class joins the one with which it adds least to the variance within classes (Ward's
     criterion), until all have ``min_samples`` or only one is left.
     """
-    sizes, leaders = sums[:, :, 0].max(axis=-1), np.tile(np.arange(sums.shape[1]), (len(sums), 1))
-    counts, means = sums[:, :, 0], sums[:, :, 1] / np.maximum(sums[:, :, 0], 1)
+    sizes = sums[:, :, 0].max(axis=-1)
+    leaders = np.tile(np.arange(sums.shape[1]), (len(sums), 1))
+    counts = sums[:, :, 0]
+    means = sums[:, :, 1] / np.maximum(sums[:, :, 0], 1)
     while True:
         checkpoint()
         waiting = np.where(sizes > 0, sizes, np.inf)
         rows = np.flatnonzero((waiting.min(axis=1) < min_samples) & ((sizes > 0).sum(axis=1) > 1))
         if not len(rows):
             return sums, leaders
-        small, others = waiting[rows].argmin(axis=1), counts[rows]
-        own, gaps = counts[rows, small][:, None], means[rows] - means[rows, small][:, None]
+        small = waiting[rows].argmin(axis=1)
+        others = counts[rows]
+        own = counts[rows, small][:, None]
+        gaps = means[rows] - means[rows, small][:, None]
         cost = np.where(sizes[rows] > 0, (own * others / np.maximum(own + others, 1) * gaps**2).sum(axis=-1), np.inf)
         cost[np.arange(len(rows)), small] = np.inf
         joined = rows, cost.argmin(axis=1)
         sums[joined] += sums[rows, small]
-        sums[rows, small], sizes[rows, small] = 0.0, 0.0
-        sizes[joined], means[joined] = counts[joined].max(axis=-1), sums[joined][:, 1] / np.maximum(counts[joined], 1)
+        sums[rows, small] = 0.0
+        sizes[rows, small] = 0.0
+        sizes[joined] = counts[joined].max(axis=-1)
+        means[joined] = sums[joined][:, 1] / np.maximum(counts[joined], 1)
         leaders[rows] = np.where(leaders[rows] == small[:, None], joined[1][:, None], leaders[rows])

@@ -44,7 +44,8 @@ def quantile_thresholds(values: Array, count: int = 9, censored: Array | None = 
         if censored.all():
             raise GeostatError("All values are below a detection limit, so there is nothing to map. Check the field.")
         telling = ~censored | (values < values[~censored].max())  # a higher limit informs no threshold in between
-        values, censored = values[telling], censored[telling]
+        values = values[telling]
+        censored = censored[telling]
     ordered = np.sort(values)
     cuts = ordered[np.ceil(np.arange(1, count + 1) * len(ordered) / (count + 1)).astype(int) - 1]
     if censored is not None and censored.any():

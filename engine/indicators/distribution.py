@@ -69,14 +69,16 @@ class Distribution:
     def _moments(self, cumulative: Array, sums: Array) -> tuple[Array, Array]:
         shares = np.diff(cumulative, prepend=0.0, append=1.0)
         offsets, squares = sums[1:] / np.maximum(sums[0], 1)
-        means, within = self._middles + offsets, np.maximum(squares - offsets**2, 0.0)
+        means = self._middles + offsets
+        within = np.maximum(squares - offsets**2, 0.0)
         expected = (shares * means).sum(axis=-1)
         return expected, (shares * (within + (means - expected[..., None]) ** 2)).sum(axis=-1)
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         """Values by position, where position j + f lies the share f of the way through interval j."""
-        positions, values = list[Array](), []
+        positions = list[Array]()
+        values = []
         for interval in range(len(self._middles)):
             inside = np.sort(self.values[self._intervals == interval])
             positions += [interval + (np.arange(len(inside)) + 0.5) / max(len(inside), 1), np.array([interval + 1])]

@@ -37,7 +37,8 @@ def impute_censored(samples: Samples, censored: Array, seed: int = 0, model: Mod
     order = np.lexsort((samples.values, *samples.coordinates.T))  # the order of the rows must not matter
     random = np.random.default_rng(seed)
     order = order[random.permutation(len(order))]
-    values, hidden = samples.values[order], censored[order]
+    values = samples.values[order]
+    hidden = censored[order]
     logarithm = values.min() >= 0 and values[hidden].min() > 0
     limits = np.log(np.maximum(values, values[values > 0].min() / 2)) if logarithm else values
     scores = _independent_draws(limits, hidden, random)
@@ -62,7 +63,8 @@ def _check(measured: Samples) -> None:
 
 def _independent_draws(limits: Array, hidden: Array, random: np.random.Generator) -> Array:
     """A start: draws from the Gaussian distribution that makes the values and the limits most likely."""
-    centre, spread = limits.mean(), limits.std()
+    centre = limits.mean()
+    spread = limits.std()
     scaled = (limits - centre) / spread
 
     def cost(guess: Array) -> float:
@@ -84,7 +86,8 @@ def _first_model(field: Samples, limits: Array, hidden: Array) -> Model:
     cut = max(np.median(limits), np.quantile(limits[hidden], 0.9))
     below = hidden | (limits <= cut)
     below = hidden if below.all() else below
-    variogram, gamma = residual_variogram(field.with_values(below)), np.linspace(0, 1.5, 301)
+    variogram = residual_variogram(field.with_values(below))
+    gamma = np.linspace(0, 1.5, 301)
     expected = 2 * special.owens_t(special.ndtri(below.mean()), np.sqrt(gamma / (2 - gamma)))
     gaussian = replace(variogram, gamma=field.values.var() * np.interp(variogram.gamma, expected, gamma))
     return fit_variogram(gaussian, _FIT).model

@@ -29,6 +29,8 @@ from .updating import fallback_notes, mean_per_target, points_of, update_markov_
 
 
 class IndicatorMethod(IntEnum):
+    """How the indicators are kriged."""
+
     ORDINARY = 0
     SIMPLE = 1
     EXTERNAL_DRIFT = 2
@@ -37,10 +39,12 @@ class IndicatorMethod(IntEnum):
 
     @property
     def label(self) -> str:
+        """Its name in words."""
         return ("ordinary", "simple", "external drift", "simple updating", "Markov-Bayes")[self]
 
     @property
     def uses_classes(self) -> bool:
+        """Whether it needs a map of classes as the covariate."""
         return self in (IndicatorMethod.SIMPLE_UPDATING, IndicatorMethod.MARKOV_BAYES)
 
     @property
@@ -52,6 +56,7 @@ class IndicatorMethod(IntEnum):
 
     @property
     def drift(self) -> Drift:
+        """The drift that it kriges with."""
         return Drift(-1 if self.without_classes is IndicatorMethod.SIMPLE else 0, self is self.EXTERNAL_DRIFT)
 
 
@@ -85,7 +90,8 @@ class IndicatorKriging(Estimator):
     _parts: Sequence[_Part] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        indicators, statistics = self.model.coding.apply(self.samples), None
+        indicators = self.model.coding.apply(self.samples)
+        statistics = None
         if self.method.uses_classes:
             statistics = ClassStatistics(classes_of(self.samples), indicators, self.min_class_samples)
         alike: dict[tuple[int, bytes], list[int]] = {}
@@ -97,7 +103,8 @@ class IndicatorKriging(Estimator):
         object.__setattr__(self, "_parts", [self._part(columns) for columns in alike.values()])
 
     def _part(self, columns: list[int]) -> _Part:
-        informed, drift = ~np.isnan(self.indicators[:, columns[0]]), self.method.drift
+        informed = ~np.isnan(self.indicators[:, columns[0]])
+        drift = self.method.drift
         if not informed.any():
             raise GeostatError(
                 f"No sample says anything about {self.model.coding.describe(columns[0])}: all are below a higher "
@@ -110,6 +117,7 @@ class IndicatorKriging(Estimator):
 
     @cached_property
     def proportions(self) -> Array:
+        """Each indicator's mean over the samples."""
         return proportions(self.indicators)
 
     @cached_property
@@ -161,7 +169,8 @@ class IndicatorKriging(Estimator):
         return _with_moments(result, *self.distribution.moments_without_each(1 - result.estimate))
 
     def _left_out(self, part: _Part, means: Array) -> Prediction:
-        kriging, (inside, outside) = part.kriging, map(np.flatnonzero, (part.informed, ~part.informed))
+        kriging = part.kriging
+        (inside, outside) = map(np.flatnonzero, (part.informed, ~part.informed))
         if self.method.drift.degree >= 0:
             own = kriging.leave_one_out()
         else:
@@ -177,7 +186,8 @@ class IndicatorKriging(Estimator):
         """The parts' estimates and variances, each with a column per indicator."""
         estimate = np.empty((len(results[0].estimate), len(self.model.coding)), order="F")
         variance = None if results[0].variance is None else np.empty_like(estimate)
-        sills, notes = np.array([each.sill for each in self.model.models]), Counter[str]()
+        sills = np.array([each.sill for each in self.model.models])
+        notes = Counter[str]()
         for part, result in zip(self._parts, results):
             estimate[:, part.columns] = result.estimate
             if variance is not None:

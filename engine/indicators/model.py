@@ -42,9 +42,11 @@ class Coding:
 
     @property
     def labels(self) -> list[str]:
+        """The thresholds or the classes, as text."""
         return list(self.classes) or [f"{each:.10g}" for each in self.thresholds]
 
     def describe(self, column: int) -> str:
+        """A few words for logs and reports."""
         return f"class '{self.classes[column]}'" if self.classes else f"threshold {self.labels[column]}"
 
     def apply(self, samples: Samples) -> Array:
@@ -91,21 +93,25 @@ class IndicatorModel:
 
     @property
     def shared(self) -> bool:
+        """Whether all indicators have one shape of variogram."""
         return len(self.groups) == 1
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         if self.shared and len(self.models) > 1:
             shape = self.models[0].scaled(1 / self.models[0].sill).describe()
             return f"{shape}, shared by {len(self.models)} indicators and scaled to the variance of each"
         return "; ".join(f"{self.coding.describe(k)}: {each.describe()}" for k, each in enumerate(self.models))
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         heads = [{"class": each} for each in self.coding.classes]
         heads += [{"threshold": each} for each in self.coding.thresholds]  # type: ignore[dict-item]
         return {"indicators": [{**head, **model.to_json()} for head, model in zip(heads, self.models)]}
 
     @classmethod
     def from_json(cls, node: Node) -> IndicatorModel:
+        """The inverse of `to_json`."""
         entries = node.children("indicators")
         if not entries:
             node.fail("indicators", "is empty")

@@ -96,7 +96,8 @@ class Scores:
 
     def confusion(self) -> Array:
         """For classes: how many samples of each class (rows) had each most likely class (columns)."""
-        known, size = ~np.isnan(self.observed[:, 0]), self.observed.shape[1]
+        known = ~np.isnan(self.observed[:, 0])
+        size = self.observed.shape[1]
         cells = self.observed[known].argmax(axis=1) * size + self.probability[known].argmax(axis=1)
         return np.bincount(cells, minlength=size * size).reshape(size, size)
 
@@ -120,7 +121,8 @@ class Gain:
         known = ~np.isnan(losses + baseline)
         if not known.any():
             return cls(0.0, 0.0)
-        saved, scale = (baseline - losses)[known], max(float(baseline[known].mean()), 1e-300)
+        saved = (baseline - losses)[known]
+        scale = max(float(baseline[known].mean()), 1e-300)
         return cls(float(saved.mean()) / scale, float(saved.std()) / math.sqrt(len(saved)) / scale)
 
     @property

@@ -90,7 +90,8 @@ class _AtPoints(Estimator):
         return _updated(self.kriging.solve(support), self.statistics.at(classes_of(support)))
 
     def leave_one_out(self) -> Prediction:
-        kriged, errors = self.kriging.leave_one_out(), self.samples.errors
+        kriged = self.kriging.leave_one_out()
+        errors = self.samples.errors
         if errors is not None:  # the update concerns the true value, not its measurement
             kriged = replace(kriged, variance=np.maximum(kriged.stddev**2 - errors**2, 0.0))
         return with_errors(_updated(kriged, self.statistics.without_each()), self.samples)
@@ -131,6 +132,7 @@ class SimpleUpdating(Estimator):
 
     @property
     def statistics(self) -> ClassStatistics:
+        """The classes' means and variances, after merging the small ones."""
         return self._scores.statistics
 
     def fit(self, samples: Samples) -> SimpleUpdating:
@@ -140,10 +142,14 @@ class SimpleUpdating(Estimator):
         if not len(support) or (support.points.shape[1] == 1 and not support.block):
             result = self._points.solve(points_of(support))
             return result if variance else replace(result, variance=None)
-        points, kriging, transform = points_of(support), self._scores.kriging, self.options.transform
-        kriged, prior = kriging.solve(points), self.statistics.at(classes_of(points))
+        points = points_of(support)
+        kriging = self._scores.kriging
+        transform = self.options.transform
+        kriged = kriging.solve(points)
+        prior = self.statistics.at(classes_of(points))
         updated = _updated(kriged, prior)
-        means, spread = updated.estimate, updated.stddev**2
+        means = updated.estimate
+        spread = updated.stddev**2
         if transform:
             means, spread = transform.moments(means, spread)
         notes = kriged.notes + fallback_notes(prior, len(support), "ordinary kriging")

@@ -22,7 +22,12 @@ _MOST_SAG = 0.1  # of the earth's surface below the tangent plane, as a share of
 
 
 def irf_kriging(samples: Samples, model: GeneralizedCovariance, options: Options = DEFAULTS) -> Estimator:
-    """Kriging of an intrinsic random function of the model's order."""
+    """Kriging of an intrinsic random function of the model's order.
+
+    >>> samples = Samples([-3, -2, 1, 2], [7, 2.5, 2, 7])
+    >>> irf_kriging(samples, GeneralizedCovariance(2, linear=1)).predict([0]).estimate.round(4)
+    array([-0.2083])
+    """
     covariance: Covariance = model
     if model.order:
         if samples.curved and _nearly_flat(samples):

@@ -49,7 +49,8 @@ def identify_covariance(samples: Samples, order: int | None = None, gentle: bool
         raise GeostatError(f"The order must be 0, 1 or 2, not {order}.")
     flat = planar(samples)
     orders = _feasible_orders(flat, order)
-    models, errors = [], []
+    models = []
+    errors = []
     blocks = Blocks.choose(flat, _MOST_VALIDATED)
     with single_threaded():
         ratio = _vertical_ratio(flat, orders[0], blocks) if samples.has_heights else 1.0

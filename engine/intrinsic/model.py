@@ -58,6 +58,7 @@ class GeneralizedCovariance(Covariance):
 
     @property
     def coefficients(self) -> tuple[float, float, float, float]:
+        """Of the nugget, the linear, the cubic and the quintic term."""
         return self.nugget, self.linear, self.cubic, self.quintic
 
     @property
@@ -97,6 +98,7 @@ class GeneralizedCovariance(Covariance):
         return distance
 
     def formula(self) -> str:
+        """K(h) with its numbers."""
         parts = [
             f"{'−' if sign * value < 0 else '+'} {abs(value):.4g}·{formula}"
             for value, sign, formula in zip(self.coefficients, _SIGNS, _FORMULAS)
@@ -108,13 +110,16 @@ class GeneralizedCovariance(Covariance):
         return {key: getattr(self, key) for key, usual in _GEOMETRY.items() if getattr(self, key) != usual}
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         anisotropy = (f"{key.replace('_', ' ')} {value:.4g}" for key, value in self._anisotropy().items())
         return ", ".join([f"order {self.degree}", self.formula(), *anisotropy])
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {"order": self.degree, **dict(zip(TERMS, self.coefficients)), **self._anisotropy()}
 
     @classmethod
     def from_json(cls, node: Node) -> GeneralizedCovariance:
+        """The inverse of `to_json`."""
         numbers = {key: node.number(key, usual) for key, usual in {**dict.fromkeys(TERMS, 0.0), **_GEOMETRY}.items()}
         return cls(node.integer("order"), **numbers)

@@ -51,12 +51,14 @@ class Anchored:
 
 class _AnchoredSearch(Search):
     def __init__(self, search: Search, points: Array, degree: int) -> None:
-        self._search, self._points = search, points
+        self._search = search
+        self._points = points
         self._box = points.min(axis=0), points.max(axis=0)
         self._basis = Drift(degree).basis(Samples(points, np.zeros(len(points))))
         self._drift = self._basis(points, None)
         # Pivoting picks the samples that pin a polynomial down best. Twice, so that any one can be left out.
-        rows, anchors = np.arange(len(points)), []
+        rows = np.arange(len(points))
+        anchors = []
         for _ in range(2):
             pivots = linalg.qr(self._drift[rows].T, mode="r", pivoting=True)[1] if len(rows) else rows
             anchors.append(rows[pivots[: self._drift.shape[1]]])
@@ -80,7 +82,8 @@ class _AnchoredSearch(Search):
 
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
         for each in self._search.assign(centres, own):
-            targets, members = each.targets, each.members
+            targets = each.targets
+            members = each.members
             if members.ndim == 1:
                 yield Assignment(targets, self._shared(members), each.weights)
                 continue

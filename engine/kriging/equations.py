@@ -94,9 +94,11 @@ class Equations:
 
     def system(self, members: Array, runs: Runs | None = None) -> System:
         drift, values = (transposed(each.take(members, axis=0)) for each in (self.drift, self.values))
-        unused, intrinsic = members < 0 if members.min(initial=0) < 0 else None, self.covariance.order >= 0
+        unused = members < 0 if members.min(initial=0) < 0 else None
+        intrinsic = self.covariance.order >= 0
         if unused is not None:
-            drift, values = drift * ~unused[:, None], values * ~unused[:, None]
+            drift = drift * ~unused[:, None]
+            values = values * ~unused[:, None]
         if runs is not None and not intrinsic:
             with suppress(GeostatError):  # a singular system is repaired as a whole, below
                 factor, sill = self._shared_factor(runs, unused)
@@ -126,7 +128,8 @@ class Equations:
         return self.matrix(union).ravel().take(place[:, :, None] * len(union) + place[:, None, :])
 
     def targets(self, support: Support, want: Want, nugget: bool) -> RightHandSides:
-        points, drift = support.points, self.basis(support.points, support.covariates)
+        points = support.points
+        drift = self.basis(support.points, support.covariates)
         count, size = points.shape[:2]
         if want is not Want.JOINT and size > 1:
             drift = drift.mean(axis=1, keepdims=True)
@@ -169,7 +172,8 @@ class Equations:
         near: Array | None = None,
     ) -> Solution:
         checkpoint()
-        (points, drift, prior, nugget), stacked = targets, members.ndim == 2
+        (points, drift, prior, nugget) = targets
+        stacked = members.ndim == 2
         count, size = points.shape[:2]
         origins = points if stacked else points.reshape(count * size, -1)
         places = places if near is None else places[near]

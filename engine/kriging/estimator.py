@@ -29,6 +29,7 @@ from .equations import Equations, RightHandSides, Want
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
+_SLOW_TO_FACTOR = 2000  # samples
 _NO_NEIGHBOURS = (
     "{count} targets have too few samples in their neighbourhood and got no estimate. "
     "A larger search radius or a lower minimum number of points would fill them."
@@ -67,7 +68,8 @@ class Kriging(Estimator):
         points = self.model.search_space(samples.coordinates)
         object.__setattr__(self, "search", self._index(points))
         basis = self.drift.basis(samples)
-        columns, values = basis(samples.coordinates, samples.covariates), as_columns(samples.values) - self.mean
+        columns = basis(samples.coordinates, samples.covariates)
+        values = as_columns(samples.values) - self.mean
         # Kriging the residuals from an overall fit changes nothing where a neighbourhood determines
         # the drift. Where it does not, the overall coefficients take over.
         trend, rank = regress(columns, values)
@@ -98,7 +100,7 @@ class Kriging(Estimator):
 
     def _factor_whole(self) -> System:
         work = partial(self._shared_system, np.arange(len(self.samples)), True)
-        return interruptibly(work) if len(self.samples) > 2000 else work()
+        return interruptibly(work) if len(self.samples) > _SLOW_TO_FACTOR else work()
 
     def _shared_system(self, members: Array, busy: bool) -> System:
         system = self.equations.system(members)
@@ -111,7 +113,8 @@ class Kriging(Estimator):
 
     def with_values(self, values: Array) -> Kriging:
         """Other values at the same samples, with the same search and stabilizing nugget."""
-        samples, columns = self.samples.with_values(values, self.samples.errors), self.equations.drift
+        samples = self.samples.with_values(values, self.samples.errors)
+        columns = self.equations.drift
         centred = as_columns(samples.values) - self.mean
         trend = regress(columns, centred)[0]
         equations = replace(self.equations, values=centred - columns @ trend)
@@ -197,13 +200,15 @@ class Kriging(Estimator):
     def _solve_assignment(
         self, assignment: Assignment, targets: RightHandSides, own: Array | None
     ) -> tuple[Solution, bool]:
-        rows, members = assignment.targets, assignment.members
+        rows = assignment.targets
+        members = assignment.members
         if members.ndim == 2:
             system = self.equations.system(members, assignment.runs)
         else:
             system = self._whole or self._shared_system(members, len(rows) > len(members))
         if own is not None and members.ndim == 1:
-            whole, left_out = system.leave_one_out(), np.searchsorted(members, own[rows])
+            whole = system.leave_one_out()
+            left_out = np.searchsorted(members, own[rows])
             variance = None if whole.variance is None else whole.variance[left_out]
             return Solution(whole.estimate[left_out], variance, whole.damped[left_out]), system.factor.repaired
         solution = self.equations.solve(system, members, targets, rows, self.search.local)
@@ -224,7 +229,8 @@ class Kriging(Estimator):
 
     def _honour_samples(self, prediction: Prediction, support: Support) -> None:
         """At a sample, return the sample itself, free of rounding and of the stabilizing nugget."""
-        (rows, eastings), points = self._exact, support.centres
+        (rows, eastings) = self._exact
+        points = support.centres
         if not len(rows):
             return
         near = np.flatnonzero(eastings.take(np.searchsorted(eastings, points[:, 0]), mode="clip") == points[:, 0])
@@ -243,13 +249,15 @@ class _Blend:
     """The weighted mean of the solutions that each target gets, on top of the trend."""
 
     def __init__(self, trend: Array, variance_shape: Iterable[int] | None) -> None:
-        self._trend, self._estimate = trend, np.zeros_like(trend)
+        self._trend = trend
+        self._estimate = np.zeros_like(trend)
         self._variance = None if variance_shape is None else np.zeros((len(trend), *variance_shape))
         self._weight = np.zeros(len(trend))
         self._flags = {message: np.zeros(len(trend), dtype=bool) for message in (_DAMPED, _REPAIRED)}
 
     def add(self, assignment: Assignment, solution: Solution, repaired: bool) -> None:
-        targets, weights = assignment.targets, assignment.weights
+        targets = assignment.targets
+        weights = assignment.weights
         weights = np.ones(len(targets)) if weights is None else weights
         self._weight[targets] += weights
         self._estimate[targets] += (solution.estimate.T * weights).T

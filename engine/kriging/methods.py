@@ -73,24 +73,50 @@ def estimate_mean(samples: Samples, model: Covariance) -> float:
 
 
 def ordinary_kriging(samples: Samples, model: Covariance, options: Options = DEFAULTS) -> Estimator:
-    """Kriging with an unknown, constant mean."""
+    """Kriging with an unknown, constant mean.
+
+    >>> from geostat_toolbox.engine import Model, Structure
+    >>> linear = Model([Structure("linear", slope=1)])
+    >>> found = ordinary_kriging(Samples([1, -2], [2, 4]), linear).predict([0])
+    >>> found.estimate.round(4), found.variance.round(4)
+    (array([2.6667]), array([1.3333]))
+    """
     return krige(samples, model, CONSTANT, options)
 
 
 def simple_kriging(
     samples: Samples, model: Covariance, mean: float | None = None, options: Options = DEFAULTS
 ) -> Estimator:
-    """Kriging with a known mean, in the data's units. Without one, it is estimated."""
+    """Kriging with a known mean, in the data's units. Without one, it is estimated.
+
+    >>> from geostat_toolbox.engine import Model, Structure
+    >>> model = Model([Structure("spherical", 1, 10)])
+    >>> simple_kriging(Samples([0], [8]), model, mean=5).predict([0, 50]).estimate
+    array([8., 5.])
+    """
     return krige(samples, model, Drift(-1), options, mean)
 
 
 def universal_kriging(samples: Samples, model: Covariance, degree: int = 1, options: Options = DEFAULTS) -> Estimator:
-    """Kriging with a linear or quadratic drift. The model is that of the residuals."""
+    """Kriging with a linear or quadratic drift. The model is that of the residuals.
+
+    >>> from geostat_toolbox.engine import Model, Structure
+    >>> linear = Model([Structure("linear", slope=1)])
+    >>> universal_kriging(Samples([0, 1, 3], [1, 3, 7]), linear).predict([10]).estimate.round(6)
+    array([21.])
+    """
     if degree not in (1, 2):
         raise GeostatError("The degree of the drift must be 1 (linear) or 2 (quadratic).")
     return krige(samples, model, Drift(degree), options)
 
 
 def external_drift_kriging(samples: Samples, model: Covariance, options: Options = DEFAULTS) -> Estimator:
-    """Kriging with a mean that is linear in the covariates. The model is that of the residuals."""
+    """Kriging with a mean that is linear in the covariates. The model is that of the residuals.
+
+    >>> from geostat_toolbox.engine import Model, Structure, Support
+    >>> samples = Samples([0, 1, 3, 4], [19.4, 22.2, 23.6, 24.8], covariates=[20, 22, 24, 25])
+    >>> kriging = external_drift_kriging(samples, Model([Structure("linear", slope=1.5)]))
+    >>> kriging.predict(Support.at([2], covariates=[21])).estimate.round(4)
+    array([20.5571])
+    """
     return krige(samples, model, Drift(0, external=True), options)

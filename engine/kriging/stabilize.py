@@ -11,6 +11,7 @@ from .equations import Equations
 
 _PROBE_SAMPLES = 200
 _WORST_CONDITION = 1e10
+_SAFE_SHARE = 1e-6  # of the variance: a nugget this large needs no help
 _WORST_MISFIT = 100.0
 _LADDER = 10.0 ** np.arange(-12, -0.5, 0.5)
 
@@ -21,7 +22,7 @@ def stabilizing_nugget(equations: Equations, points: Array) -> float:
     One value for the whole map keeps it free of seams. It is found where the samples lie closest
     together (``points`` are in the search space) and where they lie at their centre.
     """
-    if len(points) < 2 or _white_share(equations) > 1e-6:
+    if len(points) < 2 or _white_share(equations) > _SAFE_SHARE:
         return 0.0
     tree = build_tree(points)
     crowded = np.argmin(tree.query(points, 2)[0][:, 1])

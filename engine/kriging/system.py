@@ -91,19 +91,23 @@ class System:
     def factored(cls, factor: SharedCholesky, sill: Array, drift: Array, values: Array, essential: int) -> System:
         """A stack that can only `solve`, from the factors of true covariances and their largest variances."""
         system = cls.__new__(cls)
-        system._increments, system._sill = None, sill[:, None, None]
+        system._increments = None
+        system._sill = sill[:, None, None]
         system._whiten(factor, drift, values, essential)
         return system
 
     def with_values(self, drift: Array, values: Array) -> System:
         """The same factor and ``drift`` for other values."""
         system = System.__new__(System)
-        system._increments, system._sill = self._increments, self._sill
+        system._increments = self._increments
+        system._sill = self._sill
         system._whiten(self.factor, drift, values, self._essential)
         return system
 
     def _whiten(self, factor: Any, drift: Array, values: Array, essential: int) -> None:
-        self.factor, self._essential, self._values = factor, essential, values
+        self.factor = factor
+        self._essential = essential
+        self._values = values
         whitened = self.factor.solve(np.concatenate([drift, values], axis=-2), overwrite=True)
         self._basis, self._to_basis, self._lengths = orthonormalize(whitened[..., : drift.shape[-2], :])
         self._whitened = whitened[..., drift.shape[-2] :, :]
@@ -147,9 +151,11 @@ class System:
             whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)
         count = self._values.shape[-2]
         excess = drift @ transposed(self._to_basis) - products[..., count:]
-        share, damped = None, np.zeros(excess.shape[:-1], dtype=bool)
+        share = None
+        damped = np.zeros(excess.shape[:-1], dtype=bool)
         if damp and excess.shape[-1] > self._essential:
-            free, limit = np.s_[..., self._essential :], _DRIFT_LEVERAGE * self._sill
+            free = np.s_[..., self._essential :]
+            limit = _DRIFT_LEVERAGE * self._sill
             if not (self._lengths[free].all() and np.abs(excess[free]).max(initial=0) ** 2 <= limit.min()):
                 share = np.ones_like(excess)
                 share[free] = limit / np.maximum(excess[free] ** 2, limit)

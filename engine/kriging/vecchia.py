@@ -31,7 +31,8 @@ def random_path(points: Array, random: np.random.Generator) -> Array:
     if len(points) < 2:
         return order
     unit = (points[order] - points.min(axis=0)) / (1.000001 * np.ptp(points, axis=0).max() or 1.0)
-    rank, active = np.full(len(points), _FINEST_HALVING), np.arange(len(points))
+    rank = np.full(len(points), _FINEST_HALVING)
+    active = np.arange(len(points))
     box = np.zeros(len(points), dtype=np.int64)
     for halving in range(_FINEST_HALVING):
         checkpoint()
@@ -40,7 +41,8 @@ def random_path(points: Array, random: np.random.Generator) -> Array:
         _, first, box, counts = np.unique(box, return_index=True, return_inverse=True, return_counts=True)
         rank[active[first]] = np.minimum(rank[active[first]], halving)
         shared = counts[box] > 1
-        active, box = active[shared], box[shared]
+        active = active[shared]
+        box = box[shared]
         if not len(active):
             break
     return order[np.argsort(rank, kind="stable")]
@@ -63,13 +65,15 @@ def earlier_neighbours(points: Array, count: int, start: int = 0, wanted: Array 
             place = np.cumsum(earlier, axis=1) - 1
             row, column = np.nonzero(earlier & (place < count))
             result[rows[row] - start, place[row, column]] = found[row, column]
-            rows, reach = rows[place[:, -1] + 1 < np.minimum(rows, count)], 2 * reach
+            rows = rows[place[:, -1] + 1 < np.minimum(rows, count)]
+            reach = 2 * reach
 
     def jobs() -> Iterator[tuple[object, Array]]:
         low = start
         while low < len(points):
             high = min(len(points), low + low // 3 + count)
-            tree, rows = build_tree(points[:high]), low + spatial_order(points[low:high])
+            tree = build_tree(points[:high])
+            rows = low + spatial_order(points[low:high])
             rows = rows if wanted is None else rows[wanted[rows]]
             yield from ((tree, rows[part]) for part in chunks(len(rows), 4096))
             low = high
@@ -82,7 +86,8 @@ def earlier_neighbours(points: Array, count: int, start: int = 0, wanted: Array 
 def lay_path(points: Array, split: int, count: int, random: np.random.Generator) -> tuple[Array, Array]:
     """A random path and its `earlier_neighbours`. The points from ``split`` on come last, and change nothing before."""
     path = np.r_[random_path(points[:split], random), split + random_path(points[split:], random)]
-    first, later = earlier_neighbours(points[path[:split]], count), earlier_neighbours(points[path], count, split)
+    first = earlier_neighbours(points[path[:split]], count)
+    later = earlier_neighbours(points[path], count, split)
     return path, np.concatenate([first, later]) if len(later) else first
 
 
@@ -92,10 +97,13 @@ def waves(neighbours: Array, start: int = 0) -> list[Array]:
     while low < len(neighbours):
         checkpoint()
         high = min(len(neighbours), low + min(low // 32 + 64, 1 << 15))
-        block, own = neighbours[low:high], depth[start + low : start + high]
-        rows, inner = np.arange(high - low), np.flatnonzero((block >= start + low).any(axis=1))
+        block = neighbours[low:high]
+        own = depth[start + low : start + high]
+        rows = np.arange(high - low)
+        inner = np.flatnonzero((block >= start + low).any(axis=1))
         while not np.array_equal(deeper := depth[block[rows]].max(axis=1) + 1, own[rows]):
-            own[rows], rows = deeper, inner
+            own[rows] = deeper
+            rows = inner
         low = high
     order = np.argsort(depth[start:-1], kind="stable")
     return np.split(order, np.flatnonzero(np.diff(depth[start:-1][order])) + 1) if len(order) else []
@@ -106,7 +114,8 @@ def kriging_weights(model: Covariance, points: Array, own: Array, neighbours: Ar
 
     This is simple kriging; for a model without a sill, ordinary kriging.
     """
-    weights, stddev = np.empty(neighbours.shape), np.empty(len(own))
+    weights = np.empty(neighbours.shape)
+    stddev = np.empty(len(own))
     for part in chunks(len(own), _STACK_ENTRIES // (neighbours.shape[1] + 1) ** 2):
         checkpoint()
         weights[part], stddev[part] = _solve(model, points, np.c_[neighbours[part], own[part]])
@@ -115,8 +124,10 @@ def kriging_weights(model: Covariance, points: Array, own: Array, neighbours: Ar
 
 def _solve(model: Covariance, points: Array, members: Array) -> tuple[Array, Array]:
     """With the point itself last, the last row of the inverse Cholesky factor is (−weights, 1) / stddev."""
-    places, used = points[members], members >= 0
-    matrix, diagonal = model.covariance(places, places), np.s_[:, range(used.shape[1]), range(used.shape[1])]
+    places = points[members]
+    used = members >= 0
+    matrix = model.covariance(places, places)
+    diagonal = np.s_[:, range(used.shape[1]), range(used.shape[1])]
     if model.order >= 0:  # increments from the first neighbour have a covariance
         matrix = matrix - matrix[:, :1] - matrix[:, :, :1] + matrix[:, :1, :1]
         used[:, 0] = False
@@ -127,10 +138,12 @@ def _solve(model: Covariance, points: Array, members: Array) -> tuple[Array, Arr
     last = np.zeros((len(members), 1, members.shape[1]))
     last[..., -1] = 1
     row = Cholesky(matrix).solve(last, transpose=True)[:, 0]
-    weights, stddev = -row[:, :-1] / row[:, -1:], used[:, -1] / row[:, -1]
+    weights = -row[:, :-1] / row[:, -1:]
+    stddev = used[:, -1] / row[:, -1]
     if model.order >= 0:
         anchored = members[:, 0] >= 0
-        weights[:, 0], stddev = anchored * (1 - weights.sum(axis=1)), anchored * stddev
+        weights[:, 0] = anchored * (1 - weights.sum(axis=1))
+        stddev = anchored * stddev
     return weights, stddev
 
 
@@ -138,12 +151,14 @@ class Sweep:
     """Draws the points from ``start`` on, each from the Gaussian that kriging from its neighbours gives it."""
 
     def __init__(self, model: Covariance, points: Array, neighbours: Array, start: int = 0) -> None:
-        self._start, groups = start, waves(neighbours, start)
+        self._start = start
+        groups = waves(neighbours, start)
         order = np.concatenate([np.zeros(0, dtype=int), *groups])
         ends = np.cumsum([len(each) for each in groups])
 
         def prepare(part: slice) -> list[tuple[Array, sparse.csr_matrix, Array]]:
-            members, own = neighbours[order[part]], order[part] + start
+            members = neighbours[order[part]]
+            own = order[part] + start
             weights, stddev = kriging_weights(model, points, own, members)
             weights = weights.astype(np.float32)  # they take most of the memory
             cuts = ends[(ends > part.start) & (ends < part.stop)] - part.start

@@ -45,9 +45,11 @@ class Drift:
 
     @property
     def varies(self) -> bool:
+        """Whether it is more than a constant."""
         return self.degree > 0 or self.external
 
     def basis(self, samples: Samples) -> Basis:
+        """The drift's functions, scaled to suit the samples."""
         terms = [
             term
             for degree in range(self.degree + 1)
@@ -61,6 +63,7 @@ class Drift:
         return _Monomials(tuple(terms), _Scaling.of(samples.coordinates), covariates)
 
     def essential(self, samples: Samples, order: int) -> int:
+        """How many leading columns a covariance of that order relies on."""
         if order > self.degree:
             raise GeostatError(
                 "Simple kriging needs a model with a sill. Use ordinary kriging, or leave out linear and power "
@@ -81,7 +84,8 @@ class _Scaling:
 
     @classmethod
     def of(cls, table: Array, centre: bool = True) -> _Scaling:
-        spread, size = table.std(axis=0), np.abs(table).max(axis=0)
+        spread = table.std(axis=0)
+        size = np.abs(table).max(axis=0)
         if not centre:
             return cls(np.zeros_like(size), np.where(size > 0, size, 1.0))
         # A column that varies by rounding alone is constant: scaling it up would invent a drift.

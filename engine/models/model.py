@@ -43,10 +43,12 @@ class Model(Covariance):
 
     @cached_property
     def nugget(self) -> float:
+        """The sum of the nugget structures' sills."""
         return sum(each.amount for each in self.structures if each.type == "nugget")
 
     @property
     def bounded(self) -> bool:
+        """Whether it has a sill."""
         return all(each.bounded for each in self.continuous)
 
     @property
@@ -61,6 +63,7 @@ class Model(Covariance):
 
     @property
     def isotropic(self) -> bool:
+        """Whether it is the same in all directions."""
         return all(each.isotropic for each in self.continuous)
 
     @property
@@ -145,11 +148,14 @@ class Model(Covariance):
         return Model([convert(each) for each in self.structures])
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return " + ".join(each.describe() for each in self.structures)
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {"structures": [each.to_json() for each in self.structures]}
 
     @classmethod
     def from_json(cls, node: Node) -> Model:
+        """The inverse of `to_json`."""
         return cls([Structure.from_json(child) for child in node.children("structures")])

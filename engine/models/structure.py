@@ -32,7 +32,8 @@ def own_parameters(type: str) -> tuple[str, ...]:
 
 def unit_vector(azimuth: float, dip: float = 0.0) -> Array:
     """East, north and up of a direction; the dip is in degrees below the horizontal."""
-    turn, tilt = math.radians(azimuth), math.radians(dip)
+    turn = math.radians(azimuth)
+    tilt = math.radians(dip)
     return np.array([math.sin(turn) * math.cos(tilt), math.cos(turn) * math.cos(tilt), -math.sin(tilt)])
 
 
@@ -80,7 +81,8 @@ class Structure:
             raise GeostatError("A nugget cannot be 'zonal'. Use a spherical structure with a short range.")
         turns, azimuth = divmod(self.azimuth, 180.0)
         if azimuth == 180.0:  # a tiny negative angle rounds up to it
-            turns, azimuth = turns + 1, 0.0
+            turns = turns + 1
+            azimuth = 0.0
         object.__setattr__(self, "azimuth", azimuth)
         object.__setattr__(self, "dip", (-self.dip if turns % 2 else self.dip) + 0.0)
 
@@ -99,6 +101,7 @@ class Structure:
 
     @property
     def bounded(self) -> bool:
+        """Whether it has a sill."""
         return self.type not in UNBOUNDED
 
     @property
@@ -117,12 +120,14 @@ class Structure:
 
     @property
     def isotropic(self) -> bool:
+        """Whether it is the same in all directions."""
         return self.ratio == 1 and self.vertical_ratio == 1 and not self.zonal
 
     @cached_property
     def axes(self) -> Array:
         """The major, minor and vertical axes as rows, each divided by its ratio."""
-        major, minor = unit_vector(self.azimuth, self.dip), unit_vector(self.azimuth + 90)
+        major = unit_vector(self.azimuth, self.dip)
+        minor = unit_vector(self.azimuth + 90)
         return np.array([major, minor / self.ratio, np.cross(minor, major) / self.vertical_ratio])
 
     def to_isotropic(self, points: Array) -> Array:
@@ -150,6 +155,7 @@ class Structure:
         return result
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         if self.type == "nugget":
             return f"nugget {self.amount:.4g}"
         keys = [*own_parameters(self.type), *(key for key in self._geometry() if key != "zonal")]
@@ -163,10 +169,12 @@ class Structure:
         return {**given, "zonal": True} if self.zonal else given
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {"type": self.type, **{key: getattr(self, key) for key in own_parameters(self.type)}, **self._geometry()}
 
     @classmethod
     def from_json(cls, node: Node) -> Structure:
+        """The inverse of `to_json`."""
         type = node.choice("type", TYPES)
         given: dict[str, Any] = {key: node.number(key, usual) for key, usual in _GEOMETRY.items()}
         given["zonal"] = node.flag("zonal")

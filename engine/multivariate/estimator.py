@@ -90,7 +90,8 @@ class Cokriging(Estimator):
         variables = [self.samples, *self.secondaries]
         for each in variables:
             each.require(1, "Cokriging")
-        stacked, drift = stack_variables(aligned(variables), self._factors), OwnMeans(len(variables))
+        stacked = stack_variables(aligned(variables), self._factors)
+        drift = OwnMeans(len(variables))
         kriging = Kriging(stacked, self._scaled, drift, PerVariable(self.neighborhood), 0.0, self.filter_nugget)
         object.__setattr__(self, "_kriging", kriging)
 
@@ -142,11 +143,13 @@ class Cokriging(Estimator):
         nugget = not (support.block or self.filter_nugget)
         joint = self._update(support, nugget)
         assert joint.variance is not None
-        estimate, variance = joint.estimate.mean(axis=1), np.maximum(joint.variance.mean(axis=(1, 2)), 0)
+        estimate = joint.estimate.mean(axis=1)
+        variance = np.maximum(joint.variance.mean(axis=(1, 2)), 0)
         sampled = np.flatnonzero(self._is_sampled(support.points).all(axis=1))
         if nugget and len(sampled):
             known = self._kriging.solve(_of_variable(support.take(sampled), 0))
-            estimate[sampled], variance[sampled] = known.estimate, known.variance
+            estimate[sampled] = known.estimate
+            variance[sampled] = known.variance
         return Prediction(estimate, variance, notes=joint.notes)
 
     def _update(self, support: Support, nugget: bool) -> Prediction:
@@ -156,11 +159,14 @@ class Cokriging(Estimator):
         estimate is corrected by regression on the error that the secondary one turns out to have.
         """
         assert self.collocated is not None
-        number, size = self.collocated + 1, support.points.shape[1]
+        number = self.collocated + 1
+        size = support.points.shape[1]
         both = np.concatenate([_of_variable(support, each).points for each in (0, number)], axis=1)
         joint = self._kriging.solve_jointly(replace(support, points=both, covariates=None))
         assert joint.variance is not None
-        errors, own, other = joint.variance, np.arange(size), np.arange(size, 2 * size)
+        errors = joint.variance
+        own = np.arange(size)
+        other = np.arange(size, 2 * size)
         nuggets = self._scaled.nugget
         errors[:, other, other] += nuggets[number, number]
         if nugget:
@@ -178,7 +184,8 @@ class Cokriging(Estimator):
     def _observed(self, support: Support) -> Array:
         """The collocated variable at the targets' points, as the system has it."""
         assert self.collocated is not None
-        name, transform = self.secondaries[self.collocated].name, self.coregionalization.transforms[self.collocated]
+        name = self.secondaries[self.collocated].name
+        transform = self.coregionalization.transforms[self.collocated]
         if support.covariates is None or support.covariates.shape[-1] != 1:
             raise GeostatError(f"Collocated cokriging needs '{name}' at the targets, as their one covariate.")
         values = support.covariates[..., 0]

@@ -56,7 +56,8 @@ def fit_coregionalization(
         )
     options = replace(options, bounded=True, most_samples=QUICK)
     if isinstance(data, CrossVariograms):
-        variograms, noise = data, 0.0
+        variograms = data
+        noise = 0.0
         with quietly():
             fits = [fit_variogram(data.parts[index, index], options) for index in range(len(data.variables))]
     else:
@@ -68,9 +69,11 @@ def fit_coregionalization(
         variograms = variograms or quick_variograms(data)
         noise = 0.0 if data[0].errors is None else float(np.mean(data[0].errors ** 2))
     structures = fits[0].model.structures if options.terms else _distinct_structures(fits)
-    model, method = _fit_sills(variograms, structures, noise), "weighted least squares"
+    model = _fit_sills(variograms, structures, noise)
+    method = "weighted least squares"
     if not isinstance(data, CrossVariograms) and options.method is not FitMethod.LEAST_SQUARES and model.order < 0:
-        model, method = most_likely_sills(data, model), "restricted maximum likelihood"
+        model = most_likely_sills(data, model)
+        method = "restricted maximum likelihood"
     _diagnose(model)
     return CoregionalizationFit(model if options.terms else _pruned(model), variograms, method)
 
@@ -94,13 +97,16 @@ def _distinct_structures(fits: Sequence[Fit]) -> list[Structure]:
 
 def _fit_sills(variograms: CrossVariograms, structures: Sequence[Structure], noise: float) -> Coregionalization:
     """``noise`` is the variance of the primary variable's measurement errors, which its variogram holds too."""
-    count, parts = len(variograms.variables), variograms.parts
+    count = len(variograms.variables)
+    parts = variograms.parts
     spreads = np.sqrt([np.average(parts[i, i].gamma, weights=parts[i, i].pairs) for i in range(count)])
     heights = _shapes(parts[0, 0], structures).max(axis=1)
-    normal, right = np.zeros((count, count, len(structures), len(structures))), np.zeros((count, count, len(heights)))
+    normal = np.zeros((count, count, len(structures), len(structures)))
+    right = np.zeros((count, count, len(heights)))
     for (i, j), part in parts.items():
         weights = lag_weights(part)
-        weights, shapes = weights / weights.sum(), _shapes(part, structures) / heights[:, None]
+        weights = weights / weights.sum()
+        shapes = _shapes(part, structures) / heights[:, None]
         gamma = (part.gamma - (noise if j == 0 else 0.0)) / (spreads[i] * spreads[j])
         if (i, j) in variograms.pseudo:  # any constant may be added
             shapes = shapes - (shapes @ weights)[:, None]
@@ -136,7 +142,8 @@ def _semidefinite_least_squares(normal: Array, right: Array) -> Array:
         checkpoint()
         free = np.einsum("ijst,ijt->sij", inverse, right + penalty * np.moveaxis(valid - excess, 0, -1))
         values, vectors = np.linalg.eigh(free + excess)
-        before, valid = valid, vectors * np.maximum(values, 0)[:, None, :] @ transposed(vectors)
+        before = valid
+        valid = vectors * np.maximum(values, 0)[:, None, :] @ transposed(vectors)
         excess += free - valid
         if max(np.abs(free - valid).max(), np.abs(valid - before).max()) < 1e-9:
             break

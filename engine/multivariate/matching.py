@@ -62,7 +62,9 @@ def with_raster(fields: list[Samples], mapped: Samples, primary: str, model: Cor
 
 def match_model(file: ModelFile[Any], primary: str, names: Sequence[str]) -> ModelFile[Any]:
     """The file for these variables: matched by name if it has them all, and else by their order."""
-    model, saved, wanted = file.model, file.provenance, [primary, *names]
+    model = file.model
+    saved = file.provenance
+    wanted = [primary, *names]
     if set(wanted) <= set(model.variables):
         order = [model.variables.index(name) for name in wanted]
         if order[0]:

@@ -83,7 +83,8 @@ class Coregionalization(Covariance):
 
     def select(self, order: Sequence[int], transform: Transform | None) -> Coregionalization:
         """The model of some of the variables, in another order. ``transform`` is that of the present first one."""
-        names, transforms = [self.variables[index] for index in order], (transform, *self.transforms)
+        names = [self.variables[index] for index in order]
+        transforms = (transform, *self.transforms)
         sills = self.sills[:, order][:, :, order]
         return Coregionalization(names, self.structures, sills, [transforms[index] for index in order[1:]])
 
@@ -127,9 +128,11 @@ class Coregionalization(Covariance):
         Model(self.structures).check_dimensions(dimensions - 1)
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return "; ".join(f"{name}: {self.direct(index).describe()}" for index, name in enumerate(self.variables))
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         variables = [
             {"name": name, **({"transform": transform.to_json()} if transform else {})}
             for name, transform in zip(self.variables, (None, *self.transforms))
@@ -143,7 +146,9 @@ class Coregionalization(Covariance):
 
     @classmethod
     def from_json(cls, node: Node) -> Coregionalization:
-        names, transforms = list[str](), list[Any]()
+        """The inverse of `to_json`."""
+        names = list[str]()
+        transforms = list[Any]()
         for child in node.children("variables"):
             if names:
                 transforms.append(transform_from_json(child.child("transform")) if child.has("transform") else None)

@@ -40,7 +40,8 @@ class _NearestOfEach(Search):
     """The nearest samples of each variable, as in gstat. The minimum number holds for the first only."""
 
     def __init__(self, rule: Nearest, points: Array, rows: list[Array], groups: Array | None) -> None:
-        self._rule, self._rows = rule, rows
+        self._rule = rule
+        self._rows = rows
         self._searches = [
             NearestSearch(replace(rule, min_points=1), points[each], None if groups is None else groups[each])
             for each in rows
@@ -55,7 +56,8 @@ class _NearestOfEach(Search):
         return found
 
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
-        order, size = spatial_order(centres), sum(min(self._rule.max_points, len(each)) for each in self._rows)
+        order = spatial_order(centres)
+        size = sum(min(self._rule.max_points, len(each)) for each in self._rows)
         for part in chunks(len(order), _STACK_ENTRIES // max(size, 16) ** 2):
             targets = order[part]
             found = self._neighbours(centres[targets], None if own is None else own[targets])
@@ -74,7 +76,8 @@ class _PatchesOfEach(Search):
     """Patches over the places of all variables, each filled up with the variables that it is short of."""
 
     def __init__(self, points: Array, rows: list[Array], groups: Array | None) -> None:
-        self._points, self._rows = points, rows
+        self._points = points
+        self._rows = rows
         self._places, labels = np.unique(points, axis=0, return_inverse=True)
         self._by_place = np.argsort(labels.ravel(), kind="stable")
         self._starts = np.r_[0, np.cumsum(np.bincount(labels.ravel()))]
@@ -86,7 +89,8 @@ class _PatchesOfEach(Search):
         members = self._by_place[
             np.repeat(self._starts[places + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())
         ]
-        further, probes = [members[:0]], self._places[places[:: max(1, len(places) // _PROBES)]]
+        further = [members[:0]]
+        probes = self._places[places[:: max(1, len(places) // _PROBES)]]
         for rows, tree in zip(self._rows, self._trees):
             if np.count_nonzero((members >= rows[0]) & (members <= rows[-1])) < _FEWEST_IN_PATCH:
                 further.append(rows[nearest_first_union(query(tree, probes, _FEWEST_IN_PATCH), _FEWEST_IN_PATCH)])

@@ -60,11 +60,14 @@ def cross_variograms(
     vertical: Lags | None = None,
 ) -> CrossVariograms:
     """The arguments are those of `layered_variogram`. The default lags are the first variable's."""
-    todo, parts, pseudo = pairs(len(variables)), {}, set()
+    todo = pairs(len(variables))
+    parts = {}
+    pseudo = set()
     for each in variables:
         each.require(2, "A variogram")
         each.require_variation()
-    lags, level = lags or horizontal_lags(variables[0]), directions
+    lags = lags or horizontal_lags(variables[0])
+    level = directions
     if variables[0].has_heights:
         vertical = vertical or vertical_lags(variables[0])
         level = [replace(each, thickness=vertical.width) for each in directions]
@@ -104,7 +107,8 @@ def _at_shared_places(
     samples: Samples, others: Array, compute: Callable[[Samples], ExperimentalVariogram]
 ) -> ExperimentalVariogram:
     """γ(a, b) = (γ(a + b) − γ(a − b)) / 4, which carries over to the robust estimators."""
-    (a, a_spread), (b, b_spread) = _standardized(samples.values), _standardized(others)
+    (a, a_spread) = _standardized(samples.values)
+    (b, b_spread) = _standardized(others)
     with quietly():
         plus, minus = (compute(samples.with_values(values)) for values in (a + b, a - b))
     return replace(plus, gamma=(plus.gamma - minus.gamma) * a_spread * b_spread / 4)

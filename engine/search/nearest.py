@@ -52,6 +52,7 @@ class Nearest:
             raise GeostatError("The maximum number of points from one borehole must be at least 1.")
 
     def search(self, points: Array, samples: Samples) -> Search:
+        """Index the samples, which lie at ``points`` in the search space."""
         plain = self.radius is None and self.sectors == 1 and self.max_per_group is None
         if plain and self.min_points < len(points) <= self.max_points:
             return AllPoints().search(points, samples)
@@ -61,7 +62,8 @@ class Nearest:
 def _ranks(labels: Array) -> Array:
     """For each entry, how many earlier entries of its row have the same label."""
     order = np.argsort(labels, axis=1, kind="stable")
-    ordered, position = np.take_along_axis(labels, order, axis=1), np.arange(labels.shape[1])
+    ordered = np.take_along_axis(labels, order, axis=1)
+    position = np.arange(labels.shape[1])
     starts = np.where(ordered != np.roll(ordered, 1, axis=1), position, 0)
     ranks = np.empty_like(order)
     np.put_along_axis(ranks, order, position - np.maximum.accumulate(starts, axis=1), axis=1)
@@ -70,7 +72,9 @@ def _ranks(labels: Array) -> Array:
 
 class NearestSearch(Search):
     def __init__(self, rule: Nearest, points: Array, groups: Array | None = None) -> None:
-        self._rule, self._points, self._tree = rule, points, build_tree(points)
+        self._rule = rule
+        self._points = points
+        self._tree = build_tree(points)
         self._groups = groups if rule.max_per_group else None
         self._count = min(rule.max_points, len(points))
         self._quotas = rule.sectors > 1 or self._groups is not None
@@ -101,13 +105,16 @@ class NearestSearch(Search):
         Returns the runs for which that works, their (runs, c) candidates, and which of these each
         point has, as (runs, length, c).
         """
-        count, middles = self._count, points.mean(axis=1)
+        count = self._count
+        middles = points.mean(axis=1)
         reach, candidates = self._tree.query(middles, min(2 * count + 8, len(self._points)))
         offsets = points - middles[:, None]
         # A sample that is no candidate lies at least this far from a point.
         horizon = (reach[:, -1:] if reach.shape[1] < len(self._points) else np.inf) - np.sqrt(squared_lengths(offsets))
         rows = np.flatnonzero(horizon.min(axis=1) > reach[:, count - 1])
-        points, candidates, horizon = points[rows], candidates[rows], horizon[rows]
+        points = points[rows]
+        candidates = candidates[rows]
+        horizon = horizon[rows]
         places = self._points.take(candidates, axis=0) - middles[rows, None]
         chosen, limit, doubtful = nearest_among(offsets[rows], places, count, self._rule.radius or np.inf)
         # The tree settles ties, so that a target gets the same samples in any company.
@@ -136,7 +143,8 @@ class NearestSearch(Search):
         if own is None and not self._quotas:
             return query(self._tree, centres, self._count, radius)
         members = np.full((len(centres), self._count), -1)
-        short, reach = np.arange(len(centres)), self._count * (3 if self._quotas else 1) + 1
+        short = np.arange(len(centres))
+        reach = self._count * (3 if self._quotas else 1) + 1
         while len(short):
             found = query(self._tree, centres[short], reach, radius)
             more = (found[:, -1] >= 0) & (reach < min(len(self._points), _MOST_CANDIDATES))
@@ -145,7 +153,8 @@ class NearestSearch(Search):
             self._apply_quotas(found, centres[short])
             first = np.argsort(found < 0, axis=1, kind="stable")[:, : self._count]
             members[short] = np.take_along_axis(found, first, axis=1)
-            short, reach = short[more & (members[short, -1] < 0)], reach * 4
+            short = short[more & (members[short, -1] < 0)]
+            reach = reach * 4
         return members
 
     def _apply_quotas(self, found: Array, centres: Array) -> None:

@@ -30,7 +30,8 @@ class Runs(NamedTuple):
 
     @property
     def members(self) -> Array:
-        (runs, length, own), size = self.picks.shape, self.pools.shape[1]
+        (runs, length, own) = self.picks.shape
+        size = self.pools.shape[1]
         members = np.empty((runs, length, self.core + own), dtype=self.pools.dtype)
         members[..., : self.core] = self.pools[:, None, : self.core]
         members[..., self.core :] = self.pools.take(self.picks + (np.arange(runs) * size + self.core)[:, None, None])
@@ -86,6 +87,7 @@ class AllPoints:
     """Every sample informs every target, through one factorization."""
 
     def search(self, points: Array, samples: Samples) -> Search:
+        """Index the samples, which lie at ``points`` in the search space."""
         self.require_memory(len(points))
         return _Everything(len(points))
 

@@ -125,9 +125,14 @@ class Patches(Search):
     def _divide(self, points: Array, side: float) -> None:
         """Halve all boxes of a level at once. ``box`` and ``sample`` list who is in which."""
         dimensions = points.shape[1]
-        corners, size = self._origin[None], np.full(dimensions, side)
-        box, sample = np.zeros(len(points), dtype=np.int32), np.arange(len(points), dtype=np.int32)
-        lows, sizes, counts, inside = [], [], [], []
+        corners = self._origin[None]
+        size = np.full(dimensions, side)
+        box = np.zeros(len(points), dtype=np.int32)
+        sample = np.arange(len(points), dtype=np.int32)
+        lows = []
+        sizes = []
+        counts = []
+        inside = []
         for level in itertools.count():
             held = np.bincount(box, minlength=len(corners))
             split = (held > self._capacity) & (level < _DEEPEST * dimensions)
@@ -138,19 +143,23 @@ class Patches(Search):
             inside.append(sample[~moving])
             if not split.any():
                 break
-            corners, box, sample = corners[split], (np.cumsum(split, dtype=np.int32) - 1)[box[moving]], sample[moving]
+            corners = corners[split]
+            box = (np.cumsum(split, dtype=np.int32) - 1)[box[moving]]
+            sample = sample[moving]
             axis = level % dimensions
             size[axis] /= 2
             position = (points[sample, axis] - corners[box, axis]) / size[axis]
             low, high = (np.abs(position - middle) <= 0.5 + self._margin + 1e-6 for middle in (0.5, 1.5))
-            box, sample = np.r_[box[low], box[high] + len(corners)], np.r_[sample[low], sample[high]]
+            box = np.r_[box[low], box[high] + len(corners)]
+            sample = np.r_[sample[low], sample[high]]
             corners = np.concatenate([corners, corners + size * (np.arange(dimensions) == axis)])
         size = np.concatenate(sizes)
         # One row per axis, and one column per patch.
         self._low = np.ascontiguousarray((np.concatenate(lows) - self._margin * size).T)
         self._span = np.ascontiguousarray((1 + 2 * self._margin) * size.T)
         self._high = self._low + self._span
-        self._inside, self._starts = np.concatenate(inside), np.r_[0, np.cumsum(np.concatenate(counts))]
+        self._inside = np.concatenate(inside)
+        self._starts = np.r_[0, np.cumsum(np.concatenate(counts))]
 
     def _patches(self, numbers: Array) -> list[_Patch]:
         """Each is worked out when it is first needed, as a map may touch few of them."""
@@ -198,18 +207,23 @@ class Patches(Search):
     def _shares(self, columns: Array, spread: Array | None = None) -> Iterator[_Shares]:
         least, most = (columns, columns) if spread is None else (columns - spread, columns + spread)
         touched = (self._low < most.max(axis=1, keepdims=True)) & (self._high > least.min(axis=1, keepdims=True))
-        numbers, count = np.flatnonzero(touched.all(axis=0)), columns.shape[1]
+        numbers = np.flatnonzero(touched.all(axis=0))
+        count = columns.shape[1]
         for patches in (numbers[part] for part in chunks(len(numbers), _PAIRS_AT_ONCE // count)):
-            lows, highs = self._low[:, patches], self._high[:, patches]
+            lows = self._low[:, patches]
+            highs = self._high[:, patches]
             inside = np.ones((len(patches), count), dtype=bool)
             for axis in range(len(columns)):
                 inside &= most[axis] > lows[axis, :, None]
                 inside &= least[axis] < highs[axis, :, None]
-            pairs, starts = np.flatnonzero(inside), np.arange(len(patches) + 1) * count
+            pairs = np.flatnonzero(inside)
+            starts = np.arange(len(patches) + 1) * count
             counts = np.diff(np.searchsorted(pairs, starts))
-            targets, weights = pairs - starts[:-1].repeat(counts), np.ones(len(pairs))
+            targets = pairs - starts[:-1].repeat(counts)
+            weights = np.ones(len(pairs))
             for axis, ramps in enumerate((highs - lows) * (2 * self._margin / (1 + 2 * self._margin))):
-                after, before = most[axis].take(targets), least[axis].take(targets)
+                after = most[axis].take(targets)
+                before = least[axis].take(targets)
                 ramp = ramps.repeat(counts) + (after - before)
                 weights *= _smooth_step((after - lows[axis].repeat(counts)) / ramp)
                 weights *= _smooth_step((highs[axis].repeat(counts) - before) / ramp)

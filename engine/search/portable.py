@@ -24,7 +24,8 @@ class Packed(NamedTuple):
     picks: Array | None = None
 
     def unpack(self) -> Assignment:
-        targets, samples = self.targets.astype(np.intp), self.samples.astype(np.intp)
+        targets = self.targets.astype(np.intp)
+        samples = self.samples.astype(np.intp)
         if self.picks is None:
             return Assignment(targets, samples, self.weights)
         runs = Runs(samples, self.core, self.picks.astype(np.intp))

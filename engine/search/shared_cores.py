@@ -28,7 +28,8 @@ def compact_runs(points: Array, length: int) -> Array:
     sides = sides[axes]
     # An axis counts if the points spread farther along it than a run does.
     used = 1 + sum(sides[k] ** k * runs > sides[:k].prod() for k in range(1, len(sides)))
-    order, held = np.argsort(columns[axes[0]], kind="stable"), runs
+    order = np.argsort(columns[axes[0]], kind="stable")
+    held = runs
     for k in range(1, used):
         strips = (held * sides[k - 1] ** (used - k + 1) / sides[k - 1 : used].prod()) ** (1 / (used - k + 1))
         held = max(1, round(held / max(1, round(strips))))
@@ -42,10 +43,12 @@ def nearest_among(points: Array, places: Array, count: int, radius: float) -> tu
     Also how far they reach, and whether rounding may have decided. Coordinates are relative to the run.
     """
     # |a − b|² = |a|² − 2 a·b + |b|² makes all distances one matrix product.
-    a, b = squared_lengths(points)[..., None], squared_lengths(places)[..., None]
+    a = squared_lengths(points)[..., None]
+    b = squared_lengths(places)[..., None]
     left = np.concatenate([points, a, np.ones_like(a)], axis=-1)
     right = np.concatenate([-2 * places, np.ones_like(b), b], axis=-1)
-    squares, slack = left @ transposed(right), 1e-9 * b.max(axis=1, keepdims=True)
+    squares = left @ transposed(right)
+    slack = 1e-9 * b.max(axis=1, keepdims=True)
     limit = np.minimum(np.partition(squares, count - 1)[..., count - 1 : count], radius**2) + slack
     chosen = squares <= limit
     doubtful = _count_true(chosen) > count
@@ -65,7 +68,8 @@ def share(candidates: Array, chosen: Array, count: int, least: int) -> Iterator[
     ``chosen`` (runs, length, c) says which of its run's ``candidates`` a target has, at most ``count``.
     """
     length = chosen.shape[1]
-    everywhere, somewhere = np.logical_and.reduce(chosen, axis=1), np.logical_or.reduce(chosen, axis=1)
+    everywhere = np.logical_and.reduce(chosen, axis=1)
+    somewhere = np.logical_or.reduce(chosen, axis=1)
     cores = _count_true(everywhere)
     rows = np.argsort(cores, kind="stable")
     rows = rows[cores[rows] >= least]
@@ -85,8 +89,10 @@ def _pooled(candidates: Array, chosen: Array, rank: Array, core: int) -> Runs:
     order = np.argsort(rank, axis=1, kind="stable")[:, : max(int(_count_true(rank < 2).max()), core + 1)]
     pools = np.take_along_axis(candidates, order, axis=1)
     fringe = chosen.transpose(0, 2, 1)[np.arange(runs)[:, None], order[:, core:]].transpose(0, 2, 1)
-    held, size = _count_true(fringe), fringe.shape[-1]
-    own, picked = max(int(held.max()), 1), np.flatnonzero(fringe)
+    held = _count_true(fringe)
+    size = fringe.shape[-1]
+    own = max(int(held.max()), 1)
+    picked = np.flatnonzero(fringe)
     if held.min() == own:
         return Runs(pools, core, picked.reshape(runs, length, own) - size * np.arange(held.size).reshape(runs, -1, 1))
     picks = np.full((runs, length, own), size)

@@ -26,11 +26,13 @@ class Skeleton:
     """
 
     def __init__(self, points: Array, cell: float) -> None:
-        rows, cell = np.arange(len(points)), max(cell, _FINEST * diagonal_length(points))
+        rows = np.arange(len(points))
+        cell = max(cell, _FINEST * diagonal_length(points))
         self._levels = []
         while len(coarser := rows[_one_per_cell(points[rows], points.min(axis=0), cell)]) > _COMMON:
             self._levels.append((cell, coarser, build_tree(points[coarser])))
-            rows, cell = coarser, 2 * cell
+            rows = coarser
+            cell = 2 * cell
         self._common = rows[_far_apart(points[rows], _COMMON)]
 
     def around(self, centre: Array, finest: float) -> Array:
@@ -66,7 +68,8 @@ class Boreholes:
         order = np.lexsort((*points.T, labels))
         steps = (sizes[:, None] * ((np.arange(_GROUP_MARKERS) + 0.5) / _GROUP_MARKERS)).astype(int)
         markers = order[np.unique((np.cumsum(sizes) - sizes)[:, None] + steps)]
-        self._markers, self._marked = build_tree(points[markers]), labels[markers]
+        self._markers = build_tree(points[markers])
+        self._marked = labels[markers]
         # On a further axis the groups lie so far apart that one tree can search each of them alone.
         self._gap = 100 * diagonal_length(points) or 1.0
         self._apart = build_tree(np.c_[points, labels * self._gap])

@@ -85,9 +85,11 @@ def _share_done(first: Sequence[float], misfits: Sequence[float], sweeps: int, s
 class _Chain:
     def __init__(self, image: Array, fixed: Array, targets: Sequence[Target], random: np.random.Generator) -> None:
         self._canvas = canvas = Canvas(~np.isnan(image), max(each.reach for each in targets))
-        self._targets, self._random = targets, random
+        self._targets = targets
+        self._random = random
         self._trackers = [each.track(canvas, image) for each in targets]
-        self._values, self._free = canvas.spread(image[canvas.inside]), canvas.spread(~fixed[canvas.inside])
+        self._values = canvas.spread(image[canvas.inside])
+        self._free = canvas.spread(~fixed[canvas.inside])
         self._origins = canvas.spread(np.arange(len(canvas.cells)))
         self._count = int(self._free.sum())
         self._limits = [max(_SMALLEST_STRIDE, self._count / cells) for cells in reversed(_BATCH_CELLS)]
@@ -95,7 +97,8 @@ class _Chain:
         # Two cells of a lattice are a multiple of its stride apart, which then is none of the offsets.
         strides = np.arange(_SMALLEST_STRIDE, int(self._limits[1]) + 500)
         self._strides = strides[(offsets % strides[:, None]).all(axis=1)]
-        self._stride, self._reach = self._limits[0], 1.0
+        self._stride = self._limits[0]
+        self._reach = 1.0
         ties = np.unique(image[canvas.inside], return_counts=True)[1] / len(canvas.cells)
         self._tied = float(ties[ties > _LARGE_TIE].sum())
 
@@ -126,7 +129,9 @@ class _Chain:
             accepted = np.flatnonzero(costs < temperature * self._random.exponential(size=len(costs)))
             whole = self._swap(pairs, costs, accepted, temperature)
             self._stride = min(max(self._stride * (0.97 if whole else 1.03), self._limits[0]), self._limits[1])
-            seen, tried, passed = seen + max(len(cells), 1), tried + len(pairs), passed + len(accepted)
+            seen = seen + max(len(cells), 1)
+            tried = tried + len(pairs)
+            passed = passed + len(accepted)
         acceptance = passed / max(tried, 1)
         self._reach = float(np.clip(self._reach * acceptance / _ACCEPTANCE, 0.003, 3))
         return acceptance
@@ -151,7 +156,8 @@ class _Chain:
         return pairs[self._random.permutation(len(pairs))]
 
     def _costs(self, pairs: Array) -> Array:
-        cells, values = pairs.ravel(), self._values[pairs[:, ::-1]].ravel()
+        cells = pairs.ravel()
+        values = self._values[pairs[:, ::-1]].ravel()
         costs = np.sum([each.propose(cells, values) for each in self._trackers], axis=0)
         return costs[::2] + costs[1::2]
 

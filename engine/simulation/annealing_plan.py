@@ -56,7 +56,8 @@ class Histogram:
         """``count`` rising values with this distribution."""
         order = np.argsort(self.values, kind="stable")
         weights = np.ones(len(order)) if self.weights is None else self.weights[order]
-        ends, shares = np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum()
+        ends = np.cumsum(weights)
+        shares = (np.arange(count) + 0.5) / count * weights.sum()
         if self.discrete:
             return self.values[order][np.searchsorted(ends, shares)]
         return np.interp(shares, ends - weights / 2, self.values[order])
@@ -104,7 +105,8 @@ def choose_lags(inside: Array, steps: Array, longest: float | None = None, reach
     steps: the vectors from one column and one row to the next, as `Grid.steps`.
     longest: by default ``reach``, within a quarter of the grid's sides. Lags with few pairs are left out.
     """
-    sizes, most = np.linalg.norm(steps, axis=1), np.array(inside.shape) * (0.25 if longest is None else 0.75)
+    sizes = np.linalg.norm(steps, axis=1)
+    most = np.array(inside.shape) * (0.25 if longest is None else 0.75)
     longest = max(reach, 4 * sizes.max()) if longest is None else longest
     radii = 2 * _LAG_GROWTH ** np.arange(math.log(max(inside.shape), _LAG_GROWTH))
     angles = np.radians(np.arange(0, 180, 45) + 22.5 * (np.arange(len(radii)) % 2)[:, None])
@@ -149,7 +151,8 @@ def training_targets(
 
 
 def _with_histogram(image: Array, values: Array) -> Array:
-    known, result = ~np.isnan(image), image.copy()
+    known = ~np.isnan(image)
+    result = image.copy()
     _, labels, counts = np.unique(image[known], return_inverse=True, return_counts=True)
     shares = (np.cumsum(counts) - counts / 2) / counts.sum()
     result[known] = values[(shares * len(values)).astype(int)][labels]
@@ -161,7 +164,9 @@ def _pattern_targets(image: Array, cuts: Array, inside: Array, weight: float) ->
 
     Pairs of neighbours keep noise from hiding in rare patterns.
     """
-    count, classes, blank = len(cuts) + 1, classify(image, cuts), np.where(inside, 0, -1)
+    count = len(cuts) + 1
+    classes = classify(image, cuts)
+    blank = np.where(inside, 0, -1)
     varied = count > 6 or np.count_nonzero(pattern_counts(classes, count, _SPACINGS[-1] * _CROSSES[0])) > (
         min(inside.sum(), (classes >= 0).sum()) / _CELLS_PER_PATTERN
     )
@@ -229,9 +234,11 @@ class Annealing:
 
     @property
     def variance(self) -> float:
+        """Of the histogram, in the units in which the variogram is matched."""
         return float(self.scores(self.values).var())
 
     def scores(self, values: Array) -> Array:
+        """Values in the units in which the variogram is matched."""
         return self.transform.forward(values) if self.transform else values
 
     def image(self, values: Array) -> Array:
@@ -251,17 +258,23 @@ class Annealing:
         return replace(self, start=fields.realization)
 
     def realization(self, k: int) -> tuple[Array, Course]:
-        random, count = random_stream(self.seed, _STREAM, k), len(self.values)
+        """Realization k, from 0."""
+        random = random_stream(self.seed, _STREAM, k)
+        count = len(self.values)
         with quietly():
             ranking = self.start(k) if self.start else random.random(count)
-        values, fixed = np.empty(count), np.zeros(self.inside.shape, dtype=bool)
+        values = np.empty(count)
+        fixed = np.zeros(self.inside.shape, dtype=bool)
         free = np.delete(np.arange(count), self.places)
-        values[self.places], values[free[np.argsort(ranking[free])]] = self.data, without(self.values, self.data)
+        values[self.places] = self.data
+        values[free[np.argsort(ranking[free])]] = without(self.values, self.data)
         fixed.flat[np.flatnonzero(self.inside)[self.places]] = True
         origins, course = anneal(self.image(values), fixed, self.targets, self.schedule, random)
         return values[origins], course
 
     def realizations(self, count: int) -> Iterator[tuple[Array, Course]]:
+        """The first ``count``, each with the course of its cooling."""
+
         def make(k: int) -> tuple[Array, Course]:
             with stage(k / count, (k + 1) / count):
                 return self.realization(k)

@@ -72,20 +72,26 @@ class ClassSimulation(ABC):
         samples: Samples | None,
         seed: int,
     ) -> None:
-        self.coding, self.samples, self.seed, self.sites = coding, samples, seed, Sites.of(where)
+        self.coding = coding
+        self.samples = samples
+        self.seed = seed
+        self.sites = Sites.of(where)
         self.shares = checked_shares(shares, coding)
         self._shape = where.shape if isinstance(where, Grid) else (-1,)
         self._possible = np.zeros((0, len(self.shares)), dtype=bool)
         if samples is not None:
-            self.sites, self._possible = self.sites.with_samples(samples.coordinates), possible_classes(samples, coding)
+            self.sites = self.sites.with_samples(samples.coordinates)
+            self._possible = possible_classes(samples, coding)
             barred = self._possible[self._possible @ self.shares == 0]
             if len(barred):
                 name = names_of(coding)[barred[0].argmax()]
                 raise GeostatError(f"The class '{name}' has samples, but a proportion of 0. Give it a larger one.")
         distinct, index = self.sites.distinct()
-        self._points, split = np.concatenate([distinct.cells, distinct.scattered]), len(self.sites.targets)
+        self._points = np.concatenate([distinct.cells, distinct.scattered])
+        split = len(self.sites.targets)
         # Where the cells and targets are among the distinct points, and where the samples are.
-        self._results, self._data = np.r_[np.arange(len(distinct.cells)), index[:split]], index[split:]
+        self._results = np.r_[np.arange(len(distinct.cells)), index[:split]]
+        self._data = index[split:]
         if len(np.unique(self._data)) < len(self._data):
             raise GeostatError("Some samples share a place. Keep one at each.")
         sample_at = np.full(len(self._points), -1)
@@ -103,8 +109,10 @@ class ClassSimulation(ABC):
 
     def as_values(self, classes: Array, k: int, samples: Samples) -> Array:
         """Realization k's intervals as values, drawn from the samples' histogram within each."""
-        distribution, flat = Distribution.of(samples, self.coding.thresholds), classes.ravel()
-        values, levels = np.empty(len(flat)), 1 - random_stream(self.seed, VALUES, k).random(len(flat))
+        distribution = Distribution.of(samples, self.coding.thresholds)
+        flat = classes.ravel()
+        values = np.empty(len(flat))
+        levels = 1 - random_stream(self.seed, VALUES, k).random(len(flat))
         for part in chunks(len(flat), 1 << 16):
             values[part] = distribution.quantile(flat[part, None] <= np.arange(1, len(self.shares)), levels[part])
         if self.samples is not None:
@@ -114,7 +122,8 @@ class ClassSimulation(ABC):
 
 def checked_shares(proportions: Sequence[float] | Array, coding: Coding) -> Array:
     """One proportion for each class, scaled to add up to 1."""
-    shares, names = np.array(proportions, dtype=float), names_of(coding)
+    shares = np.array(proportions, dtype=float)
+    names = names_of(coding)
     if len(shares) != len(names):
         raise GeostatError(
             f"There are {len(shares)} proportions for {len(names)} classes. Give one for each of: {', '.join(names)}."

@@ -24,7 +24,8 @@ _ALTERNATIVE = "Use turning bands or the automatic method."
 
 def covariances(model: Covariance, steps: Array, lags: Sequence[Array]) -> Array:
     """The covariance at every combination of whole lags along the axes."""
-    origin, table = np.zeros(steps.shape[1]), np.empty([len(each) for each in lags])
+    origin = np.zeros(steps.shape[1])
+    table = np.empty([len(each) for each in lags])
     others = Lattice(origin, tuple(each[:, None] * step for each, step in zip(lags[1:], steps[1:]))).points()
     for rows in chunks(len(table), (1 << 16) // len(others)):
         checkpoint()
@@ -36,7 +37,8 @@ def reach(model: Covariance, steps: Array, shape: Sequence[int], tolerance: floa
     """Along each axis, the longest lag within ``shape`` at which the correlation exceeds the tolerance."""
     lags = [np.arange(1 - count if axis else 0, count) for axis, count in enumerate(shape)]
     table = np.abs(covariances(model, steps, lags))
-    felt, axes = table > tolerance * table.max(), set(range(len(shape)))
+    felt = table > tolerance * table.max()
+    axes = set(range(len(shape)))
     return [int(np.abs(each[felt.any(axis=tuple(axes - {axis}))]).max()) for axis, each in enumerate(lags)]
 
 
@@ -48,7 +50,8 @@ class Torus:
             raise Unsuitable(f"FFT simulation needs a sill, which linear and power structures lack. {_ALTERNATIVE}")
         if 1.25 * math.prod(shape) > most:
             raise Unsuitable(f"FFT simulation takes at most {most / 1.25:,.0f} cells at once. {_ALTERNATIVE}")
-        self.shape, felt = tuple(shape), reach(model, steps, shape, tolerance)
+        self.shape = tuple(shape)
+        felt = reach(model, steps, shape, tolerance)
         for growth in _GROWTHS:
             sides = [(n + r) * (growth if r == n - 1 else min(growth, 1.5)) for n, r in zip(shape, felt)]
             self._sides = [fft.next_fast_len(math.ceil(side) + 1, real=True) for side in sides]
@@ -68,7 +71,8 @@ class Torus:
         if spectrum.min() < 0:
             error = fft.irfftn(np.maximum(-spectrum, 0), self._sides)
             near = (slice(0, 2),) * table.ndim
-            gamma, added = table.flat[0] - table[near], error.flat[0] - error[near]
+            gamma = table.flat[0] - table[near]
+            added = error.flat[0] - error[near]
             if error.flat[0] > tolerance * table.flat[0] or (added > 0.005 * gamma + 1e-10 * table.flat[0]).any():
                 return False
         self._amplitudes = np.sqrt(np.maximum(spectrum, 0) * (table.size / 2)).astype(np.float32)

@@ -60,8 +60,10 @@ class ConditionalField:
                 f"The places to simulate at have {sites.dimensions} coordinates and the samples have "
                 f"{samples.dimensions}. Give both the same."
             )
-        self._shape, self._seed = where.shape if isinstance(where, Grid) else (-1,), seed
-        self._samples, self._mean = samples, mean
+        self._shape = where.shape if isinstance(where, Grid) else (-1,)
+        self._seed = seed
+        self._samples = samples
+        self._mean = mean
         support = Support.at(np.concatenate([sites.cells, sites.targets]), covariates)
         self._size = len(support)
         self._correction: Correction | SeriesCorrection

@@ -23,7 +23,8 @@ class Correction:
     """``add`` takes values (realizations, sites) and misfits (samples, realizations), and returns the warnings."""
 
     def __init__(self, kriging: Kriging, support: Support) -> None:
-        self._kriging, self._support = kriging, support
+        self._kriging = kriging
+        self._support = support
         self._tiles = interruptibly(partial(split_points, support))
 
     def add(self, values: Array, misfits: Array) -> Counter[str]:
@@ -44,12 +45,14 @@ class SeriesCorrection:
     """
 
     def __init__(self, kriging: SeriesKriging, support: Support, split: int) -> None:
-        self._kriging, self._support = kriging, support
+        self._kriging = kriging
+        self._support = support
         parts = np.split(np.arange(len(support)), [split])
         self._tables = [table for rows in parts if len(rows) for table in _by_time(support, rows)]
 
     def add(self, values: Array, misfits: Array) -> Counter[str]:
-        samples, support = self._kriging.samples, self._support
+        samples = self._kriging.samples
+        support = self._support
         kriging = self._kriging.fit(samples.with_values(misfits, samples.errors))
 
         def jobs() -> Iterator[tuple[Estimator, Array]]:
@@ -65,9 +68,11 @@ class SeriesCorrection:
             values[:, rows.ravel()] += prediction.estimate.reshape(rows.size, len(values)).T
             return rows.size, Counter({note: count * rows.shape[1] for note, count in prediction.notes.items()})
 
-        done, notes = 0, Counter[str]()
+        done = 0
+        notes = Counter[str]()
         for count, more in map_tiles(correct, jobs()):
-            done, notes = done + count, notes + more
+            done = done + count
+            notes = notes + more
             progress(done / len(support))
         return notes
 

@@ -37,9 +37,11 @@ class Fourier:
             raise Unsuitable("FFT simulation cannot do a zonal structure. Use turning bands or the automatic method.")
         own = sites.lattice is not None and sites.lattice.steps is not None
         lattice = sites.lattice if sites.lattice is not None and own else _lattice_around(model, sites)
-        steps, points = lattice.steps, sites.scattered if own else np.concatenate([sites.cells, sites.scattered])
+        steps = lattice.steps
+        points = sites.scattered if own else np.concatenate([sites.cells, sites.scattered])
         assert steps is not None
-        places, split = (points - lattice.origin) @ np.linalg.pinv(steps), len(points) - len(sites.targets)
+        places = (points - lattice.origin) @ np.linalg.pinv(steps)
+        split = len(points) - len(sites.targets)
         low, high = _cover(model, steps, lattice.shape, places[:split])
         self._torus = Torus(model, steps, (high - low).tolist(), tolerance, most)
         self._window = tuple(slice(-start, count - start) for start, count in zip(low, lattice.shape))
@@ -55,7 +57,8 @@ class Fourier:
         self._sweep = Sweep(model, np.concatenate([nodes, points[self._path]]), neighbours, len(nodes))
 
     def draw(self, random: np.random.Generator) -> Array:
-        field, between = self._torus.draw(random), np.empty(len(self._path))
+        field = self._torus.draw(random)
+        between = np.empty(len(self._path))
         between[self._path] = self._sweep.run(field[self._used], random.standard_normal(len(between)))
         cells = field[self._window].ravel()
         return np.concatenate([cells if self._nodes is None else cells[self._nodes], between])
@@ -77,10 +80,12 @@ def _lattice_around(model: Covariance, sites: Sites) -> Lattice:
 
 def _cover(model: Covariance, steps: Array, shape: tuple[int, ...], places: Array) -> tuple[Array, Array]:
     """The first and the end index of a lattice that also holds the places which are correlated with its nodes."""
-    low, high = np.zeros(len(shape), dtype=int), np.array(shape)
+    low = np.zeros(len(shape), dtype=int)
+    high = np.array(shape)
     if not len(places):
         return low, high
-    before, after = np.maximum(1 - places.min(axis=0), 0), np.maximum(places.max(axis=0) + 2 - high, 0)
+    before = np.maximum(1 - places.min(axis=0), 0)
+    after = np.maximum(places.max(axis=0) + 2 - high, 0)
     limit = np.minimum(np.maximum(before, after), high // 2 + 2)
     felt = np.array(reach(model, steps, (limit + 2).astype(int), 0.05)) + 1
     return low - np.minimum(np.ceil(before), felt).astype(int), high + np.minimum(np.ceil(after), felt).astype(int)
@@ -94,10 +99,12 @@ def _stencils(places: Array, shape: tuple[int, ...], strides: tuple[int, ...]) -
     spreads = [[1] * (len(shape) - 2) + [stride] * min(2, len(shape)) for stride in strides]
     offsets = np.unique(np.concatenate([square * each - np.array(each) // 2 for each in spreads]), axis=0)
     corners = np.clip(np.floor(places + 1e-9), 0, np.array(shape) - 2).astype(int)
-    flat, inside = np.zeros((len(places), len(offsets)), dtype=np.int32), True
+    flat = np.zeros((len(places), len(offsets)), dtype=np.int32)
+    inside = True
     for axis, count in enumerate(shape):
         index = np.add(corners[:, axis, None], offsets[:, axis], dtype=np.int32)
-        flat, inside = flat + index * math.prod(shape[axis + 1 :]), inside & (index >= 0) & (index < count)
+        flat = flat + index * math.prod(shape[axis + 1 :])
+        inside = inside & (index >= 0) & (index < count)
     return np.where(inside, flat, -1)
 
 
@@ -106,5 +113,6 @@ def _renumber(stencils: Array, size: int) -> tuple[Array, Array]:
     number = np.zeros(size + 1, dtype=np.int32)  # the last entry is for the padding
     number[stencils] = 1
     used = np.flatnonzero(number[:-1])
-    number[used], number[-1] = np.arange(len(used)), -1
+    number[used] = np.arange(len(used))
+    number[-1] = -1
     return used, number[stencils]

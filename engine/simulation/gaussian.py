@@ -50,17 +50,21 @@ class GaussianSimulation:
 
     @property
     def method(self) -> SimulationMethod:
+        """The one that makes the fields."""
         return self.field.method
 
     def scores(self, count: int) -> Generator[Array, None, None]:
+        """The first ``count`` realizations, in the model's units."""
         for values in self.field.realizations(count):
             values += self.offset
             yield values
 
     def back(self, scores: Array) -> Array:
+        """Scores in the data's units."""
         return self.transform.inverse(scores) if self.transform else scores
 
     def realization(self, k: int) -> Array:
+        """Realization k, from 0."""
         return self.back(self.field.realization(k) + self.offset)
 
     def realizations(self, count: int) -> Iterator[Array]:
@@ -75,7 +79,14 @@ def gaussian_simulation(
     options: SimulationOptions = DEFAULTS,
     covariates: Array | None = None,
 ) -> GaussianSimulation:
-    """Simulate on a grid, at (m, d) points or at `Sites`. ``covariates`` has a row for each of them."""
+    """Simulate on a grid, at (m, d) points or at `Sites`. ``covariates`` has a row for each of them.
+
+    >>> from geostat_toolbox.engine import Model, Structure
+    >>> model = Model([Structure("exponential", 1, 5)])
+    >>> field = gaussian_simulation(model, [0.0, 2.0], Samples([0, 4], [3, 1]))
+    >>> float(field.realization(0)[0].round(6))  # it passes through the sample
+    3.0
+    """
     transform = options.transform.fitted(samples) if options.transform and samples else options.transform
     if options.drift.varies and (samples is None or options.mean is not None):
         raise GeostatError(
@@ -93,7 +104,8 @@ def gaussian_simulation(
         mean = transform.forward_mean(mean, float(model.variance(Sites.of(where).outline).mean()))
     if samples is None:
         return GaussianSimulation(gaussian_field(model, where, options.seed, options.technique), mean, transform)
-    scores, drift = transform.apply(samples) if transform else samples, options.drift
+    scores = transform.apply(samples) if transform else samples
+    drift = options.drift
     if options.mean is not None:
         drift = Drift(-1)
     field = ConditionalField(

@@ -49,15 +49,18 @@ class IndicatorSimulation(ClassSimulation):
         codes = np.eye(len(self.shares)) - self.shares
         self._codes = (codes if model.coding.classes else codes.cumsum(axis=1)[:, :-1]).astype(np.float32)
         self._path, members = self._lay_path(neighbours)
-        points, start = self._points[self._path], len(self._data)
+        points = self._points[self._path]
+        start = len(self._data)
         progress(0.1)
 
         def solve(rows: Array) -> tuple[Array, Array, list[Array]]:
-            own, near = start + rows, members[rows]
+            own = start + rows
+            near = members[rows]
             found = (kriging_weights(model.models[group[0]], points, own, near)[0] for group in model.groups)
             return own, np.maximum(near, 0), [each.astype(np.float32) for each in found]
 
-        cells, groups = int((self._path[start:] < len(self.sites.cells)).sum()), waves(members, start)
+        cells = int((self._path[start:] < len(self.sites.cells)).sum())
+        groups = waves(members, start)
         groups = [each[each < cells] for each in groups] + [each[each >= cells] for each in groups]
         pieces = [rows[part] for rows in groups for part in chunks(len(rows), _PIECE)]
         with stage(0.1, 1):
@@ -66,8 +69,10 @@ class IndicatorSimulation(ClassSimulation):
     def _lay_path(self, count: int) -> tuple[Array, Array]:
         """The samples, the cells, then the targets, which thus do not change the cells; and their neighbours."""
         space = self.model.models[int(np.argmax([each.sill for each in self.model.models]))].search_space(self._points)
-        random, cells = random_stream(self.seed, PATH), len(self.sites.cells)
-        path, members = self._data, [np.zeros((0, count), dtype=np.int32)]
+        random = random_stream(self.seed, PATH)
+        cells = len(self.sites.cells)
+        path = self._data
+        members = [np.zeros((0, count), dtype=np.int32)]
         for group in (np.arange(cells), np.arange(cells, len(space))):
             new = np.setdiff1d(group, self._data, assume_unique=True)
             if len(new):
@@ -76,14 +81,18 @@ class IndicatorSimulation(ClassSimulation):
         return path, np.concatenate(members)
 
     def realization(self, k: int) -> Array:
-        levels, start = random_stream(self.seed, DRAW, k).random(len(self._path)), len(self._data)
-        classes, residuals = np.zeros(len(levels), dtype=int), np.zeros((len(levels), len(self.coding)), np.float32)
+        """Realization k, from 0."""
+        levels = random_stream(self.seed, DRAW, k).random(len(self._path))
+        start = len(self._data)
+        classes = np.zeros(len(levels), dtype=int)
+        residuals = np.zeros((len(levels), len(self.coding)), np.float32)
         classes[:start] = _draw(class_chances(self._possible, self.shares), levels[:start])
         residuals[:start] = self._codes[classes[:start]]
         owed = np.zeros(len(self.shares))
         for own, members, weights in self._steps:
             checkpoint()
-            around, kriged = residuals.take(members, axis=0), np.empty((len(own), len(self.coding)))
+            around = residuals.take(members, axis=0)
+            kriged = np.empty((len(own), len(self.coding)))
             for group, each in zip(self.model.groups, weights):
                 kriged[:, group] = np.einsum("mn,mnk->mk", each, around if self.model.shared else around[..., group])
             probabilities, owed = self._probabilities(kriged, owed)
@@ -101,12 +110,14 @@ class IndicatorSimulation(ClassSimulation):
         """
         total = kriged.sum(axis=0)
         if self.coding.classes:
-            valid, excess = correct_classes(kriged + self.shares), total - self.shares * total.sum()
+            valid = correct_classes(kriged + self.shares)
+            excess = total - self.shares * total.sum()
         else:
             valid = np.diff(correct_order(kriged + self.shares.cumsum()[:-1]), prepend=0, append=1)
             excess = np.diff(np.r_[0, total, 0])
         repaid = owed * min(1, len(kriged) / _REPAYING)
-        due, factors = len(kriged) * self.shares + excess + repaid, np.ones(len(owed))
+        due = len(kriged) * self.shares + excess + repaid
+        factors = np.ones(len(owed))
         for _ in range(_BALANCING_STEPS):  # iterative proportional fitting
             factors = np.maximum(due, _TINY) / ((1 / (valid @ factors)) @ valid + _TINY)
             factors = np.clip(factors, 1 / _MOST_TILT, _MOST_TILT)

@@ -40,7 +40,8 @@ class Lattice:
         """For a grid in another CRS or in degrees, whose `probes` lie at ``places``. None if it bends by 1%."""
         if not np.isfinite(places).all():
             return None
-        unit, flat = np.mgrid[-1 : 1 : _PROBES * 1j, -1 : 1 : _PROBES * 1j].reshape(2, -1), np.concatenate(places)
+        unit = np.mgrid[-1 : 1 : _PROBES * 1j, -1 : 1 : _PROBES * 1j].reshape(2, -1)
+        flat = np.concatenate(places)
         centre = flat.mean(axis=0)
         halves = np.linalg.lstsq(unit.T, flat - centre, rcond=None)[0]
         beside = flat - centre - unit.T @ halves
@@ -109,7 +110,8 @@ class Bend:
 
     def straighten(self, points: Array) -> Array:
         """Move points as the cells around them must be moved to lie on the lattice."""
-        width, result = len(self.centre), points.copy()
+        width = len(self.centre)
+        result = points.copy()
         for _ in range(2):
             unit = np.clip((result[:, :width] - self.centre) @ self.to_unit, -1.5, 1.5)
             result[:, :width] = points[:, :width] - polyval2d(unit[:, 0], unit[:, 1], self.coefficients).T

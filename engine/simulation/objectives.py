@@ -49,7 +49,8 @@ def pair_sums(image: Array, lags: Array) -> tuple[Array, Array]:
     for index, lag in enumerate(lags):
         checkpoint()
         squares = np.square(np.subtract(*_overlaps(image, np.array([(0, 0), lag]))))
-        sums[index], pairs[index] = np.nansum(squares), np.count_nonzero(~np.isnan(squares))
+        sums[index] = np.nansum(squares)
+        pairs[index] = np.count_nonzero(~np.isnan(squares))
     return sums, pairs
 
 
@@ -135,10 +136,13 @@ class _VariogramTracker(Tracker):
     def propose(self, cells: Array, values: Array) -> Array:
         around = self._image.take(cells[:, None] + self.offsets)
         around += self._image.take(cells[:, None] - self.offsets)
-        old, new = self._image.real[cells], values - self._centre
+        old = self._image.real[cells]
+        new = values - self._centre
         # Σ (new − z)² − (old − z)² over n neighbours z is (new − old) (n (new + old) − 2 Σ z).
         self._factors = (new - old) * (-2 - 1j * (new + old))
-        self._cells, self._new, self._around = cells, new, around
+        self._cells = cells
+        self._new = new
+        self._around = around
         return (self._factors * (around @ (2 * self._scale * self.residuals))).real
 
     def change(self, chosen: Array) -> Array:
@@ -198,14 +202,17 @@ class _PatternTracker(Tracker):
     """Keeps the code of the pattern at each position of each template, so that a proposal only looks it up."""
 
     def __init__(self, target: PatternTarget, canvas: Canvas, image: Array) -> None:
-        counts, (templates, patterns) = target.counts(image), target.shares.shape
+        counts = target.counts(image)
+        (templates, patterns) = target.shares.shape
         totals = counts.sum(axis=1, keepdims=True)
         if not totals.all():
             raise GeostatError("The grid is too small for the training image's patterns. Use smaller cells.")
-        self._cuts, self._scale = target.cuts, (target.scale / totals).ravel()
+        self._cuts = target.cuts
+        self._scale = (target.scale / totals).ravel()
         self.residuals = (target.scale * (counts / totals - target.shares)).ravel()
         self._classes = canvas.spread(classify(image[canvas.inside], target.cuts), -1)
-        steps, size = canvas.offsets(target.templates - target.templates[:, :1]), len(self._classes)
+        steps = canvas.offsets(target.templates - target.templates[:, :1])
+        size = len(self._classes)
         self.offsets = np.setdiff1d(np.abs(steps[:, :, None] - steps[:, None]), [0])
         digits = (len(target.cuts) + 1) ** np.arange(steps.shape[1])
         # A position that sticks out of the mask has a code beyond those that are counted.
@@ -214,12 +221,14 @@ class _PatternTracker(Tracker):
             seen = self._classes[canvas.cells + each[:, None]]
             whole = (seen >= 0).all(axis=0)
             self._codes[index, canvas.cells[whole]] = index * patterns + digits @ seen[:, whole]
-        self._codes, self._slopes = self._codes.ravel(), np.zeros(counts.size + 2 * patterns)
+        self._codes = self._codes.ravel()
+        self._slopes = np.zeros(counts.size + 2 * patterns)
         self._positions = (size * np.arange(templates)[:, None] - steps).ravel()
         self._digits = np.tile(digits, templates)
 
     def propose(self, cells: Array, values: Array) -> Array:
-        self._cells, self._new = cells, np.searchsorted(self._cuts, values)
+        self._cells = cells
+        self._new = np.searchsorted(self._cuts, values)
         self._before = self._codes.take(cells[:, None] + self._positions).astype(np.intp)
         self._after = self._before + (self._new - self._classes[cells])[:, None] * self._digits
         self._slopes[: len(self._scale)] = 2 * self._scale * self.residuals

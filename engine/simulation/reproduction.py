@@ -56,8 +56,11 @@ class Transect:
 
 def along_maps(model: Covariance, points: Array, maps: int, azimuth: float, reach: float) -> Transect:
     """Pairs within each of several ``maps`` of the same places, up to ``reach`` or half their extent."""
-    places, random = points[: len(points) // maps, :2], np.random.default_rng(0)
-    tree, direction, pairs = interruptibly(lambda: build_tree(places)), unit_vector(azimuth)[:2], []
+    places = points[: len(points) // maps, :2]
+    random = np.random.default_rng(0)
+    tree = interruptibly(lambda: build_tree(places))
+    direction = unit_vector(azimuth)[:2]
+    pairs = []
     longest = min(reach, float(np.ptp(places @ direction)) / 2)
     for lag in longest * (np.arange(1, _LAGS + 1) / _LAGS) ** 1.5 if longest else ():
         first = random.choice(len(places), min(len(places), _PAIRS), replace=False)
@@ -69,7 +72,8 @@ def along_maps(model: Covariance, points: Array, maps: int, azimuth: float, reac
 
 def across_maps(model: Covariance, points: Array, count: int, stride: int, column: int) -> Transect:
     """Pairs of one cell at two of ``count`` levels or times, which are ``stride`` sites apart."""
-    random, pairs = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    pairs = []
     for lag in np.unique(np.round(np.linspace(1, max(1, count // 2), _LAGS)).astype(int)):
         first = random.integers(len(points), size=_PAIRS)
         first = first[first // stride % count + lag < count]
@@ -95,7 +99,8 @@ class Reproduction:
         stack: tuple[int, int] = (1, 1),
     ) -> None:
         points = sites.cells if len(sites.cells) else sites.targets
-        self._simulation, self._trend = simulation, np.zeros(len(points))
+        self._simulation = simulation
+        self._trend = np.zeros(len(points))
         self._rows = np.random.default_rng(0).choice(len(points), min(len(points), 50_000), replace=False)
         self.transects = {name: each for name, each in _transects(model, points, *stack) if len(each.pairs) > 0}
         self.quantiles: list[Array] = []
@@ -104,7 +109,8 @@ class Reproduction:
         if samples is not None:
             self.target_quantiles = _declustered_quantiles(samples, model, points[self._rows])
             if drift.varies:
-                basis, scores = drift.basis(samples), simulation.transform.forward if simulation.transform else np.array
+                basis = drift.basis(samples)
+                scores = simulation.transform.forward if simulation.transform else np.array
                 coefficients = regress(basis(samples.coordinates, samples.covariates), scores(samples.values))[0]
                 self._trend = basis(points, None if covariates is None else covariates[: len(points)]) @ coefficients
         elif model.order < 0:
@@ -142,14 +148,16 @@ class Reproduction:
 
 def _judge(gaps: Array, allowed: float) -> tuple[float, bool]:
     """Each column's mean over the realizations may exceed what is allowed by three standard errors."""
-    gap, error = np.abs(gaps.mean(axis=0)), gaps.std(axis=0) / np.sqrt(len(gaps))
+    gap = np.abs(gaps.mean(axis=0))
+    error = gaps.std(axis=0) / np.sqrt(len(gaps))
     return float(gap.max(initial=0)), bool((gap <= allowed + 3 * error).all())
 
 
 def _declustered_quantiles(samples: Samples, model: Covariance, points: Array) -> Array:
     """Each sample counts for the ``points`` nearest to it. Those beyond its reach go to all, by cell declustering."""
     nearest = build_tree(model.search_space(samples.coordinates)).query(model.search_space(points))[1]
-    a, b = points[:, None], samples.coordinates[nearest, None]
+    a = points[:, None]
+    b = samples.coordinates[nearest, None]
     reached = (model.covariance(a, b) > 0.2 * model.covariance(a, a, nugget=False)).ravel() | (model.order >= 0)
     weights = np.bincount(nearest[reached], minlength=len(samples)) / len(points)
     weights += (1 - reached.mean()) * declustering_weights(samples.coordinates[:, samples.axes])

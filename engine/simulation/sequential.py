@@ -16,7 +16,8 @@ class Sequential:
     """Each point is drawn given the nearest ones before it, on a path that ``random`` lays out."""
 
     def __init__(self, model: Covariance, sites: Sites, random: np.random.Generator, count: int = NEIGHBOURS) -> None:
-        points, split = np.concatenate([sites.cells, sites.scattered]), len(sites) - len(sites.targets)
+        points = np.concatenate([sites.cells, sites.scattered])
+        split = len(sites) - len(sites.targets)
         self._path, earlier = lay_path(model.search_space(points), split, count, random)
         self._sweep = Sweep(model, points[self._path], earlier)
 

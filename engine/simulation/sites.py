@@ -47,16 +47,20 @@ class Sites:
     @classmethod
     def on(cls, grid: Grid, levels: Sequence[float] = ()) -> Sites:
         """The centres of a grid's cells, row by row; with ``levels``, one level after another."""
-        lattice, cells = Lattice.of(grid), grid.centres()
+        lattice = Lattice.of(grid)
+        cells = grid.centres()
         if len(levels):
-            lattice, cells = lattice.stacked(levels), at_levels(cells, levels)
+            lattice = lattice.stacked(levels)
+            cells = at_levels(cells, levels)
         return cls(cells, cells[:0], cells[:0], lattice)
 
     @classmethod
     def of(cls, where: Sites | Grid | Array) -> Sites:
+        """The sites of a grid or of (m, d) points."""
         return where if isinstance(where, Sites) else cls.on(where) if isinstance(where, Grid) else cls.at(where)
 
     def with_samples(self, coordinates: Array) -> Sites:
+        """The same cells and targets, with samples at these coordinates."""
         return replace(self, samples=coordinates)
 
     def straightened(self) -> Sites:
@@ -71,10 +75,12 @@ class Sites:
 
     @property
     def dimensions(self) -> int:
+        """The number of coordinates."""
         return int(self.cells.shape[1])
 
     @property
     def points(self) -> Array:
+        """The cells, the targets and the samples, in that order."""
         return np.concatenate([self.cells, self.targets, self.samples])
 
     @property
@@ -95,16 +101,19 @@ class Sites:
 
     def distinct(self) -> tuple[Sites, Array]:
         """These sites with no place twice, and where the targets and samples are among its cells and `scattered`."""
-        extra, count = self.scattered, len(self.cells)
+        extra = self.scattered
+        count = len(self.cells)
         if not len(extra):
             return self, np.zeros(0, dtype=int)
-        eastings, own = np.sort(extra[:, 0]), self.cells[:, 0]
+        eastings = np.sort(extra[:, 0])
+        own = self.cells[:, 0]
         suspects = np.flatnonzero(eastings.take(np.searchsorted(eastings, own), mode="clip") == own)
         labels = label_places(np.concatenate([self.cells[suspects], extra]))
         _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
         first = first[labels][len(suspects) :]
         new = first == len(suspects) + np.arange(len(extra))
-        index, split = np.r_[suspects, count + np.cumsum(new) - 1][first], len(self.samples)
+        index = np.r_[suspects, count + np.cumsum(new) - 1][first]
+        split = len(self.samples)
         sites = replace(self, samples=self.samples[new[:split]], targets=self.targets[new[split:]])
         return sites, np.r_[index[split:], index[:split]]
 

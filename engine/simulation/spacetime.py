@@ -37,7 +37,8 @@ class SpaceTimeField:
         self, model: SpaceTimeModel, sites: Sites, seed: int = 0, technique: Technique = DEFAULT_TECHNIQUE
     ) -> None:
         model.check_dimensions(sites.dimensions)
-        self.sites, layout = sites, _Layout(sites)
+        self.sites = sites
+        layout = _Layout(sites)
         make = partial(GaussianField, seed=seed, technique=technique)
         self._parts: list[Callable[[int], Array]] = []
         if model.time:
@@ -81,7 +82,8 @@ class _Layout:
     def __init__(self, sites: Sites) -> None:
         stamps = sites.cells[:, -1]
         self.cells = int((stamps == stamps[:1]).sum())
-        self.maps, later = len(stamps) // max(1, self.cells), sites.scattered[:, -1]
+        self.maps = len(stamps) // max(1, self.cells)
+        later = sites.scattered[:, -1]
         times, first, index = np.unique(np.r_[stamps[:: max(1, self.cells)], later], True, True)
         order = np.argsort(first)
         self.times = times[order]
@@ -109,9 +111,13 @@ class _Product:
     """
 
     def __init__(self, factor: float, space: Model, time: Model, layout: _Layout, make: _Make) -> None:
-        self._layout, self._scale, times = layout, math.sqrt(factor), layout.times[:, None]
+        self._layout = layout
+        self._scale = math.sqrt(factor)
+        times = layout.times[:, None]
         self._on_maps = make(space, layout.places, stream=_ON_MAPS)
-        self._series, self._between, self._rows = None, None, np.flatnonzero(layout.time_of >= layout.maps)
+        self._series = None
+        self._between = None
+        self._rows = np.flatnonzero(layout.time_of >= layout.maps)
         if len(times) > _MOST_FACTORED_TIMES:
             self._series = make(time, times, technique=DEFAULT_TECHNIQUE, stream=_SERIES)
             return
@@ -120,12 +126,14 @@ class _Product:
             self._between = make(space, layout.places.points[layout.cells + self._rows], stream=_BETWEEN_MAPS)
 
     def realization(self, k: int) -> Array:
-        layout, count = self._layout, _PRODUCTS if self._series else self._layout.maps
+        layout = self._layout
+        count = _PRODUCTS if self._series else self._layout.maps
         if self._series:
             loadings = np.transpose([self._series.realization(k * count + j) for j in range(count)]) / math.sqrt(count)
         else:
             loadings = self._lower
-        maps, scattered = np.empty((count, layout.cells)), np.zeros(len(layout.time_of))
+        maps = np.empty((count, layout.cells))
+        scattered = np.zeros(len(layout.time_of))
         for j in range(count):
             checkpoint()
             maps[j], values = np.split(self._on_maps.realization(k * count + j), [layout.cells])

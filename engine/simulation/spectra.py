@@ -34,7 +34,8 @@ class Spectrum:
         Drawn by their variance, the short waves that make a rough field's texture would be so few
         that each showed as stripes. So every octave that the sites resolve gets about as many.
         """
-        low, high = 1 / extent, 20 / finest
+        low = 1 / extent
+        high = 20 / finest
         if structure.type == "hole":  # one frequency
             return cls(np.zeros(2), np.ones(1), np.ones(1))
         ends = (1e-3, max(1e4, 1e3 * high)) if structure.bounded else (0.05 * low, 1e3 * high)
@@ -62,7 +63,8 @@ class Spectrum:
 def _bounded(structure: Structure, k: Array, dimensions: int, width: float) -> Array:
     """The share of the variance in each bin. What lies beyond the last bin is put in it."""
     if structure.type in ("spherical", "cubic"):  # a ball, or a parabolic bump, convolved with itself
-        order, x = 1 if structure.type == "spherical" else 2, k / 2
+        order = 1 if structure.type == "spherical" else 2
+        x = k / 2
         # Where the bins are wider than the Bessel function's swings, take their mean.
         square = np.where(x * width < 0.5, special.spherical_jn(order, np.minimum(x, 1 / width)) ** 2, 0.5 / x**2)
         density = x ** (3 - 2 * order) * square
@@ -70,7 +72,8 @@ def _bounded(structure: Structure, k: Array, dimensions: int, width: float) -> A
     if structure.type == "gaussian":
         density = k**dimensions * np.exp(-np.minimum(k * k / 4, 300))
         return density / density.sum()
-    smoothness, half = structure.smoothness or 0.5, dimensions / 2
+    smoothness = structure.smoothness or 0.5
+    half = dimensions / 2
     beyond = special.betainc(smoothness, half, 1 / (1 + np.square(k * math.exp(width / 2))))
     return np.maximum(-np.diff(np.r_[1, beyond[:-1], 0]), 0)
 

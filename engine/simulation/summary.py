@@ -53,7 +53,8 @@ def spread(ensemble: Array) -> Array:
 
 def quantiles(ensemble: Array, shares: Sequence[float]) -> Array:
     """(..., shares), interpolated between the sorted realizations as R and NumPy do by default."""
-    ordered, place = np.sort(ensemble, axis=-1), np.asarray(shares) * (ensemble.shape[-1] - 1)
+    ordered = np.sort(ensemble, axis=-1)
+    place = np.asarray(shares) * (ensemble.shape[-1] - 1)
     low, high = ordered[..., np.floor(place).astype(int)], ordered[..., np.ceil(place).astype(int)]
     return np.where(np.isnan(ordered[..., -1:]), np.nan, low + (high - low) * (place % 1))
 
@@ -62,7 +63,8 @@ def layer_thicknesses(levels: Sequence[float]) -> Array:
     """Each level stands for the layer halfway to its neighbours. The outer layers reach as far outwards."""
     if len(set(levels)) < max(len(levels), 2):
         raise GeostatError("A volume needs two or more different levels. Give the thickness of a level.")
-    order, thicknesses = np.argsort(levels), np.empty(len(levels))
+    order = np.argsort(levels)
+    thicknesses = np.empty(len(levels))
     thicknesses[order] = np.gradient(np.asarray(levels, dtype=float)[order])
     return thicknesses
 
@@ -88,8 +90,11 @@ class ZoneSums:
         thicknesses: Sequence[float] = (1.0,),
         geographic: bool = False,
     ) -> None:
-        self._grid, self._outlines, self._geographic = grid, outlines, geographic
-        self.events, self.thicknesses = events, thicknesses
+        self._grid = grid
+        self._outlines = outlines
+        self._geographic = geographic
+        self.events = events
+        self.thicknesses = thicknesses
         boxes = [np.r_[0, 0, grid.columns, grid.rows] if each is None else each.box for each in outlines]
         self._boxes = np.clip(np.reshape(boxes, (-1, 4)), -1, max(grid.shape)).astype(int)
         self.size = np.zeros(len(outlines))
@@ -113,14 +118,17 @@ class ZoneSums:
 
     def add(self, window: Window, ensemble: Array, level: int = 0) -> None:
         """Take in the values (rows, columns, realizations) of one level."""
-        areas, known = cell_areas(self._grid, window, self._geographic), ~np.isnan(ensemble.sum(axis=-1))
+        areas = cell_areas(self._grid, window, self._geographic)
+        known = ~np.isnan(ensemble.sum(axis=-1))
         for zone, part in self._overlaps(window):
             checkpoint()
-            outline, local = self._outlines[zone], _part_of(window, part)
+            outline = self._outlines[zone]
+            local = _part_of(window, part)
             weights = areas[local] * (1.0 if outline is None else outline.shares(part))
             self.incomplete[zone] |= weights[~known[local]].any()
             used = known[local] & (weights > 0)
-            weights, values = weights[used] * self.thicknesses[level], ensemble[local][used]
+            weights = weights[used] * self.thicknesses[level]
+            values = ensemble[local][used]
             self.size[zone] += weights.sum()
             self.total[zone] += weights @ values
             for index in range(len(self.events)):
@@ -160,7 +168,8 @@ def drape(
     segments, owners = _segments(lines, grid)
     ends = grid.to_map(segments[..., 0], segments[..., 1])
     flat = ground_lengths(ends[:, 0], ends[:, 1], geographic)
-    lengths, plan = np.zeros((len(lines), realizations)), np.zeros(len(lines))
+    lengths = np.zeros((len(lines), realizations))
+    plan = np.zeros(len(lines))
     tiles = _by_tile(segments.mean(axis=1), grid)
     groups = [each[part] for each in tiles for part in chunks(len(each), _MOST_RISES // realizations)]
     for done, group in enumerate(groups):
@@ -179,7 +188,8 @@ def drape(
 
 def _segments(lines: Sequence[Sequence[Array]], grid: Grid) -> tuple[Array, Array]:
     """The lines in pieces (n, 2, 2) of (column, row), cut at each cell's borders and middle, and whose they are."""
-    segments, owners = [np.zeros((0, 2, 2))], [np.zeros(0, dtype=int)]
+    segments = [np.zeros((0, 2, 2))]
+    owners = [np.zeros(0, dtype=int)]
     for owner, paths in enumerate(lines):
         checkpoint()
         for vertices in paths:
@@ -206,7 +216,8 @@ def _around(points: Array, grid: Grid) -> Window:
 
 def _rises(surface: Array, segments: Array) -> Array:
     """The change in height along each segment; NaN for one that lies in a cell without a value."""
-    known, places = ~np.isnan(surface), (segments[..., ::-1] - 0.5).transpose(2, 0, 1)
+    known = ~np.isnan(surface)
+    places = (segments[..., ::-1] - 0.5).transpose(2, 0, 1)
     sums, weights = (
         ndimage.map_coordinates(each, places, order=1, mode="nearest")
         for each in (np.where(known, surface, 0.0), known.astype(float))

@@ -56,15 +56,19 @@ class TruncatedGaussian(ClassSimulation):
         self.order = np.arange(len(self.shares)) if order is None else np.array(order)
         if sorted(self.order) != list(range(len(self.shares))):
             raise GeostatError("The order must name each class once.")
-        self.model, self.cuts = _standardized(model), _cuts(self.shares[self.order])
-        self._lock, self._chains = threading.Lock(), lru_cache(maxsize=2)(self._draw_chains)
+        self.model = _standardized(model)
+        self.cuts = _cuts(self.shares[self.order])
+        self._lock = threading.Lock()
+        self._chains = lru_cache(maxsize=2)(self._draw_chains)
         sites = self.sites.with_samples(self.sites.samples[:0])
         self._field: GaussianField | ConditionalField
         if samples is None:
             self._field = GaussianField(self.model, sites, seed)
             return
-        edges, possible = np.r_[-np.inf, self.cuts, np.inf], self._possible[:, self.order]
-        low, high = edges[possible.argmax(axis=1)], edges[::-1][possible[:, ::-1].argmax(axis=1)]
+        edges = np.r_[-np.inf, self.cuts, np.inf]
+        possible = self._possible[:, self.order]
+        low = edges[possible.argmax(axis=1)]
+        high = edges[::-1][possible[:, ::-1].argmax(axis=1)]
         self._gibbs = Gibbs(self.model, samples.coordinates, low + 1e-9, high - 1e-9)
         places = Samples(samples.coordinates, np.zeros(len(samples)), groups=samples.groups, curved=samples.curved)
         self._field = ConditionalField(places, self.model, sites, Drift(-1), seed=seed)
@@ -116,9 +120,12 @@ def _step_variogram(cuts: Array, heights: Array) -> Array:
     By Plackett's identity, the covariance of two indicators grows with the correlation at the rate of
     the bivariate density at their cuts.
     """
-    jumps, angles = np.diff(heights.astype(float)), (_ANGLES[1:] + _ANGLES[:-1])[:, None, None] / 2
-    cuts, jumps = cuts[jumps != 0], jumps[jumps != 0]
-    a, b = cuts[:, None], cuts
+    jumps = np.diff(heights.astype(float))
+    angles = (_ANGLES[1:] + _ANGLES[:-1])[:, None, None] / 2
+    cuts = cuts[jumps != 0]
+    jumps = jumps[jumps != 0]
+    a = cuts[:, None]
+    b = cuts
     density = np.exp(-(a * a + b * b - 2 * a * b * np.cos(angles)) / (2 * np.sin(angles) ** 2)) / (2 * np.pi)
     return np.r_[0, np.cumsum(density @ jumps @ jumps) * _ANGLES[1]]
 
@@ -127,7 +134,8 @@ def fit_hidden(samples: Samples, coding: Coding, order: Sequence[int] | None = N
     """The model of the hidden field: the variogram of the classes' ranks is converted lag by lag, then fitted."""
     samples.require(MIN_SAMPLES, "Fitting a model", "Add samples, or define a model by hand and give it")
     shares = class_shares(samples, coding, decluster=False)
-    columns, ranks = list(order or range(len(shares))), np.arange(len(shares))
+    columns = list(order or range(len(shares)))
+    ranks = np.arange(len(shares))
     values = class_chances(possible_classes(samples, coding), shares)[:, columns] @ ranks
     ranked = replace(samples, values=values, errors=None, censored=None)
     ranked.require_variation()

@@ -28,7 +28,8 @@ class _Waves:
     """Draws the waves of one structure, for sites around ``outline`` whose spacing is the share ``finest`` of it."""
 
     def __init__(self, structure: Structure, outline: Array, finest: float) -> None:
-        self._amount, self._axes = structure.amount, structure.to_isotropic(np.eye(outline.shape[1])) / structure.scale
+        self._amount = structure.amount
+        self._axes = structure.to_isotropic(np.eye(outline.shape[1])) / structure.scale
         self._dimensions = max(3, self._axes.shape[1])  # fewer are a slice through three
         extent = diagonal_length(outline @ self._axes) or 1.0
         self._spectrum = Spectrum.of(structure, self._dimensions, finest * extent, extent)
@@ -46,7 +47,8 @@ def _directions(random: np.random.Generator, count: int, dimensions: int) -> Arr
         vectors = random.standard_normal((count, dimensions))
         return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
     steps = np.arange(count)
-    turn, up = math.pi * (steps * _GOLDEN + 2 * random.random()), 2 * ((steps * 2**0.5 + random.random()) % 1) - 1
+    turn = math.pi * (steps * _GOLDEN + 2 * random.random())
+    up = 2 * ((steps * 2**0.5 + random.random()) % 1) - 1
     level = np.sqrt(1 - up * up)
     return np.c_[level * np.cos(turn), level * np.sin(turn), up]
 
@@ -57,15 +59,19 @@ class TurningBands:
     def __init__(self, model: Covariance, sites: Sites, lines: int = LINES) -> None:
         if not isinstance(model, Model):
             raise Unsuitable("Turning bands need a variogram model. Use sequential simulation or Cholesky.")
-        self._sites, self._count, self._scattered = sites, lines, sites.scattered
+        self._sites = sites
+        self._count = lines
+        self._scattered = sites.scattered
         outline = sites.outline
         self._centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
         self._waves = [_Waves(each, outline - self._centre, _resolution(sites)) for each in model.continuous]
 
     def draw(self, random: np.random.Generator) -> Array:
         vectors, amplitudes = map(np.concatenate, zip(*(each.draw(random, self._count) for each in self._waves)))
-        turns, phases = vectors / (2 * np.pi), random.random(len(vectors))
-        sites, amplitudes = self._sites, amplitudes.astype(np.float32)
+        turns = vectors / (2 * np.pi)
+        phases = random.random(len(vectors))
+        sites = self._sites
+        amplitudes = amplitudes.astype(np.float32)
         if sites.lattice is None:
             cells = _at_points(sites.cells - self._centre, turns, phases, amplitudes)
         else:
@@ -92,7 +98,8 @@ def _angles(turns: Array) -> Array:
 
 
 def _at_points(points: Array, turns: Array, phases: Array, amplitudes: Array) -> Array:
-    values, table = np.empty(len(points)), np.r_[turns.T, phases[None]]
+    values = np.empty(len(points))
+    table = np.r_[turns.T, phases[None]]
     points = np.c_[points, np.ones(len(points))]
     for rows in chunks(len(points), (1 << 16) // len(phases)):
         checkpoint()
@@ -103,7 +110,8 @@ def _at_points(points: Array, turns: Array, phases: Array, amplitudes: Array) ->
 
 def _on_lattice(lattice: Lattice, turns: Array, phases: Array, amplitudes: Array) -> Array:
     """cos(a + b) = cos a cos b − sin a sin b, with b along the last axis and a along all the others."""
-    starts, across = Lattice(0 * lattice.origin, lattice.axes[:-1]).points(), lattice.axes[-1]
+    starts = Lattice(0 * lattice.origin, lattice.axes[:-1]).points()
+    across = lattice.axes[-1]
     values = np.zeros((len(starts), len(across)))
     for waves in chunks(len(phases), 1024):
         b = _angles(turns[waves] @ across.T)

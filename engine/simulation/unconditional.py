@@ -30,6 +30,8 @@ _PATH, _FIELD, _NUGGET = range(3)
 
 
 class SimulationMethod(IntEnum):
+    """How a Gaussian field is made."""
+
     AUTOMATIC = 0
     FFT = 1
     TURNING_BANDS = 2
@@ -72,13 +74,16 @@ class GaussianField:
         technique: Technique = DEFAULT_TECHNIQUE,
         stream: int = 0,
     ) -> None:
-        self.model, self.sites, self._key = model, Sites.of(where), (seed, stream)
+        self.model = model
+        self.sites = Sites.of(where)
+        self._key = (seed, stream)
         self._shape = where.shape if isinstance(where, Grid) else (-1,)
         if not len(self.sites):
             raise GeostatError("There is no cell and no target to simulate at. Check the mask and the targets.")
         model.check_dimensions(self.sites.dimensions)
         sites, self._index = self.sites.distinct()
-        self._count, self._nugget = len(sites), 0.0
+        self._count = len(sites)
+        self._nugget = 0.0
         self.generator: Generator | None = None
         self.method = technique.method
         # White noise is added afterwards: it would hide a point's neighbours from it.
@@ -90,7 +95,8 @@ class GaussianField:
         *trials, self.method = _candidates(model, sites) if self.method == 0 else [self.method]
         for method in trials:
             with suppress(Unsuitable):
-                self.generator, self.method = self._make(method, model, sites, technique), method
+                self.generator = self._make(method, model, sites, technique)
+                self.method = method
                 return
         self.generator = self._make(self.method, model, sites, technique)
 

@@ -120,9 +120,12 @@ class _Problem:
     """
 
     def __init__(self, variogram: SpaceTimeVariogram, family: str, in_space: str, in_time: str) -> None:
-        self._family, self._in_space, self._in_time = family, in_space, in_time
+        self._family = family
+        self._in_space = in_space
+        self._in_time = in_time
         self._units = np.array([variogram.distance.max(), variogram.time_lag.max()])
-        self._h, self._u = variogram.distance / self._units[0], variogram.time_lag / self._units[1]
+        self._h = variogram.distance / self._units[0]
+        self._u = variogram.time_lag / self._units[1]
         self._level = float(variogram.gamma.mean())
         self._gamma = variogram.gamma / self._level
         # Kriging depends most on the short lags and on the two margins. Beyond some hundreds, more
@@ -135,7 +138,9 @@ class _Problem:
 
     def _columns(self, vector: Array) -> Array:
         """The semivariance of each term at a sill of 1."""
-        h, u, ranges = self._h, self._u, np.exp(vector)
+        h = self._h
+        u = self._u
+        ranges = np.exp(vector)
         if self._family == "product-sum":
             space = np.where(h > 0, (1 - vector[2]) * _rho(self._in_space, h / ranges[0]), 1)
             time = np.where(u > 0, (1 - vector[3]) * _rho(self._in_time, u / ranges[1]), 1)
@@ -149,7 +154,8 @@ class _Problem:
 
     def _project(self, vector: Array) -> tuple[Array, Array]:
         """The best sills for these ranges, and the weighted residuals that they leave."""
-        columns, target = self._columns(vector) * self._roots[:, None], self._gamma * self._roots
+        columns = self._columns(vector) * self._roots[:, None]
+        target = self._gamma * self._roots
         least = self._floor * (np.arange(columns.shape[1]) < (3 if self._family == "product-sum" else 1))
         # The ridge shares a sill between equal columns, on which some SciPy versions would give up.
         ridged = np.r_[columns, _RIDGE * np.eye(len(least))], np.r_[target - columns @ least, 0 * least]
@@ -170,7 +176,8 @@ class _Problem:
         return self._model(best.x, self._project(best.x)[0] * self._level), math.sqrt(2 * best.cost)
 
     def _model(self, vector: Array, sills: Array) -> SpaceTimeModel:
-        ranges, types = np.exp(vector).reshape(-1, 2) * self._units, (self._in_space, self._in_time)
+        ranges = np.exp(vector).reshape(-1, 2) * self._units
+        types = (self._in_space, self._in_time)
         if self._family == "product-sum":
             space, time = (
                 _part(sill * share, type, sill * (1 - share), reach)

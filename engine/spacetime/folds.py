@@ -38,22 +38,27 @@ def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:
     a group's errors are −B_gg⁻¹ (B z)_g and their covariance is B_gg⁻¹.
     """
     samples = kriging.samples
-    errors, variance, total = np.zeros_like(kriging.equations.values[own]), np.zeros(len(own)), np.zeros(len(own))
+    errors = np.zeros_like(kriging.equations.values[own])
+    variance = np.zeros(len(own))
+    total = np.zeros(len(own))
     for part in kriging.search.assign(kriging.model.search_space(samples.coordinates[own]), own):
-        targets, members, weights = part.targets, part.members, part.weights
-        weights, place = np.ones(len(targets)) if weights is None else weights, np.searchsorted(members, own[targets])
+        targets = part.targets
+        members = part.members
+        weights = part.weights
+        weights = np.ones(len(targets)) if weights is None else weights
+        place = np.searchsorted(members, own[targets])
         labels = groups[members]
         needed = np.flatnonzero(np.isin(labels, labels[place]))
         precision = _precision(kriging, members, needed)
-        scaled, labels, place = (
-            precision.T @ kriging.equations.values[members],
-            labels[needed],
-            np.searchsorted(needed, place),
-        )
+        scaled = precision.T @ kriging.equations.values[members]
+        labels = labels[needed]
+        place = np.searchsorted(needed, place)
         for label in np.unique(labels):
             checkpoint()
-            group, inside = np.flatnonzero(labels == label), labels[place] == label
-            block, rows = precision[np.ix_(needed[group], group)], np.searchsorted(group, place[inside])
+            group = np.flatnonzero(labels == label)
+            inside = labels[place] == label
+            block = precision[np.ix_(needed[group], group)]
+            rows = np.searchsorted(group, place[inside])
             # The block is singular if the other samples cannot determine the drift.
             if len(group) < len(members) and np.linalg.eigvalsh(block)[0] > 1e-11 * np.abs(precision).max():
                 covariance = np.linalg.inv(block)[rows]

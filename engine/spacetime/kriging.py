@@ -76,7 +76,8 @@ class SeriesKriging(Estimator):
 
     def __post_init__(self) -> None:
         self.samples.require(1, "Kriging")
-        network, large = Network.of(self.samples), len(self.samples) > _ALL_POINTS_UP_TO
+        network = Network.of(self.samples)
+        large = len(self.samples) > _ALL_POINTS_UP_TO
         object.__setattr__(self, "network", network)
         if isinstance(self.model, PooledModel):
             self.model.spatial.check_dimensions(self.samples.dimensions - 1)
@@ -116,7 +117,9 @@ class SeriesKriging(Estimator):
 
     def _layout(self, samples: Samples, rows: Array, time: float) -> list[Any]:
         """All that the weights depend on, for some samples as they are seen from a time."""
-        points, errors, covariates = samples.coordinates[rows], samples.errors, samples.covariates
+        points = samples.coordinates[rows]
+        errors = samples.errors
+        covariates = samples.covariates
         if errors is not None:  # scaling the model up is scaling the errors down
             errors = errors[rows] / np.sqrt(np.maximum(self._scales(np.array([time])), _LEAST_SCALE))
         offsets = self._windows.offsets(points[:, -1], time)
@@ -192,12 +195,14 @@ class SeriesKriging(Estimator):
 
     def _validate_alike(self, targets: Samples, without: str, own: list[Array]) -> Prediction:
         """``own`` has the targets of each of some times that are alike. Results come by station, then by time."""
-        times, inside = targets.coordinates[[rows[0] for rows in own], -1], without in ("sample", "station")
+        times = targets.coordinates[[rows[0] for rows in own], -1]
+        inside = without in ("sample", "station")
         windows = [self._windows.rows(time, without == "time") for time in times]
         if len(windows[0]) <= inside:
             return Prediction(*np.full((2, len(own) * len(own[0])), np.nan))
         with quietly():
-            shared, place = self._share(times, windows), np.flatnonzero(np.isin(windows[0], own[0]))
+            shared = self._share(times, windows)
+            place = np.flatnonzero(np.isin(windows[0], own[0]))
             if without == "sample":
                 found = shared.kriging.leave_one_out().map(lambda values: values[place])
             elif without == "station":
@@ -214,8 +219,10 @@ def _same_partition(first: Array, second: Array) -> bool:
 
 def _solve_by_time(estimator: SeriesKriging | TransformedSeries, support: Support, variance: bool) -> Prediction:
     times, column = np.unique(support.points[:, 0, -1], return_inverse=True)
-    places, shape = replace(support, points=support.points[..., :-1]), estimator.samples.values.shape[1:]
-    parts, rows = [Prediction(np.zeros((0, *shape)), np.zeros(0) if variance else None)], [np.zeros(0, dtype=int)]
+    places = replace(support, points=support.points[..., :-1])
+    shape = estimator.samples.values.shape[1:]
+    parts = [Prediction(np.zeros((0, *shape)), np.zeros(0) if variance else None)]
+    rows = [np.zeros(0, dtype=int)]
     for columns, steps in estimator.steps(times):
         for inner, index in enumerate(columns):
             rows.append(np.flatnonzero(column == index))

@@ -59,14 +59,17 @@ class SpaceTimeModel(Covariance):
 
     @property
     def parts(self) -> dict[str, Model]:
+        """Those of ``space``, ``time`` and ``joint`` that it has, by name."""
         return {name: getattr(self, name) for name in _PARTS if getattr(self, name)}
 
     @property
     def family(self) -> str:
+        """Metric, sum-metric or product-sum."""
         return "product-sum" if self.product else "sum-metric" if self.space or self.time else "metric"
 
     @property
     def bounded(self) -> bool:
+        """Whether it has a sill."""
         return all(each.bounded for each in self.parts.values())
 
     @property
@@ -107,7 +110,8 @@ class SpaceTimeModel(Covariance):
     def gamma(self, distance: Any, time_lag: Any, azimuth: float = 0.0) -> Array:
         """The semivariance at distances along an azimuth and at time lags, which are broadcast together."""
         distance, time_lag = np.broadcast_arrays(distance, time_lag)
-        turn, origin = math.radians(azimuth), np.zeros((1, 3))
+        turn = math.radians(azimuth)
+        origin = np.zeros((1, 3))
         lags = np.stack([distance * math.sin(turn), distance * math.cos(turn), time_lag], axis=-1).reshape(-1, 3)
         return (self.covariance(origin, origin) - self.covariance(lags, origin)).reshape(distance.shape)
 
@@ -131,6 +135,7 @@ class SpaceTimeModel(Covariance):
                 raise GeostatError("The 'joint' part has a dip or a vertical ratio, but the data have no depth.")
 
     def check_time_unit(self, unit: str) -> None:
+        """Refuse dates for a model of plain numbers, and the reverse."""
         if self.time_unit not in (None, unit):
             made, used = ("dates", "plain numbers") if unit == "number" else ("plain numbers", "dates")
             raise GeostatError(
@@ -139,18 +144,22 @@ class SpaceTimeModel(Covariance):
             )
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         words = [f"{name}: {part.describe()}" for name, part in self.parts.items()]
         words += [f"product {self.product:.4g}"] if self.product else []
         words += [f"speed {self.speed:.4g}"] if self.speed else []
         return f"{self.family}; {'; '.join(words)}"
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         parts = {name: part.to_json()["structures"] for name, part in self.parts.items()}
         numbers = {"speed": self.speed, "product": self.product, "time_unit": self.time_unit}
         return {**parts, **{key: value for key, value in numbers.items() if value}}
 
     @classmethod
     def from_json(cls, node: Node) -> SpaceTimeModel:
+        """The inverse of `to_json`."""
+
         def part(name: str) -> Model | None:
             structures = [Structure.from_json(each) for each in node.children(name)] if node.has(name) else []
             return Model(structures) if any(each.amount > 0 for each in structures) else None

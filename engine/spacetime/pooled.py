@@ -35,6 +35,7 @@ class Pooling(IntEnum):
     CORRELATION = 3
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return (
             "pooled over the time steps",
             "pooled, scaled by each step's variance",
@@ -52,6 +53,7 @@ class PooledModel:
     kind: ClassVar[str] = "pooled"
 
     def scales(self, samples: Samples, network: Network, drift: Drift = CONSTANT) -> Array:
+        """The factor on the spatial model at each of the network's times."""
         scales = step_scales(samples, network, self.pooling, drift)
         if self.pooling is Pooling.CORRELATION and len(network.places) > 1:
             # 1 − ρ has no unit. This gives it the one in which it expects each step's variance.
@@ -61,20 +63,24 @@ class PooledModel:
         return scales
 
     def describe(self) -> str:
+        """A few words for logs and reports."""
         return f"{self.pooling.describe()}; {self.spatial.describe()}"
 
     def to_json(self) -> dict[str, Any]:
+        """Its keys in a model file."""
         return {"pooling": self.pooling.name.lower(), **self.spatial.to_json()}
 
     @classmethod
     def from_json(cls, node: Node) -> PooledModel:
+        """The inverse of `to_json`."""
         name = node.choice("pooling", [each.name.lower() for each in Pooling], "plain")
         return cls(Model.from_json(node), Pooling[name.upper()])
 
 
 def _step_residuals(samples: Samples, network: Network, drift: Drift) -> tuple[Array, Array]:
     """The residuals from each step's own drift, and each step's variance: NaN where samples are too few."""
-    counts, terms = np.bincount(network.step), 1
+    counts = np.bincount(network.step)
+    terms = 1
     residuals = samples.values - (np.bincount(network.step, samples.values) / counts)[network.step]
     if drift.varies:
         terms = count_terms(samples, drift)
@@ -133,7 +139,8 @@ def pooled_variogram(
 def _decorrelation(moments: Moments, shared: Array) -> tuple[Array, Array]:
     """Equation 8.15 over the times that each two stations share: their number, and 1 − ρ weighted by it."""
     count = np.maximum(shared, 1)
-    total, square = cross(moments.total, moments.present), cross(moments.square, moments.present)
+    total = cross(moments.total, moments.present)
+    square = cross(moments.square, moments.present)
     spread = square - total**2 / count
     usable = (shared >= _FEWEST_FOR_CORRELATION) & (spread > 1e-12 * square) & (spread > 1e-12 * square).T
     covariance = cross(moments.total, moments.total) - total * total.T / count

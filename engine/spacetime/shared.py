@@ -40,7 +40,8 @@ class SharedWeights(Estimator):
 
     def by_time(self, prediction: Prediction) -> Prediction:
         """A prediction of ``kriging``, with the times on its second axis."""
-        estimate, variance = as_columns(prediction.estimate), prediction.variance
+        estimate = as_columns(prediction.estimate)
+        variance = prediction.variance
         if estimate.shape[1] > len(self.scales):  # several variables at each time
             estimate = estimate.reshape(len(estimate), len(self.scales), estimate.shape[1] // len(self.scales))
         return Prediction(estimate, None if variance is None else np.outer(variance, self.scales), {}, prediction.notes)
@@ -59,7 +60,9 @@ class SharedWeights(Estimator):
 
     def _alone(self, column: int, transform: Transform) -> Estimator:
         """One time by itself: an area's back-transform needs the covariances of its points under its own scale."""
-        kriging, samples, scale = self.kriging, self.samples, max(float(self.scales[column]), 1e-12)
+        kriging = self.kriging
+        samples = self.samples
+        scale = max(float(self.scales[column]), 1e-12)
         if samples.values.ndim > 1:
             errors = None if samples.errors is None else samples.errors * scale**0.5
             model = kriging.model.scaled(scale) if isinstance(kriging.model, Model) else kriging.model

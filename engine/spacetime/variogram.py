@@ -73,20 +73,24 @@ class StationPairs:
     """Sums over pairs of samples by the distance of their stations. Matrix products do the pairing."""
 
     def __init__(self, network: Network, lags: Lags | None = None) -> None:
-        self.lags, count = lags or station_lags(network), len(network.places)
+        self.lags = lags or station_lags(network)
+        count = len(network.places)
         chosen = np.arange(count)
         if count > _MOST_STATIONS:
             inform(f"The variogram uses a seeded sample of {_MOST_STATIONS:,} of the {count:,} places.")
             chosen = shuffled_order(network.places)[:_MOST_STATIONS]
         column = np.full(count, -1)
         column[chosen] = np.arange(len(chosen))
-        self._column, self._distance = column[network.station], distances(*[network.places[chosen]] * 2)
+        self._column = column[network.station]
+        self._distance = distances(*[network.places[chosen]] * 2)
         self._classes = self.lags.classify(self._distance).ravel()
 
     def moments(self, bins: Array, values: Array) -> Moments:
         """Samples whose value is NaN are left out."""
-        used, shape = (self._column >= 0) & ~np.isnan(values), (bins.max() + 1, len(self._distance))
-        centred, cells = values[used] - np.nanmean(values), (bins[used], self._column[used])
+        used = (self._column >= 0) & ~np.isnan(values)
+        shape = (bins.max() + 1, len(self._distance))
+        centred = values[used] - np.nanmean(values)
+        cells = (bins[used], self._column[used])
         tables = (sparse.csr_matrix((centred**power, cells), shape) for power in range(3))
         return Moments(*(each.toarray() if used.sum() > _DENSE_SHARE * math.prod(shape) else each for each in tables))
 
@@ -133,7 +137,8 @@ def spacetime_variogram(samples: Samples, lags: Lags | None = None, in_time: Lag
     differ, get a class of their own.
     """
     network = Network.of(samples)
-    stations, in_time = StationPairs(network, lags), in_time or time_lags(network)
+    stations = StationPairs(network, lags)
+    in_time = in_time or time_lags(network)
     bins, row = np.unique(_bins(network.times, in_time.width), return_inverse=True)
 
     def tables(rows: Array) -> list[Moments]:
@@ -144,7 +149,8 @@ def spacetime_variogram(samples: Samples, lags: Lags | None = None, in_time: Lag
             cross(first[0].present, second[0].present), *map(squared_differences, first, second)
         )
 
-    exact, binned = tables(network.step), tables(row[network.step])
+    exact = tables(network.step)
+    binned = tables(row[network.step])
     simultaneous = sums(exact, exact) / 2
     classes = [simultaneous, sums(binned, binned) / 2 - simultaneous]
     simultaneous[:, 0] = simultaneous[3] = 0  # a sample with itself is no pair

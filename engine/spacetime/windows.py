@@ -28,7 +28,9 @@ class Windows:
     """
 
     def __init__(self, network: Network, depth: int) -> None:
-        self._network, self._depth, self._interval = network, depth, network.interval
+        self._network = network
+        self._depth = depth
+        self._interval = network.interval
         self._order = np.lexsort((network.step, network.station))
         self._keys = (network.station * len(network.times) + network.step)[self._order]
         self._starts = np.arange(len(network.places)) * len(network.times)
@@ -39,7 +41,8 @@ class Windows:
 
     def rows(self, time: float, others_only: bool = False) -> Array:
         """``others_only`` leaves out the samples of that time."""
-        network, depth = self._network, self._depth
+        network = self._network
+        depth = self._depth
         step = int(np.searchsorted(network.times, time))
         if not depth:
             found = step < len(network.times) and network.times[step] == time and not others_only

@@ -42,7 +42,8 @@ def variogram_cloud(samples: Samples, lags: Lags | None = None, seed: int = 0) -
     Above 1,500 samples: the pairs of a seeded subset, and each sample with its nearest neighbours,
     so that no bad sample is missed.
     """
-    lags, points = lags or Lags.choose(samples), samples.coordinates
+    lags = lags or Lags.choose(samples)
+    points = samples.coordinates
     subset = np.sort(np.random.default_rng(seed).permutation(len(samples))[:_ALL_PAIRS_UP_TO])
     pairs = subset[cKDTree(points[subset]).query_pairs(lags.max_distance, output_type="ndarray")]
     if len(subset) < len(samples):

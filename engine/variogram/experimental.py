@@ -26,6 +26,8 @@ _FARTHEST_LAG_SAMPLES = 1000
 
 
 class LagEstimator(IntEnum):
+    """How a lag's differences become a semivariance. The last two resist outliers."""
+
     CLASSICAL = 0
     CRESSIE_HAWKINS = 1
     TRIMMED_MEAN = 2
@@ -58,10 +60,12 @@ class ExperimentalVariogram:
         return self.pairs < FEW_PAIRS
 
     def take(self, which: Array) -> ExperimentalVariogram:
+        """The lags at some indices, or where a mask is true."""
         return ExperimentalVariogram(*(getattr(self, each.name)[which] for each in fields(self)))
 
     @staticmethod
     def join(parts: Sequence[ExperimentalVariogram]) -> ExperimentalVariogram:
+        """One variogram with the lags of several."""
         columns = ([getattr(part, each.name) for part in parts] for each in fields(ExperimentalVariogram))
         return ExperimentalVariogram(*map(np.concatenate, columns))
 
@@ -86,6 +90,10 @@ def experimental_variogram(
 
     ``exact`` uses every pair. Otherwise the longer lags take theirs from a seeded subset of the
     samples. By default that happens above 30,000 samples (5,000 for the trimmed mean).
+
+    >>> samples = Samples(range(10), [41.2, 40.2, 39.7, 39.2, 40.1, 38.3, 39.1, 40.0, 41.1, 40.3])
+    >>> experimental_variogram(samples, Lags(1, 2)).gamma.round(4)
+    array([0.4917, 0.7625])
     """
     samples.require(2, "A variogram")
     lags = lags or Lags.choose(samples)
@@ -115,11 +123,13 @@ def experimental_variogram(
 def _subsets(samples: Samples, count: int, seed: int) -> list[tuple[Samples, int, int]]:
     """Subsets and the lags that each serves: half the distance, twice the samples, as many pairs."""
     order = np.lexsort((*samples.coordinates.T, samples.values))[np.random.default_rng(seed).permutation(len(samples))]
-    plan, size = [], _FARTHEST_LAG_SAMPLES
+    plan = []
+    size = _FARTHEST_LAG_SAMPLES
     while count:
         first = count // 2 if size < len(samples) else 0
         plan.append((samples.take(order[:size]), first, count))
-        count, size = first, min(2 * size, EXACT_UP_TO)
+        count = first
+        size = min(2 * size, EXACT_UP_TO)
     return plan
 
 
@@ -137,10 +147,13 @@ def _classes(block: PairBlock, samples: Samples, lags: Lags, directions: Sequenc
 
 def _tabulate(samples: Samples, lags: Lags, directions: Sequence[Direction], estimator: LagEstimator) -> Array:
     """Mean distance, semivariance and pairs, as (3, directions, lags)."""
-    size, trimmed = lags.count + 2, estimator is LagEstimator.TRIMMED_MEAN
+    size = lags.count + 2
+    trimmed = estimator is LagEstimator.TRIMMED_MEAN
 
     def accumulate(blocks: Iterator[PairBlock]) -> tuple[Array, list[tuple[Array, Array]]]:
-        sums, kept, tally = np.zeros((3, len(directions), size)), [], Tally(size)
+        sums = np.zeros((3, len(directions), size))
+        kept = []
+        tally = Tally(size)
         for block in blocks:
             steps = block.differences(samples.values).ravel()
             terms = np.sqrt(np.abs(steps)) if estimator is LagEstimator.CRESSIE_HAWKINS else np.square(steps, out=steps)
@@ -152,7 +165,8 @@ def _tabulate(samples: Samples, lags: Lags, directions: Sequence[Direction], est
                     kept.append(((row * lags.count + classes[used] - 1).astype(np.int32), terms[used]))
         return sums[..., 1:-1], kept
 
-    table, squares = np.zeros((3, len(directions), lags.count)), []
+    table = np.zeros((3, len(directions), lags.count))
+    squares = []
     for sums, kept in map_pairs(samples.coordinates, lags.max_distance, accumulate):
         table += sums
         squares += kept

@@ -52,6 +52,7 @@ class Lags:
 
     @property
     def count(self) -> int:
+        """The number of lags."""
         return math.ceil(self.max_distance / self.width - 1e-9)
 
     def classify(self, distance: Array) -> Array:
@@ -92,12 +93,14 @@ class Direction:
 
     @property
     def everywhere(self) -> bool:
+        """Whether it takes pairs of every direction."""
         return self.azimuth is None and self.dip is None and self.thickness is None
 
     def holds(self, east: Array, north: Array, up: Array) -> Array:
         """Which of these lag vectors lie in the direction."""
         level = np.sqrt(east * east + north * north)
-        inside, forward = np.ones(level.shape, dtype=bool), level
+        inside = np.ones(level.shape, dtype=bool)
+        forward = level
         if self.azimuth is not None:
             sine, cosine = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
             along = east * sine + north * cosine

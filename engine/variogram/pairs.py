@@ -87,7 +87,9 @@ def map_pairs(points: Array, max_distance: float, work: Callable[[Iterator[PairB
     reach = max_distance * (1 + 1e-9)
 
     def blocks(first: int) -> Iterator[PairBlock]:
-        heads, here, later = groups[first], places[first], slice(first + 1, None)
+        heads = groups[first]
+        here = places[first]
+        later = slice(first + 1, None)
         yield PairBlock(heads, heads, distances(here, here) * _ABOVE_DIAGONAL[: len(heads), : len(heads)])
         near = first + 1 + np.flatnonzero(gaps(low[later], high[later], low[first], high[first]) <= reach)
         tails = (near[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()

@@ -1,14 +1,14 @@
 """Scripts, modeler models and model files keep working in every later release."""
 
-import json
-
 import pytest
 
 from kit import interface
 
 
 def test_nothing_released_is_removed_or_changed():
-    assert interface.broken_promises(json.loads(interface.SNAPSHOT.read_text()), interface.snapshot()) == []
+    assert interface.releases()
+    for released in interface.releases():
+        assert interface.broken_promises(released, interface.snapshot()) == []
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,5 @@ def test_appending_keeps_the_promise_and_reordering_removing_or_requiring_breaks
 
 
 def test_the_generated_files_are_current():
-    assert json.loads(interface.SNAPSHOT.read_text()) == interface.snapshot(), "run: make generate"
     assert interface.REFERENCE.read_text(encoding="utf-8") == interface.reference(), "run: make generate"
     assert interface.STRINGS.read_text(encoding="utf-8") == interface.translation_source(), "run: make generate"

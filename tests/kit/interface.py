@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import json
 import pkgutil
 from collections import Counter
 from enum import Enum
@@ -15,7 +16,7 @@ from geostat_toolbox.algorithms.framework.translation import CONTEXT
 from geostat_toolbox.plugin import NO_SCIPY
 from kit.data import DATA, ROOT
 
-SNAPSHOT, REFERENCE, STRINGS = DATA / "interface.json", ROOT / "docs/reference.md", ROOT / "i18n/geostat.ts"
+REFERENCE, STRINGS = ROOT / "docs/reference.md", ROOT / "i18n/geostat.ts"
 FLAG = QgsProcessingParameterDefinition.Flag
 KINDS = {
     "source": "layer",
@@ -47,6 +48,11 @@ def choices(parameter):
 
 def results(algorithm):
     return [each for each in algorithm.outputDefinitions() if algorithm.parameterDefinition(each.name()) is None]
+
+
+def releases():
+    """The frozen snapshot of each release."""
+    return [json.loads(path.read_text()) for path in sorted(DATA.glob("interface*.json"))]
 
 
 def snapshot():
