@@ -54,6 +54,7 @@ class Transform(ABC):
         return self
 
     def apply(self, samples: Samples) -> Samples:
+        """The samples, with their values and errors in transformed units."""
         try:
             errors = None if samples.errors is None else self.forward_errors(samples.values, samples.errors)
             return samples.with_values(self.forward(samples.values), errors)
