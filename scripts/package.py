@@ -22,6 +22,7 @@ CONTENT = (
     "plugin.py",
     "algorithms/**/*.py",
     "engine/**/*.py",
+    "gui/**/*.py",
     "icons/*.svg",
     "i18n/*.qm",
     "examples/data/*",
