@@ -46,6 +46,8 @@ from .intrinsic.identification import identify_covariance
 from .intrinsic.model import GeneralizedCovariance
 from .kriging.estimator import Kriging
 from .kriging.methods import Options, external_drift_kriging, ordinary_kriging, simple_kriging, universal_kriging
+from .kriging.trend import Trend, fit_trend
+from .kriging.weights import Weights, kriging_weights
 from .models.covariance import Covariance
 from .models.drift import Drift, DriftModel
 from .models.model import Model
@@ -143,9 +145,11 @@ __all__ = [
     "Technique",
     "Term",
     "Transform",
+    "Trend",
     "TruncatedGaussian",
     "Validation",
     "VariogramMap",
+    "Weights",
     "automatic_kriging",
     "class_shares",
     "cokriging",
@@ -161,6 +165,7 @@ __all__ = [
     "fit_pooled",
     "fit_samples",
     "fit_spacetime_samples",
+    "fit_trend",
     "fit_variogram",
     "fit_with_ellipse",
     "gaussian_simulation",
@@ -168,6 +173,7 @@ __all__ = [
     "impute_censored",
     "irf_kriging",
     "isotropy_interval",
+    "kriging_weights",
     "listening",
     "maximize",
     "merge_duplicates",

@@ -140,7 +140,7 @@ class Kriging(Estimator):
 
     def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
         # The search stays here, so that another process makes the same choice among equally near samples.
-        assignments = list(self._assign(support, None))
+        assignments = list(self.assign(support, None))
         rows, planned = renumbered(assignments)
         part = self._changed(
             samples=self.samples.take(rows),
@@ -182,11 +182,12 @@ class Kriging(Estimator):
         blend = _Blend(
             trend if targets.joint else trend[:, 0], None if targets.prior is None else targets.prior.shape[1:]
         )
-        for assignment in self._assign(support, own):
+        for assignment in self.assign(support, own):
             blend.add(assignment, *self._solve_assignment(assignment, targets, own))
         return blend.result(flat=self.samples.values.ndim == 1)
 
-    def _assign(self, support: Support, own: Array | None) -> Iterator[Assignment]:
+    def assign(self, support: Support, own: Array | None = None) -> Iterator[Assignment]:
+        """Which samples serve which targets. ``own`` is the sample to leave out at each."""
         if self._planned is not None:
             yield from (each.unpack() for each in self._planned)
         elif support.wide:

@@ -127,6 +127,11 @@ class System:
         """The (..., p, k) generalized least-squares coefficients of the drift."""
         return transposed(self._to_basis) @ self._coefficients
 
+    @property
+    def drift_root(self) -> Array:
+        """R with RᵀR the covariance of `drift_coefficients`. A dropped term has a row of zeros."""
+        return self._to_basis
+
     def solve(
         self, cross: Array, drift: Array, prior: Array | None = None, damp: bool = False, near: Array | None = None
     ) -> Solution:

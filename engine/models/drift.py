@@ -60,7 +60,7 @@ class Drift:
             if samples.covariates is None:
                 raise GeostatError("External drift needs covariates at the samples. Give drift rasters or fields.")
             covariates = _Scaling.of(samples.covariates, centre=self.degree >= 0)
-        return _Monomials(tuple(terms), _Scaling.of(samples.coordinates), covariates)
+        return Monomials(tuple(terms), _Scaling.of(samples.coordinates), covariates)
 
     def essential(self, samples: Samples, order: int) -> int:
         """How many leading columns a covariance of that order relies on."""
@@ -96,7 +96,9 @@ class _Scaling:
 
 
 @dataclass(frozen=True, eq=False)
-class _Monomials:
+class Monomials:
+    """The basis of a `Drift`: products of the scaled coordinates, then the scaled covariates."""
+
     terms: tuple[tuple[int, ...], ...]
     coordinates: _Scaling
     covariates: _Scaling | None
@@ -113,6 +115,22 @@ class _Monomials:
         if covariates is None or covariates.shape[-1] != len(self.covariates.centre):
             raise GeostatError("External drift needs the same covariates at the targets as at the samples.")
         return np.concatenate([columns, self.covariates(covariates)], axis=-1)
+
+    def unscaled(self) -> Array:
+        """T with ``columns = plain @ T``, where the plain columns are the same terms in the data's own units."""
+        count = len(self.terms)
+        matrix = np.zeros((count + (0 if self.covariates is None else len(self.covariates.centre)),) * 2)
+        centre, spread = self.coordinates.centre, self.coordinates.spread
+        for column, term in enumerate(self.terms):
+            # Multiply out the product of (x - centre) / spread: each factor gives its x or its centre.
+            for picks in itertools.product((True, False), repeat=len(term)):
+                kept = tuple(itertools.compress(term, picks))
+                factors = [(1 if pick else -centre[axis]) / spread[axis] for axis, pick in zip(term, picks)]
+                matrix[self.terms.index(kept), column] += math.prod(factors)
+        if self.covariates is not None:
+            matrix[count:, count:] = np.diag(1 / self.covariates.spread)
+            matrix[0, count:] -= self.covariates.centre / self.covariates.spread
+        return matrix
 
 
 def regress(columns: Array, values: Array) -> tuple[Array, int]:
