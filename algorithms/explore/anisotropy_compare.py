@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine.anisotropy.analysis import rejects
 from ...engine.anisotropy.comparison import compare_anisotropy
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, stage, warn
 from ...engine.models.drift import detrended
 from ..framework import parameters as p
@@ -117,8 +117,7 @@ def _variables(run: Run, layers: list[Any]) -> Iterator[Variable]:
         one = copy.copy(run)  # the same log and outputs, with this layer as the input
         one.parameters = {**run.parameters, "INPUT": layer}
         for field in run.fields("FIELDS"):
-            source = one.source("INPUT")
-            assert source is not None
+            source = present(one.source("INPUT"))
             survey = read_survey(one, field=field, space=first if first and first.crs != source.sourceCrs() else None)
             first = first or survey.space
             samples = replace(survey.samples, name=f"{source.sourceName()}: {field}" if len(layers) > 1 else field)

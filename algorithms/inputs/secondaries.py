@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, quietly
 from ...engine.data.duplicates import merge_duplicates
 from ...engine.data.samples import Samples
@@ -98,8 +98,7 @@ def read_secondaries(run: Run, survey: Survey, model: Coregionalization | None =
 
 
 def _fields_of_model(run: Run, layer: str, model: Coregionalization, primary: str, raster: Raster | None) -> list[str]:
-    source = run.source(layer)
-    assert source is not None
+    source = present(run.source(layer))
     own = model.variables.index(primary) if primary in model.variables else 0
     names = [name for index, name in enumerate(model.variables) if index != own]
     fields = [name for name in names if source.fields().lookupField(name) >= 0]

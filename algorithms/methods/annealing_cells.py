@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...engine.base.arrays import Array
+from ...engine.base.errors import present
 from ...engine.simulation.annealing_plan import snap
 from ..inputs.crs import reproject
 from ..inputs.survey import Survey
@@ -13,26 +14,25 @@ from ..outputs.realization_maps import RealizationMaps
 
 def cell_mask(delivery: RealizationMaps) -> Array:
     """Which cells get a value, as (rows, columns)."""
-    assert delivery.grid is not None
-    inside = np.zeros(delivery.grid.grid.shape, dtype=bool)
+    inside = np.zeros(present(delivery.grid).grid.shape, dtype=bool)
     inside.flat[delivery.cells] = True
     return inside
 
 
 def cell_steps(delivery: RealizationMaps) -> Array:
     """The vectors to the next column and to the next row, in the engine's coordinates at the grid's centre."""
-    assert delivery.grid is not None
-    grid = delivery.grid.grid
+    output = present(delivery.grid)
+    grid = output.grid
     places = np.array([grid.columns, grid.rows]) / 2 + np.r_[np.eye(2), -np.eye(2)] / 2
-    ends = delivery.space.embed(grid.to_map(*places.T), delivery.grid.crs)
+    ends = delivery.space.embed(grid.to_map(*places.T), output.crs)
     return np.pad(ends[:2] - ends[2:], ((0, 0), (0, delivery.sites.dimensions - ends.shape[1])))
 
 
 def samples_in_cells(delivery: RealizationMaps, survey: Survey) -> tuple[Array, Array]:
     """The samples that stand for a cell, and those cells' places among the delivery's."""
-    assert delivery.grid is not None
-    grid = delivery.grid.grid
-    crs = delivery.grid.crs
+    output = present(delivery.grid)
+    grid = output.grid
+    crs = output.crs
     points = reproject(survey.points, survey.rows.crs, crs, survey.space.context)
     if crs.isGeographic():
         points = grid.wrap_longitudes(points)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, warn
 from ...engine.data.declustering import declustering_weights
 from ...engine.data.transforms import NormalScore
@@ -144,7 +144,7 @@ def _choose_model(
 ) -> ModelFile[Model]:
     """The model with its transform. Without samples there is a file."""
     if survey is None:
-        assert file is not None
+        file = present(file)
         saved = file.provenance
         saved.check_use(Provenance(unit=delivery.space.unit, transform=saved.transform))
         if run.integer("TRANSFORM"):
@@ -175,7 +175,7 @@ def _histogram(
         return _sample_histogram(run, survey)
     if training is not None:
         return Histogram(training[~np.isnan(training)], discrete=classes)
-    assert file is not None
+    file = present(file)
     return Histogram.of_model(file.model, delivery.sites.cells, file.provenance.transform, run.optional_number("MEAN"))
 
 

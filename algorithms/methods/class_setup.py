@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, quietly, warn
 from ...engine.base.json_node import Node
 from ...engine.files.model_file import ModelFile
@@ -110,9 +110,9 @@ class ClassSetup:
             warn("The model is that of a hidden Gaussian field, not of indicators. Choose truncated Gaussian for it.")
         if self.survey:
             return indicator_model(self.run, self.survey, self.coding, self.file, use)
-        assert self.file is not None
-        replace(self.file.provenance, transform=None).check_use(use)
-        model = self.file.model
+        file = present(self.file)
+        replace(file.provenance, transform=None).check_use(use)
+        model = file.model
         if isinstance(model, Model):
             means = self.shares if self.coding.classes else self.shares.cumsum()[:-1]
             model = IndicatorModel.sharing(model, self.coding, means)
@@ -133,8 +133,7 @@ class ClassSetup:
             replace(self.file.provenance, transform=None).check_use(use)
             model = self.file.model
         else:
-            assert self.survey is not None
-            model = fit_hidden(self.survey.samples, self.coding, order)
+            model = fit_hidden(present(self.survey).samples, self.coding, order)
         what = {"classes": names} if self.coding.classes else {"thresholds": list(self.coding.thresholds)}
         settings = {**use.settings, **what, "order": [names[each] for each in order]}
         return self._announced(ModelFile(model, replace(use, settings=settings)))

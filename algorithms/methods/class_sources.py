@@ -11,7 +11,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, warn
 from ...engine.data.point_in_polygon import find_regions
 from ...engine.indicators.coding import interval_names, quantile_thresholds
@@ -71,8 +71,7 @@ class PolygonClasses(FieldClasses):
     """Where polygons overlap, the later one counts, as it is drawn on top."""
 
     def __init__(self, run: Run, parameter: str, field: str) -> None:
-        source = run.source(parameter)
-        assert source is not None
+        source = present(run.source(parameter))
         if not field:
             raise GeostatError(f"Choose the field of '{source.sourceName()}' that holds the polygons' classes.")
         super().__init__(run, field)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import warn
 from ...engine.data.transforms import NormalScore
 from ...engine.files.model_file import ModelFile
@@ -81,8 +81,7 @@ class GaussianInputs:
             file = ModelFile(self.file.model, use)
             announce_model(run, file, "from the file")
             return file, None
-        assert self.survey is not None
-        samples = in_model_units(self.survey.samples, use)
+        samples = in_model_units(present(self.survey).samples, use)
         fit = None
         if self.times:
             file = ModelFile(
@@ -95,8 +94,7 @@ class GaussianInputs:
         return file, fit
 
     def _without_samples(self, delivery: RealizationMaps) -> Provenance:
-        assert self.file is not None
-        saved = self.file.provenance
+        saved = present(self.file).provenance
         use = replace(check_table_use(self.run, saved), unit=delivery.space.unit)
         saved.check_use(use)
         if saved.drift.varies:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.json_node import Node
 from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
@@ -51,8 +51,7 @@ class Method:
             raise GeostatError(f"The model file cannot be used: {error}") from None
 
     def options(self, use: Provenance) -> Options:
-        assert use.neighborhood is not None
-        return Options(use.neighborhood, self.filter_nugget, use.transform, self.median)
+        return Options(present(use.neighborhood), self.filter_nugget, use.transform, self.median)
 
     @property
     def settings(self) -> dict[str, Any]:

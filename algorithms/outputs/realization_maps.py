@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform
 from ...engine.base.parallel import physical_memory
 from ...engine.estimation.estimator import Prediction, scatter
@@ -90,8 +90,7 @@ class RealizationMaps(Delivery):
 
     def as_maps(self, values: Array) -> Array:
         """A realization's cells as (maps, rows, columns), with NaN outside the mask."""
-        assert self.grid is not None
-        grid = self.grid.grid
+        grid = present(self.grid).grid
         layers = values[: len(self.sites.cells)].reshape(-1, len(self.cells))
         if len(self.cells) < grid.size:
             layers = scatter(layers.T, self.cells, grid.size).T
@@ -140,11 +139,11 @@ class RealizationMaps(Delivery):
 
     def _per_feature(self, values: Array, classes: bool) -> Array:
         """One value for each feature and time. A feature of several points gets their mean, or the first class."""
-        assert self.targets is not None
+        targets = present(self.targets)
         by_time = values[: len(self.sites.targets)].reshape(self.time_count, -1)
         start = 0
-        result = np.full((len(self.targets.features), len(by_time)), np.nan)
-        for rows, support in self.targets.batches:
+        result = np.full((len(targets.features), len(by_time)), np.nan)
+        for rows, support in targets.batches:
             count, size = support.points.shape[:2]
             block = by_time[:, start : start + count * size].reshape(len(by_time), count, size)
             result[rows] = (block[..., 0] if classes else block.mean(axis=2)).T

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import warn
 from ...engine.base.json_node import Node
 from ...engine.data.numbers import parse_column
@@ -47,8 +47,7 @@ def write_variogram(run: Run, variogram: ExperimentalVariogram, provenance: Prov
 
 def read_cells(run: Run) -> dict[str, list[Any]]:
     """The columns of VARIOGRAM, by their names in lower case."""
-    source = run.source("VARIOGRAM")
-    assert source is not None
+    source = present(run.source("VARIOGRAM"))
     for name in ("distance", "gamma", "pairs"):
         field_index(source, name)
     rows = [feature.attributes() for feature in features(source)]

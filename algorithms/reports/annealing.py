@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.base.errors import present
 from ...engine.files.provenance import Provenance
 from ..framework import styles
 from ..methods.annealing_setup import GOOD_VARIOGRAM, AnnealingOutcome
@@ -43,9 +44,8 @@ class AnnealingReport:
         self._add_setup(report)
 
     def _draw_training(self, figure: Any) -> None:
-        image = self._setup.training
+        image = present(self._setup.training)
         look = self._setup.look
-        assert image is not None
         axes = figure.subplots()
         stride = 1 + max(image.shape) // 1000
         colours = colormap(look.colours if look else styles.VALUES)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...engine.base.errors import present
 from ...engine.base.feedback import inform
 from ...engine.data.samples import Samples
 from ...engine.estimation.validation import Validation
@@ -47,7 +48,6 @@ def _add_verdict(report: Report, gain: Gain, measure: str, plain: str) -> None:
 
 
 def add_calibration(report: Report, estimator: IndicatorKriging, scores: Scores, baseline: Scores) -> None:
-    assert estimator.statistics is not None
     plain = f"{estimator.method.without_classes.label} indicator kriging"
     _add_verdict(report, Gain.of(scores.losses, baseline.losses), "Brier score", plain)
     report.heading("Does the class information help?")
@@ -60,7 +60,7 @@ def add_calibration(report: Report, estimator: IndicatorKriging, scores: Scores,
         ("Threshold", "Calibration B", "Brier score", "Without classes", "The information"),
         zip(
             estimator.model.coding.labels,
-            estimator.statistics.explained,
+            present(estimator.statistics).explained,
             scores.briers,
             baseline.briers,
             map(_judgement, gains),

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from ...engine.base.arrays import chunks
+from ...engine.base.errors import present
 from ...engine.data.samples import Samples
 from ...engine.exploration import relations
 from ...engine.files.provenance import Provenance
@@ -19,8 +20,7 @@ _WEAK = 0.3
 
 def add_drift_relations(report: Report, samples: Samples, use: Provenance) -> None:
     """``samples`` are in the model's units."""
-    assert samples.covariates is not None
-    columns = samples.covariates.T
+    columns = present(samples.covariates).T
     found = relations(samples)
     rows = thinned(len(samples))
     label = describe_values(replace(use, degree=0, covariates=()))

@@ -100,7 +100,7 @@ class Scattered:
     def subsample(self, replicates: int, share: float = 0.5, seed: int = 0) -> Subsamples:
         """Estimates from random subsets, each gridded anew (Petrakis, sections 4.2 and 4.4)."""
         size = round(share * self.count)
-        random = np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
         order = np.lexsort(self._points.T)
         if not MIN_SAMPLES // 2 <= size < self.count:
             raise GeostatError(
@@ -112,7 +112,7 @@ class Scattered:
             values = self.samples.values[rows]
             return Gridding(self._points[rows]).tensor(values - values[0])
 
-        subsets = (random.choice(order, size, replace=False) for _ in range(replicates))
+        subsets = (rng.choice(order, size, replace=False) for _ in range(replicates))
         tensors = np.array(list(map_tiles(estimate, subsets, replicates)))
         if not tensors.any(axis=1).all():
             raise GeostatError(

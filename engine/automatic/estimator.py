@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..base.arrays import Array, chunks
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.feedback import stage
 from ..data.samples import Samples
 from ..data.support import Support
@@ -83,14 +83,12 @@ class _Branch:
         So the spread may not far exceed the samples' own, nor the distribution's upper part their maximum.
         """
         centre, spread, top = self._levels
-        assert scores.variance is not None
-        joint = scores.variance.ndim > 1
-        stddev = np.sqrt(
-            np.maximum(np.einsum("mii->mi", scores.variance) + self.nugget if joint else scores.variance, 0)
-        )
+        unbounded = present(scores.variance)
+        joint = unbounded.ndim > 1
+        stddev = np.sqrt(np.maximum(np.einsum("mii->mi", unbounded) + self.nugget if joint else unbounded, 0))
         shrink = _WIDEST * spread / np.maximum(stddev, _WIDEST * spread)
         estimate = np.minimum(scores.estimate, np.maximum(top - 2 * shrink * stddev, centre))
-        variance = scores.variance * (shrink[:, :, None] * shrink[:, None, :] if joint else shrink**2)
+        variance = unbounded * (shrink[:, :, None] * shrink[:, None, :] if joint else shrink**2)
         return replace(scores, estimate=estimate, variance=variance)
 
     @cached_property
@@ -107,8 +105,7 @@ class _Branch:
         parts = []
         for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
             joint = self.predict(partial(Kriging.solve_jointly, support=support.take(rows)))
-            assert joint.variance is not None
-            moments = self.transform.block_moments(joint.estimate, joint.variance, self.nugget)
+            moments = self.transform.block_moments(joint.estimate, present(joint.variance), self.nugget)
             parts.append(Prediction(*moments, notes=joint.notes))
         return Prediction.combine(parts, np.concatenate)
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, chunks, spatial_order
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.feedback import progress, quietly, warn
 from ..base.parallel import map_tiles, worker_count, working
 from ..data.grid import TILE_SIZE, Grid, Window
@@ -187,8 +187,7 @@ def _mosaic(tiles: Iterable[Prediction], windows: Sequence[Window], shape: tuple
         whole = whole or tile.map(lambda values: np.empty(shape + values.shape[1:]))
         Prediction.combine([whole, tile], partial(_paste, windows[index]))
         notes.update(tile.notes)
-    assert whole is not None
-    return replace(whole, notes=notes)
+    return replace(present(whole), notes=notes)
 
 
 def _paste(window: Window, arrays: list[Array]) -> Array:

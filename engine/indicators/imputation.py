@@ -35,19 +35,19 @@ def impute_censored(samples: Samples, censored: Array, seed: int = 0, model: Mod
         return samples
     _check(samples.take(~censored))
     order = np.lexsort((samples.values, *samples.coordinates.T))  # the order of the rows must not matter
-    random = np.random.default_rng(seed)
-    order = order[random.permutation(len(order))]
+    rng = np.random.default_rng(seed)
+    order = order[rng.permutation(len(order))]
     values = samples.values[order]
     hidden = censored[order]
     logarithm = values.min() >= 0 and values[hidden].min() > 0
     limits = np.log(np.maximum(values, values[values > 0].min() / 2)) if logarithm else values
-    scores = _independent_draws(limits, hidden, random)
+    scores = _independent_draws(limits, hidden, rng)
     for done in range(_ROUNDS):
         field = samples.take(order).with_values(scores)
         with quietly():
             used = model or (fit_samples(field, options=_FIT).model if done else _first_model(field, limits, hidden))
             sampler = Gibbs(used, field.coordinates, np.where(hidden, -np.inf, limits), limits, _NEIGHBOURS)
-            scores = sampler.advance(scores[:, None], random, _SWEEPS, free_mean=True)[:, 0]
+            scores = sampler.advance(scores[:, None], rng, _SWEEPS, free_mean=True)[:, 0]
     result = samples.values.copy()
     result[order[hidden]] = np.minimum(np.exp(scores[hidden]) if logarithm else scores[hidden], values[hidden])
     return replace(samples, values=result, censored=None)
@@ -61,7 +61,7 @@ def _check(measured: Samples) -> None:
         )
 
 
-def _independent_draws(limits: Array, hidden: Array, random: np.random.Generator) -> Array:
+def _independent_draws(limits: Array, hidden: Array, rng: np.random.Generator) -> Array:
     """A start: draws from the Gaussian distribution that makes the values and the limits most likely."""
     centre = limits.mean()
     spread = limits.std()
@@ -72,7 +72,7 @@ def _independent_draws(limits: Array, hidden: Array, random: np.random.Generator
         return float(np.where(hidden, -special.log_ndtr(z), z**2 / 2 + guess[1]).mean())
 
     mean, log_stddev = optimize.minimize(cost, np.zeros(2), bounds=[(-50, 50), (-5, 5)]).x
-    share = special.ndtr((scaled - mean) / np.exp(log_stddev)) * random.random(len(limits))
+    share = special.ndtr((scaled - mean) / np.exp(log_stddev)) * rng.random(len(limits))
     draws = centre + spread * (mean + np.exp(log_stddev) * special.ndtri(np.maximum(share, 1e-300)))
     return np.where(hidden, np.minimum(draws, limits), limits)
 

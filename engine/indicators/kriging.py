@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.feedback import stage
 from ..data.samples import Samples
 from ..data.support import Support
@@ -196,10 +196,10 @@ class IndicatorKriging(Estimator):
         return Prediction(estimate, variance, notes=notes)
 
     def _updated(self, kriged: Prediction, prior: Prior, means: Array) -> Array:
-        assert kriged.variance is not None
+        variance = present(kriged.variance)
         if self.method is IndicatorMethod.MARKOV_BAYES:
-            return update_markov_bayes(kriged.estimate, kriged.variance, prior, means)
-        return update_simply(kriged.estimate, kriged.variance, prior)[0]
+            return update_markov_bayes(kriged.estimate, variance, prior, means)
+        return update_simply(kriged.estimate, variance, prior)[0]
 
     def _turned(self, indicators: Array) -> Array:
         return indicators if self.model.coding.classes else 1 - indicators

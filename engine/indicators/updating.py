@@ -13,7 +13,7 @@ from typing import cast
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..data.samples import Samples
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction, with_errors
@@ -98,8 +98,7 @@ class _AtPoints(Estimator):
 
 
 def _updated(kriged: Prediction, prior: Prior) -> Prediction:
-    assert kriged.variance is not None
-    estimate, variance = update_simply(kriged.estimate[:, None], kriged.variance[:, None], prior)
+    estimate, variance = update_simply(kriged.estimate[:, None], present(kriged.variance)[:, None], prior)
     notes = kriged.notes + fallback_notes(prior, len(estimate), "ordinary kriging")
     return Prediction(estimate[:, 0], variance[:, 0], notes=notes)
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..base.arrays import Array, chunks
+from ..base.errors import present
 from ..data.samples import Samples
 from ..data.support import Support
 from ..data.transforms import Transform
@@ -89,8 +90,7 @@ class TransformedKriging(Estimator):
     def _solve_smooth(self, support: Support) -> Prediction:
         scores = self.kriging.solve_jointly(support)
         nugget = self.kriging.model.variance(support.points) - self.kriging.model.variance(support.points, False)
-        assert scores.variance is not None
-        mean, variance = self.transform.block_moments(scores.estimate, scores.variance, nugget)
+        mean, variance = self.transform.block_moments(scores.estimate, present(scores.variance), nugget)
         if self.median and not support.block:
             mean = self.transform.inverse(scores.estimate[:, 0])
         return Prediction(mean, variance, notes=scores.notes)

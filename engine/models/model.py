@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..base.arrays import Array, diagonal_length, distances
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.feedback import warn
 from ..base.json_node import Node
 from .covariance import Covariance
@@ -82,7 +82,7 @@ class Model(Covariance):
                 distances(each.to_isotropic(a - origin), each.to_isotropic(b - origin)), overwrite=True
             )
             total = part if total is None else np.add(total, part, out=total)
-        assert total is not None
+        total = present(total)
         if nugget and self.nugget:
             same = a[..., :, None, 0] == b[..., None, :, 0]
             if same.any():

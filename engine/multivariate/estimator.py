@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks, diagonal_length
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.tree import build_tree
 from ..data.samples import Samples
 from ..data.support import Support
@@ -142,9 +142,8 @@ class Cokriging(Estimator):
     def _solve_collocated(self, support: Support) -> Prediction:
         nugget = not (support.block or self.filter_nugget)
         joint = self._update(support, nugget)
-        assert joint.variance is not None
         estimate = joint.estimate.mean(axis=1)
-        variance = np.maximum(joint.variance.mean(axis=(1, 2)), 0)
+        variance = np.maximum(present(joint.variance).mean(axis=(1, 2)), 0)
         sampled = np.flatnonzero(self._is_sampled(support.points).all(axis=1))
         if nugget and len(sampled):
             known = self._kriging.solve(_of_variable(support.take(sampled), 0))
@@ -158,13 +157,11 @@ class Cokriging(Estimator):
         One more datum needs no new system. Both variables are cokriged without it, and the primary
         estimate is corrected by regression on the error that the secondary one turns out to have.
         """
-        assert self.collocated is not None
-        number = self.collocated + 1
+        number = present(self.collocated) + 1
         size = support.points.shape[1]
         both = np.concatenate([_of_variable(support, each).points for each in (0, number)], axis=1)
         joint = self._kriging.solve_jointly(replace(support, points=both, covariates=None))
-        assert joint.variance is not None
-        errors = joint.variance
+        errors = present(joint.variance)
         own = np.arange(size)
         other = np.arange(size, 2 * size)
         nuggets = self._scaled.nugget
@@ -183,22 +180,21 @@ class Cokriging(Estimator):
 
     def _observed(self, support: Support) -> Array:
         """The collocated variable at the targets' points, as the system has it."""
-        assert self.collocated is not None
-        name = self.secondaries[self.collocated].name
-        transform = self.coregionalization.transforms[self.collocated]
+        collocated = present(self.collocated)
+        name = self.secondaries[collocated].name
+        transform = self.coregionalization.transforms[collocated]
         if support.covariates is None or support.covariates.shape[-1] != 1:
             raise GeostatError(f"Collocated cokriging needs '{name}' at the targets, as their one covariate.")
         values = support.covariates[..., 0]
         try:
-            return (transform.forward(values) if transform else values) * self._factors[self.collocated + 1]
+            return (transform.forward(values) if transform else values) * self._factors[collocated + 1]
         except GeostatError as error:
             raise GeostatError(f"The secondary variable '{name}' at the targets: {error}") from None
 
     @cached_property
     def _collocated_tree(self) -> cKDTree:
-        assert self.collocated is not None
         stacked = self._kriging.samples.coordinates
-        return build_tree(stacked[stacked[:, -1] == self.collocated + 1, :-1])
+        return build_tree(stacked[stacked[:, -1] == present(self.collocated) + 1, :-1])
 
     def _is_sampled(self, points: Array) -> Array:
         return self._collocated_tree.query(points, distance_upper_bound=1e-100)[0] == 0

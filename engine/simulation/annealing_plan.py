@@ -259,17 +259,17 @@ class Annealing:
 
     def realization(self, k: int) -> tuple[Array, Course]:
         """Realization k, from 0."""
-        random = random_stream(self.seed, _STREAM, k)
+        rng = random_stream(self.seed, _STREAM, k)
         count = len(self.values)
         with quietly():
-            ranking = self.start(k) if self.start else random.random(count)
+            ranking = self.start(k) if self.start else rng.random(count)
         values = np.empty(count)
         fixed = np.zeros(self.inside.shape, dtype=bool)
         free = np.delete(np.arange(count), self.places)
         values[self.places] = self.data
         values[free[np.argsort(ranking[free])]] = without(self.values, self.data)
         fixed.flat[np.flatnonzero(self.inside)[self.places]] = True
-        origins, course = anneal(self.image(values), fixed, self.targets, self.schedule, random)
+        origins, course = anneal(self.image(values), fixed, self.targets, self.schedule, rng)
         return values[origins], course
 
     def realizations(self, count: int) -> Iterator[tuple[Array, Course]]:

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import present
 from ..kriging.vecchia import Sweep, lay_path
 from ..models.covariance import Covariance
 from ..models.model import Model
@@ -37,9 +38,8 @@ class Fourier:
             raise Unsuitable("FFT simulation cannot do a zonal structure. Use turning bands or the automatic method.")
         own = sites.lattice is not None and sites.lattice.steps is not None
         lattice = sites.lattice if sites.lattice is not None and own else _lattice_around(model, sites)
-        steps = lattice.steps
+        steps = present(lattice.steps)
         points = sites.scattered if own else np.concatenate([sites.cells, sites.scattered])
-        assert steps is not None
         places = (points - lattice.origin) @ np.linalg.pinv(steps)
         split = len(points) - len(sites.targets)
         low, high = _cover(model, steps, lattice.shape, places[:split])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..base.arrays import Array
+from ..base.errors import present
 from ..base.parallel import interruptibly
 from ..base.tree import build_tree
 from ..data.declustering import declustering_weights
@@ -57,25 +58,25 @@ class Transect:
 def along_maps(model: Covariance, points: Array, maps: int, azimuth: float, reach: float) -> Transect:
     """Pairs within each of several ``maps`` of the same places, up to ``reach`` or half their extent."""
     places = points[: len(points) // maps, :2]
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     tree = interruptibly(lambda: build_tree(places))
     direction = unit_vector(azimuth)[:2]
     pairs = []
     longest = min(reach, float(np.ptp(places @ direction)) / 2)
     for lag in longest * (np.arange(1, _LAGS + 1) / _LAGS) ** 1.5 if longest else ():
-        first = random.choice(len(places), min(len(places), _PAIRS), replace=False)
+        first = rng.choice(len(places), min(len(places), _PAIRS), replace=False)
         miss, second = tree.query(places[first] + lag * direction, distance_upper_bound=0.4 * lag)
         found = np.array([first, second])[:, np.isfinite(miss)]
-        pairs.append(found + len(places) * random.integers(maps, size=found.shape[1]))
+        pairs.append(found + len(places) * rng.integers(maps, size=found.shape[1]))
     return Transect.of(model, points, pairs, slice(0, 2))
 
 
 def across_maps(model: Covariance, points: Array, count: int, stride: int, column: int) -> Transect:
     """Pairs of one cell at two of ``count`` levels or times, which are ``stride`` sites apart."""
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     pairs = []
     for lag in np.unique(np.round(np.linspace(1, max(1, count // 2), _LAGS)).astype(int)):
-        first = random.integers(len(points), size=_PAIRS)
+        first = rng.integers(len(points), size=_PAIRS)
         first = first[first // stride % count + lag < count]
         pairs.append(np.array([first, first + lag * stride]))
     return Transect.of(model, points, pairs, slice(column, column + 1))
@@ -131,10 +132,10 @@ class Reproduction:
 
     def histogram_gap(self) -> tuple[float, bool]:
         """The largest difference between the cumulative distributions, and whether it is acceptable."""
-        assert self.target_quantiles is not None
-        at = self.target_quantiles[5::10]
+        target_quantiles = present(self.target_quantiles)
+        at = target_quantiles[5::10]
         shares = np.array([np.searchsorted(each, at, "right") for each in self.quantiles])
-        gaps = (shares - np.searchsorted(self.target_quantiles, at, "right")) / len(PROBABILITIES)
+        gaps = (shares - np.searchsorted(target_quantiles, at, "right")) / len(PROBABILITIES)
         return _judge(gaps, _HISTOGRAM_GAP)
 
     def variogram_gap(self) -> tuple[float, bool]:

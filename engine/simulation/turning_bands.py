@@ -34,21 +34,21 @@ class _Waves:
         extent = diagonal_length(outline @ self._axes) or 1.0
         self._spectrum = Spectrum.of(structure, self._dimensions, finest * extent, extent)
 
-    def draw(self, random: np.random.Generator, count: int) -> tuple[Array, Array]:
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Wave vectors (count, d) and amplitudes."""
-        frequency, weight = self._spectrum.draw((np.arange(count) + random.random(count)) / count)
-        directions = _directions(random, count, self._dimensions)[:, : self._axes.shape[1]]
+        frequency, weight = self._spectrum.draw((np.arange(count) + rng.random(count)) / count)
+        directions = _directions(rng, count, self._dimensions)[:, : self._axes.shape[1]]
         return (frequency[:, None] * directions) @ self._axes.T, np.sqrt(2 * self._amount * weight / count)
 
 
-def _directions(random: np.random.Generator, count: int, dimensions: int) -> Array:
+def _directions(rng: np.random.Generator, count: int, dimensions: int) -> Array:
     """Unit vectors, each uniform on the sphere. In three dimensions, any run of them is evenly spread."""
     if dimensions > 3:
-        vectors = random.standard_normal((count, dimensions))
+        vectors = rng.standard_normal((count, dimensions))
         return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
     steps = np.arange(count)
-    turn = math.pi * (steps * _GOLDEN + 2 * random.random())
-    up = 2 * ((steps * 2**0.5 + random.random()) % 1) - 1
+    turn = math.pi * (steps * _GOLDEN + 2 * rng.random())
+    up = 2 * ((steps * 2**0.5 + rng.random()) % 1) - 1
     level = np.sqrt(1 - up * up)
     return np.c_[level * np.cos(turn), level * np.sin(turn), up]
 
@@ -66,10 +66,10 @@ class TurningBands:
         self._centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
         self._waves = [_Waves(each, outline - self._centre, _resolution(sites)) for each in model.continuous]
 
-    def draw(self, random: np.random.Generator) -> Array:
-        vectors, amplitudes = map(np.concatenate, zip(*(each.draw(random, self._count) for each in self._waves)))
+    def draw(self, rng: np.random.Generator) -> Array:
+        vectors, amplitudes = map(np.concatenate, zip(*(each.draw(rng, self._count) for each in self._waves)))
         turns = vectors / (2 * np.pi)
-        phases = random.random(len(vectors))
+        phases = rng.random(len(vectors))
         sites = self._sites
         amplitudes = amplitudes.astype(np.float32)
         if sites.lattice is None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import present
 from ..base.feedback import checkpoint
 from ..data.samples import Samples, as_columns
 from ..estimation.estimator import Prediction
@@ -74,6 +75,5 @@ def _precision(kriging: Kriging, members: Array, columns: Array) -> Array:
     """Columns of B, from leave-one-out of unit values: row i of their errors is −Bᵢ / Bᵢᵢ."""
     unit = np.equal.outer(np.arange(len(members)), columns).astype(float)
     solution = replace(kriging.equations.take(members), values=unit).system(np.arange(len(members))).leave_one_out()
-    assert solution.variance is not None
     # A sample that alone carries a drift term has no estimate, and a row of zeros in B.
-    return np.nan_to_num((unit - solution.estimate) / solution.variance[:, None])
+    return np.nan_to_num((unit - solution.estimate) / present(solution.variance)[:, None])

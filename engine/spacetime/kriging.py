@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Union
+from typing import Any, NamedTuple, Union, cast
 
 import numpy as np
 
@@ -101,8 +101,7 @@ class SeriesKriging(Estimator):
 
     @cached_property
     def _step_scales(self) -> Array:
-        assert isinstance(self.model, PooledModel)
-        return self.model.scales(self.samples, self.network, self.drift)
+        return cast(PooledModel, self.model).scales(self.samples, self.network, self.drift)
 
     def _scales(self, times: Array) -> Array:
         """The factor on the model at each of these times."""
