@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,11 +14,15 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsFeatureSource, QgsPoint,
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import checkpoint, inform, warn
+from ...engine.base.feedback import Severity, checkpoint, inform, warn
 from ...engine.data.numbers import NOT_A_NUMBER, Column, parse_column, suspected_codes
 from ..framework import parameters as p
 from ..framework.compat import plain
 from ..framework.run import Run
+from .naming import FEW, choose_name_field, listed, name_candidates, name_of
+
+NO_DATA = "a no-data value"
+_KINDS = QgsWkbTypes.GeometryType
 
 
 def number_parameters() -> list[Any]:
@@ -69,13 +73,12 @@ class CellRules:
         column = parse_column(cells, f"Field '{name}'", self.decimal)
         for code in self.no_data:
             coded = np.isclose(column.values, code, rtol=1e-7, atol=0)  # a Float32 field rounds its codes
-            column.values[coded] = np.nan
-            column.causes[coded] = "a no-data value"
-            column.censored[coded] = False
+            column = column.without(coded, NO_DATA)
         for code in suspected_codes(column.values[~np.isnan(column.values)]):
             warn(
                 f"Field '{name}' has the value {code:g} in {int((column.values == code).sum()):,} row(s). It looks "
-                "like a no-data code, but was used as a number. If it is one, enter it under 'No-data values'."
+                "like a no-data code, but was used as a number. If it is one, enter it under 'No-data values'.",
+                Severity.CAUTION,
             )
         return column
 
@@ -98,6 +101,42 @@ class Rows:
     cells: dict[str, list[Any]]
     usable: Array
     skipped: Counter[str] = field(default_factory=Counter)
+    name_field: str = ""
+
+    def names(self, rows: Array) -> list[str]:
+        """The names of some rows: what the name field holds, or else the feature id."""
+        cells = self.cells.get(self.name_field)
+        return [(name_of(cells[row]) if cells else "") or str(self.ids[row]) for row in rows]
+
+    def mention(self, which: Array | Sequence[int], most: int = FEW) -> str:
+        """A few rows for a message, by their indices or a mask: "SB-07 (feature 7), feature 9 and 3 more"."""
+        which = np.asarray(which)
+        rows = np.flatnonzero(which) if which.dtype == bool else which.astype(int).ravel()
+        labels = [
+            f"feature {key}" if name == str(key) else f"{name:.40} (feature {key})"
+            for name, key in zip(self.names(rows[:most]), self.ids[rows[:most]])
+        ]
+        return listed(labels, len(rows))
+
+    def leave_out(self, excluded: Collection[int | str]) -> None:
+        """Drop the rows with these feature ids, or names if they are text, as if the layer did not have them."""
+        every = np.arange(len(self.ids))
+        names = self.names(every) if any(isinstance(each, str) for each in excluded) else []
+        wanted = set(excluded)
+        which = np.isin(self.ids, [each for each in wanted if not isinstance(each, str)])
+        which[[row for row, name in enumerate(names) if name in wanted]] = True
+        unknown = sorted(map(str, wanted - {*self.ids.tolist(), *names}))
+        if unknown:
+            warn(f"Nothing was left out for {listed(unknown[:FEW], len(unknown))}: '{self.layer}' has no such feature.")
+        if which.any():
+            inform(f"Left out {int(which.sum()):,} row(s) of '{self.layer}', as asked: {self.mention(which, 10)}.")
+        self.take(every[~which])
+
+    def take(self, rows: Array) -> None:
+        """Keep these rows only, in this order."""
+        self.cells = {name: [cells[row] for row in rows] for name, cells in self.cells.items()}
+        for key in ("points", "heights", "ids", "usable"):
+            setattr(self, key, getattr(self, key)[rows])
 
     def skip(self, which: Array, cause: str) -> None:
         """Each row is counted once, under its first cause."""
@@ -105,18 +144,20 @@ class Rows:
         self.usable = self.usable & ~which
 
     def column(self, name: str) -> Column:
-        """A field as numbers. Rows that have none are skipped."""
-        column = self.rules.read(self.cells[name], name)
-        for cause in dict.fromkeys(column.causes[np.isnan(column.values)]):
-            which = column.causes == cause
+        """A field as numbers. `skip_unread` skips the rows that have none."""
+        return self.rules.read(self.cells[name], name)
+
+    def skip_unread(self, column: Column, name: str) -> None:
+        for cause in dict.fromkeys(column.causes[np.isnan(column.values) & self.usable]):
+            which = (column.causes == cause) & self.usable
             example = f" (such as {self.cells[name][int(which.argmax())]!r:.40})" if cause == NOT_A_NUMBER else ""
             self.skip(which, f"'{name}' is {cause}{example}")
-        return column
 
     def numbers(self, name: str) -> Array:
-        """The same for a field in which a value like "<5" makes no sense."""
+        """A field in which a value like "<5" makes no sense. Rows that have no number are skipped."""
         column = self.column(name)
-        self.skip(column.censored, f"'{name}' is a limit, not a number")
+        self.skip_unread(column, name)
+        self.skip(column.censored | column.above, f"'{name}' is a limit, not a number")
         return column.values
 
     def finish(self) -> Array:
@@ -125,10 +166,12 @@ class Rows:
         kept = np.flatnonzero(self.usable)
         total = len(self.usable)
         if not len(kept):
-            reason = f"All {total:,} rows were skipped: {causes}" if total else "It is empty, or nothing is selected"
+            nothing = "It is empty, nothing is selected, or all is left out"
+            reason = f"All {total:,} rows were skipped: {causes}" if total else nothing
             raise GeostatError(f"Layer '{self.layer}' has no usable sample. {reason}. Check the layer and the field.")
         if causes:
-            warn(f"Skipped {total - len(kept):,} of {total:,} rows of '{self.layer}': {causes}.")
+            skipped = f"Skipped {total - len(kept):,} of {total:,} rows of '{self.layer}'"
+            warn(f"{skipped}: {causes}. They are {self.mention(~self.usable)}.")
         inform(f"Read {len(kept):,} samples from '{self.layer}'.")
         return kept
 
@@ -137,31 +180,42 @@ def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Arra
     """Rows of x, y, z and id, and all their cells in one list. This loop runs for up to millions of points."""
     places = array("d")
     cells = list[Any]()
-    split = 0
+    split = lines = 0
     for feature in features(source, indices):
         geometry = feature.geometry()
         parts = [geometry.constGet()]
         if type(parts[0]) is not QgsPoint:
-            is_points = geometry.type() == QgsWkbTypes.GeometryType.PointGeometry
-            parts = [*(geometry.vertices() if is_points else ())] or [QgsPoint()]
-            split += len(parts) > 1
+            is_line = geometry.type() == _KINDS.LineGeometry
+            parts = [*(geometry.vertices() if is_line or geometry.type() == _KINDS.PointGeometry else ())]
+            parts = parts or [QgsPoint()]
+            lines += is_line
+            split += len(parts) > 1 and not is_line
         for point in parts:
             places.fromlist([point.x(), point.y(), point.z(), feature.id()])
             for index in indices:
                 cells.append(feature[index])
+    if lines:
+        inform(f"Each vertex of the {lines:,} line(s) counts as a sample, with its line's value.")
     if split:
         warn(f"{split:,} MultiPoint feature(s) have several points. Each point counts as a sample with that value.")
     return np.array(places).reshape(-1, 4), cells
 
 
-def read_rows(source: QgsFeatureSource, names: Sequence[str], rules: CellRules) -> Rows:
-    """The points of a layer with some of its fields. Each part of a MultiPoint is a row."""
-    kinds = QgsWkbTypes.GeometryType
-    if QgsWkbTypes.geometryType(source.wkbType()) not in (kinds.PointGeometry, kinds.UnknownGeometry):
+def read_rows(
+    source: QgsFeatureSource,
+    names: Sequence[str],
+    rules: CellRules,
+    id_field: str = "",
+    exclude: Collection[int | str] = (),
+) -> Rows:
+    """The points of a layer with some of its fields. Each part of a MultiPoint, or vertex of a line, is a row."""
+    if QgsWkbTypes.geometryType(source.wkbType()) in (_KINDS.PolygonGeometry, _KINDS.NullGeometry):
         raise GeostatError(
             f"Layer '{source.sourceName()}' has no points. For a table with coordinate columns, run 'Create points "
-            "layer from table' first; for polygons or lines, 'Centroids'."
+            "layer from table' first; for polygons, 'Centroids'."
         )
+    candidates = [id_field] if id_field else name_candidates(source.fields().names(), names[:1])
+    names = list(dict.fromkeys([*names, *candidates]))
     indices = [field_index(source, name) for name in names]
     table, found = _read_points(source, indices)
     columns = [found[start :: len(names)] for start in range(len(names))]
@@ -184,5 +238,8 @@ def read_rows(source: QgsFeatureSource, names: Sequence[str], rules: CellRules) 
         cells,
         usable,
     )
+    rows.name_field = id_field or choose_name_field({name: cells[name] for name in candidates}, rows.points, rows.ids)
+    if exclude:
+        rows.leave_out(exclude)
     rows.skip(~np.isfinite(rows.points.sum(axis=1)), "the geometry is empty or not a point")
     return rows

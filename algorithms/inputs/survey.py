@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,21 @@ from qgis.core import QgsCoordinateTransformContext, QgsFeatureSource
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, quietly, warn
+from ...engine.base.feedback import Severity, inform, quietly, warn
 from ...engine.data.duplicates import Duplicates, label_places, merge_duplicates
+from ...engine.data.laboratory import unit_key
 from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
 from ...engine.data.samples import Samples
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
 from ...engine.indicators.imputation import impute_censored
-from .censoring import mark_censored
+from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
+from .naming import FEW
 from .rows import CellRules, Rows, read_rows
 from .space import Space
-
-
-class Censored(IntEnum):
-    HALF = 0
-    LIMIT = 1
-    SKIP = 2
-    REFUSE = 3
-    IMPUTE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +43,10 @@ class SurveyOptions:
     censored: Censored = Censored.HALF
     duplicates: Duplicates = Duplicates.AVERAGE
     seed: int = 0
+    id_field: str = ""
+    exclude: Sequence[int | str] = ()  # feature ids, or names if they are text
+    unit: str = ""
+    detection_limit: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +60,7 @@ class Survey:
     censored: Array
     options: SurveyOptions
     coordinates: tuple[str, ...] = ()  # the names of those after east and north
+    unit: str = ""  # of the values; empty if it is not known
 
     @property
     def points(self) -> Array:
@@ -72,6 +70,15 @@ class Survey:
     @property
     def ids(self) -> Array:
         return self.rows.ids[self.kept]
+
+    @property
+    def names(self) -> list[str]:
+        """Each sample's name: what the name field holds, or else its feature id."""
+        return self.rows.names(self.kept)
+
+    def mention(self, which: Array | Sequence[int], most: int = FEW) -> str:
+        """A few samples for a message, by their indices or a mask: "SB-07 (feature 7), feature 9 and 3 more"."""
+        return self.rows.mention(self.kept[which], most)
 
     def reduced(self, samples: Samples, rows: Array) -> Survey:
         """With fewer ``samples``, which stand for the present ones at ``rows``."""
@@ -108,15 +115,16 @@ def load_survey(
     space: that of another survey, to which these samples are transformed.
     keep_limits: give a censored sample its limit as its value, whatever the options say.
     merge: False leaves `settle` to a caller that adds coordinates first.
-    read_values: turns the field into numbers, and skips the rows that have none.
+    read_values: turns the field into numbers, with NaN where a row has none.
     """
     further = options.extra_coordinate
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
     names += [name for each in (covariates, further and further.source) if each for name in each.fields]
-    rows = read_rows(source, list(dict.fromkeys(filter(None, [*names, *extra]))), options.rules)
+    names = list(dict.fromkeys(filter(None, [*names, *extra])))
+    rows = read_rows(source, names, options.rules, options.id_field, options.exclude)
     column = read_values(rows, options.field)
-    column = mark_censored(rows, column, options.censored_field) if options.censored_field else column
-    values = _uncensor(rows, column.values, column.censored, None if keep_limits else options.censored)
+    column = read_limits(rows, column, options.field, options.censored_field, options.detection_limit)
+    values = substitute(rows, column, None if keep_limits else options.censored)
     errors = _read_errors(rows, options.error_field) if options.error_field else None
     heights = _read_heights(rows, options.z_field) if options.use_z or options.z_field else None
     drift = covariates.at_samples(rows) if covariates else None
@@ -134,7 +142,7 @@ def load_survey(
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
     samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.curved)
     named = () if heights is None else (options.z_field or "Z",)
-    survey = Survey(samples, space, rows, kept, column.censored[kept], options, named)
+    survey = Survey(samples, space, rows, kept, column.censored[kept], options, named, _unit(options, column))
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
     return settle(survey, keep_limits) if merge else survey
@@ -148,13 +156,23 @@ def settle(survey: Survey, keep_limits: bool = False) -> Survey:
     return replace(survey, samples=impute_censored(survey.samples, survey.censored, survey.options.seed))
 
 
+def _unit(options: SurveyOptions, column: Column) -> str:
+    if options.unit and column.unit and unit_key(options.unit) != unit_key(column.unit):
+        warn(
+            f"The unit is given as {options.unit}, but the cells of '{options.field}' say {column.unit}. The values "
+            "were not converted.",
+            Severity.CAUTION,
+        )
+    return options.unit or column.unit
+
+
 def _warn_of_strays(rows: Rows, strays: Array) -> None:
     if len(strays):
         x, y = rows.points[strays[0]]
         warn(
-            f"{len(strays):,} sample(s) of '{rows.layer}' lie far from all the rest, such as feature "
-            f"{rows.ids[strays[0]]} at {x:.10g}, {y:.10g}. They stretch the default extent, cell size and lags. If "
-            "their coordinates are wrong, correct or remove them; otherwise give an extent or a mask."
+            f"{len(strays):,} sample(s) of '{rows.layer}' lie far from all the rest, such as "
+            f"{rows.mention(strays[:1])} at {x:.10g}, {y:.10g}. They stretch the default extent, cell size and lags. "
+            "If their coordinates are wrong, correct or remove them; otherwise give an extent or a mask."
         )
 
 
@@ -177,27 +195,6 @@ def _merged(survey: Survey, rule: Duplicates) -> Survey:
         with quietly():
             censored = merge_duplicates(replace(survey.samples, values=survey.censored))[0].values == 1
     return replace(survey, samples=samples, kept=survey.kept[first], censored=censored)
-
-
-def _uncensor(rows: Rows, values: Array, censored: Array, rule: Censored | None) -> Array:
-    count = int((censored & rows.usable).sum())
-    if not count:
-        return values
-    found = f"{count:,} value(s) are below a detection limit, such as <{values[censored][0]:g}"
-    if rule is None:
-        inform(f"{found}.")
-        return values
-    if rule is Censored.REFUSE:
-        raise GeostatError(f"{found}. Choose how to treat them, or use indicator kriging, which needs only the limit.")
-    if rule is Censored.HALF and (values[censored & rows.usable] < 0).any():
-        raise GeostatError(f"{found}. Half of a negative limit lies above it: use the limit, or impute them.")
-    if rule is Censored.SKIP:
-        rows.skip(censored, "the value is below a detection limit")
-    elif rule is Censored.IMPUTE:
-        warn(f"{found}. Each was replaced by a random draw below its limit. The results treat the draws as measured.")
-    else:
-        warn(f"{found}. They were replaced by {'half the limit' if rule is Censored.HALF else 'the limit'}.")
-    return np.where(censored & (rule is Censored.HALF), values / 2, values)
 
 
 def _read_errors(rows: Rows, name: str) -> Array:

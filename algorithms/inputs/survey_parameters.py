@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
+
+import numpy as np
 
 from ...engine.base.errors import GeostatError
 from ...engine.data.duplicates import Duplicates
 from ..framework import parameters as p
 from ..framework.run import Run
-from .censoring import censored_field_parameter
+from .censoring import Censored, censored_field_parameter
 from .covariates import Covariates
 from .extra_coordinate import read_extra_coordinate
 from .rows import number_parameters, read_cell_rules
-from .survey import Censored, Survey, SurveyOptions, load_survey
+from .survey import Survey, SurveyOptions, load_survey
 
 
 def sample_parameters(optional: bool = False) -> list[Any]:
+    places = "The places where the variable was measured. Lines, such as contours, give their vertices."
     return [
-        p.layer("INPUT", "Sample points", "The places where the variable was measured.", optional=optional),
+        p.layer("INPUT", "Sample points", places, (p.POINTS, p.LINES), optional),
         p.field("FIELD", "Value field", "The measured values. Numbers stored as text are read too.", optional=optional),
     ]
 
@@ -31,6 +35,32 @@ def duplicates_parameter() -> Any:
     )
 
 
+def identity_parameters() -> list[Any]:
+    """What the samples are called, and which of them to leave out."""
+    return [
+        p.field(
+            "ID_FIELD",
+            "Field that names the samples",
+            "For messages, reports and outputs. Empty: a field that is clearly a name, or else the feature id.",
+            optional=True,
+        ),
+        p.text("EXCLUDE", "Samples to leave out", "Feature ids, such as 7, 12. Names that are not numbers work too."),
+    ]
+
+
+def reading_parameters() -> list[Any]:
+    """What every algorithm that reads measured values has, whatever it does with limits and duplicates."""
+    limit = "The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field."
+    unit = "For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one."
+    return [
+        censored_field_parameter(),
+        p.number("DETECTION_LIMIT", "Detection limit", limit, low=0),
+        *number_parameters(),
+        p.text("UNIT", "Unit of the values", unit),
+        *identity_parameters(),
+    ]
+
+
 def cleaning_parameters() -> list[Any]:
     censored = p.choice(
         "CENSORED",
@@ -38,7 +68,7 @@ def cleaning_parameters() -> list[Any]:
         "What to do with values written like <0.05. Imputing draws each one below its limit, from a spatial model.",
         ("Use half the limit", "Use the limit", "Skip them", "Stop with an error", "Impute them"),
     )
-    return p.advanced(duplicates_parameter(), censored, censored_field_parameter(), *number_parameters())
+    return p.advanced(duplicates_parameter(), censored, *reading_parameters())
 
 
 def error_parameters() -> list[Any]:
@@ -70,6 +100,18 @@ def uses_heights(run: Run) -> bool:
     return run.flag("USE_Z") or run.given("Z_FIELD")
 
 
+def read_excluded(run: Run) -> list[int | str]:
+    """EXCLUDE: a whole number is a feature id, and other text is a name."""
+    value = run.if_declared.value("EXCLUDE")
+    several = isinstance(value, (list, tuple, set, range, np.ndarray))
+    items = map(str, value) if several else re.split(r"[,;\n]", str("" if value is None else value).strip("[] "))
+    excluded: list[int | str] = []
+    for item in filter(None, map(str.strip, items)):
+        ids = [re.fullmatch(r"(-?[0-9]{1,18})(\.0*)?", part) for part in item.split()]
+        excluded += [int(each[1]) for each in ids if each] if all(ids) else [item]
+    return excluded
+
+
 def read_survey(
     run: Run, covariates: Covariates | None = None, *, layer: str = "INPUT", field: str | None = None, **others: Any
 ) -> Survey:
@@ -83,6 +125,7 @@ def read_survey(
         raise GeostatError("Choose the sample points and their value field.")
     run = run.if_declared
     primary = layer == "INPUT" and field in (None, *others.get("extra", ()))
+    same_variable = run.text("FIELD") in ("", name) or primary
     options = SurveyOptions(
         name,
         run.text("ERROR_FIELD") if primary else "",
@@ -95,5 +138,9 @@ def read_survey(
         Censored(run.integer("CENSORED")),
         Duplicates(run.integer("DUPLICATES")),
         run.integer("SEED"),
+        run.text("ID_FIELD") if layer == "INPUT" else "",
+        read_excluded(run) if layer == "INPUT" else (),
+        run.text("UNIT").strip() if same_variable else "",
+        run.optional_number("DETECTION_LIMIT") if same_variable else None,
     )
     return load_survey(source, options, run.context.transformContext(), covariates, **others)

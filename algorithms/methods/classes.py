@@ -25,7 +25,7 @@ from ..framework.run import Run
 from ..inputs.covariates import Covariates
 from ..inputs.rows import Rows
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import read_survey
+from ..inputs.survey_parameters import identity_parameters, read_survey
 from ..outputs.raster_writer import Look
 
 _MOST_IN_RASTER = 255
@@ -55,6 +55,7 @@ def class_cleaning_parameters() -> list[Any]:
     return p.advanced(
         p.choice("DUPLICATES", "Samples at the same place", "One class stays.", (*options, "Stop with an error")),
         p.text("NODATA", "No-data values", "Numbers that stand for a missing class, such as -9999 or 0."),
+        *identity_parameters(),
     )
 
 
@@ -93,7 +94,7 @@ def read_classes(
         found.extend(sorted_names(filter(None, set(names))))
         numbers = {name: number for number, name in enumerate(found)}
         values = np.array([numbers.get(name or "", np.nan) for name in names], dtype=float)
-        return Column(values, np.full(len(names), "", dtype=object), np.zeros(len(names), dtype=bool))
+        return Column(values, np.full(len(names), "", dtype=object), np.zeros(len(names), dtype=np.int8))
 
     survey = read_survey(run, covariates, merge=False, read_values=number_classes)
     survey = _one_per_place(survey, survey.options.duplicates)

@@ -18,12 +18,10 @@ from ...engine.indicators.model import Coding, IndicatorModel
 from ...engine.models.model import Model
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.censoring import censored_field_parameter
 from ..inputs.covariates import Covariates
 from ..inputs.model_options import announce_model
-from ..inputs.rows import number_parameters
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import duplicates_parameter, read_survey
+from ..inputs.survey_parameters import duplicates_parameter, read_survey, reading_parameters
 
 
 def threshold_parameters() -> list[Any]:
@@ -49,7 +47,7 @@ def indicator_model_parameters(each: str = "threshold") -> list[Any]:
 
 def limit_parameters() -> list[Any]:
     """`cleaning_parameters` for methods that use a detection limit as it is."""
-    return p.advanced(duplicates_parameter(), censored_field_parameter(), *number_parameters())
+    return p.advanced(duplicates_parameter(), *reading_parameters())
 
 
 def read_censored_survey(run: Run, covariates: Covariates | None = None) -> Survey:

@@ -224,14 +224,12 @@ def parse_times(
         for cell, text in zip(index, texts)
     }
     with quietly():
-        plain = parse_column(texts, name, ".")
+        plain = parse_column(texts, name, ".", remarks=False)
     dates = np.array([bool(readings[text]) for text in texts], dtype=bool)
     # 20240331 reads as a date and as a number. It is a date unless the column has other numbers.
     numbers = (np.isfinite(plain.values) & ~dates).sum()
     if not dates.any() or numbers > (dates & ~np.isfinite(plain.values)).sum() + dates.sum() // 10:
-        column = parse_column(list(index), name, decimal)
-        column.values[column.censored] = np.nan
-        column.causes[column.censored] = NOT_A_NUMBER
+        column = parse_column(list(index), name, decimal, remarks=False)
         column.causes[column.causes == NOT_A_NUMBER] = "neither a date nor a number"
         return ParsedTimes(column.values[rows], column.causes[rows], TimeAxis())
     order = order or _order(readings, name)

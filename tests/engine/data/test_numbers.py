@@ -45,7 +45,7 @@ def test_any_text_gives_a_number_a_cause_or_a_message(heard, cells):
     try:
         column = parse_column(cells)
     except GeostatError as error:
-        assert "ambiguous" in str(error)
+        assert "ambiguous" in str(error) or "mixes units" in str(error)
     else:
         assert (np.isfinite(column.values) == (column.causes == "")).all()
 
