@@ -125,6 +125,7 @@
 <message><source>Degrees clockwise from north, such as 0, 45, 90, 135. Empty: all directions.</source><translation type="unfinished"/></message>
 <message><source>Degrees on each side of an azimuth.</source><translation type="unfinished"/></message>
 <message><source>Detect</source><translation type="unfinished"/></message>
+<message><source>Detection limit</source><translation type="unfinished"/></message>
 <message><source>Dip</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
 <message><source>Drift fields</source><translation type="unfinished"/></message>
@@ -156,7 +157,9 @@
 <message><source>External-drift kriging</source><translation type="unfinished"/></message>
 <message><source>Extreme pairs</source><translation type="unfinished"/></message>
 <message><source>FFT circulant embedding</source><translation type="unfinished"/></message>
+<message><source>Feature ids, such as 7, 12. Names that are not numbers work too.</source><translation type="unfinished"/></message>
 <message><source>Field that marks values below a detection limit</source><translation type="unfinished"/></message>
+<message><source>Field that names the samples</source><translation type="unfinished"/></message>
 <message><source>Fields that might explain them.</source><translation type="unfinished"/></message>
 <message><source>Filter the nugget</source><translation type="unfinished"/></message>
 <message><source>First arrangement</source><translation type="unfinished"/></message>
@@ -176,8 +179,10 @@
 <message><source>For each structure of the model.</source><translation type="unfinished"/></message>
 <message><source>For indicator variograms, give thresholds or say that the values are classes, under the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>For k-fold and spatial blocks.</source><translation type="unfinished"/></message>
+<message><source>For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
 <message><source>For measurements, such as 80, 125. Empty: the model's, or the deciles.</source><translation type="unfinished"/></message>
 <message><source>For measurements: a raster of classes.</source><translation type="unfinished"/></message>
+<message><source>For messages, reports and outputs. Empty: a field that is clearly a name, or else the feature id.</source><translation type="unfinished"/></message>
 <message><source>For monitoring data, give the time field, an advanced parameter. Whole stations or whole times can then be left out.</source><translation type="unfinished"/></message>
 <message><source>For one row per station and time: a date, a date with a time, date text, or a number such as the year.</source><translation type="unfinished"/></message>
 <message><source>For one row per station, in place of the value and time fields: columns named for their times, such as 2024-03-31, d20240331 or day01.</source><translation type="unfinished"/></message>
@@ -415,6 +420,7 @@
 <message><source>Sample points</source><translation type="unfinished"/></message>
 <message><source>Samples at the same place</source><translation type="unfinished"/></message>
 <message><source>Samples count less where they are dense.</source><translation type="unfinished"/></message>
+<message><source>Samples to leave out</source><translation type="unfinished"/></message>
 <message><source>Samples with a standardized error beyond 3 are worth checking in the field notes.</source><translation type="unfinished"/></message>
 <message><source>Scale the model to the histogram</source><translation type="unfinished"/></message>
 <message><source>Scaled by each time's squared mean</source><translation type="unfinished"/></message>
@@ -492,6 +498,7 @@
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>The high end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The levels for the quantile raster and the targets, in percent.</source><translation type="unfinished"/></message>
+<message><source>The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field.</source><translation type="unfinished"/></message>
 <message><source>The low end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The map's cell size. Empty: the raster's own, or one to suit the points.</source><translation type="unfinished"/></message>
 <message><source>The mean is unbiased and adds up to totals. The median is the typical value, lower for skewed data.</source><translation type="unfinished"/></message>
@@ -507,7 +514,7 @@
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
-<message><source>The places where the variable was measured.</source><translation type="unfinished"/></message>
+<message><source>The places where the variable was measured. Lines, such as contours, give their vertices.</source><translation type="unfinished"/></message>
 <message><source>The places where the variables were measured.</source><translation type="unfinished"/></message>
 <message><source>The probability that another class is the true one.</source><translation type="unfinished"/></message>
 <message><source>The report compares the result with ordinary kriging. With a raster, try external-drift kriging too.</source><translation type="unfinished"/></message>
@@ -558,6 +565,7 @@
 <message><source>Type</source><translation type="unfinished"/></message>
 <message><source>Uncertainty</source><translation type="unfinished"/></message>
 <message><source>Under the advanced parameters, drift rasters or a class map can help the estimate.</source><translation type="unfinished"/></message>
+<message><source>Unit of the values</source><translation type="unfinished"/></message>
 <message><source>Universal kriging</source><translation type="unfinished"/></message>
 <message><source>Unticked, they only give the histogram.</source><translation type="unfinished"/></message>
 <message><source>Unticked, they only give the model and proportions.</source><translation type="unfinished"/></message>
@@ -585,7 +593,7 @@
 <message><source>Weight of the training image</source><translation type="unfinished"/></message>
 <message><source>Weighted least squares</source><translation type="unfinished"/></message>
 <message><source>What to do with values written like &lt;0.05. Imputing draws each one below its limit, from a spatial model.</source><translation type="unfinished"/></message>
-<message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
+<message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Other qualifiers, such as J or R, are read too. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
 <message><source>Where related variables were measured: the sample points again, or another layer. Empty: the samples.</source><translation type="unfinished"/></message>
 <message><source>Which samples inform each estimate. Automatic uses all of them up to 500, and beyond that blends local patches: fast, and without seams. It follows a model file that records another neighbourhood.</source><translation type="unfinished"/></message>
 <message><source>Which two fields differ.</source><translation type="unfinished"/></message>

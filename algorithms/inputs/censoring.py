@@ -105,7 +105,9 @@ def _with_limit(rows: Rows, column: Column, name: str, limit: float | None) -> C
         warn(f"{found} They were taken as below {limit:g}, the field's lowest limit or value. Give 'Detection limit'.")
     else:
         raise GeostatError(f"{found} The field has no other value to take one from. Give 'Detection limit'.")
-    return replace(column, values=np.where(unstated, limit, column.values), causes=np.where(unstated, "", column.causes))
+    return replace(
+        column, values=np.where(unstated, limit, column.values), causes=np.where(unstated, "", column.causes)
+    )
 
 
 def _warn_of_negatives(rows: Rows, column: Column, name: str) -> None:
