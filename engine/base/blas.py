@@ -11,6 +11,7 @@ from __future__ import annotations
 import ctypes
 import itertools
 import re
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,12 +21,19 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, cython_blas, cython_lapack, lapack
 
+from . import windows
 from .arrays import Array
 
 _BRIEF_OPERATIONS = 200_000
+_HEAVY_OPERATIONS = 100_000  # in a product of two matrices; below it, the call costs more than it can save
 
-
-_SIGNATURES = {"dpotrf": "cidii", "dtrtri": "ccidii", "dtrmm": "cccciiddidi", "dtrsm": "cccciiddidi"}
+_SIGNATURES = {
+    "dgemm": "cciiiddididdi",
+    "dpotrf": "cidii",
+    "dtrtri": "ccidii",
+    "dtrmm": "cccciiddidi",
+    "dtrsm": "cccciiddidi",
+}
 _C_TYPES = {"c": r"char \*", "i": r"int \*", "d": r"(?:double|\w+_d) \*"}
 
 
@@ -109,6 +117,62 @@ def solve_lower_in_place(lower: Array, rows: Array, transpose: bool = False) -> 
     return _triangular("dtrsm", lower, rows, transpose)
 
 
+def product(a: Array, b: Array) -> Array:
+    """``a @ b``, by SciPy's BLAS if they are large matrices of float64, or stacks of such."""
+    if not _is_heavy(a, b):
+        return a @ b
+    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    result = np.empty((*stack, a.shape[-2], b.shape[-1]))
+    if stack:
+        a = np.broadcast_to(a, stack + a.shape[-2:])
+        b = np.broadcast_to(b, stack + b.shape[-2:])
+    for index in itertools.product(*map(range, stack)):
+        _multiply(a[index], b[index], result[index])
+    return result
+
+
+def _is_heavy(a: Array, b: Array) -> bool:
+    """A product with a vector is not: reading the matrix takes the time, whoever multiplies."""
+    if a.ndim < 2 or b.ndim < 2 or a.dtype != np.float64 or b.dtype != np.float64 or a.shape[-1] != b.shape[-2]:
+        return False
+    rows, inner = a.shape[-2:]
+    return min(rows, b.shape[-1]) > 1 and rows * inner * b.shape[-1] >= _HEAVY_OPERATIONS
+
+
+def _operand(matrix: Array) -> tuple[bytes, Array]:
+    """How Fortran is to read the transpose of a matrix, and the C-ordered array that holds it."""
+    if matrix.flags.f_contiguous and matrix.flags.aligned:
+        return b"T", matrix.T
+    return b"N", np.require(matrix, requirements="CA")
+
+
+def _multiply(a: Array, b: Array, result: Array) -> None:
+    """Fortran sees each C-ordered matrix transposed, so it computes bᵀ aᵀ."""
+    if routine := _routine("dgemm"):
+        (b_form, b_held), (a_form, a_held) = _operand(b), _operand(a)
+        rows, columns = map(_int, result.shape)
+        one, zero = (ctypes.byref(ctypes.c_double(each)) for each in (1.0, 0.0))
+        # The operands may be read-only, which _address refuses.
+        first = (b_held.__array_interface__["data"][0], _int(b_held.shape[1]))
+        second = (a_held.__array_interface__["data"][0], _int(a_held.shape[1]))
+        routine(b_form, a_form, columns, rows, _int(len(b)), one, *first, *second, zero, _address(result), columns)
+    else:
+        result[...] = blas.dgemm(1.0, b.T, a.T).T
+
+
+def _libraries() -> list[ctypes.CDLL]:
+    """Where to look for BLAS. A module's handle also finds the symbols of what it links to, except on Windows."""
+    if sys.platform == "win32":
+        return windows.loaded_libraries()
+    from numpy.linalg import _umath_linalg  # type: ignore[attr-defined,unused-ignore]
+
+    found = []
+    for module in (cython_blas, _umath_linalg):
+        with suppress(OSError):
+            found.append(ctypes.CDLL(module.__file__))
+    return found
+
+
 @cache
 def _thread_controls() -> list[tuple[Callable[[], int], Callable[[int], object]]]:
     """A getter and a setter of the thread count for each BLAS library that is loaded."""
@@ -118,18 +182,14 @@ def _thread_controls() -> list[tuple[Callable[[], int], Callable[[int], object]]
         found = ThreadpoolController().select(user_api="blas").lib_controllers
         if found:
             return [(library.get_num_threads, library.set_num_threads) for library in found]
-    from numpy.linalg import _umath_linalg  # type: ignore[attr-defined,unused-ignore]
-
     names = [("MKL_Get_Max_Threads", "MKL_Set_Num_Threads")] + [
         (f"{prefix}openblas_get_num_threads{suffix}", f"{prefix}openblas_set_num_threads{suffix}")
         for prefix in ("", "scipy_")
         for suffix in ("", "64_")
     ]
     controls = []
-    # A module's handle also finds the symbols of the libraries that it links to, except on Windows.
-    for module, (getter, setter) in itertools.product((cython_blas, _umath_linalg), names):
-        with suppress(OSError, AttributeError):
-            library = ctypes.CDLL(module.__file__)
+    for library, (getter, setter) in itertools.product(_libraries(), names):
+        with suppress(AttributeError):
             controls.append((library[getter], library[setter]))
     return controls  # type: ignore[return-value,unused-ignore]
 

@@ -81,7 +81,7 @@ class Cholesky:
             used = columns[: np.searchsorted(columns, band.stop)]
             block = self._inverse[band].take(used, axis=1)
             block *= used <= np.arange(band.start, band.stop)[:, None]
-            np.matmul(rows[:, : len(used)], block.T, out=result[:, band])
+            result[:, band] = blas.product(rows[:, : len(used)], block.T)
         return result
 
     def _substitute(self, rows: Array, transpose: bool) -> Array:
@@ -126,7 +126,7 @@ class SharedCholesky:
         solved = shared.solve(np.concatenate([identity, pools[:, core:, :core]], axis=1))
         self._inverse = solved[:, :core]
         self._border = np.ascontiguousarray(transposed(solved[:, core:]))
-        complement = pools[:, core:, core:] - solved[:, core:] @ self._border
+        complement = pools[:, core:, core:] - blas.product(solved[:, core:], self._border)
         self._picks = picks.reshape(-1, picks.shape[-1])
         columns = np.ascontiguousarray(self._picks.T)
         rows = (columns + np.arange(runs).repeat(picks.shape[1]) * fringe) * fringe
@@ -143,9 +143,9 @@ class SharedCholesky:
         (runs, core, fringe) = self._border.shape
         (count, each) = rows.shape[:2]
         rows = np.ascontiguousarray(rows)
-        shared = rows.reshape(runs, -1, rows.shape[-1])[..., :core] @ self._inverse
+        shared = blas.product(rows.reshape(runs, -1, rows.shape[-1])[..., :core], self._inverse)
         starts = np.arange(count * each).reshape(count, each, 1) * fringe
-        rest = rows[..., core:] - (shared @ self._border).take(starts + self._picks[:, None])
+        rest = rows[..., core:] - blas.product(shared, self._border).take(starts + self._picks[:, None])
         return np.concatenate([shared.reshape(count, each, core), self._own.solve(rest)], axis=-1)
 
 

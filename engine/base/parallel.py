@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -14,6 +15,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from . import windows
 from .blas import single_threaded
 from .feedback import checkpoint, progress
 
@@ -34,6 +36,8 @@ def worker_count() -> int:
 def physical_memory() -> int:
     """The machine's memory in bytes; 8 GB where the system does not tell."""
     try:
+        if sys.platform == "win32":
+            return windows.total_memory()
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         return 8 << 30

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from geostat_toolbox.engine.base.blas import _thread_controls
-from geostat_toolbox.engine.base.parallel import map_tiles, worker_count
+from geostat_toolbox.engine.base.parallel import map_tiles, physical_memory, worker_count
 from kit.data import ROOT
 
 
@@ -34,3 +34,8 @@ def test_the_engine_imports_neither_qgis_nor_gdal():
         "print(sorted({'qgis', 'osgeo', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
+
+
+def test_the_memory_is_what_the_system_reports():
+    psutil = pytest.importorskip("psutil")
+    assert physical_memory() == pytest.approx(psutil.virtual_memory().total, rel=0.01)
