@@ -585,6 +585,8 @@
 <message><source>Variogram</source><translation type="unfinished"/></message>
 <message><source>Variogram map</source><translation type="unfinished"/></message>
 <message><source>Variogram table</source><translation type="unfinished"/></message>
+<message><source>Verdict's reasons</source><translation type="unfinished"/></message>
+<message><source>Verdict: good, caution or poor</source><translation type="unfinished"/></message>
 <message><source>Vertical lag width</source><translation type="unfinished"/></message>
 <message><source>Vertical maximum distance</source><translation type="unfinished"/></message>
 <message><source>Vertical ratio</source><translation type="unfinished"/></message>

@@ -9,8 +9,9 @@ import numpy as np
 from ...engine.automatic.ensemble import Ensemble
 from ...engine.automatic.estimator import EnsembleKriging
 from ...engine.automatic.selection import Selection, select_ensemble
+from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.files.model_file import ModelFile
 from ..framework import parameters as p
 from ..framework import styles
@@ -49,9 +50,14 @@ class _Course(KrigingCourse):
         estimator = EnsembleKriging(
             self.survey.samples, file.model, self.run.number("CONFIDENCE") / 100, self.thresholds
         )
-        if estimator.outliers.any():
-            warn(describe_outliers(self.survey, estimator.outliers))
         return Setup(estimator, file)
+
+    def suspects(self, survey: Survey) -> Array:
+        outliers = self.setup.estimator.outliers
+        if not outliers.any():
+            return super().suspects(survey)
+        warn(describe_outliers(survey, outliers), Severity.CAUTION)
+        return outliers
 
     def products(self) -> list[Product]:
         return _products(self.name, self.run.number("CONFIDENCE"), self.thresholds)

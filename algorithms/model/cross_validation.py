@@ -8,7 +8,6 @@ from ...engine.base.errors import GeostatError
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ..framework import parameters as p
-from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
 from ..inputs.extra_coordinate import extra_coordinate_parameters
@@ -21,6 +20,7 @@ from ..methods.kriging_setup import Method, Setup
 from ..methods.spacetime_setup import SeriesSetup, set_up_series
 from ..outputs.maps import Delivery
 from ..outputs.validation import SCHEMES, scheme_parameters, validation_outputs
+from ..workflows.course import CourseAlgorithm
 from ..workflows.kriging import KrigingCourse
 from ..workflows.model_kinds import KINDS, set_up_any
 from ..workflows.spacetime import TIME_SCHEMES, SeriesCourse
@@ -69,7 +69,7 @@ class _InTime(_Validating, SeriesCourse):
         return set_up_series(self.run, self.series, method, self.file, self.covariates)
 
 
-class CrossValidation(Algorithm):
+class CrossValidation(CourseAlgorithm):
     """Tells whether a model can be trusted, by predicting each sample from the others.
 
     The report starts with a verdict. RMSE is the typical error, in the data's units: use it to

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.feedback import warn
+from ...engine.base.verdict import Verdict
 from ..framework.run import Run
 from .figures import render
 
@@ -40,8 +41,16 @@ class Report:
     def __init__(self, title: str) -> None:
         self._title = title
         self._verdicts: list[str] = []
+        self._conclusion = Verdict()
         self._parts: list[str] = []
         self._charts_missing = False
+
+    def conclude(self, verdict: Verdict) -> None:
+        """The run's one verdict, which heads the page."""
+        self._conclusion = verdict
+        style = ("good", "warning", "bad")[verdict.severity]
+        text = f"<b>Verdict: {verdict.word}.</b> {escape(verdict.text)}"
+        self._verdicts.insert(0, f'<p class="verdict {style}">{text}</p>')
 
     def verdict(self, text: str, good: bool = True) -> None:
         """A conclusion. It stands at the top of the page, wherever it is added."""
@@ -85,7 +94,8 @@ class Report:
         if self._charts_missing:
             warn("Matplotlib is not installed, so the report has tables only. Install python3-matplotlib for charts.")
         title = escape(self._title)
-        warnings = [f'<p class="warning">{escape(each.text)}</p>' for each in run.findings]
+        notes = [each for each in run.findings if each not in self._conclusion.reasons]
+        warnings = [f'<p class="warning">{escape(each.text)}</p>' for each in notes]
         head = f'<head><meta charset="utf-8"><title>{title}</title><style>{_CSS}</style></head>'
         body = [f"<body><h1>{title}</h1>", *self._verdicts, *warnings, *self._parts, "</body>"]
         lines = ["<!DOCTYPE html>", '<html lang="en">', head, *body, "</html>"]

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.feedback import inform
 from ...engine.estimation.validation import Validation
 from ...engine.indicators.coding import proportions
 from ...engine.indicators.model import Coding
@@ -17,9 +16,6 @@ from .page import Report, format_number
 
 
 def add_probability_scores(report: Report, scores: Scores, coding: Coding, scheme: str) -> None:
-    good, verdict = scores.verdict()
-    inform(verdict)
-    report.verdict(verdict, good)
     report.heading("Cross-validation")
     report.text(
         f"Each sample was predicted without its own value, by {scheme}, with the same variograms. The Brier score "

@@ -200,10 +200,6 @@ def add_series_validation(
         axes.set(ylabel="RMSE", ylim=(0, None))
 
     add_scores(report, validation, None, scheme)
-    mapping = next(iter(by_station.values()), validation)
-    if mapping is not validation:
-        good, verdict = mapping.verdict()
-        report.verdict(f"For the maps, judged by leaving out whole stations. {verdict}", good)
     if by_station:
         report.text("A map estimates where there is no station. Leaving out whole stations shows how good it is there:")
         rows = [(name, each.rmse, each.msse, f"{each.coverage():.1%}") for name, each in by_station.items()]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.feedback import inform
 from ...engine.estimation.validation import Validation
 from ..framework import styles
 from ..inputs.survey import Survey
@@ -25,9 +24,6 @@ def add_validation(report: Report, survey: Survey, validation: Validation, basel
 
 
 def add_scores(report: Report, validation: Validation, baseline: Validation | None, scheme: str) -> None:
-    good, verdict = validation.verdict(baseline)
-    inform(verdict)
-    report.verdict(verdict, good)
     report.heading("Cross-validation")
     report.text(
         f"{validation.count:,} samples were each predicted without their own value, by {scheme}, with the same model."

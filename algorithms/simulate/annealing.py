@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.feedback import inform
+from ...engine.base.feedback import inform, quietly
+from ...engine.estimation.estimator import Estimator
+from ...engine.kriging.methods import Options, ordinary_kriging
 from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
 from ..framework import parameters as p
 from ..inputs.model_options import model_parameter, transform_parameter
@@ -68,6 +70,13 @@ class _Course(SimulationCourse):
 
     def fit(self) -> None:
         self.setup = set_up_annealing(self.run, self.survey, self.sources, self.delivery)
+
+    def checked(self) -> Estimator | None:
+        file = self.setup.file
+        if self.survey is None or file is None:
+            return None
+        with quietly():
+            return ordinary_kriging(self.survey.samples, file.model, Options(transform=file.provenance.transform))
 
     def simulate(self) -> None:
         run = self.run

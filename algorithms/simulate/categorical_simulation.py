@@ -4,12 +4,18 @@ from collections.abc import Generator, Iterable
 from contextlib import closing
 from typing import Any
 
+import numpy as np
+
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, stage
+from ...engine.base.feedback import inform, quietly, stage
+from ...engine.estimation.estimator import Estimator
+from ...engine.indicators.kriging import IndicatorKriging
+from ...engine.indicators.model import IndicatorModel
 from ...engine.simulation.categories import ClassSimulation, names_of, stand_ins
 from ...engine.simulation.indicator import NEIGHBOURS
 from ..framework import parameters as p
+from ..inputs.survey import Survey
 from ..inputs.survey_parameters import height_parameters
 from ..methods.annealing_cells import samples_in_cells
 from ..methods.class_setup import ClassSetup
@@ -72,6 +78,21 @@ class _Course(SimulationCourse):
 
     def fit(self) -> None:
         self.file = self.setup.model(self.delivery)
+
+    def suspects(self, survey: Survey) -> Array:
+        """Classes have none."""
+        return np.zeros(len(survey.samples), dtype=bool)
+
+    def checked(self) -> Estimator | None:
+        """Indicator kriging; for a hidden field, with the shape of its variogram."""
+        if self.survey is None:
+            return None
+        samples = self.survey.samples
+        model = self.file.model
+        with quietly():
+            if not isinstance(model, IndicatorModel):
+                model = IndicatorModel.shared_by(samples, self.setup.coding, model)
+            return IndicatorKriging(samples, model)
 
     def simulate(self) -> None:
         setup = self.setup

@@ -5,13 +5,16 @@ from contextlib import closing
 from typing import Any
 
 from ...engine.base.arrays import Array
-from ...engine.base.feedback import inform, stage
+from ...engine.base.feedback import inform, quietly, stage
+from ...engine.estimation.estimator import Estimator
+from ...engine.kriging.methods import Options, krige
 from ...engine.search.patches import Automatic
 from ...engine.simulation.gaussian import GaussianSimulation as Simulation
 from ...engine.simulation.gaussian import SimulationOptions, gaussian_simulation
 from ...engine.simulation.sequential import NEIGHBOURS
 from ...engine.simulation.turning_bands import LINES
 from ...engine.simulation.unconditional import SimulationMethod, Technique
+from ...engine.spacetime.kriging import spacetime_kriging
 from ..framework import parameters as p
 from ..inputs.covariates import drift_parameters, read_drifts
 from ..inputs.extra_coordinate import extra_coordinate_parameters
@@ -73,6 +76,16 @@ class _Course(SimulationCourse):
 
     def fit(self) -> None:
         self.file, self.found = self.inputs.model(self.delivery)
+
+    def checked(self) -> Estimator | None:
+        """The kriging that conditions the realizations."""
+        if self.survey is None:
+            return None
+        use = self.file.provenance
+        method = spacetime_kriging if self.inputs.times else krige
+        with quietly():
+            options = Options(use.neighborhood or Automatic(), transform=use.transform)
+            return method(self.survey.samples, self.file.model, use.drift, options)
 
     def simulate(self) -> None:
         run = self.run

@@ -1,33 +1,45 @@
-"""The course of a run that maps or validates: read, fit, validate, map and deliver, report."""
+"""The course of a run that maps or validates: read, fit, validate, map and deliver, judge, report."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
+
+from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import stage, warn
+from ...engine.base.feedback import Severity, stage, warn
+from ...engine.base.verdict import Verdict
+from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.estimation.validation import Validation
+from ...engine.trust.assessment import assess, name_samples, wild_samples
+from ...engine.trust.layout import Layout
+from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.survey import Survey
 from ..outputs.maps import Delivery
+from ..outputs.places import mapped_places
 from ..reports.kriging import add_maps
 from ..reports.page import Report
 
 _VALIDATION_SHARE = 0.15  # of the progress
 _REPORT_SHARE = 0.03
+_SCORED_UP_TO = 50_000  # samples; of more, the scores must be asked for, and the verdict leaves out only some
 
 
 class Course:
     """One run. A method overrides the stages in which it differs, and `follow` takes them in turn.
 
-    Any stage adds a finding to ``run.findings`` by calling `warn`, as the engine does.
+    Any stage adds a finding to ``run.findings`` by calling `warn`, as the engine does. Those with a
+    severity, and a cross-validation of `checked`, make the verdict.
     """
 
     survey: Survey | None
     delivery: Delivery
+    verdict: Verdict
     validation: Validation | None = None
     validation_output: ClassVar[str] = "OUTPUT_VALIDATION"
     fit_share: ClassVar[float] = 0.1  # of the progress
@@ -48,8 +60,35 @@ class Course:
         """Take the model from its file or fit it, and announce it."""
         raise NotImplementedError
 
+    @property
+    def fitted(self) -> bool:
+        """Whether the run chooses its own model."""
+        return not self.run.if_declared.given("MODEL")
+
     def validates(self) -> bool:
-        return self.run.wants(self.validation_output, "OUTPUT_REPORT")
+        """Whether `validate` is called."""
+        scored = self.fitted and self.survey is not None and len(self.survey.samples) <= _SCORED_UP_TO
+        return scored or self.run.if_declared.wants(self.validation_output, "OUTPUT_REPORT")
+
+    def checked(self) -> Estimator | None:
+        """What the verdict cross-validates, on folds of its own. Without one, it rests on the findings alone."""
+        return None
+
+    def left_out(self) -> Prediction | None:
+        """The leave-one-out prediction of `checked`, if `validate` has made it."""
+        return None
+
+    def suspects(self, survey: Survey) -> Array:
+        """Warn of the samples that are far beyond the others, and give their mask."""
+        wild = wild_samples(survey.samples)
+        if wild.any():
+            warn(
+                f"{int(wild.sum()):,} sample(s) lie far beyond their neighbours, and can spoil the model and the map: "
+                f"{name_samples(survey.samples, survey.ids, wild)}. Correct those that are mistakes or no-data codes. "
+                "For real hot spots, use Automatic kriging.",
+                Severity.CAUTION,
+            )
+        return wild
 
     def validate(self) -> Validation:
         """Cross-validate, and give the numbers and the points."""
@@ -66,6 +105,25 @@ class Course:
         """The report's part on the method, its model and its validation."""
         raise NotImplementedError
 
+    def judge(self) -> Verdict:
+        run = self.run
+        if self.survey is None:
+            return Verdict.of(run.findings)
+        wild = self.suspects(self.survey)
+        places = mapped_places(self.delivery)
+        layout = Layout(self.survey.samples)
+        for noun, points in places.items():
+            for finding in layout.reach_findings(points, noun):
+                warn(*finding)
+        wanted = self.fitted or self.validates() or run.if_declared.wants("OUTPUT_REPORT")
+        estimator = None
+        with tolerating(True, "The model could not be cross-validated."):
+            estimator = self.checked() if wanted else None
+        if estimator is None:
+            return Verdict.of(run.findings)
+        targets = max(places.values(), key=lambda points: np.median(layout.distances(points)), default=None)
+        return assess(estimator, targets, self.left_out(), wild).including(run.findings)
+
     def follow(self) -> None:
         run = self.run
         self.read()
@@ -73,14 +131,17 @@ class Course:
             self.fit()
         validated = self.fit_share + _VALIDATION_SHARE * self.validates()
         if self.validates():
-            # The map must not depend on a validation that only the report wants.
+            # The map must not depend on a validation that only the report or the verdict wants.
             needed = self.validation_output == "OUTPUT" or run.wants(self.validation_output)
-            with stage(self.fit_share, validated), tolerating(not needed, "The report has no cross-validation."):
+            with stage(self.fit_share, validated), tolerating(not needed, "There are no cross-validation scores."):
                 self.validation = self.validate()
         with stage(validated, 1 - _REPORT_SHARE):
             self.deliver()
+        self.verdict = self.judge()
+        announce_verdict(run, self.verdict)
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"{run.algorithm.displayName()} of {self.name}")
+            report.conclude(self.verdict)
             self.show_maps(report)
             self.describe(report)
             report.save(run)
@@ -91,8 +152,27 @@ class CourseAlgorithm(Algorithm):
 
     course: ClassVar[type[Course]]
 
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        super().initAlgorithm(config)
+        for each in verdict_results():
+            self.addOutput(each)
+
     def execute(self, run: Run) -> None:
         self.course(run).follow()
+
+
+def verdict_results() -> list[Any]:
+    return [
+        p.text_result("VERDICT", "Verdict: good, caution or poor"),
+        p.text_result("VERDICT_TEXT", "Verdict's reasons"),
+    ]
+
+
+def announce_verdict(run: Run, verdict: Verdict) -> None:
+    """In the results and the log."""
+    run.results.update(VERDICT=verdict.word, VERDICT_TEXT=verdict.text)
+    say = run.feedback.pushWarning if verdict.reasons else run.inform
+    say(f"Verdict: {verdict.word}. {verdict.text}")
 
 
 @contextmanager

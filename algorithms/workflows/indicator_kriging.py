@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform, quietly, warn
 from ...engine.estimation.estimator import Prediction
 from ...engine.estimation.validation import Validation, cross_validate
@@ -130,6 +131,10 @@ class IndicatorCourse(KrigingCourse):
             columns = {**classes, "correct": np.where(np.isnan(likely), np.nan, likely == observed), **columns}
             write_at_samples(self.run, "OUTPUT_VALIDATION", self.survey, columns, _CORRECT_STYLE)
         return validation
+
+    def suspects(self, survey: Survey) -> Array:
+        """An indicator does not care how far a value is beyond its threshold."""
+        return np.zeros(len(survey.samples), dtype=bool)
 
     def _of_values(self, left_out: Prediction) -> Validation:
         """The expected values against those that were measured."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import quietly
-from ...engine.estimation.estimator import Estimator
+from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation, cross_validate
 from ..framework import parameters as p
@@ -65,6 +65,12 @@ class KrigingCourse(Course):
         validation = cross_validate(self.setup.estimator, self.folds())
         write_validation(self.run, validation, self.survey, self.validation_fields(), self.validation_output)
         return validation
+
+    def checked(self) -> Estimator | None:
+        return self.setup.estimator
+
+    def left_out(self) -> Prediction | None:
+        return self.validation.prediction if self.validation and self.folds() is None else None
 
     def compared(self, estimator: Estimator) -> Validation:
         """Another estimator's validation on the same folds."""

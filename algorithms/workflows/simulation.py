@@ -12,7 +12,7 @@ class SimulationCourse(Course):
     delivery: RealizationMaps
 
     def validates(self) -> bool:
-        """Realizations are judged by how they reproduce their model, which the report shows."""
+        """There are no scores. The verdict validates the model, and the report shows how realizations reproduce it."""
         return False
 
     def simulate(self) -> None:

@@ -6,19 +6,23 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
-from ..base.feedback import warn
+from ..base.feedback import Finding, Severity, warn
+from ..base.verdict import Verdict
 from ..data.samples import Samples
 from .estimator import Estimator, Prediction
 
-_NO_SKILL = 0.98  # RMSE over the standard deviation of the values
+_NO_SKILL = 0.05  # the share of the values' variance that the predictions explain
+_CLEAR_SKILL = 0.2
+_CHANCE = 12.0  # twice the log-likelihood ratio that a model fitted to noise seldom reaches
 _OUTDONE = 1.1  # RMSE over that of the baseline
-_BIAS = 0.15  # mean error over RMSE
-_MSSE_FACTOR = 1.5
-_FEW_SAMPLES = 30
+_BIAS = 0.2  # mean error over RMSE
+_COVERAGE_SLACK = 0.08
+_POOR_COVERAGE = 0.65
+_MSSE_FACTOR = 2.5
 
 
 def _check_folds(samples: Samples, folds: int) -> int:
@@ -105,38 +109,89 @@ class Validation:
         size = np.abs(self.std_error)
         return _mean(size[~np.isnan(size)] <= special.ndtri(0.5 + level / 2))
 
+    @property
+    def skill(self) -> float:
+        """The share of the plain mean's squared error that the predictions remove: 1 is perfect, 0 is no gain."""
+        known = self.observed[np.isfinite(self.error)]
+        spread = float(known.var(ddof=1)) if len(known) > 1 else 0.0
+        return 1 - self.rmse**2 / spread if spread > 0 else math.nan
+
     def verdict(self, baseline: Validation | None = None) -> tuple[bool, str]:
         """Whether the model can be trusted, and why, in plain words."""
-        problems = self._accuracy_problems(baseline) + self._spread_problems()
-        if problems:
-            return False, "Do not trust this model as it is: " + " Also, ".join(problems)
-        caution = f" With only {self.count} samples, this check is rough." if self.count < _FEW_SAMPLES else ""
-        return True, (
-            f"The model can be trusted: its typical error is {self.rmse:.3g}, without clear bias, and "
-            f"{self.coverage():.0%} of the samples fall inside their 90% intervals.{caution}"
-        )
+        verdict = self.judge()
+        if baseline is not None and self.rmse > _OUTDONE * baseline.rmse:
+            text = "Inverse distance weighting predicts clearly better. Refit the model or try a transform."
+            verdict = verdict.including([Finding(text, Severity.CAUTION)])
+        return not verdict.reasons, verdict.text
 
-    def _accuracy_problems(self, baseline: Validation | None) -> list[str]:
-        problems = []
-        if self.rmse > _NO_SKILL * self.observed.std(ddof=1):
-            problems.append("it predicts no better than the overall mean, so the map shows little that is real.")
-        elif baseline is not None and self.rmse > _OUTDONE * baseline.rmse:
-            problems.append("inverse distance weighting predicts clearly better. Refit the model or try a transform.")
-        if abs(self.mean_error) > self.rmse * max(_BIAS, 3 / math.sqrt(self.count)):
-            side = "high" if self.mean_error > 0 else "low"
-            problems.append(f"its estimates are too {side} by {abs(self.mean_error):.3g} on average. Look for a trend.")
-        return problems
+    def judge(self, units: int | None = None, how: str = "In cross-validation") -> Verdict:
+        """The verdict that these scores alone give.
 
-    def _spread_problems(self) -> list[str]:
-        # The MSSE of n Gaussian errors has a standard deviation of √(2/n).
-        allowed = max(_MSSE_FACTOR, 1 + 3 * math.sqrt(2 / self.count))
-        if 1 / allowed <= self.msse <= allowed:
+        units: the number of boreholes or the like, if they were left out whole. Their samples err together.
+        how: the words that start the evidence.
+        """
+        if math.isnan(self.skill):
+            text = "The samples that could be predicted all have one value, so cross-validation shows nothing."
+            return Verdict.of([Finding(text, Severity.CAUTION)], f"{how}, {self.count:,} sample(s) were predicted.")
+        units = min(units or self.count, self.count)
+        findings = self._skill_findings(units) + self._bias_findings(units)
+        evidence = f"{how}, the typical error is {self.rmse:.3g}, against {self._plain_error:.3g} for the plain mean"
+        if self.prediction.variance is not None and math.isfinite(self.msse):
+            findings += self._spread_findings(math.sqrt(units * self.count))
+            evidence += f", and {self.coverage():.0%} of the samples fall inside their 90% intervals"
+        return Verdict.of(findings, f"{evidence}.")
+
+    @property
+    def _plain_error(self) -> float:
+        return float(self.observed[np.isfinite(self.error)].std(ddof=1))
+
+    def _rank_skill(self) -> float:
+        """Spearman's correlation, squared. The few high values of skewed data do not rule it."""
+        known = np.isfinite(self.error)
+        ranks = stats.rankdata([self.observed[known], self.prediction.estimate[known]], axis=1)
+        return max(float(np.corrcoef(ranks)[0, 1]), 0.0) ** 2 if np.ptp(ranks[1]) else 0.0
+
+    def _skill_findings(self, units: int) -> list[Finding]:
+        clear = max(self.skill, self._rank_skill()) >= max(_CLEAR_SKILL, chance_skill(units))
+        if self.skill >= _NO_SKILL and clear:
             return []
-        side, risk = ("small", "more") if self.msse > 1 else ("large", "less")
-        return [
-            f"its standard deviations are too {side} (MSSE {self.msse:.3g}, where 1 is right), so the map claims "
-            f"{risk} certainty than it has. Refit the model, look for outliers, or try a transform."
-        ]
+        if clear:
+            text = "The map puts high and low in the right places, but misses their size. Try a transform."
+            return [Finding(text, Severity.CAUTION)]
+        if self.skill < _NO_SKILL:
+            text = (
+                "The samples predict each other no better than their plain mean does, so the map shows little that is "
+                "real. Only denser samples, or a covariate that explains them, can help."
+            )
+            return [Finding(text, Severity.POOR)]
+        weak = "little" if self.skill < _CLEAR_SKILL else "what so few places could show by chance"
+        text = f"The map explains {self.skill:.0%} of the variation, which is {weak}. More samples would help."
+        return [Finding(text, Severity.CAUTION)]
+
+    def _bias_findings(self, units: int) -> list[Finding]:
+        if abs(self.mean_error) <= self.rmse * max(_BIAS, 3 / math.sqrt(units)):
+            return []
+        side = "high" if self.mean_error > 0 else "low"
+        text = f"The estimates are too {side} by {abs(self.mean_error):.3g} on average. Check the trend or transform."
+        return [Finding(text, Severity.CAUTION)]
+
+    def _spread_findings(self, count: float) -> list[Finding]:
+        # Of n Gaussian errors, the coverage has a standard deviation of √(0.09/n), and the MSSE one of √(2/n).
+        narrow = self.coverage() < 0.9 - max(_COVERAGE_SLACK, 3 * math.sqrt(0.09 / count))
+        allowed = max(_MSSE_FACTOR, 1 + 3 * math.sqrt(2 / count))
+        if not narrow and 1 / allowed <= self.msse <= allowed:
+            return []
+        side, risk = ("small", "more") if narrow or self.msse > 1 else ("large", "less")
+        text = (
+            f"The standard deviations are too {side} (MSSE {self.msse:.3g}, where 1 is right), so the map claims "
+            f"{risk} certainty than it has. Try another model or a transform."
+        )
+        return [Finding(text, Severity.POOR if narrow and self.coverage() < _POOR_COVERAGE else Severity.CAUTION)]
+
+
+def chance_skill(units: float) -> float:
+    """The skill that a model fitted to so many unrelated values seldom reaches."""
+    return -math.expm1(-_CHANCE / units)
 
 
 def _mean(values: Array) -> float:

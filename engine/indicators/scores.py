@@ -8,6 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.feedback import Finding, Severity
+from ..base.verdict import Verdict
+from ..estimation.validation import chance_skill
 from .coding import proportions
 
 _RELIABILITY_BINS = 10
@@ -56,8 +59,11 @@ class Scores:
     @property
     def skill(self) -> float:
         """The share of the reference's score that the map removes: 1 is perfect, 0 is no gain."""
-        reference = float(self.references[self.counts > 0].mean())
-        return 1 - self.brier / reference if reference > 0 else math.nan
+        return 1 - self.brier / self._reference if self._reference > 0 else math.nan
+
+    @property
+    def _reference(self) -> float:
+        return float(self.references[self.counts > 0].mean())
 
     @property
     def losses(self) -> Array:
@@ -74,25 +80,35 @@ class Scores:
 
     def verdict(self) -> tuple[bool, str]:
         """Whether the probabilities can be trusted, and why, in plain words."""
+        verdict = self.judge()
+        return not verdict.reasons, verdict.text
+
+    def judge(self, units: int | None = None, how: str = "In cross-validation") -> Verdict:
+        """The verdict that these scores alone give. The arguments are those of `Validation.judge`."""
         if math.isnan(self.skill):
-            return False, "The probabilities cannot be checked: all samples are on the same side of each threshold."
-        if self.skill < _LEAST_SKILL:
-            return False, (
-                "Do not trust these maps: in cross-validation they predict no better than the samples' overall "
-                "shares. Sample more densely, or add information such as a class map."
-            )
+            text = "The probabilities cannot be checked: all samples are on the same side of each threshold."
+            return Verdict.of([Finding(text, Severity.CAUTION)])
+        units = units or int(self.counts.max())  # each sample counts once, as its indicators depend on each other
         predicted, observed, counts = self.reliability()
         gap = float(np.abs(predicted - observed) @ counts / counts.sum())
-        # Each sample counts once, as its indicators depend on each other.
-        if gap > max(_WORST_GAP, 1.5 / math.sqrt(self.counts.max())):
-            return False, (
-                f"Do not take these probabilities literally: they differ by {gap:.2f} on average from how often "
-                "they came true. Refit the variograms, or try another kind of kriging."
+        findings = []
+        if self.skill < _LEAST_SKILL:
+            text = (
+                "The probabilities are no better than the samples' overall shares. Sample more densely, or add "
+                "information such as a class map."
             )
-        return True, (
-            f"The probabilities can be trusted: their Brier score of {self.brier:.3g} is {self.skill:.0%} better than "
-            f"that of the overall shares, and they differ by {gap:.2f} on average from how often they came true."
+            findings.append(Finding(text, Severity.POOR))
+        elif self.skill < chance_skill(units * math.sqrt(len(self.counts))):  # several indicators steady it
+            text = "So few places could give this gain over the overall shares by chance. More samples would help."
+            findings.append(Finding(text, Severity.CAUTION))
+        if gap > max(_WORST_GAP, 1.5 / math.sqrt(units)):
+            text = "Do not take the probabilities literally. Refit the variograms, or try another kind of kriging."
+            findings.append(Finding(text, Severity.CAUTION))
+        evidence = (
+            f"{how}, the Brier score is {self.brier:.3g}, against {self._reference:.3g} for the "
+            f"overall shares, and the probabilities differ by {gap:.2f} on average from how often they came true."
         )
+        return Verdict.of(findings, evidence, "probabilities")
 
     def confusion(self) -> Array:
         """For classes: how many samples of each class (rows) had each most likely class (columns)."""

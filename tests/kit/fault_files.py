@@ -1,0 +1,16 @@
+"""The small inputs of tests/data/faults, as layers."""
+
+import csv
+
+from kit.data import DATA
+from kit.qgis import points
+
+FAULTS = DATA / "faults"
+
+
+def fault_layer(name, crs="EPSG:25832"):
+    """Every field is text, as QGIS reads a CSV file."""
+    with open(FAULTS / f"{name}.csv", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    fields = {key: [row[key] for row in rows] for key in rows[0] if key not in ("X", "Y")}
+    return points([(row["X"], row["Y"]) for row in rows], crs, **fields)
