@@ -1,7 +1,8 @@
 # QGIS=system or QGIS=conda picks the QGIS build: see scripts/with-qgis.
 WITH_QGIS = scripts/with-qgis
+WITHOUT_QGIS = tests/engine tests/staging
 
-.PHONY: demo test lint zip install bench accuracy generate
+.PHONY: demo test test-floor test-windows lint zip manual install bench accuracy generate
 
 demo:
 	NO_TOOLS=1 $(WITH_QGIS) bash examples/demo.sh build/demo
@@ -9,11 +10,20 @@ demo:
 test:
 	$(WITH_QGIS) python -m pytest tests -q $(ARGS)
 
+test-floor:
+	scripts/floor-python -m pytest $(WITHOUT_QGIS) -q $(ARGS)
+
+test-windows:
+	scripts/windows-python -m pytest $(WITHOUT_QGIS) -q $(ARGS)
+
 lint:
 	scripts/lint
 
 zip:
 	python3 scripts/package.py zip
+
+manual:
+	python3 scripts/package.py manual
 
 install:
 	python3 scripts/package.py install $(PROFILE)

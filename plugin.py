@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog
 
+from .algorithms.framework.libraries import library_problem
 from .algorithms.framework.translation import install_translator, tr
 
-NO_SCIPY = (
-    "Geostatistics Toolbox needs SciPy, which this QGIS lacks. On Windows, add python3-scipy in the OSGeo4W "
-    "installer; on Linux, install python3-scipy; elsewhere, run 'python3 -m pip install scipy' with QGIS's Python. "
-    "Then restart QGIS."
-)
+NO_SCIPY = "The toolbox cannot start without SciPy."
 
 
 class Plugin:
@@ -26,10 +22,11 @@ class Plugin:
         if self._provider is not None:
             return
         self._translator = install_translator()
-        if find_spec("scipy") is None:
-            QgsMessageLog.logMessage(tr(NO_SCIPY), "Geostatistics Toolbox", Qgis.MessageLevel.Critical)
+        if problem := library_problem("SciPy"):
+            message = f"{tr(NO_SCIPY)} {problem}"
+            QgsMessageLog.logMessage(message, "Geostatistics Toolbox", Qgis.MessageLevel.Critical)
             if self._iface is not None:
-                self._iface.messageBar().pushCritical("Geostatistics Toolbox", tr(NO_SCIPY))
+                self._iface.messageBar().pushCritical("Geostatistics Toolbox", message)
             return
         from .algorithms.provider import Provider
 

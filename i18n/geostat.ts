@@ -206,7 +206,6 @@
 <message><source>Further coordinate scale</source><translation type="unfinished"/></message>
 <message><source>Further point layers</source><translation type="unfinished"/></message>
 <message><source>Gaussian simulation</source><translation type="unfinished"/></message>
-<message><source>Geostatistics Toolbox needs SciPy, which this QGIS lacks. On Windows, add python3-scipy in the OSGeo4W installer; on Linux, install python3-scipy; elsewhere, run 'python3 -m pip install scipy' with QGIS's Python. Then restart QGIS.</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field, or both to combine two maps. Each estimate is ordinary kriging drawn towards the mean of the samples in its class: strongly if that class is uniform and no sample is near, and not at all at a sample.</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is cut into classes, so its relation to the values need not be a straight line. The samples in each class show how often it exceeds each threshold. That is weighed against the nearby samples.</source><translation type="unfinished"/></message>
 <message><source>Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few extreme values make the curve jump, try a transform or a robust estimator, and load the extreme pairs: a bad sample shows as a star of lines.</source><translation type="unfinished"/></message>
@@ -231,6 +230,8 @@
 <message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. One that does not help is left out. Where one is NoData, so is the result.</source><translation type="unfinished"/></message>
 <message><source>If the samples have their own, better values of the drift, such as a surveyed elevation, choose those fields too, in the order of the rasters. For targets that have the fields, no raster is needed.</source><translation type="unfinished"/></message>
 <message><source>Impute them</source><translation type="unfinished"/></message>
+<message><source>In QGIS's conda environment, run 'conda install -c conda-forge {package}'.</source><translation type="unfinished"/></message>
+<message><source>In a terminal, run 'flatpak run --devel --command=pip3 org.qgis.qgis install {package} --user'.</source><translation type="unfinished"/></message>
 <message><source>In days for dates. Empty: the usual time between samples.</source><translation type="unfinished"/></message>
 <message><source>In days for dates. Empty: up to ten lags.</source><translation type="unfinished"/></message>
 <message><source>In one sweep, each cell is tried about once.</source><translation type="unfinished"/></message>
@@ -241,6 +242,8 @@
 <message><source>In the units of the output's CRS. Empty: a few hundred cells a side.</source><translation type="unfinished"/></message>
 <message><source>Indicator kriging</source><translation type="unfinished"/></message>
 <message><source>Indicator thresholds</source><translation type="unfinished"/></message>
+<message><source>Install or reinstall python3-{package} (or python-{package}) with the system's package manager.</source><translation type="unfinished"/></message>
+<message><source>Install the newest QGIS, or run 'python3 -m pip install --user --upgrade {package}' with QGIS's Python.</source><translation type="unfinished"/></message>
 <message><source>Instead of one for each class or threshold. It is several times faster, and steadier with few samples.</source><translation type="unfinished"/></message>
 <message><source>Instead of one for each class. It is several times faster, and steadier with few samples.</source><translation type="unfinished"/></message>
 <message><source>Instead of one for each threshold. It is several times faster, and steadier with few samples.</source><translation type="unfinished"/></message>
@@ -417,6 +420,7 @@
 <message><source>Results for the polygons</source><translation type="unfinished"/></message>
 <message><source>Root mean squared error</source><translation type="unfinished"/></message>
 <message><source>Routes to lay over the surface.</source><translation type="unfinished"/></message>
+<message><source>Run the OSGeo4W Setup, choose Advanced Install, and install or reinstall python3-{package}.</source><translation type="unfinished"/></message>
 <message><source>Sample points</source><translation type="unfinished"/></message>
 <message><source>Samples at the same place</source><translation type="unfinished"/></message>
 <message><source>Samples count less where they are dense.</source><translation type="unfinished"/></message>
@@ -534,6 +538,7 @@
 <message><source>The targets, with estimate, stddev, lower, upper and a probability per threshold.</source><translation type="unfinished"/></message>
 <message><source>The targets, with one field per realization: sim_1, sim_2 and so on.</source><translation type="unfinished"/></message>
 <message><source>The targets, with p_&lt;threshold&gt; (share_&lt;threshold&gt; for polygons), estimate, stddev and q&lt;level&gt;.</source><translation type="unfinished"/></message>
+<message><source>The toolbox cannot start without SciPy.</source><translation type="unfinished"/></message>
 <message><source>The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best.</source><translation type="unfinished"/></message>
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
@@ -542,6 +547,7 @@
 <message><source>The variogram is then that of the residuals, as universal kriging needs it.</source><translation type="unfinished"/></message>
 <message><source>The width of each distance class. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>The width of each distance class. Empty: up to 15 lags.</source><translation type="unfinished"/></message>
+<message><source>Then restart QGIS.</source><translation type="unfinished"/></message>
 <message><source>Thickness of a level</source><translation type="unfinished"/></message>
 <message><source>Third coordinate field</source><translation type="unfinished"/></message>
 <message><source>Thresholds</source><translation type="unfinished"/></message>
@@ -628,4 +634,6 @@
 <message><source>Zonal</source><translation type="unfinished"/></message>
 <message><source>p-value of a common anisotropy</source><translation type="unfinished"/></message>
 <message><source>p-value of isotropy</source><translation type="unfinished"/></message>
+<message><source>{library} is installed, but fails to load ({error}).</source><translation type="unfinished"/></message>
+<message><source>{library} is not installed.</source><translation type="unfinished"/></message>
 </context></TS>

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,7 +27,9 @@ def call(*command, **options):
 def repository(tmp_path_factory):
     """A repository of the working tree's files, so that nothing is built inside the checkout."""
     folder = tmp_path_factory.mktemp("origin") / "toolbox"
-    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "build", "dist", "__pycache__", "*.egg-info"))
+    shutil.copytree(
+        ROOT, folder, ignore=shutil.ignore_patterns(".*", "build", "dist", "help", "__pycache__", "*.egg-info")
+    )
     for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm copy"):
         call("git", *command.split(), cwd=folder)
     return folder
@@ -72,3 +75,21 @@ def test_the_demo_leaves_the_maps_the_model_and_the_reports(tmp_path):
     estimate, stddev = read_raster(tmp_path / "zinc.tif"), read_raster(tmp_path / "zinc_stddev.tif")
     assert 0.3 < np.isfinite(estimate).mean() == np.isfinite(stddev).mean() < 0.5
     assert 100 < np.nanmin(estimate) < np.nanmax(estimate) < 2000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the folders are Linux's")
+@pytest.mark.parametrize(
+    ("existing", "expected"),
+    [
+        ([".local/share/QGIS/QGIS4"], None),
+        ([".local/share/QGIS/QGIS3", ".var/app/org.qgis.qgis/data/QGIS/QGIS4"], None),
+        ([], [".local/share/QGIS/QGIS3", ".local/share/QGIS/QGIS4"]),
+    ],
+)
+def test_install_finds_the_profiles_of_qgis_3_and_4(repository, tmp_path, existing, expected):
+    for each in existing:
+        (tmp_path / each / "profiles/default").mkdir(parents=True)
+    call(sys.executable, repository / "scripts/package.py", "install", env={"HOME": str(tmp_path)})
+    folders = [Path(parent).parents[3] for parent, names, _ in os.walk(tmp_path) if "geostat_toolbox" in names]
+    assert sorted(folders) == [tmp_path / each for each in expected or existing]
+    assert (folders[0] / "profiles/default/python/plugins/geostat_toolbox/help/tutorial.html").is_file()

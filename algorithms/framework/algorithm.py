@@ -19,6 +19,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...engine.base.errors import Cancelled, GeostatError
 from ...engine.base.feedback import checkpoint, listening
+from .manual import algorithm_url
 from .run import Run
 from .translation import tr
 
@@ -69,10 +70,13 @@ class Algorithm(QgsProcessingAlgorithm):
         return [tr(" ".join(each.split())) for each in inspect.cleandoc(type(self).__doc__ or "").split("\n\n")]
 
     def shortDescription(self) -> str:
-        return self.paragraphs()[0]
+        return html.escape(self.paragraphs()[0], quote=False)
 
     def shortHelpString(self) -> str:
         return "\n\n".join(html.escape(each, quote=False) for each in self.paragraphs())
+
+    def helpUrl(self) -> str:
+        return algorithm_url(self.id_)
 
     def createInstance(self) -> Algorithm:
         return type(self)()

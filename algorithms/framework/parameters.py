@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -23,7 +24,7 @@ _LARGEST = sys.float_info.max
 
 def _helped(parameter: Any, help: str) -> Any:
     parameter.setDescription(tr(parameter.description()))
-    parameter.setHelp(tr(help))
+    parameter.setHelp(html.escape(tr(help), quote=False))  # tooltips are HTML
     return parameter
 
 

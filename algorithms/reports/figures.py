@@ -14,6 +14,7 @@ import numpy as np
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import checkpoint
 from ...engine.data.grid import Grid
+from ..framework.libraries import library_problem
 
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 SERIES = (BLUE, "#e07b00", "#2e8b57", "#8e44ad", RED, "#00a3a3", "#8c6d31", GREY)
@@ -24,11 +25,11 @@ _lock = threading.Lock()  # Matplotlib's fonts are not thread-safe
 def render(draw: Callable[[Any], None], size: tuple[float, float]) -> str | None:
     """The chart as base64 PNG; None without Matplotlib. pyplot is avoided: this is not the main thread."""
     checkpoint()
-    try:
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from matplotlib.figure import Figure
-    except ImportError:
+    if library_problem("Matplotlib"):
         return None
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
     with _lock:
         figure = Figure(figsize=size, constrained_layout=True)
         image = io.BytesIO()

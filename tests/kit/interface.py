@@ -1,5 +1,6 @@
 """The interface that users depend on, read from the loaded plugin: as a snapshot, a manual page and strings."""
 
+import html
 import importlib
 import inspect
 import json
@@ -11,6 +12,7 @@ from xml.sax.saxutils import escape
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 from geostat_toolbox import engine
+from geostat_toolbox.algorithms.framework import libraries
 from geostat_toolbox.algorithms.framework.algorithm import GROUPS
 from geostat_toolbox.algorithms.framework.translation import CONTEXT
 from geostat_toolbox.plugin import NO_SCIPY
@@ -114,7 +116,7 @@ def row(parameter):
         f"{index} {each}" if parameter.type() == "enum" else each for index, each in enumerate(choices(parameter))
     ]
     meaning = " ".join(
-        [f"**{parameter.description()}.**", parameter.help(), f"({'; '.join(listed)})" if listed else ""]
+        [f"**{parameter.description()}.**", html.unescape(parameter.help()), f"({'; '.join(listed)})" if listed else ""]
     )
     return f"| `{parameter.name()}` | {', '.join(notes)} | {escape(meaning).replace('|', '&#124;').strip()} |"
 
@@ -141,7 +143,7 @@ def reference():
 
 
 def translation_source():
-    texts = [NO_SCIPY, *GROUPS.values()]
+    texts = [NO_SCIPY, *libraries.TEXTS, *GROUPS.values()]
     for algorithm in algorithms():
         texts += [
             algorithm.displayName(),
@@ -151,7 +153,7 @@ def translation_source():
         texts += [
             text
             for each in algorithm.parameterDefinitions()
-            for text in (each.description(), each.help(), *choices(each))
+            for text in (each.description(), html.unescape(each.help()), *choices(each))
         ]
     message = '<message><source>{}</source><translation type="unfinished"/></message>'
     head = [
