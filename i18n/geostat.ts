@@ -8,8 +8,9 @@
 <message><source>A common anisotropy is not rejected</source><translation type="unfinished"/></message>
 <message><source>A correlated field is faster, and gives better shapes around samples and at the edges. Automatic takes it unless there is a training image.</source><translation type="unfinished"/></message>
 <message><source>A curve that rises and levels off means that near samples are alike, and kriging can use that. The distance at which it levels off is the range. A flat curve means no spatial structure, and one that keeps rising suggests a trend.</source><translation type="unfinished"/></message>
-<message><source>A drift goes on rising outside the samples, so use a mask to keep the map near them.</source><translation type="unfinished"/></message>
+<message><source>A drift goes on rising outside the samples, so use a mask to keep the map near them. The drift itself can be written too, as a raster and as coefficients with their standard deviations.</source><translation type="unfinished"/></message>
 <message><source>A field of measurements is cut at thresholds, and the values within each interval follow the samples' histogram. This suits data whose high or low values are more connected than the rest, and values below a detection limit.</source><translation type="unfinished"/></message>
+<message><source>A known mean that varies. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is. Choose the points and the field, and run. Each band of the result is one realization. Give the result to Simulation summary for probabilities, quantiles and totals; use 100 realizations or more for that.</source><translation type="unfinished"/></message>
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times.</source><translation type="unfinished"/></message>
 <message><source>A lone sample far beyond all its neighbours is set aside, and named in the log. If no sample is negative, no result is. Both can be changed in the advanced parameters.</source><translation type="unfinished"/></message>
@@ -84,6 +85,7 @@
 <message><source>Choose the points and the field, type your limits as thresholds, and run. The result has one band per threshold. It assumes no distribution, and a few extreme values do not dominate it.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal controller plays the bands of dated maps.</source><translation type="unfinished"/></message>
+<message><source>Choose the points, the field and a few targets. Red lines are negative weights. Samples behind nearer ones get little weight or a negative one, which is called screening, and samples in a cluster share theirs. The weights times the values add up to the estimate.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
 <message><source>Class field</source><translation type="unfinished"/></message>
 <message><source>Class field of the polygons</source><translation type="unfinished"/></message>
@@ -99,6 +101,7 @@
 <message><source>Classes, in order</source><translation type="unfinished"/></message>
 <message><source>Classical</source><translation type="unfinished"/></message>
 <message><source>Codes that stand for a missing value, such as -9999. Their rows are skipped.</source><translation type="unfinished"/></message>
+<message><source>Coefficients of the drift</source><translation type="unfinished"/></message>
 <message><source>Cokriging</source><translation type="unfinished"/></message>
 <message><source>Comma</source><translation type="unfinished"/></message>
 <message><source>Compare anisotropy</source><translation type="unfinished"/></message>
@@ -128,6 +131,7 @@
 <message><source>Detection limit</source><translation type="unfinished"/></message>
 <message><source>Dip</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
+<message><source>Drift</source><translation type="unfinished"/></message>
 <message><source>Drift fields</source><translation type="unfinished"/></message>
 <message><source>Drift rasters</source><translation type="unfinished"/></message>
 <message><source>Each band is one field of the comparison.</source><translation type="unfinished"/></message>
@@ -186,9 +190,11 @@
 <message><source>For monitoring data, give the time field, an advanced parameter. Whole stations or whole times can then be left out.</source><translation type="unfinished"/></message>
 <message><source>For one row per station and time: a date, a date with a time, date text, or a number such as the year.</source><translation type="unfinished"/></message>
 <message><source>For one row per station, in place of the value and time fields: columns named for their times, such as 2024-03-31, d20240331 or day01.</source><translation type="unfinished"/></message>
+<message><source>For simple kriging, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For skewed values: the logarithm for positive ones such as concentrations, normal score for any shape. Results come back in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For the fields p_exceed. Empty: the thresholds.</source><translation type="unfinished"/></message>
 <message><source>For the verdict and for the intervals.</source><translation type="unfinished"/></message>
+<message><source>For universal kriging.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.</source><translation type="unfinished"/></message>
 <message><source>From Fit model or Define model. Empty: a model is fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.</source><translation type="unfinished"/></message>
@@ -249,6 +255,7 @@
 <message><source>Instead of one for each threshold. It is several times faster, and steadier with few samples.</source><translation type="unfinished"/></message>
 <message><source>Interpolate</source><translation type="unfinished"/></message>
 <message><source>Isotropy is not rejected</source><translation type="unfinished"/></message>
+<message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
 <message><source>It validates the method that the model file names; otherwise ordinary kriging, or external-drift kriging if you give a drift. Secondary variables make it cokriging. The model stays the same for every sample.</source><translation type="unfinished"/></message>
 <message><source>K-fold</source><translation type="unfinished"/></message>
@@ -261,6 +268,7 @@
 <message><source>Keep the most frequent class</source><translation type="unfinished"/></message>
 <message><source>Keep the samples in their cells</source><translation type="unfinished"/></message>
 <message><source>Keep them as they are</source><translation type="unfinished"/></message>
+<message><source>Known mean</source><translation type="unfinished"/></message>
 <message><source>Kriging around a known mean, to which the map returns away from the samples.</source><translation type="unfinished"/></message>
 <message><source>Kriging for smooth surfaces with a trend, such as a water table or the top of a layer.</source><translation type="unfinished"/></message>
 <message><source>Kriging for values that follow a trend across the area, such as a sloping water table.</source><translation type="unfinished"/></message>
@@ -269,6 +277,7 @@
 <message><source>Kriging helped by related variables, such as a cheap measurement that was made at more places.</source><translation type="unfinished"/></message>
 <message><source>Kriging needs one value per place. Samples with a measurement error all stay.</source><translation type="unfinished"/></message>
 <message><source>Kriging of the indicators</source><translation type="unfinished"/></message>
+<message><source>Kriging weights</source><translation type="unfinished"/></message>
 <message><source>Lag width</source><translation type="unfinished"/></message>
 <message><source>Lags</source><translation type="unfinished"/></message>
 <message><source>Largest relative error at a lag</source><translation type="unfinished"/></message>
@@ -282,6 +291,7 @@
 <message><source>Limits such as 80, 125. Empty: those of the model file, or else the samples' nine deciles.</source><translation type="unfinished"/></message>
 <message><source>Linear</source><translation type="unfinished"/></message>
 <message><source>Lines</source><translation type="unfinished"/></message>
+<message><source>Lines with target_id, sample_id, weight and value.</source><translation type="unfinished"/></message>
 <message><source>Logarithm</source><translation type="unfinished"/></message>
 <message><source>Long records give many bands: list the times that you need, or choose a coarser cell size. Targets get one row for each time.</source><translation type="unfinished"/></message>
 <message><source>Longest lag</source><translation type="unfinished"/></message>
@@ -306,7 +316,9 @@
 <message><source>Maximum time lag</source><translation type="unfinished"/></message>
 <message><source>Mean</source><translation type="unfinished"/></message>
 <message><source>Mean error</source><translation type="unfinished"/></message>
+<message><source>Mean field</source><translation type="unfinished"/></message>
 <message><source>Mean for the whole raster</source><translation type="unfinished"/></message>
+<message><source>Mean raster</source><translation type="unfinished"/></message>
 <message><source>Mean squared standardized error</source><translation type="unfinished"/></message>
 <message><source>Mean without samples</source><translation type="unfinished"/></message>
 <message><source>Measurement error field</source><translation type="unfinished"/></message>
@@ -381,8 +393,9 @@
 <message><source>Petrakis's θ</source><translation type="unfinished"/></message>
 <message><source>Plain</source><translation type="unfinished"/></message>
 <message><source>Point</source><translation type="unfinished"/></message>
-<message><source>Points to estimate at, or polygons to estimate the mean of.</source><translation type="unfinished"/></message>
+<message><source>Points to estimate at, or lines or polygons to estimate the mean of.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at.</source><translation type="unfinished"/></message>
+<message><source>Points, or lines and polygons for their mean. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>Polygons</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift to remove</source><translation type="unfinished"/></message>
@@ -447,6 +460,7 @@
 <message><source>Shows how the difference between samples grows with distance and with time, and fits a model to it.</source><translation type="unfinished"/></message>
 <message><source>Shows how the difference between samples grows with their distance.</source><translation type="unfinished"/></message>
 <message><source>Shows the variogram in all directions at once, from points or from a raster.</source><translation type="unfinished"/></message>
+<message><source>Shows why an estimate came out: a line from each target to each sample, as thick as that sample's weight.</source><translation type="unfinished"/></message>
 <message><source>Sill or slope</source><translation type="unfinished"/></message>
 <message><source>Simple</source><translation type="unfinished"/></message>
 <message><source>Simple kriging</source><translation type="unfinished"/></message>
@@ -495,17 +509,20 @@
 <message><source>The distance that one of its units is worth. Empty: the one in the model file, or else fitted.</source><translation type="unfinished"/></message>
 <message><source>The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.</source><translation type="unfinished"/></message>
 <message><source>The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2). Use it when the variogram keeps rising without a sill. Compare the report's RMSE with that of ordinary kriging, and keep the smaller.</source><translation type="unfinished"/></message>
+<message><source>The estimated drift alone, without the kriged residuals.</source><translation type="unfinished"/></message>
 <message><source>The estimated value of each cell.</source><translation type="unfinished"/></message>
 <message><source>The expected value, its standard deviation and the quantiles need several thresholds across the range of the values. Leave the thresholds empty to get nine.</source><translation type="unfinished"/></message>
 <message><source>The field holds</source><translation type="unfinished"/></message>
 <message><source>The fields to compare.</source><translation type="unfinished"/></message>
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>The high end of each cell's interval.</source><translation type="unfinished"/></message>
+<message><source>The known mean at the samples and the targets, in place of the raster.</source><translation type="unfinished"/></message>
 <message><source>The levels for the quantile raster and the targets, in percent.</source><translation type="unfinished"/></message>
 <message><source>The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field.</source><translation type="unfinished"/></message>
 <message><source>The low end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The map's cell size. Empty: the raster's own, or one to suit the points.</source><translation type="unfinished"/></message>
 <message><source>The mean is unbiased and adds up to totals. The median is the typical value, lower for skewed data.</source><translation type="unfinished"/></message>
+<message><source>The mean may vary: give it as a raster, such as a climate normal or a model's result, or as a field of the samples and the targets. The model is then that of the residuals from it.</source><translation type="unfinished"/></message>
 <message><source>The mean of each cell, or its most frequent class.</source><translation type="unfinished"/></message>
 <message><source>The mean over each cell, instead of the value at its centre.</source><translation type="unfinished"/></message>
 <message><source>The measured values, for one row per station and time. Numbers stored as text are read too.</source><translation type="unfinished"/></message>
@@ -522,12 +539,13 @@
 <message><source>The places where the variables were measured.</source><translation type="unfinished"/></message>
 <message><source>The probability that another class is the true one.</source><translation type="unfinished"/></message>
 <message><source>The report compares the result with ordinary kriging. With a raster, try external-drift kriging too.</source><translation type="unfinished"/></message>
-<message><source>The report plots the variable against each drift. The relation should be roughly a straight line; if it curves, transform the variable or the drift. Without a model file, a model of the residuals is fitted for you.</source><translation type="unfinished"/></message>
+<message><source>The report plots the variable against each drift. The relation should be roughly a straight line; if it curves, transform the variable or the drift. Without a model file, a model of the residuals is fitted for you. The drift itself can be written too, as a raster and as coefficients.</source><translation type="unfinished"/></message>
 <message><source>The report shows the surface and its two margins: different stations at one time, and one station at different times. If the second is flat from its first lag, one day says nothing about the next. Then choose 'Each time alone', which pools the spatial variogram over all times.</source><translation type="unfinished"/></message>
 <message><source>The report starts with a verdict. RMSE is the typical error, in the data's units: use it to compare models, and see that kriging beats inverse distance weighting. MSSE should be near 1; above that, the standard deviations are too small. About 90% of the samples should fall inside their 90% intervals.</source><translation type="unfinished"/></message>
 <message><source>The report's confusion matrix shows which classes are mistaken for each other. Under the advanced parameters, drift rasters such as elevation can help the estimate.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the classes help. The standard deviations of this method tend to be too small, which the report's cross-validation shows.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the map helps. It also gives the calibration B of each threshold: 0 if the classes say nothing about it, 1 if they settle it.</source><translation type="unfinished"/></message>
+<message><source>The results at the targets hold the Lagrange multiplier, with the sign that it has when the system is written with the variogram.</source><translation type="unfinished"/></message>
 <message><source>The same seed gives the same result.</source><translation type="unfinished"/></message>
 <message><source>The same variable as a map, for the cells, and for points that have no such field.</source><translation type="unfinished"/></message>
 <message><source>The samples with observed, estimate, stddev, error (estimate minus observed) and std_error.</source><translation type="unfinished"/></message>
@@ -535,9 +553,11 @@
 <message><source>The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0.</source><translation type="unfinished"/></message>
 <message><source>The targets, with class, uncertainty and p_&lt;class&gt; (share_&lt;class&gt; for polygons).</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate and stddev.</source><translation type="unfinished"/></message>
+<message><source>The targets, with estimate, stddev, lagrange, and the sums of all weights and of the negative ones.</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate, stddev, lower, upper and a probability per threshold.</source><translation type="unfinished"/></message>
 <message><source>The targets, with one field per realization: sim_1, sim_2 and so on.</source><translation type="unfinished"/></message>
 <message><source>The targets, with p_&lt;threshold&gt; (share_&lt;threshold&gt; for polygons), estimate, stddev and q&lt;level&gt;.</source><translation type="unfinished"/></message>
+<message><source>The term, coefficient and stddev of the constant and of each slope, by generalized least squares.</source><translation type="unfinished"/></message>
 <message><source>The toolbox cannot start without SciPy.</source><translation type="unfinished"/></message>
 <message><source>The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best.</source><translation type="unfinished"/></message>
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
@@ -600,6 +620,7 @@
 <message><source>Week</source><translation type="unfinished"/></message>
 <message><source>Weight of the training image</source><translation type="unfinished"/></message>
 <message><source>Weighted least squares</source><translation type="unfinished"/></message>
+<message><source>Weights</source><translation type="unfinished"/></message>
 <message><source>What to do with values written like &lt;0.05. Imputing draws each one below its limit, from a spatial model.</source><translation type="unfinished"/></message>
 <message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Other qualifiers, such as J or R, are read too. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
 <message><source>Where related variables were measured: the sample points again, or another layer. Empty: the samples.</source><translation type="unfinished"/></message>

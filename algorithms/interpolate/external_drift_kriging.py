@@ -5,28 +5,18 @@ from typing import Any
 from ...engine.base.errors import GeostatError
 from ..framework import parameters as p
 from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
-from ..inputs.model_options import in_model_units, read_model_file
-from ..methods.kriging_setup import Method, Setup, set_up
+from ..inputs.model_options import in_model_units
 from ..reports.drift import add_drift_relations
 from ..reports.page import Report
-from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+from ..workflows.drift_kriging import DriftAlgorithm, DriftCourse
 
 
-class _Course(KrigingCourse):
+class _Course(DriftCourse):
     def read_covariates(self) -> NumericCovariates:
         covariates = read_drifts(self.run)
         if covariates is None:
             raise GeostatError("No drift is given. Choose drift rasters or drift fields, or use ordinary kriging.")
         return covariates
-
-    def set_up(self) -> Setup:
-        return set_up(
-            self.run,
-            self.survey,
-            Method.chosen(self.run, self.run.integer("DEGREE")),
-            read_model_file(self.run),
-            self.covariates,
-        )
 
     def describe_model(self, report: Report) -> None:
         use = self.setup.file.provenance
@@ -34,7 +24,7 @@ class _Course(KrigingCourse):
         super().describe_model(report)
 
 
-class ExternalDriftKriging(KrigingAlgorithm):
+class ExternalDriftKriging(DriftAlgorithm):
     """Kriging helped by maps that the variable follows, such as elevation for temperature.
 
     Give one or more drift rasters, in any CRS and resolution. The result has their detail, and
@@ -46,7 +36,7 @@ class ExternalDriftKriging(KrigingAlgorithm):
 
     The report plots the variable against each drift. The relation should be roughly a straight line;
     if it curves, transform the variable or the drift. Without a model file, a model of the residuals
-    is fitted for you.
+    is fitted for you. The drift itself can be written too, as a raster and as coefficients.
     """
 
     id_ = "externaldriftkriging"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import Severity, warn
 from ...engine.base.json_node import Node
 from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
@@ -32,6 +33,7 @@ class Method:
     mean: float | None = None
     filter_nugget: bool = False
     median: bool = False
+    mean_map: str = ""  # names a known mean that varies; the model is that of the residuals
 
     @classmethod
     def chosen(cls, run: Run, degree: int = 0, mean: float | None = None) -> Method:
@@ -45,6 +47,12 @@ class Method:
         node = Node(dict(provenance.settings), "method")
         name = provenance.method or "ordinarykriging"
         degree = -1 if name == "simplekriging" else provenance.degree
+        if "mean_map" in provenance.settings:
+            warn(
+                "The model describes the residuals from a mean that varies, but a constant mean is used here. Give "
+                "that mean to Simple kriging, which also cross-validates it.",
+                Severity.CAUTION,
+            )
         try:
             return cls(name, degree, node.optional_number("mean"), node.flag("filter_nugget"), node.flag("median"))
         except GeostatError as error:
@@ -55,7 +63,13 @@ class Method:
 
     @property
     def settings(self) -> dict[str, Any]:
-        settings = {"mean": self.mean, "filter_nugget": self.filter_nugget or None, "median": self.median or None}
+        settings: dict[str, Any] = {
+            "mean": self.mean,
+            "filter_nugget": self.filter_nugget or None,
+            "median": self.median or None,
+        }
+        if self.mean_map:
+            settings.update(mean=None, mean_map=self.mean_map)
         return {key: value for key, value in settings.items() if value is not None}
 
 

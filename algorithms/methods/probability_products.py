@@ -67,7 +67,8 @@ def field_names(prefix: str, labels: Sequence[str]) -> list[str]:
 
 def targets_are_areas(run: Run) -> bool:
     source = run.source("TARGETS")
-    return source is not None and QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PolygonGeometry
+    kinds = QgsWkbTypes.GeometryType.PolygonGeometry, QgsWkbTypes.GeometryType.LineGeometry
+    return source is not None and QgsWkbTypes.geometryType(source.wkbType()) in kinds
 
 
 def _probabilities(run: Run, output: str, coding: Coding, look: Look) -> Product:

@@ -1,4 +1,4 @@
-"""Target points and polygons, as supports for the engine."""
+"""Target points, lines and polygons, as supports for the engine."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from ..framework.run import Run
 from ..framework.styles import Style
 from ..inputs.covariates import Covariates
 from ..inputs.crs import coordinate_transform
+from ..inputs.lines import spread_along
 from ..inputs.polygons import clean_polygon, spread_points
 from ..inputs.rows import features, field_index, read_cell_rules
 from ..inputs.space import Space
@@ -28,8 +29,8 @@ from ..inputs.survey_parameters import uses_heights
 from .vector_writer import Columns, write_features
 
 
-def targets_parameter(types: tuple[Any, ...] = (p.POINTS, p.POLYGONS)) -> Any:
-    help = "Points to estimate at" + (", or polygons to estimate the mean of." if p.POLYGONS in types else ".")
+def targets_parameter(types: tuple[Any, ...] = (p.POINTS, p.LINES, p.POLYGONS)) -> Any:
+    help = "Points to estimate at" + (", or lines or polygons to estimate the mean of." if p.POLYGONS in types else ".")
     return p.layer("TARGETS", "Targets", help, types, optional=True)
 
 
@@ -88,6 +89,13 @@ def read_targets(run: Run, space: Space, covariates: Covariates | None = None) -
         raise GeostatError(
             f"The output {run.label('OUTPUT_TARGETS')} needs targets. Choose points or polygons, or skip it."
         )
+    return place_targets(run, source, space, covariates)
+
+
+def place_targets(
+    run: Run, source: QgsProcessingFeatureSource, space: Space, covariates: Covariates | None = None
+) -> Targets:
+    """The features of a layer as supports."""
     found = list(features(source))
     batches = list(_Reader(run, source, found, space, covariates).batches())
     missing = len(found) - sum(len(rows) for rows, _ in batches)
@@ -137,7 +145,8 @@ class _Reader:
         kinds = QgsWkbTypes.GeometryType
         space = self._space
         # Points are spread in a polygon's own CRS unless that is in degrees, which are not equal in area.
-        moved = self._crs.isValid() and self._crs.isGeographic() and space.sphere is None
+        in_degrees = self._crs.isValid() and self._crs.isGeographic()
+        moved = in_degrees and space.sphere is None
         transform = coordinate_transform(self._crs, space.crs, space.context) if moved else None
         single = np.full((len(self._features), 2), np.nan)
         areas = []
@@ -145,8 +154,9 @@ class _Reader:
         for row, feature in enumerate(self._features):
             geometry = feature.geometry()
             if geometry.type() == kinds.LineGeometry:
-                raise GeostatError("The targets are lines. Run 'Points along geometry' or 'Buffer' on them first.")
-            if geometry.type() == kinds.PointGeometry:
+                if (points := spread_along(geometry, transform, in_degrees and not moved)) is not None:
+                    areas.append((row, points, space.crs if moved else self._crs, True))
+            elif geometry.type() == kinds.PointGeometry:
                 points = np.array([(each.x(), each.y()) for each in geometry.vertices()]).reshape(-1, 2)
                 if len(points) == 1:
                     single[row] = points[0]
@@ -160,7 +170,7 @@ class _Reader:
             if len(coordinates):
                 yield np.array([row]), Support(coordinates[None], None if known is None else known[None], block, True)
         if partial:
-            warn(f"{partial:,} polygon(s) lie partly on NoData. Their result is that of the remaining part.")
+            warn(f"{partial:,} line(s) or polygon(s) lie partly on NoData. Their result is that of the remaining part.")
         rows = np.flatnonzero(np.isfinite(single).all(axis=1))
         rows, coordinates, known = self._place(rows, single[rows], self._crs)
         support = Support.at(coordinates, known)

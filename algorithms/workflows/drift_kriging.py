@@ -1,0 +1,28 @@
+"""What universal and external-drift kriging share: the drift is an output too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..inputs.model_options import read_model_file
+from ..methods.kriging_setup import Method, Setup, set_up
+from ..outputs.trend import trend_outputs, write_trend
+from .kriging import KrigingAlgorithm, KrigingCourse
+
+
+class DriftCourse(KrigingCourse):
+    def set_up(self) -> Setup:
+        method = Method.chosen(self.run, self.run.integer("DEGREE"))
+        return set_up(self.run, self.survey, method, read_model_file(self.run), self.covariates)
+
+    def deliver(self) -> None:
+        super().deliver()
+        write_trend(self.run, self.survey, self.setup.file, self.delivery)
+
+
+class DriftAlgorithm(KrigingAlgorithm):
+    course = DriftCourse
+
+    def definitions(self) -> Iterable[Any]:
+        yield from [*super().definitions(), *trend_outputs()]
