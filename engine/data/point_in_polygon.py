@@ -10,6 +10,21 @@ from ..base.arrays import Array
 from ..base.feedback import checkpoint
 
 
+class Regions:
+    """Polygons, each a list of closed rings (k, 2): its outlines and its holes."""
+
+    def __init__(self, polygons: Sequence[Sequence[Array]]) -> None:
+        self._polygons = list(polygons)
+        vertices = (np.concatenate(list(rings)) for rings in polygons)
+        self._boxes = np.reshape([[*each.min(axis=0), *each.max(axis=0)] for each in vertices], (-1, 4))
+
+    def find(self, points: Array) -> Array:
+        """As `find_regions`."""
+        if not self._polygons:
+            return np.full(len(points), -1)
+        return find_regions(points, self._boxes, self._polygons.__getitem__)
+
+
 def find_regions(points: Array, boxes: Array, rings: Callable[[int], Sequence[Array]]) -> Array:
     """For points (n, 2), the index of the last polygon that holds each; -1 if none does.
 

@@ -32,6 +32,7 @@ class Samples:
     curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
     scaled: how many of the last coordinates are other variables, already scaled to distances.
     censored: true where the value is a detection limit. Only indicator methods and imputation read it.
+    detours: the columns of the coordinates that lead around barriers or keep domains apart. They count in ``scaled``.
     """
 
     coordinates: Array
@@ -43,6 +44,7 @@ class Samples:
     curved: bool = False
     scaled: int = 0
     censored: Array | None = None
+    detours: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for key in _PER_SAMPLE:
@@ -75,7 +77,23 @@ class Samples:
     @property
     def axes(self) -> tuple[int, ...]:
         """The columns of ``coordinates`` along which one can move freely."""
-        return tuple(axis for axis in range(self.dimensions) if not (self.curved and axis == 2))
+        return tuple(
+            axis for axis in range(self.dimensions) if not (self.curved and axis == 2) and axis not in self.detours
+        )
+
+    @property
+    def on_map(self) -> Samples:
+        """The samples without their detours."""
+        if not self.detours:
+            return self
+        coordinates = np.delete(self.coordinates, self.detours, axis=1)
+        return replace(self, coordinates=coordinates, scaled=self.scaled - len(self.detours), detours=())
+
+    def with_detours(self, columns: Array) -> Samples:
+        """With (n, k) further columns of detours."""
+        count = columns.shape[1]
+        detours = (*self.detours, *range(self.dimensions, self.dimensions + count))
+        return replace(self, coordinates=np.c_[self.coordinates, columns], scaled=self.scaled + count, detours=detours)
 
     @property
     def has_heights(self) -> bool:

@@ -27,6 +27,8 @@ class Provenance:
     method: the id of the algorithm that used the model; ``settings`` holds its options.
     coordinates: the names of the coordinates after east and north.
     coordinate_scale: if the last of them is another variable, the distance that one of its units is worth.
+    barriers, domains: whether the model was fitted with them.
+    own_models: those of single domains, each as its keys in a model file, with a place in the domain under "at".
     """
 
     field: str | None = None
@@ -39,6 +41,9 @@ class Provenance:
     neighborhood: Neighborhood | None = None
     coordinates: tuple[str, ...] = ()
     coordinate_scale: float | None = None
+    barriers: bool = False
+    domains: bool = False
+    own_models: tuple[Mapping[str, Any], ...] = ()
 
     @property
     def drift(self) -> Drift:
@@ -77,6 +82,12 @@ class Provenance:
                 f"The model was made in {2 + len(self.coordinates)} dimensions, and is used in "
                 f"{2 + len(use.coordinates)}. Check its vertical range."
             )
+        for name in ("barriers", "domains"):
+            if getattr(self, name) and not getattr(use, name):
+                warn(
+                    f"The model was fitted with {name}, and is used without them. The map will blur across them, and "
+                    f"its standard deviations will be too small there. Give the same {name}."
+                )
         if self.degree > use.degree or len(self.covariates) > len(use.covariates):
             warn(
                 f"The model describes the residuals from {self.describe_drift()}, but is used with "
@@ -95,6 +106,9 @@ class Provenance:
             "drift": drift if self.drift.varies else None,
             "method": self.method and {"name": self.method, **self.settings},
             "neighborhood": _neighborhood_to_json(self.neighborhood),
+            "barriers": self.barriers or None,
+            "domains": self.domains or None,
+            "own_models": list(self.own_models),
         }
         return {key: value for key, value in parts.items() if value not in (None, "", [])}
 
@@ -121,6 +135,9 @@ class Provenance:
             _neighborhood_from_json(node.child("neighborhood")) if node.has("neighborhood") else None,
             node.texts("coordinates", ()),
             node.optional_number("coordinate_scale"),
+            node.flag("barriers"),
+            node.flag("domains"),
+            tuple(each.data for each in node.children("own_models")) if node.has("own_models") else (),
         )
 
 

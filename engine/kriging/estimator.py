@@ -20,6 +20,7 @@ from ..data.samples import Samples, as_columns
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction, announce, split_points, with_errors
 from ..models.covariance import Covariance
+from ..models.detoured import among_barriers
 from ..models.drift import CONSTANT, DriftModel, regress
 from ..models.model import Model
 from ..search.neighborhood import Assignment, Neighborhood, Search
@@ -64,6 +65,7 @@ class Kriging(Estimator):
     def __post_init__(self) -> None:
         samples = self.samples
         samples.require(1, "Kriging")
+        object.__setattr__(self, "model", among_barriers(self.model, samples.detours, samples.dimensions))
         self.model.check_dimensions(samples.dimensions)
         points = self.model.search_space(samples.coordinates)
         object.__setattr__(self, "search", self._index(points))

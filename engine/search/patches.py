@@ -10,8 +10,9 @@ on the samples alone: neither the tiles nor the extent change an estimate.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,12 @@ class Automatic:
         """With the ``model``, the patches of a map grow where it smooths over many samples."""
         if len(points) <= _ALL_POINTS_UP_TO:
             return AllPoints().search(points, samples)
+        if samples.detours:
+            kept = np.delete(np.arange(points.shape[1]), samples.detours)
+            return _OnMap(self.search(points[:, kept], samples.on_map), partial(np.take, indices=kept, axis=1))
         noisiness = _noisiness(points, samples, model) if model and len(samples.axes) <= 2 else 0.0
         if samples.curved and np.abs(points[:, 2]).max() < _GENTLE_CURVE * np.hypot(*points[:, :2].T).max():
-            return _OnMap(Patches(_flattened(points), samples.groups, noisiness))
+            return _OnMap(Patches(_flattened(points), samples.groups, noisiness), _flattened)
         return Patches(points, samples.groups, noisiness)
 
 
@@ -73,16 +77,17 @@ def _flattened(points: Array) -> Array:
 
 
 class _OnMap(Search):
-    """Patches on a map of a part of the earth. Boxes in space would be mostly empty."""
+    """Patches on a map, without the earth's curvature or the detours. Boxes in space would be mostly empty."""
 
-    def __init__(self, patches: Patches) -> None:
+    def __init__(self, patches: Search, flatten: Callable[[Array], Array]) -> None:
         self._patches = patches
+        self._flatten = flatten
 
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
-        return self._patches.assign(_flattened(centres), own)
+        return self._patches.assign(self._flatten(centres), own)
 
     def cover(self, points: Array) -> Array:
-        return self._patches.cover(_flattened(points))
+        return self._patches.cover(self._flatten(points))
 
 
 def _probes(dimensions: int) -> Array:

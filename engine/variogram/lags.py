@@ -41,7 +41,7 @@ class Lags:
         samples.require(2, "A variogram")
         few = len(samples) < 50
         if max_distance is None:
-            max_distance = diagonal_length(samples.coordinates) / (1 if len(samples) < 10 else 2 if few else 3)
+            max_distance = diagonal_length(samples.on_map.coordinates) / (1 if len(samples) < 10 else 2 if few else 3)
             if max_distance == 0:
                 raise GeostatError("All samples are at one place, so there is no variogram. Check the geometry.")
             if width is not None and width > 0:

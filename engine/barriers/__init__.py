@@ -1,0 +1,1 @@
+"""Barriers that correlation must go around, and domains that it does not leave."""

@@ -1,0 +1,139 @@
+"""Estimating and fitting domain by domain."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import GeostatError
+from ..base.feedback import quietly, stage
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction
+from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_samples
+from ..models.drift import CONSTANT, Drift
+from ..variogram.experimental import ExperimentalVariogram
+from .layout import Layout
+
+Fitted = TypeVar("Fitted")
+
+OWN_MODEL_FROM = 30  # samples
+
+
+def fit_pooled(
+    samples: Samples,
+    layout: Layout | None,
+    drift: Drift = CONSTANT,
+    options: FitOptions = DEFAULT_FIT,
+    variogram: ExperimentalVariogram | None = None,
+) -> Fit:
+    """`fit_samples` for one model of all domains: each has its own mean, and no pair joins two of them."""
+    groups = list(layout.rows(samples.coordinates).values()) if layout else []
+    if len(groups) < 2:
+        alone = layout.within(samples, groups[0]) if layout else samples
+        return fit_samples(alone, drift, options, variogram)
+    means = np.zeros((len(samples), len(groups) - 1))
+    for column, rows in enumerate(groups[1:]):
+        means[rows, column] = 1
+    known = np.c_[samples.covariates, means] if drift.external and samples.covariates is not None else means
+    return fit_samples(
+        replace(samples, covariates=known), Drift(drift.degree, True), replace(options, bounded=True), variogram
+    )
+
+
+def fit_own(samples: Samples, layout: Layout | None, fit: Callable[[Samples], Fitted]) -> dict[int, Fitted]:
+    """The fit of each domain that has enough samples, and variation among them. None if there is just one."""
+    parts = layout.split(samples) if layout else {}
+    large = [number for number, own in parts.items() if len(own) >= OWN_MODEL_FROM and len(parts) > 1]
+    found = {}
+    for done, number in enumerate(large):
+        with stage(done / len(large), (done + 1) / len(large)), quietly(), suppress(GeostatError):
+            found[number] = fit(parts[number])
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class ByDomain(Estimator):
+    """Hands each target to the estimator of its domain, among the ``parts``. Without one it gets NaN."""
+
+    samples: Samples
+    layout: Layout
+    parts: Mapping[int, Estimator]
+
+    @staticmethod
+    def of(samples: Samples, layout: Layout | None, make: Callable[[int, Samples], Estimator]) -> Estimator:
+        """``make`` gets each domain's number and samples. An undivided area needs just the one estimator."""
+        if layout is None or not layout.divided:
+            return make(0, samples)
+        return ByDomain(samples, layout, {number: make(number, own) for number, own in layout.split(samples).items()})
+
+    def fit(self, samples: Samples) -> ByDomain:
+        parts = {number: self.parts[number].fit(own) for number, own in self.layout.split(samples).items()}
+        return replace(self, samples=samples, parts=parts)
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        """A block across a boundary is the mean of its pieces, whose errors are independent."""
+        numbers = self.layout.domains(support.points)
+        inner = replace(support, points=self.layout.inner(support.points))
+        empty = next(iter(self.parts.values())).solve(inner.take(slice(0)), variance)
+        total = empty.map(lambda values: np.zeros((len(support), *values.shape[1:])))
+        notes = Counter[str]()
+        for number in np.intersect1d(numbers, list(self.parts)).tolist():
+            inside = numbers == number
+            counts = inside.sum(axis=1)
+            for count in np.unique(counts[counts > 0]).tolist():
+                rows = np.flatnonzero(counts == count)
+                piece = self.parts[number].solve(_piece(inner.take(rows), inside[rows], count), variance)
+                _add(total, rows, piece, count / inside.shape[1])
+                notes.update(piece.notes)
+        known = np.isin(numbers, list(self.parts)).all(axis=1)
+        return replace(total.map(lambda values: np.where(known, values.T, np.nan).T), notes=notes)
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        groups = {number: rows for number, rows in self.layout.rows(held_out.coordinates).items() if number in self.parts}
+        parts = [self.parts[each].predict_samples(self.layout.within(held_out, rows)) for each, rows in groups.items()]
+        return _assembled(parts, list(groups.values()), len(held_out))
+
+    def predict_folds(self, folds: Array) -> Prediction:
+        return self._validated(folds, lambda part, own: part.predict_folds(own))
+
+    def leave_one_out(self) -> Prediction:
+        return self._validated(np.arange(len(self.samples)), lambda part, own: part.leave_one_out())
+
+    def _validated(self, folds: Array, predict: Callable[[Estimator, Array], Prediction]) -> Prediction:
+        """A domain whose samples are all in one fold has none left to predict them."""
+        groups = {key: rows for key, rows in self.layout.rows(self.samples.coordinates).items() if np.ptp(folds[rows])}
+        parts = []
+        for done, (number, rows) in enumerate(groups.items()):
+            with stage(done / len(groups), (done + 1) / len(groups)):
+                parts.append(predict(self.parts[number], folds[rows]))
+        return _assembled(parts, list(groups.values()), len(folds))
+
+
+def _assembled(parts: list[Prediction], rows: list[Array], count: int) -> Prediction:
+    if not parts:
+        raise GeostatError("No domain has samples both to predict and to predict from. Use fewer, larger domains.")
+    return Prediction.assemble(parts, rows, count)
+
+
+def _piece(support: Support, inside: Array, count: int) -> Support:
+    """Each target with only its ``count`` points that are ``inside``."""
+    if count == inside.shape[1]:
+        return support
+    shape = len(support), count, -1
+    covariates = None if support.covariates is None else support.covariates[inside].reshape(shape)
+    return replace(support, points=support.points[inside].reshape(shape), covariates=covariates)
+
+
+def _add(total: Prediction, rows: Array, piece: Prediction, share: float) -> None:
+    total.estimate[rows] += share * piece.estimate
+    if total.variance is not None and piece.variance is not None:
+        total.variance[rows] += share**2 * piece.variance
+    for name, values in total.extras.items():
+        values[rows] += share * piece.extras[name]

@@ -1,0 +1,102 @@
+"""Barriers and domains together, as further columns of the coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array, diagonal_length
+from ..base.errors import GeostatError
+from ..base.feedback import warn
+from ..data.point_in_polygon import Regions
+from ..data.samples import Samples
+from .detours import Barriers
+
+MOST_DOMAINS = 1000
+_APART = 100.0  # sizes of the area between one domain and the next
+_ON_EDGE = 1e-9  # of that size
+_PARTS = 1 << 32  # more than a mesh has
+
+
+class Layout:
+    """What divides the area of the points ``around`` (n, 2).
+
+    A domain is a polygon, or what lies outside all of them, or a part of either that the barriers close off.
+    Only those that hold some of the points count. If the layout is ``divided``, its last column is the
+    domain's number times ``apart``, a distance that no variogram reaches.
+    """
+
+    def __init__(
+        self, around: Array, barriers: Barriers | None = None, polygons: Sequence[Sequence[Array]] = ()
+    ) -> None:
+        self.barriers = barriers
+        self.has_polygons = bool(len(polygons))
+        self._regions = Regions(polygons)
+        self._size = diagonal_length(around) or 1.0
+        self.apart = _APART * self._size
+        keys = self._place(around)[1]
+        self._keys = np.unique(keys[keys >= 0])
+        if len(self._keys) > MOST_DOMAINS:
+            raise GeostatError(
+                f"The samples lie in {len(self._keys):,} domains, more than the limit of {MOST_DOMAINS:,}. Dissolve "
+                "the polygons that belong to one unit."
+            )
+        self.divided = self.has_polygons or len(self._keys) > 1
+
+    @property
+    def polygons(self) -> Array:
+        """For each domain, the index of its polygon; -1 outside all."""
+        return self._keys // _PARTS - 1
+
+    def _place(self, points: Array) -> tuple[Array, Array]:
+        detours, parts = self.barriers.locate(points) if self.barriers else (points[:, :0], np.zeros(len(points), int))
+        found = self._regions.find(points)
+        if self.has_polygons:  # a point on an outer edge is inside
+            for nudge in _ON_EDGE * self._size * np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]):
+                outside = np.flatnonzero(found < 0)
+                found[outside] = self._regions.find(points[outside] + nudge)
+        return detours, np.where(parts < 0, -1, (found.astype(np.int64) + 1) * _PARTS + parts)
+
+    def columns(self, points: Array) -> Array:
+        """The further columns (..., k) of points (..., 2 or more). NaN inside a barrier or an unknown domain."""
+        flat = points[..., :2].reshape(-1, 2)
+        detours, keys = self._place(flat)
+        number = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        known = self._keys[number] == keys
+        if (~known & (keys >= 0) & np.isfinite(flat).all(axis=1)).any():
+            warn(
+                "Some places get no result: they lie outside the domains, or in a domain or a closed-off part that "
+                "has no sample."
+            )
+        if self.divided or not detours.shape[1]:  # without any column, nothing could say where there is no result
+            detours = np.c_[detours, number * self.apart]
+        detours[~known] = np.nan
+        return detours.reshape(*points.shape[:-1], detours.shape[1])
+
+    def domains(self, points: Array) -> Array:
+        """The number of the domain of points (..., d) that have the further columns."""
+        if not self.divided:
+            return np.zeros(points.shape[:-1], dtype=int)
+        return np.rint(points[..., -1] / self.apart).astype(int)
+
+    def inner(self, points: Array) -> Array:
+        """Such points as their own domain sees them."""
+        return points[..., :-1] if self.divided else points
+
+    def within(self, samples: Samples, rows: Array) -> Samples:
+        """The samples at ``rows``, as their own domain sees them."""
+        own = samples.take(rows)
+        if not self.divided:
+            return own
+        return replace(own, coordinates=own.coordinates[:, :-1], scaled=own.scaled - 1, detours=own.detours[:-1])
+
+    def rows(self, points: Array) -> dict[int, Array]:
+        """The rows of the points (n, d) in each domain that has any."""
+        numbers = self.domains(points)
+        return {number: np.flatnonzero(numbers == number) for number in np.unique(numbers).tolist()}
+
+    def split(self, samples: Samples) -> dict[int, Samples]:
+        """The samples of each domain that has any."""
+        return {number: self.within(samples, rows) for number, rows in self.rows(samples.coordinates).items()}
