@@ -130,7 +130,7 @@ def _facing(mesh: Mesh, axis: int, wanted: Array) -> Array:
 
 
 def _path_lengths(mesh: Mesh, pairs: Array, care: Array) -> Array:
-    """The way between two nodes is at least the difference of their ways to a landmark, and close to it if that is near."""
+    """A way is at least the difference of its ends' ways to a landmark, and close to that if one is near."""
     links = np.c_[mesh.links, mesh.diagonals()]
     lengths = np.hypot(*(mesh.nodes[links[0]] - mesh.nodes[links[1]]).T)
     graph = sparse.csr_matrix((np.r_[lengths, lengths], np.c_[links, links[::-1]]), shape=(len(mesh.nodes),) * 2)

@@ -19,7 +19,7 @@ from ..estimation.estimator import Estimator, Prediction
 from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_samples
 from ..models.drift import CONSTANT, Drift
 from ..variogram.experimental import ExperimentalVariogram
-from .layout import Layout
+from .partition import Partition
 
 Fitted = TypeVar("Fitted")
 
@@ -28,15 +28,15 @@ OWN_MODEL_FROM = 30  # samples
 
 def fit_pooled(
     samples: Samples,
-    layout: Layout | None,
+    partition: Partition | None,
     drift: Drift = CONSTANT,
     options: FitOptions = DEFAULT_FIT,
     variogram: ExperimentalVariogram | None = None,
 ) -> Fit:
     """`fit_samples` for one model of all domains: each has its own mean, and no pair joins two of them."""
-    groups = list(layout.rows(samples.coordinates).values()) if layout else []
+    groups = list(partition.rows(samples.coordinates).values()) if partition else []
     if len(groups) < 2:
-        alone = layout.within(samples, groups[0]) if layout else samples
+        alone = partition.within(samples, groups[0]) if partition else samples
         return fit_samples(alone, drift, options, variogram)
     means = np.zeros((len(samples), len(groups) - 1))
     for column, rows in enumerate(groups[1:]):
@@ -47,9 +47,9 @@ def fit_pooled(
     )
 
 
-def fit_own(samples: Samples, layout: Layout | None, fit: Callable[[Samples], Fitted]) -> dict[int, Fitted]:
+def fit_own(samples: Samples, partition: Partition | None, fit: Callable[[Samples], Fitted]) -> dict[int, Fitted]:
     """The fit of each domain that has enough samples, and variation among them. None if there is just one."""
-    parts = layout.split(samples) if layout else {}
+    parts = partition.split(samples) if partition else {}
     large = [number for number, own in parts.items() if len(own) >= OWN_MODEL_FROM and len(parts) > 1]
     found = {}
     for done, number in enumerate(large):
@@ -63,24 +63,26 @@ class ByDomain(Estimator):
     """Hands each target to the estimator of its domain, among the ``parts``. Without one it gets NaN."""
 
     samples: Samples
-    layout: Layout
+    partition: Partition
     parts: Mapping[int, Estimator]
 
     @staticmethod
-    def of(samples: Samples, layout: Layout | None, make: Callable[[int, Samples], Estimator]) -> Estimator:
+    def of(samples: Samples, partition: Partition | None, make: Callable[[int, Samples], Estimator]) -> Estimator:
         """``make`` gets each domain's number and samples. An undivided area needs just the one estimator."""
-        if layout is None or not layout.divided:
+        if partition is None or not partition.divided:
             return make(0, samples)
-        return ByDomain(samples, layout, {number: make(number, own) for number, own in layout.split(samples).items()})
+        return ByDomain(
+            samples, partition, {number: make(number, own) for number, own in partition.split(samples).items()}
+        )
 
     def fit(self, samples: Samples) -> ByDomain:
-        parts = {number: self.parts[number].fit(own) for number, own in self.layout.split(samples).items()}
+        parts = {number: self.parts[number].fit(own) for number, own in self.partition.split(samples).items()}
         return replace(self, samples=samples, parts=parts)
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         """A block across a boundary is the mean of its pieces, whose errors are independent."""
-        numbers = self.layout.domains(support.points)
-        inner = replace(support, points=self.layout.inner(support.points))
+        numbers = self.partition.domains(support.points)
+        inner = replace(support, points=self.partition.inner(support.points))
         empty = next(iter(self.parts.values())).solve(inner.take(slice(0)), variance)
         total = empty.map(lambda values: np.zeros((len(support), *values.shape[1:])))
         notes = Counter[str]()
@@ -96,8 +98,12 @@ class ByDomain(Estimator):
         return replace(total.map(lambda values: np.where(known, values.T, np.nan).T), notes=notes)
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        groups = {number: rows for number, rows in self.layout.rows(held_out.coordinates).items() if number in self.parts}
-        parts = [self.parts[each].predict_samples(self.layout.within(held_out, rows)) for each, rows in groups.items()]
+        groups = {
+            number: rows for number, rows in self.partition.rows(held_out.coordinates).items() if number in self.parts
+        }
+        parts = [
+            self.parts[each].predict_samples(self.partition.within(held_out, rows)) for each, rows in groups.items()
+        ]
         return _assembled(parts, list(groups.values()), len(held_out))
 
     def predict_folds(self, folds: Array) -> Prediction:
@@ -108,7 +114,9 @@ class ByDomain(Estimator):
 
     def _validated(self, folds: Array, predict: Callable[[Estimator, Array], Prediction]) -> Prediction:
         """A domain whose samples are all in one fold has none left to predict them."""
-        groups = {key: rows for key, rows in self.layout.rows(self.samples.coordinates).items() if np.ptp(folds[rows])}
+        groups = {
+            key: rows for key, rows in self.partition.rows(self.samples.coordinates).items() if np.ptp(folds[rows])
+        }
         parts = []
         for done, (number, rows) in enumerate(groups.items()):
             with stage(done / len(groups), (done + 1) / len(groups)):

@@ -53,9 +53,7 @@ class Mesh:
     def _lay(self, low: Array, high: Array, cells: float) -> None:
         self.step = self.size / cells
         ends = np.concatenate([self._segments.reshape(-1, 2), [low, high]])
-        self.lines = [
-            self._axis(low[axis], high[axis], ends[:, axis].min(), ends[:, axis].max()) for axis in range(2)
-        ]
+        self.lines = [self._axis(low[axis], high[axis], ends[:, axis].min(), ends[:, axis].max()) for axis in range(2)]
         self.shape = len(self.lines[0]), len(self.lines[1])
         self.nodes = np.stack(np.meshgrid(*self.lines, indexing="ij"), axis=-1).reshape(-1, 2)
 

@@ -54,7 +54,9 @@ class Detoured(Covariance):
     def search_space(self, points: Array) -> Array:
         """The detours keep their columns."""
         on_map = np.delete(points, self.detours, axis=-1)
-        level = Model([replace(each, dip=0.0) for each in self.model.structures]) if on_map.shape[-1] < 3 else self.model
+        level = (
+            Model([replace(each, dip=0.0) for each in self.model.structures]) if on_map.shape[-1] < 3 else self.model
+        )
         placed = points.copy()
         placed[..., np.delete(np.arange(points.shape[-1]), self.detours)] = level.search_space(on_map)
         return placed

@@ -87,4 +87,6 @@ def residual_variogram(samples: Samples, drift: Drift = CONSTANT) -> Experimenta
             if len(variogram) >= 4 and variogram.gamma.any():
                 return variogram
         # Tight clusters far apart leave most lags empty, and a small regular grid has no short pairs.
-        return layered_variogram(residuals, Lags(lags.width / 8, diagonal_length(samples.on_map.coordinates)), exact=exact)
+        return layered_variogram(
+            residuals, Lags(lags.width / 8, diagonal_length(samples.on_map.coordinates)), exact=exact
+        )

@@ -20,11 +20,11 @@ _ON_EDGE = 1e-9  # of that size
 _PARTS = 1 << 32  # more than a mesh has
 
 
-class Layout:
+class Partition:
     """What divides the area of the points ``around`` (n, 2).
 
     A domain is a polygon, or what lies outside all of them, or a part of either that the barriers close off.
-    Only those that hold some of the points count. If the layout is ``divided``, its last column is the
+    Only those that hold some of the points count. If the partition is ``divided``, its last column is the
     domain's number times ``apart``, a distance that no variogram reaches.
     """
 
