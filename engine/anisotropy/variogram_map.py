@@ -109,7 +109,8 @@ class VariogramMap:
         """
         reach = max_distance * np.linalg.norm(np.linalg.inv(grid.steps), axis=0)[::-1] + 1e-9
         out = np.minimum(reach, np.array(grid.shape) - 1).astype(int).tolist()
-        shape = [fft.next_fast_len(side + more, real=True) for side, more in zip(grid.shape, out)]
+        # True: for a real transform. SciPy 1.5 takes no keyword here.
+        shape = [fft.next_fast_len(side + more, True) for side, more in zip(grid.shape, out)]
         window = np.ix_(*(np.arange(-each, each + 1) for each in out))
         known = np.isfinite(values)
         centred = np.where(known, values - values[known].mean(), 0.0)

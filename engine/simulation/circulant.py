@@ -54,7 +54,8 @@ class Torus:
         felt = reach(model, steps, shape, tolerance)
         for growth in _GROWTHS:
             sides = [(n + r) * (growth if r == n - 1 else min(growth, 1.5)) for n, r in zip(shape, felt)]
-            self._sides = [fft.next_fast_len(math.ceil(side) + 1, real=True) for side in sides]
+            # True: for a real transform. SciPy 1.5 takes no keyword here.
+            self._sides = [fft.next_fast_len(math.ceil(side) + 1, True) for side in sides]
             if math.prod(self._sides) > most:
                 break
             lags = [np.r_[: side // 2 + 1, side // 2 + 1 - side : 0] for side in self._sides]
