@@ -11,7 +11,7 @@ from scipy import sparse
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..data.grid import Extent, Grid
-from .natural_neighbors import require_area, sibson_weights
+from ..estimation.natural_neighbors import require_area, sibson_weights
 
 CELLS_A_SIDE = 200
 _MOST_CELLS_A_SIDE = 1000

@@ -7,20 +7,43 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array, chunks, spatial_order
 from ..base.feedback import checkpoint
 from ..data.samples import Samples
 from ..data.support import Support
 from .estimator import Estimator, Prediction
 
 _ALL_POINTS_UP_TO = 1000
-_NEAREST = 64
+_GROUP = 64  # samples that are weighed one by one
+_FAR = 1.5  # times the power: the distance, in radii, from which a group is weighed as a whole
+_LEAST_FAR = 3.0
+_BATCH = 16_384
+
+
+class _Group:
+    """Samples, halved again and again, with what is needed to weigh them as a whole from afar (Barnes and Hut)."""
+
+    def __init__(self, samples: Samples, rows: Array, size: int) -> None:
+        checkpoint()
+        points = samples.coordinates[rows]
+        values = samples.values[rows]
+        self.rows = rows
+        self.centre = points.mean(axis=0)
+        offsets = points - self.centre
+        self.squared_radius = (offsets**2).sum(axis=1).max()
+        self.total = values.sum()
+        self.moment = (values - values.mean()) @ offsets
+        self.halves: list[_Group] = []
+        if len(rows) > size:
+            order = np.argpartition(points[:, np.ptp(points, axis=0).argmax()], len(rows) // 2)
+            self.halves = [_Group(samples, half, size) for half in np.array_split(rows[order], 2)]
 
 
 @dataclass(frozen=True, eq=False)
 class InverseDistance(Estimator):
-    """Weights of 1 / distance^power: all samples up to 1,000, else the 64 nearest. No variance."""
+    """Weights of 1 / distance^power on all samples. Above 1,000, distant ones are weighed in groups. No variance."""
 
     samples: Samples
     power: float = 2.0
@@ -28,6 +51,11 @@ class InverseDistance(Estimator):
     @cached_property
     def _tree(self) -> cKDTree:
         return cKDTree(self.samples.coordinates)
+
+    @cached_property
+    def _root(self) -> _Group:
+        count = len(self.samples)
+        return _Group(self.samples, np.arange(count), count if count <= _ALL_POINTS_UP_TO else _GROUP)
 
     def fit(self, samples: Samples) -> InverseDistance:
         return replace(self, samples=samples)
@@ -40,14 +68,42 @@ class InverseDistance(Estimator):
         return Prediction(self._weigh(self.samples.coordinates, np.arange(len(self.samples))))
 
     def _weigh(self, points: Array, own: Array | None = None) -> Array:
-        count = len(self.samples) if len(self.samples) <= _ALL_POINTS_UP_TO else _NEAREST + (own is not None)
+        """``own`` is a sample for each point, which it must not use."""
         estimate = np.empty(len(points))
-        for part in chunks(len(points), (1 << 18) // count):
-            checkpoint()
-            distance, found = (array.reshape(-1, count) for array in self._tree.query(points[part], count))
-            if own is not None:
-                distance[found == own[part, None]] = np.inf
-            closest = distance.min(axis=1, keepdims=True)
-            weights = np.where(closest > 0, closest / np.where(distance > 0, distance, 1), distance == 0) ** self.power
-            estimate[part] = (weights * self.samples.values[found]).sum(axis=1) / weights.sum(axis=1)
+        order = spatial_order(points) if len(points) > _BATCH else np.arange(len(points))
+        for part in chunks(len(points), _BATCH if self._root.halves else (1 << 18) // len(self.samples)):
+            rows = order[part]
+            estimate[rows] = self._weigh_batch(points[rows], None if own is None else own[rows])
         return estimate
+
+    def _weigh_batch(self, points: Array, own: Array | None) -> Array:
+        # Distances are taken relative to the nearest sample's, so that no power overflows.
+        nearest = self._tree.query(points, [1 if own is None else 2])[0][:, 0] ** 2
+        reach = max(_FAR * self.power, _LEAST_FAR) ** 2
+        total, weight = np.zeros((2, len(points)))
+        pending = [(self._root, np.arange(len(points)))]
+        while pending:
+            checkpoint()
+            group, rows = pending.pop()
+            if group is not self._root:
+                offsets = points[rows] - group.centre
+                squares = np.einsum("ij,ij->i", offsets, offsets)
+                far = squares > reach * group.squared_radius
+                each = self._weights(nearest[rows[far]], squares[far])
+                total[rows[far]] += each * (group.total + self.power * (offsets[far] @ group.moment) / squares[far])
+                weight[rows[far]] += each * len(group.rows)
+                rows = rows[~far]
+            if len(rows) and group.halves:
+                pending += [(half, rows) for half in group.halves]
+            elif len(rows):
+                squares = cdist(points[rows], self.samples.coordinates[group.rows], "sqeuclidean")
+                weights = self._weights(nearest[rows, None], squares)
+                if own is not None:
+                    weights[own[rows, None] == group.rows] = 0
+                total[rows] += weights @ self.samples.values[group.rows]
+                weight[rows] += weights.sum(axis=1)
+        return total / weight
+
+    def _weights(self, nearest: Array, squares: Array) -> Array:
+        ratios = np.divide(nearest, squares, out=np.ones_like(squares), where=squares > 0)
+        return ratios if self.power == 2 else ratios ** (self.power / 2)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull, Delaunay, Voronoi
 
 from geostat_toolbox.engine import GeostatError
-from geostat_toolbox.engine.anisotropy.natural_neighbors import sibson_weights
+from geostat_toolbox.engine.estimation.natural_neighbors import sibson_weights
 
 
 def cell_areas(points):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay
@@ -17,11 +19,18 @@ _NEXT = [1, 2, 0]
 _PREVIOUS = [2, 0, 1]
 
 
-def require_area(points: Array) -> None:
+def spans_area(points: Array, flatness: float = 1e-3) -> bool:
+    """Whether the points' width is more than ``flatness`` of their length."""
+    if len(points) < 3:
+        return False
     spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    if len(points) < 3 or spread[1] <= 1e-3 * spread[0]:
+    return bool(spread[1] > flatness * spread[0])
+
+
+def require_area(points: Array, loss: str = "directions cannot be compared") -> None:
+    if not spans_area(points):
         raise GeostatError(
-            "The samples lie on one line, so directions cannot be compared. Add samples to the side of it, or remove "
+            f"The samples lie on one line, so {loss}. Add samples to the side of it, or remove "
             "any that lie far from the rest."
         )
 
@@ -32,11 +41,7 @@ def sibson_weights(points: Array, targets: Array) -> sparse.csr_matrix:
     A weight is the share of the target's Voronoi cell that it takes from the point's, were it inserted.
     """
     require_area(points)
-    centre = points.mean(axis=0)
-    size = diagonal_length(points)
-    mesh = _Mesh((points - centre) / size)
-    parts = [mesh.weights((targets[part] - centre) / size) for part in chunks(len(targets), _TARGETS_AT_ONCE)]
-    return sparse.vstack(parts, format="csr")
+    return Mesh(points).weights(targets)
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -50,11 +55,15 @@ def _circumcentre(a: Array, b: Array) -> Array:
         return 0.5j * a * b * np.conj(b - a) / _cross(a, b)
 
 
-class _Mesh:
+class Mesh:
     """A Delaunay triangulation. Corners run anticlockwise, and edge k lies opposite corner k."""
 
     def __init__(self, points: Array) -> None:
-        self._delaunay = interruptibly(lambda: Delaunay(points))
+        self._origin = points.mean(axis=0)
+        self._size = diagonal_length(points)
+        points = (points - self._origin) / self._size
+        self._delaunay = Delaunay(points) if len(points) < _TARGETS_AT_ONCE else interruptibly(lambda: Delaunay(points))
+        self._searching = threading.Lock()  # the search fills tables on its first use
         self._corners = corners = (points @ [1, 1j])[self._delaunay.simplices]
         sides = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
         offsets = _circumcentre(*sides)
@@ -63,9 +72,21 @@ class _Mesh:
         flat = np.abs(_cross(*sides)) < 1e-12 * np.abs(sides[0] * sides[1])  # between points in line on the hull
         self._beyond = np.where(flat[self._delaunay.neighbors], -1, self._delaunay.neighbors)
 
-    def weights(self, targets: Array) -> sparse.csr_matrix:
+    def neighbours(self, point: int) -> Array:
+        """The points that share an edge with one."""
+        starts, found = self._delaunay.vertex_neighbor_vertices
+        return found[starts[point] : starts[point + 1]]
+
+    def weights(self, targets: Array, natural: bool = True) -> sparse.csr_matrix:
+        """Sibson's weights, or those of the plane through each target's triangle."""
+        targets = (targets - self._origin) / self._size
+        parts = [self._weights(targets[part], natural) for part in chunks(len(targets), _TARGETS_AT_ONCE)]
+        return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+    def _weights(self, targets: Array, natural: bool) -> sparse.csr_matrix:
         checkpoint()
-        triangles = self._delaunay.find_simplex(targets, tol=_ON_EDGE)
+        with self._searching:
+            triangles = self._delaunay.find_simplex(targets, tol=_ON_EDGE)
         rows = np.flatnonzero(triangles >= 0)
         triangles = triangles[rows]
         places = targets @ [1, 1j]
@@ -74,6 +95,7 @@ class _Mesh:
         linear /= linear.sum(axis=1, keepdims=True)
         # At a sample and on the hull the cell is degenerate, and the weights tend to the linear ones.
         limit = (linear.max(axis=1) > 1 - _ON_EDGE) | ((linear < _ON_EDGE) & (self._beyond[triangles] < 0)).any(axis=1)
+        limit |= not natural
         parts = [(rows[limit], triangles[limit], linear[limit]), *self._stolen(places, rows[~limit], triangles[~limit])]
         rows, triangles, areas = map(np.concatenate, zip(*parts))
         areas /= np.bincount(rows, areas.sum(axis=1))[rows, None]
