@@ -100,6 +100,8 @@
 <message><source>Classes with fewer than 18 samples are merged with similar ones; the report lists the merges. Where there is no class, or its class has no samples, the result is that of ordinary kriging.</source><translation type="unfinished"/></message>
 <message><source>Classes, in order</source><translation type="unfinished"/></message>
 <message><source>Classical</source><translation type="unfinished"/></message>
+<message><source>Clip distance</source><translation type="unfinished"/></message>
+<message><source>Clip the map</source><translation type="unfinished"/></message>
 <message><source>Codes that stand for a missing value, such as -9999. Their rows are skipped.</source><translation type="unfinished"/></message>
 <message><source>Coefficients of the drift</source><translation type="unfinished"/></message>
 <message><source>Cokriging</source><translation type="unfinished"/></message>
@@ -245,6 +247,7 @@
 <message><source>In place of the sample points. NoData cells are left out.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the mean is unknown, and its uncertainty is part of the realizations. Without samples, it is then the model file's mean, or 0 in the model's units.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the one in the model file, or else estimated.</source><translation type="unfinished"/></message>
+<message><source>In the samples' units, or metres for longitude and latitude. Empty: twice their wider spacing.</source><translation type="unfinished"/></message>
 <message><source>In the units of the output's CRS. Empty: a few hundred cells a side.</source><translation type="unfinished"/></message>
 <message><source>Indicator kriging</source><translation type="unfinished"/></message>
 <message><source>Indicator thresholds</source><translation type="unfinished"/></message>
@@ -351,6 +354,7 @@
 <message><source>Needed only where the dates leave it open, as 03/04/2024 does.</source><translation type="unfinished"/></message>
 <message><source>Needed only where the values leave it open, as 1,234 does.</source><translation type="unfinished"/></message>
 <message><source>Neighbourhood</source><translation type="unfinished"/></message>
+<message><source>No</source><translation type="unfinished"/></message>
 <message><source>No-data values</source><translation type="unfinished"/></message>
 <message><source>None</source><translation type="unfinished"/></message>
 <message><source>Normal score</source><translation type="unfinished"/></message>
@@ -383,6 +387,7 @@
 <message><source>Ordinary</source><translation type="unfinished"/></message>
 <message><source>Ordinary kriging</source><translation type="unfinished"/></message>
 <message><source>Ordinary kriging assumes that the mean is constant nearby. If the values follow a trend or another map, try universal or external-drift kriging.</source><translation type="unfinished"/></message>
+<message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone.</source><translation type="unfinished"/></message>
 <message><source>Pairs of fields</source><translation type="unfinished"/></message>
 <message><source>Parameter</source><translation type="unfinished"/></message>
 <message><source>Pass the model to Space-time kriging. Time lags are in days for dates. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -574,7 +579,10 @@
 <message><source>Time field</source><translation type="unfinished"/></message>
 <message><source>Time lag</source><translation type="unfinished"/></message>
 <message><source>Times to estimate</source><translation type="unfinished"/></message>
+<message><source>To a distance from the samples</source><translation type="unfinished"/></message>
 <message><source>To judge the maps, cross-validate by whole stations. Leaving out one sample at a time only shows how well a gap in a station's record is filled, which is much easier.</source><translation type="unfinished"/></message>
+<message><source>To the samples' convex hull</source><translation type="unfinished"/></message>
+<message><source>To the template's cells with data</source><translation type="unfinished"/></message>
 <message><source>Tolerance in percent</source><translation type="unfinished"/></message>
 <message><source>Total for the whole raster</source><translation type="unfinished"/></message>
 <message><source>Training image</source><translation type="unfinished"/></message>

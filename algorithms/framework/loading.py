@@ -6,7 +6,16 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from qgis.core import Qgis, QgsMapLayer, QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProject
+from qgis.core import (
+    Qgis,
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
 
 from .styles import Style
 
@@ -35,19 +44,38 @@ class _Stylist(QgsProcessingLayerPostProcessorInterface):
         if layer.isValid() and self._style:
             self._style(layer)
             layer.triggerRepaint()
-        node = None if _SORTS_RESULTS else QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+        node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
         if node is not None:
             self._sink(node)
             self._loaded[layer.id()] = self._height
 
     def _sink(self, node: Any) -> None:
-        """Move a new layer below those that should cover it."""
-        group = node.parent()
-        higher = [key for key, height in self._loaded.items() if height > self._height]
-        rows = [row for row, each in enumerate(group.children()) if each in map(group.findLayer, higher)]
-        if rows:
-            group.insertChildNode(rows[-1] + 1, node.clone())
-            group.removeChildNode(node)
+        """Move a new layer below the results that should cover it and, if it is opaque, below points and lines."""
+        nodes = QgsProject.instance().layerTreeRoot().findLayers()
+        place = [each.layerId() for each in nodes].index(node.layerId())
+        last = None
+        for each in nodes[place + 1 :]:
+            height = self._loaded.get(each.layerId())
+            if height is None and isinstance(each.layer(), QgsRasterLayer) and each.isVisible():
+                break  # an older map, under which the new one would be hidden
+            if (height or 0) > self._height or (_is_opaque(node.layer()) and _is_see_through(each.layer())):
+                last = each
+        if last is not None:
+            group = last.parent()
+            group.insertChildNode(group.children().index(last) + 1, node.clone())
+            node.parent().removeChildNode(node)
+
+
+def _is_opaque(layer: Any) -> bool:
+    return isinstance(layer, QgsRasterLayer) or _geometry(layer) == QgsWkbTypes.GeometryType.PolygonGeometry
+
+
+def _is_see_through(layer: Any) -> bool:
+    return _geometry(layer) in (QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry)
+
+
+def _geometry(layer: Any) -> Any:
+    return layer.geometryType() if isinstance(layer, QgsVectorLayer) else None
 
 
 # QGIS calls a post-processor after the algorithm is gone, so something else must keep it alive.

@@ -17,6 +17,7 @@ from ..inputs.rows import features
 from ..inputs.space import Space
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import uses_heights
+from .clip import clipped
 from .grid import OutputGrid, read_grid
 from .targets import locate
 
@@ -53,7 +54,7 @@ def read_frame(
         run, space.unwrap(survey.points), space.crs, next((each.template for each in sources if each), None)
     )
     locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
-    return space, grid
+    return space, clipped(run, grid, survey)
 
 
 def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]:
@@ -61,7 +62,7 @@ def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]
     context = run.context.transformContext()
     grid = None
     if gridded:
-        grid = read_grid(run, None, crs)
+        grid = clipped(run, read_grid(run, None, crs), None)
         crs = crs if crs.isValid() else grid.crs
         shares = np.array([0.25, 0.5, 0.75])
         points = reproject(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,9 @@ from ..inputs.polygons import Polygons, bounds, clean_polygon
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
 
+CellTest = Callable[[Grid], Array]
+"""Which cells of a part of the grid to keep, row by row."""
+
 
 def grid_parameters() -> list[Any]:
     return [
@@ -35,7 +39,26 @@ def grid_parameters() -> list[Any]:
                 "Template raster",
                 "The output copies this raster's grid and CRS exactly. An extent crops it.",
                 optional=True,
-            )
+            ),
+            *p.added(
+                p.choice(
+                    "CLIP",
+                    "Clip the map",
+                    "Other cells are NoData. It works together with the mask, and leaves the targets alone.",
+                    (
+                        "No",
+                        "To the samples' convex hull",
+                        "To a distance from the samples",
+                        "To the template's cells with data",
+                    ),
+                )
+            ),
+            p.number(
+                "CLIP_DISTANCE",
+                "Clip distance",
+                "In the samples' units, or metres for longitude and latitude. Empty: twice their wider spacing.",
+                low=0,
+            ),
         ),
     ]
 
@@ -45,11 +68,13 @@ class OutputGrid:
     grid: Grid
     crs: Crs
     mask: Polygons | None = None
+    clip: CellTest | None = None
 
     def inside(self, window: Window) -> Array:
-        """Which of the window's cells to compute, row by row: those that the mask reaches into."""
+        """Which of the window's cells to compute, row by row: those that the mask reaches into, unless clipped."""
         part = self.grid.crop(window)
-        return np.ones(part.size, dtype=bool) if self.mask is None else self.mask.cells(part, touched=True).ravel()
+        kept = np.ones(part.size, dtype=bool) if self.mask is None else self.mask.cells(part, touched=True).ravel()
+        return kept & self.clip(part) if self.clip and kept.any() else kept
 
 
 def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None = None) -> OutputGrid:

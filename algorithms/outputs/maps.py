@@ -124,6 +124,7 @@ class Delivery:
         self.levels = read_levels(run, survey) if self.grid or (survey and not uses_heights(run)) else []
         self.targets = read_targets(run.if_declared, self.space, covariates)
         self.sampled = Span().add(survey.samples.values) if survey else Span()
+        self.unit = survey.unit if survey else ""
         self.maps: list[RasterWriter] = []  # once written, for the report
         self.target_results: Prediction | None = None  # likewise
 
@@ -150,6 +151,11 @@ class Delivery:
         """A product's look with all its bands."""
         bands = [f"{band} at z = {level:g}" for level in self.levels for band in look.bands]
         return replace(look, bands=bands or look.bands)
+
+    def _full_look(self, product: Product) -> Look:
+        """Values are in the samples' unit, unless they have fixed limits, as probabilities and classes do."""
+        look = self.look(product.look)
+        return look if look.limits or look.unit else replace(look, unit=self.unit)
 
     def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
         estimator = AtLevels(source, self.levels, 2) if self.levels else source
@@ -189,7 +195,7 @@ class Delivery:
         seen: list[list[Array]] = [[] for _ in products]
         with ExitStack() as stack:
             writers = [
-                stack.enter_context(RasterWriter(self.run, each.output, grid.grid, grid.crs, self.look(each.look)))
+                stack.enter_context(RasterWriter(self.run, each.output, grid.grid, grid.crs, self._full_look(each)))
                 for each in products
             ]
             pieces = self.pieces(source, grid, any(each.variance for each in products))
@@ -204,7 +210,7 @@ class Delivery:
                     writer.write(window, values if len(cells) == size else scatter(values, cells, size), band)
             for writer, kept in zip(writers, seen):
                 if kept and not writer.look.limits:  # one colour ramp for all times
-                    writer.look = replace(writer.look, limits=styles.display_range(np.concatenate(kept)))
+                    writer.look = replace(writer.look, scale=styles.Scale.of(np.concatenate(kept)))
         if estimates.empty:
             warn("Every cell is NoData. Check the mask, the search radius and the extent of any other raster.")
         if any(each.measured for each in products):
@@ -224,7 +230,9 @@ class Delivery:
                 for name, column in zip(product.fields, values.T):
                     columns[name] = labelled(column, product.labels) if product.labels else column
         first = next(each for each in products if each.fields)
-        style = None if first.labels else styles.by_value(first.fields[0], columns[first.fields[0]], first.look.colours)
+        field = first.fields[0]
+        look = self._full_look(first)
+        style = None if first.labels else styles.by_value(field, columns[field], look.colours, look.unit)
         targets.write(self.run, title, columns, style, self.time_count)
 
 

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import checkpoint
 from ...engine.data.grid import Grid, Window
+from ...engine.data.plausibility import Span
 from ..framework import styles
 from ..framework.compat import gdal_errors
+from ..framework.record import history, with_history
 from ..framework.run import Run
 from .raster_format import NO_DATA, RasterFormat
 
@@ -31,6 +34,8 @@ class Look:
     classes: store whole numbers from 1 to 255, with 0 as NoData, instead of Float32.
     annotate: called with the GDAL dataset before any value is written, for colour tables or metadata.
     restyle: called with the loaded layer after the colour ramp, to replace or extend it.
+    unit: of the values.
+    scale: of the colours, in place of ``limits``.
     """
 
     title: str
@@ -40,6 +45,8 @@ class Look:
     classes: bool = False
     annotate: Callable[[Any], None] | None = None
     restyle: styles.Style | None = None
+    unit: str = ""
+    scale: styles.Scale | None = None
 
 
 class RasterWriter:
@@ -58,6 +65,15 @@ class RasterWriter:
         self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
         self.preview = np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan)
         self._dataset: Any = None
+        self._span = Span()
+
+    @property
+    def scale(self) -> styles.Scale:
+        """Of the colours, once the first band is written."""
+        if self.look.limits:
+            return styles.Scale.between(*self.look.limits)
+        extremes = () if self._span.empty else (self._span.low, self._span.high)
+        return self.look.scale or styles.Scale.of(self.preview, extremes)
 
     def _errors(self) -> Any:
         return gdal_errors(f"'{self._final.name}' cannot be written", "Check the disk's free space, or use .tif.")
@@ -65,7 +81,16 @@ class RasterWriter:
     def __enter__(self) -> RasterWriter:
         with self._errors():
             self._dataset = self._format.create(self._path, self.grid.shape)
+            self._describe()
         return self
+
+    def _describe(self) -> None:
+        for name, text in history(self._run).items():
+            self._dataset.SetMetadataItem(f"GEOSTAT_{name.upper()}", text)
+        if not self.look.classes:
+            self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_Undefined)  # or legends say "Gray"
+        for number in range(len(self.look.bands) if self.look.unit else 0):
+            self._dataset.GetRasterBand(number + 1).SetUnitType(self.look.unit)
 
     def write(self, window: Window, values: Array, first_band: int = 1) -> None:
         """Write (cells,) or (cells, bands) values, row by row over the window. NaN becomes NoData."""
@@ -73,6 +98,7 @@ class RasterWriter:
         shape = rows.stop - rows.start, columns.stop - columns.start
         layers = values.reshape(*shape, -1)
         if first_band == 1:
+            self._span.add(layers[..., 0])
             top, left = -rows.start % self._stride, -columns.start % self._stride
             thin = layers[top :: self._stride, left :: self._stride, 0]
             top = (rows.start + top) // self._stride
@@ -96,7 +122,7 @@ class RasterWriter:
             if failure is None:
                 raise
         if failure is None:
-            self._run.outputs.present(self._output, self.look.title, self._style())
+            self._run.outputs.present(self._output, self.look.title, with_history(self._run, self._style()))
 
     def _close(self, convert: bool) -> None:
         try:
@@ -111,7 +137,7 @@ class RasterWriter:
                 close()
 
     def _style(self) -> styles.Style:
-        ramp = styles.pseudocolor(self.look.colours, *(self.look.limits or styles.display_range(self.preview)))
+        ramp = styles.pseudocolor(self.look.colours, self.scale, self.look.unit)
         restyle = self.look.restyle
 
         def apply(layer: Any) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...engine.base.feedback import warn
 from ...engine.base.verdict import Verdict
+from ..framework.record import origin, settings
 from ..framework.run import Run
 from .figures import render
 
@@ -24,6 +25,13 @@ figure{margin:1em 0}img{max-width:100%}figcaption{color:#52606d;font-size:.92em}
 .good,.bad,.warning{padding:.6em 1em;border-left:4px solid;margin:.6em 0}
 .good{background:#eaf6ee;border-color:#2e8b57}.bad{background:#fdeeee;border-color:#c0392b}
 .warning{background:#fff8e6;border-color:#e0a100}
+.origin{color:#52606d;font-size:.92em;margin-top:0}p,td{overflow-wrap:break-word}
+.settings td{font-size:.88em;padding:.1em .9em;overflow-wrap:anywhere}
+@page{margin:16mm}
+@media print{body{font-size:10pt;max-width:none;margin:0;padding:0}th,td{padding:.2em .5em}
+*{-webkit-print-color-adjust:exact;print-color-adjust:exact}
+img{max-height:150mm;object-fit:contain;object-position:left}
+figure,tr,.good,.bad,.warning{break-inside:avoid}h1,h2{break-after:avoid}}
 """
 
 
@@ -43,7 +51,17 @@ class Report:
         self._verdicts: list[str] = []
         self._conclusion = Verdict()
         self._parts: list[str] = []
+        self._lead: list[str] = []
+        self._stated: dict[str, str] = {}
         self._charts_missing = False
+
+    def state(self, name: str, text: str) -> None:
+        """A fact for the line under the title, beside the date and the layer."""
+        self._stated[name] = text
+
+    def finding(self, text: str) -> None:
+        """A result in plain words. It follows the verdict, ahead of the map."""
+        self._lead.append(f"<p>{escape(text)}</p>")
 
     def conclude(self, verdict: Verdict) -> None:
         """The run's one verdict, which heads the page."""
@@ -72,31 +90,42 @@ class Report:
             classes = (' class="number"' if headers and index in numeric else "" for index in range(len(cells)))
             return "<tr>" + "".join(f"<{tag}{a}>{escape(b)}</{tag}>" for a, b in zip(classes, texts)) + "</tr>"
 
-        lines = ([line("th", headers)] if headers else []) + [line("td", row) for row in rows]
+        lines = ([f"<thead>{line('th', headers)}</thead>"] if headers else []) + [line("td", row) for row in rows]
         self._parts.append("<table>" + "\n".join(lines) + "</table>")
 
     def facts(self, facts: dict[str, Any]) -> None:
         """Names with their values; those that are None are left out."""
         self.table((), [(name, value) for name, value in facts.items() if value is not None])
 
-    def chart(self, draw: Callable[[Any], None], caption: str, size: tuple[float, float] = (9.0, 3.8)) -> None:
-        """``draw`` gets a Matplotlib figure of ``size`` inches. Pass users' text through `figures.literal`."""
+    def chart(
+        self, draw: Callable[[Any], None], caption: str, size: tuple[float, float] = (9.0, 3.8), lead: bool = False
+    ) -> None:
+        """``draw`` gets a Matplotlib figure of ``size`` inches. Pass users' text through `figures.literal`.
+
+        A ``lead`` chart follows the verdict, ahead of the warnings.
+        """
         image = render(draw, size)
         if image is not None:
-            self._parts.append(
+            (self._lead if lead else self._parts).append(
                 f'<figure><img alt="{escape(caption)}" width="{round(100 * size[0])}" '
                 f'src="data:image/png;base64,{image}"><figcaption>{escape(caption)}</figcaption></figure>'
             )
         self._charts_missing |= image is None
 
     def save(self, run: Run) -> None:
-        """Write OUTPUT_REPORT, with the run's warnings under the verdicts."""
+        """Write OUTPUT_REPORT, with the run's origin, warnings and settings."""
         if self._charts_missing:
             warn("Matplotlib is not installed, so the report has tables only. Install python3-matplotlib for charts.")
         title = escape(self._title)
         notes = [each for each in run.findings if each not in self._conclusion.reasons]
         warnings = [f'<p class="warning">{escape(each.text)}</p>' for each in notes]
         head = f'<head><meta charset="utf-8"><title>{title}</title><style>{_CSS}</style></head>'
-        body = [f"<body><h1>{title}</h1>", *self._verdicts, *warnings, *self._parts, "</body>"]
+        facts = " · ".join(f"{name}: {text}" for name, text in {**origin(run), **self._stated}.items())
+        top = [f"<body><h1>{title}</h1>", f'<p class="origin">{escape(facts)}</p>', *self._verdicts, *self._lead]
+        appendix = Report("")
+        appendix.heading("Settings")
+        appendix.text("These repeat the run. Parameters that are not listed were empty.")
+        appendix.table(("Parameter", "Name in scripts", "Value"), settings(run))
+        body = [*top, *warnings, *self._parts, '<div class="settings">', *appendix._parts, "</div></body>"]
         lines = ["<!DOCTYPE html>", '<html lang="en">', head, *body, "</html>"]
         run.outputs.write_text("OUTPUT_REPORT", "\n".join(lines))

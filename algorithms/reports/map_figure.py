@@ -1,0 +1,113 @@
+"""A finished map in a report: the raster in its legend's colours, the samples, a scale bar and a north arrow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import QgsCoordinateTransformContext, QgsUnitTypes
+
+from ...engine.base.arrays import Array
+from ...engine.data.cell_shares import ground_lengths
+from ...engine.data.grid import Grid, round_step
+from ..framework.styles import Scale, number_label
+from ..inputs.crs import reproject
+from ..inputs.survey import Survey
+from ..outputs.raster_writer import RasterWriter
+from .figures import draw_raster, literal, map_axes, marker_size
+
+MOST_DOTS = 3000
+_MOST_NAMES = 80
+_BAR_SHARE = 0.3  # of the map's width, at most
+_MARGIN = 0.12  # of the map's longer side, kept free below it
+_STEP = 1e-3  # degrees
+
+
+def draw_map(axes: Any, raster: RasterWriter, survey: Survey | None, named: bool = False) -> None:
+    """The first band of a raster that was written."""
+    draw_scaled(axes, raster.grid, raster.preview, raster.look.colours, raster.scale, raster.look.unit)
+    draw_samples(axes, raster.grid, raster.crs, survey, named)
+    finish_map(axes, raster.grid, raster.crs, raster.look.bands[0])
+
+
+def draw_scaled(axes: Any, grid: Grid, values: Array, colours: tuple[str, ...], scale: Scale, unit: str) -> None:
+    """Values in the colours that their layer has, with a colour bar."""
+    image = draw_raster(axes, grid, scale.shares(values), colours, (0, 1))
+    bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, ticks=np.linspace(0, 1, len(scale.breaks)))
+    bar.set_ticklabels(scale.labels())
+    bar.set_label(literal(unit), fontsize=9)
+
+
+def draw_samples(axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: bool = False) -> None:
+    """Those on the grid. They are ``named`` only if they have names, and are few enough for that."""
+    if survey is None or len(survey.samples) > MOST_DOTS:
+        return
+    points = reproject(survey.space.unwrap(survey.points), survey.rows.crs, crs, survey.space.context)
+    cells = grid.to_cells(points)
+    shown = np.flatnonzero(((cells >= 0) & (cells <= grid.shape[::-1])).all(axis=1))
+    axes.scatter(
+        *points[shown].T, marker_size(len(points)) / 2.5, "black", edgecolors="white", linewidths=0.4, zorder=4
+    )
+    if named and survey.rows.name_field and len(shown) <= _MOST_NAMES:
+        names = survey.names
+        for row in shown:
+            label(axes, names[row], points[row], 6, xytext=(3, 2), textcoords="offset points")
+
+
+def label(axes: Any, text: str, place: Any, size: float, **options: Any) -> None:
+    """Users' text with a white edge, so that it reads on any colour."""
+    from matplotlib.patheffects import withStroke
+
+    edge = [withStroke(linewidth=1.8, foreground="white")]
+    axes.annotate(literal(text[:24]), place, fontsize=size, path_effects=edge, zorder=5, **options).set_in_layout(False)
+
+
+def finish_map(axes: Any, grid: Grid, crs: Crs, title: str) -> None:
+    """Give axes that show a grid their title and true shape, a scale bar and a north arrow."""
+    box = grid.extent
+    width, height = box.x_max - box.x_min, box.y_max - box.y_min
+    centre = np.array([box.x_min + width / 2, box.y_min + height / 2])
+    map_axes(axes, centre[1] if crs.isGeographic() else None)
+    margin = _MARGIN * max(width, height)
+    axes.set_adjustable("box")
+    axes.set_xlim(box.x_min - margin / 4, box.x_min + max(width, height / 2) + margin / 4)
+    axes.set_ylim(box.y_min - margin, box.y_max + margin / 4)
+    axes.set_title(literal(title))
+    _draw_scale_bar(axes, (box.x_min, box.y_min - 0.75 * margin), max(width, height / 2), centre, crs)
+    place = (box.x_min + max(width, height / 2) - margin / 2, box.y_min - margin / 2)
+    north = _north(centre, crs) * 0.38 * margin
+    axes.annotate("", place + north, place - north, arrowprops={"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0})
+    axes.annotate("N", place, (-6, 0), textcoords="offset points", ha="right", va="center", fontsize=9, weight="bold")
+
+
+def _ground(centre: Array, crs: Crs) -> Array | None:
+    """The place's longitude and latitude, if it has them."""
+    found = reproject(centre[None], crs, Crs("EPSG:4326"), QgsCoordinateTransformContext()) if crs.authid() else None
+    return found if found is not None and np.isfinite(found).all() else None
+
+
+def _north(centre: Array, crs: Crs) -> Array:
+    """The direction of true north on the map, or else that of the y axis."""
+    degrees = None if crs.isGeographic() else _ground(centre, crs)
+    if degrees is not None:
+        step = reproject(degrees + np.array([0, _STEP]), Crs("EPSG:4326"), crs, QgsCoordinateTransformContext())[0]
+        if np.isfinite(step).all() and (step != centre).any():
+            return (step - centre) / np.linalg.norm(step - centre)
+    return np.array([0.0, 1.0])
+
+
+def _draw_scale_bar(axes: Any, start: tuple[float, float], width: float, centre: Array, crs: Crs) -> None:
+    """True on the ground at the map's centre."""
+    unit = QgsUnitTypes.toAbbreviatedString(crs.mapUnits()) if crs.isValid() else "map units"
+    factor = 1.0
+    if crs.isGeographic() or unit == "m":
+        ends = [_ground(centre + np.array([side * _STEP * width, 0]), crs) for side in (-0.5, 0.5)]
+        if ends[0] is not None and ends[1] is not None:
+            factor = float(ground_lengths(ends[0], ends[1], True)[0]) / (_STEP * width)
+            unit = "m"
+    length = round_step(_BAR_SHARE * width * factor)
+    text = number_label(length / 1000, "km") if unit == "m" and length >= 1000 else number_label(length, unit)
+    x, y = start
+    axes.plot([x, x + length / factor], [y, y], color="black", linewidth=2.5, solid_capstyle="butt")
+    axes.annotate(text, (x + length / factor / 2, y), (0, 3), textcoords="offset points", ha="center", fontsize=8.5)
