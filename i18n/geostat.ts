@@ -12,6 +12,7 @@
 <message><source>A field of measurements is cut at thresholds, and the values within each interval follow the samples' histogram. This suits data whose high or low values are more connected than the rest, and values below a detection limit.</source><translation type="unfinished"/></message>
 <message><source>A known mean that varies. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is. Choose the points and the field, and run. Each band of the result is one realization. Give the result to Simulation summary for probabilities, quantiles and totals; use 100 realizations or more for that.</source><translation type="unfinished"/></message>
+<message><source>A line for each two stations, with their distance, the correlation of their series, and their shared times.</source><translation type="unfinished"/></message>
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times.</source><translation type="unfinished"/></message>
 <message><source>A lone sample far beyond all its neighbours is set aside, and named in the log. If no sample is negative, no result is. Both can be changed in the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>A model to draw over the variogram.</source><translation type="unfinished"/></message>
@@ -110,6 +111,7 @@
 <message><source>Confidence level (%)</source><translation type="unfinished"/></message>
 <message><source>Converts heights, or levels, to the unit of the map: 0.3048 for feet on a map in metres.</source><translation type="unfinished"/></message>
 <message><source>Correlated field</source><translation type="unfinished"/></message>
+<message><source>Correlations between stations</source><translation type="unfinished"/></message>
 <message><source>Count</source><translation type="unfinished"/></message>
 <message><source>Covariate fields</source><translation type="unfinished"/></message>
 <message><source>Covariate rasters</source><translation type="unfinished"/></message>
@@ -493,6 +495,7 @@
 <message><source>Such as 200, 500. For the probability and the area above each.</source><translation type="unfinished"/></message>
 <message><source>Such as 80, 125: a variogram of being above or below each, in place of that of the values. Fit model takes the table of one threshold.</source><translation type="unfinished"/></message>
 <message><source>Such as clay, silt, sand. They are numbered in this order, and in truncated Gaussian simulation only neighbours in it touch. Empty: from the samples.</source><translation type="unfinished"/></message>
+<message><source>Sum</source><translation type="unfinished"/></message>
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
 <message><source>Surveys of the same stations are more alike than independent ones, so a slight change between them may go unnoticed.</source><translation type="unfinished"/></message>
 <message><source>Suspected outliers</source><translation type="unfinished"/></message>
@@ -545,7 +548,7 @@
 <message><source>The probability that another class is the true one.</source><translation type="unfinished"/></message>
 <message><source>The report compares the result with ordinary kriging. With a raster, try external-drift kriging too.</source><translation type="unfinished"/></message>
 <message><source>The report plots the variable against each drift. The relation should be roughly a straight line; if it curves, transform the variable or the drift. Without a model file, a model of the residuals is fitted for you. The drift itself can be written too, as a raster and as coefficients.</source><translation type="unfinished"/></message>
-<message><source>The report shows the surface and its two margins: different stations at one time, and one station at different times. If the second is flat from its first lag, one day says nothing about the next. Then choose 'Each time alone', which pools the spatial variogram over all times.</source><translation type="unfinished"/></message>
+<message><source>The report shows the surface and its two margins: different stations at one time, and one station at different times. If the second is flat from its first lag, one day says nothing about the next. Then choose 'Each time alone', which pools the spatial variogram over all times. The report also plots the correlation between each two stations' series against their distance.</source><translation type="unfinished"/></message>
 <message><source>The report starts with a verdict. RMSE is the typical error, in the data's units: use it to compare models, and see that kriging beats inverse distance weighting. MSSE should be near 1; above that, the standard deviations are too small. About 90% of the samples should fall inside their 90% intervals.</source><translation type="unfinished"/></message>
 <message><source>The report's confusion matrix shows which classes are mistaken for each other. Under the advanced parameters, drift rasters such as elevation can help the estimate.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the classes help. The standard deviations of this method tend to be too small, which the report's cross-validation shows.</source><translation type="unfinished"/></message>

@@ -1,16 +1,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import stage
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.models.drift import detrended
-from ...engine.spacetime.pooled import Pooling, fit_pooled, pooled_variogram
+from ...engine.spacetime.pooled import Pooling, fit_pooled, pooled_variogram, station_correlations
 from ...engine.spacetime.variogram import spacetime_variogram, station_lags, time_lags
 from ...engine.variogram.lags import Lags
 from ..framework import parameters as p
@@ -21,8 +23,10 @@ from ..inputs.model_options import announce_model, in_model_units, transform_par
 from ..inputs.series import Series, read_series, series_parameters
 from ..inputs.survey_parameters import cleaning_parameters
 from ..methods.spacetime_setup import POOLED, fit_chosen, model_type_parameters, series_use
+from ..outputs.correlations import correlations_output, write_correlations
 from ..outputs.variogram_table import variogram_columns
 from ..outputs.vector_writer import write_table
+from ..reports.correlations import add_correlations
 from ..reports.page import Report
 from ..reports.spacetime import add_pooled, add_spacetime_fit, add_spacetime_variogram
 from ..workflows.course import tolerating
@@ -38,7 +42,8 @@ class SpaceTimeVariogramAlgorithm(Algorithm):
 
     The report shows the surface and its two margins: different stations at one time, and one station
     at different times. If the second is flat from its first lag, one day says nothing about the next.
-    Then choose 'Each time alone', which pools the spatial variogram over all times.
+    Then choose 'Each time alone', which pools the spatial variogram over all times. The report also
+    plots the correlation between each two stations' series against their distance.
 
     Pass the model to Space-time kriging. Time lags are in days for dates. Distances are in the
     layer's units, or in metres for longitude and latitude.
@@ -60,7 +65,7 @@ class SpaceTimeVariogramAlgorithm(Algorithm):
         yield from cleaning_parameters()
         yield p.vector_output("OUTPUT", "Variogram table", "Distance, time_lag, gamma and pairs.", p.TABLE, True)
         yield p.vector_output("OUTPUT_POOLED", "Pooled variogram table", "As Variogram writes it.", p.TABLE)
-        yield from [p.model_output(True), p.report_output()]
+        yield from [correlations_output(), p.model_output(True), p.report_output()]
 
     def execute(self, run: Run) -> None:
         covariates = read_drifts(run)
@@ -76,8 +81,21 @@ class SpaceTimeVariogramAlgorithm(Algorithm):
             if needed or report:
                 with stage(start, start + 0.5), tolerating(not needed and not chosen, _LOSS):
                     part(run, series, use, lags, report, chosen)
+        if run.wants("OUTPUT_CORRELATIONS"):
+            _correlations(run, series, use, report)
+        elif report:
+            with suppress(GeostatError):  # short series have none
+                _correlations(run, series, use, report)
         if report:
             report.save(run)
+
+
+def _correlations(run: Run, series: Series, use: Provenance, report: Report | None) -> None:
+    cloud = station_correlations(in_model_units(series.survey.samples, use), use.drift)
+    if run.wants("OUTPUT_CORRELATIONS"):
+        write_correlations(run, series, cloud, use)
+    if report:
+        add_correlations(report, cloud, use)
 
 
 def _joint(run: Run, series: Series, use: Provenance, lags: Lags, report: Report | None, chosen: bool) -> None:

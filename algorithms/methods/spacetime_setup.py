@@ -16,6 +16,7 @@ from ...engine.spacetime.fitting import FAMILIES, SpaceTimeFit, fit_spacetime_sa
 from ...engine.spacetime.kriging import SeriesKriging, TransformedSeries, spacetime_kriging
 from ...engine.spacetime.model import SpaceTimeModel
 from ...engine.spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
+from ...engine.spacetime.pure_sum import solvable
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from ..framework import parameters as p
 from ..framework.run import Run
@@ -26,6 +27,7 @@ from ..inputs.series import Series
 from .kriging_setup import Method
 
 POOLED = len(FAMILIES) + 1
+_SUM = POOLED + 1
 
 
 def model_type_parameters() -> list[Any]:
@@ -34,7 +36,7 @@ def model_type_parameters() -> list[Any]:
         "Model to fit",
         "A space-time model suits values that change gradually, such as water levels. For events, such as daily "
         "rainfall, krige each time alone: the variogram is then pooled over all times.",
-        ("The best space-time model", "Metric", "Sum-metric", "Product-sum", "Each time alone (pooled)"),
+        ("The best space-time model", "Metric", "Sum-metric", "Product-sum", "Each time alone (pooled)", "Sum"),
     )
     pooling = p.choice(
         "POOLING",
@@ -62,9 +64,8 @@ def fit_chosen(
 ) -> SpaceTimeFit:
     """The space-time model that MODEL_TYPE asks for."""
     choice = run.if_declared.integer("MODEL_TYPE")
-    fit = fit_spacetime_samples(
-        samples, drift, FAMILIES[choice - 1 : choice] if 0 < choice < POOLED else FAMILIES, variogram
-    )
+    families = ("sum",) if choice == _SUM else FAMILIES[choice - 1 : choice] if 0 < choice < POOLED else FAMILIES
+    fit = fit_spacetime_samples(samples, drift, families, variogram)
     return replace(fit, model=replace(fit.model, time_unit=series.axis.unit))
 
 
@@ -101,6 +102,8 @@ def set_up_series(
     pooling = Pooling(run.if_declared.integer("POOLING"))
     if file:
         model = file.model
+        if isinstance(model, SpaceTimeModel):
+            model = solvable(model, in_model_units(samples, use), use.drift)
         if run.if_declared.integer("MODEL_TYPE") or pooling:
             inform("The model file is used, so no model is fitted.")
     elif pooled or len(series.network.times) == 1:

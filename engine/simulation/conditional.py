@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 
@@ -69,6 +70,7 @@ class ConditionalField:
         self._correction: Correction | SeriesCorrection
         if isinstance(model, SpaceTimeModel):
             series = SeriesKriging(samples, model, drift, neighborhood)
+            model = cast(SpaceTimeModel, series.model)  # a pure sum may have gained a nugget
             self._correction = SeriesCorrection(series, support, len(sites.cells))
         else:
             self._correction = Correction(Kriging(samples, model, drift, neighborhood), support)

@@ -25,12 +25,14 @@ from ..models.model import Model
 from ..models.shapes import UP_TO_THREE_DIMENSIONS, correlation, range_per_scale
 from ..models.structure import Structure
 from .model import SpaceTimeModel
+from .pure_sum import interaction
 from .variogram import SpaceTimeVariogram, spacetime_variogram
 
 FAMILIES = ("metric", "sum-metric", "product-sum")
-_PARAMETERS = {"metric": 4, "sum-metric": 10, "product-sum": 7}
+_PARAMETERS = {"metric": 4, "sum-metric": 10, "product-sum": 7, "sum": 7}
 _SMOOTHNESS = {"exponential": None, "spherical": None, "matern": 1.5}
 _FLOOR = 1e-3  # the least nugget, and the least sill of a factor: a share of the smallest semivariance
+_FLOORED = {"product-sum": (0, 1, 2), "sum": (0, 2, 4)}  # the terms that the family cannot do without
 _PRICE = 1.5  # of a parameter, in log-likelihood
 _HALF_WEIGHT_PAIRS = 100
 _GROUP, _GIVEN = 50, 100  # large blocks, to hold neighbours in both space and time
@@ -77,9 +79,13 @@ def fit_spacetime_samples(
     tried = []
     for done, family in enumerate(families):
         progress(0.3 + 0.7 * done / len(families))
-        barred = UP_TO_THREE_DIMENSIONS if samples.dimensions - (family == "product-sum") > 3 else ()
+        barred = UP_TO_THREE_DIMENSIONS if samples.dimensions - (family in ("product-sum", "sum")) > 3 else ()
         in_time = ["exponential"] if family == "metric" else ["exponential", "matern"]
-        fits = [_Problem(variogram, family, a, b).solve() for a in _SMOOTHNESS if a not in barred for b in in_time]
+        # The variogram hardly shows a sum's joint nugget, on which all the errors at known stations hang.
+        nugget = interaction(detrended(samples, drift))[1] if family == "sum" else 0.0
+        fits = [
+            _Problem(variogram, family, a, b, nugget).solve() for a in _SMOOTHNESS if a not in barred for b in in_time
+        ]
         rated = (SpaceTimeTrial(model, misfit, round(likelihood(model), 4)) for model, misfit in fits)
         tried.append(max(rated, key=lambda trial: trial.likelihood))
     best = max(tried, key=lambda trial: trial.likelihood - _PRICE * _PARAMETERS[trial.model.family])
@@ -113,13 +119,15 @@ def _part(nugget: float, type: str, sill: float, range: float) -> Model | None:
 
 
 class _Problem:
-    """One family with its types. The vector holds a range in space and one in time, then two more numbers.
+    """One family with its types. The vector holds a range in space and one in time, and may hold two more numbers.
 
     These are the ranges of the separate parts in a sum-metric model, and their nugget shares in a
     product-sum one. Ranges are logarithms, in units of the longest lag.
     """
 
-    def __init__(self, variogram: SpaceTimeVariogram, family: str, in_space: str, in_time: str) -> None:
+    def __init__(
+        self, variogram: SpaceTimeVariogram, family: str, in_space: str, in_time: str, nugget: float = 0.0
+    ) -> None:
         self._family = family
         self._in_space = in_space
         self._in_time = in_time
@@ -135,6 +143,7 @@ class _Problem:
             weights = weights / (1 + np.unique(labels, return_inverse=True)[1]) ** 2
         self._roots = np.sqrt(weights / weights.sum()) / np.maximum(self._gamma, 1e-3)
         self._floor = _FLOOR * max(self._gamma.min(), 1e-3)
+        self._least_nugget = nugget / self._level
 
     def _columns(self, vector: Array) -> Array:
         """The semivariance of each term at a sill of 1."""
@@ -145,9 +154,11 @@ class _Problem:
             space = np.where(h > 0, (1 - vector[2]) * _rho(self._in_space, h / ranges[0]), 1)
             time = np.where(u > 0, (1 - vector[3]) * _rho(self._in_time, u / ranges[1]), 1)
             return 1 - np.c_[space, time, space * time]
-        columns = [np.ones_like(h), 1 - _rho(self._in_space, np.hypot(h / ranges[0], u / ranges[1]))]
-        if self._family == "sum-metric":
-            for lag, type, reach in ((h, self._in_space, ranges[2]), (u, self._in_time, ranges[3])):
+        columns = [np.ones_like(h)]
+        if self._family != "sum":
+            columns.append(1 - _rho(self._in_space, np.hypot(h / ranges[0], u / ranges[1])))
+        if self._family != "metric":
+            for lag, type, reach in ((h, self._in_space, ranges[-2]), (u, self._in_time, ranges[-1])):
                 # Without pairs at lag 0, this nugget could not be told from the joint one.
                 columns += [(lag > 0) * (lag == 0).any(), 1 - _rho(type, lag / reach)]
         return np.column_stack(columns)
@@ -156,7 +167,8 @@ class _Problem:
         """The best sills for these ranges, and the weighted residuals that they leave."""
         columns = self._columns(vector) * self._roots[:, None]
         target = self._gamma * self._roots
-        least = self._floor * (np.arange(columns.shape[1]) < (3 if self._family == "product-sum" else 1))
+        least = self._floor * np.isin(np.arange(columns.shape[1]), _FLOORED.get(self._family, (0,)))
+        least[0] = max(least[0], self._least_nugget)
         # The ridge shares a sill between equal columns, on which some SciPy versions would give up.
         ridged = np.r_[columns, _RIDGE * np.eye(len(least))], np.r_[target - columns @ least, 0 * least]
         sills = least + optimize.nnls(*ridged, maxiter=200)[0]
@@ -164,7 +176,7 @@ class _Problem:
 
     def solve(self) -> tuple[SpaceTimeModel, float]:
         limits = [(math.log(lag[lag > 0].min() / 2), math.log(far)) for lag, far in ((self._h, 10), (self._u, 30))]
-        limits += {"metric": [], "sum-metric": limits, "product-sum": [(_FLOOR, 1 - _FLOOR)] * 2}[self._family]
+        limits += {"sum-metric": limits, "product-sum": [(_FLOOR, 1 - _FLOOR)] * 2}.get(self._family, [])
         low, high = np.array(limits).T
         starts = [low + (high - low) * shares for shares in itertools.product((0.25, 0.6), repeat=len(low))]
         starts.sort(key=lambda vector: round(float(np.square(self._project(vector)[1]).sum()), 12))
@@ -185,7 +197,9 @@ class _Problem:
             )
             return SpaceTimeModel(space, time, product=float(sills[2] / (sills[0] * sills[1])))
         space = time = None
-        if self._family == "sum-metric":
-            space, time = (_part(sills[2 + 2 * i], types[i], sills[3 + 2 * i], ranges[1, i]) for i in range(2))
+        if self._family != "metric":
+            space, time = (_part(sills[2 * i - 4], types[i], sills[2 * i - 3], ranges[-1, i]) for i in range(2))
+        if self._family == "sum":
+            return SpaceTimeModel(space, time, Model([Structure("nugget", sills[0])]))
         joint = _part(sills[0], self._in_space, sills[1], ranges[0, 0])
         return SpaceTimeModel(space, time, joint, float(ranges[0, 0] / ranges[0, 1]))

@@ -31,6 +31,7 @@ from .folds import leave_groups_out
 from .model import SpaceTimeModel
 from .network import Network
 from .pooled import PooledModel
+from .pure_sum import solvable
 from .shared import SharedWeights
 from .windows import Windows, alike, window_depth
 
@@ -84,6 +85,7 @@ class SeriesKriging(Estimator):
             object.__setattr__(self, "depth", 0)
             return
         self.model.check_dimensions(self.samples.dimensions)
+        object.__setattr__(self, "model", solvable(self.model, self.samples, self.drift))
         if not self.depth:
             windowed = large and network.repeats and self.neighborhood == Automatic()
             object.__setattr__(self, "depth", window_depth(network) if windowed else None)

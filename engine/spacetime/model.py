@@ -25,7 +25,7 @@ class SpaceTimeModel(Covariance):
 
     It is a `Covariance` for points whose last column is the time. The four terms are independent
     fields. ``joint`` alone is the metric model, with ``space`` and ``time`` the sum-metric one, and
-    ``product`` gives the product-sum model.
+    ``product`` gives the product-sum model. ``space`` and ``time`` alone are the sum model.
 
     speed: the distance that counts as much as one unit of time in ``joint``.
     time_unit: "days" for dates, "number" for plain numbers, None if either will do.
@@ -45,11 +45,8 @@ class SpaceTimeModel(Covariance):
             raise GeostatError(f"The 'product' must be 0 or more, not {self.product:g}.")
         if self.product and not (self.space and self.time and self.space.bounded and self.time.bounded):
             raise GeostatError("A 'product' needs both 'space' and 'time', each with a sill.")
-        if not (self.joint or self.product):
-            raise GeostatError(
-                "A pure sum of 'space' and 'time' is singular where stations share their dates. Add a 'joint' part "
-                "(a nugget is enough) or a 'product'."
-            )
+        if not (self.joint or (self.space and self.time)):
+            raise GeostatError("A space-time model needs a 'joint' part, or both 'space' and 'time'.")
         if self.speed is None and self.joint and self.joint.continuous:
             raise GeostatError("A 'joint' part needs a 'speed': the distance that counts as much as one unit of time.")
         if self.speed is not None and not 0 < self.speed < math.inf:
@@ -64,7 +61,9 @@ class SpaceTimeModel(Covariance):
 
     @property
     def family(self) -> str:
-        """Metric, sum-metric or product-sum."""
+        """Metric, sum-metric, product-sum, or sum, whose joint part is at most a nugget."""
+        if self.space and self.time and not self.product and self.speed is None:
+            return "sum"
         return "product-sum" if self.product else "sum-metric" if self.space or self.time else "metric"
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -136,15 +136,50 @@ def pooled_variogram(
     return ExperimentalVariogram(distance / pairs, np.maximum(terms, 0) / pairs, pairs / 2)
 
 
+class Correlations(NamedTuple):
+    """Pairs of a network's stations: their distance, the correlation of their series, and the times they share."""
+
+    first: Array
+    second: Array
+    distance: Array
+    correlation: Array
+    times: Array
+
+
+def station_correlations(samples: Samples, drift: Drift = CONSTANT) -> Correlations:
+    """The cloud that `Pooling.CORRELATION` sorts into lags, at any distance."""
+    network = Network.of(samples)
+    stations = StationPairs(network)
+    values = _step_residuals(samples, network, drift)[0] if drift.varies else samples.values
+    shared = correlation = np.zeros((0, 0))
+    if not np.isnan(values).all():
+        moments = stations.moments(network.step, values)
+        shared, correlation = _correlation(moments, cross(moments.present, moments.present))
+    pairs = np.nonzero(np.triu(shared, 1))
+    if not len(pairs[0]):
+        raise GeostatError(
+            f"No two stations share {_FEWEST_FOR_CORRELATION} times with values that vary, so their series have no "
+            "correlation. Group the dates, or use longer series."
+        )
+    first, second = (stations.stations[each] for each in pairs)
+    return Correlations(first, second, stations.distance[pairs], correlation[pairs], shared[pairs].astype(int))
+
+
 def _decorrelation(moments: Moments, shared: Array) -> tuple[Array, Array]:
-    """Equation 8.15 over the times that each two stations share: their number, and 1 − ρ weighted by it."""
+    """The number of times that each two stations share, and 1 − ρ weighted by it."""
+    shared, correlation = _correlation(moments, shared)
+    return shared, shared * (1 - correlation)
+
+
+def _correlation(moments: Moments, shared: Array) -> tuple[Array, Array]:
+    """Equation 8.15 over the times that each two stations share: their number, or 0 if they give no ρ, and ρ."""
     count = np.maximum(shared, 1)
     total = cross(moments.total, moments.present)
     square = cross(moments.square, moments.present)
     spread = square - total**2 / count
     usable = (shared >= _FEWEST_FOR_CORRELATION) & (spread > 1e-12 * square) & (spread > 1e-12 * square).T
     covariance = cross(moments.total, moments.total) - total * total.T / count
-    return shared * usable, shared * usable * (1 - covariance / np.sqrt(np.where(usable, spread * spread.T, 1)))
+    return shared * usable, covariance / np.sqrt(np.where(usable, spread * spread.T, 1))
 
 
 def fit_pooled(

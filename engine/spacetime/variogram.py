@@ -82,13 +82,14 @@ class StationPairs:
         column = np.full(count, -1)
         column[chosen] = np.arange(len(chosen))
         self._column = column[network.station]
-        self._distance = distances(*[network.places[chosen]] * 2)
-        self._classes = self.lags.classify(self._distance).ravel()
+        self.stations = chosen
+        self.distance = distances(*[network.places[chosen]] * 2)
+        self._classes = self.lags.classify(self.distance).ravel()
 
     def moments(self, bins: Array, values: Array) -> Moments:
         """Samples whose value is NaN are left out."""
         used = (self._column >= 0) & ~np.isnan(values)
-        shape = (bins.max() + 1, len(self._distance))
+        shape = (bins.max() + 1, len(self.distance))
         centred = values[used] - np.nanmean(values)
         cells = (bins[used], self._column[used])
         tables = (sparse.csr_matrix((centred**power, cells), shape) for power in range(3))
@@ -96,7 +97,7 @@ class StationPairs:
 
     def by_distance(self, pairs: Array, *sums: Array) -> Array:
         """Rows of pairs, distances and ``sums``, each added up over the classes. Class 0 is a station with itself."""
-        tables = (pairs, pairs * self._distance, *sums)
+        tables = (pairs, pairs * self.distance, *sums)
         return np.array([np.bincount(self._classes, each.ravel(), self.lags.count + 2)[:-1] for each in tables])
 
 

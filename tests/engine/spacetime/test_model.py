@@ -21,7 +21,7 @@ def test_a_model_survives_its_file(model):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"space": PART, "time": PART}, "pure sum"),
+        ({"space": PART}, "both 'space' and 'time'"),
         ({"joint": PART}, "needs a 'speed'"),
         ({"joint": PART, "speed": 0}, "'speed' must be above 0"),
         ({"space": PART, "time": PART, "product": -1}, "'product' must be"),
