@@ -1,4 +1,4 @@
-"""The plugin shell: it registers the Processing provider."""
+"""The plugin shell: it registers the Processing provider, and in QGIS's window the variogram studio."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ class Plugin:
         self._iface = iface
         self._provider: Any = None
         self._translator: Any = None
+        self._launcher: Any = None
 
     def initProcessing(self) -> None:
         if self._provider is not None:
@@ -35,10 +36,16 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self._iface is not None and self._provider is not None and self._launcher is None:
+            from .gui.launcher import Launcher
+
+            self._launcher = Launcher(self._iface)
 
     def unload(self) -> None:
+        if self._launcher is not None:  # first, as it may be running one of the provider's algorithms
+            self._launcher.unload()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("geostat")
         if self._translator is not None:
             QgsApplication.removeTranslator(self._translator)
-        self._provider = self._translator = None
+        self._provider = self._translator = self._launcher = None

@@ -54,6 +54,12 @@ def assess(
             held = hold_out(estimator, Layout(samples).units(targets), left_out)
     except GeostatError as error:
         return Verdict.of([Finding(f"The result could not be cross-validated. {error}", Severity.CAUTION)])
+    return judge_held_out(estimator, held, wild)
+
+
+def judge_held_out(estimator: Estimator, held: HeldOut, wild: Array | None = None) -> Verdict:
+    """The second half of `assess`, for a caller that also shows the predictions."""
+    samples = estimator.samples
     whole = held.units < len(held.rows)
     how = f"With whole {_unit_name(samples)} left out" if whole else "In cross-validation"
     if isinstance(estimator, IndicatorKriging):

@@ -1,0 +1,69 @@
+"""Colours, and arrays as things that Qt can draw in one call."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from qgis.PyQt.QtCore import QPointF, Qt
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPolygonF
+
+from ..engine.base.arrays import Array
+
+MOST_DOTS = 3000  # drawn at once; more would stall a drag
+_FARTHEST_PIXEL = 1e6
+
+# Each stands out on white and on dark grey, also for the colour-blind.
+DATA = "#2f8fd6"
+MODEL = "#e8710a"
+MARKED = "#f0309a"
+PINNED = "#8c8c8c"
+BY_DIRECTION = (DATA, MODEL, "#12a37f", "#b07fe0")
+BY_VERDICT = {"good": "#1b7f4b", "caution": "#a86400", "poor": "#c62828"}
+
+
+def colour(name: str | QColor, opacity: float = 1.0) -> QColor:
+    result = QColor(name)
+    result.setAlphaF(opacity)
+    return result
+
+
+def pen(name: str | QColor, width: float = 1.0, dashed: bool = False) -> QPen:
+    style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+    return QPen(QColor(name), width, style, Qt.PenCapStyle.RoundCap)
+
+
+def polygon(pixels: Array) -> QPolygonF:
+    """Of the finite ones among (n, 2) points."""
+    pixels = np.clip(pixels[np.isfinite(pixels).all(axis=1)], -_FARTHEST_PIXEL, _FARTHEST_PIXEL)
+    return QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])
+
+
+def thinned(rows: Array, most: int = MOST_DOTS) -> Array:
+    return rows[:: max(1, -(-len(rows) // most))]
+
+
+def draw_dots(painter: QPainter, pixels: Array, fill: str | QColor, size: float, rim: str | None = None) -> None:
+    points = polygon(thinned(pixels))
+    if rim:
+        painter.setPen(pen(rim, size + 2))
+        painter.drawPoints(points)
+    painter.setPen(pen(fill, size))
+    painter.drawPoints(points)
+
+
+def coloured_image(values: Array, colours: Sequence[str], low: float, high: float) -> QImage:
+    """A table as pixels on a colour ramp. NaN is transparent."""
+    stops = np.linspace(low, high, len(colours))
+    channels = np.array([QColor(each).getRgb() for each in colours]).T
+    known = np.isfinite(values)
+    filled = np.where(known, values, low)
+    pixels = np.stack([np.interp(filled, stops, channel) * known for channel in channels], axis=-1)
+    content = pixels.round().astype(np.uint8).tobytes()
+    rows, columns = values.shape
+    return QImage(content, columns, rows, 4 * columns, QImage.Format.Format_RGBA8888).copy()
+
+
+def short(value: float, digits: int = 4) -> str:
+    """A number for a label: without an exponent up to a billion."""
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"

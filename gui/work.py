@@ -1,0 +1,266 @@
+"""What the studio asks of the input stage and the engine. All of it runs in the background, and touches no widget."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+
+from ..algorithms.framework.translation import tr
+from ..algorithms.inputs.model_options import in_model_units
+from ..algorithms.inputs.rows import CellRules, Rows, read_rows
+from ..algorithms.inputs.survey import Survey, SurveyOptions, load_survey
+from ..engine.anisotropy.variogram_map import VariogramMap, map_lags
+from ..engine.base.arrays import Array
+from ..engine.base.errors import GeostatError, present
+from ..engine.base.feedback import quietly
+from ..engine.base.tree import build_tree
+from ..engine.base.verdict import Verdict
+from ..engine.data.grid import Grid
+from ..engine.data.samples import Samples
+from ..engine.estimation.estimator import Estimator, Prediction, scatter
+from ..engine.estimation.validation import Validation
+from ..engine.exploration import Exploration
+from ..engine.files.provenance import Provenance
+from ..engine.fitting.draft import Draft
+from ..engine.fitting.selection import FitOptions, fit_samples
+from ..engine.kriging.methods import Options, krige
+from ..engine.kriging.weights import Weights, kriging_weights
+from ..engine.models.drift import detrended
+from ..engine.search.nearest import Nearest
+from ..engine.trust.assessment import hold_out, judge_held_out, wild_samples
+from ..engine.trust.layout import Layout
+from ..engine.variogram.cloud import Cloud, variogram_cloud
+from ..engine.variogram.defaults import horizontal_lags
+from ..engine.variogram.experimental import ExperimentalVariogram, experimental_variogram
+from ..engine.variogram.lags import Lags
+from .painting import MOST_DOTS
+from .snapshot import Snapshot
+from .state import Directions, State
+
+_NO_MEASUREMENT = re.compile(
+    r"(?i:(.*[_. ])?(f?id|objectid|no|nr|code|year|x|y|lon|long|lat|longitude|latitude|east(ing)?|north(ing)?)"
+    r"|[xy]_?(coord.*|utm)|utm.*)|.*[a-z]I[dD]"
+)
+_ALL_PAIRS_UP_TO = 3000  # samples, for the variogram and its map
+_EXTREME_PAIRS = 500  # that the cloud always shows
+_MOST_BINS = 40
+_SKETCH_ABOVE = 2000  # samples: the first preview of more takes the nearest few
+_SKETCH = Nearest(16)
+
+
+def choose_field(source: Snapshot) -> str:
+    """The first field that holds varying numbers, and is no identifier or coordinate."""
+    names = source.fields().names()
+    if not names:
+        raise GeostatError(tr("Layer '{}' has no fields. Choose another layer.").format(source.sourceName()))
+    rows = read_rows(source, names, CellRules())
+
+    def merit(name: str) -> tuple[bool, ...]:
+        values = np.zeros(0)
+        with suppress(GeostatError), quietly():
+            values = rows.column(name).values
+        values = values[np.isfinite(values)]
+        serial = len(values) > 2 and (np.diff(values) == 1).all()
+        distinct = len(np.unique(values))
+        return distinct > 1, not (serial or _NO_MEASUREMENT.fullmatch(name)), 5 * distinct > len(rows.ids)
+
+    return str(max(names, key=merit))
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The samples, and the rows that were ``left_out``. ``owners`` is the sample of each usable row's feature."""
+
+    survey: Survey
+    features: Array
+    owners: Array
+    left_out: Rows
+
+    def holding(self, features: Array) -> Array:
+        """A mask of the samples that stand for any of the features."""
+        mask = np.zeros(len(self.survey.samples), dtype=bool)
+        mask[self.owners[np.isin(self.features, features)]] = True
+        return mask
+
+    def features_of(self, samples: Array) -> Array:
+        """Their feature ids. A merged sample has several."""
+        return np.unique(self.features[np.isin(self.owners, samples)])
+
+    @cached_property
+    def units(self) -> Array:
+        return Layout(self.survey.samples).units()
+
+    @cached_property
+    def wild(self) -> Array:
+        return wild_samples(self.survey.samples)
+
+
+def read(source: Snapshot, excluded: Snapshot, options: SurveyOptions, context: Any) -> Reading:
+    survey = load_survey(source, options, context)
+    rows = survey.rows
+    usable = np.flatnonzero(rows.usable)
+    merged = len(usable) > len(survey.kept)
+    owners = build_tree(survey.points).query(rows.points[usable])[1] if merged else np.arange(len(usable))
+    with quietly():
+        left_out = read_rows(excluded, [rows.name_field or options.field], options.rules)
+    return Reading(survey, rows.ids[usable], owners, replace(left_out, name_field=rows.name_field))
+
+
+def suggest_transform(reading: Reading) -> tuple[Any]:
+    """In a tuple, as None is a result too."""
+    transform = Exploration(reading.survey.samples).transform
+    return (transform and type(transform)(),)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """The values after the transform (``samples``) and the trend (``residuals``), and their histogram."""
+
+    reading: Reading
+    provenance: Provenance
+    samples: Samples
+    residuals: Samples
+    edges: Array
+    bins: Array
+
+
+def make_variable(reading: Reading, state: State) -> Variable:
+    survey = reading.survey
+    survey.samples.require(2, "A variogram")
+    survey.samples.require_variation()
+    transform = state.transform and state.transform.fitted(survey.samples)
+    use = replace(survey.provenance, transform=transform, degree=state.degree)
+    samples = in_model_units(survey.samples, use)
+    edges = np.histogram_bin_edges(samples.values, min(round(len(samples) ** 0.5) + 3, _MOST_BINS))
+    bins = np.digitize(samples.values, edges[1:-1])
+    return Variable(reading, use, samples, detrended(samples, use.drift), edges, bins)
+
+
+class Lagged(NamedTuple):
+    lags: Lags
+    variogram: ExperimentalVariogram
+
+
+def compute_variogram(variable: Variable, state: State) -> Lagged:
+    samples = variable.residuals
+    lags = horizontal_lags(samples, *state.lags)
+    return Lagged(lags, experimental_variogram(samples, lags, state.directions, exact=len(samples) <= _ALL_PAIRS_UP_TO))
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The variogram map, and as much of the cloud as can be drawn."""
+
+    reading: Reading
+    surface: VariogramMap
+    cloud: Cloud
+
+
+def compute_pairs(variable: Variable, state: State) -> Pairs:
+    samples = variable.residuals
+    rng = np.random.default_rng(0)
+    cloud = variogram_cloud(samples, horizontal_lags(samples, *state.lags))
+    if len(cloud) > MOST_DOTS:
+        extreme = np.argpartition(-cloud.excess, _EXTREME_PAIRS)[:_EXTREME_PAIRS]
+        cloud = cloud.take(np.union1d(extreme, rng.choice(len(cloud), MOST_DOTS - _EXTREME_PAIRS, replace=False)))
+    some = samples.take(rng.permutation(len(samples))[:_ALL_PAIRS_UP_TO])
+    return Pairs(variable.reading, VariogramMap.of_samples(some, map_lags(samples, None, state.max_distance)), cloud)
+
+
+def fit(variable: Variable, state: State) -> Draft:
+    """The draft's structures with their locks, or without a draft the model that kriging would choose."""
+    draft = state.draft
+    if draft is not None and not draft.model.isotropic:
+        state = replace(state, view=Directions.FOUR)
+    variogram = None
+    if state.view is not Directions.ALL or any(state.lags):
+        variogram = compute_variogram(variable, state).variogram
+    use = variable.provenance
+    options = FitOptions(draft.terms() if draft else (), bounded=use.transform is not None)
+    model = fit_samples(variable.samples, use.drift, options, variogram).model
+    return replace(draft, structures=tuple(model.structures)) if draft else Draft.of(model)
+
+
+@dataclass(frozen=True, eq=False)
+class Kriged:
+    """An estimator with what it was made of."""
+
+    variable: Variable
+    state: State
+    estimator: Estimator
+
+
+def make_estimator(variable: Variable, state: State) -> Kriged:
+    samples = variable.reading.survey.samples
+    use = variable.provenance
+    model = present(state.draft).model
+    model.check_extent(samples.coordinates)
+    return Kriged(
+        variable, state, krige(samples, model, use.drift, Options(state.neighborhood, transform=use.transform))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """``validation`` is of the samples at ``rows``."""
+
+    reading: Reading
+    rows: Array
+    validation: Validation
+    verdict: Verdict
+
+
+def validate(kriged: Kriged) -> Scores:
+    reading = kriged.variable.reading
+    samples = reading.survey.samples
+    held = hold_out(kriged.estimator, reading.units)
+    verdict = judge_held_out(kriged.estimator, held, reading.wild)
+    return Scores(reading, held.rows, Validation(samples.values[held.rows], held.prediction), verdict)
+
+
+def validate_pinned(reading: Reading, state: State) -> Scores:
+    """On the present samples, so that the comparison is fair."""
+    return validate(make_estimator(make_variable(reading, state), state))
+
+
+class Preview(NamedTuple):
+    """``level`` counts the previews of the same view before it."""
+
+    grid: Grid
+    crs: Crs
+    level: int
+    prediction: Prediction
+
+
+def preview(kriged: Kriged, grid: Grid, crs: Crs, level: int) -> Preview:
+    survey = kriged.variable.reading.survey
+    state = kriged.state
+    if level == 0 and len(survey.samples) > _SKETCH_ABOVE and not isinstance(state.neighborhood, Nearest):
+        kriged = make_estimator(kriged.variable, replace(state, neighborhood=_SKETCH))
+    points = survey.space.embed(grid.centres(), crs)
+    inside = np.flatnonzero(np.isfinite(points).all(axis=1))
+    found = kriged.estimator.predict(points[inside]) if len(inside) else Prediction(np.zeros(0), np.zeros(0))
+    return Preview(grid, crs, level, found.map(lambda values: scatter(values, inside, grid.size).reshape(grid.shape)))
+
+
+class Probe(NamedTuple):
+    """The kriging of one ``place``, which is in the layer's CRS."""
+
+    survey: Survey
+    place: tuple[float, float]
+    estimate: float
+    stddev: float
+    weights: Weights
+
+
+def probe(kriged: Kriged, place: tuple[float, float]) -> Probe:
+    survey = kriged.variable.reading.survey
+    point = survey.space.embed(np.array([place]))
+    found = kriged.estimator.predict(point)
+    return Probe(survey, place, found.estimate.item(), found.stddev.item(), kriging_weights(kriged.estimator, point)[0])
