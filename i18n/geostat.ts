@@ -64,6 +64,7 @@
 <message><source>Azimuth, upper bound</source><translation type="unfinished"/></message>
 <message><source>Azimuths</source><translation type="unfinished"/></message>
 <message><source>Bandwidth</source><translation type="unfinished"/></message>
+<message><source>Barriers</source><translation type="unfinished"/></message>
 <message><source>Bilinear</source><translation type="unfinished"/></message>
 <message><source>Bilinear avoids steps where the output is finer than a drift raster.</source><translation type="unfinished"/></message>
 <message><source>Borehole field</source><translation type="unfinished"/></message>
@@ -135,6 +136,7 @@
 <message><source>Detection limit</source><translation type="unfinished"/></message>
 <message><source>Dip</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
+<message><source>Domains</source><translation type="unfinished"/></message>
 <message><source>Drift</source><translation type="unfinished"/></message>
 <message><source>Drift fields</source><translation type="unfinished"/></message>
 <message><source>Drift rasters</source><translation type="unfinished"/></message>
@@ -165,6 +167,7 @@
 <message><source>External-drift kriging</source><translation type="unfinished"/></message>
 <message><source>Extreme pairs</source><translation type="unfinished"/></message>
 <message><source>FFT circulant embedding</source><translation type="unfinished"/></message>
+<message><source>Faults, shores or walls that correlation must go around, as lines or polygons. Inside a polygon is NoData.</source><translation type="unfinished"/></message>
 <message><source>Feature ids, such as 7, 12. Names that are not numbers work too.</source><translation type="unfinished"/></message>
 <message><source>Field that marks values below a detection limit</source><translation type="unfinished"/></message>
 <message><source>Field that names the samples</source><translation type="unfinished"/></message>
@@ -219,6 +222,7 @@
 <message><source>Give a class raster, or class polygons and their field, or both to combine two maps. Each estimate is ordinary kriging drawn towards the mean of the samples in its class: strongly if that class is uniform and no sample is near, and not at all at a sample.</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is cut into classes, so its relation to the values need not be a straight line. The samples in each class show how often it exceeds each threshold. That is weighed against the nearby samples.</source><translation type="unfinished"/></message>
 <message><source>Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few extreme values make the curve jump, try a transform or a robust estimator, and load the extreme pairs: a bad sample shows as a star of lines.</source><translation type="unfinished"/></message>
+<message><source>Give faults, shores or walls as barriers, and the map goes around them. Give geological units or fields as domains, and each is mapped from its own samples.</source><translation type="unfinished"/></message>
 <message><source>Give one or more drift rasters, in any CRS and resolution. The result has their detail, and honours the samples. With no extent, cell size or template, it takes the first raster's grid. Where a drift is NoData, so is the result.</source><translation type="unfinished"/></message>
 <message><source>Give one row per structure. A common model has two: "nugget, 0.05" and "spherical, 0.6, 900". The sill is the structure's own contribution, and the range is where it levels off. Linear and power structures take a slope and no range; Matérn takes a smoothness, and power an exponent.</source><translation type="unfinished"/></message>
 <message><source>Give sample points and their field, or a raster. The azimuth is the direction of the longest range, in degrees clockwise from north, and the ratio is the shortest range over the longest. A small p-value means that fields without any direction, simulated at your own sample places, seldom look as anisotropic as your data.</source><translation type="unfinished"/></message>
@@ -404,6 +408,7 @@
 <message><source>Points to estimate at.</source><translation type="unfinished"/></message>
 <message><source>Points, or lines and polygons for their mean. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>Polygons</source><translation type="unfinished"/></message>
+<message><source>Polygons such as geological units or fields. Each feature has its own mean, and takes only its own samples.</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift to remove</source><translation type="unfinished"/></message>
 <message><source>Pooled variogram</source><translation type="unfinished"/></message>

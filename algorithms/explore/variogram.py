@@ -12,6 +12,7 @@ from ...engine.variogram.experimental import FEW_PAIRS
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..inputs.barriers import barrier_parameters, refuse_partition
 from ..inputs.model_options import read_model_file
 from ..inputs.raster_samples import raster_parameters, uses_raster
 from ..inputs.secondaries import secondary_parameters
@@ -20,6 +21,7 @@ from ..inputs.survey_parameters import sample_parameters
 from ..inputs.variogram_options import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
 from ..outputs.variogram_table import write_variogram
 from ..outputs.vector_writer import write_lines
+from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.variogram import add_cloud, add_lag_table, add_variogram
 from ..workflows.cross_variograms import deliver_cross_variograms, has_several_variables
@@ -54,7 +56,7 @@ class Variogram(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(optional=True), *raster_parameters()]
-        yield from [*lag_parameters(), *variable_parameters(), *indicator_parameters()]
+        yield from [*lag_parameters(), *variable_parameters(), *barrier_parameters(), *indicator_parameters()]
         yield from p.advanced(*secondary_parameters())
         yield p.model_file("A model to draw over the variogram.")
         yield from p.advanced(p.integer("EXTREME_PAIRS", "Number of extreme pairs", "How many lines to write.", 50, 1))
@@ -75,6 +77,8 @@ class Variogram(Algorithm):
         chosen = [write for write, asked in kinds.items() if asked] or [self._of_values]
         if len(chosen) > 1:
             raise GeostatError("A raster, secondary variables and indicators cannot be combined. Keep one of them.")
+        if any(kinds.values()):
+            refuse_partition(run, "a raster, secondary variables or indicators")
         chosen[0](run)
 
     def _of_values(self, run: Run) -> None:
@@ -103,6 +107,7 @@ class Variogram(Algorithm):
             add_variogram(report, variogram, use, file.model if file else None)
             add_cloud(report, cloud, extreme, survey.ids, use)
             add_lag_table(report, variogram)
+            add_domains(report, survey)
             report.save(run)
 
 

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsCoordinateTransformContext,
 )
 
+from ...engine.barriers.partition import Partition
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
@@ -24,6 +25,7 @@ class Space:
 
     flat: leave out the sphere's curvature, because a height takes the third coordinate.
     extra_coordinate: a variable that makes the last coordinate. `embed` leaves it and the height to `targets.locate`.
+    partition: barriers and domains. `targets.locate` appends their columns after all the others.
     """
 
     crs: Crs
@@ -31,6 +33,7 @@ class Space:
     sphere: Sphere | None = None
     flat: bool = False
     extra_coordinate: ExtraCoordinate | None = None
+    partition: Partition | None = None
 
     @classmethod
     def around(cls, points: Array, crs: Crs, context: QgsCoordinateTransformContext, flat: bool = False) -> Space:

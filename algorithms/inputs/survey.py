@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateTransformContext, QgsFeatureSource
 
+from ...engine.barriers.partition import Partition
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, quietly, warn
@@ -94,7 +95,8 @@ class Survey:
     @property
     def provenance(self) -> Provenance:
         scale = self.space.extra_coordinate.scale if self.space.extra_coordinate else None
-        return Provenance(self.samples.name, self.space.unit, coordinates=self.coordinates, coordinate_scale=scale)
+        use = Provenance(self.samples.name, self.space.unit, coordinates=self.coordinates, coordinate_scale=scale)
+        return replace(use, **partition_flags(self.space.partition))
 
 
 def load_survey(
@@ -145,7 +147,40 @@ def load_survey(
     survey = Survey(samples, space, rows, kept, column.censored[kept], options, named, _unit(options, column))
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
-    return settle(survey, keep_limits) if merge else survey
+    survey = settle(survey, keep_limits) if merge else survey
+    return partitioned(survey, space.partition)
+
+
+def partition_flags(partition: Partition | None) -> dict[str, Any]:
+    """What a `Provenance` records of it."""
+    return {"barriers": bool(partition and partition.barriers), "domains": bool(partition and partition.has_polygons)}
+
+
+def partitioned(survey: Survey, partition: Partition | None) -> Survey:
+    """With the columns of the barriers and the domains, and without the samples that have no place among them."""
+    if partition is None:
+        return survey
+    with quietly():
+        columns = partition.columns(survey.samples.coordinates)
+    placed = np.isfinite(columns).all(axis=1)
+    where = "inside a barrier polygon" + " or where no estimate is made" * (survey.space.partition is not None)
+    if not placed.any():
+        raise GeostatError(f"All samples of '{survey.rows.layer}' lie {where}. Check the layers and their CRSs.")
+    if not placed.all():
+        warn(
+            f"Skipped {int((~placed).sum()):,} sample(s) that lie {where}: {survey.mention(~placed)}. To use them, "
+            "correct their places or the polygons.",
+            Severity.CAUTION,
+        )
+    rows = np.flatnonzero(placed)
+    survey = survey.reduced(survey.samples.take(rows).with_detours(columns[rows]), rows)
+    survey = replace(survey, space=replace(survey.space, partition=partition))
+    outside = np.flatnonzero(partition.polygons[partition.domains(survey.samples.coordinates)] < 0)
+    if partition.has_polygons and len(outside):
+        warn(
+            f"{len(outside):,} sample(s) lie outside all domains, and form one of their own: {survey.mention(outside)}."
+        )
+    return survey
 
 
 def settle(survey: Survey, keep_limits: bool = False) -> Survey:

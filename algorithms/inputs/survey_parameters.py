@@ -11,11 +11,12 @@ from ...engine.base.errors import GeostatError
 from ...engine.data.duplicates import Duplicates
 from ..framework import parameters as p
 from ..framework.run import Run
+from .barriers import read_partition
 from .censoring import Censored, censored_field_parameter
 from .covariates import Covariates
 from .extra_coordinate import read_extra_coordinate
 from .rows import number_parameters, read_cell_rules
-from .survey import Survey, SurveyOptions, load_survey
+from .survey import Survey, SurveyOptions, load_survey, partitioned
 
 
 def sample_parameters(optional: bool = False) -> list[Any]:
@@ -113,11 +114,18 @@ def read_excluded(run: Run) -> list[int | str]:
 
 
 def read_survey(
-    run: Run, covariates: Covariates | None = None, *, layer: str = "INPUT", field: str | None = None, **others: Any
+    run: Run,
+    covariates: Covariates | None = None,
+    *,
+    layer: str = "INPUT",
+    field: str | None = None,
+    divide: bool = True,
+    **others: Any,
 ) -> Survey:
     """`load_survey`, which takes the ``others``, with the run's options.
 
     layer, field: another parameter than INPUT, and a field's name in place of FIELD's.
+    divide: False leaves BARRIERS and DOMAINS to the caller.
     """
     source = run.source(layer)
     name = field or run.text("FIELD")
@@ -143,4 +151,7 @@ def read_survey(
         run.text("UNIT").strip() if same_variable else "",
         run.optional_number("DETECTION_LIMIT") if same_variable else None,
     )
-    return load_survey(source, options, run.context.transformContext(), covariates, **others)
+    survey = load_survey(source, options, run.context.transformContext(), covariates, **others)
+    if not divide or others.get("space"):
+        return survey
+    return partitioned(survey, read_partition(run, survey.space, survey.samples.coordinates))

@@ -41,7 +41,8 @@ class ExternalDriftKriging(DriftAlgorithm):
 
     id_ = "externaldriftkriging"
     title = "External-drift kriging"
-    keywords = "interpolation regression covariate elevation ked"
+    keywords = "interpolation regression covariate elevation ked barrier fault domain"
+    takes_barriers = True
     course = _Course
 
     def method_parameters(self) -> list[Any]:

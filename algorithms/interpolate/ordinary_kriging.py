@@ -13,10 +13,14 @@ class OrdinaryKriging(KrigingAlgorithm):
     Targets give estimates at points, or the means of polygons. A mask limits the map to your study
     area. Distances are in the layer's units, or in metres for longitude and latitude.
 
+    Give faults, shores or walls as barriers, and the map goes around them. Give geological units or
+    fields as domains, and each is mapped from its own samples.
+
     Ordinary kriging assumes that the mean is constant nearby. If the values follow a trend or
     another map, try universal or external-drift kriging.
     """
 
     id_ = "ordinarykriging"
     title = "Ordinary kriging"
-    keywords = "interpolation surface grid block"
+    keywords = "interpolation surface grid block barrier fault domain"
+    takes_barriers = True

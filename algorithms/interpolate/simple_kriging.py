@@ -73,7 +73,8 @@ class SimpleKriging(KrigingAlgorithm):
 
     id_ = "simplekriging"
     title = "Simple kriging"
-    keywords = "interpolation known mean residual"
+    keywords = "interpolation known mean residual barrier fault domain"
+    takes_barriers = True
     course = _Course
 
     def method_parameters(self) -> list[Any]:

@@ -22,7 +22,8 @@ class UniversalKriging(DriftAlgorithm):
 
     id_ = "universalkriging"
     title = "Universal kriging"
-    keywords = "interpolation trend drift polynomial"
+    keywords = "interpolation trend drift polynomial barrier fault domain"
+    takes_barriers = True
 
     def method_parameters(self) -> list[Any]:
         return [p.integer("DEGREE", "Degree of the drift", "1 is linear, and 2 is quadratic.", 1, 1, 2)]

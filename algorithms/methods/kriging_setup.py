@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...engine.barriers.domains import ByDomain
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, warn
 from ...engine.base.json_node import Node
+from ...engine.data.samples import Samples
 from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
-from ...engine.fitting.selection import Fit, FitOptions, fit_samples
+from ...engine.fitting.selection import Fit, FitOptions
 from ...engine.kriging.methods import Options, krige
 from ...engine.models.drift import Drift
 from ...engine.models.model import Model
@@ -19,9 +21,10 @@ from ...engine.search.neighborhood import AllPoints
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.covariates import NumericCovariates
-from ..inputs.model_options import announce_model, in_model_units, resolve_use
+from ..inputs.model_options import announce_model, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
 from ..inputs.survey import Survey
+from .domain_models import fit_survey, own_models
 
 
 @dataclass(frozen=True)
@@ -123,11 +126,18 @@ def set_up(
     if file is None:
         # Without a sill there is no mean to know, and a back-transform would explode away from the data.
         bounded = method.degree < 0 or use.transform is not None
-        fit = fit_samples(in_model_units(samples, use), use.drift, FitOptions(bounded=bounded))
+        fit, use = fit_survey(survey, use, FitOptions(bounded=bounded))
         file = ModelFile(fit.model)
     elif isinstance(file.model, Model):
-        file.model.check_extent(samples.coordinates)
+        file.model.check_extent(samples.on_map.coordinates)
+        use = replace(use, own_models=file.provenance.own_models if survey.space.partition else ())
     file = ModelFile(file.model, use)
     announce_model(run, file, f"fitted by {fit.method}" if fit else "from the file")
     drift = Drift(method.degree, bool(covariates))
-    return Setup(krige(samples, file.model, drift, method.options(use), method.mean), file, fit)
+    own = own_models(survey, file)
+    shared = file.model
+
+    def make(domain: int, members: Samples) -> Estimator:
+        return krige(members, own.get(domain, shared), drift, method.options(use), method.mean)
+
+    return Setup(ByDomain.of(samples, survey.space.partition, make), file, fit)

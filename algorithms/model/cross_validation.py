@@ -9,6 +9,7 @@ from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ..framework import parameters as p
 from ..framework.run import Run
+from ..inputs.barriers import barrier_parameters, refuse_partition
 from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
@@ -59,6 +60,7 @@ class _InTime(_Validating, SeriesCourse):
     def read(self) -> None:
         if not uses_time(self.run):
             raise GeostatError("Leaving out whole stations or times needs the samples' times. Choose the time field.")
+        refuse_partition(self.run, "a time field")
         self.read_series()
         saved = self.file.provenance if self.file else Provenance()
         self.require_drift(self.covariates, bool(saved.method and saved.covariates))
@@ -96,6 +98,7 @@ class CrossValidation(CourseAlgorithm):
             *series_parameters()[:2],
             model_parameter(),
             transform_parameter(),
+            *barrier_parameters(),
             *scheme_parameters(TIME_SCHEMES),
         ]
         yield from [*p.advanced(*drift_parameters(), *secondary_parameters()), *neighborhood_parameters()]

@@ -6,13 +6,15 @@ from typing import Any
 from ...engine.base.errors import GeostatError
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
-from ...engine.fitting.selection import Fit, FitMethod, FitOptions, fit_samples, fit_variogram
+from ...engine.fitting.selection import Fit, FitMethod, FitOptions, fit_variogram
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..inputs.barriers import barrier_parameters, refuse_partition
 from ..inputs.model_options import announce_model, check_table_use
 from ..inputs.secondaries import secondary_parameters
 from ..inputs.structure_table import constraints_parameter, read_terms, structures_parameter
+from ..inputs.survey import Survey
 from ..inputs.survey_parameters import error_parameters, sample_parameters
 from ..inputs.variogram_options import (
     compute_variogram,
@@ -21,8 +23,10 @@ from ..inputs.variogram_options import (
     read_variable,
     variable_parameters,
 )
+from ..methods.domain_models import fit_survey
 from ..outputs.variogram_map import fit_map, map_parameter
 from ..outputs.variogram_table import read_variogram, variogram_parameter
+from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.variogram import add_fit
 from ..reports.variogram_map import add_variogram_map
@@ -65,7 +69,7 @@ class FitModel(Algorithm):
             "Look for anisotropy",
             "With the sample points and the automatic method: fit an anisotropy if they clearly show one.",
         )
-        yield from [*variable_parameters(), *error_parameters()]
+        yield from [*variable_parameters(), *barrier_parameters(), *error_parameters()]
         yield from p.advanced(
             structures_parameter("The types to fit, with optional start values. Empty: chosen for you.", optional=True),
             constraints_parameter(),
@@ -76,33 +80,49 @@ class FitModel(Algorithm):
 
     def execute(self, run: Run) -> None:
         if has_several_variables(run):
+            refuse_partition(run, "secondary variables")
             deliver_coregionalization(run)
             return
-        fit, provenance, lag_map = fit_map(run) if run.given("VARIOGRAM_MAP") else (*self._fit(run), None)
-        announce_model(run, ModelFile(fit.model, provenance), f"fitted by {fit.method}")
+        survey = None
+        lag_map = None
+        if run.given("VARIOGRAM_MAP"):
+            refuse_partition(run, "a variogram map")
+            fit, provenance, lag_map = fit_map(run)
+        else:
+            fit, provenance, survey = self._fit(run)
+        file = ModelFile(fit.model, provenance)
+        announce_model(run, file, f"fitted by {fit.method}")
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"Variogram model of {provenance.field}" if provenance.field else "Variogram model")
             if lag_map:
                 add_variogram_map(report, lag_map, provenance, fit.model)
             add_fit(report, fit, provenance)
+            if survey:
+                add_domains(report, survey, file)
             report.heading("What was tried")
             report.text("The least-squares fits, best first once each parameter has paid its price.")
             report.table(("Model", "Misfit (%)"), [(model.describe(), round(100 * off, 1)) for model, off in fit.tried])
             report.save(run)
 
-    def _fit(self, run: Run) -> tuple[Fit, Provenance]:
+    def _fit(self, run: Run) -> tuple[Fit, Provenance, Survey | None]:
         terms = read_terms(run)
         method = FitMethod(run.integer("METHOD"))
         if not run.given("INPUT") and not run.given("VARIOGRAM"):
             raise GeostatError("There is nothing to fit. Give the sample points and their field, or a variogram table.")
         variogram, saved = read_variogram(run) if run.given("VARIOGRAM") else (None, None)
         if variogram is not None and saved is not None and not (run.given("INPUT") and run.given("FIELD")):
+            if not (saved.barriers or saved.domains):
+                refuse_partition(run, "a variogram table that was made without them")
             provenance = check_table_use(run, saved)
-            return fit_variogram(variogram, FitOptions(terms, method, provenance.transform is not None)), provenance
+            return (
+                fit_variogram(variogram, FitOptions(terms, method, provenance.transform is not None)),
+                provenance,
+                None,
+            )
         variable = read_variable(run, saved)
         if variogram is None and not lags_are_default(run):
             variogram = compute_variogram(run, variable.residuals)
         options = FitOptions(
             terms, method, variable.provenance.transform is not None, anisotropy=run.flag("ANISOTROPY")
         )
-        return fit_samples(variable.samples, variable.provenance.drift, options, variogram), variable.provenance
+        return (*fit_survey(variable.survey, variable.provenance, options, variogram), variable.survey)

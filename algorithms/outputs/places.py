@@ -36,4 +36,5 @@ def _cells(grid: OutputGrid, space: Space) -> Array:
         rows, columns = np.divmod(chosen, part.columns)
         parts.append(part.to_map(columns + 0.5, rows + 0.5))
     points = space.embed(np.concatenate(parts), grid.crs)
-    return points[np.isfinite(points).all(axis=1)]
+    points = points[np.isfinite(points).all(axis=1)]
+    return points[np.isfinite(space.partition.columns(points)).all(axis=1)] if space.partition else points

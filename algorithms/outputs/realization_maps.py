@@ -198,7 +198,7 @@ def _place_cells(grid: OutputGrid, space: Space, covariates: Covariates | None) 
     lattice = None
     if points is centres:
         lattice = Lattice.of(grid.grid)
-    elif space.extra_coordinate is None:
+    elif space.extra_coordinate is None and space.partition is None:
         lattice = Lattice.near(grid.grid, space.embed(probes(grid.grid), grid.crs))
     if not usable.any():
         raise GeostatError("No cell of the grid can be simulated. Check the mask and the extent of the drift rasters.")

@@ -55,6 +55,8 @@ def locate(
     if space.extra_coordinate:
         further = look_up(space.extra_coordinate.source) if further is None else further
         coordinates = np.concatenate([coordinates, further * np.asarray(space.extra_coordinate.scale)], axis=-1)
+    if space.partition:
+        coordinates = np.concatenate([coordinates, space.partition.columns(coordinates)], axis=-1)
     if known is None and covariates is not None:
         known = look_up(covariates)
     usable = np.isfinite(coordinates.sum(axis=-1) + (0 if known is None else known.sum(axis=-1)))

@@ -6,6 +6,7 @@ import copy
 import itertools
 from typing import Any
 
+from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
@@ -39,6 +40,11 @@ def term_names(use: Provenance) -> list[str]:
 def write_trend(run: Run, survey: Survey, file: ModelFile[Any], delivery: Delivery) -> None:
     if not run.wants("OUTPUT_TREND", "OUTPUT_COEFFICIENTS"):
         return
+    if survey.space.partition and survey.space.partition.divided:
+        raise GeostatError(
+            "Each domain, and each part that barriers close off, has a drift of its own. Skip the drift's outputs, or "
+            "run the samples of one domain at a time."
+        )
     use = file.provenance
     trend = fit_trend(in_model_units(survey.samples, use), file.model, use.drift)
     if use.transform:

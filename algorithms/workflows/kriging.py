@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import quietly
@@ -11,6 +11,7 @@ from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation, cross_validate
 from ..framework import parameters as p
+from ..inputs.barriers import barrier_parameters
 from ..inputs.covariates import Covariates
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
@@ -27,6 +28,7 @@ from ..methods.kriging_setup import Method, result_parameters, set_up
 from ..outputs.frame import levels_parameter
 from ..outputs.maps import Delivery, Product, destination_parameters, estimate_outputs, estimate_products
 from ..outputs.validation import describe_scheme, read_folds, scheme_parameters, validation_outputs, write_validation
+from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.validation import add_validation
 from .course import Course, CourseAlgorithm
@@ -95,6 +97,8 @@ class KrigingCourse(Course):
 
     def describe(self, report: Report) -> None:
         self.describe_model(report)
+        if self.survey.space.partition:
+            add_domains(report, self.survey, self.setup.file)
         if self.validation:
             self.describe_validation(report, self.validation)
 
@@ -103,13 +107,15 @@ class KrigingAlgorithm(CourseAlgorithm):
     """An entry that gives an estimate and its standard deviation."""
 
     course = KrigingCourse
+    takes_barriers: ClassVar[bool] = False
 
     def method_parameters(self) -> list[Any]:
         return []
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *self.method_parameters(), model_parameter(), transform_parameter()]
-        yield from [*destination_parameters(), *neighborhood_parameters(), *result_parameters(), *error_parameters()]
+        yield from [*destination_parameters(), *(barrier_parameters() if self.takes_barriers else [])]
+        yield from [*neighborhood_parameters(), *result_parameters(), *error_parameters()]
         yield from [*height_parameters(), levels_parameter(), *extra_coordinate_parameters()]
         yield from [*cleaning_parameters(), *p.advanced(*scheme_parameters())]
         yield from [*estimate_outputs(), *validation_outputs(), p.model_output(), p.report_output()]

@@ -14,6 +14,7 @@ from ...engine.kriging.methods import ordinary_kriging
 from ...engine.models.model import Model
 from ...engine.multivariate.model import Coregionalization
 from ..framework.run import Run
+from ..inputs.barriers import refuse_partition
 from ..inputs.covariates import NumericCovariates
 from ..inputs.secondaries import has_secondaries
 from ..inputs.survey import Survey
@@ -39,6 +40,7 @@ def set_up_any(
         if method.name == "simpleupdatingkriging":
             warn("This validates the model with ordinary kriging. Simple updating validates itself, with its classes.")
         return set_up(run, survey, method, file, covariates)
+    refuse_partition(run, "cokriging or IRF-k kriging")
     if covariates:
         raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")
     return (set_up_cokriging if kind is Coregionalization else set_up_intrinsic)(run, survey, method, file)

@@ -29,7 +29,11 @@ class Partition:
     """
 
     def __init__(
-        self, around: Array, barriers: Barriers | None = None, polygons: Sequence[Sequence[Array]] = ()
+        self,
+        around: Array,
+        barriers: Barriers | None = None,
+        polygons: Sequence[Sequence[Array]] = (),
+        labels: Sequence[str] = (),
     ) -> None:
         self.barriers = barriers
         self.has_polygons = bool(len(polygons))
@@ -44,6 +48,17 @@ class Partition:
                 "the polygons that belong to one unit."
             )
         self.divided = self.has_polygons or len(self._keys) > 1
+        self.names = self._named([*(labels or map(str, range(1, len(polygons) + 1))), "outside the polygons"])
+
+    def _named(self, labels: Sequence[str]) -> list[str]:
+        """Each domain's name, from its polygon's label."""
+        polygons = self.polygons.tolist()
+        names = []
+        for number, polygon in enumerate(polygons):
+            part = f"part {number - polygons.index(polygon) + 1}"
+            label = labels[polygon] if polygons.count(polygon) == 1 else f"{labels[polygon]}, {part}"
+            names.append(label if self.has_polygons else part)
+        return names
 
     @property
     def polygons(self) -> Array:

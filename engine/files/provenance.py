@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..base.errors import GeostatError
-from ..base.feedback import warn
+from ..base.feedback import Severity, warn
 from ..base.json_node import Node
 from ..data.transforms import Transform, transform_from_json
 from ..models.drift import Drift
@@ -86,7 +86,8 @@ class Provenance:
             if getattr(self, name) and not getattr(use, name):
                 warn(
                     f"The model was fitted with {name}, and is used without them. The map will blur across them, and "
-                    f"its standard deviations will be too small there. Give the same {name}."
+                    f"its standard deviations will be too small there. Give the same {name}.",
+                    Severity.CAUTION,
                 )
         if self.degree > use.degree or len(self.covariates) > len(use.covariates):
             warn(
