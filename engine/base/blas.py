@@ -131,12 +131,16 @@ def product(a: Array, b: Array) -> Array:
     return result
 
 
+def _is_matrix(array: Any) -> bool:
+    return isinstance(array, np.ndarray) and array.ndim >= 2 and array.dtype == np.float64
+
+
 def _is_heavy(a: Array, b: Array) -> bool:
     """A product with a vector is not: reading the matrix takes the time, whoever multiplies."""
-    if a.ndim < 2 or b.ndim < 2 or a.dtype != np.float64 or b.dtype != np.float64 or a.shape[-1] != b.shape[-2]:
+    if not (_is_matrix(a) and _is_matrix(b)):
         return False
     rows, inner = a.shape[-2:]
-    return min(rows, b.shape[-1]) > 1 and rows * inner * b.shape[-1] >= _HEAVY_OPERATIONS
+    return inner == b.shape[-2] and min(rows, b.shape[-1]) > 1 and rows * inner * b.shape[-1] >= _HEAVY_OPERATIONS
 
 
 def _operand(matrix: Array) -> tuple[bytes, Array]:

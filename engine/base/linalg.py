@@ -15,6 +15,7 @@ _RIDGES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
 _RANK_TOLERANCE = 1e-9
 _BAND = 256
 _TINY = 20  # up to this size, LAPACK spends more on a call than on the matrix
+_LARGE = 96  # from this size, a stack is worth a call of SciPy's LAPACK for each matrix
 
 
 class Cholesky:
@@ -49,10 +50,14 @@ class Cholesky:
         try:
             if stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]:
                 return _factor_by_columns(np.array(stack.transpose(1, 2, 0), dtype=float, order="C"))
-            lower = np.linalg.cholesky(stack)
+            large = stack.shape[-1] >= _LARGE and len(stack) > 0
+            lower = self._factor_each(stack) if large else np.linalg.cholesky(stack)
         except np.linalg.LinAlgError:
-            lower = np.stack([self._factor(matrix) for matrix in stack])
+            lower = self._factor_each(stack)
         return np.ascontiguousarray(lower.transpose(1, 2, 0))
+
+    def _factor_each(self, stack: Array) -> Array:
+        return np.stack([self._factor(matrix) for matrix in stack])
 
     def invert(self) -> Array:
         """L⁻¹ in the lower triangle (one matrix only). From then on, solves are faster products."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..base.arrays import Array
+from ..base.blas import product
 from ..base.tree import build_tree, query
 from .equations import Equations
 
@@ -45,12 +46,12 @@ def _needed(equations: Equations, members: Array) -> float:
     if not increments.size:
         return 0.0
     matrix = equations.matrix(members)
-    spectrum, vectors = linalg.eigh(increments.T @ matrix @ increments)
+    spectrum, vectors = linalg.eigh(product(product(increments.T, matrix), increments))
     if spectrum[0] * _WORST_CONDITION > spectrum[-1] or spectrum[-1] <= 0:
         return 0.0
     # A model that is far smoother than the data stays solvable with a tiny nugget, but swings wildly
     # between the samples. So the nugget must also make the data plausible under the model.
-    energy = np.square(vectors.T @ increments.T @ equations.values[members]).sum(axis=1)
+    energy = np.square(vectors.T @ (increments.T @ equations.values[members])).sum(axis=1)
     for nugget in _LADDER * spectrum.mean():
         lifted = np.maximum(spectrum, 0) + nugget
         misfit = np.mean(energy / lifted) * spectrum.mean()

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..base.arrays import Array, chunks, transposed
+from ..base.blas import product
 from ..base.linalg import squared_lengths
 from .neighborhood import Runs
 
@@ -47,7 +48,7 @@ def nearest_among(points: Array, places: Array, count: int, radius: float) -> tu
     b = squared_lengths(places)[..., None]
     left = np.concatenate([points, a, np.ones_like(a)], axis=-1)
     right = np.concatenate([-2 * places, np.ones_like(b), b], axis=-1)
-    squares = left @ transposed(right)
+    squares = product(left, transposed(right))
     slack = 1e-9 * b.max(axis=1, keepdims=True)
     limit = np.minimum(np.partition(squares, count - 1)[..., count - 1 : count], radius**2) + slack
     chosen = squares <= limit

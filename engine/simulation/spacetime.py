@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from ..base.arrays import Array
+from ..base.blas import product
 from ..base.feedback import checkpoint
 from ..base.parallel import map_tiles
 from ..data.grid import Grid
@@ -143,4 +144,4 @@ class _Product:
                 checkpoint()
                 values = self._between.realization(k * len(loadings) + j)
                 scattered[self._rows] += loadings[layout.time_of[self._rows], j] * values
-        return self._scale * np.r_[(loadings[: layout.maps, :count] @ maps).ravel(), scattered]
+        return self._scale * np.r_[product(loadings[: layout.maps, :count], maps).ravel(), scattered]

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..base.arrays import Array, chunks, diagonal_length
+from ..base.blas import product
 from ..base.feedback import checkpoint
 from ..models.covariance import Covariance
 from ..models.model import Model
@@ -119,5 +120,5 @@ def _on_lattice(lattice: Lattice, turns: Array, phases: Array, amplitudes: Array
         for rows in chunks(len(starts), 256):
             checkpoint()
             a = _angles(starts[rows] @ turns[waves].T + phases[waves])
-            values[rows] += np.concatenate([np.cos(a), np.sin(a)], axis=1) @ right
+            values[rows] += product(np.concatenate([np.cos(a), np.sin(a)], axis=1), right)
     return values.ravel()

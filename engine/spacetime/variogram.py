@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, distances, shuffled_order
+from ..base.blas import product
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, inform, progress
 from ..data.samples import Samples
@@ -58,8 +59,8 @@ class Moments(NamedTuple):
 def cross(first: Any, second: Any) -> Array:
     """For each two stations, the sum over the bins of the product of their entries."""
     checkpoint()
-    product = first.T @ second
-    return product.toarray() if sparse.issparse(product) else product
+    sums = product(first.T, second)
+    return sums.toarray() if sparse.issparse(sums) else sums
 
 
 def squared_differences(first: Moments, second: Moments) -> Array:

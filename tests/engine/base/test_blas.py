@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from geostat_toolbox.engine.base import blas
 
@@ -56,6 +57,7 @@ def test_other_products_are_left_to_numpy():
     ones = np.ones((100, 100))
     assert blas.product(ones.astype(np.float32), ones.astype(np.float32)).dtype == np.float32
     assert_allclose(blas.product(ones, ones[0]), np.full(100, 100))
+    assert_allclose(blas.product(ones, sparse.identity(100, format="csr")), ones)
     with pytest.raises(ValueError, match="mismatch"):
         blas.product(ones, ones[1:])
 
