@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import copy
 import math
+import os
+import re
 from typing import Any
 
+import numpy as np
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -16,11 +19,26 @@ from qgis.core import (
 )
 
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import Finding, Listener
-from ...engine.data.numbers import parse_list, parse_number
+from ...engine.base.feedback import Finding, Listener, inform
+from ...engine.data.numbers import format_list, parse_list, parse_number
 from .compat import plain
-from .staging import Outputs
-from .storage import Location, layer_locations
+from .limits import NUMBER_LISTS, most_items
+from .outputs import Outputs
+
+
+def native(value: Any) -> Any:
+    """Parameters without NumPy's types, tuples and `Path`s, which QGIS would read as 0 or as empty."""
+    if isinstance(value, np.floating):
+        return float(str(value))  # as it prints: Float32's 0.1 is not 0.10000000149
+    if isinstance(value, np.ndarray):
+        return native(list(value) if value.ndim else value[()])
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, (list, tuple, range)):
+        return [native(each) for each in value]
+    if isinstance(value, dict):
+        return {key: native(each) for key, each in value.items()}
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 class Run(Listener):
@@ -40,12 +58,41 @@ class Run(Listener):
         feedback: QgsProcessingFeedback,
     ) -> None:
         self.algorithm = algorithm
-        self.parameters = parameters
+        self.parameters = native(parameters)
         self.context = context
         self.feedback = feedback
         self.results: dict[str, Any] = {}
         self.findings: list[Finding] = []
-        self.outputs = Outputs(algorithm, parameters, context, self.results)
+        self.outputs = Outputs(algorithm, self.parameters, context, self.results)
+        self._repeated: set[str] = set()
+
+    def check_limits(self) -> None:
+        """Refuse a number or a list past its limit, before any work. QGIS checks only in dialogs, and only numbers."""
+        for definition in self.algorithm.parameterDefinitions():
+            name = definition.name()
+            value = None if definition.isDestination() else self.value(name)
+            if value is None:
+                continue
+            if definition.type() in ("number", "distance"):
+                self._check_range(name, definition.minimum(), definition.maximum())
+            elif definition.type() == "enum" and not isinstance(value, list) and not definition.allowMultiple():
+                self._check_range(name, 0, len(definition.options()) - 1)
+            elif name in NUMBER_LISTS:
+                self._read_numbers(name)
+            elif definition.type() in ("multilayer", "matrix") and isinstance(value, list):
+                self._check_length(name, len(value))
+
+    def _check_range(self, name: str, low: float, high: float) -> None:
+        number = self.number(name)
+        if not low <= number <= high:
+            bound = f"at least {low:,.12g}" if number < low else f"at most {high:,.12g}"
+            raise GeostatError(f"{self.label(name)} ({name}) is {number:,.12g}, but must be {bound}.")
+
+    def _check_length(self, name: str, count: int) -> None:
+        if count > most_items(name):
+            raise GeostatError(
+                f"{self.label(name)} ({name}) has {count:,} items, but takes at most {most_items(name):,}. Give fewer."
+            )
 
     def inform(self, message: str) -> None:
         self.feedback.pushInfo(message)
@@ -117,6 +164,8 @@ class Run(Listener):
 
     def integer(self, name: str) -> int:
         """A whole number, or the index of a choice; 0 if it is not set."""
+        if isinstance(self.value(name), str):
+            return math.floor(self.number(name) + 0.5)
         return int(self._get("Int", name, 0))
 
     def flag(self, name: str) -> bool:
@@ -126,11 +175,26 @@ class Run(Listener):
         return str(self._get("String", name, ""))
 
     def numbers(self, name: str) -> list[float]:
-        """A list parameter. A script may pass a Python list."""
+        """A list parameter, which the log repeats as it was read. A script may pass a Python list."""
+        numbers = self._read_numbers(name)
+        if numbers and name not in self._repeated:
+            self._repeated.add(name)
+            inform(f"{self.label(name)} was read as {len(numbers):,} number(s): {format_list(numbers)}.")
+        return numbers
+
+    def _read_numbers(self, name: str) -> list[float]:
         value = self.value(name)
         if value is None:
             return []
-        return parse_list(";".join(map(str, value)) if isinstance(value, list) else str(value), self.label(name))
+        if isinstance(value, list):
+            self._check_length(name, len(value))
+            return [parse_number(str(each), self.label(name)) for each in value if each != ""]
+        items = len(re.findall(r"[^\s,;]+", str(value)))
+        if items > 4 * most_items(name):  # too many however it is read, and slow to read
+            self._check_length(name, items)
+        numbers = parse_list(str(value), self.label(name))
+        self._check_length(name, len(numbers))
+        return numbers
 
     def percents(self, name: str, ends: bool = False) -> list[float]:
         """A list of percentages, rising; ``ends`` allows 0 and 100. If all are below 1, they are read as fractions."""
@@ -155,25 +219,13 @@ class Run(Listener):
         return [row + [""] * (len(headers) - len(row)) for row in rows if any(row)]
 
     def file(self, name: str) -> str | None:
-        path = self._get("File", name)
-        if path:
-            self.outputs.protect(Location(path))
-        return path or None
+        return self._get("File", name) or None
 
     def source(self, name: str) -> QgsProcessingFeatureSource | None:
         source = self._get("Source", name)
         if source is None and self.given(name):
             raise GeostatError(f"The layer for {self.label(name)} cannot be opened. Check its path and format.")
-        layer = self._get("VectorLayer", name) or self._behind_selection(name)
-        if layer is not None:
-            self.outputs.protect(*layer_locations(layer))
         return source
-
-    def _behind_selection(self, name: str) -> Any:
-        inner = getattr(self.value(name), "source", None)
-        if not isinstance(inner, QgsProperty):
-            return None
-        return self.algorithm.parameterAsVectorLayer({name: inner}, name, self.context)
 
     def raster_layers(self, name: str) -> list[QgsRasterLayer]:
         """The layers of a parameter that takes one raster or several."""
@@ -184,6 +236,4 @@ class Run(Listener):
         expected = len(self.value(name)) if isinstance(self.value(name), list) else 1
         if len(layers) < expected or not all(isinstance(each, QgsRasterLayer) and each.isValid() for each in layers):
             raise GeostatError(f"A raster for {self.label(name)} cannot be opened. Check its path and format.")
-        for each in layers:
-            self.outputs.protect(*layer_locations(each))
         return list(layers)

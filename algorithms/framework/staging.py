@@ -1,227 +1,188 @@
-"""Outputs that appear whole or not at all.
+"""Files that appear whole or not at all. It needs no QGIS.
 
-Each file is written in a hidden folder beside its destination, and moved there once the whole run
-has succeeded. So a failed or cancelled run keeps the files that it would have replaced.
+Each is written in a hidden folder beside its destination, and moved there once the whole run has
+succeeded. So a failed or cancelled run keeps the files that it would have replaced.
 """
 
 from __future__ import annotations
 
 import os
+import platform
+import re
 import shutil
-import sqlite3
-import tempfile
-from collections.abc import Callable
-from contextlib import closing
+import sys
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-from qgis.core import (
-    QgsProcessingAlgorithm,
-    QgsProcessingContext,
-    QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
-    QgsProperty,
-)
+from typing import BinaryIO
 
 from ...engine.base.errors import GeostatError
-from .compat import plain
-from .loading import Result, show_when_loaded
-from .storage import DATABASES, Location
-from .styles import Style
+from .files import companions
 
-_STALE_SUFFIXES = (".aux.xml", ".ovr", "-wal", "-shm")  # they describe the file that is replaced
-_SHAPEFILE_PARTS = (".prj", ".qix", ".cpg")
+_FOLDER = re.compile(r"\.geostat-[a-z0-9_]{8,32}")
+_UNCLAIMED_SECONDS = 24 * 3600  # without a change, after which a folder whose owner cannot be asked is stale
+_alive: set[str] = set()  # on some network drives, a process can take its own locks again
 
 
-class Outputs:
-    def __init__(
-        self,
-        algorithm: QgsProcessingAlgorithm,
-        parameters: dict[str, Any],
-        context: QgsProcessingContext,
-        results: dict[str, Any],
-    ) -> None:
-        self._algorithm = algorithm
-        self._parameters = parameters
-        self._context = context
-        self._results = results
-        self._destinations: dict[str, str] = {}
-        self._locations: list[Location] = []
-        self._folders: dict[str, Path] = {}
-        self._deferred: list[Callable[[], None]] = []
-        self._looks: dict[str, tuple[str, Style | None]] = {}
+def _try_lock(file: BinaryIO) -> bool:
+    """The system frees this lock when its process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-    def __enter__(self) -> Outputs:
-        """Find out at once if an output cannot be written, not after the work is done."""
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+class Stage:
+    """The hidden folder of one destination. Write to ``path``, `publish`, and always `close`."""
+
+    def __init__(self, destination: str | Path) -> None:
+        self.destination = Path(destination).resolve()
+        # Not mkdtemp: on Windows its files stay private to their owner, and it retries for days without permission.
+        self._folder = self.destination.parent / f".geostat-{uuid.uuid4().hex[:12]}"
+        self._owner: BinaryIO | None = None
+        self.scratch = self._folder / "scratch"  # for files that are needed only to make the output
+        # Drivers write their extensions in lower case.
+        self.path = self._folder / "new" / (self.destination.stem + self.destination.suffix.lower())
         try:
-            for definition in self._algorithm.destinationParameterDefinitions():
-                if self.wanted(definition.name()):
-                    self._prepare(definition.name(), definition.type())
-        except BaseException:
-            self.__exit__()
-            raise
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for folder in self._folders.values():
-            shutil.rmtree(folder, ignore_errors=True)
-
-    def _text(self, name: str) -> str:
-        value = plain(self._parameters.get(name))
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink
-        if isinstance(value, QgsProperty):
-            value = value.valueAsString(self._context.expressionContext())[0]
-        return str(value or "")
-
-    def wanted(self, name: str) -> bool:
-        return bool(self._text(name))
-
-    def _prepare(self, name: str, kind: str) -> None:
-        text = self._text(name)
-        provider, _, connection = text.partition(":")
-        if kind == "sink" and provider in DATABASES:
-            self._claim(Location.of_table(connection.removeprefix("//")))
-            return
-        if kind == "sink" and (text == "TEMPORARY_OUTPUT" or text.startswith(("memory:", "/vsi"))):
-            return
-        resolve = self._algorithm.parameterAsFileOutput if kind != "rasterDestination" else self._resolve_layer
-        destination = self._destinations[name] = resolve(self._parameters, name, self._context)
-        path = Path(destination).resolve()
-        self._claim(Location(destination))
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            _check_replaceable(path)
-            self._folders[name] = Path(tempfile.mkdtemp(prefix=".geostat-", dir=path.parent))
+            self._open()
         except OSError as error:
-            raise _unwritable(path, error) from None
+            self.close()
+            raise unwritable(self.destination, error) from None
 
-    def _claim(self, location: Location) -> None:
-        if any(map(location.overlaps, self._locations)):
-            raise GeostatError(f"Two outputs would be written to one place. {location} can hold only one: change it.")
-        self._locations.append(location)
+    def _open(self) -> None:
+        self.destination.parent.mkdir(parents=True, exist_ok=True)
+        clear_leftovers(self.destination.parent)
+        _alive.add(self._folder.name)
+        self._folder.mkdir()
+        self._owner = open(self._folder / "owner", "wb", buffering=0)  # noqa: SIM115
+        if _try_lock(self._owner):
+            self._owner.write(_computer())
+        for name in ("new", "earlier", "scratch"):
+            (self._folder / name).mkdir()
 
-    def _resolve_layer(self, parameters: dict[str, Any], name: str, context: QgsProcessingContext) -> str:
-        # As plain text, so that QGIS does not yet plan to load a layer that may never be written.
-        return str(self._algorithm.parameterAsOutputLayer({name: self._text(name)}, name, context))
+    def close(self) -> None:
+        if self._owner:
+            self._owner.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+        _alive.discard(self._folder.name)
 
-    def protect(self, *inputs: Location) -> None:
-        """Refuse to write over an input."""
-        for location in self._locations:
-            if any(map(location.overlaps, inputs)):
-                raise GeostatError(f"{location} is an input of this run, and would be lost. Choose another output.")
-
-    def is_file(self, name: str) -> bool:
-        return name in self._folders
-
-    def path(self, name: str) -> Path:
-        """Where to write an output file for now."""
-        return self._folders[name] / Path(self._destinations[name]).resolve().name
-
-    def scratch(self, name: str) -> Path:
-        """A folder on the output's disk for files that are needed only to make it."""
-        folder = self._folders[name] / "scratch"
-        folder.mkdir(exist_ok=True)
-        return folder
-
-    def write_text(self, name: str, text: str) -> None:
-        try:
-            self.path(name).write_text(text, encoding="utf-8")
-        except OSError as error:
-            raise _unwritable(Path(self._destinations[name]), error) from None
-
-    def defer(self, write: Callable[[], None]) -> None:
-        """Write to memory or to a database, which cannot be staged, once everything else is ready."""
-        self._deferred.append(write)
-
-    def present(self, name: str, title: str, style: Style | None = None) -> None:
-        """Name and style a layer, should QGIS load it."""
-        self._looks[name] = title, style
-
-    def commit(self) -> None:
-        for write in self._deferred:
-            write()
-        written = {
-            name: [each for each in folder.iterdir() if each.is_file()] for name, folder in self._folders.items()
+    def written(self) -> dict[Path, Path]:
+        """Each file that was written, and where it will go."""
+        return {
+            each: self.destination if each == self.path else self.destination.with_name(each.name)
+            for each in sorted(self.path.parent.iterdir())
         }
-        for name, files in written.items():
-            for each in files:
-                _check_complete(each, Path(self._destinations[name]))
-        moves = [move for name, files in written.items() if files for move in self._moves(name, files)]
-        _move_all(moves)
-        for name in filter(written.get, written):
-            if self.path(name) not in written[name] and self.path(name).with_suffix(".dbf") in written[name]:
-                self._destinations[name] = self._destinations[name][:-3] + "dbf"  # a Shapefile without shapes
-            self._results[name] = self._destinations[name]
-            self._plan_loading(name)
-        shown = [each for each in self._algorithm.destinationParameterDefinitions() if each.name() in self._looks]
-        show_when_loaded(
-            self._context, [Result(each, self._results[each.name()], *self._looks[each.name()]) for each in shown]
-        )
 
-    def _moves(self, name: str, files: list[Path]) -> list[tuple[Path, Path]]:
+    def replaced(self) -> list[Path]:
+        """The earlier files that must give way, with those that only describe them."""
+        present = set(os.listdir(self.destination.parent))
+        exact = [each for each in companions(self.destination) if each.name in present]
+        return [each for each in dict.fromkeys([*self.written().values(), *exact]) if each.is_file()]
+
+    def check_complete(self) -> None:
+        """Some GDAL drivers cut a file short on a full disk without a word. Such a file cannot grow."""
+        for staged in filter(Path.is_file, self.written()):
+            size = staged.stat().st_size
+            try:
+                with open(staged, "ab") as file:
+                    file.write(bytes(8192))
+                os.truncate(staged, size)
+            except OSError as error:
+                raise unwritable(self.destination, error) from None
+
+    def moves(self) -> list[tuple[Path, Path]]:
         """Set the earlier files aside, then put the new ones in their place."""
-        path = Path(self._destinations[name]).resolve()
-        aside = self.scratch(name)
-        earlier = {path.parent / each.name for each in files} | {Path(f"{path}{end}") for end in _STALE_SUFFIXES}
-        if path.suffix.lower() == ".shp":
-            earlier |= {path.with_suffix(end) for end in _SHAPEFILE_PARTS}
-        return [(each, aside / f"earlier-{each.name}") for each in earlier if each.is_file()] + [
-            (each, path.parent / each.name) for each in files
-        ]
-
-    def _plan_loading(self, name: str) -> None:
-        value = self._parameters[name]
-        definition = self._algorithm.parameterDefinition(name)
-        hints = {"sink": QgsProcessingUtils.LayerHint.Vector, "rasterDestination": QgsProcessingUtils.LayerHint.Raster}
-        if getattr(value, "destinationProject", None) is not None and definition.type() in hints:
-            title = value.destinationName or definition.description()
-            details = QgsProcessingContext.LayerDetails(title, value.destinationProject, name, hints[definition.type()])
-            self._context.addLayerToLoadOnCompletion(self._destinations[name], details)
+        aside = [(each, self._folder / "earlier" / each.name) for each in self.replaced()]
+        return [*aside, *self.written().items()]
 
 
-def _check_replaceable(path: Path) -> None:
-    if path.exists():
-        if not path.is_file() or not path.stat().st_mode & 0o222:
-            raise PermissionError(0, "it is read-only" if path.is_file() else "it is not a regular file")
-        with open(path, "r+b"):  # fails on Windows while another program holds the file
-            pass
-        if path.suffix.lower() in (".gpkg", ".sqlite"):
-            _check_unlocked(path)
-
-
-def _check_unlocked(database: Path) -> None:
+@contextmanager
+def publish(stages: Sequence[Stage]) -> Iterator[None]:
+    """Move the files of all stages into place. If that fails, or the block does, all is put back."""
+    done: list[tuple[Path, Path]] = []
     try:
-        with closing(sqlite3.connect(database, timeout=1)) as connection:
-            connection.execute("begin immediate")
-    except sqlite3.Error as error:
-        if "locked" in str(error):
-            raise PermissionError(0, "another program is writing to it") from None
+        for stage in stages:
+            for source, target in stage.moves():
+                try:
+                    os.replace(source, target)
+                except FileNotFoundError:
+                    if source.parent != stage.destination.parent:  # or it was set aside under another case
+                        raise
+                except OSError as error:
+                    raise unwritable(stage.destination.with_name(source.name), error) from None
+                else:
+                    done.append((source, target))
+        yield
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        raise
 
 
-def _check_complete(staged: Path, destination: Path) -> None:
-    """Some GDAL drivers cut a file short on a full disk without a word. Such a file cannot grow."""
-    size = staged.stat().st_size
+def check_writable(path: Path) -> None:
+    if path.exists() and not (path.is_file() and path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise unwritable(path, OSError(0, "it is read-only" if path.is_file() else "it is not a regular file"))
+
+
+def check_replaceable(path: Path) -> None:
+    """Find out before the work. Windows lets a file that GDAL has open be written, but not be renamed."""
+    check_writable(path)
     try:
-        with open(staged, "ab") as file:
-            file.write(bytes(8192))
-        os.truncate(staged, size)
-    except OSError as error:
-        raise _unwritable(destination, error) from None
+        if path.exists():
+            os.rename(path, path)
+    except OSError:
+        raise GeostatError(
+            f"'{path}' cannot be replaced, as it is in use. If it is loaded in QGIS, remove its layer from the "
+            "project; close it in other programs; or choose another file."
+        ) from None
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    for done, (source, target) in enumerate(moves):
-        try:
-            os.replace(source, target)
-        except OSError as error:
-            for before, after in reversed(moves[:done]):
-                os.replace(after, before)
-            raise _unwritable(source if target.name.startswith("earlier-") else target, error) from None
-
-
-def _unwritable(path: Path, error: OSError) -> GeostatError:
+def unwritable(path: Path, error: OSError) -> GeostatError:
     return GeostatError(
         f"'{path}' cannot be written: {error.strerror}. Close it in other programs, check the folder's permissions "
         "and free space, or choose another file."
     )
+
+
+def _computer() -> bytes:
+    return f"{platform.node()}\n".encode()
+
+
+def clear_leftovers(parent: Path) -> None:
+    """Remove the hidden folders of runs that were killed."""
+    for folder in parent.glob(".geostat-*"):
+        with suppress(OSError):
+            ours = _FOLDER.fullmatch(folder.name) and folder.is_dir() and not folder.is_symlink()
+            if ours and folder.name not in _alive and _is_abandoned(folder):
+                _restore(folder)
+                shutil.rmtree(folder)
+
+
+def _is_abandoned(folder: Path) -> bool:
+    owner = folder / "owner"
+    if owner.is_file() and owner.stat().st_size:  # it is written only once the lock is held
+        with open(owner, "r+b", buffering=0) as file:
+            if not _try_lock(file):
+                return False
+            if file.read() == _computer():  # another computer's locks may not reach this one
+                return True
+    changed = max(each.stat().st_mtime for each in [folder, *folder.rglob("*")])
+    return time.time() - changed > _UNCLAIMED_SECONDS
+
+
+def _restore(folder: Path) -> None:
+    """A run that was killed while it moved its files may hold the only copy of an earlier one."""
+    if any(folder.glob("new/*")):
+        for earlier in folder.glob("earlier/*"):
+            if not (folder.parent / earlier.name).exists():
+                os.replace(earlier, folder.parent / earlier.name)

@@ -84,8 +84,8 @@ def write_features(
     """Write features with new fields after their own. ``layout`` is their fields, geometry type and CRS."""
     fields = _fields(layout[0], columns)
     staged = run.outputs.is_file(output)
-    parameters = {output: str(run.outputs.path(output)) if staged else run.parameters[output]}
-    csv, shapes_only = (staged and parameters[output].lower().endswith(end) for end in (".csv", ".fgb"))
+    parameters = {output: run.outputs.sink(output)}
+    csv, shapes_only = (staged and run.outputs.path(output).suffix == end for end in (".csv", ".fgb"))
     action = f"{run.label(output)} cannot be written"
     remedy = "Check the disk's free space, or choose another format."
 

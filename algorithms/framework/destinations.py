@@ -1,0 +1,110 @@
+"""From what is typed as an output to the files and the table that will be written."""
+
+from __future__ import annotations
+
+import os
+import re
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from osgeo import gdal, osr
+from qgis.core import QgsDataSourceUri, QgsProcessingUtils, QgsRasterFileWriter, QgsVectorFileWriter
+from qgis.PyQt.QtCore import QUrl
+
+from ...engine.base.errors import GeostatError
+from .compat import gdal_errors
+from .files import companions
+from .storage import SERVERS, Location, is_database_file
+
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+@dataclass(frozen=True)
+class Destination:
+    """An output file. ``table`` is the one that was named in it, and ``geometry`` the name of its column."""
+
+    path: str
+    raster: bool = False
+    table: str = ""
+    geometry: str = ""
+
+    def files(self) -> list[Path]:
+        """All that writing it may create, replace or remove."""
+        path = Path(self.path).resolve()
+        ends = _raster_extensions(path.suffix.lower()) if self.raster else []
+        return [path, *companions(path), *(path.with_name(path.stem + end) for end in ends)]
+
+    def locations(self) -> list[Location]:
+        if is_database_file(self.path):
+            return [Location(self.path, self.table)]
+        return [Location(self.path), *(Location(str(each)) for each in self.files()[1:])]
+
+
+def _raster_extensions(suffix: str) -> list[str]:
+    """Those of all the files of a format, found by writing a few cells in memory."""
+    driver = QgsRasterFileWriter.driverForExtension(suffix)
+    if driver in ("", "GTiff", "GPKG", "VRT", "netCDF"):
+        return []
+    folder = f"/vsimem/geostat-{uuid.uuid4().hex}"
+    system = osr.SpatialReference()
+    system.ImportFromEPSG(32631)
+    with suppress(GeostatError), gdal_errors("", ""):  # the writer reports a format that fails
+        cells = gdal.GetDriverByName("MEM").Create("", 3, 3, 1, gdal.GDT_Float32)
+        cells.SetGeoTransform((0, 1, 0, 3, 0, -1))
+        cells.SetSpatialRef(system)
+        gdal.GetDriverByName(driver).CreateCopy(f"{folder}/trial{suffix}", cells)
+    names = gdal.ReadDir(folder) or []
+    if names:
+        gdal.RmdirRecursive(folder)
+    return [name.removeprefix("trial") for name in names if name.startswith("trial")]
+
+
+def direct_locations(text: str) -> list[Location] | None:
+    """Where a layer goes that QGIS writes by itself, in memory or on a server. None for one that is staged."""
+    provider, _, connection = text.partition(":")
+    if text == TEMPORARY or provider == "memory":
+        return []
+    if provider in SERVERS:
+        return [Location.of_table(connection.removeprefix("//"))]
+    path, table, _ = _split(text)
+    if path.startswith("/vsi") or (provider == "ogr" and table and not is_database_file(path)):
+        return [Location(path, table)] if path.lower().endswith(".gdb") else Destination(path, table=table).locations()
+    return None
+
+
+def _split(text: str) -> tuple[str, str, str]:
+    """The file, the table and the geometry column in any of the ways to write them."""
+    if text.startswith("ogr:"):
+        uri = QgsDataSourceUri(text.removeprefix("ogr:"))
+        return (uri.database(), uri.table(), uri.geometryColumn()) if uri.database() else _split(text[4:])
+    if raster := re.fullmatch(r'GPKG:"?(.+\.gpkg)"?:([^:]+)', text, re.IGNORECASE):
+        return raster[1], raster[2], ""
+    path, *options = text.split("|")
+    tables = [re.fullmatch(r"\s*layername\s*=\s*(\S.*?)\s*", each, re.IGNORECASE) for each in options]
+    if len(tables) > 1 or not all(tables):
+        raise GeostatError(f"The output '{text}' cannot be read. Write a file's path, or file.gpkg|layername=name.")
+    path = QUrl(path).toLocalFile() if path.startswith("file://") else path
+    return path.strip(), next((each[1] for each in tables if each), ""), ""
+
+
+def resolve(definition: Any, text: str) -> Destination:
+    """The destination of an output parameter, with the extension that it lacks."""
+    extension = definition.defaultFileExtension()
+    raster = definition.type() == "rasterDestination"
+    if text == TEMPORARY:
+        return Destination(QgsProcessingUtils.generateTempFilename(f"{definition.name()}.{extension}"), raster)
+    path, table, geometry = _split(text)
+    if path.startswith("/vsi") or not os.path.basename(path).strip("."):
+        raise GeostatError(f"The output '{text}' is not a file on a disk. Choose one, or a temporary output.")
+    suffix = os.path.splitext(path)[1].rstrip(".")
+    vector = definition.type() in ("sink", "vectorDestination")
+    if not suffix or (vector and not QgsVectorFileWriter.driverForExtension(suffix)):
+        path = f"{path.rstrip('.')}.{'gpkg' if table else extension}"
+    if is_database_file(path) and not (raster or vector):
+        raise GeostatError(f"'{definition.description()}' cannot be stored in '{path}'. Use .{extension}.")
+    if table and not is_database_file(path) and table != Path(path).stem:
+        raise GeostatError(f"'{path}' cannot hold a table named '{table}'. Use a GeoPackage, or leave the name out.")
+    return Destination(os.path.expanduser(path), raster, table if is_database_file(path) else "", geometry)
