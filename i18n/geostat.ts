@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="utf-8"?>
 <!DOCTYPE TS>
 <TS version="2.1"><context><name>geostat</name>
-<message><source>1 is linear, and 2 is quadratic.</source><translation type="unfinished"/></message>
-<message><source>4 or 8 takes an equal share of the points from each direction, which helps with clusters and lines.</source><translation type="unfinished"/></message>
+<message><source>1 is linear, and 2 is quadratic. At most 2.</source><translation type="unfinished"/></message>
+<message><source>4 or 8 takes an equal share of the points from each direction, which helps with clusters and lines. At most 64.</source><translation type="unfinished"/></message>
 <message><source>A cell otherwise shows its centre, which may differ from a sample beside it. Of several samples in one cell, the nearest to the centre is shown.</source><translation type="unfinished"/></message>
 <message><source>A change of anisotropy can reveal an event: a release into the wind stretches the pattern of dose rates, whatever their level. It also tells whether one model's ellipse can serve several surveys.</source><translation type="unfinished"/></message>
 <message><source>A common anisotropy is not rejected</source><translation type="unfinished"/></message>
@@ -16,14 +16,14 @@
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times.</source><translation type="unfinished"/></message>
 <message><source>A lone sample far beyond all its neighbours is set aside, and named in the log. If no sample is negative, no result is. Both can be changed in the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>A model to draw over the variogram.</source><translation type="unfinished"/></message>
-<message><source>A place with fewer in reach gets NoData.</source><translation type="unfinished"/></message>
+<message><source>A place with fewer in reach gets NoData. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>A raster whose patterns the realizations should have.</source><translation type="unfinished"/></message>
 <message><source>A raster with one band per realization.</source><translation type="unfinished"/></message>
 <message><source>A related variable, known in every cell. If it agrees with a secondary field, it is that field's map.</source><translation type="unfinished"/></message>
 <message><source>A row for each realization of the raster, of each polygon and of each line.</source><translation type="unfinished"/></message>
 <message><source>A second map. Each combination of the two maps' classes is then a class.</source><translation type="unfinished"/></message>
 <message><source>A small JSON file that other algorithms take as their model file.</source><translation type="unfinished"/></message>
-<message><source>A smaller class is merged with the one whose values are most similar.</source><translation type="unfinished"/></message>
+<message><source>A smaller class is merged with the one whose values are most similar. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>A space-time model borrows from the days before and after. It fills gaps well, and estimates between the observations too. For events such as daily rainfall, choose 'Each time alone'.</source><translation type="unfinished"/></message>
 <message><source>A space-time model suits values that change gradually, such as water levels. For events, such as daily rainfall, krige each time alone: the variogram is then pooled over all times.</source><translation type="unfinished"/></message>
 <message><source>A training image is any raster that looks like what you expect, such as channels or a similar site. One of its cells stands for one cell of the output. Up to 12 whole numbers count as classes. The image then gives their proportions, and the samples must use its codes. With a model file as well, both are matched.</source><translation type="unfinished"/></message>
@@ -104,7 +104,7 @@
 <message><source>Classical</source><translation type="unfinished"/></message>
 <message><source>Clip distance</source><translation type="unfinished"/></message>
 <message><source>Clip the map</source><translation type="unfinished"/></message>
-<message><source>Codes that stand for a missing value, such as -9999. Their rows are skipped.</source><translation type="unfinished"/></message>
+<message><source>Codes that stand for a missing value, such as -9999. Their rows are skipped. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Coefficients of the drift</source><translation type="unfinished"/></message>
 <message><source>Cokriging</source><translation type="unfinished"/></message>
 <message><source>Comma</source><translation type="unfinished"/></message>
@@ -130,7 +130,7 @@
 <message><source>Decluster the proportions</source><translation type="unfinished"/></message>
 <message><source>Define model</source><translation type="unfinished"/></message>
 <message><source>Degree of the drift</source><translation type="unfinished"/></message>
-<message><source>Degrees clockwise from north, such as 0, 45, 90, 135. Empty: all directions.</source><translation type="unfinished"/></message>
+<message><source>Degrees clockwise from north, such as 0, 45, 90, 135. Empty: all directions. At most 36 numbers.</source><translation type="unfinished"/></message>
 <message><source>Degrees on each side of an azimuth.</source><translation type="unfinished"/></message>
 <message><source>Detect</source><translation type="unfinished"/></message>
 <message><source>Detection limit</source><translation type="unfinished"/></message>
@@ -143,7 +143,7 @@
 <message><source>Each band is one field of the comparison.</source><translation type="unfinished"/></message>
 <message><source>Each cell holds the semivariance of the pairs that lie so far apart to the east and to the north. A round dark centre means that direction does not matter. A stretched one points the way in which values stay alike for longest. Chance alone stretches it a little: Anisotropy test tells whether it is real.</source><translation type="unfinished"/></message>
 <message><source>Each field's ellipse, with intervals.</source><translation type="unfinished"/></message>
-<message><source>Each gets an equal share of the samples. 0: its values are classes. Empty: judged from its values.</source><translation type="unfinished"/></message>
+<message><source>Each gets an equal share of the samples. 0: its values are classes. Empty: judged from its values. At most 100.</source><translation type="unfinished"/></message>
 <message><source>Each must have the same value fields.</source><translation type="unfinished"/></message>
 <message><source>Each row names a row of the structures (1, 2, ...) and one of its parameters: sill, range, azimuth, ratio, smoothness, slope, exponent, vertical_ratio or dip. It gives a fixed value, or a minimum and a maximum.</source><translation type="unfinished"/></message>
 <message><source>Each time alone (pooled)</source><translation type="unfinished"/></message>
@@ -179,7 +179,7 @@
 <message><source>Fits a variogram model, for kriging and simulation to use.</source><translation type="unfinished"/></message>
 <message><source>Fixed value</source><translation type="unfinished"/></message>
 <message><source>Fixed values and bounds</source><translation type="unfinished"/></message>
-<message><source>For a continuous raster: values such as 200, 400, 800.</source><translation type="unfinished"/></message>
+<message><source>For a continuous raster: values such as 200, 400, 800. At most 99 numbers.</source><translation type="unfinished"/></message>
 <message><source>For a model file whose sill does not fit the data.</source><translation type="unfinished"/></message>
 <message><source>For a variable that can be negative although no sample is, such as a temperature.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, give the azimuth of the longest range and the ratio of the shortest to the longest. A zonal structure varies only along its azimuth.</source><translation type="unfinished"/></message>
@@ -187,11 +187,11 @@
 <message><source>For cell means and target polygons, the result is the expected share of the area above the threshold, not the probability that the area's mean is above it. Gaussian simulation gives that.</source><translation type="unfinished"/></message>
 <message><source>For cokriging, choose secondary variables among the advanced parameters, to get cross-variograms. A raster can take the place of the points; all pairs of its cells then count.</source><translation type="unfinished"/></message>
 <message><source>For each realization and lag: its azimuth and distance, the target, and the gamma that was reached.</source><translation type="unfinished"/></message>
-<message><source>For each structure of the model.</source><translation type="unfinished"/></message>
+<message><source>For each structure of the model. At most 100,000.</source><translation type="unfinished"/></message>
 <message><source>For indicator variograms, give thresholds or say that the values are classes, under the advanced parameters.</source><translation type="unfinished"/></message>
-<message><source>For k-fold and spatial blocks.</source><translation type="unfinished"/></message>
+<message><source>For k-fold and spatial blocks. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
-<message><source>For measurements, such as 80, 125. Empty: the model's, or the deciles.</source><translation type="unfinished"/></message>
+<message><source>For measurements, such as 80, 125. Empty: the model's, or the deciles. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For measurements: a raster of classes.</source><translation type="unfinished"/></message>
 <message><source>For messages, reports and outputs. Empty: a field that is clearly a name, or else the feature id.</source><translation type="unfinished"/></message>
 <message><source>For monitoring data, give the time field, an advanced parameter. Whole stations or whole times can then be left out.</source><translation type="unfinished"/></message>
@@ -199,7 +199,7 @@
 <message><source>For one row per station, in place of the value and time fields: columns named for their times, such as 2024-03-31, d20240331 or day01.</source><translation type="unfinished"/></message>
 <message><source>For simple kriging, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For skewed values: the logarithm for positive ones such as concentrations, normal score for any shape. Results come back in the data's units.</source><translation type="unfinished"/></message>
-<message><source>For the fields p_exceed. Empty: the thresholds.</source><translation type="unfinished"/></message>
+<message><source>For the fields p_exceed. Empty: the thresholds. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For the verdict and for the intervals.</source><translation type="unfinished"/></message>
 <message><source>For universal kriging.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.</source><translation type="unfinished"/></message>
@@ -234,9 +234,9 @@
 <message><source>How far a pair may reach to each side of an azimuth's line.</source><translation type="unfinished"/></message>
 <message><source>How far a value typically is from that.</source><translation type="unfinished"/></message>
 <message><source>How far off the estimate typically is.</source><translation type="unfinished"/></message>
-<message><source>How many equally likely maps to make. Use 100 or more for probabilities and quantiles.</source><translation type="unfinished"/></message>
-<message><source>How many lines to write.</source><translation type="unfinished"/></message>
-<message><source>How many of the points simulated earlier each point depends on. More is slower and more exact.</source><translation type="unfinished"/></message>
+<message><source>How many equally likely maps to make. Use 100 or more for probabilities and quantiles. At most 65,535.</source><translation type="unfinished"/></message>
+<message><source>How many lines to write. At most 1,000,000.</source><translation type="unfinished"/></message>
+<message><source>How many of the points simulated earlier each point depends on. More is slower and more exact. At most 200.</source><translation type="unfinished"/></message>
 <message><source>How much the realizations differ.</source><translation type="unfinished"/></message>
 <message><source>How often the true value lies within the bounds.</source><translation type="unfinished"/></message>
 <message><source>IRF-k kriging</source><translation type="unfinished"/></message>
@@ -248,8 +248,8 @@
 <message><source>In a terminal, run 'flatpak run --devel --command=pip3 org.qgis.qgis install {package} --user'.</source><translation type="unfinished"/></message>
 <message><source>In days for dates. Empty: the usual time between samples.</source><translation type="unfinished"/></message>
 <message><source>In days for dates. Empty: up to ten lags.</source><translation type="unfinished"/></message>
-<message><source>In one sweep, each cell is tried about once.</source><translation type="unfinished"/></message>
-<message><source>In percent, or as fractions if all are below 1.</source><translation type="unfinished"/></message>
+<message><source>In one sweep, each cell is tried about once. At most 100,000.</source><translation type="unfinished"/></message>
+<message><source>In percent, or as fractions if all are below 1. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>In place of the sample points. NoData cells are left out.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the mean is unknown, and its uncertainty is part of the realizations. Without samples, it is then the model file's mean, or 0 in the model's units.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the one in the model file, or else estimated.</source><translation type="unfinished"/></message>
@@ -297,7 +297,7 @@
 <message><source>Levels</source><translation type="unfinished"/></message>
 <message><source>Likelihood score</source><translation type="unfinished"/></message>
 <message><source>Limits for a polygon's mean</source><translation type="unfinished"/></message>
-<message><source>Limits such as 80, 125. Empty: those of the model file, or else the samples' nine deciles.</source><translation type="unfinished"/></message>
+<message><source>Limits such as 80, 125. Empty: those of the model file, or else the samples' nine deciles. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Linear</source><translation type="unfinished"/></message>
 <message><source>Lines</source><translation type="unfinished"/></message>
 <message><source>Lines with target_id, sample_id, weight and value.</source><translation type="unfinished"/></message>
@@ -343,8 +343,8 @@
 <message><source>Model to fit</source><translation type="unfinished"/></message>
 <message><source>Month</source><translation type="unfinished"/></message>
 <message><source>Month first</source><translation type="unfinished"/></message>
-<message><source>More is slower.</source><translation type="unfinished"/></message>
-<message><source>More make the p-value steadier, and take longer. The smallest p-value is 1 / (this number + 1).</source><translation type="unfinished"/></message>
+<message><source>More is slower. At most 200.</source><translation type="unfinished"/></message>
+<message><source>More make the p-value steadier, and take longer. The smallest p-value is 1 / (this number + 1). At most 99,999.</source><translation type="unfinished"/></message>
 <message><source>Most likely class</source><translation type="unfinished"/></message>
 <message><source>Most sweeps</source><translation type="unfinished"/></message>
 <message><source>Names each sample's borehole, so that one hole does not supply all the neighbours. Empty: samples above each other share a hole.</source><translation type="unfinished"/></message>
@@ -368,7 +368,7 @@
 <message><source>Number of folds or blocks</source><translation type="unfinished"/></message>
 <message><source>Number of realizations</source><translation type="unfinished"/></message>
 <message><source>Number of subsamples</source><translation type="unfinished"/></message>
-<message><source>Numbers that stand for a missing class, such as -9999 or 0.</source><translation type="unfinished"/></message>
+<message><source>Numbers that stand for a missing class, such as -9999 or 0. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
 <message><source>One band per class. They sum to 1.</source><translation type="unfinished"/></message>
 <message><source>One band per level: the value that this share stays below.</source><translation type="unfinished"/></message>
@@ -378,7 +378,7 @@
 <message><source>One band per threshold, or per class.</source><translation type="unfinished"/></message>
 <message><source>One band per threshold.</source><translation type="unfinished"/></message>
 <message><source>One class stays.</source><translation type="unfinished"/></message>
-<message><source>One for each class, or each interval between thresholds, such as 0.6, 0.3, 0.1. Empty: the samples'.</source><translation type="unfinished"/></message>
+<message><source>One for each class, or each interval between thresholds, such as 0.6, 0.3, 0.1. Empty: the samples'. At most 101 numbers.</source><translation type="unfinished"/></message>
 <message><source>One or more variables that are related to the value field. Choose the secondary points to list them.</source><translation type="unfinished"/></message>
 <message><source>One report shows the statistics, the histogram, a map, the spacing, samples at the same place, suspected outliers, and the values against the coordinates.</source><translation type="unfinished"/></message>
 <message><source>One row per structure; leave the cells that do not apply empty. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
@@ -437,7 +437,7 @@
 <message><source>Reading the drift rasters</source><translation type="unfinished"/></message>
 <message><source>Realizations</source><translation type="unfinished"/></message>
 <message><source>Realizations with levels give volumes instead of areas. Realizations of classes give the most frequent class, and each class's probability and area. Lengths and areas are in the units of the raster's CRS, or in metres and square metres for longitude and latitude.</source><translation type="unfinished"/></message>
-<message><source>Repeat R and θ on random subsets of the points, to see how steady they are. Empty: none, or 100 if their table is asked for.</source><translation type="unfinished"/></message>
+<message><source>Repeat R and θ on random subsets of the points, to see how steady they are. Empty: none, or 100 if their table is asked for. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>Report</source><translation type="unfinished"/></message>
 <message><source>Restricted maximum likelihood</source><translation type="unfinished"/></message>
 <message><source>Results at the targets</source><translation type="unfinished"/></message>
@@ -496,9 +496,9 @@
 <message><source>Structure</source><translation type="unfinished"/></message>
 <message><source>Structures</source><translation type="unfinished"/></message>
 <message><source>Subsample estimates</source><translation type="unfinished"/></message>
-<message><source>Such as 200, 500. Each gets the probability of being exceeded.</source><translation type="unfinished"/></message>
-<message><source>Such as 200, 500. For the probability and the area above each.</source><translation type="unfinished"/></message>
-<message><source>Such as 80, 125: a variogram of being above or below each, in place of that of the values. Fit model takes the table of one threshold.</source><translation type="unfinished"/></message>
+<message><source>Such as 200, 500. Each gets the probability of being exceeded. At most 100 numbers.</source><translation type="unfinished"/></message>
+<message><source>Such as 200, 500. For the probability and the area above each. At most 100 numbers.</source><translation type="unfinished"/></message>
+<message><source>Such as 80, 125: a variogram of being above or below each, in place of that of the values. Fit model takes the table of one threshold. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Such as clay, silt, sand. They are numbered in this order, and in truncated Gaussian simulation only neighbours in it touch. Empty: from the samples.</source><translation type="unfinished"/></message>
 <message><source>Sum</source><translation type="unfinished"/></message>
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
@@ -514,7 +514,7 @@
 <message><source>Test statistic</source><translation type="unfinished"/></message>
 <message><source>The advanced parameters add a known mean or a drift, measurement errors, depth and time. The same seed gives the same realizations, however many you ask for.</source><translation type="unfinished"/></message>
 <message><source>The advice follows rules of thumb. Confirm it by the cross-validation in each method's report.</source><translation type="unfinished"/></message>
-<message><source>The band that holds the values.</source><translation type="unfinished"/></message>
+<message><source>The band that holds the values. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>The best space-time model</source><translation type="unfinished"/></message>
 <message><source>The cell's value</source><translation type="unfinished"/></message>
 <message><source>The classes are numbered from 1, and named in its style.</source><translation type="unfinished"/></message>
@@ -530,7 +530,7 @@
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>The high end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The known mean at the samples and the targets, in place of the raster.</source><translation type="unfinished"/></message>
-<message><source>The levels for the quantile raster and the targets, in percent.</source><translation type="unfinished"/></message>
+<message><source>The levels for the quantile raster and the targets, in percent. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field.</source><translation type="unfinished"/></message>
 <message><source>The low end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The map's cell size. Empty: the raster's own, or one to suit the points.</source><translation type="unfinished"/></message>
@@ -544,7 +544,7 @@
 <message><source>The model must describe the residuals from the drift. Without a model file, such a model is fitted by restricted likelihood. To make your own, set the same degree in Fit model.</source><translation type="unfinished"/></message>
 <message><source>The model needs a sill. Without a model file, one is fitted for you. Read the report's first lines: they say whether the map can be trusted.</source><translation type="unfinished"/></message>
 <message><source>The most likely class makes rare classes look rarer than they are. To measure areas, use the probabilities, or give target polygons: each gets the expected share of every class.</source><translation type="unfinished"/></message>
-<message><source>The most samples for one estimate.</source><translation type="unfinished"/></message>
+<message><source>The most samples for one estimate. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
@@ -572,7 +572,7 @@
 <message><source>The targets, with p_&lt;threshold&gt; (share_&lt;threshold&gt; for polygons), estimate, stddev and q&lt;level&gt;.</source><translation type="unfinished"/></message>
 <message><source>The term, coefficient and stddev of the constant and of each slope, by generalized least squares.</source><translation type="unfinished"/></message>
 <message><source>The toolbox cannot start without SciPy.</source><translation type="unfinished"/></message>
-<message><source>The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best.</source><translation type="unfinished"/></message>
+<message><source>The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best. At most 2.</source><translation type="unfinished"/></message>
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
 <message><source>The types to fit, with optional start values. Empty: chosen for you. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
@@ -647,8 +647,8 @@
 <message><source>With a class raster too, the two are combined.</source><translation type="unfinished"/></message>
 <message><source>With a table from Variogram, the report shows the model over it, and the model keeps that table's transform and drift. Adjust the numbers and run again until the curve follows the short lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
-<message><source>With a third coordinate. Empty: a third of the maximum number.</source><translation type="unfinished"/></message>
-<message><source>With a third coordinate: its value for each band, such as -10, -5, 0. Empty: up to ten round levels.</source><translation type="unfinished"/></message>
+<message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>
+<message><source>With a third coordinate: its value for each band, such as -10, -5, 0. Empty: up to ten round levels. At most 1,000 numbers.</source><translation type="unfinished"/></message>
 <message><source>With length, its _sd and quantiles.</source><translation type="unfinished"/></message>
 <message><source>With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the sea bed. The values are then heights.</source><translation type="unfinished"/></message>
 <message><source>With mean, total and area_above, each with its _sd and quantiles such as _p05, and p_exceed.</source><translation type="unfinished"/></message>

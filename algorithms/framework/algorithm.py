@@ -20,7 +20,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...engine.base.errors import Cancelled, GeostatError
 from ...engine.base.feedback import checkpoint, listening
 from .manual import algorithm_url
-from .run import Run
+from .run import Run, native
 from .translation import tr
 
 GROUPS = {"explore": "Explore", "model": "Model", "interpolate": "Interpolate", "simulate": "Simulate"}
@@ -88,11 +88,19 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addParameter(each)
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        try:
+            Run(self, parameters, context, QgsProcessingFeedback()).check_limits()
+        except GeostatError as error:
+            return False, str(error)
+        return super().checkParameterValues(native(parameters), context)  # type: ignore[no-any-return]
+
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> dict[str, Any]:
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
+            run.check_limits()
             with listening(run), run.outputs:
                 self.execute(run)
                 checkpoint()

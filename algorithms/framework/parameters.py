@@ -9,6 +9,7 @@ from typing import Any
 
 from qgis import core
 
+from .limits import MOST_COUNT, NUMBER_LISTS
 from .translation import tr
 
 _SOURCE = core.QgsProcessing.SourceType
@@ -25,6 +26,11 @@ _LARGEST = sys.float_info.max
 def _helped(parameter: Any, help: str) -> Any:
     parameter.setDescription(tr(parameter.description()))
     parameter.setHelp(html.escape(tr(help), quote=False))  # tooltips are HTML
+    return parameter
+
+
+def _limited(parameter: Any, limit: str) -> Any:
+    parameter.setHelp(f"{parameter.help()} {limit}")
     return parameter
 
 
@@ -68,9 +74,10 @@ def number(
     return _helped(_NUMBER(name, label, _NUMBER.Type.Double, default, default is None, low, high), help)
 
 
-def integer(name: str, label: str, help: str, default: int | None = None, low: int = 0, high: int = 2**31 - 1) -> Any:
+def integer(name: str, label: str, help: str, default: int | None = None, low: int = 0, high: int = MOST_COUNT) -> Any:
     """A whole number; optional if it has no default."""
-    return _helped(_NUMBER(name, label, _NUMBER.Type.Integer, default, default is None, low, high), help)
+    parameter = _helped(_NUMBER(name, label, _NUMBER.Type.Integer, default, default is None, low, high), help)
+    return parameter if name == "SEED" else _limited(parameter, tr("At most {:,}.").format(high))
 
 
 def flag(name: str, label: str, help: str, default: bool = False) -> Any:
@@ -84,7 +91,9 @@ def choice(name: str, label: str, help: str, options: Sequence[str], default: in
 
 def text(name: str, label: str, help: str, default: str | None = None) -> Any:
     """Optional text, such as a list of numbers."""
-    return _helped(core.QgsProcessingParameterString(name, label, default, optional=True), help)
+    parameter = _helped(core.QgsProcessingParameterString(name, label, default, optional=True), help)
+    most = NUMBER_LISTS.get(name)
+    return _limited(parameter, tr("At most {:,} numbers.").format(most)) if most else parameter
 
 
 def table(name: str, label: str, help: str, headers: Sequence[str], optional: bool = True) -> Any:
@@ -108,7 +117,7 @@ def model_file(help: str, optional: bool = True) -> Any:
 
 
 def seed() -> Any:
-    return integer("SEED", "Random seed", "The same seed gives the same result.", 0)
+    return integer("SEED", "Random seed", "The same seed gives the same result.", 0, high=2**31 - 1)
 
 
 def raster_output(name: str, label: str, help: str, on: bool = False) -> Any:

@@ -75,7 +75,7 @@ class Run(Listener):
                 continue
             if definition.type() in ("number", "distance"):
                 self._check_range(name, definition.minimum(), definition.maximum())
-            elif definition.type() == "enum" and not isinstance(value, list) and not definition.allowMultiple():
+            elif definition.type() == "enum" and isinstance(value, (int, float)):
                 self._check_range(name, 0, len(definition.options()) - 1)
             elif name in NUMBER_LISTS:
                 self._read_numbers(name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,15 @@ from ..framework.compat import gdal_errors
 NO_DATA = float(np.finfo(np.float32).min)
 _SHORT_NO_DATA = -99999.0  # for formats whose text header would round the other
 _TRIAL = np.array([[1.25, np.nan, 2.5], [2.25, 1.5, 1.75], [1.25, 2.5, np.nan]])
+_LEAST_SPREAD = 1e-3  # of the values' size, at which Float32 still has about 10,000 steps for them
+_LEAST_SIZE = 1e-30
+
+
+def fits_float32(low: Array, high: Array) -> Array:
+    """Whether Float32 keeps a map whose values lie between these, with all its detail."""
+    size = np.maximum(np.abs(low), np.abs(high))
+    exact = (low == high) & (low.astype(np.float32) == low)
+    return (low > high) | exact | ((high - low >= _LEAST_SPREAD * size) & (size > _LEAST_SIZE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +39,7 @@ class RasterFormat:
 
     classes: whole numbers from 1 to 255, instead of Float32.
     annotate: called with each new dataset.
+    double: Float64, instead of Float32.
     """
 
     grid: Grid
@@ -38,6 +49,7 @@ class RasterFormat:
     annotate: Callable[[Any], None] | None
     driver: str = "GTiff"
     no_data: float = NO_DATA
+    double: bool = False
 
     def for_file(self, name: str, scratch: Path) -> RasterFormat:
         """With the driver for a file's name. A few cells are tried first, as some drivers lose data in silence."""
@@ -58,8 +70,14 @@ class RasterFormat:
             f"{len(self.bands):,} band(s). Use .tif."
         )
 
+    def holds_double(self, suffix: str, scratch: Path) -> bool:
+        with suppress(GeostatError), gdal_errors("", ""):
+            double = replace(self, double=True)
+            return self.driver == "GTiff" or double._survives(scratch / "source64.tif", scratch / f"trial64{suffix}")
+        return False
+
     def _survives(self, source: Path, path: Path) -> bool:
-        values = np.floor(_TRIAL) if self.classes else _TRIAL
+        values = np.floor(_TRIAL) if self.classes else _TRIAL + 2.0**-40 * self.double
         dataset = self.create(source, _TRIAL.shape)
         self.write(dataset, 1, (0, 0), values)
         copy = gdal.Open(str(path)) if self.copy(dataset, path) and path.is_file() else None
@@ -71,12 +89,28 @@ class RasterFormat:
         placed = np.allclose(copy.GetGeoTransform(), self.grid.transform, 0, 1e-3 * math.sqrt(self.grid.cell_area))
         return bool(placed and np.array_equal(found, values.ravel(), equal_nan=True))
 
+    @property
+    def _types(self) -> tuple[int, Any]:
+        """As GDAL and as NumPy name it."""
+        if self.classes:
+            return gdal.GDT_Byte, np.uint8
+        return (gdal.GDT_Float64, np.float64) if self.double else (gdal.GDT_Float32, np.float32)
+
+    @property
+    def _options(self) -> list[str]:
+        tiles = ["TILED=YES", f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}", "INTERLEAVE=BAND"]
+        return [*tiles, "COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if self.classes else 3}", "BIGTIFF=IF_SAFER"]
+
+    def convert(self, dataset: Any, path: Path, cancelled: Callable[[], bool]) -> Any:
+        """A GeoTIFF of this format's type, with all that another holds."""
+        return gdal.Translate(
+            str(path), dataset, outputType=self._types[0], creationOptions=self._options, callback=_unless(cancelled)
+        )
+
     def create(self, path: Path, shape: tuple[int, ...]) -> Any:
         """An empty GeoTIFF."""
-        options = ["TILED=YES", f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}", "INTERLEAVE=BAND"]
-        options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if self.classes else 3}", "BIGTIFF=IF_SAFER"]
-        kind = gdal.GDT_Byte if self.classes else gdal.GDT_Float32
-        dataset = gdal.GetDriverByName("GTiff").Create(str(path), *shape[::-1], len(self.bands), kind, options)
+        driver = gdal.GetDriverByName("GTiff")
+        dataset = driver.Create(str(path), *shape[::-1], len(self.bands), self._types[0], self._options)
         dataset.SetGeoTransform(self.grid.transform)
         if self.crs.isValid():
             dataset.SetProjection(self.crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL))
@@ -89,7 +123,7 @@ class RasterFormat:
 
     def write(self, dataset: Any, number: int, corner: tuple[int, int], values: Array) -> None:
         """Write (rows, columns) values to a band, from the cell at (column, row). NaN becomes NoData."""
-        stored = np.where(np.isnan(values), self.no_data, values).astype(np.uint8 if self.classes else np.float32)
+        stored = np.where(np.isnan(values), self.no_data, values).astype(self._types[1])
         band = dataset.GetRasterBand(number)
         band.WriteRaster(*corner, *values.shape[::-1], stored.tobytes())
         band.FlushCache()  # or GDAL's cache would grow with the raster
@@ -97,4 +131,8 @@ class RasterFormat:
     def copy(self, dataset: Any, path: Path, cancelled: Callable[[], bool] = bool) -> bool:
         """Strictly: a format that cannot hold the values must refuse them, not round them."""
         driver = gdal.GetDriverByName(self.driver)
-        return driver.CreateCopy(str(path), dataset, 1, callback=lambda *_: int(not cancelled())) is not None
+        return driver.CreateCopy(str(path), dataset, 1, callback=_unless(cancelled)) is not None
+
+
+def _unless(cancelled: Callable[[], bool]) -> Callable[..., int]:
+    return lambda *_: int(not cancelled())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import checkpoint
+from ...engine.base.feedback import checkpoint, inform, warn
 from ...engine.data.grid import Grid, Window
 from ...engine.data.plausibility import Span
 from ..framework import styles
 from ..framework.compat import gdal_errors
 from ..framework.record import history, with_history
 from ..framework.run import Run
-from .raster_format import NO_DATA, RasterFormat
+from .raster_format import NO_DATA, RasterFormat, fits_float32
 
 _PREVIEW_CELLS = 600
 
@@ -66,6 +66,8 @@ class RasterWriter:
         self.preview = np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan)
         self._dataset: Any = None
         self._span = Span()
+        self._lows = np.full(len(look.bands), np.inf)
+        self._highs = -self._lows
 
     @property
     def scale(self) -> styles.Scale:
@@ -109,14 +111,55 @@ class RasterWriter:
                 f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
                 "the model for its transform and sill."
             )
+        bands = slice(first_band - 1, first_band - 1 + layers.shape[-1])
+        self._lows[bands] = np.fmin(self._lows[bands], np.fmin.reduce(layers, axis=(0, 1)))
+        self._highs[bands] = np.fmax(self._highs[bands], np.fmax.reduce(layers, axis=(0, 1)))
         with self._errors():
+            if not (self._format.double or self._fits_float32(bands)):
+                self._retype(double=True)
             for index in range(layers.shape[-1]):
                 self._format.write(self._dataset, first_band + index, (columns.start, rows.start), layers[..., index])
+
+    def _fits_float32(self, bands: slice = slice(None)) -> bool:
+        return self.look.classes or bool(fits_float32(self._lows[bands], self._highs[bands]).all())
+
+    def _retype(self, double: bool) -> None:
+        """The values so far may need Float64, and the whole map turn out not to."""
+        self._format = replace(self._format, double=double)
+        self._path = self._run.outputs.scratch(self._output) / f"float{64 if double else 32}.tif"
+        self._dataset.FlushCache()
+        converted = self._format.convert(self._dataset, self._path, self._run.cancelled)
+        checkpoint()
+        self._close()
+        self._dataset = converted
+
+    def _settle_type(self) -> None:
+        if self._fits_float32():
+            self._retype(double=False)
+        elif self._format.holds_double(self._final.suffix, self._run.outputs.scratch(self._output)):
+            inform(f"'{self.look.title}' is stored as Float64, as its values differ little for their size.")
+        else:
+            warn(f"'{self._final.name}' holds Float32, which rounds away detail of '{self.look.title}'. Use .tif.")
+            self._retype(double=False)
+
+    def _finish(self) -> None:
+        if self._format.double:
+            self._settle_type()
+        self._dataset.FlushCache()
+        if self._format.driver == "GTiff":
+            self._close()
+            self._path.replace(self._final)
+        elif not self._format.copy(self._dataset, self._final, self._run.cancelled):
+            raise RuntimeError("the copy failed")
 
     def __exit__(self, failure: object, *_: object) -> None:
         try:
             with self._errors():
-                self._close(convert=failure is None and self._path != self._final)
+                try:
+                    if failure is None:
+                        self._finish()
+                finally:
+                    self._close()
         except GeostatError:
             checkpoint()
             if failure is None:
@@ -124,17 +167,12 @@ class RasterWriter:
         if failure is None:
             self._run.outputs.present(self._output, self.look.title, with_history(self._run, self._style()))
 
-    def _close(self, convert: bool) -> None:
-        try:
-            self._dataset.FlushCache()
-            if convert and not self._format.copy(self._dataset, self._final, self._run.cancelled):
-                raise RuntimeError("the copy failed")
-        finally:
-            # A traceback may keep the dataset alive, and closing it would then fail in unrelated code.
-            close = getattr(self._dataset, "Close", None)
-            self._dataset = None
-            if close:
-                close()
+    def _close(self) -> None:
+        # A traceback may keep the dataset alive, and closing it would then fail in unrelated code.
+        dataset, self._dataset = self._dataset, None
+        if dataset is not None:
+            dataset.FlushCache()
+            getattr(dataset, "Close", bool)()
 
     def _style(self) -> styles.Style:
         ramp = styles.pseudocolor(self.look.colours, self.scale, self.look.unit)
