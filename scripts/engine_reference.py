@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
@@ -10,6 +11,7 @@ from pathlib import Path
 
 ENGINE = Path(__file__).resolve().parents[1] / "engine"
 _LONGEST_LINE = 100
+_ARGUMENT = r"(?m)^([a-z_]+(?:, [a-z_]+)*): "
 
 
 @cache
@@ -31,6 +33,18 @@ def _definition(path: Path, name: str) -> tuple[Path, ast.stmt] | None:
 
 def _target(node: ast.Assign) -> str:
     return ast.unparse(node.targets[0])
+
+
+def _docstring(node: ast.FunctionDef | ast.ClassDef) -> str:
+    """As Markdown: examples become code, and lines such as "name: meaning" a list."""
+    paragraphs = []
+    for text in (ast.get_docstring(node) or "").split("\n\n"):
+        if text.startswith(">>>"):
+            text = f"```\n{text}\n```"
+        elif re.search(_ARGUMENT, text) and not text.startswith(" "):
+            text = re.sub(r"(?m)^(?!- )(?=\S)", "  ", re.sub(_ARGUMENT, r"- `\1`: ", text)).strip()
+        paragraphs.append(text)
+    return "\n\n".join(paragraphs)
 
 
 def _signature(name: str, arguments: list[str], result: str = "") -> str:
@@ -61,7 +75,7 @@ def _function(name: str, node: ast.FunctionDef) -> Iterator[str]:
         yield f"```\n{name}: {result}\n```"
     else:
         yield _signature(name, _arguments(node), f" -> {result}")
-    yield ast.get_docstring(node) or ""
+    yield _docstring(node)
 
 
 def _members(path: Path, node: ast.ClassDef, public: list[str]) -> list[ast.stmt]:
@@ -82,7 +96,7 @@ def _class(path: Path, node: ast.ClassDef, public: list[str]) -> Iterator[str]:
         yield _signature(node.name, _arguments(methods["__init__"]))
     elif fields and (node.decorator_list or "NamedTuple" in parents):
         yield _signature(node.name, fields)
-    yield ast.get_docstring(node) or ""
+    yield _docstring(node)
     if any(each.endswith("Enum") for each in parents):
         yield "Members: " + ", ".join(f"`{_target(each)}`" for each in members if isinstance(each, ast.Assign)) + "."
     yield from (f"It also has what {_link(each)} has." for each in parents if each in public)

@@ -62,7 +62,7 @@ def _contents() -> str:
     readme = _read(README)
     sections = _sections(readme)
     unlisted = [path for path in sorted(DOCS.glob("*.md")) if f"docs/{path.name}" not in readme]
-    parts = [*sections[""].split("\n\n")[:2], sections["Manual"]]
+    parts = [*sections[""].split("\n\n")[:2], sections["Manual"].strip().split("\n\n")[0]]
     parts += [f"- [{_title(_read(path))}](docs/{path.name})" for path in unlisted]
     return "\n\n".join([*parts, *(f"## {each}\n{sections[each]}" for each in ("Limits", "Licence"))])
 

@@ -1,6 +1,8 @@
 """The main job outside the checkout: from the zip, from a clone under another name, and through pip."""
 
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -52,6 +54,22 @@ def test_the_plugin_kriges_from_qgis_process(repository, tmp_path, source):
     given = [f"INPUT={plugins / name}/examples/data/meuse.vrt", "FIELD=zinc", f"OUTPUT={tmp_path}/zinc.tif"]
     call(QGIS_PROCESS, "run", "geostat:ordinarykriging", "--", *given, **options)
     assert 400 < read_raster(tmp_path / "zinc.tif").mean() < 800
+
+
+def test_the_zip_in_a_clean_profile_runs_the_tutorial_and_has_its_help(repository, tmp_path):
+    call("git", "clone", "-q", repository, tmp_path / "clone")
+    call("make", "zip", cwd=tmp_path / "clone")
+    (built,) = tmp_path.glob("clone/dist/*.zip")
+    shutil.unpack_archive(built, tmp_path / "python/plugins")
+    found = json.loads(call(sys.executable, ROOT / "tests/follow_tutorial.py", tmp_path, cwd=tmp_path).splitlines()[-1])
+    manual = tmp_path.resolve() / "python/plugins/geostat_toolbox/help"
+    page = manual / "algorithm-ordinarykriging.html"
+    assert page.is_file()
+    assert found["help"] == f"{page.as_uri()}#ordinarykriging"
+    tutorial = (manual / "tutorial.html").read_text(encoding="utf-8")
+    assert f"The typical error is {found['rmse']:.0f} mg/kg" in tutorial
+    mean, low, high = re.search(r"About (\d+) of .* between about (\d+) and (\d+)", tutorial).groups()
+    assert found["hectares"] == pytest.approx([float(low), float(mean), float(high)], rel=0.05)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

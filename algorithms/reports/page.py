@@ -11,6 +11,7 @@ import numpy as np
 
 from ...engine.base.feedback import warn
 from ...engine.base.verdict import Verdict
+from ..framework.libraries import library_problem
 from ..framework.record import origin, settings
 from ..framework.run import Run
 from .figures import render
@@ -115,7 +116,7 @@ class Report:
     def save(self, run: Run) -> None:
         """Write OUTPUT_REPORT, with the run's origin, warnings and settings."""
         if self._charts_missing:
-            warn("Matplotlib is not installed, so the report has tables only. Install python3-matplotlib for charts.")
+            warn(f"The report has tables only. {library_problem('Matplotlib')}")
         title = escape(self._title)
         notes = [each for each in run.findings if each not in self._conclusion.reasons]
         warnings = [f'<p class="warning">{escape(each.text)}</p>' for each in notes]
