@@ -14,7 +14,7 @@
 <message><source>A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is. Choose the points and the field, and run. Each band of the result is one realization. Give the result to Simulation summary for probabilities, quantiles and totals; use 100 realizations or more for that.</source><translation type="unfinished"/></message>
 <message><source>A line for each two stations, with their distance, the correlation of their series, and their shared times.</source><translation type="unfinished"/></message>
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times.</source><translation type="unfinished"/></message>
-<message><source>A lone sample far beyond all its neighbours is set aside, and named in the log. If no sample is negative, no result is. Both can be changed in the advanced parameters.</source><translation type="unfinished"/></message>
+<message><source>A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is. Both can be changed in the advanced parameters. A minimum and a maximum set other bounds.</source><translation type="unfinished"/></message>
 <message><source>A model to draw over the variogram.</source><translation type="unfinished"/></message>
 <message><source>A place with fewer in reach gets NoData. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>A raster whose patterns the realizations should have.</source><translation type="unfinished"/></message>
@@ -140,6 +140,7 @@
 <message><source>Drift</source><translation type="unfinished"/></message>
 <message><source>Drift fields</source><translation type="unfinished"/></message>
 <message><source>Drift rasters</source><translation type="unfinished"/></message>
+<message><source>Drop gross outliers</source><translation type="unfinished"/></message>
 <message><source>Each band is one field of the comparison.</source><translation type="unfinished"/></message>
 <message><source>Each cell holds the semivariance of the pairs that lie so far apart to the east and to the north. A round dark centre means that direction does not matter. A stretched one points the way in which values stay alike for longest. Chance alone stretches it a little: Anisotropy test tells whether it is real.</source><translation type="unfinished"/></message>
 <message><source>Each field's ellipse, with intervals.</source><translation type="unfinished"/></message>
@@ -176,12 +177,13 @@
 <message><source>First arrangement</source><translation type="unfinished"/></message>
 <message><source>Fit model</source><translation type="unfinished"/></message>
 <message><source>Fit one shared variogram</source><translation type="unfinished"/></message>
+<message><source>Fit the models to suspect samples too.</source><translation type="unfinished"/></message>
 <message><source>Fits a variogram model, for kriging and simulation to use.</source><translation type="unfinished"/></message>
 <message><source>Fixed value</source><translation type="unfinished"/></message>
 <message><source>Fixed values and bounds</source><translation type="unfinished"/></message>
 <message><source>For a continuous raster: values such as 200, 400, 800. At most 99 numbers.</source><translation type="unfinished"/></message>
 <message><source>For a model file whose sill does not fit the data.</source><translation type="unfinished"/></message>
-<message><source>For a variable that can be negative although no sample is, such as a temperature.</source><translation type="unfinished"/></message>
+<message><source>For a variable that can be negative although no sample is, such as a temperature. A minimum overrides this.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, give the azimuth of the longest range and the ratio of the shortest to the longest. A zonal structure varies only along its azimuth.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, tick the box, or give three or more azimuths, a table that has them, or a variogram map. To choose the types yourself, list them under Structures; any numbers there are start values, and a second table fixes or bounds them.</source><translation type="unfinished"/></message>
 <message><source>For cell means and target polygons, the result is the expected share of the area above the threshold, not the probability that the area's mean is above it. Gaussian simulation gives that.</source><translation type="unfinished"/></message>
@@ -294,6 +296,7 @@
 <message><source>Least squares follows the experimental variogram. Restricted likelihood works on the samples themselves, and is better with few samples, a drift or measurement errors. Automatic uses both.</source><translation type="unfinished"/></message>
 <message><source>Leave one out</source><translation type="unfinished"/></message>
 <message><source>Leave one out suits maps among the samples. Spatial blocks show how the model does in unsampled areas.</source><translation type="unfinished"/></message>
+<message><source>Leave suspect samples off the map, as mistakes.</source><translation type="unfinished"/></message>
 <message><source>Levels</source><translation type="unfinished"/></message>
 <message><source>Likelihood score</source><translation type="unfinished"/></message>
 <message><source>Limits for a polygon's mean</source><translation type="unfinished"/></message>
@@ -527,9 +530,11 @@
 <message><source>The expected value, its standard deviation and the quantiles need several thresholds across the range of the values. Leave the thresholds empty to get nine.</source><translation type="unfinished"/></message>
 <message><source>The field holds</source><translation type="unfinished"/></message>
 <message><source>The fields to compare.</source><translation type="unfinished"/></message>
+<message><source>The greatest value that is possible, such as 100 for a percentage. No estimate, interval or realization passes it.</source><translation type="unfinished"/></message>
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>The high end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The known mean at the samples and the targets, in place of the raster.</source><translation type="unfinished"/></message>
+<message><source>The least value that is possible, such as 0 for rain. No estimate, interval or realization passes it.</source><translation type="unfinished"/></message>
 <message><source>The levels for the quantile raster and the targets, in percent. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field.</source><translation type="unfinished"/></message>
 <message><source>The low end of each cell's interval.</source><translation type="unfinished"/></message>
@@ -613,7 +618,6 @@
 <message><source>Unticked, they only give the model and proportions.</source><translation type="unfinished"/></message>
 <message><source>Upper bound</source><translation type="unfinished"/></message>
 <message><source>Use every pair even above 30,000 samples, where that is slow.</source><translation type="unfinished"/></message>
-<message><source>Use every sample, however far it is from its neighbours.</source><translation type="unfinished"/></message>
 <message><source>Use half the limit</source><translation type="unfinished"/></message>
 <message><source>Use it when you know the mean from elsewhere, or for residuals, whose mean is 0. Leave the mean empty to have it estimated in a way that gives clustered samples less weight. If you are unsure, ordinary kriging is the safer choice: it allows for not knowing the mean.</source><translation type="unfinished"/></message>
 <message><source>Use the geometry's Z as a third coordinate</source><translation type="unfinished"/></message>
@@ -658,7 +662,7 @@
 <message><source>With value, expected, score and sample_id.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, a model of all variograms and cross-variograms is fitted for you. To see or adjust it first, give the same secondary variables to Variogram or Fit model.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, the first option gives them the value field's transform where that makes them less skewed.</source><translation type="unfinished"/></message>
-<message><source>Without a model file, the values are turned into normal scores and a model is fitted to them. Realizations come back in the data's units. The report compares their histograms and variograms with the targets.</source><translation type="unfinished"/></message>
+<message><source>Without a model file, the values are turned into normal scores and a model is fitted to them. The samples leave that model and the histogram in doubt, so the realizations vary them too. They come back in the data's units. The report compares their histograms and variograms with the targets.</source><translation type="unfinished"/></message>
 <message><source>Without sample points the simulation is unconditional: give a model file from Define model, and an extent or targets.</source><translation type="unfinished"/></message>
 <message><source>Without sample points the simulation is unconditional: give a model file, the proportions and an extent.</source><translation type="unfinished"/></message>
 <message><source>Without samples, the histogram is the training image's, or else a Gaussian one that fits the model.</source><translation type="unfinished"/></message>

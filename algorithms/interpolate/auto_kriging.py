@@ -16,6 +16,7 @@ from ...engine.files.model_file import ModelFile
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
+from ..inputs.bounds import bounds_parameters, read_bounds, saved_bounds
 from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
 from ..inputs.model_options import announce_model, read_model_file
 from ..inputs.survey import Survey
@@ -47,16 +48,16 @@ class _Course(KrigingCourse):
 
     def set_up(self) -> Setup:
         file, self.selection = _ensemble(self.run, self.survey, self.names)
-        estimator = EnsembleKriging(
-            self.survey.samples, file.model, self.run.number("CONFIDENCE") / 100, self.thresholds
-        )
+        confidence = self.run.number("CONFIDENCE") / 100
+        bounds = saved_bounds(file.provenance)
+        estimator = EnsembleKriging(self.survey.samples, file.model, confidence, self.thresholds, bounds)
         return Setup(estimator, file)
 
     def suspects(self, survey: Survey) -> Array:
         outliers = self.setup.estimator.outliers
         if not outliers.any():
             return super().suspects(survey)
-        warn(describe_outliers(survey, outliers), Severity.CAUTION)
+        warn(describe_outliers(survey, outliers, self.setup.file.model.hot_spots), Severity.CAUTION)
         return outliers
 
     def products(self) -> list[Product]:
@@ -79,8 +80,9 @@ class AutomaticKriging(KrigingAlgorithm):
     If other maps may explain the values, such as elevation for temperature, give them as drift
     rasters. One that does not help is left out. Where one is NoData, so is the result.
 
-    A lone sample far beyond all its neighbours is set aside, and named in the log. If no sample is
-    negative, no result is. Both can be changed in the advanced parameters.
+    A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays
+    on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is.
+    Both can be changed in the advanced parameters. A minimum and a maximum set other bounds.
     """
 
     id_ = "autokriging"
@@ -94,13 +96,16 @@ class AutomaticKriging(KrigingAlgorithm):
             "CONFIDENCE", "Confidence level (%)", "How often the true value lies within the bounds.", 90, 1, 99.9
         )
         yield p.text("THRESHOLDS", "Thresholds", "Such as 200, 500. Each gets the probability of being exceeded.")
+        yield from bounds_parameters()
         yield from p.advanced(
             p.model_file("One that Automatic kriging wrote, to repeat its map. Empty: the models are chosen anew."),
-            p.flag("KEEP_OUTLIERS", "Keep gross outliers", "Use every sample, however far it is from its neighbours."),
+            p.flag("KEEP_OUTLIERS", "Keep gross outliers", "Fit the models to suspect samples too."),
+            *p.added(p.flag("DROP_OUTLIERS", "Drop gross outliers", "Leave suspect samples off the map, as mistakes.")),
             p.flag(
                 "ALLOW_NEGATIVE",
                 "Allow negative results",
-                "For a variable that can be negative although no sample is, such as a temperature.",
+                "For a variable that can be negative although no sample is, such as a temperature. "
+                "A minimum overrides this.",
             ),
         )
         yield from [*error_parameters(), *(each for each in height_parameters() if each.name() != "BOREHOLE_FIELD")]
@@ -127,15 +132,25 @@ def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFi
     """From MODEL, or else chosen now. ``names`` are those of the covariates that were given."""
     saved = read_model_file(run, Ensemble)
     selection = None
-    keep, negative = run.flag("KEEP_OUTLIERS"), run.flag("ALLOW_NEGATIVE")
+    keep, drop = run.flag("KEEP_OUTLIERS"), run.flag("DROP_OUTLIERS")
+    if keep and drop:
+        raise GeostatError(
+            f"{run.label('KEEP_OUTLIERS')} and {run.label('DROP_OUTLIERS')} (KEEP_OUTLIERS, DROP_OUTLIERS) contradict "
+            "each other. Untick one."
+        )
+    bounds = read_bounds(run, survey, saved.provenance if saved else None)
+    negative = bounds.low < 0 if np.isfinite(bounds.low) else run.flag("ALLOW_NEGATIVE")
     if saved:
         ensemble = replace(saved.model, covariates=_columns(saved, names))
         ensemble = replace(ensemble, screen=ensemble.screen and not keep, floor=None if negative else ensemble.floor)
     else:
         selection = select_ensemble(survey.samples, not keep, negative)
         ensemble = selection.ensemble
+    if drop:
+        ensemble = replace(ensemble, screen=True, hot_spots=False)
     used = tuple(names[column] for column in ensemble.covariates)
-    file = ModelFile(ensemble, replace(survey.provenance, covariates=used, method=run.algorithm.name()))
+    use = replace(survey.provenance, covariates=used, method=run.algorithm.name(), settings=bounds.to_json())
+    file = ModelFile(ensemble, use)
     if saved:
         saved.provenance.check_use(file.provenance)
     for column, name in enumerate(names):

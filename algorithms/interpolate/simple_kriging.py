@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from ...engine.base.errors import GeostatError
+from ...engine.estimation.bounded import Bounded
 from ...engine.kriging.known_mean import AroundMean, less_mean
 from ..framework import parameters as p
+from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import read_model_file
 from ..inputs.raster_reader import Raster
@@ -42,8 +44,9 @@ class _Course(KrigingCourse):
                     "give the mean to External-drift kriging as a drift."
                 )
             method = replace(Method.chosen(self.run, -1, 0.0), mean_map=self.covariates.names[0])
+            bounds = read_bounds(self.run, self.survey)
             setup = set_up(self.run, self._residuals, method, file)
-            return replace(setup, estimator=AroundMean(self.survey.samples, setup.estimator))
+            return replace(setup, estimator=Bounded.of(AroundMean(self.survey.samples, setup.estimator), bounds))
         mean = self.run.optional_number("MEAN")
         if mean is None and file and file.provenance.field == self.survey.samples.name:
             mean = Method.saved(file).mean

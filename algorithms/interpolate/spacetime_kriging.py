@@ -10,6 +10,7 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import warn
 from ...engine.spacetime.pooled import PooledModel
 from ..framework import parameters as p
+from ..inputs.bounds import bounds_parameters
 from ..inputs.covariates import drift_parameters
 from ..inputs.model_options import transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
@@ -70,6 +71,7 @@ class SpaceTimeKriging(CourseAlgorithm):
         yield from [*series_parameters(), times_parameter()]
         yield p.model_file("From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.")
         yield from [*model_type_parameters(), transform_parameter(), *destination_parameters()]
+        yield from bounds_parameters()
         yield from p.advanced(*drift_parameters())
         yield from (each for each in neighborhood_parameters() if each.name() != "MAX_PER_BOREHOLE")
         yield from [*result_parameters(), *error_parameters(), *cleaning_parameters()]

@@ -15,6 +15,7 @@ from ...engine.models.model import Model
 from ...engine.spacetime.fitting import fit_spacetime_samples
 from ...engine.spacetime.model import SpaceTimeModel
 from ..framework.run import Run
+from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
@@ -24,6 +25,8 @@ from ..inputs.survey_parameters import read_survey
 from ..outputs.maps import OutputTimes
 from ..outputs.realization_maps import RealizationMaps
 from .kriging_setup import Method
+
+UNCERTAIN = "draw_model"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +75,13 @@ class GaussianInputs:
             degree=run.integer("DEGREE"),
             covariates=self.covariates.names if self.covariates else (),
             method=run.algorithm.name(),
-            settings={} if mean is None else {"mean": mean},
+            settings=self._settings(saved),
             neighborhood=read_neighborhood(run, saved.neighborhood if saved else None),
         )
         if self.survey:
             use = resolve_use(run, self.survey.samples, use, saved, NormalScore())
+            if self.times and use.transform:
+                use = replace(use, transform=use.transform.whole(self.survey.samples))
         if self.file:
             file = ModelFile(self.file.model, use)
             announce_model(run, file, "from the file")
@@ -92,6 +97,13 @@ class GaussianInputs:
             file = ModelFile(fit.model, use)
         announce_model(run, file, f"fitted by {fit.method}" if fit else "fitted")
         return file, fit
+
+    def _settings(self, saved: Provenance | None) -> dict[str, Any]:
+        """With them, the saved model and the seed repeat the realizations."""
+        settings: dict[str, Any] = {} if self.mean is None else {"mean": self.mean}
+        if self.survey and (saved is None or saved.settings.get(UNCERTAIN) is True):
+            settings[UNCERTAIN] = True
+        return {**settings, **read_bounds(self.run, self.survey, saved).to_json()}
 
     def _without_samples(self, delivery: RealizationMaps) -> Provenance:
         saved = present(self.file).provenance

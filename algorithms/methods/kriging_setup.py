@@ -20,6 +20,7 @@ from ...engine.models.model import Model
 from ...engine.search.neighborhood import AllPoints
 from ..framework import parameters as p
 from ..framework.run import Run
+from ..inputs.bounds import read_bounds, saved_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
@@ -62,7 +63,8 @@ class Method:
             raise GeostatError(f"The model file cannot be used: {error}") from None
 
     def options(self, use: Provenance) -> Options:
-        return Options(present(use.neighborhood), self.filter_nugget, use.transform, self.median)
+        transform = saved_bounds(use).around(use.transform)
+        return Options(present(use.neighborhood), self.filter_nugget, transform, self.median)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -108,7 +110,7 @@ def plan_use(
         degree=max(method.degree, 0),
         covariates=covariates.names if covariates else (),
         method=method.name,
-        settings=method.settings,
+        settings={**method.settings, **({} if method.mean_map else read_bounds(run, survey, saved).to_json())},
         neighborhood=read_neighborhood(run, saved.neighborhood if saved else None),
     )
     if isinstance(use.neighborhood, AllPoints):  # before a fit keeps the user waiting for the refusal

@@ -20,6 +20,7 @@ from ...engine.spacetime.pure_sum import solvable
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from ..framework import parameters as p
 from ..framework.run import Run
+from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
@@ -76,7 +77,8 @@ def series_use(
     if file and isinstance(file.model, SpaceTimeModel):
         file.model.check_time_unit(series.axis.unit)
     use = replace(series.survey.provenance, covariates=covariates.names if covariates else ())
-    return resolve_use(run, series.survey.samples, use, file.provenance if file else None)
+    use = resolve_use(run, series.survey.samples, use, file.provenance if file else None)
+    return replace(use, transform=use.transform and use.transform.whole(series.survey.samples))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,9 @@ def set_up_series(
     samples = series.survey.samples
     neighborhood = read_neighborhood(run, file.provenance.neighborhood if file else None)
     use = series_use(run, series, covariates, file)
-    use = replace(use, method="spacetimekriging", settings=method.settings, neighborhood=neighborhood)
+    bounds = read_bounds(run, series.survey, file.provenance if file else None)
+    settings = {**method.settings, **bounds.to_json()}
+    use = replace(use, method="spacetimekriging", settings=settings, neighborhood=neighborhood)
     fit = None
     pooled = run.if_declared.integer("MODEL_TYPE") == POOLED
     pooling = Pooling(run.if_declared.integer("POOLING"))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.feedback import checkpoint, stage, warn
+from ...engine.base.feedback import Severity, checkpoint, stage, warn
 from ...engine.data.dates import TimeAxis
 from ...engine.data.grid import Window
 from ...engine.data.plausibility import Span, warn_if_wild
@@ -125,6 +125,7 @@ class Delivery:
         self.targets = read_targets(run.if_declared, self.space, covariates)
         self.sampled = Span().add(survey.samples.values) if survey else Span()
         self.unit = survey.unit if survey else ""
+        self.mapped = Span()  # of the results that are in the samples' units
         self.maps: list[RasterWriter] = []  # once written, for the report
         self.target_results: Prediction | None = None  # likewise
 
@@ -212,8 +213,12 @@ class Delivery:
                 if kept and not writer.look.limits:  # one colour ramp for all times
                     writer.look = replace(writer.look, scale=styles.Scale.of(np.concatenate(kept)))
         if estimates.empty:
-            warn("Every cell is NoData. Check the mask, the search radius and the extent of any other raster.")
+            warn(
+                "Every cell is NoData. Check the mask, the search radius and the extent of any other raster.",
+                Severity.POOR,
+            )
         if any(each.measured for each in products):
+            self.mapped.add(np.array([] if estimates.empty else [estimates.low, estimates.high]))
             warn_if_wild(estimates, self.sampled)
         self.maps += writers
 
@@ -224,6 +229,7 @@ class Delivery:
             columns["time"] = time_attributes(np.tile(self.times.values, len(targets.features)), self.times.axis)
         for product in products:
             if product.measured:
+                self.mapped.add(prediction.estimate)
                 warn_if_wild(Span().add(prediction.estimate), self.sampled)
             if product.fields:
                 values = product.take(prediction).reshape(-1, len(product.fields))

@@ -22,19 +22,18 @@ from ..framework.run import Run
 from ..inputs.survey import Survey
 from ..outputs.validation import describe_scheme
 from .page import Report
+from .suspects import describe_suspects
 from .variogram import add_variogram
 
-_NAMED_OUTLIERS = 10
 
-
-def describe_outliers(survey: Survey, outliers: Array) -> str:
-    rows = np.flatnonzero(outliers)
-    named = [f"feature {survey.ids[row]} ({survey.samples.values[row]:g})" for row in rows[:_NAMED_OUTLIERS]]
-    return (
-        f"{len(rows):,} sample(s) lie far beyond all their neighbours, and were set aside as gross outliers: "
-        f"{', '.join(named)}{' and others' if len(rows) > len(named) else ''}. The map does not show them. If "
-        "they are real, tick 'Keep gross outliers'."
+def describe_outliers(survey: Survey, outliers: Array, mapped: bool) -> str:
+    fate = (
+        "They stay on the map as hot spots that end before their neighbours. Only more samples can show how large "
+        "they are. If they are mistakes, tick 'Drop gross outliers'."
+        if mapped
+        else "The map does not show them. If they are real, untick 'Drop gross outliers' and leave the model empty."
     )
+    return f"{describe_suspects(survey, outliers)} They were kept out of the fit. {fate}"
 
 
 def add_ensemble(
@@ -159,6 +158,7 @@ def _methods(estimator: EnsembleKriging, used: Sequence[str]) -> str:
     ensemble = estimator.ensemble
     samples = estimator.samples
     aside = int(estimator.outliers.sum())
+    fate = ", and mapped as local anomalies that end before their neighbours" if ensemble.hot_spots else " and the map"
     types = sorted({part.type for each in ensemble.members for part in each.model.continuous})
     families = (
         ", ".join({"matern": "Matérn", "gaussian": "Gaussian"}.get(each, each) for each in types) or "pure nugget"
@@ -166,7 +166,7 @@ def _methods(estimator: EnsembleKriging, used: Sequence[str]) -> str:
     sentences = [
         f"The variable {samples.name} was interpolated from {len(samples) - aside:,} samples by model-averaged kriging "
         "(Geostatistics Toolbox for QGIS, automatic kriging).",
-        f"A further {aside:,} sample(s) were excluded as isolated gross outliers." if aside else "",
+        f"A further {aside:,} isolated extreme sample(s) were excluded from the fit{fate}." if aside else "",
         f"The mean was linear in {', '.join(used)} (external drift)." if used else "",
         "Variogram models with a nugget, with and without geometric anisotropy, were fitted by restricted maximum "
         "likelihood with weak priors. Models were weighted by their approximate marginal likelihood, and transforms "

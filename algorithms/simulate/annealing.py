@@ -13,6 +13,7 @@ from ...engine.estimation.estimator import Estimator
 from ...engine.kriging.methods import Options, ordinary_kriging
 from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
 from ..framework import parameters as p
+from ..inputs.bounds import bounds_parameters, read_bounds
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.survey_parameters import cleaning_parameters, read_survey, sample_parameters
 from ..methods.annealing_setup import AnnealingOutcome, AnnealingSources, set_up_annealing
@@ -65,6 +66,7 @@ class _Course(SimulationCourse):
 
     def read(self) -> None:
         self.survey = read_survey(self.run) if self.run.given("INPUT") else None
+        self.bounds = read_bounds(self.run, self.survey)
         self.sources = AnnealingSources.read(self.run, self.survey)
         self.delivery = RealizationMaps(self.run, self.survey)
 
@@ -87,7 +89,7 @@ class _Course(SimulationCourse):
             with closing(plan.realizations(self.delivery.count)) as stream:  # type: ignore[type-var]
                 for values, course in stream:
                     outcome.add(values, course)
-                    yield values
+                    yield self.bounds.clip(values)
 
         self.delivery.write_realizations(realizations(), self.name, self.setup.look)
         inform(f"Annealing took {np.mean([each.sweeps for each in outcome.courses]):.0f} sweeps on average.")
@@ -128,7 +130,13 @@ class SimulatedAnnealing(CourseAlgorithm):
         help = "A raster whose patterns the realizations should have."
         yield from [*sample_parameters(optional=True), realizations_parameter(1), model_parameter()]
         yield from [p.raster("TRAINING_IMAGE", "Training image", help, optional=True), *site_parameters(targets=False)]
-        yield from [p.seed(), *_target_parameters(), *_schedule_parameters(), *cleaning_parameters()]
+        yield from [
+            *bounds_parameters(),
+            p.seed(),
+            *_target_parameters(),
+            *_schedule_parameters(),
+            *cleaning_parameters(),
+        ]
         yield from realization_outputs(targets=False)
         help = "For each realization and lag: its azimuth and distance, the target, and the gamma that was reached."
         yield from [p.vector_output("OUTPUT_LAGS", "Lags", help, p.TABLE), p.model_output(), p.report_output()]

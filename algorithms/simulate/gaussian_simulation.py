@@ -6,6 +6,7 @@ from typing import Any
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform, quietly, stage
+from ...engine.data.transforms import Transform
 from ...engine.estimation.estimator import Estimator
 from ...engine.kriging.methods import Options, krige
 from ...engine.search.patches import Automatic
@@ -16,13 +17,14 @@ from ...engine.simulation.turning_bands import LINES
 from ...engine.simulation.unconditional import SimulationMethod, Technique
 from ...engine.spacetime.kriging import spacetime_kriging
 from ..framework import parameters as p
+from ..inputs.bounds import bounds_parameters, saved_bounds
 from ..inputs.covariates import drift_parameters, read_drifts
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.series import time_parameters, times_parameter
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
-from ..methods.gaussian_setup import GaussianInputs
+from ..methods.gaussian_setup import UNCERTAIN, GaussianInputs
 from ..outputs.frame import levels_parameter
 from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
 from ..reports.page import Report
@@ -77,6 +79,9 @@ class _Course(SimulationCourse):
     def fit(self) -> None:
         self.file, self.found = self.inputs.model(self.delivery)
 
+    def transform(self) -> Transform | None:
+        return self.file.provenance.transform
+
     def checked(self) -> Estimator | None:
         """The kriging that conditions the realizations."""
         if self.survey is None:
@@ -84,7 +89,7 @@ class _Course(SimulationCourse):
         use = self.file.provenance
         method = spacetime_kriging if self.inputs.times else krige
         with quietly():
-            options = Options(use.neighborhood or Automatic(), transform=use.transform)
+            options = Options(use.neighborhood or Automatic(), transform=saved_bounds(use).around(use.transform))
             return method(self.survey.samples, self.file.model, use.drift, options)
 
     def simulate(self) -> None:
@@ -95,7 +100,14 @@ class _Course(SimulationCourse):
             SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS")
         )
         options = SimulationOptions(
-            run.integer("SEED"), self.inputs.mean, use.drift, use.transform, technique, use.neighborhood or Automatic()
+            run.integer("SEED"),
+            self.inputs.mean,
+            use.drift,
+            use.transform,
+            technique,
+            use.neighborhood or Automatic(),
+            saved_bounds(use),
+            use.settings.get(UNCERTAIN) is True,
         )
         samples = self.survey.samples if self.survey else None
         with stage(0, 0.15):
@@ -120,8 +132,8 @@ class GaussianSimulation(CourseAlgorithm):
     more for that.
 
     Without a model file, the values are turned into normal scores and a model is fitted to them.
-    Realizations come back in the data's units. The report compares their histograms and variograms
-    with the targets.
+    The samples leave that model and the histogram in doubt, so the realizations vary them too. They
+    come back in the data's units. The report compares their histograms and variograms with the targets.
 
     Without sample points the simulation is unconditional: give a model file from Define model, and
     an extent or targets.
@@ -137,7 +149,8 @@ class GaussianSimulation(CourseAlgorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(optional=True), realizations_parameter(), model_parameter()]
-        yield from [transform_parameter("normal score"), *site_parameters(), p.seed(), *_method_parameters()]
+        yield from [transform_parameter("normal score"), *site_parameters(), *bounds_parameters()]
+        yield from [p.seed(), *_method_parameters()]
         yield from [*_mean_parameters(), *error_parameters(), *neighborhood_parameters(), *height_parameters()]
         yield from [
             levels_parameter(),
@@ -149,7 +162,7 @@ class GaussianSimulation(CourseAlgorithm):
 
 def _realizations(simulation: Simulation, count: int, report: SimulationReport | None) -> Generator[Array, None, None]:
     with closing(simulation.scores(count)) as stream:
-        for scores in stream:
+        for k, scores in enumerate(stream):
             if report:
                 report.add(scores)
-            yield simulation.back(scores)
+            yield simulation.back(scores, k)

@@ -12,9 +12,12 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, stage, warn
 from ...engine.base.verdict import Verdict
+from ...engine.data.plausibility import warn_if_angles
+from ...engine.data.transforms import Transform
 from ...engine.estimation.estimator import Estimator, Prediction
+from ...engine.estimation.hot_spots import hot_samples
 from ...engine.estimation.validation import Validation
-from ...engine.trust.assessment import assess, name_samples, wild_samples
+from ...engine.trust.assessment import assess, wild_samples
 from ...engine.trust.layout import Layout
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
@@ -24,9 +27,11 @@ from ..outputs.maps import Delivery
 from ..outputs.places import mapped_places
 from ..reports.kriging import add_maps
 from ..reports.page import Report
+from ..reports.suspects import describe_suspects
 
 _VALIDATION_SHARE = 0.15  # of the progress
 _REPORT_SHARE = 0.03
+_ROUNDING = 1e-6  # of the highest sample
 _SCORED_UP_TO = 50_000  # samples; of more, the scores must be asked for, and the verdict leaves out only some
 
 
@@ -80,15 +85,25 @@ class Course:
 
     def suspects(self, survey: Survey) -> Array:
         """Warn of the samples that are far beyond the others, and give their mask."""
-        wild = wild_samples(survey.samples)
-        if wild.any():
+        hot = hot_samples(self.transform(), survey.samples)
+        if hot.any():
             warn(
-                f"{int(wild.sum()):,} sample(s) lie far beyond their neighbours, and can spoil the model and the map: "
-                f"{name_samples(survey.samples, survey.ids, wild)}. Correct those that are mistakes or no-data codes. "
-                "For real hot spots, use Automatic kriging.",
+                f"{describe_suspects(survey, hot)} They stay on the map as hot spots that end before their neighbours. "
+                "Only more samples can show how large they are. Exclude those that are mistakes or no-data codes.",
                 Severity.CAUTION,
             )
-        return wild
+        wild = wild_samples(survey.samples) & ~hot
+        if wild.any():
+            warn(
+                f"{describe_suspects(survey, wild)} They can spoil the model and the map. Exclude those that are "
+                "mistakes or no-data codes. For real hot spots, use Automatic kriging.",
+                Severity.CAUTION,
+            )
+        return wild | hot
+
+    def transform(self) -> Transform | None:
+        """That of the values, if the model has one."""
+        return None
 
     def validate(self) -> Validation:
         """Cross-validate, and give the numbers and the points."""
@@ -105,11 +120,26 @@ class Course:
         """The report's part on the method, its model and its validation."""
         raise NotImplementedError
 
+    def check_values(self, survey: Survey) -> None:
+        """Warn of what a map of values should not have: angles, or negative results from positive samples."""
+        run = self.run
+        if run.algorithm.parameterDefinition("MINIMUM") is None:
+            return
+        warn_if_angles(survey.samples)
+        least = self.delivery.mapped.low
+        allowed = run.given("MINIMUM") or run.if_declared.flag("ALLOW_NEGATIVE")
+        if not allowed and least < -_ROUNDING * self.delivery.sampled.high and self.delivery.sampled.low >= 0:
+            warn(
+                f"No sample is negative, but the results go down to {least:.4g}. If '{self.name}' cannot be negative, "
+                f"set {run.label('MINIMUM')} (MINIMUM) to 0."
+            )
+
     def judge(self) -> Verdict:
         run = self.run
         if self.survey is None:
             return Verdict.of(run.findings)
         wild = self.suspects(self.survey)
+        self.check_values(self.survey)
         places = mapped_places(self.delivery)
         layout = Layout(self.survey.samples)
         for noun, points in places.items():

@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import quietly
+from ...engine.data.transforms import Transform
 from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation, cross_validate
 from ..framework import parameters as p
 from ..inputs.barriers import barrier_parameters
+from ..inputs.bounds import bounds_parameters
 from ..inputs.covariates import Covariates
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
@@ -68,6 +70,10 @@ class KrigingCourse(Course):
         write_validation(self.run, validation, self.survey, self.validation_fields(), self.validation_output)
         return validation
 
+    def transform(self) -> Transform | None:
+        file = getattr(self.setup, "file", None)
+        return file.provenance.transform if file else None
+
     def checked(self) -> Estimator | None:
         return self.setup.estimator
 
@@ -115,7 +121,7 @@ class KrigingAlgorithm(CourseAlgorithm):
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *self.method_parameters(), model_parameter(), transform_parameter()]
         yield from [*destination_parameters(), *(barrier_parameters() if self.takes_barriers else [])]
-        yield from [*neighborhood_parameters(), *result_parameters(), *error_parameters()]
+        yield from [*bounds_parameters(), *neighborhood_parameters(), *result_parameters(), *error_parameters()]
         yield from [*height_parameters(), levels_parameter(), *extra_coordinate_parameters()]
         yield from [*cleaning_parameters(), *p.advanced(*scheme_parameters())]
         yield from [*estimate_outputs(), *validation_outputs(), p.model_output(), p.report_output()]

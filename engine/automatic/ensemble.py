@@ -52,7 +52,8 @@ class Ensemble:
 
     covariates: the columns of the samples' covariates that are in every member's drift.
     floor: no result is lower.
-    screen: gross outliers are set aside.
+    screen: suspect samples are kept out of the kriging.
+    hot_spots: they are on the map all the same, as far as their neighbours allow.
     """
 
     members: Sequence[Member]
@@ -60,6 +61,7 @@ class Ensemble:
     covariates: tuple[int, ...] = ()
     floor: float | None = None
     screen: bool = False
+    hot_spots: bool = False
     kind: ClassVar[str] = "ensemble"
 
     def __post_init__(self) -> None:
@@ -94,6 +96,7 @@ class Ensemble:
             "covariate_columns": list(self.covariates),
             "floor": self.floor,
             "screen_outliers": self.screen,
+            **({"hot_spots": True} if self.hot_spots else {}),
         }
 
     @classmethod
@@ -108,4 +111,5 @@ class Ensemble:
             tuple(map(int, columns)),
             node.optional_number("floor"),
             node.flag("screen_outliers"),
+            node.flag("hot_spots"),
         )

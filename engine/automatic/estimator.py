@@ -15,9 +15,12 @@ from scipy import special
 from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError, present
 from ..base.feedback import stage
+from ..data.bounds import UNBOUNDED, Bounds
 from ..data.samples import Samples
 from ..data.support import Support
+from ..data.transforms import Transform
 from ..estimation.estimator import Estimator, Prediction
+from ..estimation.hot_spots import Blend, HotSpots
 from ..kriging.estimator import Kriging
 from ..models.drift import Drift
 from .ensemble import Ensemble, Member
@@ -64,6 +67,12 @@ class _Branch:
     transform: Power
     members: Sequence[Member]
     krigings: Sequence[Kriging]
+    bounds: Bounds = UNBOUNDED
+
+    @property
+    def back(self) -> Transform:
+        """The transform, with a way back that stops at the bounds."""
+        return present(self.bounds.around(self.transform))
 
     @property
     def weights(self) -> list[float]:
@@ -100,12 +109,12 @@ class _Branch:
 
     def block_moments(self, support: Support) -> Prediction:
         """In the data's units."""
-        if self.transform.identity:
+        if self.transform.identity and not self.bounds:
             return self.predict(lambda kriging: kriging.solve(support))
         parts = []
         for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
             joint = self.predict(partial(Kriging.solve_jointly, support=support.take(rows)))
-            moments = self.transform.block_moments(joint.estimate, present(joint.variance), self.nugget)
+            moments = self.back.block_moments(joint.estimate, present(joint.variance), self.nugget)
             parts.append(Prediction(*moments, notes=joint.notes))
         return Prediction.combine(parts, np.concatenate)
 
@@ -116,14 +125,16 @@ class EnsembleKriging(Estimator):
 
     With the variance come the extras ``lower`` and ``upper``, which bound the central interval of
     that ``confidence``, and ``probability``, with a column for exceeding each of the ``thresholds``.
-    ``outliers`` marks the samples that were set aside.
+    ``outliers`` marks the samples that were kept out of the kriging. No result passes the ``bounds``.
     """
 
     samples: Samples
     ensemble: Ensemble
     confidence: float = 0.9
     thresholds: Sequence[float] = ()
+    bounds: Bounds = UNBOUNDED
     outliers: Array = field(init=False, repr=False)
+    _hot_spots: HotSpots | None = field(init=False, repr=False)
     _branches: Sequence[_Branch] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -141,8 +152,9 @@ class EnsembleKriging(Estimator):
         branches = []
         for transform in self.ensemble.shares:
             members = [each for each in self.ensemble.members if each.transform == transform]
-            branches.append(_Branch(transform, members, [member_kriging(kept, each) for each in members]))
+            branches.append(_Branch(transform, members, [member_kriging(kept, each) for each in members], self.bounds))
         object.__setattr__(self, "outliers", outliers)
+        object.__setattr__(self, "_hot_spots", HotSpots.of(samples, outliers & self.ensemble.hot_spots))
         object.__setattr__(self, "_branches", branches)
 
     def fit(self, samples: Samples) -> EnsembleKriging:
@@ -161,11 +173,31 @@ class EnsembleKriging(Estimator):
             moments = self._moments(scores)
         forecast = self._forecast(scores)
         result = self._conclude(moments, forecast)
-        return replace(result, extras=self._extras(forecast)) if variance else replace(result, variance=None)
+        result = replace(result, extras=self._extras(forecast)) if variance else replace(result, variance=None)
+        blend = self._hot_spots.blend(support) if self._hot_spots else None
+        return self._with_hot_spots(result, blend, scores) if blend else result
+
+    def _with_hot_spots(self, background: Prediction, blend: Blend, scores: Sequence[Prediction]) -> Prediction:
+        result = blend.moments(background)
+        if result.variance is None:
+            return result
+        forecast = self._forecast([each.map(lambda values: values[blend.rows]) for each in scores])
+        levels = 0.5 + np.array([-0.5, 0.5]) * self.confidence
+        ends = blend.quantiles(lambda score: self.bounds.clip(forecast.quantile(score)), levels)
+        result.extras["lower"][blend.rows], result.extras["upper"][blend.rows] = self.bounds.clip(ends)
+        for column, threshold in enumerate(self.thresholds):
+            chance = blend.probability(partial(self._exceeding, forecast), threshold)
+            result.extras["probability"][blend.rows, column] = chance
+        return result
+
+    def _exceeding(self, forecast: Forecast, values: Array | float) -> Array:
+        chance = special.ndtr(-forecast.score(values)).round(9)
+        certain = (values < self.bounds.low) | (values >= self.bounds.high)
+        return np.where(certain & ~np.isnan(chance), values < self.bounds.low, chance)
 
     def _moments(self, scores: Sequence[Prediction]) -> list[Prediction]:
         return [
-            Prediction(*branch.transform.moments(each.estimate, each.stddev**2), notes=each.notes)
+            Prediction(*branch.back.moments(each.estimate, each.stddev**2), notes=each.notes)
             for branch, each in zip(self._branches, scores)
         ]
 
@@ -181,14 +213,15 @@ class EnsembleKriging(Estimator):
         floor = self.ensemble.floor
         stddev = mixture.stddev * forecast.factor * self.ensemble.calibration.scale
         estimate = mixture.estimate if floor is None else np.maximum(mixture.estimate, floor)
-        return Prediction(estimate, stddev**2, notes=mixture.notes)
+        estimate = self.bounds.clip(estimate)  # against rounding: the moments are those within the bounds
+        return Prediction(estimate, np.minimum(stddev**2, self.bounds.widest(estimate)), notes=mixture.notes)
 
     def _extras(self, forecast: Forecast) -> dict[str, Array]:
         score = special.ndtri(0.5 + self.confidence / 2)
         extras = {"lower": forecast.quantile(-score), "upper": forecast.quantile(score)}
+        extras = {side: self.bounds.clip(values) for side, values in extras.items()}
         if len(self.thresholds):
-            scores = np.column_stack([forecast.score(each) for each in self.thresholds])
-            extras["probability"] = special.ndtr(-scores).round(9)
+            extras["probability"] = np.column_stack([self._exceeding(forecast, each) for each in self.thresholds])
         return extras
 
     def _scored(self, scores: Sequence[Prediction], observed: Array) -> Prediction:

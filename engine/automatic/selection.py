@@ -15,7 +15,7 @@ from scipy import special
 
 from ..base.arrays import Array
 from ..base.blas import single_threaded
-from ..base.feedback import progress, quietly, warn
+from ..base.feedback import Severity, progress, quietly, warn
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..estimation.estimator import Prediction
@@ -84,7 +84,7 @@ def automatic_kriging(samples: Samples, confidence: float = 0.9, thresholds: Seq
 
 
 def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool = False) -> Selection:
-    """``screen`` sets gross outliers aside. ``allow_negative`` lets results go below 0 though no sample does."""
+    """``screen`` keeps suspects out of the fit. ``allow_negative`` lets results go below 0 though no sample does."""
     check_samples(samples, Drift(external=samples.covariates is not None))
     warn_if_few(samples)
     samples = samples.take(~isolated_outliers(samples)) if screen else samples
@@ -102,7 +102,7 @@ def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool 
         tried = _weighed(_explore(reduced, pilots), len(working), most)
         members = [replace(each.member, weight=each.weight) for done in tried for each in done.trials if each.weight]
         ensemble = Ensemble(sorted(members, key=lambda each: -each.weight), Calibration(), columns, floor)
-        ensemble = replace(ensemble, calibration=_calibrate(working, ensemble), screen=screen)
+        ensemble = replace(ensemble, calibration=_calibrate(working, ensemble), screen=screen, hot_spots=screen)
     _diagnose(ensemble)
     return Selection(ensemble, tuple(tried), gains, len(working))
 
@@ -260,5 +260,6 @@ def _diagnose(ensemble: Ensemble) -> None:
     if noise > _MOSTLY_NOISE and not ensemble.covariates and not ensemble.leader.degree:
         warn(
             "The data show little spatial structure: near samples differ almost as much as distant ones. The map "
-            "gives little more than the mean. Denser samples or a covariate would help."
+            "gives little more than the mean. Denser samples or a covariate would help.",
+            Severity.CAUTION,
         )

@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.feedback import warn
+from ..base.feedback import Severity, warn
+from ..base.tree import build_tree, query
+from .samples import Samples
 
 _FEWEST_POINTS = 8
 _FAR, _GAP = 10.0, 5.0  # times the distance from the centre of most points, and of the last one that is not far
+_NEAR_NORTH = 30.0  # degrees
+_PAIRS = 5000
 _WILD = 2.0  # times the samples' range
 
 
@@ -48,5 +52,25 @@ def warn_if_wild(estimates: Span, samples: Span) -> None:
         warn(
             f"The estimates reach {estimates.high if above > below else estimates.low:.6g}, far outside the samples' "
             f"{samples.low:.6g} to {samples.high:.6g}. A drift, a transform or a very smooth model can run wild away "
-            "from the samples. Keep the estimates near them, with a mask, or choose a simpler drift or model."
+            "from the samples. Keep the estimates near them, with a mask, or choose a simpler drift or model.",
+            Severity.CAUTION,
+        )
+
+
+def warn_if_angles(samples: Samples) -> None:
+    """Directions in degrees reach both ends of 0 to 360, and lie closer together on a circle than on a line."""
+    values = samples.values
+    if len(values) < _FEWEST_POINTS or not (
+        0 <= values.min() <= _NEAR_NORTH and 0 <= 360 - values.max() <= _NEAR_NORTH
+    ):
+        return
+    points = samples.coordinates
+    nearest = query(build_tree(points), points[:: 1 + len(points) // _PAIRS], 2)
+    steps = np.abs(values[nearest[:, 0]] - values[nearest[:, 1]])
+    wraps = np.count_nonzero(steps > 360 - 2 * _NEAR_NORTH)
+    if wraps >= max(2, np.count_nonzero(np.abs(steps - 180) < 2 * _NEAR_NORTH)):
+        warn(
+            f"The values of '{samples.name}' look like angles: they jump from near 360 to near 0 between neighbours. "
+            "The mean of 350° and 10° comes out as 180°. Map their sine and cosine, and combine those with atan2.",
+            Severity.CAUTION,
         )

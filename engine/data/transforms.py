@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
 from ..base.feedback import warn
 from ..base.json_node import Node
+from ..base.tree import build_tree, query
 from .declustering import declustering_weights
 from .samples import Samples
 
@@ -22,12 +23,18 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _HERMITE_TERMS = 12
 _MOST_KNOTS = 2000
 _LAST_SCORE = 6.0
+_DETACHED = 4.0  # a value's height above the median, over that of the next lower one
+_TAIL_SHARE = 0.05  # of the samples, which may be detached
+_CALMING_NEIGHBOURS = 3
+_FEWEST_BELOW = 5  # values between the median and a detached one
 
 
 class Transform(ABC):
     """A rising function from the data's units to those of the model."""
 
     type: ClassVar[str]
+    hot_above: float | None = None
+    """Higher values are not told apart from their neighbours, and `HotSpots` puts them back on the map."""
 
     @abstractmethod
     def forward(self, values: Array) -> Array:
@@ -52,6 +59,10 @@ class Transform(ABC):
     def fitted(self, samples: Samples) -> Transform:
         """This transform, with the parameters that it still lacks taken from the samples."""
         return self
+
+    def whole(self, samples: Samples) -> Transform:
+        """As `fitted`, but covering the hot spots too, for a method that cannot put them back."""
+        return self.fitted(samples)
 
     def apply(self, samples: Samples) -> Samples:
         """The samples, with their values and errors in transformed units."""
@@ -194,10 +205,14 @@ class BoxCox(Transform):
 
 @dataclass(frozen=True)
 class NormalScore(Transform):
-    """Ranks to Gaussian scores, through a table of ``values`` and their ``scores``."""
+    """Ranks to Gaussian scores, through a table of ``values`` and their ``scores``.
+
+    Values above ``hot_above`` are hot spots. In the table, one would be invented wherever a score is high.
+    """
 
     values: tuple[float, ...] = ()
     scores: tuple[float, ...] = ()
+    hot_above: float | None = None
     type: ClassVar[str] = "normal_score"
 
     def __post_init__(self) -> None:
@@ -237,30 +252,42 @@ class NormalScore(Transform):
     def fitted(self, samples: Samples) -> NormalScore:
         if self.values:
             return self
+        limit = _detached_above(samples.values)
+        ordinary = samples if limit is None else samples.take(samples.values <= limit)
+        return replace(self.whole(ordinary), hot_above=limit)
+
+    def whole(self, samples: Samples) -> NormalScore:
+        if self.values and (self.hot_above is None or samples.values.max() <= self.hot_above):
+            return replace(self, hot_above=None)
         samples.require_variation()
         return self.of(samples.values, declustering_weights(samples.coordinates[:, samples.axes]))
+
+    def _hot(self, values: Array) -> Array:
+        return values > (math.inf if self.hot_above is None else self.hot_above)
 
     def forward(self, values: Array) -> Array:
         # A saved table may meet new data beyond its ends, which must keep their order.
         slope = (self.scores[-1] - self.scores[0]) / (self.values[-1] - self.values[0])
         beyond = values - np.clip(values, self.values[0], self.values[-1])
-        return np.interp(values, self.values, self.scores) + np.clip(slope * beyond, -_LAST_SCORE, _LAST_SCORE)
+        scores = np.interp(values, self.values, self.scores) + np.clip(slope * beyond, -_LAST_SCORE, _LAST_SCORE)
+        return np.where(self._hot(values), self.scores[-2], scores)  # the last is the end of the tail
 
     def inverse(self, scores: Array) -> Array:
         return np.interp(scores, self.scores, self.values)
 
     def forward_errors(self, values: Array, errors: Array) -> Array:
-        return (self.forward(values + errors) - self.forward(values - errors)) / 2
+        return np.abs(self.forward(values + errors) - self.forward(values - errors)) / 2
 
     def apply(self, samples: Samples) -> Samples:
-        """The samples as scores, with a warning of values beyond the table."""
+        """The samples as scores, with a warning of values beyond the table. A hot spot takes its neighbours' score."""
         outside = (samples.values < self.values[0]) | (samples.values > self.values[-1])
+        outside &= ~self._hot(samples.values)
         if outside.any():
             warn(
                 f"{int(outside.sum()):,} value(s) of '{samples.name}' lie outside the model's normal score table "
                 f"({self.values[0]:g} to {self.values[-1]:g}), and results stay within it. Fit the model anew."
             )
-        return super().apply(samples)
+        return _calmed(super().apply(samples), self._hot(samples.values))
 
     def describe(self) -> str:
         """A few words for logs and reports."""
@@ -269,7 +296,30 @@ class NormalScore(Transform):
     def to_json(self) -> dict[str, Any]:
         """Its keys in a model file."""
         table = {"values": list(self.values), "scores": list(self.scores)} if self.values else {}
-        return {"type": self.type, **table}
+        return {"type": self.type, **table, **({} if self.hot_above is None else {"hot_above": self.hot_above})}
+
+
+def _calmed(scores: Samples, hot: Array) -> Samples:
+    """With the mean of their nearest neighbours for the ``hot`` samples, which then sway neither model nor mean."""
+    if not hot.any() or hot.all():
+        return scores
+    others = scores.take(~hot)
+    others = others.take(np.lexsort(others.coordinates.T))
+    nearest = query(build_tree(others.coordinates), scores.coordinates[hot], _CALMING_NEIGHBOURS)
+    values = scores.values.copy()
+    values[hot] = others.values[nearest].mean(axis=1)
+    return scores.with_values(values, scores.errors)
+
+
+def _detached_above(values: Array) -> float | None:
+    """Where a value would be detached from the rest by a wide gap. Only the highest few can be."""
+    median = float(np.median(values))
+    heights = np.sort(values[values > median]) - median
+    if len(heights) < _FEWEST_BELOW:
+        return None
+    tail = heights[max(len(heights) - 1 - max(2, int(_TAIL_SHARE * len(values))), _FEWEST_BELOW - 1) :]
+    gaps = np.r_[tail[1:] > _DETACHED * tail[:-1], True]
+    return median + _DETACHED * float(tail[gaps.argmax()])
 
 
 def transform_from_json(node: Node) -> Transform:
@@ -277,5 +327,7 @@ def transform_from_json(node: Node) -> Transform:
     if kind == BoxCox.type:
         return node.build(BoxCox, node.optional_number("power"))
     if kind == NormalScore.type:
-        return node.build(NormalScore, node.numbers("values", ()), node.numbers("scores", ()))
+        return node.build(
+            NormalScore, node.numbers("values", ()), node.numbers("scores", ()), node.optional_number("hot_above")
+        )
     return node.build(Logarithm)

@@ -152,11 +152,12 @@ class SimpleUpdating(Estimator):
         if transform:
             means, spread = transform.moments(means, spread)
         notes = kriged.notes + fallback_notes(prior, len(support), "ordinary kriging")
-        if not variance:
-            return Prediction(mean_per_target(means, support), notes=notes)
         before = np.maximum(mean_per_target(kriged.stddev**2, support), 1e-300)
         reduction = np.minimum(kriging.solve(support).stddev ** 2 / before, 1.0)
-        return Prediction(mean_per_target(means, support), reduction * mean_per_target(spread, support), notes=notes)
+        result = Prediction(mean_per_target(means, support), reduction * mean_per_target(spread, support), notes=notes)
+        if isinstance(self._points, TransformedKriging) and self._points.hot_spots:
+            result = self._points.hot_spots.added(result, support)
+        return result if variance else replace(result, variance=None)
 
     def predict_samples(self, held_out: Samples) -> Prediction:
         return self._points.predict_samples(held_out)

@@ -40,7 +40,7 @@ def irf_kriging(samples: Samples, model: GeneralizedCovariance, options: Options
                 "degree, and these are too few or lie on one line or curve. Use order 0, or leave the model empty."
             )
         options = replace(options, neighborhood=Anchored(options.neighborhood, model.order))
-    if isinstance(options.transform, (Logarithm, BoxCox)) and not options.median:
+    if isinstance(getattr(options.transform, "free", options.transform), (Logarithm, BoxCox)) and not options.median:
         warn(
             "A generalized covariance has no sill, so the back-transformed mean keeps growing away from the samples. "
             "Keep the map near them with a mask, or estimate the median."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..data.samples import Samples
 from ..data.support import Support
 from ..data.transforms import Transform
 from ..estimation.estimator import Estimator, Prediction
+from ..estimation.hot_spots import HotSpots
 from ..models.covariance import Covariance
 
 _JOINT_ENTRIES = 1 << 20
@@ -54,6 +56,11 @@ class TransformedKriging(Estimator):
     kriging: GaussianEstimator
     median: bool = False
 
+    @cached_property
+    def hot_spots(self) -> HotSpots | None:
+        """The samples that the transform keeps out of its range."""
+        return HotSpots.under(self.transform, self.samples)
+
     def fit(self, samples: Samples) -> TransformedKriging:
         return replace(self, samples=samples, kriging=self.kriging.fit(self.transform.apply(samples)))
 
@@ -62,6 +69,7 @@ class TransformedKriging(Estimator):
             result = Prediction.combine([self._solve_smooth(part) for part in self._parts(support)], np.concatenate)
         else:
             result = self._back(self.kriging.solve(support))
+        result = self.hot_spots.added(result, support) if self.hot_spots else result
         return result if variance else replace(result, variance=None)
 
     def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
@@ -70,8 +78,13 @@ class TransformedKriging(Estimator):
         pieces: list[tuple[Any, Support]] = [
             each for part in self._parts(support) for each in self.kriging.portable(part)
         ]
-        # Solving never reads ``samples``, so the scores that travel anyway stand in for them.
-        return [(replace(self, samples=kriging.samples, kriging=kriging), part) for kriging, part in pieces]
+        return [(self._with(kriging), part) for kriging, part in pieces]
+
+    def _with(self, kriging: GaussianEstimator) -> TransformedKriging:
+        """With the hot spots found, solving never reads ``samples``. So the scores that travel anyway stand in."""
+        part = replace(self, samples=kriging.samples, kriging=kriging)
+        vars(part)["hot_spots"] = self.hot_spots
+        return part
 
     def _smooth(self, support: Support) -> bool:
         return len(support) > 0 and (support.block or self.kriging.filter_nugget)
@@ -100,8 +113,8 @@ class TransformedKriging(Estimator):
             return replace(self._back(scores), extras={"std_error": (scores.estimate - observed) / scores.stddev})
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        transformed = self.transform.apply(held_out)
-        return self._scored(self.kriging.predict_samples(transformed), transformed.values)
+        scores = self.kriging.predict_samples(self.transform.apply(held_out))
+        return self._scored(scores, self.transform.forward(held_out.values))
 
     def leave_one_out(self) -> Prediction:
-        return self._scored(self.kriging.leave_one_out(), self.kriging.samples.values)
+        return self._scored(self.kriging.leave_one_out(), self.transform.forward(self.samples.values))

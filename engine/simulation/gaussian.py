@@ -5,19 +5,28 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..base.arrays import Array
 from ..base.errors import GeostatError
+from ..data.bounds import UNBOUNDED, Bounds
 from ..data.grid import Grid
 from ..data.samples import Samples
 from ..data.transforms import BoxCox, NormalScore, Transform
+from ..estimation.hot_spots import HotSpots, Nearness
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
+from ..spacetime.model import SpaceTimeModel
 from .conditional import ConditionalField
+from .generator import random_stream
 from .sites import Sites
 from .spacetime import SpaceTimeField, gaussian_field
+from .uncertain import Doubt, DrawnField
 from .unconditional import DEFAULT_TECHNIQUE, GaussianField, SimulationMethod, Technique
+
+_REACHES = 11  # the key of the hot spots' random stream
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,8 @@ class SimulationOptions:
     drift: what an unknown mean is made of.
     transform: the model describes the transformed values; realizations come back in the data's units.
     neighborhood: that of the kriging which conditions on the samples.
+    bounds: no realization passes them.
+    uncertain: the model and the normal score table were fitted to these samples, so the realizations draw them too.
     """
 
     seed: int = 0
@@ -35,6 +46,8 @@ class SimulationOptions:
     transform: Transform | None = None
     technique: Technique = DEFAULT_TECHNIQUE
     neighborhood: Neighborhood = Automatic()  # noqa: RUF009
+    bounds: Bounds = UNBOUNDED
+    uncertain: bool = False
 
 
 DEFAULTS = SimulationOptions()
@@ -44,9 +57,11 @@ DEFAULTS = SimulationOptions()
 class GaussianSimulation:
     """Realization k, from 0, depends on the seed and k alone. Scores are values in the model's units."""
 
-    field: ConditionalField | GaussianField | SpaceTimeField
+    field: ConditionalField | DrawnField | GaussianField | SpaceTimeField
     offset: float = 0.0
     transform: Transform | None = None
+    options: SimulationOptions = DEFAULTS
+    hot: tuple[HotSpots, Nearness] | None = None
 
     @property
     def method(self) -> SimulationMethod:
@@ -59,17 +74,27 @@ class GaussianSimulation:
             values += self.offset
             yield values
 
-    def back(self, scores: Array) -> Array:
-        """Scores in the data's units."""
-        return self.transform.inverse(scores) if self.transform else scores
+    def plain(self, scores: Array) -> Array:
+        """Any scores in the data's units: by the fitted transform, and without hot spots."""
+        return self.options.bounds.clip(self.transform.inverse(scores) if self.transform else scores)
+
+    def back(self, scores: Array, k: int = 0) -> Array:
+        """The scores of realization k in the data's units."""
+        transform = self.field.doubt.transform(k) if isinstance(self.field, DrawnField) else self.transform
+        values = transform.inverse(scores) if transform else scores
+        if self.hot:
+            spots, near = self.hot
+            rng = random_stream(self.options.seed, 0, _REACHES, k)
+            values = spots.drawn(values.ravel(), near, rng).reshape(values.shape)
+        return self.options.bounds.clip(values)
 
     def realization(self, k: int) -> Array:
         """Realization k, from 0."""
-        return self.back(self.field.realization(k) + self.offset)
+        return self.back(self.field.realization(k) + self.offset, k)
 
     def realizations(self, count: int) -> Iterator[Array]:
         """The first ``count``, made as they are needed, so that memory does not grow with their number."""
-        return map(self.back, self.scores(count))
+        return map(self.back, self.scores(count), range(count))
 
 
 def gaussian_simulation(
@@ -87,7 +112,9 @@ def gaussian_simulation(
     >>> float(field.realization(0)[0].round(6))  # it passes through the sample
     3.0
     """
-    transform = options.transform.fitted(samples) if options.transform and samples else options.transform
+    transform = options.transform
+    if transform and samples:
+        transform = transform.whole(samples) if isinstance(model, SpaceTimeModel) else transform.fitted(samples)
     if options.drift.varies and (samples is None or options.mean is not None):
         raise GeostatError(
             "A drift is estimated from the samples. Give samples and leave the mean empty, or remove the drift."
@@ -103,12 +130,32 @@ def gaussian_simulation(
     if transform and options.mean is not None:
         mean = transform.forward_mean(mean, float(model.variance(Sites.of(where).outline).mean()))
     if samples is None:
-        return GaussianSimulation(gaussian_field(model, where, options.seed, options.technique), mean, transform)
+        return GaussianSimulation(
+            gaussian_field(model, where, options.seed, options.technique), mean, transform, options
+        )
     scores = transform.apply(samples) if transform else samples
     drift = options.drift
     if options.mean is not None:
         drift = Drift(-1)
-    field = ConditionalField(
-        scores, model, where, drift, mean, options.seed, options.technique, options.neighborhood, covariates
-    )
-    return GaussianSimulation(field, 0.0, transform)
+
+    def condition(drawn: Covariance, seed: int) -> ConditionalField:
+        return ConditionalField(
+            scores, drawn, where, drift, mean, seed, options.technique, options.neighborhood, covariates
+        )
+
+    field: ConditionalField | DrawnField
+    if options.uncertain and Doubt.matters(samples, model):
+        field = DrawnField(Doubt(samples, model, drift, transform, options.seed), condition, mean)
+    else:
+        field = condition(model, options.seed)
+    return GaussianSimulation(field, 0.0, transform, options, _hot_spots(transform, samples, where))
+
+
+def _hot_spots(
+    transform: Transform | None, samples: Samples, where: Sites | Grid | Array
+) -> tuple[HotSpots, Nearness] | None:
+    spots = HotSpots.under(transform, samples)
+    if spots is None:
+        return None
+    sites = Sites.of(where)
+    return spots, spots.near(np.concatenate([sites.cells, sites.targets]))

@@ -116,14 +116,14 @@ class Reproduction:
                 self._trend = basis(points, None if covariates is None else covariates[: len(points)]) @ coefficients
         elif model.order < 0:
             spread = np.sqrt(model.covariance(points[:1], points[:1]).item())
-            self.target_quantiles = simulation.back(simulation.offset + spread * special.ndtri(PROBABILITIES))
+            self.target_quantiles = simulation.plain(simulation.offset + spread * special.ndtri(PROBABILITIES))
 
     @property
     def count(self) -> int:
         return len(self.quantiles)
 
     def add(self, scores: Array) -> None:
-        values = self._simulation.back(scores[self._rows])
+        values = self._simulation.plain(scores[self._rows])
         if np.isfinite(values).any():
             self.quantiles.append(np.nanquantile(values, PROBABILITIES))
             residuals = scores[: len(self._trend)] - self._trend

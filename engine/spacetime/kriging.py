@@ -53,7 +53,7 @@ def spacetime_kriging(
     samples: Samples, model: SeriesModel, drift: Drift = CONSTANT, options: Options = DEFAULTS
 ) -> SeriesKriging | TransformedSeries:
     """The estimator for samples whose last coordinate is the time. `steps` is the fast way to many times."""
-    transform = options.transform and options.transform.fitted(samples)
+    transform = options.transform and options.transform.whole(samples)
     scores = transform.apply(samples) if transform else samples
     linear = SeriesKriging(scores, model, drift, options.neighborhood, options.filter_nugget)
     return TransformedSeries(samples, transform, linear, options.median) if transform else linear  # type: ignore[arg-type]

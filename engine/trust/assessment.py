@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..base.feedback import Finding, Severity, checkpoint, quietly
 from ..base.verdict import Verdict
 from ..data.samples import Samples
 from ..estimation.estimator import Estimator, Prediction
+from ..estimation.suspects import SCREENED_UP_TO
 from ..estimation.validation import Validation, cross_validate
 from ..indicators.kriging import IndicatorKriging
 from ..indicators.scores import Scores
@@ -23,10 +23,8 @@ _FOLDS = 10
 _ALL_UP_TO = 5000  # samples; of more, only some are left out
 _HELD_OUT = 2000
 _WINDOWS = 40
-_SCREENED_UP_TO = 50_000
 _DOMINANT = 0.5  # one sample's share of the values' variance
 _FEWEST_FOR_DOMINANCE = 10
-_NAMED = 10
 
 
 class HeldOut(NamedTuple):
@@ -127,13 +125,6 @@ def _unit_name(samples: Samples) -> str:
 
 def wild_samples(samples: Samples) -> Array:
     """A mask of the samples that lie far beyond all their neighbours, or alone make most of the variance."""
-    wild = isolated_outliers(samples) if len(samples) <= _SCREENED_UP_TO else np.zeros(len(samples), dtype=bool)
+    wild = isolated_outliers(samples) if len(samples) <= SCREENED_UP_TO else np.zeros(len(samples), dtype=bool)
     squares = np.square(samples.values - samples.values.mean())
     return wild | ((squares > _DOMINANT * squares.sum()) & (len(samples) >= _FEWEST_FOR_DOMINANCE))
-
-
-def name_samples(samples: Samples, names: Sequence[object] | Array, marked: Array) -> str:
-    """The first of the marked samples by name, each with its value."""
-    rows = np.flatnonzero(marked)
-    named = ", ".join(f"{names[row]} ({samples.values[row]:g})" for row in rows[:_NAMED])
-    return named + (f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else "")

@@ -84,7 +84,8 @@ def test_an_outlier_is_named_unless_it_is_kept():
     field = gaussian_field(nugget_plus(0.1, "spherical", 1, 500), 60)
     source = points(field.coordinates, z=np.r_[-9999, field.values[1:]])
     asked = {"INPUT": source, "FIELD": "z", "TARGETS": points(field.coordinates[:1]), "OUTPUT_TARGETS": TEMP}
-    screened, kept = run("autokriging", **asked), run("autokriging", **asked, KEEP_OUTLIERS=True)
+    screened = run("autokriging", **asked, DROP_OUTLIERS=True)
+    kept = run("autokriging", **asked, KEEP_OUTLIERS=True)
     assert "feature 1 (-9999)" in screened["log"].warnings
     assert columns(screened["OUTPUT_TARGETS"])["estimate"] == approx(field.values[0], abs=2)
     assert columns(kept["OUTPUT_TARGETS"])["estimate"] == approx(-9999)

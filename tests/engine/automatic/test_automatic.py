@@ -162,7 +162,7 @@ def test_many_zeros_give_no_negative_result_unless_that_is_allowed():
 def test_blunders_are_set_aside_and_barely_harm_the_map():
     train, test = split(lambda z: z + 20)
     spoilt = train.with_values(train.values + np.isin(np.arange(100), [3, 50]) * 200)
-    kriging = automatic_kriging(spoilt)
+    kriging = EnsembleKriging(spoilt, replace(select_ensemble(spoilt).ensemble, hot_spots=False))
     assert np.flatnonzero(kriging.outliers).tolist() == [3, 50]
     assert rmse(kriging, test) < 1.05 * rmse(automatic_kriging(train), test)
     assert cross_validate(kriging).error[3] == approx(-200, abs=3)

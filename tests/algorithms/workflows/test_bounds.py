@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from qgis.core import QgsProcessingException
+from scipy import stats
+
+from kit.fault_files import fault_layer
+from kit.qgis import TEMP, read_raster, run
+
+AREA = {"EXTENT": "0,1000,0,1000", "CELL_SIZE": 50, "OUTPUT": TEMP}
+
+
+def rain(algorithm, **others):
+    return run(algorithm, INPUT=fault_layer("weather"), FIELD="rain", **AREA, **others)
+
+
+def test_negative_rain_is_named_and_a_minimum_gives_the_moments_of_the_bounded_distribution(tmp_path):
+    free = rain("ordinarykriging", OUTPUT_STDDEV=TEMP)
+    held = rain("ordinarykriging", OUTPUT_STDDEV=TEMP, MINIMUM=0, OUTPUT_MODEL=tmp_path / "m.json")
+    assert "MINIMUM" in free["log"].warnings and "MINIMUM" not in held["log"].warnings
+    mean, stddev = read_raster(free["OUTPUT"]), read_raster(free["OUTPUT_STDDEV"])
+    assert mean.min() < 0
+    above, density = stats.norm.cdf(mean / stddev), stats.norm.pdf(mean / stddev)
+    first = mean * above + stddev * density
+    second = (mean**2 + stddev**2) * above + mean * stddev * density
+    assert_allclose(read_raster(held["OUTPUT"]), first, atol=1e-4)
+    assert_allclose(read_raster(held["OUTPUT_STDDEV"]), np.sqrt(second - first**2), atol=1e-3)
+    assert_allclose(read_raster(rain("ordinarykriging", MODEL=tmp_path / "m.json")["OUTPUT"]), first, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "others"),
+    [
+        ("simplekriging", {}),
+        ("universalkriging", {"BLOCK": True}),
+        ("ordinarykriging", {"TRANSFORM": 2}),
+        ("irfkriging", {}),
+        ("autokriging", {"OUTPUT_LOWER": TEMP, "OUTPUT_UPPER": TEMP, "ALLOW_NEGATIVE": True}),
+        ("autokriging", {"OUTPUT_LOWER": TEMP, "OUTPUT_UPPER": TEMP, "BLOCK": True}),
+        ("gaussiansimulation", {"TRANSFORM": 4}),
+    ],
+)
+def test_nothing_passes_the_bounds(algorithm, others):
+    top = np.ceil(max(float(each["rain"]) for each in fault_layer("weather").getFeatures()))
+    result = rain(algorithm, MINIMUM=0, MAXIMUM=top, **others)
+    for name in ["OUTPUT", *(key for key in others if key.startswith("OUTPUT"))]:
+        values = read_raster(result[name])
+        assert 0 <= values.min() < values.max() <= top
+
+
+def test_no_probability_lies_beyond_a_bound():
+    found = rain("autokriging", MINIMUM=0, MAXIMUM=200, THRESHOLDS="-1; 200", OUTPUT_PROBABILITY=TEMP)
+    assert [np.unique(band).tolist() for band in read_raster(found["OUTPUT_PROBABILITY"])] == [[1], [0]]
+
+
+@pytest.mark.parametrize("algorithm", ["ordinarykriging", "autokriging", "gaussiansimulation", "annealing"])
+def test_a_sample_outside_the_bounds_stops_the_run_by_name(algorithm):
+    with pytest.raises(QgsProcessingException, match="SB-35"):
+        run(algorithm, INPUT=fault_layer("site"), FIELD="As", MAXIMUM=1000, OUTPUT=TEMP)
+
+
+def test_crossed_bounds_are_refused():
+    with pytest.raises(QgsProcessingException, match="must be below"):
+        rain("ordinarykriging", MINIMUM=5, MAXIMUM=5)
+
+
+def test_directions_look_like_angles_and_rain_does_not():
+    wind = run("autokriging", INPUT=fault_layer("weather"), FIELD="wind_direction", **AREA)
+    assert "look like angles" in wind["log"].warnings and wind["VERDICT"] != "good"
+    assert "angles" not in rain("ordinarykriging")["log"].text
