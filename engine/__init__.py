@@ -18,6 +18,7 @@ from .anisotropy.variogram_map import VariogramMap
 from .automatic.ensemble import Ensemble
 from .automatic.estimator import EnsembleKriging
 from .automatic.selection import automatic_kriging, select_ensemble
+from .barriers.detours import Barriers
 from .base.errors import Cancelled, GeostatError, GeostatWarning
 from .base.feedback import Finding, Listener, Severity, listening
 from .data.duplicates import Duplicates, merge_duplicates
@@ -26,6 +27,9 @@ from .data.samples import Samples
 from .data.sphere import Sphere
 from .data.support import Support
 from .data.transforms import BoxCox, Logarithm, NormalScore, Transform
+from .design.criteria import Criterion
+from .design.network import Site
+from .design.plans import Area, Goal, Plan, design_sampling, reduce_network
 from .estimation.estimator import Estimator, Prediction
 from .estimation.inverse_distance import InverseDistance
 from .estimation.validation import Validation, cross_validate, random_folds, spatial_folds
@@ -80,12 +84,15 @@ __all__ = [
     "AllPoints",
     "Anisotropy",
     "Annealing",
+    "Area",
     "Automatic",
+    "Barriers",
     "BoxCox",
     "Cancelled",
     "Coding",
     "Coregionalization",
     "Covariance",
+    "Criterion",
     "Direction",
     "Drift",
     "DriftModel",
@@ -105,6 +112,7 @@ __all__ = [
     "GeneralizedCovariance",
     "GeostatError",
     "GeostatWarning",
+    "Goal",
     "Grid",
     "Gridded",
     "Histogram",
@@ -126,6 +134,7 @@ __all__ = [
     "NormalScore",
     "Options",
     "Parameterization",
+    "Plan",
     "PooledModel",
     "Pooling",
     "Prediction",
@@ -136,6 +145,7 @@ __all__ = [
     "SimpleUpdating",
     "SimulationMethod",
     "SimulationOptions",
+    "Site",
     "Sites",
     "SpaceTimeModel",
     "Sphere",
@@ -156,6 +166,7 @@ __all__ = [
     "compare_anisotropy",
     "cross_validate",
     "cross_variograms",
+    "design_sampling",
     "experimental_variogram",
     "external_drift_kriging",
     "fit_coregionalization",
@@ -181,6 +192,7 @@ __all__ = [
     "pooled_variogram",
     "random_folds",
     "read_model",
+    "reduce_network",
     "select_ensemble",
     "simple_kriging",
     "spacetime_kriging",

@@ -65,6 +65,7 @@
 <message><source>Azimuths</source><translation type="unfinished"/></message>
 <message><source>Bandwidth</source><translation type="unfinished"/></message>
 <message><source>Barriers</source><translation type="unfinished"/></message>
+<message><source>Before any sample exists, give a mask and a model from Define model, with a guess of the range.</source><translation type="unfinished"/></message>
 <message><source>Bilinear</source><translation type="unfinished"/></message>
 <message><source>Bilinear avoids steps where the output is finer than a drift raster.</source><translation type="unfinished"/></message>
 <message><source>Borehole field</source><translation type="unfinished"/></message>
@@ -72,6 +73,7 @@
 <message><source>Box-Cox</source><translation type="unfinished"/></message>
 <message><source>Brier score</source><translation type="unfinished"/></message>
 <message><source>CRS of an unconditional simulation</source><translation type="unfinished"/></message>
+<message><source>Candidates</source><translation type="unfinished"/></message>
 <message><source>Categorical kriging</source><translation type="unfinished"/></message>
 <message><source>Categorical simulation</source><translation type="unfinished"/></message>
 <message><source>Cell size</source><translation type="unfinished"/></message>
@@ -88,7 +90,9 @@
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal controller plays the bands of dated maps.</source><translation type="unfinished"/></message>
 <message><source>Choose the points, the field and a few targets. Red lines are negative weights. Samples behind nearer ones get little weight or a negative one, which is called screening, and samples in a cluster share theirs. The weights times the values add up to the estimate.</source><translation type="unfinished"/></message>
+<message><source>Choose the samples and their field, a mask for the area that matters, and how many new places you can afford. They come ranked, each with its gain. The report's curve shows where more samples stop paying, and its maps show the standard deviation before and after.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
+<message><source>Choose the stations and their field, and how many to drop. The result is the stations with the order in which to drop them; those that stay have none. The report's curve shows where dropping more starts to hurt.</source><translation type="unfinished"/></message>
 <message><source>Class field</source><translation type="unfinished"/></message>
 <message><source>Class field of the polygons</source><translation type="unfinished"/></message>
 <message><source>Class field of the second polygons</source><translation type="unfinished"/></message>
@@ -118,6 +122,7 @@
 <message><source>Covariate rasters</source><translation type="unfinished"/></message>
 <message><source>Cressie-Hawkins</source><translation type="unfinished"/></message>
 <message><source>Cressie-Hawkins and the trimmed mean resist outliers.</source><translation type="unfinished"/></message>
+<message><source>Criterion</source><translation type="unfinished"/></message>
 <message><source>Cross-validation</source><translation type="unfinished"/></message>
 <message><source>Cross-validation points</source><translation type="unfinished"/></message>
 <message><source>Cross-validation scheme</source><translation type="unfinished"/></message>
@@ -132,6 +137,7 @@
 <message><source>Degree of the drift</source><translation type="unfinished"/></message>
 <message><source>Degrees clockwise from north, such as 0, 45, 90, 135. Empty: all directions. At most 36 numbers.</source><translation type="unfinished"/></message>
 <message><source>Degrees on each side of an azimuth.</source><translation type="unfinished"/></message>
+<message><source>Design</source><translation type="unfinished"/></message>
 <message><source>Detect</source><translation type="unfinished"/></message>
 <message><source>Detection limit</source><translation type="unfinished"/></message>
 <message><source>Dip</source><translation type="unfinished"/></message>
@@ -204,6 +210,7 @@
 <message><source>For the fields p_exceed. Empty: the thresholds. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For the verdict and for the intervals.</source><translation type="unfinished"/></message>
 <message><source>For universal kriging.</source><translation type="unfinished"/></message>
+<message><source>For wrong decisions: the value that matters, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.</source><translation type="unfinished"/></message>
 <message><source>From Fit model or Define model. Empty: a model is fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.</source><translation type="unfinished"/></message>
@@ -239,10 +246,12 @@
 <message><source>How many equally likely maps to make. Use 100 or more for probabilities and quantiles. At most 65,535.</source><translation type="unfinished"/></message>
 <message><source>How many lines to write. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>How many of the points simulated earlier each point depends on. More is slower and more exact. At most 200.</source><translation type="unfinished"/></message>
+<message><source>How many samples to add. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>How much the realizations differ.</source><translation type="unfinished"/></message>
 <message><source>How often the true value lies within the bounds.</source><translation type="unfinished"/></message>
 <message><source>IRF-k kriging</source><translation type="unfinished"/></message>
 <message><source>Id of the algorithm to try</source><translation type="unfinished"/></message>
+<message><source>If only some places can be reached, give them as candidates. To decide where a limit is exceeded, choose wrong decisions as the criterion: the new places then go where that is in doubt.</source><translation type="unfinished"/></message>
 <message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. One that does not help is left out. Where one is NoData, so is the result.</source><translation type="unfinished"/></message>
 <message><source>If the samples have their own, better values of the drift, such as a surveyed elevation, choose those fields too, in the order of the rasters. For targets that have the fields, no raster is needed.</source><translation type="unfinished"/></message>
 <message><source>Impute them</source><translation type="unfinished"/></message>
@@ -299,6 +308,7 @@
 <message><source>Leave suspect samples off the map, as mistakes.</source><translation type="unfinished"/></message>
 <message><source>Levels</source><translation type="unfinished"/></message>
 <message><source>Likelihood score</source><translation type="unfinished"/></message>
+<message><source>Limit</source><translation type="unfinished"/></message>
 <message><source>Limits for a polygon's mean</source><translation type="unfinished"/></message>
 <message><source>Limits such as 80, 125. Empty: those of the model file, or else the samples' nine deciles. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Linear</source><translation type="unfinished"/></message>
@@ -325,11 +335,13 @@
 <message><source>Mask</source><translation type="unfinished"/></message>
 <message><source>Maximum</source><translation type="unfinished"/></message>
 <message><source>Maximum distance</source><translation type="unfinished"/></message>
+<message><source>Maximum kriging variance</source><translation type="unfinished"/></message>
 <message><source>Maximum time lag</source><translation type="unfinished"/></message>
 <message><source>Mean</source><translation type="unfinished"/></message>
 <message><source>Mean error</source><translation type="unfinished"/></message>
 <message><source>Mean field</source><translation type="unfinished"/></message>
 <message><source>Mean for the whole raster</source><translation type="unfinished"/></message>
+<message><source>Mean kriging variance</source><translation type="unfinished"/></message>
 <message><source>Mean raster</source><translation type="unfinished"/></message>
 <message><source>Mean squared standardized error</source><translation type="unfinished"/></message>
 <message><source>Mean without samples</source><translation type="unfinished"/></message>
@@ -363,16 +375,21 @@
 <message><source>Needed only where the dates leave it open, as 03/04/2024 does.</source><translation type="unfinished"/></message>
 <message><source>Needed only where the values leave it open, as 1,234 does.</source><translation type="unfinished"/></message>
 <message><source>Neighbourhood</source><translation type="unfinished"/></message>
+<message><source>Network reduction</source><translation type="unfinished"/></message>
+<message><source>New places</source><translation type="unfinished"/></message>
 <message><source>No</source><translation type="unfinished"/></message>
 <message><source>No-data values</source><translation type="unfinished"/></message>
 <message><source>None</source><translation type="unfinished"/></message>
 <message><source>Normal score</source><translation type="unfinished"/></message>
 <message><source>Number of extreme pairs</source><translation type="unfinished"/></message>
 <message><source>Number of folds or blocks</source><translation type="unfinished"/></message>
+<message><source>Number of new places</source><translation type="unfinished"/></message>
 <message><source>Number of realizations</source><translation type="unfinished"/></message>
+<message><source>Number of stations to drop</source><translation type="unfinished"/></message>
 <message><source>Number of subsamples</source><translation type="unfinished"/></message>
 <message><source>Numbers that stand for a missing class, such as -9999 or 0. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
+<message><source>One always stays in each domain. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>One band per class. They sum to 1.</source><translation type="unfinished"/></message>
 <message><source>One band per level: the value that this share stays below.</source><translation type="unfinished"/></message>
 <message><source>One band per quantile.</source><translation type="unfinished"/></message>
@@ -454,6 +471,7 @@
 <message><source>Samples count less where they are dense.</source><translation type="unfinished"/></message>
 <message><source>Samples to leave out</source><translation type="unfinished"/></message>
 <message><source>Samples with a standardized error beyond 3 are worth checking in the field notes.</source><translation type="unfinished"/></message>
+<message><source>Sampling design</source><translation type="unfinished"/></message>
 <message><source>Scale the model to the histogram</source><translation type="unfinished"/></message>
 <message><source>Scaled by each time's squared mean</source><translation type="unfinished"/></message>
 <message><source>Scaled by each time's variance</source><translation type="unfinished"/></message>
@@ -494,6 +512,7 @@
 <message><source>Space-time variogram</source><translation type="unfinished"/></message>
 <message><source>Spatial blocks</source><translation type="unfinished"/></message>
 <message><source>Standard deviation</source><translation type="unfinished"/></message>
+<message><source>Stations</source><translation type="unfinished"/></message>
 <message><source>Stop once every misfit is below this.</source><translation type="unfinished"/></message>
 <message><source>Stop with an error</source><translation type="unfinished"/></message>
 <message><source>Structure</source><translation type="unfinished"/></message>
@@ -510,18 +529,24 @@
 <message><source>Takes a first look at your samples, and says which method and transform to try.</source><translation type="unfinished"/></message>
 <message><source>Targets</source><translation type="unfinished"/></message>
 <message><source>Targets give estimates at points, or the means of polygons. A mask limits the map to your study area. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
+<message><source>Tells where the next samples would improve the map most.</source><translation type="unfinished"/></message>
 <message><source>Tells whether a model can be trusted, by predicting each sample from the others.</source><translation type="unfinished"/></message>
 <message><source>Tells whether two or more fields, layers or rasters have the same anisotropy.</source><translation type="unfinished"/></message>
 <message><source>Tells whether values stay alike for longer in one direction, and whether that is more than chance.</source><translation type="unfinished"/></message>
+<message><source>Tells which stations of a monitoring network can be dropped at the least loss to the map.</source><translation type="unfinished"/></message>
 <message><source>Template raster</source><translation type="unfinished"/></message>
 <message><source>Test statistic</source><translation type="unfinished"/></message>
 <message><source>The advanced parameters add a known mean or a drift, measurement errors, depth and time. The same seed gives the same realizations, however many you ask for.</source><translation type="unfinished"/></message>
 <message><source>The advice follows rules of thumb. Confirm it by the cross-validation in each method's report.</source><translation type="unfinished"/></message>
+<message><source>The area that matters. Empty: the convex hull of the samples and the candidates.</source><translation type="unfinished"/></message>
+<message><source>The area that matters. Empty: the convex hull of the stations.</source><translation type="unfinished"/></message>
 <message><source>The band that holds the values. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>The best space-time model</source><translation type="unfinished"/></message>
 <message><source>The cell's value</source><translation type="unfinished"/></message>
 <message><source>The classes are numbered from 1, and named in its style.</source><translation type="unfinished"/></message>
 <message><source>The classes at the samples and the targets, in place of the maps: one field per map, a raster's before the polygons'. Targets that have these fields need no map.</source><translation type="unfinished"/></message>
+<message><source>The criterion after</source><translation type="unfinished"/></message>
+<message><source>The criterion before</source><translation type="unfinished"/></message>
 <message><source>The distance that one of its units is worth. Empty: the one in the model file, or else fitted.</source><translation type="unfinished"/></message>
 <message><source>The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.</source><translation type="unfinished"/></message>
 <message><source>The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2). Use it when the variogram keeps rising without a sill. Compare the report's RMSE with that of ordinary kriging, and keep the smaller.</source><translation type="unfinished"/></message>
@@ -543,6 +568,7 @@
 <message><source>The mean may vary: give it as a raster, such as a climate normal or a model's result, or as a field of the samples and the targets. The model is then that of the residuals from it.</source><translation type="unfinished"/></message>
 <message><source>The mean of each cell, or its most frequent class.</source><translation type="unfinished"/></message>
 <message><source>The mean over each cell, instead of the value at its centre.</source><translation type="unfinished"/></message>
+<message><source>The mean variance makes the best map overall, the maximum leaves no place badly known, and wrong decisions look where the limit may or may not be exceeded.</source><translation type="unfinished"/></message>
 <message><source>The measured values, for one row per station and time. Numbers stored as text are read too.</source><translation type="unfinished"/></message>
 <message><source>The measured values. Numbers stored as text are read too.</source><translation type="unfinished"/></message>
 <message><source>The model is anisotropic only if the test finds that. Pass it to any kriging algorithm.</source><translation type="unfinished"/></message>
@@ -552,6 +578,8 @@
 <message><source>The most samples for one estimate. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
+<message><source>The places are chosen as a set, so a run for 10 need not repeat the 5 of a run for 5.</source><translation type="unfinished"/></message>
+<message><source>The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask.</source><translation type="unfinished"/></message>
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
 <message><source>The places where the variable was measured. Lines, such as contours, give their vertices.</source><translation type="unfinished"/></message>
 <message><source>The places where the variables were measured.</source><translation type="unfinished"/></message>
@@ -569,6 +597,7 @@
 <message><source>The samples with observed, estimate, stddev, error (estimate minus observed) and std_error.</source><translation type="unfinished"/></message>
 <message><source>The samples with their observed class, the estimate, whether it is correct, and p_&lt;class&gt;.</source><translation type="unfinished"/></message>
 <message><source>The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0.</source><translation type="unfinished"/></message>
+<message><source>The stations, with drop_order (1 goes first; empty stays) and the loss in the criterion.</source><translation type="unfinished"/></message>
 <message><source>The targets, with class, uncertainty and p_&lt;class&gt; (share_&lt;class&gt; for polygons).</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate and stddev.</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate, stddev, lagrange, and the sums of all weights and of the negative ones.</source><translation type="unfinished"/></message>
@@ -582,6 +611,7 @@
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
 <message><source>The types to fit, with optional start values. Empty: chosen for you. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
 <message><source>The values are classes</source><translation type="unfinished"/></message>
+<message><source>The variance criteria see only where a station is, not what it reads. If the network guards a limit, choose wrong decisions, and keep any station that you need for its own sake.</source><translation type="unfinished"/></message>
 <message><source>The variogram is then that of the residuals, as universal kriging needs it.</source><translation type="unfinished"/></message>
 <message><source>The width of each distance class. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>The width of each distance class. Empty: up to 15 lags.</source><translation type="unfinished"/></message>
@@ -659,6 +689,7 @@
 <message><source>With polygons, each gets the distribution of its mean, of its total (value × area) and of its area above each threshold, and the probability that its mean exceeds the limit. Cells count with the share of them that is inside. The report gives the same for the whole raster.</source><translation type="unfinished"/></message>
 <message><source>With secondary variables, or a table that has them, it fits the joint model that Cokriging needs.</source><translation type="unfinished"/></message>
 <message><source>With the sample points and the automatic method: fit an anisotropy if they clearly show one.</source><translation type="unfinished"/></message>
+<message><source>With their rank, and the gain in the criterion.</source><translation type="unfinished"/></message>
 <message><source>With value, expected, score and sample_id.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, a model of all variograms and cross-variograms is fitted for you. To see or adjust it first, give the same secondary variables to Variogram or Fit model.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, the first option gives them the value field's transform where that makes them less skewed.</source><translation type="unfinished"/></message>
@@ -668,6 +699,7 @@
 <message><source>Without samples, the histogram is the training image's, or else a Gaussian one that fits the model.</source><translation type="unfinished"/></message>
 <message><source>Write intervals instead of values</source><translation type="unfinished"/></message>
 <message><source>Writes a variogram model from numbers that you type, and draws it for fitting by eye.</source><translation type="unfinished"/></message>
+<message><source>Wrong decisions at the limit</source><translation type="unfinished"/></message>
 <message><source>Year</source><translation type="unfinished"/></message>
 <message><source>Year first</source><translation type="unfinished"/></message>
 <message><source>Z factor</source><translation type="unfinished"/></message>

@@ -23,7 +23,13 @@ from .manual import algorithm_url
 from .run import Run, native
 from .translation import tr
 
-GROUPS = {"explore": "Explore", "model": "Model", "interpolate": "Interpolate", "simulate": "Simulate"}
+GROUPS = {
+    "explore": "Explore",
+    "model": "Model",
+    "interpolate": "Interpolate",
+    "simulate": "Simulate",
+    "design": "Design",
+}
 ICONS = Path(__file__).resolve().parents[2] / "icons"
 
 

@@ -18,6 +18,7 @@ from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import Fit, FitOptions, fit_samples
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..inputs.model_options import in_model_units
+from ..inputs.space import Space
 from ..inputs.survey import Survey
 
 
@@ -51,15 +52,19 @@ def with_own_models(survey: Survey, use: Provenance, own: Mapping[int, Any]) -> 
 
 
 def own_models(survey: Survey, file: ModelFile[Any]) -> dict[int, Any]:
+    return own_models_in(survey.space, file)
+
+
+def own_models_in(space: Space, file: ModelFile[Any]) -> dict[int, Any]:
     """By the number of their domain. A domain that now holds the places of several takes none of them."""
-    partition = survey.space.partition
+    partition = space.partition
     if not (partition and partition.divided):
         return {}
     found = []
     for index, entry in enumerate(file.provenance.own_models):
         place, model = _parsed(Node(dict(entry), f"own_models[{index}]"), type(file.model).from_json)
         with quietly():
-            columns = partition.columns(survey.space.embed(np.array([place])))
+            columns = partition.columns(space.embed(np.array([place])))
         if np.isfinite(columns).all():
             found.append((int(partition.domains(columns)[0]), model))
     counts = Counter(number for number, _ in found)

@@ -38,6 +38,8 @@ def _kind(column: Any) -> str:
     first = next((cell for cell in column if cell is not None), None)
     if isinstance(first, (datetime, QDateTime)):
         return "datetime"
+    if isinstance(first, int) and all(cell is None or isinstance(cell, int) for cell in column):
+        return "int"
     return "text" if isinstance(first, str) else _KINDS.get(np.asarray(column).dtype.kind, "text")
 
 

@@ -62,10 +62,9 @@ class Barriers:
                 "as polygons, or run 'Polygons to lines' on the lake and give its shore."
             )
         around = around if np.ptp(around, axis=0).any() else np.r_[around, segments[:, 0]]
-        low, high = around.min(axis=0), around.max(axis=0)
-        self._mesh = mesh = Mesh(segments, self.blocks, low, high)
-        care = np.maximum(1 / (1 + (mesh.beyond(low, high) / (_CARE_FADES * mesh.size)) ** 2), _LEAST_CARE)
-        self._fields = _fields(mesh, care, np.isin(mesh.part, self._parts(*mesh.weights(around))))
+        self._mesh = mesh = Mesh(segments, self.blocks, around)
+        care = np.maximum(1 / (1 + (mesh.beyond() / (_CARE_FADES * mesh.size)) ** 2), _LEAST_CARE)
+        self._fields = _fields(mesh, care)
         self.count = self._fields.shape[1]
 
     def blocks(self, points: Array) -> Array:
@@ -91,8 +90,9 @@ class Barriers:
         return self._mesh.part[corners[np.arange(len(corners)), weights.argmax(axis=1)]]
 
 
-def _fields(mesh: Mesh, care: Array, wanted: Array) -> Array:
-    """The further coordinates of all nodes. Only the ``wanted`` ones, whose parts are in use, get any."""
+def _fields(mesh: Mesh, care: Array) -> Array:
+    """The further coordinates of all nodes. Only the parts that are in use get any."""
+    wanted = mesh.used
     pairs = np.concatenate([_facing(mesh, axis, wanted) for axis in (0, 1)], axis=1)
     none = np.zeros((len(mesh.nodes), 0))
     if not pairs.size:
@@ -132,6 +132,7 @@ def _facing(mesh: Mesh, axis: int, wanted: Array) -> Array:
 def _path_lengths(mesh: Mesh, pairs: Array, care: Array) -> Array:
     """A way is at least the difference of its ends' ways to a landmark, and close to that if one is near."""
     links = np.c_[mesh.links, mesh.diagonals()]
+    links = links[:, mesh.used[links[0]]]
     lengths = np.hypot(*(mesh.nodes[links[0]] - mesh.nodes[links[1]]).T)
     graph = sparse.csr_matrix((np.r_[lengths, lengths], np.c_[links, links[::-1]]), shape=(len(mesh.nodes),) * 2)
     shore = np.unique(pairs)

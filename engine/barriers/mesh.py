@@ -10,10 +10,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
 from ..base.tree import build_tree
 
 _FINE_CELLS = 160  # along the longer side of the area of interest
 _MOST_FINE_CELLS = 900
+_SPARSE = 0.6  # share of the nodes in use, below which the mesh is refined
 _MARGIN = 0.0637  # around that area. An odd number, so that no round coordinate falls on a node.
 _GROWTH = 1.12  # of the cells, from one to the next, outside that area
 _SEGMENT_TESTS = 1 << 19
@@ -27,28 +30,40 @@ def ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
 
 
 class Mesh:
-    """Fine over the box from ``low`` to ``high``, and ever coarser out to beyond the last barrier.
+    """Fine over the box of the points ``around``, and ever coarser out to beyond the last barrier.
 
     segments: (s, 2, 2), the straight pieces of all lines and outlines.
     blocked: tells which of some points (m, 2) lie inside a barrier.
 
     Nodes are numbered with y running fastest. ``part`` numbers those that are linked, and is -1 inside a barrier.
+    ``used`` marks the parts that hold any of the points.
     """
 
-    def __init__(self, segments: Array, blocked: Callable[[Array], Array], low: Array, high: Array) -> None:
+    def __init__(self, segments: Array, blocked: Callable[[Array], Array], around: Array) -> None:
         self._segments = segments
-        self.size = float((high - low).max())
-        self._lay(low, high, _FINE_CELLS)
-        fine = self.nodes[self.beyond(low, high) == 0]
-        share = max(1 - blocked(fine).mean(), 1e-6) if len(fine) else 1.0
-        # Where land takes up most of the area, as around a river, the water gets the nodes that it saves.
-        self._lay(low, high, min(_FINE_CELLS / math.sqrt(share), _MOST_FINE_CELLS))
+        self._low, self._high = around.min(axis=0), around.max(axis=0)
+        self.size = float((self._high - self._low).max())
+        self._build(blocked, around, _FINE_CELLS)
+        # Where the points' parts take up little of the area, as a river does, they get the nodes that this saves.
+        fine = self.beyond() < _MARGIN * self.size
+        share = self.used[fine].mean()
+        if share < _SPARSE:
+            self._build(blocked, around, min(_FINE_CELLS / math.sqrt(share or 1e-9), _MOST_FINE_CELLS))
+        if not self.used.any():
+            raise GeostatError("The barriers leave too little room around the samples. Check their shapes and CRS.")
+        self._used_tree = build_tree(self.nodes[self.used])
+
+    def _build(self, blocked: Callable[[Array], Array], around: Array, cells: float) -> None:
+        self._lay(self._low, self._high, cells)
         self.open = ~blocked(self.nodes)
+        checkpoint()
         self._cut()
         self.links = np.concatenate([self._links(axis) for axis in (0, 1)], axis=1)
         graph = sparse.coo_matrix((np.ones(self.links.shape[1]), tuple(self.links)), shape=(len(self.nodes),) * 2)
         self.part = np.where(self.open, connected_components(graph, directed=False)[1], -1)
-        self._open_tree = build_tree(self.nodes[self.open])
+        checkpoint()
+        corners, weights = self._in_sight(around)
+        self.used = np.isin(self.part, self.part[corners[weights > 0]])
 
     def _lay(self, low: Array, high: Array, cells: float) -> None:
         self.step = self.size / cells
@@ -68,9 +83,9 @@ class Mesh:
 
         return np.r_[fine[0] - outward(low - first)[::-1], fine, fine[-1] + outward(last - high)]
 
-    def beyond(self, low: Array, high: Array) -> Array:
-        """How far each node lies outside a box."""
-        return np.hypot(*np.maximum(0, np.maximum(low - self.nodes, self.nodes - high)).T)
+    def beyond(self) -> Array:
+        """How far each node lies outside the box of the points."""
+        return np.hypot(*np.maximum(0, np.maximum(self._low - self.nodes, self.nodes - self._high)).T)
 
     def _cell(self, values: Array, axis: int) -> Array:
         return np.clip(np.searchsorted(self.lines[axis], values) - 1, 0, self.shape[axis] - 2)
@@ -119,7 +134,7 @@ class Mesh:
         steps = self.nodes[self.links[1]] - self.nodes[self.links[0]]
         return np.where(steps[:, 0] > 0, widths[1][row], widths[0][column]) / steps.sum(axis=1)
 
-    def weights(self, points: Array) -> tuple[Array, Array]:
+    def _in_sight(self, points: Array) -> tuple[Array, Array]:
         """For points (m, 2): four nodes each, and bilinear weights that leave out those behind a barrier."""
         points = np.clip(points, self.nodes[0], self.nodes[-1])
         column, row = (self._cell(points[:, axis], axis) for axis in range(2))
@@ -138,9 +153,14 @@ class Mesh:
                 _cross(points[which, None], self.nodes[corners[which]], self._segments[self._owners[entry], None])
             )
             weights[which[hit], corner] = 0
+        return corners, weights
+
+    def weights(self, points: Array) -> tuple[Array, Array]:
+        """For points (m, 2): four nodes each, and weights that add up to 1 and do not reach across a barrier."""
+        corners, weights = self._in_sight(points)
         hidden = np.flatnonzero(~weights.any(axis=1))  # in a nook that is narrower than a cell
         if len(hidden):
-            corners[hidden, 0] = np.flatnonzero(self.open)[self._open_tree.query(points[hidden])[1]]
+            corners[hidden, 0] = np.flatnonzero(self.used)[self._used_tree.query(points[hidden])[1]]
             weights[hidden, 0] = 1
         # Two corners in sight may still be cut off from each other, and only the nearer one's part counts.
         parts = self.part[corners]

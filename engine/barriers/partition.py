@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -49,6 +50,13 @@ class Partition:
             )
         self.divided = self.has_polygons or len(self._keys) > 1
         self.names = self._named([*(labels or map(str, range(1, len(polygons) + 1))), "outside the polygons"])
+
+    def restricted(self, numbers: Array) -> Partition:
+        """With only these domains, numbered anew."""
+        other = copy.copy(self)
+        other._keys = self._keys[numbers]
+        other.names = [self.names[number] for number in numbers]
+        return other
 
     def _named(self, labels: Sequence[str]) -> list[str]:
         """Each domain's name, from its polygon's label."""

@@ -1,0 +1,222 @@
+"""What both designs start from: samples or none, a model, and the area over which they are judged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import QgsFeatureSource, QgsGeometry, QgsPointXY
+
+from ...engine.barriers.partition import Partition
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import inform, quietly, warn
+from ...engine.data.samples import Samples
+from ...engine.design.criteria import Criterion
+from ...engine.design.network import Site
+from ...engine.design.plans import Area, Goal
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
+from ...engine.fitting.selection import FitOptions
+from ..framework import parameters as p
+from ..framework.run import Run
+from ..inputs.barriers import read_partition
+from ..inputs.crs import coordinate_transform, reproject
+from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
+from ..inputs.polygons import clean_polygon, spread_points
+from ..inputs.rows import features
+from ..inputs.space import Space
+from ..inputs.survey import Survey, partition_flags, partitioned
+from ..inputs.survey_parameters import read_survey
+from .domain_models import fit_survey, own_models_in
+
+_FINE_POINTS = 12_000  # for the results
+_COARSE_POINTS = 1500  # for the search
+_MOST_DENSER = 30  # times as many points are tried where barriers take up most of the mask
+_CORNER_TOLERANCE = 0.1  # of the points' spacing
+
+
+def criterion_parameters() -> list[Any]:
+    return [
+        p.choice(
+            "CRITERION",
+            "Criterion",
+            "The mean variance makes the best map overall, the maximum leaves no place badly known, and wrong "
+            "decisions look where the limit may or may not be exceeded.",
+            ("Mean kriging variance", "Maximum kriging variance", "Wrong decisions at the limit"),
+        ),
+        p.number("LIMIT", "Limit", "For wrong decisions: the value that matters, in the data's units."),
+    ]
+
+
+def design_outputs() -> list[Any]:
+    return [
+        p.model_output(),
+        p.report_output(),
+        p.number_result("BEFORE", "The criterion before"),
+        p.number_result("AFTER", "The criterion after"),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSetup:
+    """``region`` is the mask, and ``places`` are the points inside the goal's area, both in the space's CRS."""
+
+    survey: Survey | None
+    space: Space
+    file: ModelFile[Any]
+    region: QgsGeometry
+    places: Array
+    goal: Goal
+
+    @property
+    def samples(self) -> Samples | None:
+        """In the model's units."""
+        return in_model_units(self.survey.samples, self.file.provenance) if self.survey else None
+
+    @property
+    def site(self) -> Site:
+        detours = tuple(range(3 if self.space.curved else 2, self.goal.area.inside.shape[1]))
+        own = own_models_in(self.space, self.file)
+        return Site(self.file.model, self.space.partition, detours, own)
+
+
+def placed(space: Space, points: Array) -> tuple[Array, Array]:
+    """Those of the map points that a design can use, and their coordinates in the engine."""
+    coordinates = space.embed(points)
+    if space.partition:
+        with quietly():
+            coordinates = np.c_[coordinates, space.partition.columns(coordinates)]
+    usable = np.isfinite(coordinates).all(axis=1)
+    return np.flatnonzero(usable), coordinates[usable]
+
+
+def fill(space: Space, region: QgsGeometry, count: int) -> tuple[Array, Array]:
+    """About ``count`` even points in what barriers and domains leave of the region: on the map, and in the engine."""
+    points = spread_points(region, count)
+    rows, coordinates = placed(space, points)
+    if len(rows) < 0.8 * len(points):
+        points = spread_points(region, round(count * min(len(points) / max(len(rows), 1), _MOST_DENSER)))
+        rows, coordinates = placed(space, points)
+    if not len(rows):
+        raise GeostatError("The barriers and the domains leave nothing of the mask. Check them and their CRSs.")
+    return points[rows], coordinates
+
+
+def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: bool = True) -> DesignSetup:
+    """``grows``: the design adds stations, so that a domain counts even if it has none yet."""
+    file = read_model_file(run)
+    criterion = Criterion(run.integer("CRITERION"))
+    _check(run, file, criterion)
+    survey = read_survey(run, divide=False) if run.given("INPUT") else None
+    mask = run.source("MASK")
+    space = survey.space if survey else _space(run, mask, candidates)
+    region = _hull(survey, candidates, space) if mask is None else _union(mask, space)
+    partition = _partition(run, survey, space, region, grows)
+    survey = partitioned(survey, partition) if survey else None
+    space = replace(space, partition=partition)
+    file = _model(run, survey, space, file)
+    places, area = _area(space, region, _FINE_POINTS, criterion)
+    limit = _limit(run, file.provenance) if criterion is Criterion.WRONG_DECISIONS else None
+    goal = Goal(area, criterion, limit, _area(space, region, _COARSE_POINTS, criterion)[1])
+    return DesignSetup(survey, space, file, region, places, goal)
+
+
+def _check(run: Run, file: ModelFile[Any] | None, criterion: Criterion) -> None:
+    if file is None and not run.given("INPUT"):
+        raise GeostatError("Give the sample points and their field or, before any exist, a model from Define model.")
+    if criterion is Criterion.WRONG_DECISIONS and not (run.given("LIMIT") and run.given("INPUT")):
+        raise GeostatError("Wrong decisions need samples and a limit. Give both, or choose another criterion.")
+    if criterion is not Criterion.WRONG_DECISIONS and run.given("LIMIT"):
+        warn("The limit has no effect. To use it, choose wrong decisions as the criterion.")
+
+
+def _space(run: Run, mask: QgsFeatureSource | None, candidates: tuple[Array, Crs] | None) -> Space:
+    context = run.context.transformContext()
+    if mask is not None:
+        centre = mask.sourceExtent().center()
+        return Space.around(np.nan_to_num([[centre.x(), centre.y()]]), mask.sourceCrs(), context)
+    if candidates is None:
+        raise GeostatError("Without samples the area is not known. Give a mask or candidates.")
+    return Space.around(*candidates, context)
+
+
+def _union(mask: QgsFeatureSource, space: Space) -> QgsGeometry:
+    transform = coordinate_transform(mask.sourceCrs(), space.crs, space.context)
+    cleaned = [clean_polygon(feature.geometry(), transform) for feature in features(mask, [])]
+    polygons = [each for each in cleaned if each is not None]
+    if not polygons:
+        raise GeostatError(f"The mask '{mask.sourceName()}' has no polygon with an area. Choose another, or clear it.")
+    if len(polygons) < len(cleaned):
+        warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the mask that have no area.")
+    return QgsGeometry.unaryUnion(polygons)
+
+
+def _hull(survey: Survey | None, candidates: tuple[Array, Crs] | None, space: Space) -> QgsGeometry:
+    parts = [survey.points] if survey else []
+    if candidates:
+        parts.append(reproject(*candidates, space.crs, space.context))
+    points = np.concatenate(parts)
+    points = space.unwrap(points[np.isfinite(points).all(axis=1)])
+    hull = clean_polygon(QgsGeometry.fromMultiPointXY([QgsPointXY(x, y) for x, y in points.tolist()]).convexHull())
+    if hull is None:
+        raise GeostatError("The points lie on one line, and span no area to judge the design over. Give a mask.")
+    inform("Without a mask, the design is judged over the convex hull of the points.")
+    return hull
+
+
+def _partition(run: Run, survey: Survey | None, space: Space, region: QgsGeometry, grows: bool) -> Partition | None:
+    """A domain without a sample counts where the user drew it: as a polygon, or else within the mask."""
+    filling = space.embed(spread_points(region, _FINE_POINTS))
+    sampled = survey.samples.coordinates if survey else filling[:0]
+    partition = read_partition(run, space, np.concatenate([sampled, filling]) if grows else sampled)
+    if partition is None:
+        return None
+    if grows:
+        with quietly():
+            columns = partition.columns(sampled)
+        kept = partition.polygons >= 0
+        kept |= not partition.has_polygons and (run.given("MASK") or survey is None)
+        kept[partition.domains(columns[np.isfinite(columns).all(axis=1)])] = True
+        partition = partition.restricted(np.flatnonzero(kept))
+    partition.columns(filling)  # warns of what is left out
+    return partition
+
+
+def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] | None) -> ModelFile[Any]:
+    saved = file.provenance if file else None
+    if survey:
+        use = resolve_use(run, survey.samples, survey.provenance, saved)
+    else:
+        use = replace(present(saved), unit=space.unit, degree=0, covariates=(), **partition_flags(space.partition))
+        present(saved).check_use(use)
+    if file:
+        file = ModelFile(file.model, replace(use, own_models=file.provenance.own_models))
+        announce_model(run, file, "from the file")
+    else:
+        fit, use = fit_survey(present(survey), use, FitOptions(bounded=use.transform is not None))
+        file = ModelFile(fit.model, use)
+        announce_model(run, file, f"fitted by {fit.method}")
+    if use.transform:
+        inform("The variances are those of the transformed values.")
+    return file
+
+
+def _limit(run: Run, use: Provenance) -> float:
+    limit = run.number("LIMIT")
+    return float(in_model_units(Samples([0], [limit], name="the limit"), use).values[0])
+
+
+def _area(space: Space, region: QgsGeometry, count: int, criterion: Criterion) -> tuple[Array, Area]:
+    places, inside = fill(space, region, count)
+    if criterion is not Criterion.MAXIMUM_VARIANCE:
+        return places, Area(inside, inside[:0])
+    step = max((region.area() / count) ** 0.5, region.length() / count)
+    edge = region.simplify(_CORNER_TOLERANCE * step).densifyByDistance(step)  # its iterator does not keep it alive
+    outline = np.reshape([(each.x(), each.y()) for each in edge.vertices()], (-1, 2))
+    outline = placed(space, outline[:: 1 + len(outline) // (2 * count)])[1]
+    if space.partition:
+        outline = outline[np.isin(space.partition.domains(outline), space.partition.domains(inside))]
+    return places, Area(inside, outline)
