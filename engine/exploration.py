@@ -37,6 +37,12 @@ def skewness(values: Array) -> float:
     return float(np.mean((centred / centred.std()) ** 3)) if np.ptp(values) > 0 else 0.0
 
 
+def kurtosis(values: Array) -> float:
+    """The excess over a Gaussian's: above 0 for heavy tails."""
+    centred = values - values.mean()
+    return float(np.mean((centred / centred.std()) ** 4)) - 3 if np.ptp(values) > 0 else math.nan
+
+
 def statistics(samples: Samples) -> dict[str, float]:
     """By name, in the order of a table."""
     values = samples.values
@@ -48,6 +54,7 @@ def statistics(samples: Samples) -> dict[str, float]:
         "Declustered mean": float(declustering_weights(samples.coordinates[:, samples.axes]) @ values),
         "Standard deviation": float(values.std(ddof=1)) if len(values) > 1 else math.nan,
         "Skewness": skewness(values),
+        "Excess kurtosis": kurtosis(values),
     }
 
 

@@ -33,6 +33,7 @@
 <message><source>A variable that counts as distance too: samples at another elevation, say, are then farther away. It is read from the samples and the targets.</source><translation type="unfinished"/></message>
 <message><source>A web page with charts that explains the result.</source><translation type="unfinished"/></message>
 <message><source>Add any rasters or fields that might explain the values, such as elevation. The report then shows whether they would help.</source><translation type="unfinished"/></message>
+<message><source>Adds the experimental covariance to the table and the report.</source><translation type="unfinished"/></message>
 <message><source>All points</source><translation type="unfinished"/></message>
 <message><source>All realizations have the same histogram, so they show no uncertainty in the overall mean or in the total area above a limit. For those, use Gaussian simulation.</source><translation type="unfinished"/></message>
 <message><source>Allow negative results</source><translation type="unfinished"/></message>
@@ -57,6 +58,7 @@
 <message><source>Automatic, whatever the model says</source><translation type="unfinished"/></message>
 <message><source>Average them</source><translation type="unfinished"/></message>
 <message><source>Azimuth</source><translation type="unfinished"/></message>
+<message><source>Azimuth for the isotropic coordinates</source><translation type="unfinished"/></message>
 <message><source>Azimuth of the common ellipse</source><translation type="unfinished"/></message>
 <message><source>Azimuth of the major axis</source><translation type="unfinished"/></message>
 <message><source>Azimuth, distance, gamma and pairs of each lag.</source><translation type="unfinished"/></message>
@@ -78,6 +80,7 @@
 <message><source>Categorical simulation</source><translation type="unfinished"/></message>
 <message><source>Cell size</source><translation type="unfinished"/></message>
 <message><source>Cells that these polygons do not reach are NoData.</source><translation type="unfinished"/></message>
+<message><source>Centre the lags on multiples of the width</source><translation type="unfinished"/></message>
 <message><source>Cholesky</source><translation type="unfinished"/></message>
 <message><source>Choose several fields of one layer; or one field, and further layers that have it too; or rasters, of which every band counts. A small p-value means that the ellipses differ by more than chance, and the table of pairs shows which do.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and a field of names or whole numbers, and run. You get the most likely class of each cell, and the probability that it is wrong. The probability of each class is a further output.</source><translation type="unfinished"/></message>
@@ -114,10 +117,12 @@
 <message><source>Comma</source><translation type="unfinished"/></message>
 <message><source>Compare anisotropy</source><translation type="unfinished"/></message>
 <message><source>Confidence level (%)</source><translation type="unfinished"/></message>
+<message><source>Confidence regions</source><translation type="unfinished"/></message>
 <message><source>Converts heights, or levels, to the unit of the map: 0.3048 for feet on a map in metres.</source><translation type="unfinished"/></message>
 <message><source>Correlated field</source><translation type="unfinished"/></message>
 <message><source>Correlations between stations</source><translation type="unfinished"/></message>
 <message><source>Count</source><translation type="unfinished"/></message>
+<message><source>Covariance too</source><translation type="unfinished"/></message>
 <message><source>Covariate fields</source><translation type="unfinished"/></message>
 <message><source>Covariate rasters</source><translation type="unfinished"/></message>
 <message><source>Cressie-Hawkins</source><translation type="unfinished"/></message>
@@ -142,6 +147,7 @@
 <message><source>Detection limit</source><translation type="unfinished"/></message>
 <message><source>Dip</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
+<message><source>Distances of the h-scatterplots</source><translation type="unfinished"/></message>
 <message><source>Domains</source><translation type="unfinished"/></message>
 <message><source>Drift</source><translation type="unfinished"/></message>
 <message><source>Drift fields</source><translation type="unfinished"/></message>
@@ -152,12 +158,14 @@
 <message><source>Each field's ellipse, with intervals.</source><translation type="unfinished"/></message>
 <message><source>Each gets an equal share of the samples. 0: its values are classes. Empty: judged from its values. At most 100.</source><translation type="unfinished"/></message>
 <message><source>Each must have the same value fields.</source><translation type="unfinished"/></message>
+<message><source>Each picks the lag that holds it, up to 9. Empty: a short, a middle and a long lag.</source><translation type="unfinished"/></message>
 <message><source>Each row names a row of the structures (1, 2, ...) and one of its parameters: sill, range, azimuth, ratio, smoothness, slope, exponent, vertical_ratio or dip. It gives a fixed value, or a minimum and a maximum.</source><translation type="unfinished"/></message>
 <message><source>Each time alone (pooled)</source><translation type="unfinished"/></message>
 <message><source>Empty: a third of the diagonal of the samples' extent.</source><translation type="unfinished"/></message>
 <message><source>Empty: a third to a half of the extent's diagonal.</source><translation type="unfinished"/></message>
 <message><source>Empty: half the span of the heights.</source><translation type="unfinished"/></message>
 <message><source>Empty: halfway to the levels above and below.</source><translation type="unfinished"/></message>
+<message><source>Empty: the estimate.</source><translation type="unfinished"/></message>
 <message><source>Empty: the extent of the mask, or else of the samples.</source><translation type="unfinished"/></message>
 <message><source>Empty: the model's range, within a quarter of the grid's sides.</source><translation type="unfinished"/></message>
 <message><source>Empty: the simulation is unconditional.</source><translation type="unfinished"/></message>
@@ -166,6 +174,7 @@
 <message><source>Estimate under a transform</source><translation type="unfinished"/></message>
 <message><source>Estimator</source><translation type="unfinished"/></message>
 <message><source>Exact variogram</source><translation type="unfinished"/></message>
+<message><source>Excess kurtosis</source><translation type="unfinished"/></message>
 <message><source>Expected value</source><translation type="unfinished"/></message>
 <message><source>Explore</source><translation type="unfinished"/></message>
 <message><source>Explore the data</source><translation type="unfinished"/></message>
@@ -205,6 +214,7 @@
 <message><source>For monitoring data, give the time field, an advanced parameter. Whole stations or whole times can then be left out.</source><translation type="unfinished"/></message>
 <message><source>For one row per station and time: a date, a date with a time, date text, or a number such as the year.</source><translation type="unfinished"/></message>
 <message><source>For one row per station, in place of the value and time fields: columns named for their times, such as 2024-03-31, d20240331 or day01.</source><translation type="unfinished"/></message>
+<message><source>For regular grids and transects. Without a lag width, the samples' usual spacing is taken.</source><translation type="unfinished"/></message>
 <message><source>For simple kriging, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For skewed values: the logarithm for positive ones such as concentrations, normal score for any shape. Results come back in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For the fields p_exceed. Empty: the thresholds. At most 100 numbers.</source><translation type="unfinished"/></message>
@@ -230,13 +240,14 @@
 <message><source>Gaussian simulation</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field, or both to combine two maps. Each estimate is ordinary kriging drawn towards the mean of the samples in its class: strongly if that class is uniform and no sample is near, and not at all at a sample.</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is cut into classes, so its relation to the values need not be a straight line. The samples in each class show how often it exceeds each threshold. That is weighed against the nearby samples.</source><translation type="unfinished"/></message>
-<message><source>Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few extreme values make the curve jump, try a transform or a robust estimator, and load the extreme pairs: a bad sample shows as a star of lines.</source><translation type="unfinished"/></message>
+<message><source>Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few extreme values make the curve jump, try a transform or a robust estimator, and load the extreme pairs: a bad sample shows as a star of lines. The report's h-scatterplots and histograms show the pairs inside a lag. Advanced parameters add the covariance, and keep repeated samples apart.</source><translation type="unfinished"/></message>
 <message><source>Give faults, shores or walls as barriers, and the map goes around them. Give geological units or fields as domains, and each is mapped from its own samples.</source><translation type="unfinished"/></message>
 <message><source>Give one or more drift rasters, in any CRS and resolution. The result has their detail, and honours the samples. With no extent, cell size or template, it takes the first raster's grid. Where a drift is NoData, so is the result.</source><translation type="unfinished"/></message>
 <message><source>Give one row per structure. A common model has two: "nugget, 0.05" and "spherical, 0.6, 900". The sill is the structure's own contribution, and the range is where it levels off. Linear and power structures take a slope and no range; Matérn takes a smoothness, and power an exponent.</source><translation type="unfinished"/></message>
 <message><source>Give sample points and their field, or a raster. The azimuth is the direction of the longest range, in degrees clockwise from north, and the ratio is the shortest range over the longest. A small p-value means that fields without any direction, simulated at your own sample places, seldom look as anisotropic as your data.</source><translation type="unfinished"/></message>
 <message><source>Give the raster that a simulation wrote, or any raster with one band per realization. For each cell you get the mean, the standard deviation, quantiles, and the probability of exceeding each threshold. Use 100 or more realizations for quantiles and probabilities.</source><translation type="unfinished"/></message>
 <message><source>Give the sample points and their field, or a table from Variogram. The type and the nesting are chosen for you. Check in the report that the curve follows the short lags, which matter most, and then run Cross-validation.</source><translation type="unfinished"/></message>
+<message><source>Gridded surface</source><translation type="unfinished"/></message>
 <message><source>Group dates by</source><translation type="unfinished"/></message>
 <message><source>Honour the samples</source><translation type="unfinished"/></message>
 <message><source>Hour</source><translation type="unfinished"/></message>
@@ -280,6 +291,7 @@
 <message><source>It validates the method that the model file names; otherwise ordinary kriging, or external-drift kriging if you give a drift. Secondary variables make it cokriging. The model stays the same for every sample.</source><translation type="unfinished"/></message>
 <message><source>K-fold</source><translation type="unfinished"/></message>
 <message><source>Keep gross outliers</source><translation type="unfinished"/></message>
+<message><source>Keep repeated samples apart</source><translation type="unfinished"/></message>
 <message><source>Keep the first</source><translation type="unfinished"/></message>
 <message><source>Keep the highest</source><translation type="unfinished"/></message>
 <message><source>Keep the lowest</source><translation type="unfinished"/></message>
@@ -379,6 +391,10 @@
 <message><source>New places</source><translation type="unfinished"/></message>
 <message><source>No</source><translation type="unfinished"/></message>
 <message><source>No-data values</source><translation type="unfinished"/></message>
+<message><source>Non-parametric region, highest R</source><translation type="unfinished"/></message>
+<message><source>Non-parametric region, highest θ</source><translation type="unfinished"/></message>
+<message><source>Non-parametric region, lowest R</source><translation type="unfinished"/></message>
+<message><source>Non-parametric region, lowest θ</source><translation type="unfinished"/></message>
 <message><source>None</source><translation type="unfinished"/></message>
 <message><source>Normal score</source><translation type="unfinished"/></message>
 <message><source>Number of extreme pairs</source><translation type="unfinished"/></message>
@@ -415,6 +431,7 @@
 <message><source>Ordinary kriging assumes that the mean is constant nearby. If the values follow a trend or another map, try universal or external-drift kriging.</source><translation type="unfinished"/></message>
 <message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone.</source><translation type="unfinished"/></message>
 <message><source>Pairs of fields</source><translation type="unfinished"/></message>
+<message><source>Pairs of the chosen lags</source><translation type="unfinished"/></message>
 <message><source>Parameter</source><translation type="unfinished"/></message>
 <message><source>Pass the model to Space-time kriging. Time lags are in days for dates. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Pass the raster to Fit model for an anisotropic model. Its coordinates are distances, not places, so it lies around (0, 0) and has no CRS. Its bands are the semivariance, the number of pairs and their mean distance.</source><translation type="unfinished"/></message>
@@ -436,6 +453,7 @@
 <message><source>Probability</source><translation type="unfinished"/></message>
 <message><source>Probability of exceeding</source><translation type="unfinished"/></message>
 <message><source>Product-sum</source><translation type="unfinished"/></message>
+<message><source>Profiles along the lines</source><translation type="unfinished"/></message>
 <message><source>Proportions</source><translation type="unfinished"/></message>
 <message><source>Published isotropy interval of R, lower bound</source><translation type="unfinished"/></message>
 <message><source>Published isotropy interval of R, upper bound</source><translation type="unfinished"/></message>
@@ -443,7 +461,7 @@
 <message><source>Quantile maps</source><translation type="unfinished"/></message>
 <message><source>Quantiles</source><translation type="unfinished"/></message>
 <message><source>Quarter</source><translation type="unfinished"/></message>
-<message><source>R and θ are the slope-tensor estimates of Petrakis's thesis. The report has its confidence regions and its test too, which finds anisotropy too often and does not decide the verdict.</source><translation type="unfinished"/></message>
+<message><source>R and θ are the slope-tensor estimates of Petrakis's thesis. The report has its confidence regions and its test too, which finds anisotropy too often and does not decide the verdict. Further outputs hold the regions as numbers, the surface that the slopes came from, and the samples in coordinates that restore isotropy.</source><translation type="unfinished"/></message>
 <message><source>R and θ of each subsample.</source><translation type="unfinished"/></message>
 <message><source>Random</source><translation type="unfinished"/></message>
 <message><source>Random seed</source><translation type="unfinished"/></message>
@@ -451,6 +469,7 @@
 <message><source>Raster band</source><translation type="unfinished"/></message>
 <message><source>Rasters</source><translation type="unfinished"/></message>
 <message><source>Ratio</source><translation type="unfinished"/></message>
+<message><source>Ratio for the isotropic coordinates</source><translation type="unfinished"/></message>
 <message><source>Ratio of the common ellipse</source><translation type="unfinished"/></message>
 <message><source>Ratio, lower bound</source><translation type="unfinished"/></message>
 <message><source>Ratio, upper bound</source><translation type="unfinished"/></message>
@@ -467,8 +486,10 @@
 <message><source>Routes to lay over the surface.</source><translation type="unfinished"/></message>
 <message><source>Run the OSGeo4W Setup, choose Advanced Install, and install or reinstall python3-{package}.</source><translation type="unfinished"/></message>
 <message><source>Sample points</source><translation type="unfinished"/></message>
+<message><source>Samples at one place are not merged. Their pairs make a lag at distance 0, which shows the nugget.</source><translation type="unfinished"/></message>
 <message><source>Samples at the same place</source><translation type="unfinished"/></message>
 <message><source>Samples count less where they are dense.</source><translation type="unfinished"/></message>
+<message><source>Samples in isotropic coordinates</source><translation type="unfinished"/></message>
 <message><source>Samples to leave out</source><translation type="unfinished"/></message>
 <message><source>Samples with a standardized error beyond 3 are worth checking in the field notes.</source><translation type="unfinished"/></message>
 <message><source>Sampling design</source><translation type="unfinished"/></message>
@@ -576,7 +597,9 @@
 <message><source>The model needs a sill. Without a model file, one is fitted for you. Read the report's first lines: they say whether the map can be trusted.</source><translation type="unfinished"/></message>
 <message><source>The most likely class makes rare classes look rarer than they are. To measure areas, use the probabilities, or give target polygons: each gets the expected share of every class.</source><translation type="unfinished"/></message>
 <message><source>The most samples for one estimate. At most 1,000.</source><translation type="unfinished"/></message>
+<message><source>The outlines of the calibrated region and of Petrakis's two, as azimuth and ratio, and as r and theta.</source><translation type="unfinished"/></message>
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
+<message><source>The pairs of the h-scatterplots, with their lag, distance, values and squared difference.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
 <message><source>The places are chosen as a set, so a run for 10 need not repeat the 5 of a run for 5.</source><translation type="unfinished"/></message>
 <message><source>The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask.</source><translation type="unfinished"/></message>
@@ -596,8 +619,10 @@
 <message><source>The same variable as a map, for the cells, and for points that have no such field.</source><translation type="unfinished"/></message>
 <message><source>The samples with observed, estimate, stddev, error (estimate minus observed) and std_error.</source><translation type="unfinished"/></message>
 <message><source>The samples with their observed class, the estimate, whether it is correct, and p_&lt;class&gt;.</source><translation type="unfinished"/></message>
+<message><source>The samples, turned and stretched so that the ellipse is a circle. The layer has no CRS.</source><translation type="unfinished"/></message>
 <message><source>The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0.</source><translation type="unfinished"/></message>
 <message><source>The stations, with drop_order (1 goes first; empty stays) and the loss in the criterion.</source><translation type="unfinished"/></message>
+<message><source>The surface whose slopes give R and θ.</source><translation type="unfinished"/></message>
 <message><source>The targets, with class, uncertainty and p_&lt;class&gt; (share_&lt;class&gt; for polygons).</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate and stddev.</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate, stddev, lagrange, and the sums of all weights and of the negative ones.</source><translation type="unfinished"/></message>
@@ -610,6 +635,7 @@
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
 <message><source>The types to fit, with optional start values. Empty: chosen for you. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
+<message><source>The value of each realization at even steps along each line: feature_id, realization, distance, x, y, value.</source><translation type="unfinished"/></message>
 <message><source>The values are classes</source><translation type="unfinished"/></message>
 <message><source>The variance criteria see only where a station is, not what it reads. If the network guards a limit, choose wrong decisions, and keep any station that you need for its own sake.</source><translation type="unfinished"/></message>
 <message><source>The variogram is then that of the residuals, as universal kriging needs it.</source><translation type="unfinished"/></message>
@@ -684,7 +710,7 @@
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate: its value for each band, such as -10, -5, 0. Empty: up to ten round levels. At most 1,000 numbers.</source><translation type="unfinished"/></message>
 <message><source>With length, its _sd and quantiles.</source><translation type="unfinished"/></message>
-<message><source>With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the sea bed. The values are then heights.</source><translation type="unfinished"/></message>
+<message><source>With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the sea bed. The values are then heights. The report draws the profiles, and the histogram of the length.</source><translation type="unfinished"/></message>
 <message><source>With mean, total and area_above, each with its _sd and quantiles such as _p05, and p_exceed.</source><translation type="unfinished"/></message>
 <message><source>With polygons, each gets the distribution of its mean, of its total (value × area) and of its area above each threshold, and the probability that its mean exceeds the limit. Cells count with the share of them that is inside. The report gives the same for the whole raster.</source><translation type="unfinished"/></message>
 <message><source>With secondary variables, or a table that has them, it fits the joint model that Cokriging needs.</source><translation type="unfinished"/></message>

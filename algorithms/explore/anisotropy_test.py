@@ -15,7 +15,8 @@ from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.model_options import announce_model
-from ..inputs.raster_samples import raster_parameters, read_surface, uses_raster
+from ..inputs.raster_samples import Surface, raster_parameters, read_surface, uses_raster
+from ..inputs.survey import Survey
 from ..inputs.survey_parameters import sample_parameters
 from ..inputs.variogram_options import read_variable
 from ..methods.anisotropy_setup import (
@@ -25,6 +26,7 @@ from ..methods.anisotropy_setup import (
     read_level,
     simulation_parameters,
 )
+from ..outputs.anisotropy import ellipse_parameters, further_outputs, write_isotropic, write_regions, write_surface
 from ..outputs.vector_writer import write_table
 from ..reports.anisotropy import Outcome, add_outcome, add_published, add_subsamples, describe_outcome
 from ..reports.page import Report
@@ -60,7 +62,9 @@ class AnisotropyTest(Algorithm):
     transform for skewed values. With 100 points, only a strong anisotropy is found.
 
     R and θ are the slope-tensor estimates of Petrakis's thesis. The report has its confidence regions
-    and its test too, which finds anisotropy too often and does not decide the verdict.
+    and its test too, which finds anisotropy too often and does not decide the verdict. Further outputs
+    hold the regions as numbers, the surface that the slopes came from, and the samples in coordinates
+    that restore isotropy.
     """
 
     id_ = "anisotropytest"
@@ -87,20 +91,22 @@ class AnisotropyTest(Algorithm):
             ),
             p.number("SUBSAMPLE_SHARE", "Share of the points in a subsample (%)", "Petrakis uses half.", 50, 1, 99),
         )
+        yield from ellipse_parameters()
         yield from [p.model_output(on=True), p.report_output()]
         yield p.vector_output("OUTPUT_SUBSAMPLES", "Subsample estimates", "R and θ of each subsample.", p.TABLE)
+        yield from further_outputs()
         yield from (p.number_result(*each) for each in _NUMBERS.items())
         yield p.flag_result("ISOTROPIC", "Isotropy is not rejected")
 
     def execute(self, run: Run) -> None:
         level = read_level(run)
         trials = (run.integer("REPLICATES"), run.integer("SEED"))
-        subject = (
-            AnisotropySubject.of_raster(read_surface(run))
-            if uses_raster(run)
-            else AnisotropySubject.of_points(read_variable(run))
-        )
+        source, subject = _read(run)
         analysis = subject.analysis
+        if run.wants("OUTPUT_SURFACE"):
+            write_surface(run, analysis.field, source)
+        if run.wants("OUTPUT_ISOTROPIC"):
+            write_isotropic(run, source, analysis.ellipse)
         use = subject.provenance
         statistic = Statistic(run.integer("STATISTIC"))
         with stage(0.1, 0.4):
@@ -112,6 +118,7 @@ class AnisotropyTest(Algorithm):
         progress(0.85)
         inform(describe_outcome(outcome))
         run.results.update(_results(outcome))
+        write_regions(run, analysis.field.name, analysis, outcome.uncertainty, level)
         if not run.wants("OUTPUT_MODEL", "OUTPUT_REPORT"):
             return
         model = fit_with_ellipse(subject.samples, analysis.ellipse if outcome.anisotropic else Ellipse(), use.drift)
@@ -126,6 +133,14 @@ class AnisotropyTest(Algorithm):
             if subsamples:
                 add_subsamples(report, subsamples, level)
             report.save(run)
+
+
+def _read(run: Run) -> tuple[Survey | Surface, AnisotropySubject]:
+    if uses_raster(run):
+        surface = read_surface(run)
+        return surface, AnisotropySubject.of_raster(surface)
+    variable = read_variable(run)
+    return variable.survey, AnisotropySubject.of_points(variable)
 
 
 def _results(outcome: Outcome) -> dict[str, Any]:

@@ -35,6 +35,7 @@ _NUMBERS = {
     "MEDIAN": "Median",
     "STDDEV": "Standard deviation",
     "SKEWNESS": "Skewness",
+    "KURTOSIS": "Excess kurtosis",
 }
 
 

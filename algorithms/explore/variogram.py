@@ -19,13 +19,13 @@ from ..inputs.secondaries import secondary_parameters
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import sample_parameters
 from ..inputs.variogram_options import compute_variogram, lag_parameters, read_lags, read_variable, variable_parameters
-from ..outputs.variogram_table import write_variogram
 from ..outputs.vector_writer import write_lines
 from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.variogram import add_cloud, add_lag_table, add_variogram
 from ..workflows.cross_variograms import deliver_cross_variograms, has_several_variables
 from ..workflows.indicator_variograms import indicator_parameters, wants_indicators, write_indicator_variograms
+from ..workflows.lag_views import LagViews, refuse_views, scatter_output, view_parameters
 from ..workflows.raster_variograms import write_raster_variogram
 
 
@@ -38,7 +38,8 @@ class Variogram(Algorithm):
 
     Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few
     extreme values make the curve jump, try a transform or a robust estimator, and load the extreme
-    pairs: a bad sample shows as a star of lines.
+    pairs: a bad sample shows as a star of lines. The report's h-scatterplots and histograms show the
+    pairs inside a lag. Advanced parameters add the covariance, and keep repeated samples apart.
 
     For cokriging, choose secondary variables among the advanced parameters, to get cross-variograms.
     A raster can take the place of the points; all pairs of its cells then count.
@@ -58,6 +59,7 @@ class Variogram(Algorithm):
         yield from [*sample_parameters(optional=True), *raster_parameters()]
         yield from [*lag_parameters(), *variable_parameters(), *barrier_parameters(), *indicator_parameters()]
         yield from p.advanced(*secondary_parameters())
+        yield from view_parameters()
         yield p.model_file("A model to draw over the variogram.")
         yield from p.advanced(p.integer("EXTREME_PAIRS", "Number of extreme pairs", "How many lines to write.", 50, 1))
         yield p.vector_output(
@@ -66,7 +68,7 @@ class Variogram(Algorithm):
         yield p.vector_output(
             "OUTPUT_PAIRS", "Extreme pairs", "The pairs that differ most for their distance.", p.LINES
         )
-        yield p.report_output()
+        yield from [scatter_output(), p.report_output()]
 
     def execute(self, run: Run) -> None:
         kinds = {
@@ -79,6 +81,8 @@ class Variogram(Algorithm):
             raise GeostatError("A raster, secondary variables and indicators cannot be combined. Keep one of them.")
         if any(kinds.values()):
             refuse_partition(run, "a raster, secondary variables or indicators")
+        if any(kinds.values()):
+            refuse_views(run)
         chosen[0](run)
 
     def _of_values(self, run: Run) -> None:
@@ -94,17 +98,20 @@ class Variogram(Algorithm):
                 f"{int(variogram.few_pairs.sum())} of {len(variogram)} lags have fewer than {FEW_PAIRS} pairs and are "
                 "unreliable. Wider lags would hold more."
             )
+        views = LagViews(run, variable, variogram)
         if run.wants("OUTPUT"):
-            write_variogram(run, variogram, use)
-        if not run.wants("OUTPUT_PAIRS", "OUTPUT_REPORT"):
+            views.write_table()
+        if not run.wants("OUTPUT_PAIRS", "OUTPUT_SCATTER", "OUTPUT_REPORT"):
             return
         cloud = variogram_cloud(variable.residuals, read_lags(run, variable.residuals), run.integer("SEED"))
+        views.look_inside(cloud)
         extreme = cloud.most_extreme(run.integer("EXTREME_PAIRS"))
         if run.wants("OUTPUT_PAIRS"):
             _write_pairs(run, survey, extreme)
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"Variogram of {use.field}")
-            add_variogram(report, variogram, use, file.model if file else None)
+            add_variogram(report, variogram, use, file.model if file else None, views.repeats)
+            views.describe(report, file.model if file else None)
             add_cloud(report, cloud, extreme, survey.ids, use)
             add_lag_table(report, variogram)
             add_domains(report, survey)

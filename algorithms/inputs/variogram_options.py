@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...engine.base.errors import GeostatError
 from ...engine.data.samples import Samples
 from ...engine.files.provenance import Provenance
 from ...engine.models.drift import detrended
+from ...engine.variogram.centred import centred
+from ...engine.variogram.companions import at_their_places
 from ...engine.variogram.defaults import horizontal_lags, layered_variogram, vertical_lags
 from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator
 from ...engine.variogram.lags import Direction, Lags
@@ -16,7 +19,7 @@ from ..framework.run import Run
 from .covariates import drift_parameters, read_drifts
 from .extra_coordinate import extra_coordinate_parameters
 from .model_options import degree_parameter, in_model_units, resolve_use, transform_parameter
-from .survey import Survey
+from .survey import Censored, Survey
 from .survey_parameters import cleaning_parameters, height_parameters, read_survey
 
 _VERTICAL = ("VERTICAL_LAG_WIDTH", "VERTICAL_MAX_DISTANCE")
@@ -33,6 +36,13 @@ def lag_parameters() -> list[Any]:
                 "Estimator",
                 "Cressie-Hawkins and the trimmed mean resist outliers.",
                 ("Classical", "Cressie-Hawkins", "Trimmed mean"),
+            ),
+            *p.added(
+                p.flag(
+                    "CENTRED_LAGS",
+                    "Centre the lags on multiples of the width",
+                    "For regular grids and transects. Without a lag width, the samples' usual spacing is taken.",
+                )
             ),
             p.number("ANGLE_TOLERANCE", "Angle tolerance", "Degrees on each side of an azimuth.", 22.5, 0, 90),
             p.number("BANDWIDTH", "Bandwidth", "How far a pair may reach to each side of an azimuth's line.", low=0),
@@ -64,7 +74,12 @@ class Variable:
 
 def read_variable(run: Run, saved: Provenance | None = None) -> Variable:
     covariates = read_drifts(run)
-    survey = read_survey(run, covariates)
+    apart = run.if_declared.flag("KEEP_REPEATS")
+    survey = read_survey(run, covariates, merge=not apart)
+    if apart and survey.options.censored is Censored.IMPUTE and survey.censored.any():
+        raise GeostatError("Imputing needs one sample per place. Use half the limit, or merge the repeated samples.")
+    if apart:
+        survey = replace(survey, samples=at_their_places(survey.samples))
     use = replace(survey.provenance, degree=run.integer("DEGREE"), covariates=covariates.names if covariates else ())
     use = resolve_use(run, survey.samples, use, saved)
     samples = in_model_units(survey.samples, use)
@@ -76,11 +91,15 @@ def lags_are_default(run: Run) -> bool:
         any(map(run.given, ("LAG_WIDTH", "MAX_DISTANCE", "AZIMUTHS", *_VERTICAL)))
         or run.integer("ESTIMATOR")
         or run.flag("EXACT")
+        or run.flag("CENTRED_LAGS")
     )
 
 
 def read_lags(run: Run, samples: Samples) -> Lags:
-    return horizontal_lags(samples, run.optional_number("LAG_WIDTH"), run.optional_number("MAX_DISTANCE"))
+    lags = horizontal_lags(samples, run.optional_number("LAG_WIDTH"), run.optional_number("MAX_DISTANCE"))
+    if run.if_declared.flag("CENTRED_LAGS"):
+        return centred(lags, samples, run.given("LAG_WIDTH"), run.given("MAX_DISTANCE"))
+    return lags
 
 
 def read_directions(run: Run) -> list[Direction]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.errors import GeostatError, present
-from ...engine.base.feedback import warn
+from ...engine.base.feedback import inform, warn
 from ...engine.base.json_node import Node
 from ...engine.data.numbers import parse_column
 from ...engine.data.transforms import NormalScore
@@ -63,8 +63,14 @@ def parse_variogram(cells: dict[str, list[Any]]) -> ExperimentalVariogram:
         raise GeostatError(
             "The variogram table has no row with a distance, a gamma and pairs. Run Variogram to make one."
         )
-    if not usable.all():
-        warn(f"Skipped {int((~usable).sum()):,} row(s) of the variogram table that lack a distance, a gamma or pairs.")
+    repeats = (table[0] == 0) & np.isfinite(table[1])
+    if repeats.any():
+        inform(
+            f"The lag at distance 0 is not fitted. Its semivariance, {table[1, repeats][0]:.4g}, can fix the nugget."
+        )
+    if not (usable | repeats).all():
+        skipped = int((~usable & ~repeats).sum())
+        warn(f"Skipped {skipped:,} row(s) of the variogram table that lack a distance, a gamma or pairs.")
     return ExperimentalVariogram(*table[:, usable])
 
 

@@ -13,7 +13,9 @@ from ...engine.anisotropy.analysis import Anisotropy, Statistic, Uncertainty, re
 from ...engine.anisotropy.density import JointDensity, isotropy_interval
 from ...engine.anisotropy.ellipse import shape_vectors, thesis_convention
 from ...engine.anisotropy.fields import Scattered, Subsamples
+from ...engine.anisotropy.regions import outline_numbers
 from ...engine.base.arrays import Array
+from ...engine.exploration import kurtosis, skewness
 from ...engine.files.provenance import Provenance
 from ...engine.models.structure import unit_vector
 from ..framework.styles import VALUES, display_range
@@ -174,6 +176,9 @@ def add_published(report: Report, outcome: Outcome) -> None:
             axes.set_title(title)
         axes.legend(fontsize=8.5, loc="upper left", bbox_to_anchor=(1, 1))
 
+    region = outline_numbers(plain.boundary(level), slopes)
+    values = analysis.field.samples.values if isinstance(analysis.field, Scattered) else analysis.field.values
+    values = values[np.isfinite(values)]
     report.heading("The slope tensor, as Petrakis published it")
     report.facts(
         {
@@ -181,6 +186,11 @@ def add_published(report: Report, outcome: Outcome) -> None:
             "θ, anticlockwise from east": f"{slopes.theta:.1f}°",
             "The same as azimuth and ratio": f"{slopes.azimuth:.0f}°, {slopes.ratio:.2f}",
             f"Isotropy interval of R for {analysis.field.count:,} values": f"{low:.3f} to {high:.3f}",
+            f"Non-parametric {100 * level:g}% region": (
+                f"R from {region['r'].min():.3f} to {region['r'].max():.3f}, "
+                f"θ from {region['theta'].min():.1f}° to {region['theta'].max():.1f}°"
+            ),
+            "Skewness and excess kurtosis": f"{skewness(values):.2f}, {kurtosis(values):.2f}",
             "Published test": "isotropic" if low <= slopes.r <= high else "anisotropic",
         }
     )

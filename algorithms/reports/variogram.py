@@ -62,13 +62,22 @@ def draw_variogram(axes: Any, variogram: ExperimentalVariogram, model: Model | N
 
 
 def add_variogram(
-    report: Report, variogram: ExperimentalVariogram, provenance: Provenance, model: Model | None = None
+    report: Report,
+    variogram: ExperimentalVariogram,
+    provenance: Provenance,
+    model: Model | None = None,
+    repeats: tuple[float, int] | None = None,
 ) -> None:
+    """``repeats`` is the semivariance of samples that share a place, and their pairs."""
     steep = np.abs(np.nan_to_num(variogram.dip)) > 45  # these lags are far shorter, and get their own panel
     panels = [variogram.take(rows) for rows in (~steep, steep) if rows.any()]
 
     def draw(figure: Any) -> None:
         for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+            if repeats:
+                axes.plot(
+                    0, repeats[0], "D", color=GREY, clip_on=False, label=f"Repeated samples: {repeats[1]:,} pairs"
+                )
             draw_variogram(axes, panel, model)
             axes.set(xlabel=distance_label(provenance), ylabel="Semivariance")
 

@@ -15,8 +15,10 @@ from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.realization_stack import RealizationStack
+from ..methods.profiles import profiles_output, write_profiles
 from ..methods.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
 from ..outputs.zones import Shapes, read_shapes
+from ..reports.profiles import add_profiles
 from ..reports.summary import summary_report
 
 _FEW = 30
@@ -36,7 +38,7 @@ class SimulationSummary(Algorithm):
     inside. The report gives the same for the whole raster.
 
     With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the
-    sea bed. The values are then heights.
+    sea bed. The values are then heights. The report draws the profiles, and the histogram of the length.
 
     Realizations with levels give volumes instead of areas. Realizations of classes give the most frequent class,
     and each class's probability and area. Lengths and areas are in the units of the raster's CRS, or in metres
@@ -73,7 +75,7 @@ class SimulationSummary(Algorithm):
         yield p.vector_output("OUTPUT_LINES", "Results for the lines", "With length, its _sd and quantiles.", p.LINES)
         help = "A row for each realization of the raster, of each polygon and of each line."
         yield p.vector_output("OUTPUT_TABLE", "Values in each realization", help, p.TABLE)
-        yield p.report_output()
+        yield from [profiles_output(), p.report_output()]
         yield from (p.number_result(name, f"{label} for the whole raster") for name, label in _RESULTS.items())
 
     def execute(self, run: Run) -> None:
@@ -83,6 +85,9 @@ class SimulationSummary(Algorithm):
         _check(run, stack, events)
         polygons = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", stack.raster, polygons=True)
         lines = read_shapes(run, "LINES", "OUTPUT_LINES", stack.raster, polygons=False)
+        if run.wants("OUTPUT_PROFILES"):
+            with stage(0, 0.05):
+                write_profiles(run, stack, lines)
         outlines = [None, *(Outline.of(each, stack.grid) for each in (polygons.parts if polygons else ()))]
         start = partial(ZoneSums, stack.grid, outlines, stack.count, events, _read_thicknesses(run, stack))
         sums = [start(stack.geographic) for _ in stack.bands]
@@ -103,7 +108,10 @@ class SimulationSummary(Algorithm):
         if run.wants("OUTPUT_TABLE"):
             write_values(run, stack, subjects)
         if run.wants("OUTPUT_REPORT"):
-            summary_report(stack, maps, subjects, shares).save(run)
+            report = summary_report(stack, maps, subjects, shares)
+            if lines:
+                add_profiles(report, stack, subjects[-1], run.number("Z_FACTOR"))
+            report.save(run)
 
 
 def _read_events(run: Run, stack: RealizationStack) -> Events:
@@ -135,7 +143,8 @@ def _check(run: Run, stack: RealizationStack, events: Events) -> None:
     if run.given("LINES") and (stack.classes or stack.levels):
         raise GeostatError(f"Lines are laid over heights, but '{name}' has classes or levels. Clear the lines.")
     for layer in ("POLYGONS", "LINES"):
-        if run.given(layer) and not run.wants(f"OUTPUT_{layer}", "OUTPUT_TABLE"):
+        profiled = layer == "LINES" and run.wants("OUTPUT_PROFILES")
+        if run.given(layer) and not (profiled or run.wants(f"OUTPUT_{layer}", "OUTPUT_TABLE")):
             warn(f"{run.label(layer)} are given, but the output {run.label(f'OUTPUT_{layer}')} is skipped.")
     if stack.classes:
         inform("Classes: " + ", ".join(f"{number} is {each}" for number, each in enumerate(stack.classes, 1)) + ".")

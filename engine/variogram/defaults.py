@@ -14,7 +14,7 @@ from ..base.errors import GeostatError
 from ..base.feedback import inform, quietly
 from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, detrended
-from .experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
+from .experimental import ExperimentalVariogram, LagEstimator, LagMoment, experimental_variogram
 from .lags import OMNIDIRECTIONAL, Direction, Lags
 
 _ALL_PAIRS_UP_TO = 1000
@@ -40,7 +40,7 @@ def layered_variogram(
     lags: Lags | None = None,
     vertical: Lags | None = None,
     directions: Sequence[Direction] = OMNIDIRECTIONAL,
-    estimator: LagEstimator = LagEstimator.CLASSICAL,
+    estimator: LagEstimator | LagMoment = LagEstimator.CLASSICAL,
     exact: bool | None = None,
     seed: int = 0,
 ) -> ExperimentalVariogram:

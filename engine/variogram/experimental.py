@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
-from enum import IntEnum
+from dataclasses import dataclass, fields, replace
+from enum import Enum, IntEnum
 
 import numpy as np
 from scipy import special
@@ -31,6 +31,12 @@ class LagEstimator(IntEnum):
     CLASSICAL = 0
     CRESSIE_HAWKINS = 1
     TRIMMED_MEAN = 2
+
+
+class LagMoment(Enum):
+    """What a lag may hold in place of a semivariance."""
+
+    PRODUCT = "product"  # the mean product of the pairs' values: for values less their mean, the covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +88,7 @@ def experimental_variogram(
     samples: Samples,
     lags: Lags | None = None,
     directions: Sequence[Direction] = OMNIDIRECTIONAL,
-    estimator: LagEstimator = LagEstimator.CLASSICAL,
+    estimator: LagEstimator | LagMoment = LagEstimator.CLASSICAL,
     exact: bool | None = None,
     seed: int = 0,
 ) -> ExperimentalVariogram:
@@ -98,7 +104,7 @@ def experimental_variogram(
     samples.require(2, "A variogram")
     lags = lags or Lags.choose(samples)
     if exact is None:
-        exact = len(samples) <= (_TRIMMED_EXACT_UP_TO if estimator is LagEstimator.TRIMMED_MEAN else EXACT_UP_TO)
+        exact = is_exact(samples, estimator)
         if not exact:
             inform(
                 f"With {len(samples):,} samples, the variogram uses a seeded sample of the pairs that keeps the "
@@ -108,7 +114,7 @@ def experimental_variogram(
     plan = [(samples, 0, lags.count)] if exact else _subsets(samples, lags.count, seed)
     for step, (subset, first, last) in enumerate(plan):
         with stage(step / len(plan), (step + 1) / len(plan)):
-            shorter = Lags(lags.width, min(lags.max_distance, last * lags.width))
+            shorter = replace(lags, max_distance=min(lags.max_distance, last * lags.width))
             table[..., first:last] = _tabulate(subset, shorter, directions, estimator)[..., first:last]
     filled = table[2] > 0
     if not filled.any():
@@ -118,6 +124,12 @@ def experimental_variogram(
         )
     angles = np.array([[each.azimuth, each.dip] for each in directions], dtype=float)[np.nonzero(filled)[0]]
     return ExperimentalVariogram(*table[:, filled], *angles.T)
+
+
+def is_exact(samples: Samples, estimator: LagEstimator | LagMoment, exact: bool | None = None) -> bool:
+    """Whether every pair is used; ``exact`` decides if it is given."""
+    most = _TRIMMED_EXACT_UP_TO if estimator is LagEstimator.TRIMMED_MEAN else EXACT_UP_TO
+    return len(samples) <= most if exact is None else exact
 
 
 def _subsets(samples: Samples, count: int, seed: int) -> list[tuple[Samples, int, int]]:
@@ -145,7 +157,17 @@ def _classes(block: PairBlock, samples: Samples, lags: Lags, directions: Sequenc
         yield classes if each.everywhere else classes * each.holds(east, north, up)
 
 
-def _tabulate(samples: Samples, lags: Lags, directions: Sequence[Direction], estimator: LagEstimator) -> Array:
+def _terms(block: PairBlock, values: Array, estimator: LagEstimator | LagMoment) -> Array:
+    """What each pair adds to its lag, before the halving."""
+    if estimator is LagMoment.PRODUCT:
+        return np.outer(2 * values[block.heads], values[block.tails]).ravel()
+    steps = block.differences(values).ravel()
+    return np.sqrt(np.abs(steps)) if estimator is LagEstimator.CRESSIE_HAWKINS else np.square(steps, out=steps)
+
+
+def _tabulate(
+    samples: Samples, lags: Lags, directions: Sequence[Direction], estimator: LagEstimator | LagMoment
+) -> Array:
     """Mean distance, semivariance and pairs, as (3, directions, lags)."""
     size = lags.count + 2
     trimmed = estimator is LagEstimator.TRIMMED_MEAN
@@ -155,8 +177,7 @@ def _tabulate(samples: Samples, lags: Lags, directions: Sequence[Direction], est
         kept = []
         tally = Tally(size)
         for block in blocks:
-            steps = block.differences(samples.values).ravel()
-            terms = np.sqrt(np.abs(steps)) if estimator is LagEstimator.CRESSIE_HAWKINS else np.square(steps, out=steps)
+            terms = _terms(block, samples.values, estimator)
             for row, classes in enumerate(_classes(block, samples, lags, directions)):
                 for column, weights in enumerate((block.distance.ravel(), terms, None)):
                     sums[column, row] += tally(classes, weights)

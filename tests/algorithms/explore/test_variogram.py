@@ -24,7 +24,7 @@ def test_the_directional_table_agrees_with_gstat_and_flags_thin_lags():
         assert_allclose(found[ours], expected[theirs], atol=1e-8, rtol=0)
     assert (found["few_pairs"] == (found["pairs"] < 30)).all()
     assert "fewer than 30 pairs" in result["log"].warnings
-    assert Path(result["OUTPUT_REPORT"]).read_text().count("<img") == 2
+    assert Path(result["OUTPUT_REPORT"]).read_text().count("<img") == 4
 
 
 def test_the_extreme_pairs_are_lines_from_the_bad_sample():
