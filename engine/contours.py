@@ -19,7 +19,7 @@ from .base.arrays import Array, chunks
 from .base.errors import GeostatError
 from .base.feedback import checkpoint, progress
 from .data.breaks import even_breaks, logarithmic_breaks, logarithmic_floor, multiples
-from .data.cell_shares import ground_lengths
+from .data.cell_shares import Ground, ground_lengths
 from .data.grid import Grid
 
 MOST_CELLS = 25_000_000
@@ -257,10 +257,12 @@ def _encloses(ring: Array, point: Array) -> bool:
     return bool(np.count_nonzero(x[at] - y[at] * (x[at + 1] - x[at]) / (y[at + 1] - y[at]) > 0) % 2)
 
 
-def downhill(values: Array, grid: Grid, geographic: bool, spacing: float | None = None) -> tuple[Array, Array, Array]:
+def downhill(
+    values: Array, grid: Grid, geographic: bool | Ground | None, spacing: float | None = None
+) -> tuple[Array, Array, Array]:
     """Points about ``spacing`` apart, the azimuth of steepest descent at each, and the rise over run.
 
-    Flat places get no point. The run is in the grid's unit, or in metres if it is ``geographic``.
+    Flat places get no point. The run is in the grid's unit, or on the ellipsoid as in `ground_lengths`.
     """
     cells = spacing / math.sqrt(grid.cell_area) if spacing else max(grid.shape) / _ARROWS_A_SIDE
     stride = int(np.clip(round(cells), 1, max(grid.shape)))
@@ -274,8 +276,8 @@ def downhill(values: Array, grid: Grid, geographic: bool, spacing: float | None 
         rises.append(np.where(np.isnan(steps), steps[::-1], steps).mean(axis=0))
     slopes = np.linalg.inv(grid.steps) @ np.array(rises)
     if geographic:
-        step = 1e-4  # degrees
-        slopes /= [ground_lengths(points - each, points + each, True) / step for each in np.eye(2) * step / 2]
+        step = math.sqrt(grid.cell_area) / 10
+        slopes /= [ground_lengths(points - each, points + each, geographic) / step for each in np.eye(2) * step / 2]
     gradient = np.hypot(*slopes)
     sloping = gradient > 0
     azimuth = np.degrees(np.arctan2(*slopes)) + 180

@@ -276,7 +276,7 @@
 <message><source>In the data's units. Empty: the mean is unknown, and its uncertainty is part of the realizations. Without samples, it is then the model file's mean, or 0 in the model's units.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the one in the model file, or else estimated.</source><translation type="unfinished"/></message>
 <message><source>In the samples' units, or metres for longitude and latitude. Empty: twice their wider spacing.</source><translation type="unfinished"/></message>
-<message><source>In the units of the output's CRS. Empty: a few hundred cells a side.</source><translation type="unfinished"/></message>
+<message><source>In the units of the output's CRS, so in degrees for longitude and latitude. Empty: a few hundred cells a side. A grid has at most 2 billion cells.</source><translation type="unfinished"/></message>
 <message><source>Indicator kriging</source><translation type="unfinished"/></message>
 <message><source>Indicator thresholds</source><translation type="unfinished"/></message>
 <message><source>Install or reinstall python3-{package} (or python-{package}) with the system's package manager.</source><translation type="unfinished"/></message>

@@ -29,9 +29,21 @@ def clean_polygon(geometry: QgsGeometry, transform: QgsCoordinateTransform | Non
             polygon.transform(transform)
         except QgsCsException:
             return None
+        if transform.destinationCrs().isGeographic() and not transform.sourceCrs().isGeographic():
+            _join_across_date_line(polygon)
     if not polygon.isGeosValid():
         polygon = polygon.makeValid().buffer(0, 1)
     return polygon if 0 < polygon.area() < math.inf else None
+
+
+def _join_across_date_line(polygon: QgsGeometry) -> None:
+    """Let the longitudes of a polygon that the transform has torn run on past 180°."""
+    if polygon.boundingBox().width() <= 180:
+        return
+    vertices = [(each.x(), each.y()) for each in polygon.vertices()]
+    if np.ptp([x % 360 for x, _ in vertices]) < 180:
+        for index, (x, y) in enumerate(vertices):
+            polygon.moveVertex(x % 360, y, index)
 
 
 def bounds(geometry: QgsGeometry) -> Extent:

@@ -2,44 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsCoordinateTransformContext, QgsRasterLayer
+from qgis.core import QgsCoordinateTransformContext, QgsProviderRegistry, QgsRasterLayer
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import checkpoint
+from ...engine.base.feedback import Severity, checkpoint, warn
 from ...engine.data.grid import Grid, Window
+from ...engine.data.numbers import is_code, suspected_codes
+from ...engine.data.plausibility import Span
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
 from .crs import reproject
 
 _READ_SIZE = 512
+_FLOAT32 = 1e-7  # the share by which a Float32 raster rounds a code
+
+
+def _open(source: str) -> Any:
+    """With the open options that QGIS keeps in a layer's source."""
+    options = QgsProviderRegistry.instance().decodeUri("gdal", source).get("openOptions") or []
+    path = source.split("|option:")[0]
+    return gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=list(options))
+
+
+def _placed(dataset: Any) -> Any:
+    """A raster that has control points in place of a geotransform is warped by them, as QGIS does."""
+    if dataset.GetGeoTransform(can_return_null=True) or not (dataset.GetGCPCount() or dataset.GetMetadata("RPC")):
+        return dataset
+    return gdal.Warp("", dataset, format="VRT", outputType=gdal.GDT_Float64, dstNodata=float("nan"))
 
 
 class Raster:
-    """A raster layer, opened anew so that it can be read off the main thread. NoData reads as NaN."""
+    """A raster layer, opened anew so that it can be read off the main thread. NoData reads as NaN.
 
-    def __init__(self, layer: QgsRasterLayer, context: QgsCoordinateTransformContext) -> None:
+    codes: declared for missing values. Only those that no raster would hold as a value count, such as -9999.
+    """
+
+    def __init__(
+        self, layer: QgsRasterLayer, context: QgsCoordinateTransformContext, codes: Sequence[float] = ()
+    ) -> None:
         self.name = layer.name()
         self._layer = layer
         self._context = context
         if layer.providerType() != "gdal":
             raise GeostatError(f"Raster '{self.name}' is not a file that GDAL reads. Export it to GeoTIFF first.")
         with self._errors():
-            self.dataset = gdal.Open(layer.source())
+            self._source = _open(layer.source())  # which must outlive a warped view of it
+            self.dataset = _placed(self._source)
             transform = self.dataset.GetGeoTransform(can_return_null=True) or (0, 1, 0, 0, 0, -1)
         self.grid = Grid(tuple(map(float, transform)), self.dataset.RasterYSize, self.dataset.RasterXSize)
         self.bands = int(self.dataset.RasterCount)
         self.crs: Crs = layer.crs()
+        self._codes = [code for code in codes if is_code(np.array(code))]
+        self._seen: dict[int, Span] = {}
 
     @classmethod
     def all(cls, run: Run, name: str) -> list[Raster]:
-        return [cls(layer, run.context.transformContext()) for layer in run.raster_layers(name)]
+        codes = run.if_declared.numbers("NODATA")
+        return [cls(layer, run.context.transformContext(), codes) for layer in run.raster_layers(name)]
 
     @classmethod
     def optional(cls, run: Run, name: str) -> Raster | None:
@@ -55,6 +82,13 @@ class Raster:
             [(each.min(), each.max()) for each in provider.userNoDataValues(band + 1)] for band in range(self.bands)
         ]
 
+    @cached_property
+    def _shows_no_data(self) -> list[bool]:
+        """Whether the user has told QGIS to take the file's own NoData as a value."""
+        provider = self._layer.dataProvider()
+        numbers = range(1, self.bands + 1)
+        return [provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band) for band in numbers]
+
     def read(self, window: Window | None = None, band: int = 1) -> Array:
         """A band's values as (rows, columns), with its scale and offset applied."""
         checkpoint()
@@ -66,14 +100,35 @@ class Raster:
             # ReadRaster, because ReadAsArray fails where GDAL was built against another NumPy.
             values = np.frombuffer(source.ReadRaster(*box, *shape[::-1], buf_type=gdal.GDT_Float64)).reshape(shape)
             values = values * (source.GetScale() or 1.0) + (source.GetOffset() or 0.0)
-            if source.GetMaskFlags() != gdal.GMF_ALL_VALID:
+            flags = source.GetMaskFlags()
+            if flags != gdal.GMF_ALL_VALID and not (flags == gdal.GMF_NODATA and self._shows_no_data[band - 1]):
                 values[
                     np.frombuffer(source.GetMaskBand().ReadRaster(*box, *shape[::-1]), np.uint8).reshape(shape) == 0
                 ] = np.nan
         for low, high in self._user_no_data[band - 1]:
-            values[~(values < low) & ~(values > high)] = np.nan  # an open end is NaN
+            slack = _FLOAT32 * abs(low) if low == high else 0.0
+            values[~(values < low - slack) & ~(values > high + slack)] = np.nan  # an open end is NaN
+        for code in self._codes:
+            values[np.isclose(values, code, rtol=_FLOAT32, atol=0)] = np.nan
         values[np.isinf(values)] = np.nan
+        self._warn_of_codes(values, band)
         return values
+
+    def _warn_of_codes(self, values: Array, band: int) -> None:
+        """A part of a raster is judged together with the values of the parts before it."""
+        seen = self._seen.setdefault(band, Span())
+        ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
+        if not is_code(ends).any():
+            seen.add(ends)
+            return
+        coded = is_code(values)
+        seen.add(values[~coded])
+        for code in [] if seen.empty else suspected_codes(np.r_[seen.low, seen.high, np.unique(values[coded])]):
+            warn(
+                f"Raster '{self.name}' has cells of {code:g}. It looks like a no-data code, but was used as a number. "
+                "If it is one, enter it as an additional no-data value under the layer's Transparency.",
+                Severity.CAUTION,
+            )
 
     def sample(self, points: Array, crs: Crs, band: int = 1, bilinear: bool = False) -> Array:
         """The value of the cell under each of the points (n, 2); NaN off the raster."""

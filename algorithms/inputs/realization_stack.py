@@ -12,6 +12,7 @@ from ...engine.base.errors import GeostatError
 from ...engine.data.grid import TILE_SIZE, Window
 from ..framework.run import Run
 from .bands import read_bands
+from .ground import ground_of
 from .raster_reader import Raster
 
 _MOST_VALUES = 4_000_000
@@ -22,6 +23,7 @@ class RealizationStack:
 
     levels, times: empty for plain maps, where ``bands`` has one of each.
     name: the variable's, from the bands' descriptions; else the layer's.
+    geographic: the `Ground` on which areas and lengths are measured, if not on the map.
     classes: the names of the values 1, 2, ..., if they are classes.
     """
 
@@ -31,7 +33,7 @@ class RealizationStack:
             raise GeostatError("Choose a raster with one band for each realization.")
         self.raster = raster
         self.grid = raster.grid
-        self.geographic = bool(raster.crs.isValid() and raster.crs.isGeographic())
+        self.geographic = ground_of(raster.crs, raster.grid)
         self.bands, self.times, self.levels = _arrange(raster)
         self.classes = class_names(raster)
         variable, found, _ = raster.dataset.GetRasterBand(1).GetDescription().rpartition(" realization ")

@@ -17,6 +17,7 @@ from ...engine.base.feedback import inform
 from ...engine.data.sphere import Sphere
 from .crs import distance_unit, reproject
 from .extra_coordinate import ExtraCoordinate
+from .ground import degrees_per_unit, warn_of_stretching
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Space:
     flat: leave out the sphere's curvature, because a height takes the third coordinate.
     extra_coordinate: a variable that makes the last coordinate. `embed` leaves it and the height to `targets.locate`.
     partition: barriers and domains. `targets.locate` appends their columns after all the others.
+    degrees: in one unit of a geographic CRS.
     """
 
     crs: Crs
@@ -34,6 +36,7 @@ class Space:
     flat: bool = False
     extra_coordinate: ExtraCoordinate | None = None
     partition: Partition | None = None
+    degrees: float = 1.0
 
     @classmethod
     def around(cls, points: Array, crs: Crs, context: QgsCoordinateTransformContext, flat: bool = False) -> Space:
@@ -42,14 +45,16 @@ class Space:
                 "The layer has no CRS. Its coordinates count as planar, and other layers as being in the same system."
             )
         if not (crs.isValid() and crs.isGeographic()):
+            warn_of_stretching(crs, points)
             return cls(crs, context)
-        if (np.abs(points) > [360, 90]).any():
+        degrees = degrees_per_unit(crs)
+        if (np.abs(points * degrees) > [360, 90]).any():
             raise GeostatError(
                 f"The layer's CRS ({crs.authid()}) is in longitude and latitude, but its coordinates reach "
                 f"{np.abs(points[:, 0]).max():g}, {np.abs(points[:, 1]).max():g}. Assign the layer its true CRS."
             )
         inform("The layer is in longitude and latitude: distances and ranges are in metres.")
-        return cls(crs, context, Sphere.around(points), flat)
+        return cls(crs, context, Sphere.around(points * degrees), flat, degrees=degrees)
 
     @property
     def curved(self) -> bool:
@@ -65,11 +70,12 @@ class Space:
             points = reproject(points, crs, self.crs, self.context)
         if self.sphere is None:
             return points
-        return self.sphere.to_metres(points)[..., : 2 if self.flat else 3]
+        return self.sphere.to_metres(points * self.degrees)[..., : 2 if self.flat else 3]
 
     def unwrap(self, points: Array) -> Array:
         """Map points, with longitudes beyond 180° where that keeps data across the date line together."""
         if self.sphere is None:
             return points
-        eastward = np.c_[points[:, 0] % 360, points[:, 1]]
-        return eastward if np.ptp(eastward[:, 0]) < min(180, np.ptp(points[:, 0]) - 1) else points
+        turn = 360 / self.degrees
+        eastward = np.c_[points[:, 0] % turn, points[:, 1]]
+        return eastward if np.ptp(eastward[:, 0]) < min(turn / 2, np.ptp(points[:, 0]) - 1) else points

@@ -13,14 +13,18 @@ from qgis.core import QgsGeometry
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.data.grid import Extent, Grid, Window
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.crs import coordinate_transform, reproject
+from ..inputs.ground import angle_name, degrees_per_unit
 from ..inputs.polygons import Polygons, bounds, clean_polygon
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
+
+_METRES_PER_DEGREE = 111_000
+_FEW_CELLS = 5  # on the longer side
 
 CellTest = Callable[[Grid], Array]
 """Which cells of a part of the grid to keep, row by row."""
@@ -30,7 +34,11 @@ def grid_parameters() -> list[Any]:
     return [
         p.extent("EXTENT", "Extent", "Empty: the extent of the mask, or else of the samples."),
         p.number(
-            "CELL_SIZE", "Cell size", "In the units of the output's CRS. Empty: a few hundred cells a side.", low=0
+            "CELL_SIZE",
+            "Cell size",
+            "In the units of the output's CRS, so in degrees for longitude and latitude. Empty: a few hundred cells "
+            "a side. A grid has at most 2 billion cells.",
+            low=0,
         ),
         p.layer("MASK", "Mask", "Cells that these polygons do not reach are NoData.", [p.POLYGONS], optional=True),
         *p.advanced(
@@ -90,6 +98,7 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
     output_crs = template.crs if template and template.crs.isValid() else crs
     polygons = _read_mask(run, output_crs)
     extent = _read_extent(run, output_crs)
+    turn = 360 / degrees_per_unit(output_crs) if output_crs.isValid() and output_crs.isGeographic() else 0.0
     if points is not None:
         points = reproject(points, crs, output_crs, run.context.transformContext())
     if template:
@@ -98,19 +107,38 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
             raise GeostatError("The extent lies outside the template raster. Change the extent, or check its CRS.")
         grid = template.grid.crop(window)
     elif extent or polygons:
-        grid = Grid.from_extent(
-            extent or Extent.of(np.concatenate([bounds(each).corners for each in polygons])), cell_size
-        )
+        grid = Grid.from_extent(extent or _extent_of(polygons, turn), cell_size)
     elif points is not None:
         grid = _around(points, cell_size)
     else:
         raise GeostatError("Without samples the grid is not known. Give an extent, a mask or a template raster.")
-    inform(
-        f"The grid has {grid.columns:,} columns and {grid.rows:,} rows, with cells of {math.sqrt(grid.cell_area):g}."
-    )
+    size = _cell_size(grid, output_crs, turn)
+    inform(f"The grid has {grid.columns:,} columns and {grid.rows:,} rows, with cells of {size}.")
+    if turn and cell_size is not None and max(grid.shape) < _FEW_CELLS:
+        advice = f"The cell size is in {angle_name(output_crs)}, as the layer is: {size}. 0.001 is about 100 m."
+        if polygons and grid.size == 1:
+            raise GeostatError(f"{advice} One cell would cover the whole mask: choose a smaller size.")
+        warn(f"{advice} It gives {'a single cell' if grid.size == 1 else f'{grid.size} cells'}.", Severity.CAUTION)
     if points is not None:
-        _check_reach(grid, points, output_crs)
-    return OutputGrid(grid, output_crs, _mask(polygons, grid) if polygons else None)
+        _check_reach(grid, points, turn)
+    return OutputGrid(grid, output_crs, _mask(polygons, grid, turn) if polygons else None)
+
+
+def _cell_size(grid: Grid, crs: Crs, turn: float) -> str:
+    """``turn`` is a full circle in the unit of a geographic CRS, and 0 for any other."""
+    size = math.sqrt(grid.cell_area)
+    if not turn:
+        return f"{size:g}"
+    metres = float(f"{size * 360 / turn * _METRES_PER_DEGREE:.2g}")
+    return f"{size:g} {angle_name(crs)}, about {metres:,.12g} m from north to south"
+
+
+def _extent_of(polygons: list[QgsGeometry], turn: float) -> Extent:
+    """It runs on past 180° if that keeps parts on both sides of the date line together."""
+    boxes = np.array([bounds(part) for each in polygons for part in each.asGeometryCollection()])
+    eastward = boxes + np.outer(boxes[:, 0] + boxes[:, 2] < 0, [turn, 0, turn, 0])
+    plain, moved = (Extent.of(each.reshape(-1, 2)) for each in (boxes, eastward))
+    return moved if moved.x_max - moved.x_min < plain.x_max - plain.x_min - turn / 360 else plain
 
 
 def _around(points: Array, cell_size: float | None) -> Grid:
@@ -148,8 +176,16 @@ def _read_mask(run: Run, crs: Crs) -> list[QgsGeometry]:
     return polygons
 
 
-def _mask(polygons: list[QgsGeometry], grid: Grid) -> Polygons:
-    if all(grid.window_over(bounds(each).corners) is None for each in polygons):
+def _shifted(polygon: QgsGeometry, east: float) -> QgsGeometry:
+    copy = QgsGeometry(polygon)
+    copy.translate(east, 0)
+    return copy
+
+
+def _mask(polygons: list[QgsGeometry], grid: Grid, turn: float) -> Polygons:
+    copies = [_shifted(each, east) for each in polygons for east in {-turn, 0.0, turn}]
+    polygons = [each for each in copies if grid.window_over(bounds(each).corners) is not None]
+    if not polygons:
         raise GeostatError(
             "The mask lies outside the grid, so every cell would be NoData. Check the extent and the CRSs."
         )
@@ -157,19 +193,15 @@ def _mask(polygons: list[QgsGeometry], grid: Grid) -> Polygons:
     return Polygons([each.buffer(-1e-4 * math.sqrt(grid.cell_area), 1) for each in polygons])
 
 
-def _check_reach(grid: Grid, points: Array, crs: Crs) -> None:
+def _check_reach(grid: Grid, points: Array, turn: float) -> None:
     box = grid.extent
     points = points[np.isfinite(points).all(axis=1)]
-    geographic = crs.isValid() and crs.isGeographic()
-    if geographic and max(abs(box.y_min), abs(box.y_max)) > 90 + math.sqrt(grid.cell_area):
+    if turn and max(abs(box.y_min), abs(box.y_max)) > turn / 4 + math.sqrt(grid.cell_area):
         raise GeostatError(
             "The extent reaches beyond the poles. Give it in degrees, or name its CRS like [EPSG:28992]."
         )
-    if geographic and math.sqrt(grid.cell_area) > 10 and grid.size == 1:
-        warn("The cell size is in degrees, as the layer is, and gives a single cell. 0.001 is about 100 m.")
-    turns = (-360, 0, 360) if geographic else (0,)
     data = Extent.of(points) if len(points) else Extent(*[math.inf] * 4)
-    across = any(data.x_min + turn <= box.x_max and data.x_max + turn >= box.x_min for turn in turns)
+    across = any(data.x_min + east <= box.x_max and data.x_max + east >= box.x_min for east in (-turn, 0, turn))
     if not (across and data.y_min <= box.y_max and data.y_max >= box.y_min):
         warn(
             "The grid lies outside the extent of the samples. Far from them, the result is no more than the mean "

@@ -44,8 +44,9 @@ def _square_grid(lags: Lags) -> Grid:
 def _binned(lags: Lags, east: Array, north: Array, columns: Sequence[Array]) -> Array:
     """The sum of each column over the lag vectors in each cell of the square grid."""
     side = 2 * lags.count + 1
-    across = np.rint(east / lags.width)
-    down = np.rint(-north / lags.width)
+    width = lags.width * (1 + 1e-12) + 2 * lags.rounding  # a vector on a border always goes to the inner cell
+    across = np.rint(east / width)
+    down = np.rint(-north / width)
     inside = np.maximum(np.abs(across), np.abs(down)) <= lags.count
     cells = np.where(inside, (down + lags.count) * side + across + lags.count, side**2).astype(np.intp).ravel()
     return np.array([np.bincount(cells, each.ravel(), side**2 + 1)[:-1] for each in columns]).reshape(-1, side, side)
@@ -82,7 +83,7 @@ class VariogramMap:
     @classmethod
     def of_samples(cls, samples: Samples, lags: Lags | None = None, seed: int = 0) -> VariogramMap:
         """On square cells one lag wide, as in gstat. Above 30,000 samples it takes a seeded subset."""
-        lags = lags or map_lags(samples)
+        lags = (lags or map_lags(samples)).between(samples.coordinates)
         grid = _square_grid(lags)
         if len(samples) > EXACT_UP_TO:
             inform(f"The map uses a seeded subset of {EXACT_UP_TO:,} of the {len(samples):,} samples.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,26 +13,62 @@ from .sphere import Sphere
 
 _EARTH = Sphere(0.0, 0.0)
 _STEP = 1e-3  # degrees
+_METRES = 10.0  # the same for a projection
 _NOISE = 1e-9  # of a cell
 
 
-def ground_lengths(starts: Array, ends: Array, geographic: bool) -> Array:
-    """The lengths of short segments; metres on the ellipsoid for longitude and latitude."""
-    if geographic:
-        starts = _EARTH.to_metres(starts)
-        ends = _EARTH.to_metres(ends)
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Where a map's points lie on the ellipsoid.
+
+    to_degrees: from points (..., 2) to longitude and latitude, or NaN.
+    unit: in metres, that in which lengths and areas are given.
+    angles: the map's coordinates are longitude and latitude themselves, in some unit.
+    """
+
+    to_degrees: Callable[[Array], Array]
+    unit: float = 1.0
+    angles: bool = False
+
+    def place(self, points: Array) -> Array:
+        """Points (..., 3) whose short distances are the true ones."""
+        return _EARTH.to_metres(self.to_degrees(points)) / self.unit
+
+    def stretch(self, points: Array) -> Array:
+        """How many times the projection lengthens lines, at least and at most: (m, 2), for the points on the globe."""
+        step = _METRES / self.unit
+        placed = self.place(points[:, None] + np.array([[0, 0], [step, 0], [0, step]]))
+        sides = (placed[:, 1:] - placed[:, :1]) / step
+        shrinking = np.linalg.svd(sides[np.isfinite(sides).all(axis=(1, 2))], compute_uv=False)
+        return 1 / shrinking[shrinking[:, 1] > 0]
+
+
+def _as_ground(geographic: bool | Ground | None) -> Ground | None:
+    return Ground(np.asarray, angles=True) if geographic is True else geographic or None
+
+
+def ground_lengths(starts: Array, ends: Array, geographic: bool | Ground | None) -> Array:
+    """The lengths of short segments: on the ellipsoid for a `Ground`, or for True, which means degrees."""
+    if ground := _as_ground(geographic):
+        starts = ground.place(starts)
+        ends = ground.place(ends)
     return np.linalg.norm(ends - starts, axis=-1)
 
 
-def cell_areas(grid: Grid, window: Window, geographic: bool) -> Array:
-    """The areas of a window's cells (rows, columns); square metres on the ellipsoid for longitude and latitude."""
+def cell_areas(grid: Grid, window: Window, geographic: bool | Ground | None) -> Array:
+    """The areas of a window's cells (rows, columns), in the way of `ground_lengths`."""
     part = grid.crop(window)
-    if not geographic:
+    ground = _as_ground(geographic)
+    if ground is None:
         return np.full(part.shape, grid.cell_area)
+    if not ground.angles:
+        corners = ground.place(part.to_map(np.arange(part.columns + 1), np.arange(part.rows + 1)[:, None]))
+        diagonals = corners[1:, 1:] - corners[:-1, :-1], corners[1:, :-1] - corners[:-1, 1:]
+        return np.nan_to_num(np.linalg.norm(np.cross(*diagonals), axis=-1) / 2)
     nodes, weights = np.polynomial.legendre.leggauss(3)
     columns = np.arange(part.columns if part.transform[4] else 1) + 0.5  # unless rotated, a row has one latitude
     points = part.to_map(columns[:, None], np.arange(part.rows)[:, None, None] + (nodes + 1) / 2)
-    east, north = (ground_lengths(points - step, points + step, True) / _STEP for step in np.eye(2) * _STEP / 2)
+    east, north = (ground_lengths(points - step, points + step, ground) / _STEP for step in np.eye(2) * _STEP / 2)
     return np.broadcast_to((east * north) @ weights / 2 * grid.cell_area, part.shape)
 
 

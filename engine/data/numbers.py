@@ -27,7 +27,7 @@ _WITHOUT_NUMBER = {Reading.BELOW: NO_LIMIT, Reading.ABOVE: NO_RANGE, Reading.REJ
 _FEWEST_FOR_UNIT = 3  # cells that must share an unknown word, for it to be their unit
 _SPACES = "[ \u00a0\u2009\u202f'\u2019]"
 _NO_DATA_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.9, -999.99, -999.25, -9999.9, -32768.0,
-                  9999.0, 99999.0, 999999.0)  # fmt: skip
+                  -32767.0, 9999.0, 32767.0, 65535.0, 99999.0, 999999.0)  # fmt: skip
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -267,9 +267,14 @@ def parse_list(text: str, name: str) -> list[float]:
     return [parse_number(item, name, decimal_comma) for item in items]
 
 
+def is_code(values: Array) -> Array:
+    """Where a value is one that is customary for no data, also if it was stored as Float32."""
+    return np.isin(values, np.r_[_NO_DATA_CODES, np.array(_NO_DATA_CODES, np.float32)]) | (np.abs(values) >= 0.99e30)
+
+
 def suspected_codes(values: Array) -> list[float]:
     """Values that look like no-data codes: a customary code, well outside the other values."""
-    coded = np.isin(values, _NO_DATA_CODES) | (np.abs(values) >= 1e30)
+    coded = is_code(values)
     rest = values[~coded]
     if not coded.any() or not len(rest):
         return []

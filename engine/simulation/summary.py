@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, progress
-from ..data.cell_shares import Outline, cell_areas, ground_lengths, split_path
+from ..data.cell_shares import Ground, Outline, cell_areas, ground_lengths, split_path
 from ..data.grid import Grid, Window
 
 _LINE_TILE = 512
@@ -88,7 +88,7 @@ class ZoneSums:
         realizations: int,
         events: Events,
         thicknesses: Sequence[float] = (1.0,),
-        geographic: bool = False,
+        geographic: bool | Ground | None = False,
     ) -> None:
         self._grid = grid
         self._outlines = outlines
@@ -159,7 +159,7 @@ def drape(
     read: Callable[[Window, int], Array],
     realizations: int,
     z_factor: float = 1.0,
-    geographic: bool = False,
+    geographic: bool | Ground | None = False,
 ) -> Draping:
     """Lay lines, each a list of paths (n, 2), over surfaces that are bilinear between the cells' centres.
 

@@ -42,10 +42,10 @@ def variogram_cloud(samples: Samples, lags: Lags | None = None, seed: int = 0) -
     Above 1,500 samples: the pairs of a seeded subset, and each sample with its nearest neighbours,
     so that no bad sample is missed.
     """
-    lags = lags or Lags.choose(samples)
+    lags = (lags or Lags.choose(samples)).between(samples.coordinates)
     points = samples.coordinates
     subset = np.sort(np.random.default_rng(seed).permutation(len(samples))[:_ALL_PAIRS_UP_TO])
-    pairs = subset[cKDTree(points[subset]).query_pairs(lags.max_distance, output_type="ndarray")]
+    pairs = subset[cKDTree(points[subset]).query_pairs(lags.max_distance + lags.rounding, output_type="ndarray")]
     if len(subset) < len(samples):
         nearest = cKDTree(points).query(points, _NEIGHBOURS + 1)[1].ravel()
         pairs = np.concatenate([pairs, np.sort(np.c_[np.arange(len(nearest)) // (_NEIGHBOURS + 1), nearest], axis=1)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,10 +18,14 @@ _SLACK = 1e-12  # so that a pair on a boundary, as on any regular grid, falls on
 
 @dataclass(frozen=True)
 class Lags:
-    """Lag k holds the distances in (k·width, (k+1)·width], up to ``max_distance``."""
+    """Lag k holds the distances in (k·width, (k+1)·width], up to ``max_distance``.
+
+    rounding: how far a distance may be off, because its ends were rounded.
+    """
 
     width: float
     max_distance: float
+    rounding: float = field(default=0.0, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not (0 < self.width < math.inf and 0 < self.max_distance < math.inf):
@@ -45,10 +49,14 @@ class Lags:
             if max_distance == 0:
                 raise GeostatError("All samples are at one place, so there is no variogram. Check the geometry.")
             if width is not None and width > 0:
-                max_distance = width * math.ceil(max_distance / width)
+                max_distance = width * math.ceil(max_distance / width - 1e-9)
         if width is None:
             width = max_distance / (max(5, len(samples) // 4) if few else _DEFAULT_LAGS)
-        return cls(width, max_distance)
+        return cls(width, max_distance).between(samples.coordinates)
+
+    def between(self, points: Array) -> Lags:
+        """For distances between these points. Millions of metres from the origin, 12.7 is not quite 12.7."""
+        return replace(self, rounding=min(4 * float(np.spacing(np.abs(points).max())), 1e-4 * self.width))
 
     @property
     def count(self) -> int:
@@ -57,11 +65,11 @@ class Lags:
 
     def classify(self, distance: Array) -> Array:
         """1 + the lag of each distance; 0 for a distance of 0, and ``count + 1`` beyond the last."""
-        scaled = distance * ((1 - _SLACK) / self.width)
+        scaled = distance * ((1 - _SLACK) / (self.width + self.rounding))
         np.minimum(np.ceil(scaled, out=scaled), self.count + 1, out=scaled)
         classes = scaled.astype(np.intp)
         if self.count * self.width > self.max_distance * (1 + 1e-9):
-            classes[distance > self.max_distance * (1 + _SLACK)] = self.count + 1
+            classes[distance > self.max_distance * (1 + _SLACK) + self.rounding] = self.count + 1
         return classes
 
 
@@ -96,23 +104,24 @@ class Direction:
         """Whether it takes pairs of every direction."""
         return self.azimuth is None and self.dip is None and self.thickness is None
 
-    def holds(self, east: Array, north: Array, up: Array) -> Array:
-        """Which of these lag vectors lie in the direction."""
+    def holds(self, east: Array, north: Array, up: Array, rounding: float = 0.0) -> Array:
+        """Which of these lag vectors lie in the direction, if each may be off by ``rounding``."""
         level = np.sqrt(east * east + north * north)
         inside = np.ones(level.shape, dtype=bool)
         forward = level
         if self.azimuth is not None:
             sine, cosine = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
             along = east * sine + north * cosine
-            inside = np.abs(along) >= level * (math.cos(math.radians(self.tolerance)) - _SLACK)
+            inside = np.abs(along) >= level * (math.cos(math.radians(self.tolerance)) - _SLACK) - rounding
             if self.bandwidth is not None:
-                inside &= np.abs(east * cosine - north * sine) <= self.bandwidth * (1 + _SLACK)
+                inside &= np.abs(east * cosine - north * sine) <= self.bandwidth * (1 + _SLACK) + rounding
             forward = np.copysign(level, along)
         if self.dip is not None:
             drop = -up if self.azimuth is not None else np.abs(up) * math.copysign(1, self.dip)
             along = forward * math.cos(math.radians(self.dip)) + drop * math.sin(math.radians(self.dip))
-            inside &= np.abs(along) >= np.hypot(level, up) * (math.cos(math.radians(self.dip_tolerance)) - _SLACK)
-        return inside if self.thickness is None else inside & (np.abs(up) <= self.thickness * (1 + _SLACK))
+            least = np.hypot(level, up) * (math.cos(math.radians(self.dip_tolerance)) - _SLACK)
+            inside &= np.abs(along) >= least - rounding
+        return inside if self.thickness is None else inside & (np.abs(up) <= self.thickness * (1 + _SLACK) + rounding)
 
 
 OMNIDIRECTIONAL = (Direction(),)
