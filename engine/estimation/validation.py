@@ -35,8 +35,8 @@ def _check_folds(samples: Samples, folds: int) -> int:
 def random_folds(samples: Samples, folds: int = 10, seed: int = 0) -> Array:
     """A fold label per sample, dealt at random. The order of the rows does not matter.
 
-    >>> np.bincount(random_folds(Samples(range(9), range(9)), 3))
-    array([3, 3, 3])
+    >>> np.bincount(random_folds(Samples(range(9), range(9)), 3)).tolist()
+    [3, 3, 3]
     """
     folds = _check_folds(samples, folds)
     labels = np.empty(len(samples), dtype=int)
