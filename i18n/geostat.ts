@@ -443,6 +443,7 @@
 <message><source>Point</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at, or lines or polygons to estimate the mean of.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at.</source><translation type="unfinished"/></message>
+<message><source>Points whose value is known only as an interval or by probabilities.</source><translation type="unfinished"/></message>
 <message><source>Points, or lines and polygons for their mean. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>Polygons</source><translation type="unfinished"/></message>
 <message><source>Polygons such as geological units or fields. Each feature has its own mean, and takes only its own samples.</source><translation type="unfinished"/></message>
@@ -450,6 +451,7 @@
 <message><source>Polynomial drift to remove</source><translation type="unfinished"/></message>
 <message><source>Pooled variogram</source><translation type="unfinished"/></message>
 <message><source>Pooled variogram table</source><translation type="unfinished"/></message>
+<message><source>Prior probability raster</source><translation type="unfinished"/></message>
 <message><source>Probability</source><translation type="unfinished"/></message>
 <message><source>Probability of exceeding</source><translation type="unfinished"/></message>
 <message><source>Product-sum</source><translation type="unfinished"/></message>
@@ -529,6 +531,10 @@
 <message><source>Slope tensor</source><translation type="unfinished"/></message>
 <message><source>Small classes are merged with similar ones. Where there is no class, or its class has no samples, the result is that of simple indicator kriging. Thresholds, detection limits and outputs are as in Indicator kriging.</source><translation type="unfinished"/></message>
 <message><source>Smoothness or exponent</source><translation type="unfinished"/></message>
+<message><source>Soft data</source><translation type="unfinished"/></message>
+<message><source>Soft lower bound</source><translation type="unfinished"/></message>
+<message><source>Soft probabilities</source><translation type="unfinished"/></message>
+<message><source>Soft upper bound</source><translation type="unfinished"/></message>
 <message><source>Space-time kriging</source><translation type="unfinished"/></message>
 <message><source>Space-time variogram</source><translation type="unfinished"/></message>
 <message><source>Spatial blocks</source><translation type="unfinished"/></message>
@@ -606,7 +612,9 @@
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
 <message><source>The places where the variable was measured. Lines, such as contours, give their vertices.</source><translation type="unfinished"/></message>
 <message><source>The places where the variables were measured.</source><translation type="unfinished"/></message>
+<message><source>The probability of exceeding each threshold, a band for each. The samples calibrate it.</source><translation type="unfinished"/></message>
 <message><source>The probability that another class is the true one.</source><translation type="unfinished"/></message>
+<message><source>The probability, from 0 to 1, of exceeding each threshold: one field for each, from the lowest on.</source><translation type="unfinished"/></message>
 <message><source>The report compares the result with ordinary kriging. With a raster, try external-drift kriging too.</source><translation type="unfinished"/></message>
 <message><source>The report plots the variable against each drift. The relation should be roughly a straight line; if it curves, transform the variable or the drift. Without a model file, a model of the residuals is fitted for you. The drift itself can be written too, as a raster and as coefficients.</source><translation type="unfinished"/></message>
 <message><source>The report shows the surface and its two margins: different stations at one time, and one station at different times. If the second is flat from its first lag, one day says nothing about the next. Then choose 'Each time alone', which pools the spatial variogram over all times. The report also plots the correlation between each two stations' series against their distance.</source><translation type="unfinished"/></message>
@@ -635,6 +643,8 @@
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
 <message><source>The types to fit, with optional start values. Empty: chosen for you. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
+<message><source>The value is above this. Empty cells: no bound.</source><translation type="unfinished"/></message>
+<message><source>The value is at most this. Empty cells: no bound.</source><translation type="unfinished"/></message>
 <message><source>The value of each realization at even steps along each line: feature_id, realization, distance, x, y, value.</source><translation type="unfinished"/></message>
 <message><source>The values are classes</source><translation type="unfinished"/></message>
 <message><source>The variance criteria see only where a station is, not what it reads. If the network guards a limit, choose wrong decisions, and keep any station that you need for its own sake.</source><translation type="unfinished"/></message>
@@ -667,7 +677,7 @@
 <message><source>Turns a raster of realizations into answers: how likely a limit is exceeded, over how large an area, and how uncertain a catchment's total is.</source><translation type="unfinished"/></message>
 <message><source>Type</source><translation type="unfinished"/></message>
 <message><source>Uncertainty</source><translation type="unfinished"/></message>
-<message><source>Under the advanced parameters, drift rasters or a class map can help the estimate.</source><translation type="unfinished"/></message>
+<message><source>Under the advanced parameters, drift rasters or a class map can help the estimate. So can soft data, which are points with an interval or with probabilities, and a raster of prior probabilities.</source><translation type="unfinished"/></message>
 <message><source>Unit of the values</source><translation type="unfinished"/></message>
 <message><source>Universal kriging</source><translation type="unfinished"/></message>
 <message><source>Unticked, they only give the histogram.</source><translation type="unfinished"/></message>

@@ -7,12 +7,16 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from ...engine.files.model_file import ModelFile
 from ...engine.indicators.kriging import IndicatorMethod
+from ...engine.indicators.model import Coding
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.covariates import Covariates, drift_parameters, read_drifts
+from ..inputs.raster_reader import Raster
+from ..inputs.survey import Survey
 from ..inputs.survey_parameters import sample_parameters
 from ..methods.class_map import class_map_parameters, read_class_map
 from ..methods.probability_products import quantiles_parameter
+from ..methods.soft_data import PriorMaps, read_soft_data, require_one_each, soft_parameters
 from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
 from ..workflows.course import CourseAlgorithm
 from ..workflows.indicator_kriging import IndicatorCourse, common_parameters, threshold_results
@@ -22,9 +26,24 @@ class _Course(IndicatorCourse):
     def read_covariates(self) -> Covariates | None:
         drifts = read_drifts(self.run)
         classes = read_class_map(self.run)
+        priors = Raster.optional(self.run, "PRIOR_RASTER")
         self.method = _read_method(self.run, self.file, drifts is not None, classes is not None)
+        if priors:
+            if drifts or classes or (self.run.integer("METHOD") and self.method is not IndicatorMethod.SIMPLE):
+                raise GeostatError(
+                    "Prior probabilities update simple kriging, without a drift or classes. Clear these, and leave "
+                    "the kriging of the indicators automatic."
+                )
+            self.method = IndicatorMethod.SIMPLE
         inform(f"Kriging of the indicators: {self.method.label}.")
-        return drifts or classes
+        return PriorMaps(priors) if priors else drifts or classes
+
+    def read_samples(self) -> tuple[Survey, Coding]:
+        survey, coding = super().read_samples()
+        if isinstance(self.covariates, PriorMaps):
+            require_one_each(self.run, coding, self.covariates.template.bands, "band(s) of prior probability")
+        self.soft = read_soft_data(self.run, survey, coding)
+        return survey, coding
 
 
 class IndicatorKriging(CourseAlgorithm):
@@ -43,7 +62,8 @@ class IndicatorKriging(CourseAlgorithm):
     For cell means and target polygons, the result is the expected share of the area above the threshold,
     not the probability that the area's mean is above it. Gaussian simulation gives that.
 
-    Under the advanced parameters, drift rasters or a class map can help the estimate.
+    Under the advanced parameters, drift rasters or a class map can help the estimate. So can soft
+    data, which are points with an interval or with probabilities, and a raster of prior probabilities.
     """
 
     id_ = "indicatorkriging"
@@ -61,6 +81,7 @@ class IndicatorKriging(CourseAlgorithm):
         )
         yield from [*sample_parameters(), *threshold_parameters(), *indicator_model_parameters(), quantiles_parameter()]
         yield from p.advanced(method, *drift_parameters(), *class_map_parameters())
+        yield from soft_parameters()
         yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
 
 

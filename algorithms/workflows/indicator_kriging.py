@@ -16,6 +16,7 @@ from ...engine.indicators.kriging import IndicatorKriging, IndicatorMethod, Tall
 from ...engine.indicators.model import Coding, IndicatorModel
 from ...engine.indicators.order import Corrections
 from ...engine.indicators.scores import Scores
+from ...engine.indicators.soft import SoftData
 from ...engine.models.model import Model
 from ..framework import parameters as p
 from ..framework import styles
@@ -33,6 +34,7 @@ from ..methods.probability_products import (
     threshold_outputs,
     threshold_products,
 )
+from ..methods.soft_data import PriorMaps, announce_calibration
 from ..methods.thresholds import indicator_model, read_censored_survey, read_thresholds
 from ..outputs.frame import levels_parameter
 from ..outputs.maps import Delivery, Product, destination_parameters, labelled
@@ -74,6 +76,7 @@ class IndicatorCourse(KrigingCourse):
 
     fit_share = 0.2
     method = IndicatorMethod.ORDINARY
+    soft: SoftData | None = None
 
     def read_samples(self) -> tuple[Survey, Coding]:
         self.percents = self.run.percents("QUANTILES")
@@ -103,9 +106,14 @@ class IndicatorCourse(KrigingCourse):
         )
         file = indicator_model(self.run, self.survey, self.coding, self.file, use)
         smallest = self.run.if_declared.integer("MIN_CLASS_SAMPLES") or MIN_CLASS_SAMPLES
-        estimator = IndicatorKriging(self.survey.samples, file.model, self.method, neighborhood, smallest)
+        prior_maps = isinstance(self.covariates, PriorMaps)
+        estimator = IndicatorKriging(
+            self.survey.samples, file.model, self.method, neighborhood, smallest, self.soft, prior_maps
+        )
         if isinstance(self.covariates, ClassMap) and estimator.statistics:
             self.covariates.announce(estimator.statistics)
+        if estimator.calibration:
+            announce_calibration(estimator.calibration, self.coding)
         return Setup(estimator, file)
 
     def validate(self) -> Validation:

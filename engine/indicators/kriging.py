@@ -25,6 +25,7 @@ from .coding import proportions
 from .distribution import Distribution
 from .model import IndicatorModel
 from .order import Corrections, correct_classes, correct_order
+from .soft import Calibration, SoftData
 from .updating import fallback_notes, mean_per_target, points_of, update_markov_bayes, update_simply
 
 
@@ -77,7 +78,10 @@ class IndicatorKriging(Estimator):
     is the expected share of that area. There is no variance: `distribution` gives the spread of values.
 
     Simple kriging takes the samples' proportions as its means. External drift reads the covariates,
-    and the methods that use a class map read the class from the first one.
+    and the methods that use a class map read the class from the first one. With ``prior_maps``, simple kriging
+    is updated by a covariate for each indicator: the prior probability that it is 1, or -1 where there is none.
+
+    ``soft`` data inform the estimate beside the samples, but neither the means nor the calibration.
     """
 
     samples: Samples
@@ -85,6 +89,8 @@ class IndicatorKriging(Estimator):
     method: IndicatorMethod = IndicatorMethod.ORDINARY
     neighborhood: Neighborhood = Automatic()  # noqa: RUF009
     min_class_samples: int = MIN_CLASS_SAMPLES
+    soft: SoftData | None = None
+    prior_maps: bool = False
     indicators: Array = field(init=False, repr=False)
     statistics: ClassStatistics | None = field(init=False, repr=False)
     _parts: Sequence[_Part] = field(init=False, repr=False)
@@ -94,10 +100,16 @@ class IndicatorKriging(Estimator):
         statistics = None
         if self.method.uses_classes:
             statistics = ClassStatistics(classes_of(self.samples), indicators, self.min_class_samples)
+        if self.soft and self.method.drift.external:
+            raise GeostatError("Soft data cannot be combined with an external drift. Clear one of the two.")
+        if self.prior_maps and self.method is not IndicatorMethod.SIMPLE:
+            raise GeostatError("Prior probabilities update simple kriging. Choose that method.")
         alike: dict[tuple[int, bytes], list[int]] = {}
         for group in self.model.groups:
             for column in group:
-                alike.setdefault((group[0], np.isnan(indicators[:, column]).tobytes()), []).append(column)
+                alike.setdefault(
+                    (column if self.soft else group[0], np.isnan(indicators[:, column]).tobytes()), []
+                ).append(column)
         object.__setattr__(self, "indicators", indicators)
         object.__setattr__(self, "statistics", statistics)
         object.__setattr__(self, "_parts", [self._part(columns) for columns in alike.values()])
@@ -112,6 +124,9 @@ class IndicatorKriging(Estimator):
             )
         samples = self.samples.take(informed).with_values(self.indicators[informed][:, columns])
         samples = samples if drift.external else replace(samples, covariates=None)
+        if self.soft:
+            (column,) = columns
+            samples = self.soft.added_to(samples, column, self.proportions[column], self.model.models[column].sill)
         mean = self.proportions[columns] if drift.degree < 0 else 0.0
         return _Part(columns, informed, Kriging(samples, self.model.models[columns[0]], drift, self.neighborhood, mean))
 
@@ -119,6 +134,11 @@ class IndicatorKriging(Estimator):
     def proportions(self) -> Array:
         """Each indicator's mean over the samples."""
         return proportions(self.indicators)
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """That of the prior maps, if there are any."""
+        return Calibration.of(self.samples.covariates, self.indicators) if self.prior_maps else None
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -136,11 +156,14 @@ class IndicatorKriging(Estimator):
         return replace(self, samples=samples)
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
-        if self.statistics is None:
+        if self.statistics is None and self.calibration is None:
             return self._corrected(self._join([part.kriging.solve(support, False) for part in self._parts]))
         points = points_of(support)
         kriged = self._join([part.kriging.solve(points) for part in self._parts])
-        prior = self.statistics.at(classes_of(points))
+        if self.calibration:
+            updated = self.calibration.update(kriged.estimate, kriged.stddev**2, present(points.covariates)[:, 0])
+            return self._corrected(Prediction(mean_per_target(updated, support), notes=kriged.notes))
+        prior = present(self.statistics).at(classes_of(points))
         shares = mean_per_target(self._updated(kriged, prior, self.proportions), support)
         notes = fallback_notes(prior, len(support), f"{self.method.without_classes.label} indicator kriging")
         return self._corrected(Prediction(shares, notes=kriged.notes + notes))
@@ -163,6 +186,10 @@ class IndicatorKriging(Estimator):
         kriged = self._join(parts)
         if self.statistics is not None:
             kriged = Prediction(self._updated(kriged, self.statistics.without_each(), means))
+        if self.calibration:
+            priors = present(self.samples.covariates)
+            calibration = Calibration.of(priors, self.indicators, without_each=True)
+            kriged = Prediction(calibration.update(kriged.estimate, present(kriged.variance), priors))
         result = self._corrected(kriged)
         if self.model.coding.classes:
             return result
@@ -172,11 +199,13 @@ class IndicatorKriging(Estimator):
         kriging = part.kriging
         (inside, outside) = map(np.flatnonzero, (part.informed, ~part.informed))
         if self.method.drift.degree >= 0:
-            own = kriging.leave_one_out()
+            own = kriging.leave_one_out(np.arange(len(inside)))  # soft data come after the samples
         else:
             # Kriging a column of ones gives the samples' total weight. The rest goes to the mean of the others.
-            samples = kriging.samples.with_values(np.c_[kriging.samples.values, np.ones(len(inside))])
-            own = replace(kriging, samples=samples, mean=np.r_[kriging.mean, 0.0]).leave_one_out()
+            samples = kriging.samples.with_values(
+                np.c_[kriging.samples.values, np.ones(len(kriging.samples))], kriging.samples.errors
+            )
+            own = replace(kriging, samples=samples, mean=np.r_[kriging.mean, 0.0]).leave_one_out(np.arange(len(inside)))
             shift = (1 - own.estimate[:, -1:]) * (means[inside] - kriging.mean)
             own = replace(own, estimate=own.estimate[:, :-1] + shift)
         rest = kriging.predict(Support.of(self.samples.take(outside)))
