@@ -32,6 +32,7 @@ from .plots.variogram_map import VariogramMapPlot
 from .session import Session
 
 _SIZE = QSize(38, 32)  # in lines of text
+_TALL = 0.9  # the plots' height over their width
 
 
 class _Page(QScrollArea):
@@ -39,6 +40,15 @@ class _Page(QScrollArea):
 
     def sizeHint(self) -> QSize:
         return _SIZE * self.fontMetrics().height()
+
+
+class _Plots(QSplitter):
+    """Side by side in a wide dock, and one above the other in a tall one."""
+
+    def resizeEvent(self, event: Any) -> None:
+        tall = self.height() > _TALL * self.width()
+        self.setOrientation(Qt.Orientation.Vertical if tall else Qt.Orientation.Horizontal)
+        super().resizeEvent(event)
 
 
 class Studio(QgsDockWidget):
@@ -53,6 +63,10 @@ class Studio(QgsDockWidget):
         self._working = QProgressBar()
         self._working.setTextVisible(False)
         self._working.setFixedHeight(3)
+        self._working.setRange(0, 0)
+        policy = self._working.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self._working.setSizePolicy(policy)
 
         content = QWidget()
         layout = QVBoxLayout(content)
@@ -60,9 +74,9 @@ class Studio(QgsDockWidget):
         layout.setSpacing(3)
         layout.addWidget(self._data)
         layout.addWidget(CommandPanel(self.session))
-        layout.addWidget(self._make_plots(), 1)
+        layout.addWidget(self._make_plots(), 7)
         layout.addWidget(ModelPanel(self.session))
-        layout.addWidget(VerdictPanel(self.session))
+        layout.addWidget(VerdictPanel(self.session), 2)
         layout.addWidget(self._working)
         layout.addLayout(self._make_last_row())
         page = _Page()
@@ -89,7 +103,7 @@ class Studio(QgsDockWidget):
         self._checks.addTab(CloudPlot(session), tr("Cloud"))
         self._checks.addTab(self._weights, tr("Weights"))
         self._checks.currentChanged.connect(self._follow_tab)
-        splitter = QSplitter()
+        splitter = _Plots()
         splitter.setChildrenCollapsible(False)
         for tabs in (fitting, self._checks):
             tabs.setDocumentMode(True)
@@ -137,7 +151,7 @@ class Studio(QgsDockWidget):
         self._options.setEnabled(ready)
         self._probe.setChecked(self.link.probing)
         self._shown.setCurrentIndex(self.link.shown)
-        self._working.setRange(0, 0 if self.session.busy or self.maker.busy else 1)
+        self._working.setVisible(self.session.busy or self.maker.busy)
 
     def begin(self, layer: Any = None) -> None:
         """With ``layer`` if it has points, or else with the one that was in use."""

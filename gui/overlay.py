@@ -18,9 +18,10 @@ from .session import Session
 
 _OPACITY = 0.8
 _MOST_LINES = 300
+_FEW_ENDS = 60  # more lines are drawn thin, which is quick
 _MOST_WEIGHTS = 60
-_LABELLED_WEIGHTS = 6
-_WEIGHT_RADIUS = 26  # pixels, for a weight of 1
+_LABELLED_WEIGHTS = 4
+_WEIGHT_RADIUS = 20  # pixels, for a weight of 1
 _CROSS = np.array([[-5, -5], [5, 5], [-5, 5], [5, -5]])
 
 
@@ -71,8 +72,9 @@ class Overlay(QgsMapCanvasItem):
         self.image = self.legend = None
         if preview is not None and reading is not None:
             values = preview.prediction.stddev if stddev else preview.prediction.estimate
-            # The estimate's colours follow the samples, so that they hold still while the model changes.
-            low, high = display_range(values if stddev else reading.survey.samples.values)
+            # The estimate's colours hold still while the model changes, and far corners set neither's.
+            spread = values[preview.sampled] if preview.sampled.any() else values
+            low, high = display_range(spread if stddev else reading.survey.samples.values)
             self.legend = SPREAD if stddev else VALUES, low, high
             self.image = coloured_image(values, *self.legend)
         self.update()
@@ -119,7 +121,7 @@ class Overlay(QgsMapCanvasItem):
         self._paint_preview(painter, screen)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         draw_dots(painter, visible(self.samples), "#202020", 3, "white" if len(self.samples) < 1000 else None)
-        _draw_segments(painter, screen.to_cells(self.pairs), pen(MARKED, 1.5))
+        _draw_segments(painter, screen.to_cells(self.pairs), pen(MARKED, 2 if len(self.pairs) < _FEW_ENDS else 1))
         marked = visible(self.marked)
         draw_dots(painter, marked, MARKED, *((9, "white") if len(marked) < _MOST_LINES else (4,)))
         crosses = (thinned(visible(self.excluded), _MOST_LINES)[:, None] + _CROSS).reshape(-1, 2)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from qgis.PyQt.QtCore import QPointF, Qt
-from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPolygonF
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
 
 from ..engine.base.arrays import Array
 
@@ -44,12 +44,21 @@ def thinned(rows: Array, most: int = MOST_DOTS) -> Array:
 
 
 def draw_dots(painter: QPainter, pixels: Array, fill: str | QColor, size: float, rim: str | None = None) -> None:
-    points = polygon(thinned(pixels))
-    if rim:
-        painter.setPen(pen(rim, size + 2))
-        painter.drawPoints(points)
-    painter.setPen(pen(fill, size))
-    painter.drawPoints(points)
+    """One dot is drawn, and copied to each place, which is many times faster than drawing each."""
+    density = painter.device().devicePixelRatioF()
+    half = int(size / 2) + 3
+    stamp = QPixmap(round(2 * half * density), round(2 * half * density))
+    stamp.setDevicePixelRatio(density)
+    stamp.fill(Qt.GlobalColor.transparent)
+    drawer = QPainter(stamp)
+    drawer.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for style in [pen(rim, size + 2), pen(fill, size)] if rim else [pen(fill, size)]:
+        drawer.setPen(style)
+        drawer.drawPoint(QPointF(half, half))
+    drawer.end()
+    pixels = thinned(pixels[(np.abs(pixels) < _FARTHEST_PIXEL).all(axis=1)])
+    for x, y in np.rint(pixels - half).astype(int).tolist():
+        painter.drawPixmap(x, y, stamp)
 
 
 def coloured_image(values: Array, colours: Sequence[str], low: float, high: float) -> QImage:

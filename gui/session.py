@@ -355,7 +355,8 @@ class Session(QObject):
         self.variogram.ensure(
             (variable, state.lags, state.directions), partial(work.compute_variogram, variable, state)
         )
-        self.pairs.ensure((variable, state.lags), partial(work.compute_pairs, variable, state))
+        if not self.fitting.busy:
+            self.pairs.ensure((variable, state.lags), partial(work.compute_pairs, variable, state))
 
     def _advance_fit(self, variable: work.Variable) -> None:
         state = self._worked

@@ -50,8 +50,11 @@ _NO_MEASUREMENT = re.compile(
 _ALL_PAIRS_UP_TO = 3000  # samples, for the variogram and its map
 _EXTREME_PAIRS = 500  # that the cloud always shows
 _MOST_BINS = 40
+_FITTED = 4000  # samples in a fit's likelihood, at all scales of the survey
 _SKETCH_ABOVE = 2000  # samples: the first preview of more takes the nearest few
 _SKETCH = Nearest(16)
+_TILE_SIZE = 48  # cells a side: a newer change need not wait long
+_SAMPLED_GAPS = 3
 
 
 def choose_field(source: Snapshot) -> str:
@@ -93,8 +96,12 @@ class Reading:
         return np.unique(self.features[np.isin(self.owners, samples)])
 
     @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.survey.samples)
+
+    @cached_property
     def units(self) -> Array:
-        return Layout(self.survey.samples).units()
+        return self.layout.units()
 
     @cached_property
     def wild(self) -> Array:
@@ -182,7 +189,7 @@ def fit(variable: Variable, state: State) -> Draft:
     if state.view is not Directions.ALL or any(state.lags):
         variogram = compute_variogram(variable, state).variogram
     use = variable.provenance
-    options = FitOptions(draft.terms() if draft else (), bounded=use.transform is not None)
+    options = FitOptions(draft.terms() if draft else (), bounded=use.transform is not None, most_samples=_FITTED)
     model = fit_samples(variable.samples, use.drift, options, variogram).model
     return replace(draft, structures=tuple(model.structures)) if draft else Draft.of(model)
 
@@ -230,23 +237,32 @@ def validate_pinned(reading: Reading, state: State) -> Scores:
 
 
 class Preview(NamedTuple):
-    """``level`` counts the previews of the same view before it."""
+    """``level`` counts the previews of the same view before it. ``sampled`` marks the cells among the samples."""
 
     grid: Grid
     crs: Crs
     level: int
     prediction: Prediction
+    sampled: Array
 
 
 def preview(kriged: Kriged, grid: Grid, crs: Crs, level: int) -> Preview:
     survey = kriged.variable.reading.survey
+    layout = kriged.variable.reading.layout
     state = kriged.state
     if level == 0 and len(survey.samples) > _SKETCH_ABOVE and not isinstance(state.neighborhood, Nearest):
         kriged = make_estimator(kriged.variable, replace(state, neighborhood=_SKETCH))
     points = survey.space.embed(grid.centres(), crs)
     inside = np.flatnonzero(np.isfinite(points).all(axis=1))
-    found = kriged.estimator.predict(points[inside]) if len(inside) else Prediction(np.zeros(0), np.zeros(0))
-    return Preview(grid, crs, level, found.map(lambda values: scatter(values, inside, grid.size).reshape(grid.shape)))
+    if not len(inside):
+        raise GeostatError(tr("There is no preview, as the view lies outside the layer's CRS. Zoom to the layer."))
+
+    def laid_out(values: Array) -> Array:
+        return scatter(values, inside, grid.size).reshape(grid.shape)
+
+    found = kriged.estimator.predict(points[inside], tile_size=_TILE_SIZE)
+    distances = laid_out(layout.distances(points[inside]))
+    return Preview(grid, crs, level, found.map(laid_out), distances <= _SAMPLED_GAPS * layout.gap)
 
 
 class Probe(NamedTuple):

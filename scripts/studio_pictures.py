@@ -29,6 +29,7 @@ def shoot(user, name):
 def dark_palette():
     palette = QPalette(QColor("#444444"), QColor("#353535"))
     palette.setColor(QPalette.ColorRole.Base, QColor("#232323"))
+    palette.setColor(QPalette.ColorRole.PlaceholderText, QColor("#909090"))
     return palette
 
 
@@ -56,7 +57,6 @@ shoot(user, "studio")
 user.click("undo")
 user.click("pin")
 user.choose("directions", "4 directions")
-user.click("fit")
 cloud = user.find("cloudPlot")
 user.drag(cloud, cloud.to_pixels((0, cloud.axes.high[1])), cloud.to_pixels((260, 1.1)))
 shoot(user, "studio-cloud")
@@ -64,11 +64,14 @@ user.leave()
 
 QgsApplication.setPalette(dark_palette())
 user = open_zinc()
-user.choose("directions", "4 directions")
+user.choose("directions", "Ellipse's axes")
+user.choose("type1", "Spherical")
 user.click("fit")
-user.find("variogramMapPlot")
+plot = user.find("variogramMapPlot")
+user.drag(plot, plot.handles()[0], plot.to_pixels((850, 1250)))
+user.click("lockSill0")
 user.choose("preview", "Std. deviation")
 user.click("probe")
-user.click_map(179900, 331450)
+user.click_map(180250, 330850)
 shoot(user, "studio-weights")
 user.leave()

@@ -74,11 +74,18 @@ class Draft:
         return replace(self._with(index, new), locks=locks)
 
     def added(self, reach: float) -> Draft:
-        """With a further, shorter spherical structure."""
+        """With a further, shorter spherical structure. The unlocked sills make room for it."""
         shortest = min([reach, *(each.range for each in self.structures if each.range)])
-        sill = _NEW_SHARE * float(self.model.gamma_along(reach)[0])
+        kept = [
+            each.with_amount((1 - _NEW_SHARE) * each.amount)
+            if each.range and (index, "sill") not in self.locks
+            else each
+            for index, each in enumerate(self.structures)
+        ]
+        freed = sum(old.amount - new.amount for old, new in zip(self.structures, kept))
+        sill = freed or _NEW_SHARE * float(self.model.gamma_along(reach)[0])
         new = Structure("spherical", _rounded(sill), _rounded(_NEW_REACH * shortest))
-        return replace(self, structures=(*self.structures, new))
+        return replace(self, structures=(*kept, new))
 
     def removed(self, index: int) -> Draft:
         locks = frozenset((at - (at > index), key) for at, key in self.locks if at != index)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QScrollArea, QSizePolicy, QWidget
 
 from ...algorithms.framework.translation import tr
@@ -15,7 +16,8 @@ from .controls import NumberBox, button, choice, label, row
 _SHAPES = TYPES[1:]
 _COLUMNS = {"sill": 1, "slope": 1, "range": 2, "ratio": 3, "azimuth": 4, "smoothness": 5, "exponent": 5}
 _REMOVE_COLUMN = 6
-_ROWS_IN_VIEW = 4.6  # with the headings
+_ICON_SIZE = QSize(48, 48)  # enough for a dense screen
+_ROWS_IN_VIEW = 4.1  # with the headings
 _NUGGET_STEP = 0.005  # of the semivariance, as a sill of 0 has no 2%
 
 
@@ -37,6 +39,15 @@ def _shape_names() -> dict[str, str]:
     return dict(zip(_SHAPES, (*names, tr("Hole effect"))))
 
 
+def _lock_icon() -> QIcon:
+    """Grey while it is open: QGIS's two locks are hard to tell apart."""
+    icon = QIcon()
+    opened, closed = map(QgsApplication.getThemeIcon, ("/unlocked.svg", "/locked.svg"))
+    icon.addPixmap(opened.pixmap(_ICON_SIZE, QIcon.Mode.Disabled), QIcon.Mode.Normal, QIcon.State.Off)
+    icon.addPixmap(closed.pixmap(_ICON_SIZE), QIcon.Mode.Normal, QIcon.State.On)
+    return icon
+
+
 class _Number(QWidget):
     def __init__(self, session: Session, index: int, key: str) -> None:
         super().__init__()
@@ -54,7 +65,7 @@ class _Number(QWidget):
         )
         self._lock.setCheckable(True)
         self._lock.setIconSize(QSize(1, 1) * round(0.85 * self.fontMetrics().height()))
-        self._locked = False
+        self._lock.setIcon(_lock_icon())
         self.setLayout(row(self._box, self._lock, spacing=0))
         self.layout().setContentsMargins(0, 0, 0, 0)
 
@@ -65,11 +76,7 @@ class _Number(QWidget):
             self._box.step = 1.0
         elif self._key == "sill":
             self._box.step = 0.0 if value else _NUGGET_STEP * float(draft.model.gamma_along(reach, draft.azimuth)[0])
-        locked = (self._index, self._key) in draft.locks
-        self._lock.setChecked(locked)
-        if locked != self._locked:
-            self._locked = locked
-            self._lock.setIcon(QgsApplication.getThemeIcon("/locked.svg" if locked else "/unlocked.svg"))
+        self._lock.setChecked((self._index, self._key) in draft.locks)
 
 
 class ModelPanel(QScrollArea):

@@ -18,7 +18,7 @@ from ..session import Session
 from ..work import Probe, Scores
 from .controls import label
 
-_LINES = 5.4  # of text, for the verdict
+_FEWEST_LINES, _MOST_LINES = 3.5, 8.5  # of text, for the verdict
 
 
 def _badge(word: str, text: str) -> str:
@@ -35,7 +35,8 @@ class VerdictPanel(QTextBrowser):
         self.setObjectName("verdict")
         self.setOpenLinks(False)
         self.document().setDocumentMargin(3)
-        self.setFixedHeight(int(_LINES * self.fontMetrics().height()))
+        self.setMinimumHeight(int(_FEWEST_LINES * self.fontMetrics().height()))
+        self.setMaximumHeight(int(_MOST_LINES * self.fontMetrics().height()))
         session.changed.connect(self._refresh)
 
     def _refresh(self) -> None:

@@ -14,10 +14,16 @@ from ...engine.base.errors import GeostatError
 from ...engine.fitting.draft import Draft
 from ..painting import MODEL, pen
 from ..session import Session
-from .plot import Plot, mouse_position
+from .plot import Axes, Plot, mouse_position
 
 _GRIP = 0.8  # how near the mouse must be, in lines of text
 _RADIUS = 0.36
+_WIDEST_AXIS = 1.8  # times what the data need
+
+
+def axis_length(data: float, handle: float) -> float:
+    """An axis grows to show a handle, unless that would leave too little room for the data."""
+    return max(data, handle) if handle <= _WIDEST_AXIS * data else data
 
 
 class Grab(NamedTuple):
@@ -55,7 +61,10 @@ class HandlePlot(Plot):
         draft = self.session.state.draft
         if draft is None or self.axes is None:
             return np.zeros((0, 2))
-        return self.to_pixels(np.clip(self.handle_values(draft), self.axes.low, self.axes.high))
+        return self.to_pixels(self.within_axes(self.handle_values(draft), self.axes))
+
+    def within_axes(self, values: Array, axes: Axes) -> Array:
+        return np.clip(values, axes.low, axes.high)
 
     def draw_handles(self, painter: QPainter) -> None:
         radius = _RADIUS * self.line

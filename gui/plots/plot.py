@@ -85,7 +85,7 @@ class Plot(QWidget):
             self.update()
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(13 * self.line, 11 * self.line)
+        return QSize(13 * self.line, 9 * self.line)
 
     @property
     def line(self) -> int:

@@ -15,11 +15,11 @@ from ...engine.fitting.draft import Draft
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..painting import BY_DIRECTION, MODEL, PINNED, colour, pen, short, thinned
 from ..session import Session
-from .handles import Grab, HandlePlot
+from .handles import Grab, HandlePlot, axis_length
 from .plot import Axes
 
 _CURVE_POINTS = 120
-_WIDEST_AXIS = 2.0  # times the longest lag or the largest semivariance, to show a far handle
+_TALLEST_AXIS = 2.0  # times the largest semivariance
 _BARS = 0.16  # the tallest bar of pairs, as a share of the plot
 _MOST_LAGS_DRAWN = 200
 
@@ -39,8 +39,9 @@ class VariogramPlot(HandlePlot):
         data = np.array([found.lags.max_distance, found.variogram.gamma.max() or 1.0])
         draft = self.session.state.draft
         corners = self.handle_values(draft).max(axis=0) if draft else data
-        right, top = np.clip(corners, data, _WIDEST_AXIS * data) * (1.08, 1.18)
-        return Axes((0, 0), (right, top), self.session.distance_title(), tr("Semivariance"))
+        right = axis_length(data[0], corners[0])
+        top = np.clip(corners[1], data[1], _TALLEST_AXIS * data[1])
+        return Axes((0, 0), (1.08 * right, 1.18 * top), self.session.distance_title(), tr("Semivariance"))
 
     def handle_values(self, draft: Draft) -> Array:
         return draft.corners(self.session.reach)

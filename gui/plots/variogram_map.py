@@ -11,15 +11,15 @@ from qgis.PyQt.QtGui import QPainter
 from ...algorithms.framework.styles import VALUES, display_range
 from ...algorithms.framework.translation import tr
 from ...engine.base.arrays import Array
+from ...engine.base.errors import present
 from ...engine.fitting.draft import Draft
 from ..painting import MODEL, coloured_image, pen, short
 from ..session import Session
-from .handles import Grab, HandlePlot
+from .handles import Grab, HandlePlot, axis_length
 from .plot import Axes
 
 _TURN = np.linspace(0, 2 * np.pi, 91)
 _CIRCLE = np.c_[np.cos(_TURN), np.sin(_TURN)]
-_WIDEST_AXIS = 2.0  # times the map's reach, to show a long ellipse
 
 
 class VariogramMapPlot(HandlePlot):
@@ -38,7 +38,7 @@ class VariogramMapPlot(HandlePlot):
         draft = self.session.state.draft
         longest = np.linalg.norm(self.handle_values(draft), axis=1).max(initial=0) if draft else 0.0
         edge = found.surface.grid.extent[2]
-        half = min(max(1.1 * longest, edge), _WIDEST_AXIS * edge)
+        half = axis_length(edge, 1.1 * longest)
         titles = (self.session.distance_title(each) for each in (tr("East"), tr("North")))
         return Axes((-half, -half), (half, half), *titles, square=True)
 
@@ -47,9 +47,15 @@ class VariogramMapPlot(HandlePlot):
         ends = [draft.axes(index, self.session.reach) for index in range(1, len(draft.structures))]
         return np.reshape(ends, (-1, 2))
 
+    def within_axes(self, values: Array, axes: Axes) -> Array:
+        """On its own axis still."""
+        return values / np.maximum(np.abs(values).max(axis=-1, keepdims=True) / axes.high[0], 1)
+
     def dragged(self, grab: Grab, start: Array, end: Array) -> Draft:
         index, minor = divmod(grab.handle, 2)
-        east, north = (self.handle_values(grab.draft)[grab.handle] + end - start).tolist()
+        true = self.handle_values(grab.draft)[grab.handle]
+        shown = self.within_axes(true, present(self.axes))
+        east, north = ((shown + end - start) * np.linalg.norm(true) / np.linalg.norm(shown)).tolist()
         return grab.draft.with_axis_at(index + 1, bool(minor), east, north, self.session.reach)
 
     def draw(self, painter: QPainter) -> None:
