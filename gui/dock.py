@@ -39,7 +39,9 @@ class _Page(QScrollArea):
     """It scrolls on a very small screen, where it would otherwise push the main window over the edge."""
 
     def sizeHint(self) -> QSize:
-        return _SIZE * self.fontMetrics().height()
+        room = self.window().size()
+        wanted = _SIZE * self.fontMetrics().height()
+        return wanted if self.parentWidget().isWindow() else wanted.boundedTo(QSize(room.width() // 2, room.height()))
 
 
 class _Plots(QSplitter):

@@ -68,6 +68,7 @@ class Session(QObject):
 
         self._field = Stage[str](self._advance)
         self._suggestion = Stage[Any](self._advance)
+        self._suspects = Stage[Array](self._advance, _URGENT)
         self.reading = Stage[work.Reading](self._advance, _URGENT)
         self.variable = Stage[work.Variable](self._advance, _URGENT)
         self.fitting = Stage[Draft](self._advance, _URGENT)
@@ -81,7 +82,7 @@ class Session(QObject):
         self._of_estimator: list[Stage[Any]] = [self.scores, self.preview, self.probe]
         self._of_model = [self.kriged, *self._of_estimator]
         self._of_variable = [self.variogram, self.fitting, *self._of_model, self.pairs]
-        self._of_reading = [self._suggestion, self.variable, *self._of_variable, self.pinned_scores]
+        self._of_reading = [self._suggestion, self._suspects, self.variable, *self._of_variable, self.pinned_scores]
         self._stages = [self._field, self.reading, *self._of_reading]
 
     @property
@@ -334,6 +335,7 @@ class Session(QObject):
             _hold(self._of_reading, self.reading)
             return
         self._advance_variable(reading)
+        self._suspects.ensure(reading, lambda: reading.wild)  # beside the validation, which will need them
         if self.pinned is not None:
             self.pinned_scores.ensure((reading, self.pinned), partial(work.validate_pinned, reading, self.pinned))
 

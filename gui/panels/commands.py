@@ -7,8 +7,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QToolButton, QWidget
 
+from ...algorithms.framework.manual import page_url
 from ...algorithms.framework.translation import tr
 from ...engine.base.errors import GeostatError
 from ..model_files import open_model, save_model
@@ -24,6 +27,10 @@ def attempt(session: Session, action: Callable[[], None]) -> None:
         action()
     except GeostatError as error:
         session.complain(str(error))
+
+
+def _open_manual() -> None:
+    QDesktopServices.openUrl(QUrl(page_url("studio")))
 
 
 class CommandPanel(QWidget):
@@ -47,9 +54,10 @@ class CommandPanel(QWidget):
         self._restore.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         self._restore.setMenu(QMenu(self._restore))
         self._restore.menu().aboutToShow.connect(self._list_excluded)
+        manual = button("help", tr("Help"), tr("Open the studio's manual"), _open_manual, "/mActionHelpContents.svg")
         files = self._open, self._save, self._undo, self._redo
         self.setLayout(
-            row(*files, self._fit, self._automatic, self._pin, None, self._exclude, self._restore, spacing=3)
+            row(*files, self._fit, self._automatic, self._pin, None, self._exclude, self._restore, manual, spacing=3)
         )
         self.layout().setContentsMargins(0, 0, 0, 0)
         session.changed.connect(self._refresh)

@@ -75,6 +75,10 @@ def test_leaving_in_mid_work_leaves_nothing_behind(zinc, monkeypatch, event):
     wait_for_tasks()
     assert cancelled
     assert len(QgsProject.instance().mapLayers()) == (event != "remove")
+    rendered = []
+    zinc.canvas.mapCanvasRefreshed.connect(lambda: rendered.append(True))
+    zinc.canvas.refresh()
+    wait_until(lambda: rendered)
     image = zinc.canvas.viewport().grab().toImage()
     assert len(np.unique(np.frombuffer(image.constBits().asstring(image.sizeInBytes()), dtype=np.uint32))) == 1
     if event == "remove":
