@@ -9,6 +9,7 @@ from qgis.PyQt.QtCore import QEvent, QSize, Qt
 from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import (
     QFrame,
+    QMainWindow,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -39,9 +40,12 @@ class _Page(QScrollArea):
     """It scrolls on a very small screen, where it would otherwise push the main window over the edge."""
 
     def sizeHint(self) -> QSize:
-        room = self.window().size()
+        """Half of the main window stays for the canvas."""
         wanted = _SIZE * self.fontMetrics().height()
-        return wanted if self.parentWidget().isWindow() else wanted.boundedTo(QSize(room.width() // 2, room.height()))
+        window = self.window()
+        return (
+            wanted.boundedTo(QSize(window.width() // 2, window.height())) if isinstance(window, QMainWindow) else wanted
+        )
 
 
 class _Plots(QSplitter):

@@ -113,6 +113,7 @@ def _member(ensemble: Ensemble, saved: Provenance, name: str) -> tuple[ModelFile
 def _differences(saved: Provenance) -> list[str]:
     words = []
     unused = [*saved.covariates, *saved.coordinates, *saved.settings]
+    unused += [word for word, used in ((tr("barriers"), saved.barriers), (tr("domains"), saved.domains)) if used]
     if saved.method and saved.method not in _METHODS:
         unused.insert(0, saved.method)
     if unused:

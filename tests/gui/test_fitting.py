@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from qgis.core import QgsProject
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QFileDialog
+from qgis.PyQt.QtWidgets import QApplication, QFileDialog
 
 from geostat_toolbox.engine import Logarithm, Model, Structure, read_model
 from geostat_toolbox.gui import map_maker
@@ -96,6 +96,24 @@ def test_the_history_repeats_a_map_with_a_trend_and_a_selection(zinc, monkeypatc
     assert "'EXCLUDE':'7'" in command and "selectedFeaturesOnly=True" in command
     again = processing.run(name, {**parameters, "OUTPUT": TEMP, "OUTPUT_STDDEV": TEMP})
     np.testing.assert_array_equal(read_raster(made["OUTPUT"]), read_raster(again["OUTPUT"]))
+
+
+def test_options_open_the_dialog_with_the_model_and_the_exclusions(zinc):
+    seen = {}
+
+    def read_and_close():
+        [dialog] = [each for each in QApplication.topLevelWidgets() if hasattr(each, "createProcessingParameters")]
+        try:
+            seen.update(dialog.createProcessingParameters())
+        finally:
+            dialog.close()
+
+    zinc.session.layer.selectByIds([7, 9])
+    zinc.click("exclude")
+    QTimer.singleShot(0, read_and_close)
+    zinc.click("mapOptions")
+    assert (seen["FIELD"], seen["EXCLUDE"]) == ("zinc", "7, 9")
+    assert read_model(seen["MODEL"]).model == zinc.session.state.draft.model
 
 
 def test_scores_follow_a_drag_before_it_ends_and_escape_takes_it_back(zinc):

@@ -1,5 +1,6 @@
 """The interface that users depend on, read from the loaded plugin: as a snapshot, a manual page and strings."""
 
+import ast
 import html
 import importlib
 import inspect
@@ -142,8 +143,16 @@ def reference():
     return "\n".join(lines) + "\n"
 
 
+def studio_texts():
+    """What `gui/` passes to `tr`."""
+    for path in (ROOT / "gui").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "tr":
+                yield node.args[0].value
+
+
 def translation_source():
-    texts = [NO_SCIPY, *libraries.TEXTS, *GROUPS.values()]
+    texts = [*studio_texts(), NO_SCIPY, *libraries.TEXTS, *GROUPS.values()]
     for algorithm in algorithms():
         texts += [
             algorithm.displayName(),
