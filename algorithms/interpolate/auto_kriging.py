@@ -9,18 +9,23 @@ import numpy as np
 from ...engine.automatic.ensemble import Ensemble
 from ...engine.automatic.estimator import EnsembleKriging
 from ...engine.automatic.selection import Selection, select_ensemble
+from ...engine.barriers.domains import parts_of
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, warn
+from ...engine.data.samples import Samples
 from ...engine.files.model_file import ModelFile
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
+from ..inputs.barriers import barrier_parameters
 from ..inputs.bounds import bounds_parameters, read_bounds, saved_bounds
 from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
 from ..inputs.model_options import announce_model, read_model_file
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
+from ..methods.domain_ensembles import saved_ensembles, select_by_domain, with_ensembles
+from ..methods.domain_models import by_domain
 from ..methods.kriging_setup import Setup
 from ..outputs.frame import levels_parameter
 from ..outputs.maps import (
@@ -50,11 +55,16 @@ class _Course(KrigingCourse):
         file, self.selection = _ensemble(self.run, self.survey, self.names)
         confidence = self.run.number("CONFIDENCE") / 100
         bounds = saved_bounds(file.provenance)
-        estimator = EnsembleKriging(self.survey.samples, file.model, confidence, self.thresholds, bounds)
-        return Setup(estimator, file)
+
+        def make(samples: Samples, own: ModelFile[Ensemble]) -> EnsembleKriging:
+            return EnsembleKriging(samples, own.model, confidence, self.thresholds, bounds)
+
+        return Setup(by_domain(self.survey, file, make), file)
 
     def suspects(self, survey: Survey) -> Array:
-        outliers = self.setup.estimator.outliers
+        outliers = np.zeros(len(survey.samples), dtype=bool)
+        for rows, estimator in parts_of(self.setup.estimator):
+            outliers[rows] = estimator.outliers
         if not outliers.any():
             return super().suspects(survey)
         warn(describe_outliers(survey, outliers, self.setup.file.model.hot_spots), Severity.CAUTION)
@@ -64,7 +74,12 @@ class _Course(KrigingCourse):
         return _products(self.name, self.run.number("CONFIDENCE"), self.thresholds)
 
     def describe_model(self, report: Report) -> None:
-        add_ensemble(report, self.run, self.survey, self.setup.estimator, self.names, self.selection, self.validation)
+        parts = parts_of(self.setup.estimator)
+        rows, estimator = max(parts, key=lambda part: len(part[0]))
+        if len(parts) > 1:
+            report.text("The choice of models is shown for the domain with the most samples.")
+        survey = self.survey.reduced(estimator.samples, rows)
+        add_ensemble(report, self.run, survey, estimator, self.names, self.selection, self.validation)
 
 
 class AutomaticKriging(KrigingAlgorithm):
@@ -80,6 +95,9 @@ class AutomaticKriging(KrigingAlgorithm):
     If other maps may explain the values, such as elevation for temperature, give them as drift
     rasters. One that does not help is left out. Where one is NoData, so is the result.
 
+    Give faults, shores or walls as barriers, and the map goes around them. Give geological units or
+    fields as domains, and each is mapped from its own samples.
+
     A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays
     on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is.
     Both can be changed in the advanced parameters. A minimum and a maximum set other bounds.
@@ -91,7 +109,7 @@ class AutomaticKriging(KrigingAlgorithm):
     course = _Course
 
     def definitions(self) -> Iterable[Any]:
-        yield from [*sample_parameters(), *drift_parameters(), *destination_parameters()]
+        yield from [*sample_parameters(), *drift_parameters(), *destination_parameters(), *barrier_parameters()]
         yield p.number(
             "CONFIDENCE", "Confidence level (%)", "How often the true value lies within the bounds.", 90, 1, 99.9
         )
@@ -140,21 +158,24 @@ def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFi
         )
     bounds = read_bounds(run, survey, saved.provenance if saved else None)
     negative = bounds.low < 0 if np.isfinite(bounds.low) else run.flag("ALLOW_NEGATIVE")
-    if saved:
-        ensemble = replace(saved.model, covariates=_columns(saved, names))
+
+    def adjusted(ensemble: Ensemble) -> Ensemble:
         ensemble = replace(ensemble, screen=ensemble.screen and not keep, floor=None if negative else ensemble.floor)
+        return replace(ensemble, screen=True, hot_spots=False) if drop else ensemble
+
+    if saved:
+        ensemble = adjusted(replace(saved.model, covariates=_columns(saved, names)))
+        own = saved_ensembles(survey, saved, names)
     else:
-        selection = select_ensemble(survey.samples, not keep, negative)
-        ensemble = selection.ensemble
-    if drop:
-        ensemble = replace(ensemble, screen=True, hot_spots=False)
+        selection, shared, own = select_by_domain(survey, lambda samples: select_ensemble(samples, not keep, negative))
+        ensemble = adjusted(shared)
     used = tuple(names[column] for column in ensemble.covariates)
     use = replace(survey.provenance, covariates=used, method=run.algorithm.name(), settings=bounds.to_json())
-    file = ModelFile(ensemble, use)
+    file = ModelFile(ensemble, with_ensembles(survey, use, {key: adjusted(each) for key, each in own.items()}, names))
     if saved:
         saved.provenance.check_use(file.provenance)
     for column, name in enumerate(names):
-        if column not in ensemble.covariates:
+        if all(column not in each.covariates for each in (ensemble, *own.values())):
             inform(f"The covariate '{name}' was left out: {'the model lacks it' if saved else 'it does not help'}.")
     announce_model(run, file, "from the file" if saved else "chosen automatically")
     return file, selection

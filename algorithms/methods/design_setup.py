@@ -30,7 +30,7 @@ from ..inputs.rows import features
 from ..inputs.space import Space
 from ..inputs.survey import Survey, partition_flags, partitioned
 from ..inputs.survey_parameters import read_survey
-from .domain_models import fit_survey, own_models_in
+from .domain_models import carried_over, fit_survey, own_models
 
 _FINE_POINTS = 12_000  # for the results
 _COARSE_POINTS = 1500  # for the search
@@ -79,7 +79,9 @@ class DesignSetup:
     @property
     def site(self) -> Site:
         detours = tuple(range(3 if self.space.curved else 2, self.goal.area.inside.shape[1]))
-        own = own_models_in(self.space, self.file)
+        # The variances of all domains are added up, so they must be in the same units.
+        files = own_models(self.space, self.file).items()
+        own = {key: each.model for key, each in files if each.provenance.transform == self.file.provenance.transform}
         return Site(self.file.model, self.space.partition, detours, own)
 
 
@@ -193,10 +195,10 @@ def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] |
         use = replace(present(saved), unit=space.unit, degree=0, covariates=(), **partition_flags(space.partition))
         present(saved).check_use(use)
     if file:
-        file = ModelFile(file.model, replace(use, own_models=file.provenance.own_models))
+        file = ModelFile(file.model, carried_over(use, file.provenance, space))
         announce_model(run, file, "from the file")
     else:
-        fit, use = fit_survey(present(survey), use, FitOptions(bounded=use.transform is not None))
+        fit, use = fit_survey(present(survey), use, FitOptions(bounded=use.transform is not None), own_tables=False)
         file = ModelFile(fit.model, use)
         announce_model(run, file, f"fitted by {fit.method}")
     if use.transform:

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.barriers.domains import fit_own, fit_pooled
-from ...engine.base.errors import GeostatError
+from ...engine.barriers.domains import ByDomain, fit_own, fit_pooled
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, quietly, stage
 from ...engine.base.json_node import Node
+from ...engine.data.samples import Samples
+from ...engine.data.transforms import NormalScore, Transform, transform_from_json
+from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import Fit, FitOptions, fit_samples
@@ -23,61 +26,93 @@ from ..inputs.survey import Survey
 
 
 def fit_survey(
-    survey: Survey, use: Provenance, options: FitOptions, variogram: ExperimentalVariogram | None = None
+    survey: Survey,
+    use: Provenance,
+    options: FitOptions,
+    variogram: ExperimentalVariogram | None = None,
+    own_tables: bool = True,
 ) -> tuple[Fit, Provenance]:
-    """The model of all the samples, and ``use`` with those of the domains that can have their own."""
-    samples = in_model_units(survey.samples, use)
+    """The model of all the samples, and ``use`` with those of the domains that can have their own.
+
+    own_tables: such a domain gets its own normal scores too, or it would take its histogram from the others.
+    """
     partition = survey.space.partition
-    share = 0.5 if partition and partition.divided else 1.0
+    divided = partition is not None and partition.divided
+    if divided and use.transform and _swallows_a_domain(use.transform, survey):
+        use = replace(use, transform=use.transform.whole(survey.samples))
+
+    def fit_one(samples: Samples) -> ModelFile[Any]:
+        table = NormalScore().fitted(samples) if own_tables and isinstance(use.transform, NormalScore) else None
+        scores = in_model_units(samples, replace(use, transform=table or use.transform))
+        return ModelFile(fit_samples(scores, use.drift, options).model, Provenance(transform=table))
+
+    share = 0.5 if divided else 1.0
     with stage(0, share):
-        fit = fit_pooled(samples, partition, use.drift, options, variogram)
+        fit = fit_pooled(in_model_units(survey.samples, use), partition, use.drift, options, variogram)
     with stage(share, 1):
-        own = fit_own(samples, partition, lambda each: fit_samples(each, use.drift, options).model)
+        own = fit_own(survey.samples, partition, fit_one)
     return fit, with_own_models(survey, use, own)
 
 
-def with_own_models(survey: Survey, use: Provenance, own: Mapping[int, Any]) -> Provenance:
+def _swallows_a_domain(transform: Transform, survey: Survey) -> bool:
+    """Whether what it takes for hot spots is the usual level of some domain."""
+    parts = present(survey.space.partition).split(survey.samples).values()
+    return transform.hot_above is not None and max(np.median(each.values) for each in parts) > transform.hot_above
+
+
+def with_own_models(survey: Survey, use: Provenance, own: Mapping[int, ModelFile[Any]]) -> Provenance:
     """Each model is kept with the place of its domain's most central sample, by which it is found again."""
     partition = survey.space.partition
     if not (partition and own):
         return use
     rows = partition.rows(survey.samples.coordinates)
     entries = []
-    for number, model in own.items():
+    for number, file in own.items():
         points = survey.points[rows[number]]
         central = points[np.square(points - points.mean(axis=0)).sum(axis=1).argmin()]
-        entries.append({"at": central.tolist(), **model.to_json()})
-        inform(f"Model of the domain '{partition.names[number]}': {model.describe()}")
+        entries.append({"at": central.tolist(), **file.model.to_json(), **file.provenance.to_json()})
+        inform(f"Model of the domain '{partition.names[number]}': {file.model.describe()}")
     return replace(use, own_models=tuple(entries))
 
 
-def own_models(survey: Survey, file: ModelFile[Any]) -> dict[int, Any]:
-    return own_models_in(survey.space, file)
+def carried_over(use: Provenance, saved: Provenance, space: Space) -> Provenance:
+    """``use`` with the domains' models of a file, where there are domains for them."""
+    return replace(use, own_models=saved.own_models) if space.partition and space.partition.divided else use
 
 
-def own_models_in(space: Space, file: ModelFile[Any]) -> dict[int, Any]:
-    """By the number of their domain. A domain that now holds the places of several takes none of them."""
+def own_models(space: Space, file: ModelFile[Any]) -> dict[int, ModelFile[Any]]:
+    """By the number of their domain, each with how it is used. A domain that holds several takes none of them."""
     partition = space.partition
     if not (partition and partition.divided):
         return {}
     found = []
     for index, entry in enumerate(file.provenance.own_models):
-        place, model = _parsed(Node(dict(entry), f"own_models[{index}]"), type(file.model).from_json)
+        place, own = _parsed(Node(dict(entry), f"own_models[{index}]"), file)
         with quietly():
             columns = partition.columns(space.embed(np.array([place])))
         if np.isfinite(columns).all():
-            found.append((int(partition.domains(columns)[0]), model))
+            found.append((int(partition.domains(columns)[0]), own))
     counts = Counter(number for number, _ in found)
-    return {number: model for number, model in found if counts[number] == 1}
+    return {number: own for number, own in found if counts[number] == 1}
 
 
-def _parsed(node: Node, read: Callable[[Node], Any]) -> tuple[tuple[float, ...], Any]:
+def by_domain(survey: Survey, file: ModelFile[Any], make: Callable[[Samples, ModelFile[Any]], Estimator]) -> Estimator:
+    """``make`` gets each domain's samples and its model."""
+    own = own_models(survey.space, file)
+    partition = survey.space.partition
+    return ByDomain.of(survey.samples, partition, lambda number, samples: make(samples, own.get(number, file)))
+
+
+def _parsed(node: Node, file: ModelFile[Any]) -> tuple[tuple[float, ...], ModelFile[Any]]:
+    use = file.provenance
     try:
         place = node.numbers("at")
         if len(place) != 2:
             node.fail("at", "must be two numbers, x and y")
-        model = read(node)
+        model = type(file.model).from_json(node)
+        if node.has("transform"):
+            use = replace(use, transform=transform_from_json(node.child("transform")))
         node.finish()
     except GeostatError as error:
         raise GeostatError(f"The model file cannot be used: {error}") from None
-    return place, model
+    return place, ModelFile(model, use)

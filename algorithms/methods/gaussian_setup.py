@@ -10,20 +10,22 @@ from ...engine.base.feedback import warn
 from ...engine.data.transforms import NormalScore
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
-from ...engine.fitting.selection import Fit, FitOptions, fit_samples
+from ...engine.fitting.selection import Fit, FitOptions
 from ...engine.models.model import Model
 from ...engine.spacetime.fitting import fit_spacetime_samples
 from ...engine.spacetime.model import SpaceTimeModel
 from ..framework.run import Run
+from ..inputs.barriers import refuse_partition
 from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
 from ..inputs.series import read_series, read_times, uses_time
-from ..inputs.survey import Survey
+from ..inputs.survey import Survey, partition_flags
 from ..inputs.survey_parameters import read_survey
 from ..outputs.maps import OutputTimes
 from ..outputs.realization_maps import RealizationMaps
+from .domain_models import carried_over, fit_survey
 from .kriging_setup import Method
 
 UNCERTAIN = "draw_model"
@@ -47,6 +49,7 @@ class GaussianInputs:
         _check_time(run, file, timed)
         if not timed:
             return cls(run, covariates, file, read_survey(run, covariates) if conditional else None)
+        refuse_partition(run, "times")
         series = read_series(run, covariates) if conditional else None
         values, axis = read_times(run, series)
         if file:
@@ -83,17 +86,18 @@ class GaussianInputs:
             if self.times and use.transform:
                 use = replace(use, transform=use.transform.whole(self.survey.samples))
         if self.file:
-            file = ModelFile(self.file.model, use)
+            file = ModelFile(self.file.model, carried_over(use, self.file.provenance, delivery.space))
             announce_model(run, file, "from the file")
             return file, None
-        samples = in_model_units(present(self.survey).samples, use)
+        survey = present(self.survey)
         fit = None
         if self.times:
+            samples = in_model_units(survey.samples, use)
             file = ModelFile(
                 replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.times.axis.unit), use
             )
         else:
-            fit = fit_samples(samples, use.drift, FitOptions(bounded=mean is not None or use.transform is not None))
+            fit, use = fit_survey(survey, use, FitOptions(bounded=mean is not None or use.transform is not None))
             file = ModelFile(fit.model, use)
         announce_model(run, file, f"fitted by {fit.method}" if fit else "fitted")
         return file, fit
@@ -107,7 +111,9 @@ class GaussianInputs:
 
     def _without_samples(self, delivery: RealizationMaps) -> Provenance:
         saved = present(self.file).provenance
-        use = replace(check_table_use(self.run, saved), unit=delivery.space.unit)
+        use = replace(
+            check_table_use(self.run, saved), unit=delivery.space.unit, **partition_flags(delivery.space.partition)
+        )
         saved.check_use(use)
         if saved.drift.varies:
             warn(f"The model describes the residuals from {saved.describe_drift()}. So do the results.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.barriers.domains import ByDomain
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, warn
 from ...engine.base.json_node import Node
@@ -25,7 +24,7 @@ from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
 from ..inputs.survey import Survey
-from .domain_models import fit_survey, own_models
+from .domain_models import by_domain, carried_over, fit_survey
 
 
 @dataclass(frozen=True)
@@ -132,14 +131,12 @@ def set_up(
         file = ModelFile(fit.model)
     elif isinstance(file.model, Model):
         file.model.check_extent(samples.on_map.coordinates)
-        use = replace(use, own_models=file.provenance.own_models if survey.space.partition else ())
+        use = carried_over(use, file.provenance, survey.space)
     file = ModelFile(file.model, use)
     announce_model(run, file, f"fitted by {fit.method}" if fit else "from the file")
     drift = Drift(method.degree, bool(covariates))
-    own = own_models(survey, file)
-    shared = file.model
 
-    def make(domain: int, members: Samples) -> Estimator:
-        return krige(members, own.get(domain, shared), drift, method.options(use), method.mean)
+    def make(members: Samples, own: ModelFile[Any]) -> Estimator:
+        return krige(members, own.model, drift, method.options(own.provenance), method.mean)
 
-    return Setup(ByDomain.of(samples, survey.space.partition, make), file, fit)
+    return Setup(by_domain(survey, file, make), file, fit)

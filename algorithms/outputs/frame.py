@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...engine.base.errors import GeostatError
 from ...engine.estimation.levels import default_levels
 from ..framework import parameters as p
 from ..framework.run import Run
+from ..inputs.barriers import read_partition
 from ..inputs.covariates import Covariates
 from ..inputs.crs import reproject
 from ..inputs.rows import features
@@ -20,6 +22,8 @@ from ..inputs.survey_parameters import uses_heights
 from .clip import clipped
 from .grid import OutputGrid, read_grid
 from .targets import locate
+
+_OUTLINING_CELLS = 250_007  # that tell the barriers and the domains where the map lies
 
 
 def levels_parameter() -> Any:
@@ -74,7 +78,15 @@ def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]
         points = reproject(np.reshape(found, (-1, 2)), source.sourceCrs() if source else crs, crs, context)
     points = points[np.isfinite(points).all(axis=1)]
     flat = run.given("LEVELS") or uses_heights(run)
-    return Space.around(points if len(points) else np.zeros((1, 2)), crs, context, flat), grid
+    space = Space.around(points if len(points) else np.zeros((1, 2)), crs, context, flat)
+    if not (run.given("BARRIERS") or run.given("DOMAINS")):
+        return space, grid
+    around = space.embed(points)
+    if grid:
+        cells = np.flatnonzero(grid.inside(grid.grid.whole))
+        rows, columns = np.divmod(cells[:: 1 + len(cells) // _OUTLINING_CELLS], grid.grid.columns)
+        around = space.embed(grid.grid.to_map(columns + 0.5, rows + 0.5), grid.crs)
+    return replace(space, partition=read_partition(run, space, around[np.isfinite(around).all(axis=1)])), grid
 
 
 def _unconditional_crs(run: Run) -> Crs:

@@ -26,13 +26,13 @@ def add_domains(report: Report, survey: Survey, file: ModelFile[Any] | None = No
     if not (partition and partition.divided):
         return
     samples = survey.samples
-    own = own_models(survey, file) if file else {}
+    own = own_models(survey.space, file) if file else {}
     report.heading("Domains")
     report.text("Each has its own mean, and takes only its own samples. So does each part that barriers close off.")
     rows = []
     for number, members in partition.rows(samples.coordinates).items():
         values = samples.values[members]
-        model = [own[number].describe() if number in own else "the shared one"] if file else []
+        model = [own[number].model.describe() if number in own else "the shared one"] if file else []
         rows.append((partition.names[number], len(values), values.mean(), values.min(), values.max(), *model))
     report.table(("Domain", "Samples", "Mean", "Lowest", "Highest", *["Model"] * bool(file)), rows)
     found = contacts(samples.on_map.coordinates, samples.values, partition.domains(samples.coordinates))

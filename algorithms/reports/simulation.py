@@ -10,6 +10,7 @@ from ...engine.base.arrays import Array
 from ...engine.files.model_file import ModelFile
 from ...engine.fitting.selection import Fit
 from ...engine.models.model import Model
+from ...engine.simulation.by_domain import DomainSimulation
 from ...engine.simulation.gaussian import GaussianSimulation
 from ...engine.simulation.reproduction import PROBABILITIES, Reproduction, Transect
 from ..inputs.neighborhoods import describe_neighborhood
@@ -33,13 +34,17 @@ class SimulationReport:
         survey: Survey | None,
         file: ModelFile[Any],
         fit: Fit | None,
-        simulation: GaussianSimulation,
+        simulation: GaussianSimulation | DomainSimulation,
     ) -> None:
         self._delivery = delivery
         self._survey = survey
         self._file = file
         self._fit = fit
         self._simulation = simulation
+        # Domains have no one histogram or variogram to reproduce.
+        self._compared = isinstance(simulation, GaussianSimulation)
+        if isinstance(simulation, DomainSimulation):
+            return
         self._check = Reproduction(
             simulation,
             file.model,
@@ -51,11 +56,11 @@ class SimulationReport:
         )
 
     def add(self, scores: Array) -> None:
-        if self._check.count < _MOST_COMPARED:
+        if self._compared and self._check.count < _MOST_COMPARED:
             self._check.add(scores)
 
     def describe(self, report: Report) -> None:
-        if self._check.count:
+        if self._compared and self._check.count:
             self._add_histograms(report)
             self._add_variograms(report)
         self._add_setup(report)
@@ -149,7 +154,7 @@ class SimulationReport:
             {
                 "Samples": survey.describe() if survey else "none: the simulation is unconditional",
                 "Realizations": f"{count:,}"
-                + (f"; the first {_MOST_COMPARED} are compared" * (count > _MOST_COMPARED)),
+                + (f"; the first {_MOST_COMPARED} are compared" * (self._compared and count > _MOST_COMPARED)),
                 "Method": self._simulation.method.describe(),
                 "Seed": str(self._delivery.run.integer("SEED")),
                 "Transform": use.transform.describe() if use.transform else "none",

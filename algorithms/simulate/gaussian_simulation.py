@@ -6,17 +6,22 @@ from typing import Any
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform, quietly, stage
+from ...engine.data.samples import Samples
 from ...engine.data.transforms import Transform
 from ...engine.estimation.estimator import Estimator
+from ...engine.files.model_file import ModelFile
+from ...engine.files.provenance import Provenance
 from ...engine.kriging.methods import Options, krige
 from ...engine.search.patches import Automatic
+from ...engine.simulation.by_domain import DomainSimulation, simulate_within
 from ...engine.simulation.gaussian import GaussianSimulation as Simulation
-from ...engine.simulation.gaussian import SimulationOptions, gaussian_simulation
+from ...engine.simulation.gaussian import SimulationOptions
 from ...engine.simulation.sequential import NEIGHBOURS
 from ...engine.simulation.turning_bands import LINES
 from ...engine.simulation.unconditional import SimulationMethod, Technique
 from ...engine.spacetime.kriging import spacetime_kriging
 from ..framework import parameters as p
+from ..inputs.barriers import barrier_parameters
 from ..inputs.bounds import bounds_parameters, saved_bounds
 from ..inputs.covariates import drift_parameters, read_drifts
 from ..inputs.extra_coordinate import extra_coordinate_parameters
@@ -24,9 +29,11 @@ from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.series import time_parameters, times_parameter
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
+from ..methods.domain_models import by_domain, own_models
 from ..methods.gaussian_setup import UNCERTAIN, GaussianInputs
 from ..outputs.frame import levels_parameter
 from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
+from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.simulation import SimulationReport
 from ..workflows.course import CourseAlgorithm
@@ -86,20 +93,23 @@ class _Course(SimulationCourse):
         """The kriging that conditions the realizations."""
         if self.survey is None:
             return None
-        use = self.file.provenance
         method = spacetime_kriging if self.inputs.times else krige
-        with quietly():
-            options = Options(use.neighborhood or Automatic(), transform=saved_bounds(use).around(use.transform))
-            return method(self.survey.samples, self.file.model, use.drift, options)
 
-    def simulate(self) -> None:
+        def make(samples: Samples, file: ModelFile[Any]) -> Estimator:
+            use = file.provenance
+            options = Options(use.neighborhood or Automatic(), transform=saved_bounds(use).around(use.transform))
+            return method(samples, file.model, use.drift, options)
+
+        with quietly():
+            return by_domain(self.survey, self.file, make)
+
+    def _options(self, use: Provenance, own: bool) -> SimulationOptions:
+        """A domain's samples can tell the doubt about a model only if it is their ``own``."""
         run = self.run
-        delivery = self.delivery
-        use = self.file.provenance
         technique = Technique(
             SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS")
         )
-        options = SimulationOptions(
+        return SimulationOptions(
             run.integer("SEED"),
             self.inputs.mean,
             use.drift,
@@ -107,11 +117,23 @@ class _Course(SimulationCourse):
             technique,
             use.neighborhood or Automatic(),
             saved_bounds(use),
-            use.settings.get(UNCERTAIN) is True,
+            own and use.settings.get(UNCERTAIN) is True,
         )
+
+    def simulate(self) -> None:
+        run = self.run
+        delivery = self.delivery
+        partition = delivery.space.partition
+        own = own_models(delivery.space, self.file)
+
+        def choose(domain: int) -> tuple[Any, SimulationOptions]:
+            file = own.get(domain, self.file)
+            alone = partition is None or len(partition.names) == 1
+            return file.model, self._options(file.provenance, alone or domain in own)
+
         samples = self.survey.samples if self.survey else None
         with stage(0, 0.15):
-            simulation = gaussian_simulation(self.file.model, delivery.sites, samples, options, delivery.known)
+            simulation = simulate_within(partition, choose, delivery.sites, samples, delivery.known)
         inform(f"Method: {simulation.method.describe()}, {'conditional' if samples else 'unconditional'}.")
         sections = None
         if run.wants("OUTPUT_REPORT"):
@@ -121,6 +143,8 @@ class _Course(SimulationCourse):
 
     def describe(self, report: Report) -> None:
         self.sections.describe(report)
+        if self.survey:
+            add_domains(report, self.survey, self.file)
 
 
 class GaussianSimulation(CourseAlgorithm):
@@ -149,7 +173,12 @@ class GaussianSimulation(CourseAlgorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(optional=True), realizations_parameter(), model_parameter()]
-        yield from [transform_parameter("normal score"), *site_parameters(), *bounds_parameters()]
+        yield from [
+            transform_parameter("normal score"),
+            *site_parameters(),
+            *barrier_parameters(),
+            *bounds_parameters(),
+        ]
         yield from [p.seed(), *_method_parameters()]
         yield from [*_mean_parameters(), *error_parameters(), *neighborhood_parameters(), *height_parameters()]
         yield from [
@@ -160,7 +189,9 @@ class GaussianSimulation(CourseAlgorithm):
         yield from [*cleaning_parameters(), *realization_outputs(), p.model_output(), p.report_output()]
 
 
-def _realizations(simulation: Simulation, count: int, report: SimulationReport | None) -> Generator[Array, None, None]:
+def _realizations(
+    simulation: Simulation | DomainSimulation, count: int, report: SimulationReport | None
+) -> Generator[Array, None, None]:
     with closing(simulation.scores(count)) as stream:
         for k, scores in enumerate(stream):
             if report:

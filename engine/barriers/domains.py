@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -122,6 +122,14 @@ class ByDomain(Estimator):
             with stage(done / len(groups), (done + 1) / len(groups)):
                 parts.append(predict(self.parts[number], folds[rows]))
         return _assembled(parts, list(groups.values()), len(folds))
+
+
+def parts_of(estimator: Any) -> list[tuple[Array, Any]]:
+    """The rows of each domain's samples, with its estimator. Any other estimator is its own one part."""
+    if not isinstance(estimator, ByDomain):
+        return [(np.arange(len(estimator.samples)), estimator)]
+    groups = estimator.partition.rows(estimator.samples.coordinates)
+    return [(rows, estimator.parts[number]) for number, rows in groups.items()]
 
 
 def _assembled(parts: list[Prediction], rows: list[Array], count: int) -> Prediction:

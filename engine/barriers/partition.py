@@ -69,6 +69,11 @@ class Partition:
         return names
 
     @property
+    def detours(self) -> int:
+        """The number of further columns that a domain's own points have."""
+        return max(self.barriers.count if self.barriers else 0, not self.divided)
+
+    @property
     def polygons(self) -> Array:
         """For each domain, the index of its polygon; -1 outside all."""
         return self._keys // _PARTS - 1

@@ -18,6 +18,7 @@ from ..data.support import Support
 from ..estimation.estimator import announce
 from ..kriging.estimator import Kriging
 from ..models.covariance import Covariance
+from ..models.detoured import among_barriers
 from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
@@ -74,6 +75,7 @@ class ConditionalField:
             self._correction = SeriesCorrection(series, support, len(sites.cells))
         else:
             self._correction = Correction(Kriging(samples, model, drift, neighborhood), support)
+        model = among_barriers(model, samples.detours, samples.dimensions)
         self.field = gaussian_field(model, sites.with_samples(samples.coordinates), seed, technique)
         self.method = self.field.method
 

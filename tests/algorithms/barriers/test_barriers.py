@@ -31,7 +31,7 @@ def test_the_water_table_steps_at_its_fault(algorithm):
     assert abs(errors).max() < 0.5
 
 
-@pytest.mark.parametrize(("algorithm", "shore"), [("ordinarykriging", "land"), ("ordinarykriging", "line")])
+@pytest.mark.parametrize(("algorithm", "shore"), [("ordinarykriging", "land"), ("autokriging", "line")])
 def test_the_arms_of_a_lake_do_not_mix(algorithm, shore):
     places, targets = in_lake(scattered(80)), in_lake(scattered(600, 1))
     barriers = layer("Polygon", [LAND]) if shore == "land" else lines(SHORE)

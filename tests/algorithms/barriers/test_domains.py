@@ -27,7 +27,7 @@ def test_each_domain_is_kriged_from_its_own_samples(algorithm, model):
         np.testing.assert_allclose(found["stddev"][here], alone.stddev, rtol=1e-7)
 
 
-@pytest.mark.parametrize("algorithm", ["ordinarykriging"])
+@pytest.mark.parametrize("algorithm", ["ordinarykriging", "autokriging"])
 def test_large_domains_get_their_own_models_and_the_file_repeats_the_map(algorithm, tmp_path):
     places, targets = scattered(110), scattered(100, 1)
     domains = layer("Polygon", [box(0, 0, 500, 1000), box(500, 0, 1000, 850), box(500, 850, 1000, 1000)])
@@ -37,7 +37,7 @@ def test_large_domains_get_their_own_models_and_the_file_repeats_the_map(algorit
     assert len(json.loads(path.read_text())["own_models"]) == 2
     assert rms(first["estimate"] - two_units(targets, 1)) < 1
     west = targets[:, 0] < 500
-    assert first["stddev"][west].mean() < 0.6 * first["stddev"][~west].mean()
+    assert 0.1 < first["stddev"][west].mean() < 0.15 < first["stddev"][~west].mean()  # the noise is 0.1
     np.testing.assert_allclose(estimates(*given, DOMAINS=domains, MODEL=path)["stddev"], first["stddev"], rtol=1e-6)
     assert "fitted with domains" in estimates(*given, MODEL=path)["log"].warnings
     assert report.read_text().count("<td>hard</td>") >= 1

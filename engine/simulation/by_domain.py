@@ -1,0 +1,82 @@
+"""Gaussian simulation among barriers, and domain by domain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..barriers.partition import Partition
+from ..base.arrays import Array
+from ..base.feedback import progress, stage
+from ..data.samples import Samples
+from ..models.covariance import Covariance
+from ..models.detoured import among_barriers
+from .gaussian import GaussianSimulation, SimulationOptions, gaussian_simulation
+from .generator import random_stream
+from .sites import Sites
+from .unconditional import SimulationMethod
+
+_DOMAINS = 19  # the key of the random stream that gives their seeds
+
+
+@dataclass(frozen=True, eq=False)
+class DomainSimulation:
+    """Independent simulations, each of the sites at its ``rows``. It is used as a `GaussianSimulation` is."""
+
+    parts: Sequence[GaussianSimulation]
+    rows: Sequence[Array]
+
+    @property
+    def method(self) -> SimulationMethod:
+        """That of the largest domain."""
+        return self.parts[int(np.argmax([len(each) for each in self.rows]))].method
+
+    def _joined(self, pieces: Sequence[Array]) -> Array:
+        values = np.empty(sum(map(len, self.rows)))
+        values[np.concatenate(self.rows)] = np.concatenate(pieces)
+        return values
+
+    def scores(self, count: int) -> Generator[Array, None, None]:
+        with ExitStack() as stack:
+            streams = [stack.enter_context(closing(each.scores(count))) for each in self.parts]
+            for k in range(count):
+                progress(k / count)
+                yield self._joined([next(each) for each in streams])
+
+    def back(self, scores: Array, k: int = 0) -> Array:
+        return self._joined([part.back(scores[rows], k) for part, rows in zip(self.parts, self.rows)])
+
+
+def simulate_within(
+    partition: Partition | None,
+    choose: Callable[[int], tuple[Covariance, SimulationOptions]],
+    sites: Sites,
+    samples: Samples | None,
+    covariates: Array | None = None,
+) -> GaussianSimulation | DomainSimulation:
+    """`gaussian_simulation` at sites with the partition's columns. ``choose`` gives a domain's model and options."""
+
+    def simulate(number: int, where: Sites, own: Samples | None, known: Array | None) -> GaussianSimulation:
+        model, options = choose(number)
+        if partition and own is None:  # samples would tell the detours themselves
+            detours = tuple(range(where.dimensions - partition.detours, where.dimensions))
+            model = among_barriers(model, detours, where.dimensions)
+        if partition and partition.divided:
+            options = replace(options, seed=int(random_stream(options.seed, 0, _DOMAINS, number).integers(2**62)))
+        return gaussian_simulation(model, where, own, options, known)
+
+    if partition is None or not partition.divided:
+        return simulate(0, sites, samples, covariates)
+    points = np.concatenate([sites.cells, sites.targets])
+    groups = partition.rows(points)
+    members = partition.split(samples) if samples else {}
+    parts = []
+    for done, (number, rows) in enumerate(groups.items()):
+        cells, targets = np.split(partition.inner(points[rows]), [np.searchsorted(rows, len(sites.cells))])
+        known = None if covariates is None else covariates[rows]
+        with stage(done / len(groups), (done + 1) / len(groups)):
+            parts.append(simulate(number, Sites(cells, targets, cells[:0]), members.get(number), known))
+    return DomainSimulation(parts, list(groups.values()))
