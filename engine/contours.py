@@ -71,10 +71,15 @@ def contour_breaks(values: Array, interval: float | None = None, levels: Sequenc
     return [low, *sorted({each for each in levels if low < each < high}), high]
 
 
-def trace_contours(values: Array, grid: Grid, breaks: Sequence[float]) -> tuple[list[Line], list[Band]]:
-    """The lines at all ``breaks`` but the outer two, and the bands between the breaks. NaN is left out."""
+def trace_contours(
+    values: Array, grid: Grid, breaks: Sequence[float], margin: float | None = None
+) -> tuple[list[Line], list[Band]]:
+    """The lines at all ``breaks`` but the outer two, and the bands between the breaks. NaN is left out.
+
+    A lone cell is ringed only if it passes the level by more than ``margin``, by default 1% of the least step.
+    """
     surface = _Surface(values, grid)
-    margin = _SPECK * float(np.diff(breaks).min())
+    margin = _SPECK * float(np.diff(breaks).min()) if margin is None else margin
     lines, bands = [], []
     lower = surface.cut_nowhere(above=True)
     for index, level in enumerate(breaks[1:]):

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from .base.arrays import Array, diagonal_length, distances
 from .base.feedback import progress
 from .base.tree import build_tree, query
+from .data.bounds import UNBOUNDED, Bounds
 from .data.samples import Samples
 from .data.support import Support
 from .estimation.estimator import Estimator, Prediction
@@ -113,9 +114,13 @@ class _ThinPlate(Covariance):
 
 @dataclass(frozen=True, eq=False)
 class ThinPlateSpline(Estimator):
-    """The surface through the samples that bends least. Above 3,000 samples, local splines are blended."""
+    """The surface through the samples that bends least. Above 3,000 samples, local splines are blended.
+
+    It can overshoot, and is cut off at the ``bounds``.
+    """
 
     samples: Samples
+    bounds: Bounds = UNBOUNDED
     _kriging: Kriging = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -132,7 +137,7 @@ class ThinPlateSpline(Estimator):
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         found = self._kriging.solve(replace(support, points=support.points[..., :2], covariates=None), variance=False)
-        return Prediction(found.estimate, notes=found.notes)
+        return Prediction(self.bounds.clip(found.estimate), notes=found.notes)
 
     def leave_one_out(self) -> Prediction:
-        return Prediction(self._kriging.leave_one_out().estimate)
+        return Prediction(self.bounds.clip(self._kriging.leave_one_out().estimate))

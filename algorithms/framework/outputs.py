@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -17,10 +17,12 @@ from qgis.core import (
 )
 
 from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import warn
 from .compat import plain
 from .destinations import TEMPORARY, Destination, direct_locations, resolve
 from .loading import Result, show_when_loaded
 from .reloading import reload_layers
+from .saved_styles import save_beside, save_inside
 from .staging import Stage, check_replaceable, check_writable, publish, unwritable
 from .storage import Location, input_locations, is_database_file
 from .styles import Style
@@ -155,7 +157,9 @@ class Outputs:
 
     def commit(self) -> None:
         written = {name: stage for name, stage in self._stages.items() if stage.written()}
+        self._warn_of_missing(written)
         for name, stage in written.items():
+            self._save_style(name, stage)
             stage.check_complete()
             if not is_database_file(stage.destination):  # a driver may have written more than was foreseen
                 self._claim(name, [Location(str(each)) for each in stage.written().values()])
@@ -167,8 +171,37 @@ class Outputs:
             for path in dict.fromkeys(written[name].destination for name in tables):
                 self._add_tables(stack, path, [name for name in tables if written[name].destination == path])
         sources.update({name: self._table_source(name) for name in tables})
+        self._save_table_styles({name: sources[name] for name in tables})
         self._results.update(sources)
         self._show(sources)
+
+    def _warn_of_missing(self, written: Container[str]) -> None:
+        for each in self._algorithm.destinationParameterDefinitions():
+            name = each.name()
+            if self.wanted(name) and name not in written and name not in self._looks:
+                warn(f"The output {self._label(name)} is not written: these inputs and settings give nothing for it.")
+
+    def _style(self, name: str) -> Style | None:
+        return self._looks.get(name, ("", None))[1]
+
+    def _save_style(self, name: str, stage: Stage) -> None:
+        style = self._style(name)
+        raster = self._destinations[name].raster
+        if style and not is_database_file(stage.destination):
+            others = [each.destination for each in self._stages.values()]
+            save_beside(stage.path, stage.destination, style, raster, others)
+        elif style and not raster and stage.path.suffix == ".gpkg" and not self._is_table(name):
+            save_inside(str(stage.path), style)
+
+    def _save_table_styles(self, sources: dict[str, str]) -> None:
+        """These tables are in place already, and stay even without their style."""
+        for name, source in sources.items():
+            style = self._style(name)
+            if style and not self._destinations[name].raster and self.path(name).suffix == ".gpkg":
+                try:
+                    save_inside(source, style)
+                except GeostatError as error:
+                    warn(str(error))
 
     def _is_table(self, name: str) -> bool:
         path = self._stages[name].destination

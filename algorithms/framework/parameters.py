@@ -48,6 +48,12 @@ def added(*parameters: Any) -> list[Any]:
     return list(parameters)
 
 
+def required(parameter: Any) -> Any:
+    """A parameter that has no default, and must be given."""
+    parameter.setFlags(parameter.flags() & ~core.QgsProcessingParameterDefinition.Flag.FlagOptional)
+    return parameter
+
+
 def layer(name: str, label: str, help: str, types: Sequence[Any] = (POINTS,), optional: bool = False) -> Any:
     return _helped(core.QgsProcessingParameterFeatureSource(name, label, list(types), optional=optional), help)
 
@@ -56,7 +62,10 @@ def field(
     name: str, label: str, help: str, parent: str = "INPUT", optional: bool = False, several: bool = False
 ) -> Any:
     """A field of any type: numbers stored as text are parsed."""
-    return _helped(_FIELD(name, label, None, parent, _FIELD.DataType.Any, several, optional), help)
+    parameter = _FIELD(name, label, None, parent, _FIELD.DataType.Any, several, optional)
+    if not (optional or several):
+        parameter.setGuiDefaultValueOverride("")  # or a dialog offers the first field, which is fid or a coordinate
+    return _helped(parameter, help)
 
 
 def raster(name: str, label: str, help: str, optional: bool = False) -> Any:

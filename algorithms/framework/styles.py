@@ -138,13 +138,9 @@ def pseudocolor(colours: tuple[str, ...], scale: Scale, unit: str = "") -> Style
     return apply
 
 
-def shades(colours: tuple[str, ...], count: int) -> list[str]:
-    """``count`` colours from end to end of a ramp."""
-    ramp = _ramp(colours)
-    return [ramp.color(share).name() for share in np.linspace(0, 1, count).tolist()]
-
-
-def graduated(field: str, breaks: list[float], colours: tuple[str, ...], labels: list[str] | None = None) -> Style:
+def graduated(
+    field: str, breaks: list[float], colours: tuple[str, ...], labels: list[str] | None = None, outlined: bool = True
+) -> Style:
     """Features coloured by the classes between ``breaks``."""
 
     def apply(layer: QgsMapLayer) -> None:
@@ -155,18 +151,22 @@ def graduated(field: str, breaks: list[float], colours: tuple[str, ...], labels:
             symbol.setColor(ramp.color(index / max(1, len(breaks) - 2)))
             if isinstance(symbol, QgsMarkerSymbol):
                 symbol.setSize(2.6)
+            if not outlined:
+                symbol.symbolLayer(0).setStrokeColor(symbol.color())
             ranges.append(QgsRendererRange(low, high, symbol, labels[index] if labels else f"{low:.4g} to {high:.4g}"))
         layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
 
     return apply
 
 
-def by_value(field: str, values: Array, colours: tuple[str, ...] = VALUES, unit: str = "") -> Style | None:
-    """Features in classes between round breaks."""
+def by_value(
+    field: str, values: Array, colours: tuple[str, ...] = VALUES, unit: str = "", centred: bool = False
+) -> Style | None:
+    """Features in classes between round breaks, which lie alike on both sides of 0 if ``centred``."""
     if not np.isfinite(values).any():
         return None
-    scale = Scale.of(values)
-    breaks = list(scale.breaks)
+    scale = Scale.of(np.r_[values, -values] if centred else values)
+    breaks = [each for each in scale.breaks if not centred or abs(each) <= scale.breaks[-1]]
     labels = [f"{number_label(low)} to {number_label(high, unit)}" for low, high in zip(breaks, breaks[1:])]
     if scale.lowest < breaks[0]:
         breaks[0] = scale.lowest

@@ -104,8 +104,8 @@ class Series:
         )
 
 
-def read_series(run: Run, covariates: Covariates | None = None) -> Series:
-    """Read the samples with their times, by the rules of `read_survey`."""
+def read_series(run: Run, covariates: Covariates | None = None, **others: Any) -> Series:
+    """Read the samples with their times, by the rules of `read_survey`, which takes the ``others``."""
     columns = run.fields("TIME_COLUMNS")
     field = run.text("TIME_FIELD")
     if bool(columns) == bool(field):
@@ -116,7 +116,9 @@ def read_series(run: Run, covariates: Covariates | None = None) -> Series:
         warn("The value field is ignored: the values come from the time columns.")
     reader = _Reader(run, field, columns)
     first = columns[0] if columns else None
-    survey = read_survey(run, covariates, field=first, extra=columns or [field], merge=False, read_values=reader.read)
+    survey = read_survey(
+        run, covariates, field=first, extra=columns or [field], merge=False, read_values=reader.read, **others
+    )
     times = reader.times.values[survey.kept]
     axis = reader.times.axis
     if run.integer("TIME_STEP"):

@@ -15,7 +15,6 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import checkpoint, inform, warn
 from ...engine.data.grid import Grid, Window
-from ...engine.data.plausibility import Span
 from ..framework import styles
 from ..framework.compat import gdal_errors
 from ..framework.record import history, with_history
@@ -34,7 +33,7 @@ class Look:
     classes: store whole numbers from 1 to 255, with 0 as NoData, instead of Float32.
     annotate: called with the GDAL dataset before any value is written, for colour tables or metadata.
     restyle: called with the loaded layer after the colour ramp, to replace or extend it.
-    unit: of the values.
+    unit: of the values. units: one for each band, if they differ.
     scale: of the colours, in place of ``limits``.
     """
 
@@ -47,12 +46,13 @@ class Look:
     restyle: styles.Style | None = None
     unit: str = ""
     scale: styles.Scale | None = None
+    units: Sequence[str] = ()
 
 
 class RasterWriter:
-    """A context manager that writes one raster output. ``preview`` is its first band, thinned."""
+    """A context manager that writes one raster output. ``previews`` are the ``shown`` bands, thinned."""
 
-    def __init__(self, run: Run, output: str, grid: Grid, crs: Crs, look: Look) -> None:
+    def __init__(self, run: Run, output: str, grid: Grid, crs: Crs, look: Look, shown: Sequence[int] = (1,)) -> None:
         self._run = run
         self._output = output
         self.grid = grid
@@ -63,19 +63,23 @@ class RasterWriter:
         self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
         self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
         self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
-        self.preview = np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan)
+        self.previews = {
+            band: np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan) for band in shown
+        }
         self._dataset: Any = None
-        self._span = Span()
         self._lows = np.full(len(look.bands), np.inf)
         self._highs = -self._lows
 
     @property
-    def scale(self) -> styles.Scale:
-        """Of the colours, once the first band is written."""
+    def preview(self) -> Array:
+        return self.previews[1]
+
+    def scale(self, band: int = 1) -> styles.Scale:
+        """Of a shown band's colours, once it is written."""
         if self.look.limits:
             return styles.Scale.between(*self.look.limits)
-        extremes = () if self._span.empty else (self._span.low, self._span.high)
-        return self.look.scale or styles.Scale.of(self.preview, extremes)
+        extremes = self._lows[band - 1], self._highs[band - 1]
+        return self.look.scale or styles.Scale.of(self.previews[band], extremes)
 
     def _errors(self) -> Any:
         return gdal_errors(f"'{self._final.name}' cannot be written", "Check the disk's free space, or use .tif.")
@@ -91,21 +95,22 @@ class RasterWriter:
             self._dataset.SetMetadataItem(f"GEOSTAT_{name.upper()}", text)
         if not self.look.classes:
             self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_Undefined)  # or legends say "Gray"
-        for number in range(len(self.look.bands) if self.look.unit else 0):
-            self._dataset.GetRasterBand(number + 1).SetUnitType(self.look.unit)
+        for number in range(len(self.look.bands)):
+            unit = self.look.units[number] if self.look.units else self.look.unit
+            if unit:
+                self._dataset.GetRasterBand(number + 1).SetUnitType(unit)
 
     def write(self, window: Window, values: Array, first_band: int = 1) -> None:
         """Write (cells,) or (cells, bands) values, row by row over the window. NaN becomes NoData."""
         rows, columns = window
         shape = rows.stop - rows.start, columns.stop - columns.start
         layers = values.reshape(*shape, -1)
-        if first_band == 1:
-            self._span.add(layers[..., 0])
+        if first_band in self.previews:
             top, left = -rows.start % self._stride, -columns.start % self._stride
             thin = layers[top :: self._stride, left :: self._stride, 0]
             top = (rows.start + top) // self._stride
             left = (columns.start + left) // self._stride
-            self.preview[top : top + thin.shape[0], left : left + thin.shape[1]] = thin
+            self.previews[first_band][top : top + thin.shape[0], left : left + thin.shape[1]] = thin
         if np.nanmax(np.abs(layers), initial=0) >= -NO_DATA:
             raise GeostatError(
                 f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
@@ -175,7 +180,7 @@ class RasterWriter:
             getattr(dataset, "Close", bool)()
 
     def _style(self) -> styles.Style:
-        ramp = styles.pseudocolor(self.look.colours, self.scale, self.look.unit)
+        ramp = styles.pseudocolor(self.look.colours, self.scale(), self.look.unit)
         restyle = self.look.restyle
 
         def apply(layer: Any) -> None:

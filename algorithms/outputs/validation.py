@@ -68,14 +68,21 @@ def write_validation(
     output: str = "OUTPUT_VALIDATION",
 ) -> None:
     """Give the four numbers, and the points if they are asked for, with ``extra`` fields at the end."""
-    numbers = validation.mean_error, validation.rmse, validation.msse, validation.coverage()
+    spread = validation.prediction.variance is not None
+    calibration = (validation.msse, validation.coverage()) if spread else (math.nan, math.nan)
+    numbers = validation.mean_error, validation.rmse, *calibration
     run.results.update({key: value if math.isfinite(value) else None for key, value in zip(_NUMBERS, numbers)})
-    inform(
-        "Cross-validation: mean error {:.4g}, RMSE {:.4g}, MSSE {:.3g}, {:.0%} inside the 90% interval.".format(
-            *numbers
-        )
-    )
-    if run.wants(output):
+    intervals = ", MSSE {:.3g}, {:.0%} inside the 90% interval".format(*calibration) if spread else ""
+    inform(f"Cross-validation: mean error {validation.mean_error:.4g}, RMSE {validation.rmse:.4g}{intervals}.")
+    if run.wants(output) and not spread:
+        columns = {
+            "observed": validation.observed,
+            "estimate": validation.prediction.estimate,
+            "error": validation.error,
+        }
+        style = styles.by_value("error", validation.error, styles.DIVERGING, survey.unit, centred=True)
+        write_at_samples(run, output, survey, {**columns, **extra}, style)
+    elif run.wants(output):
         columns = {
             "observed": validation.observed,
             "estimate": validation.prediction.estimate,
@@ -86,5 +93,7 @@ def write_validation(
         write_at_samples(run, output, survey, {**columns, **extra}, _ERROR_STYLE)
 
 
-def write_at_samples(run: Run, output: str, survey: Survey, columns: Mapping[str, Any], style: styles.Style) -> None:
+def write_at_samples(
+    run: Run, output: str, survey: Survey, columns: Mapping[str, Any], style: styles.Style | None
+) -> None:
     write_points(run, output, f"{survey.samples.name} cross-validation", survey.points, survey.rows.crs, columns, style)

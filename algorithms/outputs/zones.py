@@ -18,6 +18,7 @@ from ..inputs.crs import coordinate_transform, reproject
 from ..inputs.polygons import clean_polygon
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
+from .grid import OutputGrid
 from .vector_writer import Columns, write_features
 
 _KINDS = QgsWkbTypes.GeometryType
@@ -46,7 +47,7 @@ class Shapes:
         )
 
 
-def read_shapes(run: Run, name: str, output: str, raster: Raster, polygons: bool) -> Shapes | None:
+def read_shapes(run: Run, name: str, output: str, raster: Raster | OutputGrid, polygons: bool) -> Shapes | None:
     """The polygons or the lines of a parameter, which ``output`` needs."""
     source = run.source(name)
     kind = "polygons" if polygons else "lines"
@@ -67,7 +68,7 @@ def read_shapes(run: Run, name: str, output: str, raster: Raster, polygons: bool
 
 
 class _Placer:
-    def __init__(self, run: Run, source: QgsProcessingFeatureSource, raster: Raster) -> None:
+    def __init__(self, run: Run, source: QgsProcessingFeatureSource, raster: Raster | OutputGrid) -> None:
         self._crs = source.sourceCrs()
         self._raster = raster
         self._context = run.context.transformContext()

@@ -24,11 +24,13 @@ _MARGIN = 0.12  # of the map's longer side, kept free below it
 _STEP = 1e-3  # degrees
 
 
-def draw_map(axes: Any, raster: RasterWriter, survey: Survey | None, named: bool = False) -> None:
-    """The first band of a raster that was written."""
-    draw_scaled(axes, raster.grid, raster.preview, raster.look.colours, raster.scale, raster.look.unit)
+def draw_map(axes: Any, raster: RasterWriter, survey: Survey | None, named: bool = False, band: int = 1) -> None:
+    """A shown band of a raster that was written."""
+    look = raster.look
+    unit = look.units[band - 1] if look.units else look.unit
+    draw_scaled(axes, raster.grid, raster.previews[band], look.colours, raster.scale(band), unit)
     draw_samples(axes, raster.grid, raster.crs, survey, named)
-    finish_map(axes, raster.grid, raster.crs, raster.look.bands[0])
+    finish_map(axes, raster.grid, raster.crs, look.bands[band - 1])
 
 
 def draw_scaled(axes: Any, grid: Grid, values: Array, colours: tuple[str, ...], scale: Scale, unit: str) -> None:

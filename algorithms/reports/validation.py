@@ -40,6 +40,35 @@ def add_scores(report: Report, validation: Validation, baseline: Validation | No
     report.table(("", "Kriging", "Inverse distance weighting" if baseline else "", "Should be"), rows)
 
 
+def add_plain_scores(report: Report, heading: str, text: str, survey: Survey, validation: Validation) -> None:
+    """Scores at the places of ``survey``, of a method with or without a standard deviation."""
+    spread = validation.prediction.variance is not None
+    report.heading(heading)
+    report.text(text)
+    report.facts(
+        {
+            "Mean error (estimate − observed)": validation.mean_error,
+            "Root mean squared error (RMSE)": validation.rmse,
+            "Inside the 90% interval": f"{validation.coverage():.0%}" if spread else None,
+        }
+    )
+
+    def draw(figure: Any) -> None:
+        left, right = figure.subplots(1, 2)
+        _draw_scatter(left, validation)
+        sphere = survey.space.sphere
+        _draw_errors(right, survey.space.unwrap(survey.points), validation.error, sphere.latitude if sphere else None)
+
+    report.chart(draw, "The points should follow the line. On the map, red is estimated too high and blue too low.")
+
+
+def _draw_errors(axes: Any, points: Any, errors: Any, latitude: float | None) -> None:
+    limit = styles.display_range(np.abs(errors))[1]
+    axes.figure.colorbar(draw_points(axes, points, errors, styles.DIVERGING, (-limit, limit)), ax=axes)
+    map_axes(axes, latitude)
+    axes.set_title("Map of errors")
+
+
 def add_error_charts(
     report: Report, validation: Validation, points: Any, latitude: float | None = None, mapped: Any = None
 ) -> None:
@@ -53,10 +82,7 @@ def add_error_charts(
 
     def pattern(figure: Any) -> None:
         left, right = figure.subplots(1, 2)
-        limit = styles.display_range(np.abs(errors))[1]
-        figure.colorbar(draw_points(left, points, errors, styles.DIVERGING, (-limit, limit)), ax=left)
-        map_axes(left, latitude)
-        left.set_title("Map of errors")
+        _draw_errors(left, points, errors, latitude)
         _draw_coverage(right, validation)
 
     report.chart(accuracy, "The points should follow the line, and the standardized errors the bell curve.")

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, stage, warn
 from ...engine.base.verdict import Verdict
 from ...engine.data.plausibility import warn_if_angles
@@ -28,6 +28,8 @@ from ..outputs.places import mapped_places
 from ..reports.kriging import add_maps
 from ..reports.page import Report
 from ..reports.suspects import describe_suspects
+from ..reports.validation import add_plain_scores
+from .independent import read_independent, score_independent, validation_parameter, validation_results
 
 _VALIDATION_SHARE = 0.15  # of the progress
 _REPORT_SHARE = 0.03
@@ -60,6 +62,10 @@ class Course:
     def read(self) -> None:
         """Set ``survey`` and ``delivery``. Whatever can be refused without a model is refused here."""
         raise NotImplementedError
+
+    def read_independent(self) -> Survey:
+        """The points of VALIDATION."""
+        return read_independent(self.run, present(self.survey), self.delivery.covariates)
 
     def fit(self) -> None:
         """Take the model from its file or fit it, and announce it."""
@@ -155,8 +161,13 @@ class Course:
         return assess(estimator, targets, self.left_out(), wild).including(run.findings)
 
     def follow(self) -> None:
-        run = self.run
         self.read()
+        self.work()
+
+    def work(self) -> None:
+        """The stages after reading."""
+        run = self.run
+        held = self.read_independent() if run.if_declared.given("VALIDATION") else None
         with stage(0, self.fit_share):
             self.fit()
         validated = self.fit_share + _VALIDATION_SHARE * self.validates()
@@ -167,12 +178,16 @@ class Course:
                 self.validation = self.validate()
         with stage(validated, 1 - _REPORT_SHARE):
             self.deliver()
+        scores = None if held is None else score_independent(run, present(self.checked()), held.samples)
         self.verdict = self.judge()
         announce_verdict(run, self.verdict)
         if run.wants("OUTPUT_REPORT"):
             report = Report(f"{run.algorithm.displayName()} of {self.name}")
             report.conclude(self.verdict)
             self.show_maps(report)
+            if held and scores and scores.count:
+                text = f"{held.describe()} were each estimated at their own place. The map does not use them."
+                add_plain_scores(report, "Independent validation", text, held, scores)
             self.describe(report)
             report.save(run)
 
@@ -184,7 +199,10 @@ class CourseAlgorithm(Algorithm):
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         super().initAlgorithm(config)
-        for each in verdict_results():
+        maps_values = self.parameterDefinition("TARGETS") is not None and self.outputDefinition("RMSE") is not None
+        if maps_values:
+            self.addParameter(*p.advanced(validation_parameter()))
+        for each in [*verdict_results(), *(validation_results() if maps_values else ())]:
             self.addOutput(each)
 
     def execute(self, run: Run) -> None:

@@ -15,6 +15,7 @@ from ...engine.spacetime.pooled import PooledModel, fit_pooled, pooled_variogram
 from ..inputs.covariates import Covariates, read_drifts
 from ..inputs.model_options import in_model_units
 from ..inputs.series import read_series, time_attributes
+from ..inputs.survey import Survey
 from ..methods.spacetime_setup import SeriesSetup, read_series_model
 from ..outputs.validation import SCHEMES, describe_scheme
 from ..reports.kriging import add_maps
@@ -39,6 +40,12 @@ class SeriesCourse(KrigingCourse):
 
     def read_covariates(self) -> Covariates | None:
         return read_drifts(self.run)
+
+    def read_independent(self) -> Survey:
+        series = read_series(self.run, self.covariates, layer="VALIDATION", space=self.survey.space)
+        if series.axis.dated != self.series.axis.dated:
+            raise GeostatError("The times of the samples and of the validation points must both be dates, or numbers.")
+        return series.survey
 
     def folds(self) -> Array | None:
         scheme = self.run.integer("SCHEME")

@@ -1,0 +1,235 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import Finding, Severity, checkpoint, listening, quietly, stage, warn
+from ...engine.base.verdict import Verdict
+from ...engine.data.plausibility import Span, warn_if_wild
+from ...engine.estimation.estimator import scatter
+from ..framework import parameters as p
+from ..framework import styles
+from ..framework.algorithm import Algorithm
+from ..framework.inner_run import InnerRun
+from ..framework.run import Run
+from ..outputs.clip import clipped
+from ..outputs.maps import Delivery, Product, targets_output
+from ..outputs.raster_writer import Look, RasterWriter
+from ..outputs.targets import read_targets
+from ..outputs.vector_writer import write_table
+from ..reports.fields import MOST_MAPS, fields_report
+from ..workflows.course import announce_verdict, verdict_results
+from ..workflows.independent import validation_parameter
+from .auto_kriging import AutomaticKriging
+
+_MOST_FIELDS = 1000
+_READING_SHARE = 0.05
+_OF_ONE_FIELD = {"INPUT", "FIELD", "THRESHOLDS", "MODEL", "ERROR_FIELD", "CENSORED_FIELD"}
+_RASTERS = {
+    "OUTPUT": ("Estimates", styles.VALUES),
+    "OUTPUT_STDDEV": ("Standard deviations", styles.SPREAD),
+    "OUTPUT_LOWER": ("Lower bounds", styles.VALUES),
+    "OUTPUT_UPPER": ("Upper bounds", styles.VALUES),
+}
+_SCORES = ("RMSE", "MEAN_ERROR", "COVERAGE_90")
+
+
+class MapFields(Algorithm):
+    """Maps many analytes or dates in one run: each field becomes a band, made by Automatic kriging.
+
+    Choose the points and the fields, and run. All bands share one grid, which covers the samples of every
+    field. Each field has its own samples, models and verdict. The table of scores and the report list them.
+
+    A field that cannot be mapped, such as one that is empty or the same everywhere, is reported and leaves
+    its band NoData. The others go on.
+
+    Each field is mapped alone. To let dates borrow from each other, use Space-time kriging.
+    """
+
+    id_ = "mapfields"
+    title = "Map many fields"
+    keywords = "batch analytes dates columns several multiple automatic kriging bands"
+
+    def definitions(self) -> Iterable[Any]:
+        automatic = [each for each in AutomaticKriging().definitions() if hasattr(each, "isDestination")]
+        yield automatic[0]
+        yield p.field("FIELDS", "Value fields", "Each becomes a band, in this order.", several=True)
+        yield from (each for each in automatic if not each.isDestination() and each.name() not in _OF_ONE_FIELD)
+        yield from p.advanced(validation_parameter())
+        for index, (name, (label, _)) in enumerate(_RASTERS.items()):
+            yield p.raster_output(name, label, "One band per field.", on=index < 2)
+        yield targets_output("each field's estimate and stddev, such as zinc_estimate")
+        help = "A row per field: field, samples, rmse, mean_error, coverage_90, verdict and reasons."
+        yield p.vector_output("OUTPUT_SCORES", "Scores", help, p.TABLE, on=True)
+        yield from [p.report_output(), *verdict_results()]
+
+    def execute(self, run: Run) -> None:
+        fields = _read_fields(run)
+        readable = _require_some(fields)
+        surveys = [each.course.survey for each in readable]
+        rows = np.unique(np.concatenate([each.kept for each in surveys]))
+        shared = Delivery(run, replace(surveys[0], kept=rows), readable[0].course.covariates)
+        with ExitStack() as stack:
+            writers = {name: stack.enter_context(_writer(shared, name, fields)) for name in _RASTERS if run.wants(name)}
+            for index, each in enumerate(fields):
+                ends = _READING_SHARE + (1 - 2 * _READING_SHARE) * np.array([index, index + 1]) / len(fields)
+                with stage(*ends.tolist()):
+                    each.map(shared, writers, index)
+            mapped = _require_some(fields)
+        if shared.targets:
+            columns = {name: column for each in mapped for name, column in each.course.delivery.columns.items()}
+            shared.targets.write(run, "Fields at the targets", columns)
+        verdict = _overall(fields)
+        announce_verdict(run, verdict)
+        scores = _scores(run, fields)
+        if run.wants("OUTPUT_SCORES"):
+            write_table(run, "OUTPUT_SCORES", "Scores by field", scores)
+        if run.wants("OUTPUT_REPORT"):
+            notes = [each.run.findings for each in fields]
+            fields_report(verdict, scores, [each.survey for each in fields], notes, writers.get("OUTPUT")).save(run)
+
+
+class _Field:
+    """One field's run of Automatic kriging. ``failure`` is why it could not be mapped."""
+
+    def __init__(self, outer: Run, name: str) -> None:
+        self.name = name
+        self.run = InnerRun(outer, AutomaticKriging, f"{name}: ", FIELD=name)
+        self.course: Any = AutomaticKriging.course(self.run)
+        self.failure = ""
+        with self._attempt():
+            self.course.read()
+
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        self.run.enter_stage()
+        with listening(self.run):
+            try:
+                yield
+            except GeostatError as error:
+                self.failure = f"It is not mapped. {error}"
+                warn(self.failure, Severity.POOR)
+
+    def map(self, shared: Delivery, writers: dict[str, RasterWriter], index: int) -> None:
+        if self.failure:
+            return
+        with self._attempt():
+            self.course.delivery = _BandDelivery(self.course.delivery, shared, writers, index, self.course.survey)
+            self.course.work()
+        if self.failure and isinstance(self.course.delivery, _BandDelivery):
+            self.course.delivery.erase()
+        self.course.setup = None  # its factors are large
+
+    @property
+    def survey(self) -> Any:
+        return getattr(self.course, "survey", None)
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.of([Finding(self.failure, Severity.POOR)]) if self.failure else self.course.verdict
+
+
+class _BandDelivery(Delivery):
+    """Sends one field to its bands of ``writers``, on the grid of ``shared``. ``columns`` are for the targets."""
+
+    def __init__(
+        self, own: Delivery, shared: Delivery, writers: dict[str, RasterWriter], index: int, survey: Any
+    ) -> None:
+        vars(self).update(vars(own))
+        self.grid = shared.grid and clipped(own.run, shared.grid, survey)
+        self.levels = shared.levels
+        with quietly():
+            self.targets = read_targets(shared.run, own.space, own.covariates)
+        self.columns: dict[str, Array] = {}
+        self._name = survey.samples.name
+        self._writers = writers
+        self._depth = max(1, len(shared.levels))
+        self._band = index * self._depth + 1
+
+    def write(self, source: Any, products: Sequence[Product], title: str) -> None:
+        if self.grid:
+            self._write_bands(source, [each for each in products if each.output in self._writers])
+        if self.targets:
+            prediction = self.at_targets(source, self.targets)
+            self.columns = {f"{self._name}_{each.fields[0]}": each.take(prediction) for each in products}
+
+    def _write_bands(self, source: Any, products: Sequence[Product]) -> None:
+        grid = present(self.grid)
+        estimates = Span()
+        with closing(self.pieces(source, grid, any(each.variance for each in products))) as pieces:
+            for window, cells, prediction, _ in pieces:
+                checkpoint()
+                estimates.add(prediction.estimate)
+                for each in products:
+                    values = scatter(each.take(prediction), cells, grid.grid.crop(window).size)
+                    self._writers[each.output].write(window, values, self._band)
+        self.mapped = estimates
+        warn_if_wild(estimates, self.sampled)
+
+    def erase(self) -> None:
+        for writer in self._writers.values():
+            for window in writer.grid.windows():
+                writer.write(window, np.full((writer.grid.crop(window).size, self._depth), np.nan), self._band)
+
+
+def _read_fields(run: Run) -> list[_Field]:
+    names = list(dict.fromkeys(run.fields("FIELDS")))
+    if not 0 < len(names) <= _MOST_FIELDS:
+        raise GeostatError(f"Choose from 1 to {_MOST_FIELDS:,} value fields.")
+    with stage(0, _READING_SHARE):
+        return [_Field(run, name) for name in names]
+
+
+def _require_some(fields: Sequence[_Field]) -> list[_Field]:
+    """Those that have not failed."""
+    sound = [each for each in fields if not each.failure]
+    if not sound:
+        raise GeostatError(f"No field could be mapped. '{fields[0].name}': {fields[0].failure}")
+    return sound
+
+
+def _writer(shared: Delivery, output: str, fields: Sequence[_Field]) -> RasterWriter:
+    title, colours = _RASTERS[output]
+    depth = max(1, len(shared.levels))
+    units = [each.survey.unit if each.survey else "" for each in fields]
+    bands = [band for each in fields for band in shared.look(Look(title, [each.name])).bands]
+    grid = present(shared.grid)
+    shown = range(1, min(len(fields), MOST_MAPS) * depth + 1, depth) if output == "OUTPUT" else (1,)
+    look = Look(
+        f"{title} by field", bands, colours, unit=units[0], units=[each for each in units for _ in range(depth)]
+    )
+    return RasterWriter(shared.run, output, grid.grid, grid.crs, look, shown)
+
+
+def _overall(fields: Sequence[_Field]) -> Verdict:
+    """As good as the worst field, but only poor if all are."""
+    reasons = []
+    for severity, words in (
+        (Severity.POOR, "are not mapped, or not to be trusted"),
+        (Severity.CAUTION, "need caution"),
+    ):
+        names = [each.name for each in fields if each.verdict.severity == severity]
+        if names:
+            text = f"{len(names):,} of {len(fields):,} fields {words}: {', '.join(names)}."
+            reasons.append(Finding(text, severity if len(names) == len(fields) else Severity.CAUTION))
+    return Verdict.of(reasons, "Each field was judged on its own, and the scores give its reasons.", "set of maps")
+
+
+def _scores(run: Run, fields: Sequence[_Field]) -> dict[str, Any]:
+    def numbers(key: str) -> Array:
+        return np.array([None if each.failure else each.run.results.get(key) for each in fields], dtype=float)
+
+    keys = [*_SCORES, *(("VALIDATION_RMSE", "VALIDATION_COVERAGE_90") if run.given("VALIDATION") else ())]
+    return {
+        "field": [each.name for each in fields],
+        "samples": [len(each.survey.samples) if each.survey else 0 for each in fields],
+        **{key.lower(): numbers(key) for key in keys},
+        "verdict": [each.verdict.word for each in fields],
+        "reasons": [each.failure or each.verdict.text for each in fields],
+    }

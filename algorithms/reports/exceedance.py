@@ -1,0 +1,149 @@
+"""The report on what exceeds a limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsUnitTypes
+
+from ...engine.simulation.exceedance import Total
+from ..framework import styles
+from ..inputs.survey import Survey
+from ..methods.exceedance import ZONE_COLOURS, ZONES, Accounts, polygon_names
+from ..outputs.shapes import area_of, rings_of
+from .map_figure import draw_samples, draw_scaled, finish_map, label
+from .page import Report
+
+_MOST_ROWS = 200
+_MOST_LABELS = 30
+_DENSEST = 25  # t/m³; a larger density must be in another unit
+
+
+def _rounded(value: float) -> str:
+    """To three digits: the totals are no more exact."""
+    return styles.number_label(float(f"{value:.3g}")) if math.isfinite(value) else "–"
+
+
+def _units(accounts: Accounts) -> dict[str, str]:
+    crs = accounts.grid.crs
+    length = "m" if crs.isGeographic() else QgsUnitTypes.toAbbreviatedString(crs.mapUnits()) if crs.isValid() else ""
+    tonnes = length == "m" and (accounts.question.density or 0) <= _DENSEST
+    return {
+        "area": f"{length}²" if length else "square units",
+        "volume": f"{length}³" if length else "cubic units",
+        "mass": "t" if tonnes else "in the density's unit",
+    }
+
+
+def sentences(accounts: Accounts, survey: Survey) -> list[str]:
+    """The totals of the whole map, in plain words."""
+    question = accounts.question
+    units = _units(accounts)
+    limit = styles.number_label(question.limit, survey.unit)
+    openings = {
+        "area": f"Of the {_rounded(accounts.tally.mapped[0])} {units['area']} mapped, {survey.samples.name} is above "
+        f"{limit} on about",
+        "volume": f"At a thickness of {question.thickness:g}, that is about"
+        if isinstance(question.thickness, float)
+        else "With the raster's thicknesses, that is about",
+        "mass": f"At a density of {question.density or 0:g}, it weighs about",
+    }
+    return [
+        f"{openings[name]} {_rounded(mean[0])} {units[name]} (between {_rounded(lower[0])} and {_rounded(upper[0])}, "
+        f"with {100 * question.confidence:g}% confidence)."
+        for name, (mean, lower, upper) in accounts.totals().items()
+    ]
+
+
+def add_exceedance(
+    report: Report, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry, float]], survey: Survey
+) -> None:
+    """The answer, the maps, and the totals of the polygons."""
+    question = accounts.question
+    unit = _units(accounts)["area"]
+    below, uncertain, above = (f"{_rounded(zones[each][1] if each in zones else 0)} {unit}" for each in ZONES)
+    high = survey.samples.values > question.limit
+    if survey.unit:
+        report.state("Unit", survey.unit)
+    report.finding(" ".join(sentences(accounts, survey)))
+    report.finding(
+        f"With at least {100 * question.confidence:g}% confidence at each place, {above} are above the limit and "
+        f"{below} are below it. The other {uncertain} are uncertain: further samples help most there."
+    )
+    caption = f"The zones, and the probability of exceeding {styles.number_label(question.limit, survey.unit)}."
+    report.chart(
+        lambda figure: _draw(figure, accounts, zones, survey), f"{caption} Dots are the samples.", (9.6, 5.6), True
+    )
+    if accounts.polygons:
+        _add_polygons(report, accounts, polygon_names(accounts.polygons))
+    report.heading("How this was worked out")
+    names = survey.names
+    rows = np.argsort(-survey.samples.values)[: min(int(high.sum()), _MOST_LABELS)]
+    listed = ", ".join(f"{names[row]} ({survey.samples.values[row]:g})" for row in rows)
+    more = " and others" if high.sum() > len(rows) else ""
+    report.text(
+        f"{int(high.sum()):,} of the {len(high):,} samples are above the limit{': ' * bool(listed)}{listed}{more}."
+    )
+    report.text(
+        f"The totals come from {accounts.tally.count:,} simulated maps that all pass through the samples, as a kriged "
+        "map is too smooth to give them. Each is the mean over those maps, with the range that holds "
+        f"{100 * question.confidence:g}% of them. It includes small patches that cannot be located, so it differs from "
+        "the zone 'above'. No map can show a hot spot that no sample hints at."
+    )
+
+
+def _add_polygons(report: Report, accounts: Accounts, names: list[str]) -> None:
+    units = _units(accounts)
+    totals = accounts.totals()
+
+    def cell(total: Total, row: int) -> str:
+        mean, lower, upper = (_rounded(each[row]) for each in total)
+        return f"{mean} ({lower} to {upper})"
+
+    rows = [*enumerate(names[:_MOST_ROWS], 1), (0, "Whole map")]
+    report.heading("By polygon")
+    report.table(
+        ["Polygon", f"Mapped ({units['area']})", *(f"{name.capitalize()} above ({units[name]})" for name in totals)],
+        [[name, accounts.tally.mapped[row], *(cell(each, row) for each in totals.values())] for row, name in rows],
+    )
+    rest = f" The first {_MOST_ROWS} polygons are listed." if len(names) > _MOST_ROWS else ""
+    report.text(f"In brackets are the {100 * accounts.question.confidence:g}% intervals, which do not add up.{rest}")
+
+
+def _draw(figure: Any, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry, float]], survey: Survey) -> None:
+    from matplotlib.patches import Patch, PathPatch
+    from matplotlib.path import Path
+
+    grid, crs = accounts.grid.grid, accounts.grid.crs
+    left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [1.7, 1]})
+    colours = dict(zip(ZONES, ZONE_COLOURS))
+    for zone, (shape, _) in zones.items():
+        rings = [Path(ring, closed=True) for polygon in rings_of(shape.forceRHR()) for ring in polygon]
+        left.add_artist(PathPatch(Path.make_compound_path(*rings), facecolor=colours[zone], linewidth=0))
+    entries = [Patch(color=colours[zone], label=zone.capitalize()) for zone in reversed(ZONES)]
+    left.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.05), ncol=3, frameon=False, fontsize=9)
+    if accounts.polygons:
+        _draw_outlines(left, accounts.polygons.parts, polygon_names(accounts.polygons))
+    draw_scaled(right, grid, accounts.probability(), styles.PROBABILITY, styles.Scale.between(0, 1), "")
+    limit = styles.number_label(accounts.question.limit, survey.unit)
+    for axes, title in ((left, f"{survey.samples.name} against {limit}"), (right, "Probability of exceeding")):
+        draw_samples(axes, grid, crs, survey, named=axes is left)
+        finish_map(axes, grid, crs, title)
+
+
+def _draw_outlines(axes: Any, parts: list[list[Any]], names: list[str]) -> None:
+    from matplotlib.collections import LineCollection
+
+    rings = [ring for polygons in parts for polygon in polygons for ring in polygon]
+    axes.add_collection(LineCollection(rings, colors="#333333", linewidths=0.9, zorder=3), autolim=False)
+    for name, polygons in zip(names, parts) if len(names) <= _MOST_LABELS else ():
+        if polygons:
+            label(axes, name, _inside(polygons), 10, ha="center", weight="bold")
+
+
+def _inside(polygons: list[Any]) -> tuple[float, float]:
+    point = area_of(polygons).pointOnSurface().asPoint()
+    return point.x(), point.y()
