@@ -161,6 +161,7 @@
 <message><source>Contour lines</source><translation type="unfinished"/></message>
 <message><source>Contours</source><translation type="unfinished"/></message>
 <message><source>Converts heights, or levels, to the unit of the map: 0.3048 for feet on a map in metres.</source><translation type="unfinished"/></message>
+<message><source>Cool only this far, then sample at it, so that the statistics vary around their targets. A report's chart shows which temperature goes with which misfit. Empty: cool until the targets are met.</source><translation type="unfinished"/></message>
 <message><source>Correlated field</source><translation type="unfinished"/></message>
 <message><source>Correlations between stations</source><translation type="unfinished"/></message>
 <message><source>Count</source><translation type="unfinished"/></message>
@@ -262,6 +263,7 @@
 <message><source>Fit the models to suspect samples too.</source><translation type="unfinished"/></message>
 <message><source>Fit the numbers that are not locked</source><translation type="unfinished"/></message>
 <message><source>Fits a variogram model, for kriging and simulation to use.</source><translation type="unfinished"/></message>
+<message><source>Fixed temperature</source><translation type="unfinished"/></message>
 <message><source>Fixed value</source><translation type="unfinished"/></message>
 <message><source>Fixed values and bounds</source><translation type="unfinished"/></message>
 <message><source>For a continuous raster: values such as 200, 400, 800. At most 99 numbers.</source><translation type="unfinished"/></message>
@@ -298,6 +300,7 @@
 <message><source>From Variogram map, in place of the sample points. The model is then anisotropic.</source><translation type="unfinished"/></message>
 <message><source>From Variogram, in place of the sample points.</source><translation type="unfinished"/></message>
 <message><source>From Variogram. The report draws the model over it.</source><translation type="unfinished"/></message>
+<message><source>From Variogram: matched as it is, in place of a model.</source><translation type="unfinished"/></message>
 <message><source>From an earlier run, with a variogram for each class or threshold; or one variogram from Fit model or Define model, which all share. Empty: fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From an earlier run, with a variogram for each class; or one variogram from Fit model or Define model, which all share. Empty: fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From an earlier run, with a variogram for each threshold; or one variogram from Fit model or Define model, which all share. Empty: fitted automatically.</source><translation type="unfinished"/></message>
@@ -522,6 +525,7 @@
 <message><source>Number of subsamples</source><translation type="unfinished"/></message>
 <message><source>Numbers that stand for a missing class, such as -9999 or 0. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Observed</source><translation type="unfinished"/></message>
+<message><source>Of Hastings's sampler. At most 100,000.</source><translation type="unfinished"/></message>
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
 <message><source>Of the layer, in the map's unit, for the volume.</source><translation type="unfinished"/></message>
 <message><source>Of the zones and the intervals.</source><translation type="unfinished"/></message>
@@ -714,6 +718,7 @@
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
 <message><source>Surveys of the same stations are more alike than independent ones, so a slight change between them may go unnoticed.</source><translation type="unfinished"/></message>
 <message><source>Suspected outliers</source><translation type="unfinished"/></message>
+<message><source>Sweeps at the fixed temperature</source><translation type="unfinished"/></message>
 <message><source>Takes a first look at your samples, and says which method and transform to try.</source><translation type="unfinished"/></message>
 <message><source>Targets</source><translation type="unfinished"/></message>
 <message><source>Targets give estimates at points, or the means of polygons. A mask limits the map to your study area. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -871,6 +876,7 @@
 <message><source>Turns a raster of realizations into answers: how likely a limit is exceeded, over how large an area, and how uncertain a catchment's total is.</source><translation type="unfinished"/></message>
 <message><source>Type</source><translation type="unfinished"/></message>
 <message><source>Uncertainty</source><translation type="unfinished"/></message>
+<message><source>Under the advanced parameters, a variogram table can take the model's place, evenly spaced levels give three dimensions, and a fixed temperature makes it a Hastings sampler.</source><translation type="unfinished"/></message>
 <message><source>Under the advanced parameters, drift rasters or a class map can help the estimate. So can soft data, which are points with an interval or with probabilities, and a raster of prior probabilities.</source><translation type="unfinished"/></message>
 <message><source>Undo</source><translation type="unfinished"/></message>
 <message><source>Unexpected error: {}. The message log has the details.</source><translation type="unfinished"/></message>

@@ -14,7 +14,7 @@ from ...engine.data.declustering import declustering_weights
 from ...engine.data.transforms import NormalScore
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
-from ...engine.fitting.selection import FitMethod, FitOptions, fit_samples
+from ...engine.fitting.selection import FitMethod, FitOptions, fit_samples, fit_variogram
 from ...engine.models.model import Model
 from ...engine.simulation.annealing import Target
 from ...engine.simulation.annealing_fit import AnnealingFit
@@ -26,6 +26,7 @@ from ...engine.simulation.annealing_plan import (
     training_targets,
     variogram_target,
 )
+from ...engine.variogram.experimental import ExperimentalVariogram
 from ..framework.run import Run
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.raster_reader import Raster
@@ -33,6 +34,7 @@ from ..inputs.realization_stack import class_names
 from ..inputs.survey import Survey
 from ..outputs.raster_writer import Look
 from ..outputs.realization_maps import RealizationMaps
+from ..outputs.variogram_table import read_variogram
 from .annealing_cells import cell_mask, cell_steps, samples_in_cells
 from .classes import class_look
 
@@ -60,23 +62,35 @@ class AnnealingSetup:
 
 
 class AnnealingSources(NamedTuple):
-    """The model file, the training image and its weight."""
+    """The model file, the training image and its weight. With a variogram table, the model is fitted to it."""
 
     file: ModelFile[Any] | None
     raster: Raster | None
     weight: float
+    table: ExperimentalVariogram | None = None
 
     @classmethod
     def read(cls, run: Run, survey: Survey | None) -> AnnealingSources:
         file = read_model_file(run)
         raster = Raster.optional(run, "TRAINING_IMAGE")
-        return cls(file, raster, _training_weight(run, survey, file, raster))
+        table = None
+        if run.given("VARIOGRAM"):
+            if file:
+                raise GeostatError("Both a model file and a variogram table are given. Clear one of the two.")
+            table, provenance = read_variogram(run)
+            file = ModelFile(fit_variogram(table, FitOptions(bounded=True)).model, provenance)
+            inform("The variogram table is matched. A model of it only shapes what annealing starts with.")
+        return cls(file, raster, _training_weight(run, survey, file, raster), table)
 
 
 def set_up_annealing(
     run: Run, survey: Survey | None, sources: AnnealingSources, delivery: RealizationMaps
 ) -> AnnealingSetup:
-    file, raster, weight = sources
+    file, raster, weight, table = sources
+    if len(delivery.levels) == 1:
+        raise GeostatError(
+            "Annealing in three dimensions needs two or more levels. Add some, or clear the third coordinate."
+        )
     training = _read_training(raster) if raster and weight > 0 else None
     if weight < 1:
         file = _choose_model(run, delivery, survey, file)
@@ -85,7 +99,7 @@ def set_up_annealing(
         warn("Only the training image is matched, so no model is used or written.")
     transform = file.provenance.transform if file else None
     inside = cell_mask(delivery)
-    values = _histogram(run, delivery, survey, training, file).spread_over(len(delivery.cells))
+    values = _histogram(run, delivery, survey, training, file).spread_over(int(inside.sum()))
     if file is None and not is_discrete(values) and values[0] < values[-1]:
         transform = NormalScore.of(values)  # a few extreme cells would govern a training image's variogram
     plan = Annealing(inside, values, [], transform=transform, seed=run.integer("SEED"))
@@ -94,13 +108,15 @@ def set_up_annealing(
         plan = replace(plan, places=places, data=survey.samples.values[kept])
         inform(f"{len(kept):,} cells are fixed by samples.")
     if file:
-        if run.flag("SCALE_SILL") or not run.given("MODEL"):
+        if run.flag("SCALE_SILL") or sources.file is None:
             factor = plan.variance / dispersion(file.model, delivery.sites.cells)
             file = replace(file, model=file.model.scaled(factor))
+            table = table and replace(table, gamma=table.gamma * factor)
             inform(f"The model's sills are multiplied by {factor:.3g}, to fit the histogram's variance.")
         announce_model(run, file, "from the file" if run.given("MODEL") else "fitted")
         longest = run.optional_number("MAX_DISTANCE")
-        plan = replace(plan, targets=[variogram_target(file.model, inside, cell_steps(delivery), longest, 1 - weight)])
+        target = variogram_target(table or file.model, inside, cell_steps(delivery), longest, 1 - weight)
+        plan = replace(plan, targets=[target])
     if training is not None:
         plan = replace(plan, targets=[*plan.targets, *_image_targets(plan, training, weight)])
     if run.integer("START") == _CORRELATED or (run.integer("START") != _RANDOM and weight == 0):
@@ -216,6 +232,8 @@ class AnnealingOutcome(AnnealingFit):
 
     def _remedy(self) -> str:
         setup = self.setup
+        if setup.plan.temperature is not None:
+            return "At a fixed temperature it is meant to vary. A lower one brings it nearer."
         if setup.file:
             expected = dispersion(setup.file.model, setup.delivery.sites.cells)
             if not abs(expected / setup.plan.variance - 1) < _SILL_MISMATCH:
@@ -236,12 +254,14 @@ class AnnealingOutcome(AnnealingFit):
         """A row for each realization and lag; none without a variogram."""
         target = self.variogram
         count = len(self.gammas)
-        lags = target.lags if target else np.zeros((0, 2), dtype=int)
+        lags = target.lags if target else np.zeros((0, self.plan.inside.ndim), dtype=int)
         vectors = lags[:, ::-1] @ cell_steps(self.setup.delivery)
+        azimuth = np.degrees(np.arctan2(vectors[:, 0], vectors[:, 1])).round(9) % 180
         each = {
-            "rows": lags[:, 0],
-            "columns": lags[:, 1],
-            "azimuth": np.degrees(np.arctan2(vectors[:, 0], vectors[:, 1])).round(9) % 180,
+            **({"levels": lags[:, 0]} if lags.shape[1] > 2 else {}),
+            "rows": lags[:, -2],
+            "columns": lags[:, -1],
+            "azimuth": np.where(lags[:, -2:].any(axis=1), azimuth, np.nan),
             "distance": np.linalg.norm(vectors, axis=1),
             "target": target.gamma if target else np.zeros(0),
         }

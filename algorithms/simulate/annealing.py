@@ -11,13 +11,15 @@ from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform, quietly
 from ...engine.estimation.estimator import Estimator
 from ...engine.kriging.methods import Options, ordinary_kriging
-from ...engine.simulation.annealing import MAX_SWEEPS, TOLERANCE
+from ...engine.simulation.annealing import HELD_SWEEPS, MAX_SWEEPS, TOLERANCE
 from ..framework import parameters as p
 from ..inputs.bounds import bounds_parameters, read_bounds
 from ..inputs.model_options import model_parameter, transform_parameter
-from ..inputs.survey_parameters import cleaning_parameters, read_survey, sample_parameters
+from ..inputs.survey_parameters import cleaning_parameters, height_parameters, read_survey, sample_parameters
 from ..methods.annealing_setup import AnnealingOutcome, AnnealingSources, set_up_annealing
+from ..outputs.frame import levels_parameter
 from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
+from ..outputs.variogram_table import variogram_parameter
 from ..outputs.vector_writer import write_table
 from ..reports.annealing import AnnealingReport
 from ..reports.page import Report
@@ -27,6 +29,7 @@ from ..workflows.simulation import SimulationCourse
 
 def _target_parameters() -> list[Any]:
     return p.advanced(
+        variogram_parameter("Variogram table", "From Variogram: matched as it is, in place of a model."),
         p.number(
             "TRAINING_WEIGHT",
             "Weight of the training image",
@@ -56,6 +59,18 @@ def _schedule_parameters() -> list[Any]:
         ),
         p.number("TOLERANCE", "Tolerance in percent", "Stop once every misfit is below this.", 100 * TOLERANCE, 0, 100),
         p.integer("SWEEPS", "Most sweeps", "In one sweep, each cell is tried about once.", MAX_SWEEPS, 1, 100_000),
+        p.number(
+            "TEMPERATURE",
+            "Fixed temperature",
+            "Cool only this far, then sample at it, so that the statistics vary around their targets. A report's "
+            "chart shows which temperature goes with which misfit. Empty: cool until the targets are met.",
+            low=0,
+        ),
+        *p.added(
+            p.integer(
+                "HELD_SWEEPS", "Sweeps at the fixed temperature", "Of Hastings's sampler.", HELD_SWEEPS, 1, 100_000
+            )
+        ),
     )
 
 
@@ -83,6 +98,8 @@ class _Course(SimulationCourse):
     def simulate(self) -> None:
         run = self.run
         plan = replace(self.setup.plan, tolerance=run.number("TOLERANCE") / 100, max_sweeps=run.integer("SWEEPS"))
+        plan = replace(plan, temperature=run.optional_number("TEMPERATURE"), held_sweeps=run.integer("HELD_SWEEPS"))
+        self.setup = replace(self.setup, plan=plan)
         outcome = self.outcome = AnnealingOutcome(self.setup)
 
         def realizations() -> Generator[Array, None, None]:
@@ -117,6 +134,9 @@ class SimulatedAnnealing(CourseAlgorithm):
 
     Without samples, the histogram is the training image's, or else a Gaussian one that fits the model.
 
+    Under the advanced parameters, a variogram table can take the model's place, evenly spaced levels give three
+    dimensions, and a fixed temperature makes it a Hastings sampler.
+
     All realizations have the same histogram, so they show no uncertainty in the overall mean or in the total
     area above a limit. For those, use Gaussian simulation.
     """
@@ -137,6 +157,7 @@ class SimulatedAnnealing(CourseAlgorithm):
             *_schedule_parameters(),
             *cleaning_parameters(),
         ]
+        yield from [*p.added(*height_parameters()), levels_parameter()]
         yield from realization_outputs(targets=False)
         help = "For each realization and lag: its azimuth and distance, the target, and the gamma that was reached."
         yield from [p.vector_output("OUTPUT_LAGS", "Lags", help, p.TABLE), p.model_output(), p.report_output()]

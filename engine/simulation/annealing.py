@@ -20,7 +20,9 @@ Target = Union[VariogramTarget, PatternTarget]
 
 TOLERANCE = 0.02
 MAX_SWEEPS = 400
+HELD_SWEEPS = 20
 _SMALLEST_STRIDE = 16
+_SAMPLING_STRIDES = 8
 _BATCH_CELLS = (200, 4000)
 _ACCEPTANCE = 0.4
 _LARGE_TIE = 0.02
@@ -34,12 +36,15 @@ class Schedule:
 
     cooling: the factor on the temperature after each sweep, in which each cell is tried about once.
     tolerance: annealing stops once no target's misfit is larger.
+    temperature: cooling ends here, and ``held_sweeps`` of Hastings's sampler follow at this temperature.
     """
 
     heat: float = 1.0
     cooling: float = 0.95
     tolerance: float = TOLERANCE
     max_sweeps: int = MAX_SWEEPS
+    temperature: float | None = None
+    held_sweeps: int = HELD_SWEEPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +64,29 @@ class Course:
 def anneal(
     image: Array, fixed: Array, targets: Sequence[Target], schedule: Schedule, random: np.random.Generator
 ) -> tuple[Array, Course]:
-    """Rearrange an image (rows, columns) that is NaN outside its mask. Cells where ``fixed`` is true stay.
+    """Rearrange an image, or a stack of levels, that is NaN outside its mask. Cells where ``fixed`` is true stay.
 
     Returns, for each cell of the mask, row by row, which of these cells its value came from.
     """
     chain = _Chain(image, fixed, targets, random)
     temperature = schedule.heat * chain.typical_cost()
     history = [(chain.objective, chain.misfits, temperature, np.nan)]
+    held = schedule.temperature
+    share = 1.0 if held is None else 0.2  # of the progress
     while len(history) <= schedule.max_sweeps and max(chain.misfits) > schedule.tolerance:
+        if held is not None and temperature <= held:
+            break
         acceptance = chain.sweep(temperature)
         history.append((chain.objective, chain.misfits, temperature, acceptance))
-        progress(_share_done(history[0][1], chain.misfits, len(history) - 1, schedule))
+        progress(share * _share_done(history[0][1], chain.misfits, len(history) - 1, schedule))
         if len(history) > _PATIENCE and abs(chain.objective / history[-_PATIENCE][0] - 1) < _PROGRESS:
             break
         temperature *= schedule.cooling
+    if held is not None:
+        for done in range(schedule.held_sweeps):
+            progress(share + (1 - share) * done / schedule.held_sweeps)
+            acceptance = chain.sample(held)
+            history.append((chain.objective, chain.misfits, held, acceptance))
     return chain.origins, Course(*map(np.array, zip(*history)))
 
 
@@ -84,7 +98,9 @@ def _share_done(first: Sequence[float], misfits: Sequence[float], sweeps: int, s
 
 class _Chain:
     def __init__(self, image: Array, fixed: Array, targets: Sequence[Target], random: np.random.Generator) -> None:
-        self._canvas = canvas = Canvas(~np.isnan(image), max(each.reach for each in targets))
+        margin = np.max([each.reach for each in targets], axis=0)
+        margin[-2:] = margin[-2:].max()
+        self._canvas = canvas = Canvas(~np.isnan(image), margin)
         self._targets = targets
         self._random = random
         self._trackers = [each.track(canvas, image) for each in targets]
@@ -95,7 +111,7 @@ class _Chain:
         self._limits = [max(_SMALLEST_STRIDE, self._count / cells) for cells in reversed(_BATCH_CELLS)]
         offsets = np.concatenate([each.offsets for each in self._trackers])
         # Two cells of a lattice are a multiple of its stride apart, which then is none of the offsets.
-        strides = np.arange(_SMALLEST_STRIDE, int(self._limits[1]) + 500)
+        strides = np.arange(2, int(self._limits[1]) + 500)
         self._strides = strides[(offsets % strides[:, None]).all(axis=1)]
         self._stride = self._limits[0]
         self._reach = 1.0
@@ -136,9 +152,39 @@ class _Chain:
         self._reach = float(np.clip(self._reach * acceptance / _ACCEPTANCE, 0.003, 3))
         return acceptance
 
+    def sample(self, temperature: float) -> float:
+        """A sweep of Hastings's sampler, which keeps the distribution exp(−objective / temperature) (equation 9.18).
+
+        Unlike in `sweep`, partners are chosen blindly and each swap is judged alone, by its exact cost.
+        """
+        seen = tried = passed = 0
+        while seen < self._count:
+            cells = self._random.permutation(self._free_at(self._strides[:_SAMPLING_STRIDES]))
+            pairs = cells[: len(cells) // 2 * 2].reshape(-1, 2)
+            pairs = pairs[self._values[pairs[:, 0]] != self._values[pairs[:, 1]]]
+            self._costs(pairs)
+            for index, allowance in enumerate(temperature * self._random.exponential(size=len(pairs))):
+                checkpoint()
+                items = np.array([2 * index, 2 * index + 1])
+                changes = [each.change(items) for each in self._trackers]
+                if sum(step @ (2 * each.residuals + step) for each, step in zip(self._trackers, changes)) <= allowance:
+                    self._carry_out(pairs[index : index + 1], items, changes)
+                    passed += 1
+            seen += max(len(cells), 1)
+            tried += len(pairs)
+        return passed / max(tried, 1)
+
+    def _carry_out(self, pairs: Array, items: Array, changes: Sequence[Array]) -> None:
+        for tracker, change in zip(self._trackers, changes):
+            tracker.apply(items, change)
+        for state in (self._values, self._origins):
+            state[pairs] = state[pairs[:, ::-1]]
+
     def _lattice(self) -> Array:
         """Free cells that no lag links. The stride varies, so that in time any two cells can meet."""
-        choices = self._strides[np.searchsorted(self._strides, self._stride) :][:6]
+        return self._free_at(self._strides[np.searchsorted(self._strides, self._stride) :][:6])
+
+    def _free_at(self, choices: Array) -> Array:
         stride = int(choices[self._random.integers(len(choices))])
         first = int(self._random.integers(stride))
         return first + stride * np.flatnonzero(self._free[first::stride])
@@ -170,10 +216,7 @@ class _Chain:
             # The objective changes by the sum of the costs plus the squared change of the residuals.
             allowance = max(-costs[kept].sum(), 0) + temperature * (1 + 0.1 * len(kept))
             if sum(each @ each for each in changes) <= allowance:
-                for tracker, change in zip(self._trackers, changes):
-                    tracker.apply(items, change)
-                for state in (self._values, self._origins):
-                    state[pairs[kept]] = state[pairs[kept, ::-1]]
+                self._carry_out(pairs[kept], items, changes)
                 break
             kept = kept[: len(kept) // 2]
         return len(kept) == len(accepted)

@@ -17,11 +17,13 @@ from ..data.samples import Samples
 from ..data.transforms import Transform
 from ..models.drift import Drift
 from ..models.model import Model
-from .annealing import MAX_SWEEPS, TOLERANCE, Course, Schedule, Target, anneal
+from ..variogram.experimental import ExperimentalVariogram
+from .annealing import HELD_SWEEPS, MAX_SWEEPS, TOLERANCE, Course, Schedule, Target, anneal
 from .conditional import ConditionalField
 from .generator import random_stream
 from .objectives import PatternTarget, VariogramTarget, classify, pair_sums, pattern_counts
 from .sites import Sites
+from .tabulated import Tabulated
 from .unconditional import GaussianField
 
 MOST_CLASSES = 12  # an image with more distinct values is continuous
@@ -71,14 +73,14 @@ def is_discrete(values: Array) -> bool:
 
 
 def snap(cells: Array, inside: Array) -> tuple[Array, Array]:
-    """Put samples at fractional (column, row) in cells. Of several in one cell, the nearest to its centre stays.
+    """Put samples at fractional (column, row, and any level) in cells. Of several, the nearest to the centre stays.
 
     Returns those that stay, and their cells' places among the cells of the mask ``inside``.
     """
     limit = np.array(inside.shape[::-1])
     on_grid = np.flatnonzero(((cells >= -1e-6) & (cells <= limit + 1e-6)).all(axis=1))
     whole = np.clip((cells[on_grid] + 1e-9).astype(int), 0, limit - 1)
-    flat = whole[:, 1] * limit[0] + whole[:, 0]
+    flat = np.ravel_multi_index(tuple(whole.T[::-1]), inside.shape)
     order = np.argsort(np.square(cells[on_grid] - whole - 0.5).sum(axis=1), kind="stable")
     order = order[inside.ravel()[flat[order]]]
     taken, first = np.unique(flat[order], return_index=True)
@@ -104,7 +106,12 @@ def choose_lags(inside: Array, steps: Array, longest: float | None = None, reach
 
     steps: the vectors from one column and one row to the next, as `Grid.steps`.
     longest: by default ``reach``, within a quarter of the grid's sides. Lags with few pairs are left out.
+    A stack of levels has a third step, and its lags are those within a level, then upright ones.
     """
+    if inside.ndim > 2:
+        level = np.insert(choose_lags(inside[0], steps[:2], longest, reach), 0, 0, axis=1)
+        rises = np.unique(np.rint(_LAG_GROWTH ** np.arange(math.log(len(inside), _LAG_GROWTH))).astype(int))
+        return np.r_[level, np.outer(rises[rises <= max(len(inside) / 3, 1)], [1, 0, 0])]
     sizes = np.linalg.norm(steps, axis=1)
     most = np.array(inside.shape) * (0.25 if longest is None else 0.75)
     longest = max(reach, 4 * sizes.max()) if longest is None else longest
@@ -128,6 +135,8 @@ def training_targets(
     Classes must have the same codes in both. A continuous image lends only its ranks: its patterns are
     those of its quartiles, and its variogram counts as well.
     """
+    if inside.ndim > 2:
+        return [each.within_levels() for each in training_targets(image, values, inside[0], weight, transform)]
     known = ~np.isnan(image)
     codes = np.unique(image[known])
     if len(codes) < 2:
@@ -190,12 +199,15 @@ def dispersion(model: Model, cells: Array) -> float:
 
 
 def variogram_target(
-    model: Model, inside: Array, steps: Array, longest: float | None = None, weight: float = 1.0
+    model: Model | ExperimentalVariogram, inside: Array, steps: Array, longest: float | None = None, weight: float = 1.0
 ) -> VariogramTarget:
-    """The model's semivariances at the lags of `choose_lags`, by default up to its range."""
-    lags = choose_lags(inside, steps, longest, model.range)
-    gamma = model.gamma(lags[:, ::-1] @ steps)
-    varies = gamma > 1e-9 * gamma.max()  # a zonal structure is flat across its axis
+    """The semivariances at the lags of `choose_lags`, by default up to a model's range or a table's last lag."""
+    source = Tabulated(model) if isinstance(model, ExperimentalVariogram) else model
+    lags = choose_lags(inside, steps, longest, source.range)
+    gamma = np.nan_to_num(source.gamma(lags[:, ::-1] @ steps))
+    varies = gamma > 1e-9 * gamma.max()  # a zonal structure is flat across its axis, and a table ends
+    if not varies.any():
+        raise GeostatError("The variogram has no value above 0 at the distances between cells. Use smaller cells.")
     return VariogramTarget(lags[varies], gamma[varies], weight)
 
 
@@ -207,6 +219,7 @@ class Annealing:
     places, data: the cells that are fixed, and their values, which replace the nearest of ``values``.
     transform: the targets describe the transformed values.
     start: for each k, a field whose ranks give the first arrangement; without it that is random.
+    temperature: cool only this far, then sample at it for ``held_sweeps``, so that the misfit varies too.
     """
 
     inside: Array
@@ -219,10 +232,14 @@ class Annealing:
     seed: int = 0
     tolerance: float = TOLERANCE
     max_sweeps: int = MAX_SWEEPS
+    temperature: float | None = None
+    held_sweeps: int = HELD_SWEEPS
 
     def __post_init__(self) -> None:
         if len(self.values) != self.inside.sum() or (np.diff(self.values) < 0).any():
             raise GeostatError("Annealing needs one value for each cell of the mask, in rising order.")
+        if self.temperature is not None and not self.temperature > 0:
+            raise GeostatError("A fixed temperature must be above 0. Leave it empty to cool until the targets are met.")
         if self.values[0] == self.values[-1]:
             raise GeostatError("All cells would get the same value. Use smaller cells, or a field that varies.")
 
@@ -230,7 +247,7 @@ class Annealing:
     def schedule(self) -> Schedule:
         """A random start must melt and cool slowly. A correlated one is only warmed, to keep its large shapes."""
         heat, cooling = (1.0, 0.95) if self.start is None else (0.1, 0.85)
-        return Schedule(heat, cooling, self.tolerance, self.max_sweeps)
+        return Schedule(heat, cooling, self.tolerance, self.max_sweeps, self.temperature, self.held_sweeps)
 
     @property
     def variance(self) -> float:

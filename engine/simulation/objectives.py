@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -19,14 +19,17 @@ _RARE = 1e-3  # a pattern's share, below which its errors no longer count as rel
 
 @dataclass(frozen=True, eq=False)
 class Canvas:
-    """The cells of a (rows, columns) mask in a flat array with a blank margin, where a lag is one number."""
+    """The cells of a mask in a flat array with a blank margin along each axis, where a lag is one number.
+
+    Masks and lags have rows and columns, after levels if there are any.
+    """
 
     inside: Array
-    margin: int
+    margin: Array
 
     @cached_property
     def present(self) -> Array:
-        return np.pad(self.inside, self.margin).ravel()
+        return np.pad(self.inside, np.c_[self.margin, self.margin]).ravel()
 
     @cached_property
     def cells(self) -> Array:
@@ -34,8 +37,9 @@ class Canvas:
         return np.flatnonzero(self.present)
 
     def offsets(self, lags: Array) -> Array:
-        """Lags (..., 2), in rows and columns, as steps in the flat array."""
-        return lags[..., 0] * (self.inside.shape[1] + 2 * self.margin) + lags[..., 1]
+        """Lags (..., axes) as steps in the flat array."""
+        sides = self.inside.shape + 2 * self.margin
+        return lags @ np.r_[np.cumprod(sides[:0:-1])[::-1], 1]
 
     def spread(self, values: Array, blank: float = 0) -> Array:
         flat = np.full(len(self.present), blank, dtype=values.dtype)
@@ -48,7 +52,7 @@ def pair_sums(image: Array, lags: Array) -> tuple[Array, Array]:
     sums, pairs = np.zeros((2, len(lags)))
     for index, lag in enumerate(lags):
         checkpoint()
-        squares = np.square(np.subtract(*_overlaps(image, np.array([(0, 0), lag]))))
+        squares = np.square(np.subtract(*_overlaps(image, np.array([0 * lag, lag]))))
         sums[index] = np.nansum(squares)
         pairs[index] = np.count_nonzero(~np.isnan(squares))
     return sums, pairs
@@ -57,8 +61,8 @@ def pair_sums(image: Array, lags: Array) -> tuple[Array, Array]:
 def _overlaps(image: Array, template: Array) -> list[Array]:
     """What each point of a template (points, 2) sees while the template slides over the whole image."""
     template = template - template.min(axis=0)
-    rows, columns = np.maximum(np.array(image.shape) - template.max(axis=0), 0)
-    return [image[row : row + rows, column : column + columns] for row, column in template]
+    sizes = np.maximum(np.array(image.shape) - template.max(axis=0), 0)
+    return [image[tuple(map(slice, start, start + sizes))] for start in template]
 
 
 def pattern_counts(classes: Array, count: int, template: Array) -> Array:
@@ -105,8 +109,12 @@ class VariogramTarget:
             raise GeostatError("Annealing needs at least one lag, and a semivariance above 0 at each of them.")
 
     @property
-    def reach(self) -> int:
-        return int(np.abs(self.lags).max())
+    def reach(self) -> Array:
+        return np.abs(self.lags).max(axis=0)
+
+    def within_levels(self) -> VariogramTarget:
+        """The same target for each level of a stack of maps."""
+        return replace(self, lags=np.insert(self.lags, 0, 0, axis=-1))
 
     def measure(self, image: Array) -> Array:
         sums, pairs = pair_sums(image, self.lags)
@@ -171,8 +179,12 @@ class PatternTarget:
         return "neighbours" if self.templates.shape[1] == 2 else "shapes"
 
     @property
-    def reach(self) -> int:
-        return int(np.ptp(self.templates, axis=1).max())
+    def reach(self) -> Array:
+        return np.ptp(self.templates, axis=1).max(axis=0)
+
+    def within_levels(self) -> PatternTarget:
+        """The same target for each level of a stack of maps."""
+        return replace(self, templates=np.insert(self.templates, 0, 0, axis=-1))
 
     @cached_property
     def scale(self) -> Array:
