@@ -7,6 +7,7 @@ from typing import Any
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, stage
 from ...engine.files.model_file import ModelFile
+from ...engine.kriging.transformed import TransformedKriging
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
@@ -72,6 +73,8 @@ class KrigingWeights(Algorithm):
         with stage(0, 0.3):
             setup = set_up(run, survey, method, file, covariates)
         inform(f"The weights are those of {method.name.removesuffix('kriging').replace('drift', '-drift')} kriging.")
+        if isinstance(setup.estimator, TransformedKriging):
+            inform("The estimate passes through the model's transform or bounds, so it is no plain sum of the values.")
         with stage(0.3, 0.9):
             explanation = Explanation(survey, targets, setup.estimator)
         if run.wants("OUTPUT"):

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import copy
 import itertools
+from dataclasses import replace
 from typing import Any
 
-from ...engine.base.errors import GeostatError
+import numpy as np
+
+from ...engine.barriers.domains import ByDomain
 from ...engine.base.feedback import inform
-from ...engine.files.model_file import ModelFile
+from ...engine.estimation.estimator import Estimator
 from ...engine.files.provenance import Provenance
 from ...engine.kriging.trend import fit_trend
+from ...engine.kriging.weights import linear_part
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.model_options import in_model_units
 from ..inputs.survey import Survey
 from .maps import Delivery, Product
 from .raster_writer import Look
@@ -37,16 +40,13 @@ def term_names(use: Provenance) -> list[str]:
     return ["constant", *map("*".join, itertools.chain(*products)), *use.covariates]
 
 
-def write_trend(run: Run, survey: Survey, file: ModelFile[Any], delivery: Delivery) -> None:
+def write_trend(run: Run, survey: Survey, estimator: Estimator, use: Provenance, delivery: Delivery) -> None:
+    """The drift of the samples and the model that ``estimator`` has; with domains, each one's own."""
     if not run.wants("OUTPUT_TREND", "OUTPUT_COEFFICIENTS"):
         return
-    if survey.space.partition and survey.space.partition.divided:
-        raise GeostatError(
-            "Each domain, and each part that barriers close off, has a drift of its own. Skip the drift's outputs, or "
-            "run the samples of one domain at a time."
-        )
-    use = file.provenance
-    trend = fit_trend(in_model_units(survey.samples, use), file.model, use.drift)
+    parts = estimator.parts if isinstance(estimator, ByDomain) else {0: estimator}
+    systems = {number: linear_part(each) for number, each in parts.items()}
+    trends = {number: fit_trend(each.samples, each.model, each.drift) for number, each in systems.items()}
     if use.transform:
         inform(
             "The drift's coefficients are of the transformed values. Its raster is their median, in the data's units."
@@ -54,7 +54,14 @@ def write_trend(run: Run, survey: Survey, file: ModelFile[Any], delivery: Delive
     if run.wants("OUTPUT_COEFFICIENTS"):
         if survey.space.sphere and use.degree:
             inform("In the drift's terms, x and y are metres east and north of the samples' centre.")
-        columns = {"term": term_names(use), "coefficient": trend.coefficients, "stddev": trend.stddev}
+        terms = term_names(use)
+        columns: dict[str, Any] = {
+            "term": terms * len(trends),
+            "coefficient": np.concatenate([each.coefficients for each in trends.values()]),
+            "stddev": np.concatenate([each.stddev for each in trends.values()]),
+        }
+        if isinstance(estimator, ByDomain):
+            columns["domain"] = [estimator.partition.names[number] for number in trends for _ in terms]
         write_table(run, "OUTPUT_COEFFICIENTS", f"{use.field} drift coefficients", columns)
     if run.wants("OUTPUT_TREND"):
         title = f"{use.field} drift"
@@ -62,4 +69,5 @@ def write_trend(run: Run, survey: Survey, file: ModelFile[Any], delivery: Delive
         rasters = copy.copy(delivery)
         rasters.targets = None
         rasters.maps = []
-        rasters.write(trend, [Product("OUTPUT_TREND", lambda each: back(each.estimate), Look(title, [title]))], title)
+        source = replace(estimator, parts=trends) if isinstance(estimator, ByDomain) else trends[0]
+        rasters.write(source, [Product("OUTPUT_TREND", lambda each: back(each.estimate), Look(title, [title]))], title)

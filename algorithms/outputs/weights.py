@@ -32,9 +32,9 @@ _MOST_LINES = 1_000_000
 _BLUE, _RED, _FAINT = "#2166ac", "#d7191c", "#50969696"
 _CLASSES = (  # lower and upper weight, colour, width in millimetres, label
     (-1e9, -0.05, _RED, 1.0, "below −0.05"),
-    (-0.05, -0.005, _RED, 0.35, "−0.05 to −0.005"),
-    (-0.005, 0.005, _FAINT, 0.1, "about 0"),
-    (0.005, 0.05, _BLUE, 0.3, "0.005 to 0.05"),
+    (-0.05, -0.01, _RED, 0.35, "−0.05 to −0.01"),
+    (-0.01, 0.01, _FAINT, 0.1, "about 0"),
+    (0.01, 0.05, _BLUE, 0.3, "0.01 to 0.05"),
     (0.05, 0.15, _BLUE, 0.7, "0.05 to 0.15"),
     (0.15, 0.3, _BLUE, 1.3, "0.15 to 0.3"),
     (0.3, 1e9, _BLUE, 2.1, "above 0.3"),

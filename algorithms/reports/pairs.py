@@ -50,7 +50,7 @@ def add_lag_pairs(report: Report, lags: Sequence[Cloud], values: Array, use: Pro
     def scatter(figure: Any) -> None:
         for axes, pairs, title in zip(panel_grid(figure, len(lags)), lags, titles):
             ends = values[np.c_[pairs.first, pairs.second][thinned(len(pairs), 4000)]]
-            axes.scatter(ends.ravel(), ends[:, ::-1].ravel(), marker_size(8 * len(ends)), BLUE, alpha=0.5, lw=0)
+            axes.scatter(ends.ravel(), ends[:, ::-1].ravel(), marker_size(3 * len(ends)), BLUE, alpha=0.5, lw=0)
             axes.plot(*[[values.min(), values.max()]] * 2, color=GREY, lw=0.8)
             axes.set(title=title, xlabel="Value at one end", ylabel="At the other end", aspect=1)
 

@@ -18,7 +18,7 @@ class DriftCourse(KrigingCourse):
 
     def deliver(self) -> None:
         super().deliver()
-        write_trend(self.run, self.survey, self.setup.file, self.delivery)
+        write_trend(self.run, self.survey, self.setup.estimator, self.setup.file.provenance, self.delivery)
 
 
 class DriftAlgorithm(KrigingAlgorithm):

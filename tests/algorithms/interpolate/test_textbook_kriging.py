@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException
 
 from geostat_toolbox.engine import Model, Structure
 from kit.data import bordered_solve, gaussian_field, nugget_plus
-from kit.qgis import TEMP, columns, layer, points, read_raster, run, run_and_load, save_model, write_raster
+from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, run_and_load, save_model, write_raster
 
 MODEL = nugget_plus(0.1, "exponential", 1, 300)
 FIELD = gaussian_field(MODEL, 40)
@@ -131,3 +131,15 @@ def test_the_drift_as_a_table_and_a_raster(model):
     repeated = columns(run("externaldriftkriging", **given, DRIFT_FIELDS=["d"], DEGREE=1)["OUTPUT_COEFFICIENTS"])
     assert repeated["term"][3] == "d"
     assert repeated["coefficient"] == approx([*expected, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"MINIMUM": 0}])
+def test_each_domain_has_a_drift_of_its_own(model, options):
+    values = np.where(PLACES[:, 0] < 500, PLACES @ [0.01, 0.02], 50 - 0.03 * PLACES[:, 0])
+    given = {"INPUT": points(PLACES, z=values), "FIELD": "z", "MODEL": model, **GRID, **options}
+    domains = layer("Polygon", [box(0, 0, 500, 1000), box(500, 0, 1000, 1000)])
+    result = run("universalkriging", **given, DOMAINS=domains, OUTPUT_COEFFICIENTS=TEMP, OUTPUT_TREND=TEMP)
+    table = columns(result["OUTPUT_COEFFICIENTS"])
+    assert table["coefficient"] == approx([0, 0.01, 0.02, 50, -0.03, 0], abs=1e-8)
+    assert len(set(table["domain"])) == 2
+    assert read_raster(result["OUTPUT_TREND"])[9, [0, 9]] == approx([1.5, 21.5])
