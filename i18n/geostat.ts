@@ -922,7 +922,7 @@
 <message><source>Weighted least squares</source><translation type="unfinished"/></message>
 <message><source>Weights</source><translation type="unfinished"/></message>
 <message><source>What the canvas shows</source><translation type="unfinished"/></message>
-<message><source>What to do with values written like &lt;0.05. Imputing draws each one below its limit, from a spatial model.</source><translation type="unfinished"/></message>
+<message><source>What to do with values written like &lt;0.05, ND or 5 U. Imputing draws each one below its limit, from a spatial model, and one like &gt;2000 above it.</source><translation type="unfinished"/></message>
 <message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Other qualifiers, such as J or R, are read too. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
 <message><source>Where related variables were measured: the sample points again, or another layer. Empty: the samples.</source><translation type="unfinished"/></message>
 <message><source>Which samples inform each estimate. Automatic uses all of them up to 500, and beyond that blends local patches: fast, and without seams. It follows a model file that records another neighbourhood.</source><translation type="unfinished"/></message>

@@ -116,6 +116,8 @@ def _variables(run: Run, layers: list[Any]) -> Iterator[Variable]:
     for layer in layers:
         one = copy.copy(run)  # the same log and outputs, with this layer as the input
         one.parameters = {**run.parameters, "INPUT": layer}
+        if layer is not run.value("INPUT"):  # these name a field and features of that layer only
+            one.parameters.update(ID_FIELD=None, EXCLUDE=None)
         for field in run.fields("FIELDS"):
             source = present(one.source("INPUT"))
             survey = read_survey(one, field=field, space=first if first and first.crs != source.sourceCrs() else None)

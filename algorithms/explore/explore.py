@@ -93,8 +93,7 @@ def _read_covariates(run: Run, whole: Survey, survey: Survey, fields: list[str])
     rasters = Raster.all(run, "DRIFT_RASTERS")
     found = [Covariate(each.name, each.sample(survey.points, survey.rows.crs), mapped=True) for each in rasters]
     for name in fields:
-        column = survey.rows.rules.read(survey.rows.cells[name], name)
-        values = np.where(column.censored, np.nan, column.values)
+        values = survey.rows.column(name).measured
         elsewhere = np.isfinite(np.delete(values, whole.kept)).sum() >= 0.2 * len(survey.samples)
         found.append(Covariate(name, values[survey.kept], bool(elsewhere)))
     return found

@@ -154,4 +154,9 @@ def _announce_above(rows: Rows, column: Column, rule: Censored | None) -> None:
         return
     example = f">{column.values[above][0]:g}"
     found = f"{above.sum():,} value(s) are above the measuring range, such as {example}: {rows.mention(above)}."
-    warn(f"{found} They were kept at the limit, so the results may be too low around them.", Severity.CAUTION)
+    if rule is None:
+        warn(f"{found} They exceed every threshold up to their limit, and say nothing about higher ones.")
+    elif rule is Censored.IMPUTE:
+        warn(f"{found} Each was replaced by a random draw above its limit. The results treat the draws as measured.")
+    else:
+        warn(f"{found} They were kept at the limit, so the results may be too low around them.", Severity.CAUTION)

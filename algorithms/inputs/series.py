@@ -29,7 +29,7 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import Covariates
 from .rows import Rows
-from .survey import Censored, Survey, settle
+from .survey import Survey, settle
 from .survey_parameters import read_survey, sample_parameters
 
 
@@ -144,7 +144,7 @@ def _settle(survey: Survey) -> Survey:
 
     network = Network.of(survey.samples)
     survey = at(np.c_[network.station, network.step], keep_limits=True)
-    if survey.options.censored is not Censored.IMPUTE or not survey.censored.any():
+    if not survey.imputes:
         return survey
     return at(joint_coordinates(survey.samples), keep_limits=False)
 

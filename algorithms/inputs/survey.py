@@ -14,7 +14,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, quietly, warn
 from ...engine.data.duplicates import Duplicates, label_places, merge_duplicates
-from ...engine.data.laboratory import unit_key
+from ...engine.data.laboratory import Reading, unit_key
 from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
 from ...engine.data.samples import Samples
@@ -26,6 +26,7 @@ from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
 from .naming import FEW
 from .rows import CellRules, Rows, read_rows
+from .skipped import judge_skipped
 from .space import Space
 
 
@@ -48,6 +49,7 @@ class SurveyOptions:
     exclude: Sequence[int | str] = ()  # feature ids, or names if they are text
     unit: str = ""
     detection_limit: float | None = None
+    gaps: bool = False  # many empty cells are to be expected, as where several variables share a layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,24 @@ class Survey:
     space: Space
     rows: Rows
     kept: Array  # each sample's index in ``rows``
-    censored: Array
+    readings: Array  # each sample's `Reading`
     options: SurveyOptions
     coordinates: tuple[str, ...] = ()  # the names of those after east and north
     unit: str = ""  # of the values; empty if it is not known
+
+    @property
+    def censored(self) -> Array:
+        """Which values are below a detection limit."""
+        return self.readings == Reading.BELOW
+
+    @property
+    def above(self) -> Array:
+        """Which values are above a measuring range."""
+        return self.readings == Reading.ABOVE
+
+    @property
+    def imputes(self) -> bool:
+        return self.options.censored is Censored.IMPUTE and bool((self.censored | self.above).any())
 
     @property
     def points(self) -> Array:
@@ -83,7 +99,7 @@ class Survey:
 
     def reduced(self, samples: Samples, rows: Array) -> Survey:
         """With fewer ``samples``, which stand for the present ones at ``rows``."""
-        return replace(self, samples=samples, kept=self.kept[rows], censored=self.censored[rows])
+        return replace(self, samples=samples, kept=self.kept[rows], readings=self.readings[rows])
 
     def describe(self) -> str:
         return f"{len(self.samples):,} of '{self.samples.name}' in '{self.rows.layer}'"
@@ -132,6 +148,7 @@ def load_survey(
     drift = covariates.at_samples(rows) if covariates else None
     last = further.source.at_samples(rows)[:, 0] if further else None
     kept = rows.finish()
+    judge_skipped(rows, column, options.field, options.gaps)
 
     space = space or Space.around(rows.points[kept], rows.crs, context, heights is not None)
     _warn_of_strays(rows, kept[stray_points(space.unwrap(rows.points[kept]))])
@@ -144,7 +161,7 @@ def load_survey(
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
     samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.curved)
     named = () if heights is None else (options.z_field or "Z",)
-    survey = Survey(samples, space, rows, kept, column.censored[kept], options, named, _unit(options, column))
+    survey = Survey(samples, space, rows, kept, column.readings[kept], options, named, _unit(options, column))
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
     survey = settle(survey, keep_limits) if merge else survey
@@ -186,9 +203,10 @@ def partitioned(survey: Survey, partition: Partition | None) -> Survey:
 def settle(survey: Survey, keep_limits: bool = False) -> Survey:
     """The steps that need the samples' final coordinates: merging duplicates, and imputing."""
     survey = _merged(survey, survey.options.duplicates)
-    if keep_limits or survey.options.censored is not Censored.IMPUTE:
+    if keep_limits or not survey.imputes:
         return survey
-    return replace(survey, samples=impute_censored(survey.samples, survey.censored, survey.options.seed))
+    samples = impute_censored(survey.samples, survey.censored, survey.options.seed, above=survey.above)
+    return replace(survey, samples=samples)
 
 
 def _unit(options: SurveyOptions, column: Column) -> str:
@@ -207,7 +225,8 @@ def _warn_of_strays(rows: Rows, strays: Array) -> None:
         warn(
             f"{len(strays):,} sample(s) of '{rows.layer}' lie far from all the rest, such as "
             f"{rows.mention(strays[:1])} at {x:.10g}, {y:.10g}. They stretch the default extent, cell size and lags. "
-            "If their coordinates are wrong, correct or remove them; otherwise give an extent or a mask."
+            "If their coordinates are wrong, correct or remove them; otherwise give an extent or a mask.",
+            Severity.CAUTION,
         )
 
 
@@ -225,11 +244,16 @@ def _with_further(survey: Survey, further: ExtraCoordinate, column: Array) -> Su
 
 def _merged(survey: Survey, rule: Duplicates) -> Survey:
     samples, first = merge_duplicates(survey.samples, rule)
-    censored = survey.censored[first]
-    if rule is Duplicates.AVERAGE and censored.any():  # an average is a limit only if all its values are
+    readings = survey.readings[first]
+    if rule is Duplicates.AVERAGE and len(first) < len(survey.samples) and (survey.censored | survey.above).any():
         with quietly():
-            censored = merge_duplicates(replace(survey.samples, values=survey.censored))[0].values == 1
-    return replace(survey, samples=samples, kept=survey.kept[first], censored=censored)
+            below, above = (
+                merge_duplicates(replace(survey.samples, values=each))[0].values
+                for each in (survey.censored, survey.above)
+            )
+        # An average is a detection limit only if all its values are, and a lower bound if any is.
+        readings = np.select([below == 1, above > 0], [Reading.BELOW, Reading.ABOVE], Reading.PLAIN)
+    return replace(survey, samples=samples, kept=survey.kept[first], readings=readings)
 
 
 def _read_errors(rows: Rows, name: str) -> Array:

@@ -66,7 +66,8 @@ def cleaning_parameters() -> list[Any]:
     censored = p.choice(
         "CENSORED",
         "Values below a detection limit",
-        "What to do with values written like <0.05. Imputing draws each one below its limit, from a spatial model.",
+        "What to do with values written like <0.05, ND or 5 U. Imputing draws each one below its limit, from a spatial "
+        "model, and one like >2000 above it.",
         ("Use half the limit", "Use the limit", "Skip them", "Stop with an error", "Impute them"),
     )
     return p.advanced(duplicates_parameter(), censored, *reading_parameters())
@@ -150,6 +151,7 @@ def read_survey(
         read_excluded(run) if layer == "INPUT" else (),
         run.text("UNIT").strip() if same_variable else "",
         run.optional_number("DETECTION_LIMIT") if same_variable else None,
+        gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
     )
     survey = load_survey(source, options, run.context.transformContext(), covariates, **others)
     if not divide or others.get("space"):

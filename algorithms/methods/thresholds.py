@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.data.samples import Samples
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
@@ -53,7 +53,8 @@ def limit_parameters() -> list[Any]:
 def read_censored_survey(run: Run, covariates: Covariates | None = None) -> Survey:
     """A survey whose samples know which of their values are detection limits."""
     survey = read_survey(run, covariates, keep_limits=True)
-    return replace(survey, samples=replace(survey.samples, censored=survey.censored))
+    above = survey.above if survey.above.any() else None
+    return replace(survey, samples=replace(survey.samples, censored=survey.censored, above=above))
 
 
 def saved_coding(file: ModelFile[Any] | None, classes: bool = False) -> Coding | None:
@@ -77,10 +78,17 @@ def read_thresholds(run: Run, samples: Samples, file: ModelFile[Any] | None = No
     inform(f"Thresholds: {', '.join(coding.labels)}.")
     for label, indicator in zip(coding.labels, coding.apply(samples).T):
         known = indicator[~np.isnan(indicator)]
-        if len(known) < len(indicator):
+        high = int((np.isnan(indicator) & samples.above).sum()) if samples.above is not None else 0
+        if low := len(indicator) - len(known) - high:
             warn(
-                f"Threshold {label} leaves out {len(indicator) - len(known):,} sample(s) that are below a higher "
+                f"Threshold {label} leaves out {low:,} sample(s) that are below a higher "
                 "detection limit. As these are low, the probability of exceeding it may come out too high."
+            )
+        if high:
+            warn(
+                f"Threshold {label} leaves out {high:,} sample(s) that are above a lower measuring range. As these "
+                "are the highest, the probability of exceeding it comes out too low around them.",
+                Severity.CAUTION,
             )
         if len(known) and not np.ptp(known):
             warn(

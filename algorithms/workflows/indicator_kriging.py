@@ -146,7 +146,7 @@ class IndicatorCourse(KrigingCourse):
 
     def _of_values(self, left_out: Prediction) -> Validation:
         """The expected values against those that were measured."""
-        observed = np.where(self.survey.censored, np.nan, self.survey.samples.values)
+        observed = np.where(self.survey.censored | self.survey.above, np.nan, self.survey.samples.values)
         return Validation(observed, Prediction(left_out.extras["mean"], left_out.extras["variance"]))
 
     def products(self) -> list[Product]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 
-_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored")
+_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored", "above")
 
 
 def as_columns(values: Any) -> Array:
@@ -32,6 +32,7 @@ class Samples:
     curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
     scaled: how many of the last coordinates are other variables, already scaled to distances.
     censored: true where the value is a detection limit. Only indicator methods and imputation read it.
+    above: true where the value is the top of a measuring range. Only indicator methods read it.
     detours: the columns of the coordinates that lead around barriers or keep domains apart. They count in ``scaled``.
     """
 
@@ -45,6 +46,7 @@ class Samples:
     scaled: int = 0
     censored: Array | None = None
     detours: tuple[int, ...] = ()
+    above: Array | None = None
 
     def __post_init__(self) -> None:
         for key in _PER_SAMPLE:
@@ -55,7 +57,10 @@ class Samples:
 
     def _checked(self, key: str) -> Array:
         array: Array = np.array(
-            getattr(self, key), dtype={"groups": int, "censored": bool}.get(key, float), order="C", ndmin=1
+            getattr(self, key),
+            dtype={"groups": int, "censored": bool, "above": bool}.get(key, float),
+            order="C",
+            ndmin=1,
         )
         if key in ("coordinates", "covariates"):
             array = as_columns(array)

@@ -21,6 +21,7 @@ from .samples import Samples
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _HERMITE_TERMS = 12
+_LEAST_POWERED = 1e-3  # the mean to the Box-Cox power, below which the values are scaled
 _MOST_KNOTS = 2000
 _LAST_SCORE = 6.0
 _DETACHED = 4.0  # a value's height above the median, over that of the next lower one
@@ -152,14 +153,20 @@ class Logarithm(Transform):
 
 @dataclass(frozen=True)
 class BoxCox(Transform):
-    """(zᵖ − 1) / p. The power is not negative, for the back-transform would then have no mean."""
+    """(zᵖ − 1) / p. The power is not negative, for the back-transform would then have no mean.
+
+    z is the value divided by ``scale``. Without that, subtracting 1 would leave nothing of very small values.
+    """
 
     power: float | None = None
+    scale: float = 1.0
     type: ClassVar[str] = "box_cox"
 
     def __post_init__(self) -> None:
         if self.power is not None and not 0 <= self.power <= 3:
             raise GeostatError("The Box-Cox 'power' must be between 0 and 3.")
+        if not self.scale > 0:
+            raise GeostatError("The Box-Cox 'scale' must be above 0.")
 
     @property
     def _power(self) -> float:
@@ -177,30 +184,34 @@ class BoxCox(Transform):
         values = np.quantile(samples.values, np.linspace(0, 1, count)) / samples.values.mean()
         scores = special.ndtri((np.arange(count) + 0.5) / count)
         powers = np.arange(0 if values[0] > 0 else 2, 41) / 20
-        return BoxCox(float(max(powers, key=lambda power: np.corrcoef(special.boxcox(values, power), scores)[0, 1])))
+        power = float(max(powers, key=lambda power: np.corrcoef(special.boxcox(values, power), scores)[0, 1]))
+        mean = float(samples.values.mean())
+        return BoxCox(power, float(f"1e{np.log10(mean):.0f}") if mean**power < _LEAST_POWERED else 1.0)
 
     def forward(self, values: Array) -> Array:
         if self._power == 0:
-            return Logarithm().forward(values)
+            return Logarithm().forward(values / self.scale)
         _refuse(values < 0, "negative, which Box-Cox cannot transform", "Use the normal score transform instead.")
-        return special.boxcox(values, self._power)
+        return special.boxcox(values / self.scale, self._power)
 
     def inverse(self, scores: Array) -> Array:
-        return np.exp(scores) if self._power == 0 else np.maximum(1 + self._power * scores, 0) ** (1 / self._power)
+        scaled = np.exp(scores) if self._power == 0 else np.maximum(1 + self._power * scores, 0) ** (1 / self._power)
+        return self.scale * scaled
 
     def forward_errors(self, values: Array, errors: Array) -> Array:
         if self._power == 0:
             return Logarithm().forward_errors(values, errors)
-        level = np.maximum(values, errors)  # the slope at 0 is infinite
-        return errors * np.where(level > 0, level, 1) ** (self._power - 1)
+        level = np.maximum(values, errors) / self.scale  # the slope at 0 is infinite
+        return errors / self.scale * np.where(level > 0, level, 1) ** (self._power - 1)
 
     def describe(self) -> str:
         """A few words for logs and reports."""
-        return "Box-Cox" if self.power is None else f"Box-Cox with power {self.power:g}"
+        unit = f", of the values in units of {self.scale:g}" * (self.scale != 1)
+        return "Box-Cox" if self.power is None else f"Box-Cox with power {self.power:g}{unit}"
 
     def to_json(self) -> dict[str, Any]:
         """Its keys in a model file."""
-        return {"type": self.type, "power": self.power}
+        return {"type": self.type, "power": self.power, **({} if self.scale == 1 else {"scale": self.scale})}
 
 
 @dataclass(frozen=True)
@@ -325,7 +336,7 @@ def _detached_above(values: Array) -> float | None:
 def transform_from_json(node: Node) -> Transform:
     kind = node.choice("type", (Logarithm.type, NormalScore.type, BoxCox.type))
     if kind == BoxCox.type:
-        return node.build(BoxCox, node.optional_number("power"))
+        return node.build(BoxCox, node.optional_number("power"), node.number("scale", 1.0))
     if kind == NormalScore.type:
         return node.build(
             NormalScore, node.numbers("values", ()), node.numbers("scores", ()), node.optional_number("hot_above")

@@ -12,15 +12,22 @@ from ..base.errors import GeostatError
 MAX_INDICATORS = 100
 
 
-def code_thresholds(values: Array, thresholds: Sequence[float], censored: Array | None = None) -> Array:
+def code_thresholds(
+    values: Array, thresholds: Sequence[float], censored: Array | None = None, above: Array | None = None
+) -> Array:
     """(n, k): 1 where the value is at most the threshold (Bárdossy's equation 6.2).
 
     A ``censored`` value is a detection limit. It says nothing about lower thresholds, and is NaN there.
+    One that is ``above`` a measuring range says nothing about higher thresholds.
     """
-    below = np.asarray(values)[:, None] <= np.asarray(thresholds, dtype=float)
-    if censored is None:
-        return below.astype(float)
-    return np.where(censored[:, None] & ~below, np.nan, below)
+    below = np.asarray(past_range(values, above))[:, None] <= np.asarray(thresholds, dtype=float)
+    indicators = below.astype(float) if censored is None else np.where(censored[:, None] & ~below, np.nan, below)
+    return indicators if above is None else np.where(above[:, None] & below, np.nan, indicators)
+
+
+def past_range(values: Array, above: Array | None) -> Array:
+    """The values, with those ``above`` a measuring range just past its top, so that they exceed a threshold there."""
+    return values if above is None else np.where(above, np.nextafter(values, np.inf), values)
 
 
 def code_classes(values: Array, count: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..data.samples import Samples
+from .coding import past_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Distribution:
     @classmethod
     def of(cls, samples: Samples, thresholds: Sequence[float]) -> Distribution:
         """A detection limit up to the first threshold counts as half the limit; a higher one is left out."""
-        values = samples.values
+        values = past_range(samples.values, samples.above)
         if samples.censored is not None:
             stand_in = np.where(values <= thresholds[0], np.minimum(values / 2, values), np.nan)
             values = np.where(samples.censored, stand_in, values)

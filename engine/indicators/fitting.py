@@ -27,7 +27,7 @@ _OPTIONS = FitOptions((Term("nugget"), Term("exponential")), bounded=True, most_
 def indicator_samples(samples: Samples, indicator: Array) -> Samples:
     """The samples that inform one indicator, with its 0 and 1 as their values."""
     known = ~np.isnan(indicator)
-    return replace(samples.take(known), values=indicator[known], errors=None, censored=None)
+    return replace(samples.take(known), values=indicator[known], errors=None, censored=None, above=None)
 
 
 def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift: Drift = CONSTANT) -> IndicatorModel:
@@ -69,7 +69,8 @@ def _fit_shared(samples: Samples, coding: Coding, drift: Drift) -> Model:
         with quietly():
             return fit_variogram(_summed_variogram(samples, coding, drift), _OPTIONS).model
     median = quantile_thresholds(samples.values, 1, samples.censored)
-    return _fit(indicator_samples(samples, code_thresholds(samples.values, median, samples.censored)[:, 0]), drift)
+    indicator = code_thresholds(samples.values, median, samples.censored, samples.above)[:, 0]
+    return _fit(indicator_samples(samples, indicator), drift)
 
 
 def _summed_variogram(samples: Samples, coding: Coding, drift: Drift) -> ExperimentalVariogram:

@@ -1,4 +1,4 @@
-"""Drawing values below a detection limit from the spatial model."""
+"""Drawing values below a detection limit, or above a measuring range, from the spatial model."""
 
 from __future__ import annotations
 
@@ -24,33 +24,42 @@ _SWEEPS = 20
 _FIT = FitOptions((Term("nugget"), Term("exponential")), bounded=True, most_samples=QUICK)
 
 
-def impute_censored(samples: Samples, censored: Array, seed: int = 0, model: Model | None = None) -> Samples:
+def impute_censored(
+    samples: Samples, censored: Array, seed: int = 0, model: Model | None = None, above: Array | None = None
+) -> Samples:
     """The samples with each ``censored`` value, which is a detection limit, replaced by a draw below it.
+
+    A value that is ``above`` a measuring range is replaced by a draw above it.
 
     The logarithms are taken as a Gaussian field; the values themselves if any is negative. A Gibbs
     sampler draws from that field, given the measured values and all limits. Fitting the field's ``model``
     alternates with drawing, unless it is given.
     """
-    if not censored.any():
+    above = np.zeros_like(censored) if above is None else above
+    if not (censored | above).any():
         return samples
-    _check(samples.take(~censored))
+    _check(samples.take(~(censored | above)))
     order = np.lexsort((samples.values, *samples.coordinates.T))  # the order of the rows must not matter
     rng = np.random.default_rng(seed)
     order = order[rng.permutation(len(order))]
     values = samples.values[order]
     hidden = censored[order]
-    logarithm = values.min() >= 0 and values[hidden].min() > 0
+    over = above[order]
+    logarithm = values.min() >= 0 and values[hidden | over].min() > 0
     limits = np.log(np.maximum(values, values[values > 0].min() / 2)) if logarithm else values
     scores = _independent_draws(limits, hidden, rng)
+    bounds = np.where(hidden, -np.inf, limits), np.where(over, np.inf, limits)
     for done in range(_ROUNDS):
         field = samples.take(order).with_values(scores)
         with quietly():
             used = model or (fit_samples(field, options=_FIT).model if done else _first_model(field, limits, hidden))
-            sampler = Gibbs(used, field.coordinates, np.where(hidden, -np.inf, limits), limits, _NEIGHBOURS)
+            sampler = Gibbs(used, field.coordinates, *bounds, _NEIGHBOURS)
             scores = sampler.advance(scores[:, None], rng, _SWEEPS, free_mean=True)[:, 0]
     result = samples.values.copy()
-    result[order[hidden]] = np.minimum(np.exp(scores[hidden]) if logarithm else scores[hidden], values[hidden])
-    return replace(samples, values=result, censored=None)
+    draws = np.exp(scores) if logarithm else scores
+    result[order[hidden]] = np.minimum(draws, values)[hidden]
+    result[order[over]] = np.maximum(draws, values)[over]
+    return replace(samples, values=result, censored=None, above=None)
 
 
 def _check(measured: Samples) -> None:
@@ -83,6 +92,8 @@ def _first_model(field: Samples, limits: Array, hidden: Array) -> Model:
     Starting from independent draws instead would leave too large a nugget. A Gaussian field with
     correlation ρ, cut at the score y, has the indicator variogram 2 T(y, √((1 − ρ) / (1 + ρ))), with Owen's T.
     """
+    if not hidden.any():
+        return fit_samples(field, options=_FIT).model
     cut = max(np.median(limits), np.quantile(limits[hidden], 0.9))
     below = hidden | (limits <= cut)
     below = hidden if below.all() else below

@@ -53,7 +53,7 @@ class Coding:
         """The samples' (n, k) indicators; NaN where a detection limit leaves one open."""
         if self.classes:
             return code_classes(samples.values, len(self))
-        return code_thresholds(samples.values, self.thresholds, samples.censored)
+        return code_thresholds(samples.values, self.thresholds, samples.censored, samples.above)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,13 @@ class SoftData:
             None if samples.groups is None else np.r_[samples.groups, samples.groups.max() + 1 + np.arange(len(soft))]
         )
         joined = replace(
-            samples, coordinates=coordinates, values=values[:, None], errors=errors, groups=groups, censored=None
+            samples,
+            coordinates=coordinates,
+            values=values[:, None],
+            errors=errors,
+            groups=groups,
+            censored=None,
+            above=None,
         )
         return joined.take(kept)
 

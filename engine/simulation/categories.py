@@ -12,7 +12,7 @@ from ..base.errors import GeostatError
 from ..data.declustering import declustering_weights
 from ..data.grid import Grid
 from ..data.samples import Samples
-from ..indicators.coding import interval_names
+from ..indicators.coding import interval_names, past_range
 from ..indicators.distribution import Distribution
 from ..indicators.model import Coding
 from .generator import random_stream
@@ -27,7 +27,7 @@ def names_of(coding: Coding) -> list[str]:
 
 def stand_ins(samples: Samples, coding: Coding, values: bool) -> Array:
     """The value or the class to show for each sample. One below a detection limit counts as half the limit."""
-    own = samples.values
+    own = past_range(samples.values, samples.above)
     if samples.censored is not None:
         own = np.where(samples.censored, np.minimum(own / 2, own), own)
     return own if values or coding.classes else np.searchsorted(coding.thresholds, own) + 1.0

@@ -154,7 +154,7 @@ def _classes(block: PairBlock, samples: Samples, lags: Lags, directions: Sequenc
             for axis in range(3)
         )
     for each in directions:
-        yield classes if each.everywhere else classes * each.holds(east, north, up)
+        yield classes if each.everywhere else classes * each.holds(east, north, up, lags.rounding)
 
 
 def _terms(block: PairBlock, values: Array, estimator: LagEstimator | LagMoment) -> Array:
@@ -169,6 +169,7 @@ def _tabulate(
     samples: Samples, lags: Lags, directions: Sequence[Direction], estimator: LagEstimator | LagMoment
 ) -> Array:
     """Mean distance, semivariance and pairs, as (3, directions, lags)."""
+    lags = lags.between(samples.coordinates)
     size = lags.count + 2
     trimmed = estimator is LagEstimator.TRIMMED_MEAN
 
@@ -188,7 +189,7 @@ def _tabulate(
 
     table = np.zeros((3, len(directions), lags.count))
     squares = []
-    for sums, kept in map_pairs(samples.coordinates, lags.max_distance, accumulate):
+    for sums, kept in map_pairs(samples.coordinates, lags.max_distance + lags.rounding, accumulate):
         table += sums
         squares += kept
         if trimmed and table[2].sum() > _TRIMMED_MOST_PAIRS:

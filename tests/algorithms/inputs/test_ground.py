@@ -81,6 +81,20 @@ def test_stretched_distances_get_a_warning_with_the_factor(krige):
     assert "times their length" not in krige([5e5, 57e5] + 2000 * SQUARE, "EPSG:25832", CELL_SIZE=200)["log"].warnings
 
 
+@pytest.mark.parametrize("origin", [(0, 0), (500_000, 5_500_000), (32_500_000, 9_900_000)])
+@pytest.mark.parametrize("spacing", [12.7, 1 / 3, 0.01])
+def test_lags_on_a_grid_do_not_depend_on_rounding(origin, spacing):
+    source = points(origin + spacing * np.indices((10, 10)).reshape(2, -1).T, None, z=np.arange(100) % 7)
+    given = {"INPUT": source, "FIELD": "z", "LAG_WIDTH": spacing, "MAX_DISTANCE": 3 * spacing, "OUTPUT": TEMP}
+    assert columns(run("variogram", **given, AZIMUTHS="0", ANGLE_TOLERANCE=1)["OUTPUT"])["pairs"].tolist() == [
+        90,
+        80,
+        70,
+    ]
+    wide = columns(run("variogram", **given, AZIMUTHS="0", ANGLE_TOLERANCE=45)["OUTPUT"])["pairs"]
+    assert wide.tolist() == [90, 80 + 2 * 81, 70 + 2 * 72 + 2 * 64]
+
+
 def test_lines_give_their_vertices(tmp_path):
     contours = layer(
         "MultiLineString", ["MultiLineString ((0 0, 50 5, 90 0), (0 9, 9 9))", "LineString (0 70, 80 75)"], z=[1, 2]
