@@ -117,7 +117,7 @@
 <message><source>Choose the points and a field of names or whole numbers, and run. You get the most likely class of each cell, and the probability that it is wrong. The probability of each class is a further output.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each band of the result is one realization, with the classes numbered 1, 2, … as the log lists them. Simulation summary turns it into each class's probability and area.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each sample fixes the cell that it lies in; of several in one cell, the one nearest to its centre does. The other cells swap their values until the variogram matches the model at every lag. The temperature and the cooling are set automatically, and the report plots the convergence. Without a model file, a model is fitted to the values' normal scores.</source><translation type="unfinished"/></message>
-<message><source>Choose the points and the field, and run. It tries transforms, trends and variogram models, with and without a direction of greater continuity, and averages those that the samples support. The report says what won and how well it validates, and has a methods paragraph for a paper.</source><translation type="unfinished"/></message>
+<message><source>Choose the points and the field, and run. It tries transforms and variogram models, and averages those that the samples support. From 1,000 samples on, the model may vary across the map. The report says what won and how well it validates, and has a methods paragraph for a paper.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Without a model file, a variogram model is fitted for you. Read the report's first lines: they say whether the map can be trusted.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run: the order and the covariance are found for you, and the report shows how each order did. The model file that it writes repeats the estimate. A variogram model is accepted too.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, type your limits as thresholds, and run. The result has one band per threshold. It assumes no distribution, and a few extreme values do not dominate it.</source><translation type="unfinished"/></message>
@@ -206,6 +206,7 @@
 <message><source>Each band is one field of the comparison.</source><translation type="unfinished"/></message>
 <message><source>Each becomes a band, in this order.</source><translation type="unfinished"/></message>
 <message><source>Each cell holds the semivariance of the pairs that lie so far apart to the east and to the north. A round dark centre means that direction does not matter. A stretched one points the way in which values stay alike for longest. Chance alone stretches it a little: Anisotropy test tells whether it is real.</source><translation type="unfinished"/></message>
+<message><source>Each class map is a covariate of its own.</source><translation type="unfinished"/></message>
 <message><source>Each field is mapped alone. To let dates borrow from each other, use Space-time kriging.</source><translation type="unfinished"/></message>
 <message><source>Each field's ellipse, with intervals.</source><translation type="unfinished"/></message>
 <message><source>Each gets an equal share of the samples. 0: its values are classes. Empty: judged from its values. At most 100.</source><translation type="unfinished"/></message>
@@ -344,7 +345,7 @@
 <message><source>IRF-k kriging</source><translation type="unfinished"/></message>
 <message><source>Id of the algorithm to try</source><translation type="unfinished"/></message>
 <message><source>If only some places can be reached, give them as candidates. To decide where a limit is exceeded, choose wrong decisions as the criterion: the new places then go where that is in doubt.</source><translation type="unfinished"/></message>
-<message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. One that does not help is left out. Where one is NoData, so is the result.</source><translation type="unfinished"/></message>
+<message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. Give soil types or land use as classes. Effects may be curved, and the report shows them. A map that does not help is left out. Where one is NoData, the result rests on the other inputs, with wider bounds.</source><translation type="unfinished"/></message>
 <message><source>If the samples have their own, better values of the drift, such as a surveyed elevation, choose those fields too, in the order of the rasters. For targets that have the fields, no raster is needed.</source><translation type="unfinished"/></message>
 <message><source>Impute them</source><translation type="unfinished"/></message>
 <message><source>In QGIS's conda environment, run 'conda install -c conda-forge {package}'.</source><translation type="unfinished"/></message>
@@ -445,6 +446,7 @@
 <message><source>Making the map with {}…</source><translation type="unfinished"/></message>
 <message><source>Map many fields</source><translation type="unfinished"/></message>
 <message><source>Maps many analytes or dates in one run: each field becomes a band, made by Automatic kriging.</source><translation type="unfinished"/></message>
+<message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>Maps that might explain the values.</source><translation type="unfinished"/></message>
 <message><source>Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.</source><translation type="unfinished"/></message>

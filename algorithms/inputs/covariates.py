@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -38,12 +39,20 @@ class Covariates(Protocol):
         """At map points (n, 2). Raises `GeostatError` if they are known only from fields."""
 
 
-def drift_parameters() -> list[Any]:
+class LenientCovariates(ABC):
+    """`Covariates` for a method that estimates where some are NaN too."""
+
+    @abstractmethod
+    def look_up(self, points: Array, crs: Crs, known: Array | None) -> Array:
+        """At map points (n, 2), taking what the fields hold from ``known``."""
+
+
+def drift_parameters(purpose: str = "Maps that the variable follows linearly") -> list[Any]:
     return [
         p.rasters(
             "DRIFT_RASTERS",
             "Drift rasters",
-            "Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution.",
+            f"{purpose}, such as elevation for temperature. Any CRS and resolution.",
             optional=True,
         ),
         p.field(

@@ -20,13 +20,14 @@ from ..framework import styles
 from ..framework.run import Run
 from ..inputs.barriers import barrier_parameters
 from ..inputs.bounds import bounds_parameters, read_bounds, saved_bounds
-from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
+from ..inputs.covariates import Covariates, drift_parameters
 from ..inputs.model_options import announce_model, read_model_file
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
 from ..methods.domain_ensembles import saved_ensembles, select_by_domain, with_ensembles
 from ..methods.domain_models import by_domain
 from ..methods.kriging_setup import Setup
+from ..methods.predictors import Predictors, class_covariate_parameters, read_predictors
 from ..outputs.frame import levels_parameter
 from ..outputs.maps import (
     Product,
@@ -45,14 +46,18 @@ from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
 class _Course(KrigingCourse):
     fit_share = 0.3
 
-    def read_covariates(self) -> NumericCovariates | None:
+    def read_covariates(self) -> Covariates | None:
         self.thresholds = _read_thresholds(self.run)
-        covariates = read_drifts(self.run)
-        self.names = covariates.names if covariates else ()
-        return covariates
+        self.saved = read_model_file(self.run, Ensemble)
+        self.predictors = read_predictors(self.run)
+        self.names = self.predictors.names if self.predictors else ()
+        # A linear drift has nothing to fall back on, so it is read as external-drift kriging reads it.
+        return (
+            self.predictors.numbers if self.predictors and self.saved and self.saved.model.external else self.predictors
+        )
 
     def set_up(self) -> Setup:
-        file, self.selection = _ensemble(self.run, self.survey, self.names)
+        file, self.selection = _ensemble(self.run, self.survey, self.saved, self.predictors)
         confidence = self.run.number("CONFIDENCE") / 100
         bounds = saved_bounds(file.provenance)
 
@@ -79,21 +84,23 @@ class _Course(KrigingCourse):
         if len(parts) > 1:
             report.text("The choice of models is shown for the domain with the most samples.")
         survey = self.survey.reduced(estimator.samples, rows)
-        add_ensemble(report, self.run, survey, estimator, self.names, self.selection, self.validation)
+        add_ensemble(report, self.run, survey, estimator, self.predictors, self.selection, self.validation)
 
 
 class AutomaticKriging(KrigingAlgorithm):
     """Makes the best map that it can from point measurements, with bounds that hold. Start here.
 
-    Choose the points and the field, and run. It tries transforms, trends and variogram models, with
-    and without a direction of greater continuity, and averages those that the samples support. The
+    Choose the points and the field, and run. It tries transforms and variogram models, and averages
+    those that the samples support. From 1,000 samples on, the model may vary across the map. The
     report says what won and how well it validates, and has a methods paragraph for a paper.
 
     The true value lies between the lower and the upper bound 9 times in 10, or as often as the
     confidence says. Thresholds give the probability of exceeding each of them.
 
     If other maps may explain the values, such as elevation for temperature, give them as drift
-    rasters. One that does not help is left out. Where one is NoData, so is the result.
+    rasters. Give soil types or land use as classes. Effects may be curved, and the report shows
+    them. A map that does not help is left out. Where one is NoData, the result rests on the other
+    inputs, with wider bounds.
 
     Give faults, shores or walls as barriers, and the map goes around them. Give geological units or
     fields as domains, and each is mapped from its own samples.
@@ -109,7 +116,8 @@ class AutomaticKriging(KrigingAlgorithm):
     course = _Course
 
     def definitions(self) -> Iterable[Any]:
-        yield from [*sample_parameters(), *drift_parameters(), *destination_parameters(), *barrier_parameters()]
+        yield from [*sample_parameters(), *drift_parameters("Maps that may explain the variable")]
+        yield from [*class_covariate_parameters(), *destination_parameters(), *barrier_parameters()]
         yield p.number(
             "CONFIDENCE", "Confidence level (%)", "How often the true value lies within the bounds.", 90, 1, 99.9
         )
@@ -146,9 +154,12 @@ def _read_thresholds(run: Run) -> list[float]:
     return thresholds
 
 
-def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFile[Ensemble], Selection | None]:
-    """From MODEL, or else chosen now. ``names`` are those of the covariates that were given."""
-    saved = read_model_file(run, Ensemble)
+def _ensemble(
+    run: Run, survey: Survey, saved: ModelFile[Ensemble] | None, predictors: Predictors | None
+) -> tuple[ModelFile[Ensemble], Selection | None]:
+    """From MODEL, or else chosen now."""
+    names = predictors.names if predictors else ()
+    classes = predictors.classes if predictors else range(0)
     selection = None
     keep, drop = run.flag("KEEP_OUTLIERS"), run.flag("DROP_OUTLIERS")
     if keep and drop:
@@ -165,9 +176,12 @@ def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFi
 
     if saved:
         ensemble = adjusted(replace(saved.model, covariates=_columns(saved, names)))
+        _check_kinds(ensemble, names, classes)
         own = saved_ensembles(survey, saved, names)
     else:
-        selection, shared, own = select_by_domain(survey, lambda samples: select_ensemble(samples, not keep, negative))
+        selection, shared, own = select_by_domain(
+            survey, lambda samples: select_ensemble(samples, not keep, negative, classes)
+        )
         ensemble = adjusted(shared)
     used = tuple(names[column] for column in ensemble.covariates)
     use = replace(survey.provenance, covariates=used, method=run.algorithm.name(), settings=bounds.to_json())
@@ -181,6 +195,16 @@ def _ensemble(run: Run, survey: Survey, names: tuple[str, ...]) -> tuple[ModelFi
     return file, selection
 
 
+def _check_kinds(ensemble: Ensemble, names: tuple[str, ...], classes: range) -> None:
+    for position, column in enumerate(ensemble.covariates):
+        if (position in ensemble.classes) != (column in classes):
+            given, needed = ("classes", "numbers") if column in classes else ("numbers", "classes")
+            raise GeostatError(
+                f"'{names[column]}' is given as {given}, but the model needs {needed} in its place. Give the same "
+                "covariates as when it was made, or leave the model empty."
+            )
+
+
 def _columns(saved: ModelFile[Ensemble], names: tuple[str, ...]) -> tuple[int, ...]:
     """Where the saved covariates are among the given ones: by name, or else by their saved position."""
     columns = saved.model.covariates
@@ -189,8 +213,8 @@ def _columns(saved: ModelFile[Ensemble], names: tuple[str, ...]) -> tuple[int, .
         return tuple(map(names.index, wanted))
     if max(columns, default=-1) >= len(names):
         raise GeostatError(
-            f"The model needs {saved.provenance.describe_drift() if wanted else 'covariates'}. Give the same drift "
-            "rasters or fields as when it was made, or leave the model empty."
+            f"The model needs {saved.provenance.describe_drift() if wanted else 'covariates'}. Give the same maps "
+            "or fields as when it was made, or leave the model empty."
         )
     for column, name in zip(columns, wanted):
         if names[column] != name:

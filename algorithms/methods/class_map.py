@@ -22,8 +22,8 @@ from .class_sources import FieldClasses, Labels, PolygonClasses, RasterClasses
 _MOST_LOGGED_MERGES = 20
 
 
-def class_map_parameters() -> list[Any]:
-    second = "A second map. Each combination of the two maps' classes is then a class."
+def class_source_parameters(together: str) -> list[Any]:
+    """``together`` says what becomes of a raster and polygons."""
     return [
         p.raster(
             "CLASS_RASTER",
@@ -31,9 +31,7 @@ def class_map_parameters() -> list[Any]:
             "Classes such as land use or geology. A continuous raster, such as elevation, is cut into classes.",
             optional=True,
         ),
-        p.layer(
-            "CLASS_POLYGONS", "Class polygons", "With a class raster too, the two are combined.", [p.POLYGONS], True
-        ),
+        p.layer("CLASS_POLYGONS", "Class polygons", together, [p.POLYGONS], True),
         p.field(
             "CLASS_FIELD",
             "Class field of the polygons",
@@ -49,6 +47,13 @@ def class_map_parameters() -> list[Any]:
             optional=True,
             several=True,
         ),
+    ]
+
+
+def class_map_parameters() -> list[Any]:
+    second = "A second map. Each combination of the two maps' classes is then a class."
+    return [
+        *class_source_parameters("With a class raster too, the two are combined."),
         *p.advanced(
             p.raster("CLASS_RASTER_2", "Second class raster", second, optional=True),
             p.layer("CLASS_POLYGONS_2", "Second class polygons", second, [p.POLYGONS], True),
@@ -91,16 +96,22 @@ class ClassMap:
         names = list(self._numbers)
         return ", ".join(" × ".join(map(str, names[number - 1])) for number in classes)
 
-    def at_samples(self, rows: Rows) -> Array:
+    def labels_at_samples(self, rows: Rows) -> list[Labels]:
+        """Of each map, at the usable rows."""
         points = rows.points[rows.usable]
         usable = np.flatnonzero(rows.usable)
         for source in self.sources:
             source.prepare(points, rows.crs)
         if self.fields:
-            labels = self._from_cells({name: [rows.cells[name][row] for row in usable] for name in self.fields})
+            labels = self.labels_from_cells({name: [rows.cells[name][row] for row in usable] for name in self.fields})
             self._check_fields(labels, points, rows.crs)
         else:
             labels = [each.at_points(points, rows.crs) for each in self.sources]
+        return labels
+
+    def at_samples(self, rows: Rows) -> Array:
+        usable = np.flatnonzero(rows.usable)
+        labels = self.labels_at_samples(rows)
         found = self._combinations(labels)
         self._numbers = {names: number for number, names in enumerate(found, 1)}
         if len(found) > max(20, len(usable) / 2):
@@ -116,7 +127,7 @@ class ClassMap:
         return numbers
 
     def from_cells(self, cells: Mapping[str, Sequence[Any]]) -> Array:
-        return self._numbered(self._from_cells(cells))
+        return self._numbered(self.labels_from_cells(cells))
 
     def at_points(self, points: Array, crs: Crs) -> Array:
         return self._numbered([each.at_points(points, crs) for each in self.sources])
@@ -128,7 +139,7 @@ class ClassMap:
         ranks = [{name: rank for rank, name in enumerate(order)} for order in orders]
         return sorted(found, key=lambda names: [rank[name] for rank, name in zip(ranks, names)])
 
-    def _from_cells(self, cells: Mapping[str, Sequence[Any]]) -> list[Labels]:
+    def labels_from_cells(self, cells: Mapping[str, Sequence[Any]]) -> list[Labels]:
         return [source.from_cells(cells[name]) for source, name in zip(self.sources, self.fields)]
 
     def _check_fields(self, labels: Sequence[Labels], points: Array, crs: Crs) -> None:

@@ -19,7 +19,7 @@ from ..framework import parameters as p
 from ..framework.compat import plain
 from ..framework.run import Run
 from ..framework.styles import Style
-from ..inputs.covariates import Covariates
+from ..inputs.covariates import Covariates, LenientCovariates
 from ..inputs.crs import coordinate_transform
 from ..inputs.lines import spread_along
 from ..inputs.polygons import clean_polygon, spread_points
@@ -57,6 +57,9 @@ def locate(
         coordinates = np.concatenate([coordinates, further * np.asarray(space.extra_coordinate.scale)], axis=-1)
     if space.partition:
         coordinates = np.concatenate([coordinates, space.partition.columns(coordinates)], axis=-1)
+    if isinstance(covariates, LenientCovariates):
+        known = look_up(covariates) if known is None else covariates.look_up(points, crs, known)
+        return coordinates, known, np.isfinite(coordinates.sum(axis=-1))
     if known is None and covariates is not None:
         known = look_up(covariates)
     usable = np.isfinite(coordinates.sum(axis=-1) + (0 if known is None else known.sum(axis=-1)))

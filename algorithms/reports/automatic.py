@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.automatic.ensemble import Ensemble, Member
+from ...engine.automatic.ensemble import Ensemble
 from ...engine.automatic.estimator import EnsembleKriging, with_covariates
 from ...engine.automatic.selection import Selection
 from ...engine.base.arrays import Array
@@ -20,8 +20,10 @@ from ...engine.models.drift import Drift
 from ...engine.variogram.defaults import residual_variogram
 from ..framework.run import Run
 from ..inputs.survey import Survey
+from ..methods.predictors import Predictors
 from ..outputs.validation import describe_scheme
-from .page import Report
+from .effects import add_covariates, add_local_model
+from .page import Report, format_number
 from .suspects import describe_suspects
 from .variogram import add_variogram
 
@@ -41,29 +43,31 @@ def add_ensemble(
     run: Run,
     survey: Survey,
     estimator: EnsembleKriging,
-    names: Sequence[str],
+    predictors: Predictors | None,
     selection: Selection | None,
     validation: Validation | None,
 ) -> None:
-    """``names`` are those of all the covariates. There is no ``selection`` for a model from a file."""
+    """There is no ``selection`` for a model from a file."""
     ensemble = estimator.ensemble
+    names = predictors.names if predictors else ()
     used = [names[column] for column in ensemble.covariates]
     report.heading("What won")
     report.facts(_decisions(survey, ensemble, used))
     total = sum(each.weight for each in ensemble.members)
     report.table(
-        ("Weight", "Transform", "Trend", "Model"),
-        [(f"{each.weight / total:.0%}", *_words(each)) for each in ensemble.members],
+        ("Weight", "Transform", "Model"),
+        [(f"{each.weight / total:.0%}", each.transform.describe(), each.describe()) for each in ensemble.members],
     )
-    _add_leader(report, survey, estimator, used)
+    if not (ensemble.leader.effects or ensemble.leader.local):
+        _add_leader(report, survey, estimator, used if ensemble.external else ())
+    if predictors:
+        add_covariates(report, estimator, names, predictors.class_names, selection.chances if selection else ())
+    if ensemble.leader.local:
+        add_local_model(report, ensemble.leader.local, survey.samples.coordinates)
     if selection:
-        _add_trials(report, selection, names)
+        _add_trials(report, selection)
     report.heading("Methods paragraph")
     report.text(_methods(estimator, used) + (_scores(validation, describe_scheme(run)) if validation else ""))
-
-
-def _words(member: Member) -> tuple[str, str, str]:
-    return member.transform.describe(), "linear" if member.degree else "none", member.model.describe()
 
 
 def _share(ensemble: Ensemble, flags: Sequence[Any]) -> float:
@@ -80,77 +84,63 @@ def _decisions(survey: Survey, ensemble: Ensemble, used: Sequence[str]) -> dict[
     calibration = ensemble.calibration
     ratios = [min(each.model.structures, key=lambda structure: structure.ratio) for each in members]
     anisotropy = f"in {_share(ensemble, [each.ratio < 1 for each in ratios]):.0%} of the weight"
+    trend = _share(ensemble, [each.degree for each in members])
     axis = next((each for each in ratios if each.ratio < 1), None)
     if axis:
         anisotropy += f": values stay alike {1 / axis.ratio:.1f} times as far along azimuth {axis.azimuth:.0f}°"
+    growth = calibration.growths[-1]
     low, high = (calibration.scale * calibration.factors[end] for end in (0, -1))
     return {
         "Samples": survey.describe(),
         "Transform": _transforms(ensemble),
         "Covariates": ", ".join(used) or None,
-        "Linear trend": f"in {_share(ensemble, [each.degree for each in members]):.0%} of the weight",
-        "Anisotropy": anisotropy,
+        "Linear trend": f"in {trend:.0%} of the weight" if trend else None,
+        "Anisotropy": "varies across the map" if ensemble.leader.local else anisotropy,
         "Nugget": f"{ensemble.leader.model.nugget / ensemble.leader.model.sill:.0%} of the foremost model's sill",
         "Calibration": f"the models' own 90% intervals, times {low:.2f} at the lowest values and {high:.2f} at the top",
+        "Across gaps": f"the intervals are {growth:.2f} times as wide as that in the widest gaps",
         "Least result": ensemble.floor,
     }
 
 
 def _add_leader(report: Report, survey: Survey, estimator: EnsembleKriging, used: Sequence[str]) -> None:
     leader = estimator.ensemble.leader
-    samples = with_covariates(survey.samples.take(~estimator.outliers), estimator.ensemble.covariates)
+    samples = with_covariates(survey.samples.take(~estimator.outliers), estimator.ensemble.covariates if used else ())
     transform = None if leader.transform.identity else leader.transform
     use = Provenance(samples.name, survey.space.unit, transform, leader.degree, tuple(used))
     with quietly(), suppress(GeostatError):  # too few samples for a variogram can still be kriged
         variogram = residual_variogram(leader.transform.apply(samples), Drift(leader.degree, bool(used)))
-        add_variogram(report, variogram, use, leader.model)
+        add_variogram(report, variogram, use, leader.model.scaled(leader.scale))
         report.text(
             "The curve is the foremost model, averaged over directions. It is fitted to the samples and not to "
             "these points, so it may leave them at long distances, which matter little for the map."
         )
 
 
-def _add_trials(report: Report, selection: Selection, names: Sequence[str]) -> None:
-    ensemble = selection.ensemble
+def _add_trials(report: Report, selection: Selection) -> None:
     best = max(each.log_score for each in selection.transforms)
+    on_map, rehearsed = map(format_number, selection.distances)
     report.heading("What was tried, and why it won or lost")
     report.text(
-        f"Under each transform, {selection.count:,} samples were predicted from the others. The weight goes by the "
-        "typical error (RMSE) and by the log score: how probable the predictions made the true values."
+        "Samples were predicted with their near neighbours hidden, so that the test is as hard as the map. In the area "
+        f"that the samples span, the nearest one is typically {on_map} away; in the test it was {rehearsed}. A "
+        "transform's weight goes by the typical error (RMSE) and by the log score: how probable the predictions made "
+        "the true values."
     )
     report.table(
         ("Transform", "RMSE", "Log score behind the best", "Weight"),
         [
-            (
-                each.transform.describe(),
-                each.rmse,
-                round(best - each.log_score, 3),
-                f"{ensemble.shares.get(each.transform, 0):.0%}",
-            )
+            (each.transform.describe(), each.rmse, round(best - each.log_score, 3), f"{each.share:.0%}")
             for each in selection.transforms
         ],
     )
-    if names:
-        report.text("A covariate stays if it lowers the squared error of those predictions by more than chance would.")
-        report.table(
-            ("Covariate", "Squared error lowered by", "Decision"),
-            [
-                (name, f"{gain:.1%}", "used" if column in ensemble.covariates else "left out")
-                for column, (name, gain) in enumerate(zip(names, selection.gains))
-            ],
-        )
     report.text(
-        "Under one transform, the weight goes by the evidence: the log-probability of the samples under a model, "
-        "with a price on its parameters. A lead of 1 means little, and one of 5 is decisive."
+        "The models of a large survey are chosen by the same test. Few samples cannot tell models apart by their "
+        "errors, so there the weight goes by how probable each model makes the samples."
     )
     report.table(
-        ("Transform", "Trend", "Model", "Evidence behind the best", "Weight"),
-        [
-            (*_words(each.member), round(abs(each.evidence), 1), f"{each.weight:.0%}" if each.weight else "")
-            for done in selection.transforms
-            for each in done.trials
-            if len(done.trials) > 1 or each.weight
-        ],
+        ("Model", "RMSE", "Weight"),
+        [(each.member.describe(), each.rmse, f"{each.weight:.0%}" if each.weight else "") for each in selection.trials],
     )
 
 
@@ -167,16 +157,21 @@ def _methods(estimator: EnsembleKriging, used: Sequence[str]) -> str:
         f"The variable {samples.name} was interpolated from {len(samples) - aside:,} samples by model-averaged kriging "
         "(Geostatistics Toolbox for QGIS, automatic kriging).",
         f"A further {aside:,} isolated extreme sample(s) were excluded from the fit{fate}." if aside else "",
-        f"The mean was linear in {', '.join(used)} (external drift)." if used else "",
-        "Variogram models with a nugget, with and without geometric anisotropy, were fitted by restricted maximum "
-        "likelihood with weak priors. Models were weighted by their approximate marginal likelihood, and transforms "
-        "of the data by their leave-one-out squared error and log score.",
+        f"The mean was linear in {', '.join(used)} (external drift)." if ensemble.external else "",
+        f"The covariates {', '.join(used)} acted through the covariance, as a linear and a Matérn kernel with a "
+        "relevance weight for each."
+        if ensemble.features
+        else "",
+        "Covariance models with a nugget were fitted by restricted maximum likelihood with weak priors.",
+        "Sill, nugget, range and anisotropy varied smoothly in space (Paciorek and Schervish), by local likelihood."
+        if ensemble.leader.local
+        else "",
         f"The estimate averages the back-transformed means of {len(ensemble.members)} model(s) ({families}; weight by "
         f"transform: {_transforms(ensemble)}).",
         "A linear trend in the coordinates was included in some or all of them."
         if any(each.degree for each in ensemble.members)
         else "",
-        f"Central {100 * estimator.confidence:g}% prediction intervals were calibrated on the leave-one-out errors.",
+        f"Central {100 * estimator.confidence:g}% prediction intervals were calibrated on cross-validation errors.",
     ]
     return " ".join(filter(None, sentences))
 

@@ -17,6 +17,8 @@ _PRIOR_MISSES = 6.0  # the normal distribution weighs as much as this many error
 _SAMPLES_PER_FREEDOM = 3.0  # Student's t then covers what fitting the model to the same samples hides
 _SLOPE_PRIOR = 0.1  # standard deviation of the log-factor at the highest level
 _LEVELS = 9
+_DISTANCE_SHARES = [0.05, 0.5, 0.85, 0.98]  # the quantiles of the distances that get a factor each
+_GROWTH_PRIOR = 0.12  # standard deviation of the log-factor's change, where the distance grows by e
 
 
 @dataclass(frozen=True)
@@ -25,37 +27,56 @@ class Calibration:
 
     widths: for the 50, 80, 90, 95 and 99% intervals.
     levels, factors: a table of the further factor at a place, by its median.
+    distances, growths: a table of one more, by the distance to the nearest sample.
     """
 
     widths: tuple[float, ...] = tuple(_SCORES.tolist())
     levels: tuple[float, ...] = (0.0,)
     factors: tuple[float, ...] = (1.0,)
+    distances: tuple[float, ...] = (0.0,)
+    growths: tuple[float, ...] = (1.0,)
 
     def __post_init__(self) -> None:
         if len(self.widths) != len(_SCORES) or (np.diff([0, *self.widths]) <= 0).any():
             raise GeostatError(f"The 'widths' must be {len(_SCORES)} rising numbers above 0.")
-        if len(self.levels) != len(self.factors) or min(self.factors, default=0) <= 0:
-            raise GeostatError("There must be one of the 'factors', above 0, for each of the 'levels'.")
-        if (np.diff(self.levels) <= 0).any():
-            raise GeostatError("The 'levels' must rise.")
+        for keys in (("levels", "factors"), ("distances", "growths")):
+            places, factors = (getattr(self, key) for key in keys)
+            if len(places) != len(factors) or min(factors, default=0) <= 0:
+                raise GeostatError(f"There must be one of the '{keys[1]}', above 0, for each of the '{keys[0]}'.")
+            if (np.diff(places) <= 0).any():
+                raise GeostatError(f"The '{keys[0]}' must rise.")
 
     @classmethod
-    def of(cls, errors: Array, medians: Array) -> Calibration:
-        """From cross-validation's errors, in the models' standard deviations, and the medians that it gave."""
-        count = len(errors)
-        if count < 2:
+    def of(cls, errors: Array, medians: Array, distances: Array, weights: Array) -> Calibration:
+        """From a validation's errors in the models' standard deviations, its medians and its distances to a sample.
+
+        The ``weights`` are 1 for independent errors.
+        """
+        count = weights.sum()
+        if len(errors) < 2:
             return cls()
         levels, first = np.unique(np.quantile(medians, np.linspace(0, 1, _LEVELS)), return_index=True)
         ranks = np.linspace(-1, 1, _LEVELS)[first]
-        factors = np.exp(_slope(errors, np.interp(medians, levels, ranks)) * ranks)
-        sizes = np.abs(errors) / np.interp(medians, levels, factors)
-        found = np.quantile(sizes, np.minimum(_CONFIDENCES * (count + 1) / count, 1))
+        knots = np.quantile(distances, _DISTANCE_SHARES)
+        knots = knots[np.r_[True, knots[1:] > 1.05 * knots[:-1]]]
+        # Each further column is the share of one step in the logarithm of the distance that a case has taken.
+        steps = np.diff(np.log(knots + 1e-3 * knots[-1] + 1e-300))
+        rises = np.tril(np.ones((len(knots), len(steps))), -1) * _GROWTH_PRIOR * np.sqrt(steps)
+        columns = [_SLOPE_PRIOR * np.interp(medians, levels, ranks), *(np.interp(distances, knots, x) for x in rises.T)]
+        slopes = _slopes(errors, np.column_stack(columns), weights)
+        factors = np.exp(_SLOPE_PRIOR * slopes[0] * ranks)
+        growths = np.exp(rises @ slopes[1:])
+        growths /= np.exp(np.average(np.log(np.interp(distances, knots, growths)), weights=weights))
+        sizes = np.abs(errors) / np.interp(medians, levels, factors) / np.interp(distances, knots, growths)
+        order = np.argsort(sizes)
+        below = (np.cumsum(weights[order]) - weights[order] / 2 + 0.5) / (count + 1)
+        found = np.interp(_CONFIDENCES, below, sizes[order])
         misses = count * (1 - _CONFIDENCES)
         widths = _SCORES + (found - _SCORES) * misses / (misses + _PRIOR_MISSES)
         widths *= special.stdtrit(max(count / _SAMPLES_PER_FREEDOM, 3), 0.5 + _CONFIDENCES / 2) / _SCORES
         least = 0.1 * _SCORES  # keeps the table rising
         widths = least + np.maximum.accumulate(np.maximum(widths - least, 0))
-        return cls(tuple(widths.tolist()), tuple(levels.tolist()), tuple(factors.tolist()))
+        return cls(*(tuple(each.tolist()) for each in (widths, levels, factors, knots, growths)))
 
     def width(self, score: Array | float) -> Array:
         """What stands in for a score of the standard normal distribution."""
@@ -66,25 +87,34 @@ class Calibration:
     def factor(self, medians: Array) -> Array:
         return np.interp(medians, self.levels, self.factors)
 
+    def growth(self, distances: Array | float) -> Array:
+        return np.interp(distances, self.distances, self.growths)
+
     @property
     def scale(self) -> float:
         """The 90% interval's width over the uncalibrated one."""
         return float(self.widths[2] / _SCORES[2])
 
     def to_json(self) -> dict[str, list[float]]:
-        return {key: list(values) for key, values in asdict(self).items()}
+        unused = ("distances", "growths") if self.growths == (1.0,) else ()
+        return {key: list(values) for key, values in asdict(self).items() if key not in unused}
 
     @classmethod
     def from_json(cls, node: Node) -> Calibration:
-        return node.build(cls, node.numbers("widths"), node.numbers("levels"), node.numbers("factors"))
+        by_distance = node.numbers("distances", (0.0,)), node.numbers("growths", (1.0,))
+        return node.build(cls, node.numbers("widths"), node.numbers("levels"), node.numbers("factors"), *by_distance)
 
 
-def _slope(errors: Array, ranks: Array) -> float:
-    """Of the errors' log-spread on the rank of their level. Student's t keeps a few large errors from setting it."""
+def _slopes(errors: Array, columns: Array, weights: Array) -> Array:
+    """Of the errors' log-spread, each standard normal beforehand. Student's t keeps a few errors from setting them."""
+    design = np.c_[np.ones(len(errors)), columns]
 
-    def cost(line: Array) -> float:
-        spread = line[0] + line[1] * ranks
-        misfit = np.sum(spread + 3 * np.log1p(np.square(errors / np.exp(spread)) / 5))
-        return float(misfit + (line[1] / _SLOPE_PRIOR) ** 2 / 2) / len(errors)
+    def cost(line: Array) -> tuple[float, Array]:
+        spread = design @ line
+        squares = np.square(errors / np.exp(spread)) / 5
+        pull = np.r_[0, line[1:]]
+        misfit = weights @ (spread + 3 * np.log1p(squares)) + pull @ pull / 2
+        return misfit, (weights * (1 - 6 * squares / (1 + squares))) @ design + pull
 
-    return float(optimize.minimize(cost, np.zeros(2), method="L-BFGS-B", bounds=[(-3, 3), (-1.5, 1.5)]).x[1])
+    bounds = [(-3, 3), *[(-15, 15)] * columns.shape[1]]
+    return optimize.minimize(cost, np.zeros(len(bounds)), method="L-BFGS-B", jac=True, bounds=bounds).x[1:]

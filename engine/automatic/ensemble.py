@@ -3,57 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from ..base.errors import GeostatError
 from ..base.json_node import Node
 from ..models.model import Model
 from .calibration import Calibration
+from .effects import Feature
+from .member import Member
 from .power import Power
 
 _MOST_MEMBERS = 50
 
 
 @dataclass(frozen=True)
-class Member:
-    """A model of the transformed values' residuals from a constant (degree 0) or a linear trend (1)."""
-
-    weight: float
-    transform: Power
-    model: Model
-    degree: int = 0
-
-    def __post_init__(self) -> None:
-        if not self.weight > 0:
-            raise GeostatError("The 'weight' must be above 0.")
-        if self.degree not in (0, 1):
-            raise GeostatError("The 'degree' must be 0 or 1.")
-        if not self.model.bounded:
-            raise GeostatError("The 'structures' must have a sill. Leave out linear and power structures.")
-
-    def to_json(self) -> dict[str, Any]:
-        return {"weight": self.weight, **asdict(self.transform), "degree": self.degree, **self.model.to_json()}
-
-    @classmethod
-    def from_json(cls, node: Node) -> Member:
-        weight = node.number("weight")
-        power = node.number("power", 1.0)
-        origin = node.number("origin", 0.0)
-        zero = node.number("zero", 0.0)
-        model = Model.from_json(node)
-        degree = node.integer("degree", 0)
-        return node.build(lambda: cls(weight, Power(power, origin, zero), model, degree))
-
-
-@dataclass(frozen=True)
 class Ensemble:
     """All that automatic kriging decided. Only the members' relative weights matter.
 
-    covariates: the columns of the samples' covariates that are in every member's drift.
+    covariates: the columns of the samples' covariates that the members' effects read. If no member has effects, they
+    are a linear drift in all of them.
     floor: no result is lower.
     screen: suspect samples are kept out of the kriging.
     hot_spots: they are on the map all the same, as far as their neighbours allow.
+    fallback: the model with which a covariate is kriged where it is unknown.
     """
 
     members: Sequence[Member]
@@ -62,12 +35,35 @@ class Ensemble:
     floor: float | None = None
     screen: bool = False
     hot_spots: bool = False
+    fallback: Model | None = None
     kind: ClassVar[str] = "ensemble"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "members", tuple(self.members))
         if not 0 < len(self.members) <= _MOST_MEMBERS:
             raise GeostatError(f"An ensemble needs between 1 and {_MOST_MEMBERS} 'members'.")
+        if any(not each.column < len(self.covariates) for each in self.features):
+            raise GeostatError("Each feature's 'column' must be the position of one of the 'covariate_columns'.")
+
+    @property
+    def features(self) -> list[Feature]:
+        """Those of all members."""
+        return [feature for each in self.members if each.effects for feature in each.effects.features]
+
+    @property
+    def external(self) -> bool:
+        """Whether the covariates are a linear drift."""
+        return bool(self.covariates) and not self.features
+
+    @property
+    def numbers(self) -> list[int]:
+        """The positions among ``covariates`` of the effects that are numbers."""
+        return sorted({each.column for each in self.features if not each.categorical})
+
+    @property
+    def classes(self) -> list[int]:
+        """The same for classes."""
+        return sorted({each.column for each in self.features if each.categorical})
 
     @property
     def shares(self) -> dict[Power, float]:
@@ -86,7 +82,7 @@ class Ensemble:
     def describe(self) -> str:
         """A few words for logs and reports."""
         transforms = ", ".join(f"{each.describe()} {share:.0%}" for each, share in self.shares.items())
-        return f"{len(self.members)} model(s), by transform: {transforms}. The foremost: {self.leader.model.describe()}"
+        return f"{len(self.members)} model(s), by transform: {transforms}. The foremost: {self.leader.describe()}"
 
     def to_json(self) -> dict[str, Any]:
         """Its keys in a model file."""
@@ -97,6 +93,7 @@ class Ensemble:
             "floor": self.floor,
             "screen_outliers": self.screen,
             **({"hot_spots": True} if self.hot_spots else {}),
+            **({"fallback": self.fallback.to_json()} if self.fallback else {}),
         }
 
     @classmethod
@@ -112,4 +109,13 @@ class Ensemble:
             node.optional_number("floor"),
             node.flag("screen_outliers"),
             node.flag("hot_spots"),
+            _model(node.child("fallback")) if node.has("fallback") else None,
         )
+
+
+def _model(node: Node) -> Model:
+    model = Model.from_json(node)
+    if not model.bounded:
+        node.fail("structures", "must have a sill")
+    node.finish()
+    return model

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import operator
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 from scipy import special
+from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError, present
-from ..base.feedback import stage
+from ..base.tree import build_tree
 from ..data.bounds import UNBOUNDED, Bounds
 from ..data.samples import Samples
 from ..data.support import Support
 from ..data.transforms import Transform
-from ..estimation.estimator import Estimator, Prediction
+from ..estimation.estimator import Estimator, Prediction, with_errors
 from ..estimation.hot_spots import Blend, HotSpots
-from ..kriging.estimator import Kriging
-from ..models.drift import Drift
-from .ensemble import Ensemble, Member
+from .ensemble import Ensemble
 from .forecast import Forecast, Gaussians
 from .outliers import isolated_outliers
+from .panel import Panel, pooled
 from .power import Power
 
 Located = TypeVar("Located", Samples, Support)
@@ -39,62 +37,34 @@ def with_covariates(places: Located, columns: Sequence[int]) -> Located:
     if not columns:
         return replace(places, covariates=None)
     if places.covariates is None or max(columns) >= places.covariates.shape[-1]:
-        raise GeostatError("This ensemble has covariates in its drift. Give the same ones as when it was fitted.")
+        raise GeostatError("This ensemble has covariates. Give the same ones as when it was fitted.")
     return replace(places, covariates=places.covariates[..., list(columns)])
-
-
-def member_kriging(samples: Samples, member: Member) -> Kriging:
-    """Of the transformed samples, with all their covariates."""
-    return Kriging(member.transform.apply(samples), member.model, Drift(member.degree, samples.covariates is not None))
-
-
-def pooled(predictions: Sequence[Prediction], weights: Sequence[float] | Array) -> Prediction:
-    """The mean and the variance, or the joint covariance, of a mixture of predictions."""
-    shares = np.divide(weights, np.sum(weights))
-    estimate = np.tensordot(shares, [each.estimate for each in predictions], 1)
-    variance = None
-    if predictions[0].variance is not None:
-        gaps = [each.estimate - estimate for each in predictions]
-        between = [gap**2 if gap.ndim == 1 else gap[:, :, None] * gap[:, None, :] for gap in gaps]
-        variance = np.tensordot(shares, [each.variance + more for each, more in zip(predictions, between)], 1)
-    return Prediction(estimate, variance, notes=reduce(operator.or_, (each.notes for each in predictions), Counter()))
 
 
 @dataclass(frozen=True, eq=False)
 class _Branch:
-    """The members that share a transform."""
+    """The way from one transform's units back to the data's."""
 
     transform: Power
-    members: Sequence[Member]
-    krigings: Sequence[Kriging]
-    bounds: Bounds = UNBOUNDED
+    samples: Samples
+    bounds: Bounds
 
     @property
     def back(self) -> Transform:
         """The transform, with a way back that stops at the bounds."""
         return present(self.bounds.around(self.transform))
 
-    @property
-    def weights(self) -> list[float]:
-        return [each.weight for each in self.members]
-
-    @property
-    def nugget(self) -> float:
-        return float(np.average([each.model.nugget for each in self.members], weights=self.weights))
-
-    def predict(self, work: Callable[[Kriging], Prediction]) -> Prediction:
-        result = pooled([work(each) for each in self.krigings], self.weights)
-        return result if self.transform.power == 1 else self._restrained(result)
-
-    def _restrained(self, scores: Prediction) -> Prediction:
+    def restrained(self, scores: Prediction, nugget: Array | float = 0.0) -> Prediction:
         """Far from the samples, an extrapolated rise and a growing variance would back-transform to absurd values.
 
         So the spread may not far exceed the samples' own, nor the distribution's upper part their maximum.
         """
+        if self.transform.power == 1:
+            return scores
         centre, spread, top = self._levels
         unbounded = present(scores.variance)
         joint = unbounded.ndim > 1
-        stddev = np.sqrt(np.maximum(np.einsum("mii->mi", unbounded) + self.nugget if joint else unbounded, 0))
+        stddev = np.sqrt(np.maximum(np.einsum("mii->mi", unbounded) + nugget if joint else unbounded, 0))
         shrink = _WIDEST * spread / np.maximum(stddev, _WIDEST * spread)
         estimate = np.minimum(scores.estimate, np.maximum(top - 2 * shrink * stddev, centre))
         variance = unbounded * (shrink[:, :, None] * shrink[:, None, :] if joint else shrink**2)
@@ -102,21 +72,14 @@ class _Branch:
 
     @cached_property
     def _levels(self) -> tuple[float, float, float]:
-        samples = self.krigings[0].samples
-        margin = _MARGIN if samples.covariates is None else _MARGIN_WITH_COVARIATES
-        spread = float(samples.values.std())
-        return float(samples.values.mean()), spread or 1e30, float(samples.values.max()) + margin * spread
+        scores = self.transform.forward(self.samples.values)
+        margin = _MARGIN if self.samples.covariates is None else _MARGIN_WITH_COVARIATES
+        spread = float(scores.std())
+        return float(scores.mean()), spread or 1e30, float(scores.max()) + margin * spread
 
-    def block_moments(self, support: Support) -> Prediction:
-        """In the data's units."""
-        if self.transform.identity and not self.bounds:
-            return self.predict(lambda kriging: kriging.solve(support))
-        parts = []
-        for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
-            joint = self.predict(partial(Kriging.solve_jointly, support=support.take(rows)))
-            moments = self.back.block_moments(joint.estimate, present(joint.variance), self.nugget)
-            parts.append(Prediction(*moments, notes=joint.notes))
-        return Prediction.combine(parts, np.concatenate)
+    def block_moments(self, joint: Prediction, nugget: Array | float) -> Prediction:
+        joint = self.restrained(joint, nugget)
+        return Prediction(*self.back.block_moments(joint.estimate, present(joint.variance), nugget), notes=joint.notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +98,7 @@ class EnsembleKriging(Estimator):
     bounds: Bounds = UNBOUNDED
     outliers: Array = field(init=False, repr=False)
     _hot_spots: HotSpots | None = field(init=False, repr=False)
+    _panel: Panel = field(init=False, repr=False)
     _branches: Sequence[_Branch] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -142,17 +106,17 @@ class EnsembleKriging(Estimator):
             raise GeostatError("The confidence must be above 0% and below 100%.")
         samples = with_covariates(self.samples, self.ensemble.covariates)
         floor = self.ensemble.floor
-        outliers = isolated_outliers(samples) if self.ensemble.screen else np.zeros(len(samples), dtype=bool)
+        outliers = np.zeros(len(samples), dtype=bool)
+        if self.ensemble.screen:
+            outliers = isolated_outliers(samples, self.ensemble.classes)
         if floor is not None and (samples.values[~outliers] < floor).any():
             raise GeostatError(
                 f"The model allows no value below {floor:g}, but '{samples.name}' has some. "
                 "Leave the model empty to fit one to these samples."
             )
         kept = samples.take(~outliers)
-        branches = []
-        for transform in self.ensemble.shares:
-            members = [each for each in self.ensemble.members if each.transform == transform]
-            branches.append(_Branch(transform, members, [member_kriging(kept, each) for each in members], self.bounds))
+        branches = [_Branch(each, kept, self.bounds) for each in self.ensemble.shares]
+        object.__setattr__(self, "_panel", Panel(kept, self.ensemble))
         object.__setattr__(self, "outliers", outliers)
         object.__setattr__(self, "_hot_spots", HotSpots.of(samples, outliers & self.ensemble.hot_spots))
         object.__setattr__(self, "_branches", branches)
@@ -163,19 +127,45 @@ class EnsembleKriging(Estimator):
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         support = with_covariates(support, self.ensemble.covariates)
         if support.block and len(support):
-            moments = [each.block_moments(support) for each in self._branches]
+            moments = self._block_moments(support)
             scores = [
                 Prediction(*branch.transform.matching(each.estimate, each.stddev**2))
                 for branch, each in zip(self._branches, moments)
             ]
         else:
-            scores = [each.predict(partial(Kriging.solve, support=support)) for each in self._branches]
+            scores = self._restrained(self._panel.solve(support))
             moments = self._moments(scores)
+        scores = self._located(scores, support.centres) if variance else scores
         forecast = self._forecast(scores)
         result = self._conclude(moments, forecast)
         result = replace(result, extras=self._extras(forecast)) if variance else replace(result, variance=None)
         blend = self._hot_spots.blend(support) if self._hot_spots else None
         return self._with_hot_spots(result, blend, scores) if blend else result
+
+    def _block_moments(self, support: Support) -> list[Prediction]:
+        """In the data's units."""
+        if not self.bounds and all(each.transform.identity for each in self._branches):
+            return self._panel.solve(support)
+        parts = []
+        for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
+            some = support.take(rows)
+            found = zip(self._branches, self._panel.solve_jointly(some), self._panel.nuggets(some.points))
+            parts.append([branch.block_moments(joint, nugget) for branch, joint, nugget in found])
+        return [Prediction.combine(each, np.concatenate) for each in zip(*parts)]
+
+    def _restrained(self, scores: Sequence[Prediction]) -> list[Prediction]:
+        return [branch.restrained(each) for branch, each in zip(self._branches, scores)]
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return build_tree(self._panel.samples.coordinates[:, :2])
+
+    def _located(self, scores: list[Prediction], places: Array, rank: int = 1) -> list[Prediction]:
+        """With the distance to the nearest sample, or that of another ``rank``, for the calibration."""
+        if len(self.ensemble.calibration.distances) < 2:
+            return scores
+        distance = self._tree.query(places[:, :2], [rank])[0][:, 0]
+        return [replace(each, extras={"distance": distance}) for each in scores]
 
     def _with_hot_spots(self, background: Prediction, blend: Blend, scores: Sequence[Prediction]) -> Prediction:
         result = blend.moments(background)
@@ -206,7 +196,7 @@ class EnsembleKriging(Estimator):
             Gaussians(share, transform, each.estimate, each.stddev)
             for (transform, share), each in zip(self.ensemble.shares.items(), scores)
         ]
-        return Forecast(parts, self.ensemble.calibration, self.ensemble.floor)
+        return Forecast(parts, self.ensemble.calibration, self.ensemble.floor, scores[0].extras.get("distance", 0.0))
 
     def _conclude(self, moments: Sequence[Prediction], forecast: Forecast) -> Prediction:
         mixture = pooled(moments, list(self.ensemble.shares.values()))
@@ -235,17 +225,13 @@ class EnsembleKriging(Estimator):
         least = self.samples.values[~self.outliers].min()
         raised = held_out.with_values(np.maximum(held_out.values, least), held_out.errors)
         raised = with_covariates(raised, self.ensemble.covariates)
-        scores = [
-            each.predict(partial(Kriging.predict_samples, held_out=each.transform.apply(raised)))
-            for each in self._branches
-        ]
+        found = zip(self._branches, self._panel.measurements(Support.of(raised)))
+        scores = self._restrained([with_errors(each, branch.transform.apply(raised)) for branch, each in found])
+        scores = self._located(scores, held_out.coordinates)
         return self._scored(scores, held_out.values)
 
     def leave_one_out(self) -> Prediction:
-        scores = []
-        for index, branch in enumerate(self._branches):
-            with stage(index / len(self._branches), (index + 1) / len(self._branches)):
-                scores.append(branch.predict(Kriging.leave_one_out))
+        scores = self._located(self._restrained(self._panel.leave_one_out()), self._panel.samples.coordinates, 2)
         return self._with_outliers(self._scored(scores, self.samples.values[~self.outliers]))
 
     def predict_folds(self, folds: Array) -> Prediction:

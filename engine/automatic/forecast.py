@@ -28,11 +28,12 @@ class Gaussians(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Each quantile is the weighted mean of the transforms' calibrated quantiles."""
+    """Each quantile is the weighted mean of the transforms' calibrated quantiles. ``distances`` are to a sample."""
 
     parts: Sequence[Gaussians]
     calibration: Calibration
     floor: float | None = None
+    distances: Array | float = 0.0
 
     def _at(self, widths: Array | float) -> Array:
         back = Power.inverse if self.floor is None else Power.continued
@@ -45,7 +46,7 @@ class Forecast:
 
     @cached_property
     def factor(self) -> Array:
-        return self.calibration.factor(self.median)
+        return self.calibration.factor(self.median) * self.calibration.growth(self.distances)
 
     def quantile(self, score: Array | float) -> Array:
         """The value whose probability of not being exceeded is that of a standard normal score."""

@@ -1,263 +1,229 @@
 """Choosing an ensemble from the samples alone.
 
-Under one transform, models are weighed by their evidence. Transforms and covariates are judged by
-leave-one-out cross-validation, which also calibrates the intervals.
+A rough nested model shows which transform suits the values. Under that one, smoother models, the covariates'
+effects and local variation are fitted. The other transforms borrow those covariances, which costs no further fit
+or kriging. A `Rehearsal` of the map judges all of them, and calibrates the intervals.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from ..base.arrays import Array
-from ..base.blas import single_threaded
-from ..base.feedback import Severity, progress, quietly, warn
-from ..base.tree import build_tree, query
+from ..base.errors import present
+from ..base.feedback import Severity, progress, warn
+from ..base.parallel import working
 from ..data.samples import Samples
-from ..estimation.estimator import Prediction
-from ..fitting.blocks import EXACT_UP_TO, canonical_order
-from ..fitting.posterior import Family, Mode, Posterior
+from ..fitting.across_gaps import blurred, nested_fits
+from ..fitting.blocks import EXACT_UP_TO, QUICK, Blocks, canonical_order
+from ..fitting.nested import ROUGH, Nested, fit_nested
+from ..fitting.posterior import Posterior
 from ..fitting.selection import check_samples, warn_if_few
-from ..models.drift import Drift
-from .calibration import Calibration
-from .ensemble import Ensemble, Member
-from .estimator import EnsembleKriging, member_kriging, pooled, with_covariates
+from ..models.drift import CONSTANT, Drift
+from ..models.model import Model
+from .completion import completed
+from .ensemble import Ensemble
+from .estimator import EnsembleKriging, with_covariates
+from .jury import Jury, TransformTrial, pruned
+from .local_fit import LocalFit, can_vary
+from .member import Member
 from .outliers import isolated_outliers
 from .power import Power
+from .relevance import Relevance, features_of, fit_effects, judge_relevance
 
-_PILOT = Family("exponential", anisotropic=True)
-_WINDOWS = 24
-_WINDOW_SAMPLES = 250
-_TEMPERATURE = 2.0  # no family is the true one, so the evidence is taken at half its worth
-_TREND_PRICE = 1.0  # in evidence, for each coordinate
-_SHARPNESS = 3.0  # what the log score counts for, beside the logarithm of the squared error
-_COVARIATE_GAIN = 1.0  # in log-likelihood of the cross-validation errors
-_HOPELESS = 0.025  # a transform with a smaller share after one fit gets no more
-_REFITTED, _OUTCLASSED = 4, 6.0  # how many families, and how far behind in evidence, go on to another transform
-_LEAST_WEIGHT = 0.04
+_MOST_SAMPLES = 150_000  # of more, a random part chooses the model
+_FEW = 260  # samples, up to which one more model costs little
+_TEMPERATURE = 3.0  # no form is the true one, so its evidence counts for a third
+_ROUGH_LEAD = 0.7  # in tempered evidence: measured things are seldom smooth
+_LEAST_WEIGHT = (0.1, 0.25)  # of a model, with few samples and with more
+_MOST_TRUST = 0.9  # in the covariates, beside the model without them
+_LOCAL_STEPS = 2
 _MOSTLY_NOISE = 0.8  # the nugget's share of the sill
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A model that was fitted: its evidence less the best under its transform, and its final weight."""
+    """A model that was fitted, with its RMSE in the rehearsal and its final weight."""
 
     member: Member
-    evidence: float
-    weight: float = 0.0
-
-
-@dataclass(frozen=True)
-class TransformTrial:
-    """A transform's cross-validation: its RMSE, and the mean log-density that it gave the samples.
-
-    worth: the number of normal errors that would determine the RMSE as well. A few large errors make it small.
-    """
-
-    transform: Power
     rmse: float
-    worth: float
-    log_score: float
-    trials: tuple[Trial, ...]
+    weight: float
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     """An ensemble, and what was tried for it on ``count`` of the samples.
 
-    gains: for each covariate, the share by which it lowered cross-validation's squared error.
+    chances: for each covariate, the probability that it matters.
+    distances: the median distance to the nearest sample, over the samples' hull and in the rehearsal.
     """
 
     ensemble: Ensemble
     transforms: tuple[TransformTrial, ...]
-    gains: tuple[float, ...]
+    trials: tuple[Trial, ...]
+    chances: tuple[float, ...]
     count: int
+    distances: tuple[float, float]
 
 
 def automatic_kriging(samples: Samples, confidence: float = 0.9, thresholds: Sequence[float] = ()) -> EnsembleKriging:
-    """Kriging that chooses its transforms, drift and models, and calibrates its intervals."""
+    """Kriging that chooses its transforms, covariates and models, and calibrates its intervals."""
     return EnsembleKriging(samples, select_ensemble(samples).ensemble, confidence, thresholds)
 
 
-def select_ensemble(samples: Samples, screen: bool = True, allow_negative: bool = False) -> Selection:
-    """``screen`` keeps suspects out of the fit. ``allow_negative`` lets results go below 0 though no sample does."""
-    check_samples(samples, Drift(external=samples.covariates is not None))
-    warn_if_few(samples)
-    samples = samples.take(~isolated_outliers(samples)) if screen else samples
+def select_ensemble(
+    samples: Samples, screen: bool = True, allow_negative: bool = False, classes: Collection[int] = ()
+) -> Selection:
+    """``screen`` keeps suspects out of the fit. ``allow_negative`` lets results go below 0 though no sample does.
+
+    ``classes`` are the columns of the covariates whose numbers name classes. Any covariate may be NaN.
+    """
+    _check(samples, classes)
+    samples = samples.take(~isolated_outliers(samples, classes)) if screen else samples
     floor = 0.0 if samples.values.min() >= 0 and not allow_negative else None
-    transforms = Power.candidates(samples.values, floor)
-    most = 8 if len(samples) <= EXACT_UP_TO else 3
-    with single_threaded():
-        working = _working_set(samples)
-        progress(0.05)
-        pilots = [_pilot(working, each) for each in transforms]
-        columns, gains = _helpful_covariates(working, pilots[_shares(pilots, len(working)).argmax()].trials[0].member)
-        reduced = with_covariates(working, columns)
-        if len(columns) < len(gains):
-            pilots = [_pilot(reduced, each) for each in transforms]
-        tried = _weighed(_explore(reduced, pilots), len(working), most)
-        members = [replace(each.member, weight=each.weight) for done in tried for each in done.trials if each.weight]
-        ensemble = Ensemble(sorted(members, key=lambda each: -each.weight), Calibration(), columns, floor)
-        ensemble = replace(ensemble, calibration=_calibrate(working, ensemble), screen=screen, hot_spots=screen)
-    _diagnose(ensemble)
-    return Selection(ensemble, tuple(tried), gains, len(working))
+    with working():
+        search = _Search(_working_set(samples), Power.candidates(samples.values, floor))
+        progress(0.3)
+        members = search.spatial_members()
+        progress(0.5)
+        if samples.covariates is not None:
+            members = search.with_effects(members, classes)
+        progress(0.65)
+        members = search.with_local_model(members)
+        progress(0.9)
+        selection = search.conclude(members, floor)
+    _diagnose(selection.ensemble)
+    return replace(selection, ensemble=replace(selection.ensemble, screen=screen, hot_spots=screen))
+
+
+def _check(samples: Samples, classes: Collection[int]) -> None:
+    check_samples(samples, CONSTANT)
+    for column, values in enumerate(() if samples.covariates is None else samples.covariates.T):
+        if column not in classes and len(samples) > 8 and not np.isnan(values).any():
+            check_samples(with_covariates(samples, [column]), Drift(external=True))
+    warn_if_few(samples)
 
 
 def _working_set(samples: Samples) -> Samples:
-    """The samples in an order of their own; of very many, compact windows, which keep their spacing."""
-    order, points = canonical_order(samples)
-    if len(samples) <= _WINDOWS * _WINDOW_SAMPLES:
-        return samples.take(order)
-    points = points[order]
-    # One window at the highest value and one at the lowest, so that a rare hot spot is among them.
-    seeds = [0, len(order) - 1, *np.random.default_rng(0).choice(len(order), _WINDOWS - 2, replace=False)]
-    return samples.take(order[np.unique(query(build_tree(points), points[seeds], _WINDOW_SAMPLES))])
+    """The samples in an order of their own."""
+    order = canonical_order(samples)[0]
+    if len(samples) > _MOST_SAMPLES:
+        order = order[np.sort(np.random.default_rng(0).choice(len(order), _MOST_SAMPLES, replace=False))]
+    return samples.take(order)
 
 
-def _posterior(samples: Samples, transform: Power, degree: int = 0) -> Posterior:
-    return Posterior(transform.apply(samples), Drift(degree, samples.covariates is not None))
+class _Search:
+    """The steps of one choice. Each takes and gives members under the leading transform."""
 
+    def __init__(self, samples: Samples, transforms: Sequence[Power]) -> None:
+        self._samples = samples
+        self._large = len(samples) > EXACT_UP_TO
+        self._least_weight = _LEAST_WEIGHT[len(samples) > _FEW]
+        self._blocks = Blocks.choose(samples, QUICK)
+        self._jury = Jury(samples, transforms)
+        self._relevance = Relevance(np.zeros(0), 0.0)
+        self._columns: tuple[int, ...] = ()
+        self._tried: list[Member] = []
+        self._fit_under(self._jury.candidates[-2:][0])
+        progress(0.15)
+        lead = max(self._jury.transforms([self._member(self._rough.model)]), key=lambda each: each.share).transform
+        if lead != self._lead:
+            self._fit_under(lead, self._rough)
 
-def _left_out(samples: Samples, member: Member) -> Prediction:
-    with quietly():
-        return member_kriging(samples, member).leave_one_out()
+    def _fit_under(self, transform: Power, start: Nested | None = None) -> None:
+        self._lead = transform
+        self._posterior = Posterior(transform.apply(self._samples), blocks=self._blocks)
+        self._rough = fit_nested(self._posterior, ROUGH, start)
 
+    def _member(self, model: Model) -> Member:
+        return Member(1.0, self._lead, model)
 
-def _pilot(samples: Samples, transform: Power) -> TransformTrial:
-    return _judged(samples, transform, [(_posterior(samples, transform).mode(_PILOT), 0)])
+    def spatial_members(self) -> list[Member]:
+        """Few samples cannot tell models apart by their errors, and many are too sure of their evidence."""
+        fits = list(nested_fits(self._posterior, self._rough, self._large))
+        self._tried = [self._member(each.model) for each in fits]
+        if self._large:
+            self._tried += map(self._member, blurred(fits, self._lead.apply(self._samples), self._jury.rehearsal))
+            return self._jury.best_blend(self._tried)
+        merits = [each.evidence / _TEMPERATURE + _ROUGH_LEAD * (each.form == ROUGH) for each in fits]
+        return self._weighed(self._tried, special.softmax(merits))
 
+    def _weighed(self, members: Sequence[Member], weights: Sequence[float] | Array) -> list[Member]:
+        kept = pruned(np.array(weights), self._least_weight)
+        found = [replace(each, weight=float(weight)) for each, weight in zip(members, kept) if weight]
+        return sorted(found, key=lambda each: -each.weight)
 
-def _explore(samples: Samples, pilots: Sequence[TransformTrial]) -> list[TransformTrial]:
-    """Every family under the most promising transform, and the best of them under its rivals."""
-    shares = dict(zip(pilots, _shares(pilots, len(samples))))
-    first, *rivals = sorted(pilots, key=lambda each: -shares[each])
-    progress(0.25)
-    modes = sorted(_posterior(samples, first.transform).modes(), key=lambda each: -each.evidence)
-    tried = [_with_trend(samples, first.transform, modes)]
-    starts = [each for each in modes[:_REFITTED] if each.evidence > modes[0].evidence - _OUTCLASSED]
-    for pilot in rivals:
-        progress(0.45 + 0.15 * len(tried))
-        if shares[pilot] < _HOPELESS:
-            tried.append(pilot)
+    def with_effects(self, spatial: list[Member], classes: Collection[int]) -> list[Member]:
+        """With few samples, the covariates and their ranks each get a model. With more, one model lies between."""
+        model = self._rough.model
+        table = present(self._samples.covariates)
+        numbers = [column for column in np.flatnonzero(~np.isnan(table).all(axis=0)) if column not in classes]
+        samples = completed(self._samples, numbers, model)
+        self._relevance = judge_relevance(self._posterior.likelihood.at(model), present(samples.covariates), classes)
+        self._columns = columns = self._relevance.columns
+        trust = _MOST_TRUST * self._relevance.overall
+        if not columns or trust < self._least_weight:
+            self._columns = ()
+            return spatial
+        self._samples = self._jury.samples = samples = with_covariates(samples, columns)
+        table = present(samples.covariates)
+        own = [index for index, column in enumerate(columns) if column in classes]
+        chances = self._relevance.chances[list(columns)]
+        members = []
+        for ranked in (0.0, 1.0) if len(samples) <= _FEW and len(own) < len(columns) else (0.5,):
+            fitted = fit_effects(self._lead.apply(samples), features_of(table, own, ranked), chances, table, model)
+            members.append(Member(1.0, self._lead, fitted[0], effects=fitted[1]))
+        self._tried += members
+        if self._large:
+            members = self._jury.best_blend([*members, *spatial])
         else:
-            posterior = _posterior(samples, pilot.transform)
-            tried.append(_with_trend(samples, pilot.transform, [posterior.mode(each.family, each) for each in starts]))
-    return tried
+            members = self._weighed([*members, spatial[0]], [*[trust / len(members)] * len(members), 1 - trust])
+        self._columns = columns if any(each.effects for each in members) else ()
+        return members
 
+    def with_local_model(self, members: list[Member]) -> list[Member]:
+        """It takes their place if it predicts better those samples that it was fitted without."""
+        if not can_vary(self._samples) or self._jury.rehearsal.contours:  # along a contour nothing varies
+            return members
+        leader = next((each for each in members if each.effects), members[0])
+        scores = self._lead.apply(self._samples)
+        scores = scores.with_values(scores.values - leader.mean(scores.covariates), scores.errors)
+        fit = LocalFit(scores, leader.model, leader.effects)
+        judges = self._jury.judges()
+        for step in range(_LOCAL_STEPS):
+            fit.step(judges)
+            progress(0.7 + 0.05 * step)
+        trial = replace(leader, weight=1.0, model=fit.model, local=fit.local)
+        if not self._jury.prefers(trial, members, judges):
+            self._tried.append(trial)
+            return members
+        fit.step(judges[:0])
+        self._tried.append(replace(trial, local=fit.local))
+        return self._tried[-1:]
 
-def _with_trend(samples: Samples, transform: Power, fitted: Sequence[Mode]) -> TransformTrial:
-    """Judge the models, with the best of them once more under a linear trend."""
-    modes = [(each, 0) for each in fitted]
-    if _can_show_trend(samples):
-        best = max(modes, key=lambda each: each[0].evidence)[0]
-        trend = _posterior(samples, transform, 1).mode(best.family, best)
-        modes.append((replace(trend, evidence=trend.evidence - _TREND_PRICE * len(samples.axes)), 1))
-    return _judged(samples, transform, modes)
-
-
-def _can_show_trend(samples: Samples) -> bool:
-    """Samples along a line cannot. Many need none: each patch of their neighbourhood has its own mean."""
-    columns = Drift(1, samples.covariates is not None).basis(samples)(samples.coordinates, samples.covariates)
-    if not 4 * columns.shape[1] <= len(samples) <= EXACT_UP_TO:
-        return False
-    extents = np.linalg.svd(samples.coordinates[:, :2] - samples.coordinates[:, :2].mean(axis=0), compute_uv=False)
-    return bool(extents[-1] > 0.1 * extents[0] and np.linalg.eigvalsh(columns.T @ columns)[0] > 0.05 * len(samples))
-
-
-def _judged(samples: Samples, transform: Power, modes: Sequence[tuple[Mode, int]]) -> TransformTrial:
-    """Weigh a transform's models, each with the degree of its trend, and cross-validate their average."""
-    evidence = np.array([mode.evidence for mode, _ in modes])
-    weights = _pruned(special.softmax(evidence / _TEMPERATURE), len(modes) if len(samples) <= EXACT_UP_TO else 3)
-    trials = [
-        Trial(Member(1.0, transform, mode.model, degree), float(each), float(weight))
-        for (mode, degree), each, weight in zip(modes, evidence - evidence.max(), weights)
-    ]
-    scores = pooled([_left_out(samples, each.member) for each in trials if each.weight], weights[weights > 0])
-    errors = transform.moments(scores.estimate, scores.stddev**2)[0] - samples.values
-    log_score = float(np.nanmean(_log_densities(samples.values, transform, scores)))
-    trials.sort(key=lambda each: -each.evidence)
-    rmse = math.sqrt(np.nanmean(errors**2))
-    return TransformTrial(
-        transform, rmse, 3 * len(samples) / np.nanmean((errors / rmse) ** 4), log_score, tuple(trials)
-    )
-
-
-def _log_densities(values: Array, transform: Power, scores: Prediction) -> Array:
-    """In the data's units. Where 0 is the least value, it stands for all that is too small to measure."""
-    zero = (values == 0) & (values.min() == 0)
-    if zero.any():
-        values = np.where(zero, values[~zero].min() / 2, values)
-    errors = (transform.forward(values) - scores.estimate) / scores.stddev
-    density = transform.log_slope(values) - errors**2 / 2 - np.log(scores.stddev * math.sqrt(2 * math.pi))
-    return np.where(zero, special.log_ndtr(errors), density)
-
-
-def _helpful_covariates(samples: Samples, member: Member) -> tuple[tuple[int, ...], tuple[float, ...]]:
-    """Drop covariates one at a time, the least useful first. Returns those that stay, and the gain of each."""
-    kept = list(range(0 if samples.covariates is None else samples.covariates.shape[1]))
-    scores = member.transform.forward(samples.values)
-    gains = dict.fromkeys(kept, 0.0)
-
-    def squares(columns: list[int]) -> Array:
-        return np.square(_left_out(with_covariates(samples, columns), member).estimate - scores)
-
-    while kept:
-        full = squares(kept)
-        for column in kept:
-            without = squares([each for each in kept if each != column])
-            known = np.isfinite(full + without)
-            gains[column] = round(float(1 - full[known].sum() / without[known].sum()), 9)
-        weakest = min(reversed(kept), key=gains.__getitem__)
-        if gains[weakest] > -math.expm1(-2 * _COVARIATE_GAIN / len(samples)):
-            break
-        kept.remove(weakest)
-    return tuple(kept), tuple(gains.values())
-
-
-def _shares(tried: Sequence[TransformTrial], count: int) -> Array:
-    """The log score finds the right shape, but a nearly right one can still have a badly biased mean.
-
-    So a lead in it counts ever less as it grows, while one in the squared error counts in full.
-    """
-    scores, errors = np.transpose([(each.log_score, each.rmse) for each in tried])
-    behind = _SHARPNESS * math.sqrt(count) * (scores.max() - scores)
-    worth = min(count, max(each.worth for each in tried))
-    return special.softmax(-np.log1p(behind) - math.sqrt(worth) * np.log(errors**2))
-
-
-def _pruned(weights: Array, most: int) -> Array:
-    """Without the small ones, which cost as much time as the large ones and change little."""
-    kept = np.zeros_like(weights)
-    largest = np.argsort(-weights.round(6), kind="stable")[:most]
-    kept[largest] = weights[largest] * (weights[largest] >= min(_LEAST_WEIGHT, weights.max()))
-    return kept / kept.sum()
-
-
-def _weighed(tried: Sequence[TransformTrial], count: int, most: int) -> list[TransformTrial]:
-    """With the final weights. A transform keeps its share, and spends it on as many models as that affords."""
-    shares = _pruned(_shares(tried, count), len(tried))
-    result = []
-    for done, share in zip(tried, shares):
-        weights = share * _pruned(np.array([each.weight for each in done.trials]), max(1, round(share * most)))
-        trials = [replace(each, weight=float(weight)) for each, weight in zip(done.trials, weights)]
-        result.append(replace(done, trials=tuple(trials)))
-    return result
-
-
-def _calibrate(samples: Samples, ensemble: Ensemble) -> Calibration:
-    with quietly():
-        extras = EnsembleKriging(samples, ensemble).leave_one_out().extras
-    known = np.isfinite(extras["std_error"])
-    return Calibration.of(extras["std_error"][known], extras["median"][known])
+    def conclude(self, members: Sequence[Member], floor: float | None) -> Selection:
+        jury = self._jury
+        transforms = jury.transforms(members)
+        everyone = sorted(jury.under_all(members, transforms), key=lambda each: -each.weight)
+        fallback = self._rough.model if self._columns else None
+        ensemble = Ensemble(everyone, covariates=self._columns, floor=floor, fallback=fallback)
+        ensemble = replace(ensemble, calibration=jury.calibration(members, transforms, floor))
+        weights = {replace(each, weight=1.0): each.weight for each in members}
+        trials = tuple(Trial(each, jury.rmse(each), weights.get(each, 0.0)) for each in self._tried)
+        chances = tuple(self._relevance.chances.tolist())
+        return Selection(ensemble, tuple(transforms), trials, chances, len(self._samples), jury.distances)
 
 
 def _diagnose(ensemble: Ensemble) -> None:
-    noise = sum(each.weight * each.model.nugget / each.model.sill for each in ensemble.members)
-    if noise > _MOSTLY_NOISE and not ensemble.covariates and not ensemble.leader.degree:
+    def noise(model: Model) -> float:
+        return model.nugget / model.sill
+
+    share = sum(each.weight * noise(each.model) for each in ensemble.members)
+    if share > _MOSTLY_NOISE and not ensemble.covariates:
         warn(
             "The data show little spatial structure: near samples differ almost as much as distant ones. The map "
             "gives little more than the mean. Denser samples or a covariate would help.",

@@ -26,7 +26,7 @@ class Samples:
     coordinates: (n, d): east, north, then height and any further coordinates.
     values: (n,), or (n, k) for k variables that share their kriging weights.
     errors: the standard deviation of each value's measurement error.
-    covariates: (n, p), for external drift.
+    covariates: (n, p), for external drift. Only automatic kriging takes NaN, for one that is unknown.
     groups: an integer label per sample, such as its borehole or station.
     name: what messages call the variable.
     curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
@@ -66,7 +66,7 @@ class Samples:
             array = as_columns(array)
         if array.ndim > 2 or len(array) != len(self.coordinates):
             raise GeostatError(f"The samples' {key} must have one row for each of the {len(self)} points.")
-        if not np.isfinite(array).all():
+        if np.isinf(array).any() or (key != "covariates" and np.isnan(array).any()):
             raise GeostatError(f"The samples' {key} hold NaN or infinite numbers. Leave those samples out.")
         array.flags.writeable = False
         return array

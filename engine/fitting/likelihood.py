@@ -122,6 +122,12 @@ class Evaluation:
         self.spread = squares / max(likelihood.count - int(np.count_nonzero(lengths)), 1)
         self.value = -float(np.log(factor.diagonal[self._own]).sum() + np.log(lengths[lengths > 0]).sum()) - squares / 2
 
+    def whitened(self, columns: Array) -> Array:
+        """Other values (samples, k), each turned into its errors (k, terms) as the samples' own are."""
+        members = self.likelihood.blocks.members
+        rows = self.likelihood.increments(transposed(columns[members] * (members >= 0)[..., None]))
+        return np.moveaxis(self.factor.solve(rows)[self._own], -2, 0).reshape(columns.shape[1], -1)
+
     def unwhitened(self, rows: Array) -> Array:
         """Weights of the whitened increments, as weights of the blocks' members."""
         return self.likelihood.on_samples(self.factor.solve(rows, transpose=True))

@@ -16,6 +16,16 @@ from ..models.structure import Structure
 _KEPT_SHAPES = 6  # enough for one model's structures, while a derivative changes one of them
 
 
+class Tabulated(Covariance):
+    """A trial model's covariances, already worked out for each of some `Pairs`. It serves their likelihood alone."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
+        return self.values.reshape(-1, 1, 1).copy()
+
+
 class Pairs:
     """``rows`` (2, pairs) are the samples of each pair. A sample is paired with itself too."""
 
@@ -43,11 +53,14 @@ class Pairs:
         return np.asfortranarray(np.subtract(*self._points[self.rows]))
 
     @cached_property
-    def _distances(self) -> Array:
+    def distances(self) -> Array:
+        """Between the samples of each pair."""
         return np.sqrt(squared_lengths(self._lags))
 
     def covariances(self, model: Covariance) -> Array:
         """One for each pair."""
+        if isinstance(model, Tabulated):
+            return model.values
         if type(model) is not Model:
             return model.covariance(*self.ends).ravel()
         return reduce(
@@ -57,7 +70,7 @@ class Pairs:
     def _shape(self, unit: Structure) -> Array:
         shape = self._shapes.pop(unit, None)
         if shape is None:
-            distance = self._distances
+            distance = self.distances
             if not unit.isotropic and unit.type != "nugget":
                 # The product with the turned axes is faster than turning each lag, and keeps lag 0 at 0.
                 turned = unit.to_isotropic(np.eye(self._lags.shape[1])).T @ self._lags.T

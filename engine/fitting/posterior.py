@@ -7,21 +7,23 @@ keep a fit away from the extremes that the likelihood alone often prefers.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..base.arrays import diagonal_length
+from ..base.arrays import Array, diagonal_length
 from ..data.samples import Samples
+from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift, remove_drift
 from ..models.model import Model
 from ..models.shapes import UP_TO_THREE_DIMENSIONS
 from ..models.structure import Structure
 from .blocks import QUICK, Blocks
 from .likelihood import Likelihood
-from .optimizer import Parameterization, maximize
+from .optimizer import Optimum, Parameterization, maximize
 
 # The mean and standard deviation of each parameter's normal prior.
 _PRIORS = {
@@ -70,24 +72,26 @@ class Mode:
 class Posterior:
     """Fits families to one set of samples, with the likelihood of at most ``most`` of them."""
 
-    def __init__(self, samples: Samples, drift: Drift = CONSTANT, most: int = QUICK) -> None:
-        self.likelihood = Likelihood(samples, drift, Blocks.choose(samples, most))
-        self._variance = float(remove_drift(samples, drift).values.var())
-        self._dimensions = samples.dimensions
-        self._heights = samples.has_heights
-        points = samples.coordinates
-        self._extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
-        self._flatness = float(np.ptp(points[:, 2])) / self._extent if self._heights else 1.0
+    def __init__(
+        self, samples: Samples, drift: Drift = CONSTANT, most: int = QUICK, blocks: Blocks | None = None
+    ) -> None:
+        self.likelihood = Likelihood(samples, drift, blocks or Blocks.choose(samples, most))
+        self.variance = float(remove_drift(samples, drift).values.var())
+        self.dimensions = samples.dimensions
+        self.heights = samples.has_heights
+        points = samples.on_map.coordinates
+        self.extent = (diagonal_length(points[:, :2]) if self.heights else 0.0) or diagonal_length(points)
+        self.flatness = float(np.ptp(points[:, 2])) / self.extent if self.heights else 1.0
 
-    def _keys(self, family: Family) -> list[str]:
-        keys = ["variance", "nugget", "range"] + ["vertical"] * self._heights
+    def keys(self, family: Family) -> list[str]:
+        keys = ["variance", "nugget", "range"] + ["vertical"] * self.heights
         return keys + ["along", "across"] * family.anisotropic + ["short share", "short range"] * family.nested
 
     def _model(self, family: Family, given: dict[str, float]) -> Model:
-        total = self._variance * math.exp(given["variance"])
+        total = self.variance * math.exp(given["variance"])
         sill = total * special.expit(-given["nugget"])
-        reach = self._extent * math.exp(given["range"])
-        vertical = self._flatness * math.exp(given.get("vertical", 0.0))
+        reach = self.extent * math.exp(given["range"])
+        vertical = self.flatness * math.exp(given.get("vertical", 0.0))
         nugget = Structure("nugget", total * special.expit(given["nugget"]))
         main = Structure(family.type, sill, reach, vertical_ratio=vertical, smoothness=family.smoothness)
         others = []
@@ -102,7 +106,7 @@ class Posterior:
                 range=reach * stretch,
                 azimuth=math.degrees(math.atan2(given["across"], given["along"])) / 2,
                 ratio=stretch**-2,
-                vertical_ratio=vertical / stretch if self._heights else 1.0,
+                vertical_ratio=vertical / stretch if self.heights else 1.0,
             )
         return Model([nugget, *others, main])
 
@@ -110,26 +114,44 @@ class Posterior:
         """Of each family that is valid for the samples, and then of its anisotropic form."""
         found: list[Mode] = []
         for family in families:
-            if self._dimensions <= 3 or family.type not in UP_TO_THREE_DIMENSIONS:
+            if self.dimensions <= 3 or family.type not in UP_TO_THREE_DIMENSIONS:
                 plain = self.mode(family, found[0] if found else None)
                 axes = found[1].parameters if len(found) > 1 else {}
                 found.append(plain)
-                if anisotropy and self._dimensions > 1:
+                if anisotropy and self.dimensions > 1:
                     start = replace(plain, parameters={**axes, **plain.parameters})
                     found.append(self.mode(replace(family, anisotropic=True), start))
         return found
 
-    def mode(self, family: Family, start: Mode | None = None) -> Mode:
-        """The evidence is Laplace's approximation."""
-        keys = self._keys(family)
-        centre, spread = np.transpose([_PRIORS[key] for key in keys])
-        space = Parameterization(
+    def space(self, family: Family, start: Mode | None = None) -> Parameterization:
+        """The family's models with their prior."""
+        keys = self.keys(family)
+        centre, spread = self.prior(family)
+        return normal_prior(
             lambda vector: self._model(family, dict(zip(keys, vector.tolist()))),
             [(start.parameters if start else {}).get(key, _PRIORS[key][0]) for key in keys],
-            centre - _REACH * spread,
-            centre + _REACH * spread,
-            pull=lambda vector: (vector - centre) / spread,
+            centre,
+            spread,
         )
-        found = maximize(self.likelihood, space, _CONVERGED)
-        evidence = found.height - np.linalg.slogdet(found.information * np.outer(spread, spread))[1] / 2
-        return Mode(family, found.model, dict(zip(keys, found.vector.tolist())), float(evidence))
+
+    def prior(self, family: Family) -> Array:
+        """The means and the standard deviations (2, parameters) of the normal prior."""
+        return np.transpose([_PRIORS[key] for key in self.keys(family)])
+
+    def mode(self, family: Family, start: Mode | None = None) -> Mode:
+        found = maximize(self.likelihood, self.space(family, start), _CONVERGED)
+        parameters = dict(zip(self.keys(family), found.vector.tolist()))
+        return Mode(family, found.model, parameters, evidence(found, self.prior(family)[1]))
+
+
+def normal_prior(build: Callable[[Array], Covariance], start: Any, centre: Array, spread: Array) -> Parameterization:
+    """Parameters that are independent and normal beforehand."""
+    reach = _REACH * spread
+    return Parameterization(
+        build, start, centre - reach, centre + reach, pull=lambda vector: (vector - centre) / spread
+    )
+
+
+def evidence(found: Optimum, spread: Array) -> float:
+    """Laplace's approximation, for a normal prior with these standard deviations."""
+    return float(found.height - np.linalg.slogdet(found.information * np.outer(spread, spread))[1] / 2)

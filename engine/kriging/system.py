@@ -13,6 +13,7 @@ axis, which makes a stack of systems. Vectors are rows.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -197,3 +198,20 @@ class System:
         precision = np.where(precision > 1e-9 * total, precision, np.nan)
         estimate = self._values - self.factor.solve(self._residuals, transpose=True) / precision
         return Solution(estimate.T, 1 / precision, np.zeros(len(inverse), dtype=bool))
+
+    def leave_out(self, groups: Sequence[Array]) -> Solution:
+        """The first sample of each group, kriged from those outside the group, for one system.
+
+        With B as in `leave_one_out`, the errors of a group have the inverse of its block of B as their covariance.
+        """
+        inverse = np.tril(self.factor.invert())
+        filtered = self._duals[len(self._values) :]
+        precision = inverse.T @ inverse - filtered.T @ filtered
+        pulls = self.factor.solve(self._residuals, transpose=True)
+        estimate = np.empty((len(groups), len(self._values)))
+        variance = np.empty(len(groups))
+        for index, group in enumerate(groups):
+            first = np.linalg.solve(precision[group[:, None], group], np.eye(1, len(group))[0])
+            estimate[index] = self._values[:, group[0]] - pulls[:, group] @ first
+            variance[index] = first[0]
+        return Solution(estimate, variance, np.zeros(len(groups), dtype=bool))

@@ -59,6 +59,8 @@ class Drift:
         if self.external:
             if samples.covariates is None:
                 raise GeostatError("External drift needs covariates at the samples. Give drift rasters or fields.")
+            if np.isnan(samples.covariates).any():
+                raise GeostatError("The samples' covariates hold NaN, which a drift cannot. Leave those samples out.")
             covariates = _Scaling.of(samples.covariates, centre=self.degree >= 0)
         return Monomials(tuple(terms), _Scaling.of(samples.coordinates), covariates)
 

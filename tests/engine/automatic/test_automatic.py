@@ -114,22 +114,12 @@ def test_the_transform_that_made_the_data_wins(change, power):
     assert next(iter(select_ensemble(split(change, 200, 1)[0]).ensemble.shares)).power == power
 
 
-def test_anisotropy_and_trend_are_found():
+def test_anisotropy_is_found_and_a_trend_is_followed():
     stretched = split(count=150, model=nugget_plus(0.05, "exponential", 1, 600, azimuth=30, ratio=0.25))[0]
     assert select_ensemble(stretched).ensemble.leader.model.structures[-1].azimuth == approx(30, abs=12)
-    short = split(model=nugget_plus(0.3, "spherical", 1, 120))[0]
-    tilted = short.with_values(short.values + short.coordinates[:, 0] / 100 - 5)
-    assert [select_ensemble(each).ensemble.leader.degree for each in (short, tilted)] == [0, 1]
-
-
-@pytest.mark.parametrize("count", [100, 600])
-def test_only_the_covariate_that_helps_is_used(count):
-    train, random = split(count=count)[0], np.random.default_rng(2)
-    noise, cause = random.normal(size=(2, count))
-    samples = replace(
-        train, values=train.values + 0.5 * cause, covariates=np.c_[noise, np.ones(count), cause, 2 * cause]
-    )
-    assert select_ensemble(samples).ensemble.covariates == (2,)
+    parts = split(model=nugget_plus(0.3, "spherical", 1, 120))
+    tilted, test = (each.with_values(each.values + each.coordinates[:, 0] / 100 - 5) for each in parts)
+    assert rmse(automatic_kriging(tilted), test) < 1.1 * rmse(automatic_kriging(parts[0]), parts[1])
 
 
 @pytest.mark.parametrize(("count", "fields", "change"), [(20, 16, lambda z: z), (80, 6, np.exp)])
@@ -146,7 +136,7 @@ def test_calibration_finds_a_spread_that_is_too_small_and_grows_with_the_level()
     random = np.random.default_rng(0)
     levels = random.random(5000)
     spread = 1.5 * np.exp(levels)
-    calibration = Calibration.of(random.normal(0, spread), levels)
+    calibration = Calibration.of(random.normal(0, spread), levels, np.ones(5000), np.ones(5000))
     assert_allclose(calibration.width(1.645) * calibration.factor(levels), 1.645 * spread, rtol=0.08)
 
 
@@ -200,11 +190,11 @@ def test_degenerate_samples_give_finite_ordered_results(heard, points, values):
     assert np.abs(found.estimate - values.mean()).max() <= 2 * np.ptp(samples.values)
 
 
-def test_of_very_many_samples_windows_are_used(monkeypatch):
-    monkeypatch.setattr(selection, "_WINDOW_SAMPLES", 10)
+def test_of_very_many_samples_a_part_is_used(monkeypatch):
+    monkeypatch.setattr(selection, "_MOST_SAMPLES", 240)
     train, test = split(count=700)
     chosen = select_ensemble(train)
-    assert 100 < chosen.count <= 240
+    assert chosen.count == 240
     assert rmse(EnsembleKriging(train, chosen.ensemble), test) < 1.05 * rmse(ordinary_kriging(train, SMOOTH), test)
 
 
