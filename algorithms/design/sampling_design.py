@@ -19,12 +19,17 @@ from ..inputs.crs import reproject
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.rows import features
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, sample_parameters
-from ..methods.design_setup import DesignSetup, criterion_parameters, design_outputs, fill, placed, set_up_design
+from ..methods.design_setup import (
+    DesignSetup,
+    criterion_parameters,
+    design_outputs,
+    fill,
+    lattice_size,
+    placed,
+    set_up_design,
+)
 from ..outputs.vector_writer import write_points
 from ..reports.design import DesignReport
-
-_LATTICE_POINTS = 3000
-_POINTS_PER_PLACE = 8
 
 
 class SamplingDesign(Algorithm):
@@ -66,7 +71,7 @@ class SamplingDesign(Algorithm):
         if given:
             points, coordinates = _usable(setup, *given)
         else:
-            points, coordinates = fill(setup.space, setup.region, max(_LATTICE_POINTS, _POINTS_PER_PLACE * count))
+            points, coordinates = fill(setup.space, setup.region, lattice_size(count))
         with stage(0.2, 0.95):
             plan = design_sampling(setup.site, setup.samples, coordinates, count, setup.goal)
         if np.isnan(plan.curve[-1]):

@@ -13,7 +13,7 @@ from ...engine.barriers.detours import Barriers
 from ...engine.barriers.partition import Partition
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import checkpoint, inform, warn
+from ...engine.base.feedback import checkpoint, warn
 from ...engine.data.point_in_polygon import Regions
 from ..framework import parameters as p
 from ..framework.compat import plain
@@ -71,7 +71,7 @@ def load_partition(
     polygons, labels = ([], []) if domains is None else _read_domains(domains, space, around)
     partition = Partition(around, walls, polygons, labels)
     if walls and not (walls.count or walls.blocks(around).any() or len(partition.names) > len(set(partition.polygons))):
-        inform("The barriers make no way between the samples much longer. If they should, check their CRS.")
+        warn("The barriers make no way between the samples much longer. If they should, check their CRS.")
     return partition
 
 

@@ -33,7 +33,10 @@ from ..inputs.survey_parameters import read_survey
 from .domain_models import carried_over, fit_survey, own_models
 
 _FINE_POINTS = 12_000  # for the results
-_COARSE_POINTS = 1500  # for the search
+_COARSE_POINTS = 1500, 6000  # for the search: the fewer candidates, the more
+_SEARCH_ENTRIES = 6_000_000
+_LATTICE_POINTS = 3000
+_POINTS_PER_PLACE = 5
 _MOST_DENSER = 30  # times as many points are tried where barriers take up most of the mask
 _CORNER_TOLERANCE = 0.1  # of the points' spacing
 
@@ -107,6 +110,11 @@ def fill(space: Space, region: QgsGeometry, count: int) -> tuple[Array, Array]:
     return points[rows], coordinates
 
 
+def lattice_size(count: int) -> int:
+    """The number of candidates for ``count`` new places, where none are given."""
+    return max(_LATTICE_POINTS, _POINTS_PER_PLACE * count)
+
+
 def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: bool = True) -> DesignSetup:
     """``grows``: the design adds stations, so that a domain counts even if it has none yet."""
     file = read_model_file(run)
@@ -122,7 +130,10 @@ def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: 
     file = _model(run, survey, space, file)
     places, area = _area(space, region, _FINE_POINTS, criterion)
     limit = _limit(run, file.provenance) if criterion is Criterion.WRONG_DECISIONS else None
-    goal = Goal(area, criterion, limit, _area(space, region, _COARSE_POINTS, criterion)[1])
+    count = run.integer("COUNT")
+    options = len(candidates[0]) if candidates else lattice_size(count) if grows else len(present(survey).samples)
+    coarse = int(np.clip(max(_SEARCH_ENTRIES / options, _POINTS_PER_PLACE * count), *_COARSE_POINTS))
+    goal = Goal(area, criterion, limit, _area(space, region, coarse, criterion)[1])
     return DesignSetup(survey, space, file, region, places, goal)
 
 
@@ -208,7 +219,10 @@ def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] |
 
 def _limit(run: Run, use: Provenance) -> float:
     limit = run.number("LIMIT")
-    return float(in_model_units(Samples([0], [limit], name="the limit"), use).values[0])
+    try:
+        return float(in_model_units(Samples([0], [limit]), use).values[0])
+    except GeostatError:
+        raise GeostatError(f"The model's transform takes no limit of {limit:g}. Give one above 0.") from None
 
 
 def _area(space: Space, region: QgsGeometry, count: int, criterion: Criterion) -> tuple[Array, Area]:

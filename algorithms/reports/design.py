@@ -18,6 +18,7 @@ from .page import Report, format_number
 
 _CRITERIA = ("mean kriging variance", "maximum kriging variance", "expected share of wrong decisions")
 _MOST_NUMBERED = 30
+_PLACE_DIGITS = 4  # below the size of the area
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,9 @@ class DesignReport:
             axes.set_title(title)
         panels[-1].scatter(*self.points.T, marker_size(len(self.points)), BLUE, "x" if self.dropped else "o")
         for rank, point in enumerate(self.points if len(self.points) <= _MOST_NUMBERED else (), 1):
-            panels[-1].annotate(str(rank), point, xytext=(4, 3), textcoords="offset points", fontsize=8, color=BLUE)
+            panels[-1].annotate(
+                str(rank), point, xytext=(4, 3), textcoords="offset points", fontsize=8.5, weight="bold"
+            )
         figure.colorbar(image, ax=list(panels), shrink=0.85)
 
     def _draw_curve(self, figure: Any) -> None:
@@ -115,7 +118,8 @@ class DesignReport:
 
     def _add_list(self, report: Report) -> None:
         curve = self.plan.curve
-        where = self.dropped or [f"{x:.9g}, {y:.9g}" for x, y in self.points.tolist()]
+        digits = max(0, _PLACE_DIGITS - int(np.log10(np.ptp(self.setup.places, axis=0).max() or 1.0)))
+        where = self.dropped or [f"{x:.{digits}f}, {y:.{digits}f}" for x, y in self.points.tolist()]
         headers = ("Order", "Station", "Loss") if self.dropped else ("Rank", "Place", "Gain")
         report.heading("The order to drop them in" if self.dropped else "The new places")
         report.table((*headers, "Criterion"), zip(range(1, len(curve)), where, np.abs(np.diff(curve)), curve[1:]))

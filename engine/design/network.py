@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -147,6 +148,18 @@ class Tableau:
         self.rows = np.ascontiguousarray(product(inverse.T, scores))
         self._start = -product(inverse.T, inverse)
         self.pivots = np.diagonal(self._start).copy()
+
+    def part(self, which: Array) -> Tableau:
+        """A copy with only some of the candidates. The others stay as they are switched."""
+        part = copy.copy(self)
+        part._points = self._points[which]
+        part._whitened = self._whitened[which]
+        part._steps = [(step[which], pivot) for step, pivot in self._steps]
+        part._start = None if self._start is None else self._start[np.ix_(which, which)]
+        part.on = self.on[which]
+        part.pivots = self.pivots[which]
+        part.rows = self.rows[which]
+        return part
 
     def column(self, index: int) -> Array:
         """What `rows` holds for the targets, between one candidate and all."""

@@ -155,10 +155,8 @@ class _Problem:
         loss = self._loss(area, tableau)
         with stage(0, 0.4):
             first = greedy(tableau, guide or loss, count)
-        chosen = list(first)
         with stage(0.4, 0.8):
-            for each in filter(None, (guide, loss)):
-                exchange(tableau, each, chosen)
+            chosen = exchange(tableau, [guide, loss] if guide else [loss], first)
         del tableau
         with stage(0.8, 1):
             return [self._ranked(np.array(each)) for each in dict.fromkeys([tuple(chosen), tuple(first)])]

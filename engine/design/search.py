@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base.arrays import Array, chunks
@@ -12,6 +14,8 @@ from .network import Tableau
 _ALL_UP_TO = 1_500_000  # candidates times targets; of more, only the promising candidates are judged in full
 _PROMISING = 128
 _PARTNERS = 48  # of each kind, for an exchange
+_POOL = 1500  # about so many candidates take part in the exchanges
+_FEWEST_PARTNERS = 8
 _PASSES = 4
 _WORTHWHILE = 1e-6  # share of the loss that an exchange must save
 _ENTRIES_AT_ONCE = 1 << 17
@@ -54,23 +58,42 @@ def greedy(tableau: Tableau, loss: Loss, count: int) -> list[int]:
     return chosen
 
 
-def exchange(tableau: Tableau, loss: Loss, chosen: list[int]) -> None:
-    """Replace each of the ``chosen`` by a better one, if there is any among those like it or the most promising."""
-    if len(chosen) == len(tableau.rows):
-        return
-    for done in range(_PASSES):
-        before = list(chosen)
-        promise = _promise(tableau, loss)
-        for slot, index in enumerate(before):
-            progress((done + slot / len(before)) / _PASSES)
-            among = np.delete(np.arange(len(tableau.rows)), chosen)
-            likeness = tableau.column(index) ** 2 / np.maximum(np.abs(tableau.pivots), 1e-300)
-            among = np.union1d(_highest(likeness, among, _PARTNERS), _highest(promise, among, _PARTNERS))
-            other, value = _best(tableau, loss, among, index)
-            if value < (1 - _WORTHWHILE) * float(loss(tableau.variance)):
-                # On before off: a domain that is left without a station for a moment costs digits.
-                for each in sorted((index, other), key=tableau.on.__getitem__):
-                    tableau.switch(each)
-                chosen[slot] = other
-        if chosen == before:
-            return
+def exchange(tableau: Tableau, losses: Sequence[Loss], chosen: list[int]) -> list[int]:
+    """Better ones in place of the ``chosen``, by each of the losses in turn. The tableau stays as it is."""
+    others = np.delete(np.arange(len(tableau.rows)), chosen)
+    if not len(others):
+        return chosen
+    pool = np.arange(len(tableau.rows))
+    if tableau.rows.size > _ALL_UP_TO:
+        count = max(_POOL // len(chosen), _FEWEST_PARTNERS)
+        alike = [_highest(_likeness(tableau, index), others, count) for index in chosen]
+        pool = np.unique(np.concatenate([chosen, *alike, _highest(_promise(tableau, losses[0]), others, _POOL // 4)]))
+    part = tableau.part(pool)
+    picks = np.searchsorted(pool, chosen).tolist()
+    for done, loss in enumerate(losses):
+        for each in range(_PASSES):
+            progress((done + each / _PASSES) / len(losses))
+            if not _improve(part, loss, picks):
+                break
+    return pool[picks].tolist()
+
+
+def _likeness(tableau: Tableau, index: int) -> Array:
+    """How well each candidate could stand in for one."""
+    return tableau.column(index) ** 2 / np.maximum(np.abs(tableau.pivots), 1e-300)
+
+
+def _improve(tableau: Tableau, loss: Loss, chosen: list[int]) -> bool:
+    """Try to replace each of the ``chosen`` by one like it, or by a promising one. Tells whether any was."""
+    before = list(chosen)
+    promise = _promise(tableau, loss)
+    for slot, index in enumerate(before):
+        among = np.delete(np.arange(len(tableau.rows)), chosen)
+        among = np.union1d(*(_highest(each, among, _PARTNERS) for each in (_likeness(tableau, index), promise)))
+        other, value = _best(tableau, loss, among, index)
+        if value < (1 - _WORTHWHILE) * float(loss(tableau.variance)):
+            # On before off: a domain that is left without a station for a moment costs digits.
+            for each in sorted((index, other), key=tableau.on.__getitem__):
+                tableau.switch(each)
+            chosen[slot] = other
+    return chosen != before
