@@ -265,6 +265,38 @@ def skewed(first, second, third):
     third.set(title="A covariate", xlabel="relative distance to the river", ylabel="ln zinc")
 
 
+@figure(2)
+def barrier(left, right):
+    points = np.random.default_rng(2).uniform(0, 100, (45, 2))
+    fault = np.array([[45.0, -10], [55, 70]])
+    step = np.tanh((points[:, 0] - np.interp(points[:, 1], *fault.T[::-1])) * 10) * np.maximum(70 - points[:, 1], 0)
+    samples = e.Samples(points, 20 + points[:, 1] / 20 + step / 15)
+    model = e.Model([e.Structure("spherical", 10, 120)])
+    east, north = np.meshgrid(np.linspace(0, 100, 200), np.linspace(100, 0, 200))
+    cells = np.c_[east.ravel(), north.ravel()]
+    barriers = e.Barriers([fault], [], points)
+    around = e.ordinary_kriging(samples.with_detours(barriers.locate(points)[0]), model)
+    maps = {
+        "Without the barrier": e.ordinary_kriging(samples, model).predict(cells),
+        "With it": around.predict(np.c_[cells, barriers.locate(cells)[0]]),
+    }
+    for axes, (title, found) in zip((left, right), maps.items()):
+        values = found.estimate.reshape(east.shape)
+        show(axes, values, title, "water level, m", extent=(0, 100, 0, 100), vmin=15, vmax=26)
+        axes.plot(*points.T, "k.", markersize=4)
+    right.plot(*fault.T, color=RED, scaley=False)
+
+
+@figure(2)
+def new_samples(left, right):
+    samples = e.Samples(PLACES[::2], np.log(ZINC.values[::2]))
+    plan = e.design_sampling(e.Site(ZINC_MODEL), samples, CENTRES[::5], 12, e.Goal(e.Area(CENTRES, CENTRES[:0])))
+    for axes, values, title in ((left, plan.before, "Before"), (right, plan.after, "With 12 new samples")):
+        floodplain(axes, values, title, "standard deviation of ln zinc", vmin=0.3, vmax=0.8, cmap="YlOrRd")
+        axes.plot(*samples.coordinates.T, "k.", markersize=3)
+    right.plot(*CENTRES[::5][plan.chosen].T, "o", color=BLUE, markersize=5)
+
+
 def save(name):
     draw, panels, height = FIGURES[name]
     page = Figure(figsize=(9, height), constrained_layout=True)

@@ -140,7 +140,7 @@ class Tableau:
             self._switch_all_on()
 
     def _switch_all_on(self) -> None:
-        matrix = self._prior.between(self._points, self._points) - self._whitened @ self._whitened.T
+        matrix = self._prior.between(self._points, self._points) - product(self._whitened, self._whitened.T)
         np.fill_diagonal(matrix, self.pivots)
         inverse = np.tril(Cholesky(matrix).invert())
         scores = product(inverse, self.rows)
