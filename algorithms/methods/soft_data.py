@@ -96,13 +96,13 @@ def _code(soft: Survey, bounds: Sequence[str], chances: Sequence[str], coding: C
     if not chances:
         return indicators
     exceeding = np.column_stack([numbers(each) for each in chances])
-    outside = ((exceeding < 0) | (exceeding > 1)).any(axis=1)
-    if outside.any():
+    outside = np.flatnonzero(((exceeding < 0) | (exceeding > 1)).any(axis=1))
+    if len(outside):
         raise GeostatError(
             f"A probability is not between 0 and 1 at {soft.mention(outside)}. Divide percentages by 100."
         )
-    rising = (exceeding > np.fmin.accumulate(exceeding, axis=1) + _ROUNDING).any(axis=1)
-    if rising.any():
+    rising = np.flatnonzero((exceeding > np.fmin.accumulate(exceeding, axis=1) + _ROUNDING).any(axis=1))
+    if len(rising):
         raise GeostatError(
             f"A higher threshold is more likely to be exceeded than a lower one at {soft.mention(rising)}. Give the "
             "probabilities of exceeding, from the lowest threshold on."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.feedback import checkpoint
-from ..data.cell_shares import ground_lengths
+from ..data.cell_shares import Ground, ground_lengths
 from ..data.grid import Grid
 from ..data.paths import along
 
@@ -32,10 +32,10 @@ def profile_size(paths: Sequence[Array], grid: Grid) -> int:
 
 
 def profile(
-    paths: Sequence[Array], grid: Grid, sample: Callable[[Array, int], Array], count: int, geographic: bool = False
+    paths: Sequence[Array], grid: Grid, sample: Callable[[Array, int], Array], count: int, ground: Ground | None = None
 ) -> Profile:
     """At even steps along paths (n, 2). ``sample(points, k)`` gives realization k, of ``count``."""
-    lengths = [ground_lengths(each[:-1], each[1:], geographic) for each in paths]
+    lengths = [ground_lengths(each[:-1], each[1:], ground) for each in paths]
     shares = np.linspace(0, 1, profile_size(paths, grid))
     points = along(paths, shares, lengths)
     values = np.empty((len(points), count))

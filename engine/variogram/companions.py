@@ -52,7 +52,9 @@ def pairs_by_lag(
     vectors = np.zeros((3, len(cloud)))
     for axis in set(samples.axes) & {0, 1, 2}:
         vectors[axis] = samples.coordinates[cloud.second, axis] - samples.coordinates[cloud.first, axis]
-    cloud = cloud.take(np.any([each.holds(*vectors) for each in directions], axis=0))
+    cloud = cloud.take(
+        np.any([each.holds(vectors[0], vectors[1], vectors[2], lags.rounding) for each in directions], axis=0)
+    )
     classes = lags.classify(cloud.distance)
     present = np.unique(classes)
     if not len(distances):
