@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.gui import QgsDockWidget, QgsMapCanvas
-from qgis.PyQt.QtCore import QEvent, QSize, Qt
+from qgis.PyQt.QtCore import QEvent, Qt
 from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import (
     QFrame,
-    QMainWindow,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -32,20 +31,7 @@ from .plots.variogram import VariogramPlot
 from .plots.variogram_map import VariogramMapPlot
 from .session import Session
 
-_SIZE = QSize(38, 32)  # in lines of text
 _TALL = 0.9  # the plots' height over their width
-
-
-class _Page(QScrollArea):
-    """It scrolls on a very small screen, where it would otherwise push the main window over the edge."""
-
-    def sizeHint(self) -> QSize:
-        """Half of the main window stays for the canvas."""
-        wanted = _SIZE * self.fontMetrics().height()
-        window = self.window()
-        return (
-            wanted.boundedTo(QSize(window.width() // 2, window.height())) if isinstance(window, QMainWindow) else wanted
-        )
 
 
 class _Plots(QSplitter):
@@ -85,7 +71,7 @@ class Studio(QgsDockWidget):
         layout.addWidget(VerdictPanel(self.session), 2)
         layout.addWidget(self._working)
         layout.addLayout(self._make_last_row())
-        page = _Page()
+        page = QScrollArea()  # or a very small screen would push the main window over its edge
         page.setWidgetResizable(True)
         page.setFrameShape(QFrame.Shape.NoFrame)
         page.setWidget(content)
@@ -113,9 +99,11 @@ class Studio(QgsDockWidget):
         splitter.setChildrenCollapsible(False)
         for tabs in (fitting, self._checks):
             tabs.setDocumentMode(True)
-            tabs.setStyleSheet("QTabBar::tab { padding: 4px 6px; }")
+            tabs.setUsesScrollButtons(False)
+            tabs.setElideMode(Qt.TextElideMode.ElideRight)
+            tabs.setStyleSheet("QTabBar::tab { padding: 4px 5px; }")
             splitter.addWidget(tabs)
-        splitter.setSizes([1100, 900])
+        splitter.setSizes([1040, 1000])
         return splitter
 
     def _make_last_row(self) -> Any:

@@ -6,13 +6,14 @@ from typing import Any
 
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QDockWidget
 
 from ..algorithms.framework.algorithm import ICONS
 from ..algorithms.framework.translation import tr
 from .dock import Studio
 
 _MENU = "&Geostatistics Toolbox"
+_WIDTH = 42  # in lines of text
 
 
 class Launcher:
@@ -32,10 +33,23 @@ class Launcher:
         iface = self._iface
         if self._studio is None:
             self._studio = Studio(iface.mapCanvas(), iface.mainWindow())
-            iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self._studio)
+            self._place(self._studio)
         self._studio.begin(iface.activeLayer())
         self._studio.show()
         self._studio.raise_()
+
+    def _place(self, studio: Studio) -> None:
+        """At the right, as a tab over any docks there, because it needs the whole height."""
+        window = self._iface.mainWindow()
+        right = Qt.DockWidgetArea.RightDockWidgetArea
+        docked = [each for each in window.findChildren(QDockWidget) if each.isVisible() and not each.isFloating()]
+        neighbours = [each for each in docked if window.dockWidgetArea(each) == right]
+        self._iface.addDockWidget(right, studio)
+        if neighbours:
+            window.tabifyDockWidget(neighbours[0], studio)
+        studio.show()
+        width = min(_WIDTH * studio.fontMetrics().height(), window.width() // 2)
+        window.resizeDocks([studio], [width], Qt.Orientation.Horizontal)
 
     def unload(self) -> None:
         self._iface.removePluginMenu(_MENU, self._action)

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
     QgsProject,
 )
 from qgis.gui import QgsGui
@@ -61,6 +62,18 @@ def _add_to_history(algorithm: Any, parameters: dict[str, Any], context: Any) ->
     QgsGui.historyProviderRegistry().addEntry(
         "processing", {**entry, "parameters": algorithm.asMap(parameters, context)}
     )
+
+
+def _load_results(context: Any, feedback: Any) -> None:
+    """Into the project, with the names, styles and order that the algorithm gave them."""
+    results = context.layersToLoadOnCompletion()
+    for source in sorted(results, key=lambda each: getattr(results[each], "layerSortKey", 0)):
+        details = results[source]
+        layer = QgsProcessingUtils.mapLayerFromString(source, context, typeHint=details.layerTypeHint)
+        details.setOutputLayerName(layer)
+        QgsProject.instance().addMapLayer(context.takeResultLayer(layer.id()))
+        if details.postProcessor():
+            details.postProcessor().postProcessLayer(layer, context, feedback)
 
 
 class _Feedback(QgsProcessingFeedback):
@@ -126,14 +139,14 @@ class MapMaker(QObject):
             self.stop()
 
     def _finish(self, task: QgsProcessingAlgRunnerTask, worked: bool, results: dict[str, Any]) -> None:
-        algorithm, context, feedback = _unfinished.pop(task)
+        _, context, feedback = _unfinished.pop(task)
         if task is not self._task:
             return
         self._release()
         if not worked:
             self._session.complain(tr("No map was made.") + " " + " ".join(feedback.errors[:1]))
             return
-        _processing("processing.gui.Postprocessing").handleAlgorithmResults(algorithm, context, feedback)
+        _load_results(context, feedback)
         self.made.emit(results)
         text = tr("The maps are in the project as temporary layers, and the run is in Processing > History.")
         self._session.tell(text if results.get("VERDICT") == "good" else f"{text} {results.get('VERDICT_TEXT', '')}")

@@ -28,6 +28,11 @@ def colour(name: str | QColor, opacity: float = 1.0) -> QColor:
     return result
 
 
+def ink_on(paper: QColor, opacity: float = 1.0) -> QColor:
+    """For text. QGIS's dark theme leaves a dark text colour in the palette."""
+    return colour("#202020" if paper.lightness() > 127 else "#e8e8e8", opacity)
+
+
 def pen(name: str | QColor, width: float = 1.0, dashed: bool = False) -> QPen:
     style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
     return QPen(QColor(name), width, style, Qt.PenCapStyle.RoundCap)

@@ -36,7 +36,7 @@ def dark_palette():
 def open_zinc():
     layer = QgsVectorLayer(str(ROOT / "examples" / "data" / "meuse.vrt"), "meuse")
     layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple({"color": "black", "size": "0.8"})))
-    user = User(width=1100, height=610)
+    user = User(width=1160, height=610)
     user.iface.window.menuBar().hide()
     user.open(layer)
     user.choose("field", "zinc")

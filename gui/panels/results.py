@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QHeaderView, QSizePolicy, QTableView, QTextBrows
 from ...algorithms.framework.translation import tr
 from ...engine.base.feedback import Severity
 from ..canvas_link import CanvasLink
-from ..painting import BY_VERDICT, coloured_image, short
+from ..painting import BY_VERDICT, coloured_image, ink_on, short
 from ..session import Session
 from ..work import Probe, Scores
 from .controls import label
@@ -180,7 +180,7 @@ class Legend(QWidget):
         left, right = (self.fontMetrics().horizontalAdvance(short(each)) + 4 for each in (low, high))
         margin = self.height() / 4
         painter = QPainter(self)
-        painter.setPen(self.palette().color(QPalette.ColorRole.WindowText))
+        painter.setPen(ink_on(self.palette().color(QPalette.ColorRole.Window)))
         for side, value in ((Qt.AlignmentFlag.AlignLeft, low), (Qt.AlignmentFlag.AlignRight, high)):
             painter.drawText(whole, side | Qt.AlignmentFlag.AlignVCenter, short(value))
         ramp = coloured_image(np.linspace(0, 1, 64)[None], colours, 0, 1)

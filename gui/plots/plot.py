@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPalette
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
 from ...engine.base.arrays import Array
-from ..painting import colour, pen, polygon, short
+from ..painting import colour, ink_on, pen, polygon, short
 from ..session import Session
 
 _TICK_SPACING = (4.0, 2.2)  # the least, in lines of text, across and up
@@ -97,7 +97,7 @@ class Plot(QWidget):
         return self.palette().color(QPalette.ColorRole.Base)
 
     def ink(self, opacity: float = 1.0) -> QColor:
-        return colour("#202020" if self.paper.lightness() > 127 else "#e8e8e8", opacity)
+        return ink_on(self.paper, opacity)
 
     def _ticks(self, axes: Axes, axis: int) -> list[float]:
         room = (self.width() - 4 * self.line, self.height() - 3 * self.line)

@@ -77,10 +77,14 @@ class VariogramPlot(HandlePlot):
     def _draw_curves(self, painter: QPainter, azimuth: float | None, ink: str) -> None:
         right = self.axes.high[0] if self.axes else 1.0
         distances = np.linspace(1e-4, 1, _CURVE_POINTS) ** 2 * right
-        styles = pen(PINNED if azimuth is None else colour(ink, 0.7), 1.5, dashed=True), pen(ink, 2)
-        for draft, style in zip((self.session.pinned_draft, self.session.state.draft), styles):
-            if draft is not None:
-                self.draw_line(painter, np.c_[distances, draft.model.gamma_along(distances, azimuth)], style)
+        for draft, pinned in ((self.session.pinned_draft, True), (self.session.state.draft, False)):
+            if draft is None:
+                continue
+            shared = azimuth is not None and draft.model.isotropic  # one curve for all directions
+            style = pen(self.ink() if shared else ink, 2)
+            if pinned:
+                style = pen(PINNED if shared or azimuth is None else ink, 1.5, dashed=True)
+            self.draw_line(painter, np.c_[distances, draft.model.gamma_along(distances, azimuth)], style)
 
     def _draw_lags(self, painter: QPainter, part: ExperimentalVariogram, ink: str) -> None:
         """Lags with too few pairs to rely on are hollow."""

@@ -68,7 +68,10 @@ def test_from_the_first_drag_to_the_map(zinc, monkeypatch, tmp_path):
     for output in ("OUTPUT", "OUTPUT_STDDEV"):
         np.testing.assert_array_equal(read_raster(made[output]), read_raster(same[output]))
     assert not np.array_equal(read_raster(made["OUTPUT"]), read_raster(run("ordinarykriging", **inputs)["OUTPUT"]))
-    assert len(QgsProject.instance().mapLayers()) == 3
+    loaded = [each.layer() for each in QgsProject.instance().layerTreeRoot().findLayers()]
+    loaded.remove(session.layer)
+    assert [each.source() for each in loaded] == [made["OUTPUT"], made["OUTPUT_STDDEV"]]
+    assert loaded[0].renderer().type() == "singlebandpseudocolor"
     assert user.dock.link.overlay.image is None
 
 
@@ -98,7 +101,8 @@ def test_the_history_repeats_a_map_with_a_trend_and_a_selection(zinc, monkeypatc
     np.testing.assert_array_equal(read_raster(made["OUTPUT"]), read_raster(again["OUTPUT"]))
 
 
-def test_options_open_the_dialog_with_the_model_and_the_exclusions(zinc):
+def test_options_open_the_dialog_with_the_model_and_the_exclusions(zinc, monkeypatch):
+    monkeypatch.setattr("processing.gui.ParametersPanel.iface", None)  # it refuses the parts of a mock
     seen = {}
 
     def read_and_close():
