@@ -65,7 +65,7 @@ class CanvasLink(QObject):
 
     def _look(self, *_: Any) -> None:
         pixels = None if self.shown is Shown.NOTHING else canvas_pixels(self._canvas)
-        self._session.look_at(pixels and (pixels, self._canvas.mapSettings().destinationCrs()))
+        self._session.look_at(None if pixels is None else (pixels, self._canvas.mapSettings().destinationCrs()))
         self._refresh()
 
     def _refresh(self) -> None:

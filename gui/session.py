@@ -80,10 +80,16 @@ class Session(QObject):
         self.pairs = Stage[work.Pairs](self._advance)
         self.pinned_scores = Stage[work.Scores](self._advance)
         self._of_estimator: list[Stage[Any]] = [self.scores, self.preview, self.probe]
-        self._of_model = [self.kriged, *self._of_estimator]
-        self._of_variable = [self.variogram, self.fitting, *self._of_model, self.pairs]
-        self._of_reading = [self._suggestion, self._suspects, self.variable, *self._of_variable, self.pinned_scores]
-        self._stages = [self._field, self.reading, *self._of_reading]
+        self._of_model: list[Stage[Any]] = [self.kriged, *self._of_estimator]
+        self._of_variable: list[Stage[Any]] = [self.variogram, self.fitting, *self._of_model, self.pairs]
+        self._of_reading: list[Stage[Any]] = [
+            self._suggestion,
+            self._suspects,
+            self.variable,
+            *self._of_variable,
+            self.pinned_scores,
+        ]
+        self._stages: list[Stage[Any]] = [self._field, self.reading, *self._of_reading]
 
     @property
     def state(self) -> State:

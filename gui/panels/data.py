@@ -15,7 +15,7 @@ from ..session import Session
 from ..state import Directions
 from .controls import NumberBox, choice, row
 
-_TRANSFORMS = (None, Logarithm(), NormalScore(), BoxCox())
+_TRANSFORMS: tuple[Any, ...] = (None, Logarithm(), NormalScore(), BoxCox())
 
 
 class DataPanel(QWidget):

@@ -126,9 +126,9 @@ class ModelPanel(QScrollArea):
             for child in old.findChildren(QWidget):
                 child.setObjectName("")
         self.setWidget(page)
-        self.setFixedHeight(
-            min(page.sizeHint().height(), int(_ROWS_IN_VIEW * (self._numbers[0].sizeHint().height() + 2)))
-        )
+        page.show()  # a theme's padding counts only from now on
+        most = int(_ROWS_IN_VIEW * (self._numbers[0].sizeHint().height() + grid.spacing()))
+        self.setFixedHeight(min(page.sizeHint().height() + 2 * self.frameWidth() + grid.spacing(), most))
         if focus:
             (page.findChild(QWidget, focus) or self).setFocus()
 

@@ -39,8 +39,8 @@ class VariogramMapPlot(HandlePlot):
         longest = np.linalg.norm(self.handle_values(draft), axis=1).max(initial=0) if draft else 0.0
         edge = found.surface.grid.extent[2]
         half = axis_length(edge, 1.1 * longest)
-        titles = (self.session.distance_title(each) for each in (tr("East"), tr("North")))
-        return Axes((-half, -half), (half, half), *titles, square=True)
+        east, north = map(self.session.distance_title, (tr("East"), tr("North")))
+        return Axes((-half, -half), (half, half), east, north, square=True)
 
     def handle_values(self, draft: Draft) -> Array:
         """Two for each structure after the nugget: its major and its minor axis."""
