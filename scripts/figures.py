@@ -284,7 +284,8 @@ def barrier(left, right):
         values = found.estimate.reshape(east.shape)
         show(axes, values, title, "water level, m", extent=(0, 100, 0, 100), vmin=15, vmax=26)
         axes.plot(*points.T, "k.", markersize=4)
-    right.plot(*fault.T, color=RED, scaley=False)
+    right.plot(*fault.T, color=RED)
+    right.set_ylim(0, 100)
 
 
 @figure(2)

@@ -68,7 +68,10 @@ def _contents() -> str:
 
 
 def _guides(name: str, title: str) -> list[str]:
-    """Links to the pages that name an algorithm, those that name it earliest first."""
+    """Links to an algorithm's pages: those that choosing.md gives, or else those that name it earliest."""
+    rows = [row for row in _read(DOCS / "choosing.md").splitlines() if f"(reference.md#{name})" in row and "|" in row]
+    if chosen := [link[0] for row in rows for link in LINK.finditer(row.split("|")[-2])]:
+        return chosen
     found = []
     for path in sorted(DOCS.glob("*.md")):
         text = _read(path)
@@ -91,7 +94,7 @@ def _algorithm_pages() -> Iterator[tuple[str, str]]:
         links = [*_guides(name, title), "[Which method?](choosing.md)"]
         rows = [*own_rows.strip().splitlines(), *(shared[each] for each in re.findall(r"`(\w+)`", common))]
         table = "\n".join([header, rule, *sorted(rows, key=_place)])
-        parts = [f"# {title}", about, f"Read more: {', '.join(links)}.", f"## Parameters of `geostat:{name}`", table]
+        parts = [f"# {title}", about, f"Read more: {' · '.join(links)}", f"## Parameters of `geostat:{name}`", table]
         yield name, "\n\n".join(parts)
 
 

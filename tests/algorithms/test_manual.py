@@ -12,6 +12,8 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 from geostat_toolbox import engine
+from geostat_toolbox.algorithms.framework import manual
+from kit import interface
 from kit.data import ROOT
 
 Converter = runpy.run_path(str(ROOT / "scripts/markdown_html.py"))["Converter"]
@@ -68,10 +70,7 @@ def test_no_markdown_is_left_on_a_page(installed):
         assert re.findall(r".{0,30}(?:\*\*|`|\]\(|\|---).{0,30}", prose) == [], path.name
 
 
-def test_each_help_button_opens_its_algorithm_with_every_parameter(installed, plugin, monkeypatch):
-    from geostat_toolbox.algorithms.framework import manual
-    from kit import interface
-
+def test_each_help_button_opens_its_algorithm_with_every_parameter(installed, monkeypatch):
     monkeypatch.setattr(manual, "_ROOT", installed)
     for algorithm in interface.algorithms():
         url = urlsplit(algorithm.helpUrl())
@@ -80,6 +79,11 @@ def test_each_help_button_opens_its_algorithm_with_every_parameter(installed, pl
         source = Page(path).source
         assert f'<h1 id="{url.fragment}">{algorithm.displayName()}</h1>' in source.replace("&#x27;", "'")
         assert all(f"<td><code>{each.name()}</code>" in source for each in algorithm.parameterDefinitions())
+
+
+def test_the_page_on_choosing_names_every_algorithm():
+    page = (ROOT / "docs/choosing.md").read_text(encoding="utf-8")
+    assert [each.id() for each in interface.algorithms() if each.displayName() not in page] == []
 
 
 def test_the_engine_reference_has_every_public_name_with_its_docstring(installed):
