@@ -16,6 +16,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..base.arrays import Array, transposed
+from ..base.blas import product
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
 from ..base.linalg import Cholesky, orthonormalize, squared_lengths
@@ -153,16 +154,16 @@ class Evaluation:
         rows[self._own] = 0
         given = self.unwhitened(rows)
         own = errors @ self.weights
-        precision = transposed(self.weights) @ self.weights
+        precision = product(transposed(self.weights), self.weights)
         duals = np.concatenate([given[..., -1:, :], own], axis=-2)
         gradient = []
         products = []
         for each in derivatives:
             checkpoint()
             matrix = self.likelihood.pairs.spread(each / self.likelihood.variance)
-            pulls = duals @ matrix
+            pulls = product(duals, matrix)
             gradient.append((np.vdot(pulls[..., 1:, :], own + 2 * given) - np.vdot(precision, matrix)) / 2)
-            product = np.moveaxis(pulls[..., [0, -1], :] @ transposed(self.weights), -2, 0).reshape(2, -1)
-            product[1] /= math.sqrt(2)
-            products.append((product - product @ self._basis.T @ self._basis).ravel())
+            change = np.moveaxis(pulls[..., [0, -1], :] @ transposed(self.weights), -2, 0).reshape(2, -1)
+            change[1] /= math.sqrt(2)
+            products.append((change - change @ self._basis.T @ self._basis).ravel())
         return np.array(gradient), np.inner(products, products) / (self.spread or 1.0)

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, chunks, transposed
+from ..base.blas import product
 from ..base.feedback import checkpoint
 from ..base.linalg import Cholesky, SharedCholesky, orthonormalize, squared_lengths
 
@@ -146,14 +147,17 @@ class System:
         shifts = self._increments.convert(cross, drift) if self._increments else None
         if self._values.ndim > 2:  # too few targets per system to repay the duals
             whitened = self.factor.solve(cross, overwrite=True)
-            products = whitened @ transposed(np.concatenate([self._whitened, self._basis], axis=-2))
+            products = product(whitened, transposed(np.concatenate([self._whitened, self._basis], axis=-2)))
         elif near is not None:
-            products = cross @ self._duals[:, near].T
+            products = product(cross, self._duals[:, near].T)
             whitened = cross if prior is None else self.factor.solve_sparse(cross, near)
         else:
             # For two or three columns, a matrix product spends most of its time on copying ``cross``.
             few = len(self._duals) <= 3
-            products = np.stack([cross @ each for each in self._duals], axis=1) if few else cross @ self._duals.T
+            if few:
+                products = np.stack([cross @ each for each in self._duals], axis=1)
+            else:
+                products = product(cross, self._duals.T)
             whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)
         count = self._values.shape[-2]
         excess = drift @ transposed(self._to_basis) - products[..., count:]
@@ -174,7 +178,7 @@ class System:
             if prior.ndim < cross.ndim:
                 return np.einsum("...i,...i->...", a, b)
             shape = (*prior.shape[:-1], a.shape[-1])
-            return a.reshape(shape) @ transposed(b.reshape(shape))
+            return product(a.reshape(shape), transposed(b.reshape(shape)))
 
         excess = excess if share is None else excess * np.sqrt(share)
         variance = prior - inner(whitened, whitened) + inner(excess, excess)
@@ -206,7 +210,7 @@ class System:
         """
         inverse = np.tril(self.factor.invert())
         filtered = self._duals[len(self._values) :]
-        precision = inverse.T @ inverse - filtered.T @ filtered
+        precision = product(inverse.T, inverse) - filtered.T @ filtered
         pulls = self.factor.solve(self._residuals, transpose=True)
         estimate = np.empty((len(groups), len(self._values)))
         variance = np.empty(len(groups))
