@@ -108,7 +108,7 @@ class NumericCovariates:
 
     def from_cells(self, cells: Mapping[str, Sequence[Any]]) -> Array:
         columns = [self.rules.read(cells[name], name) for name in self.fields]
-        return np.column_stack([np.where(each.censored, np.nan, each.values) for each in columns])
+        return np.column_stack([each.measured for each in columns])
 
     def at_points(self, points: Array, crs: Crs) -> Array:
         if not self.rasters:
