@@ -19,7 +19,7 @@ from .data.declustering import declustering_weights
 from .data.duplicates import label_places
 from .data.samples import Samples
 from .data.transforms import BoxCox, Logarithm, NormalScore, Transform
-from .fitting.selection import MIN_SAMPLES
+from .fitting.selection import MIN_SAMPLES, TOO_FEW_REMEDY
 from .models.drift import Drift, count_terms, remove_drift
 
 _NEIGHBOURS = 8
@@ -141,7 +141,7 @@ class Exploration:
                 fitted = candidate.fitted(self.samples)
                 if abs(skewness(fitted.forward(self.samples.values))) <= _SYMMETRIC:
                     return fitted
-        return NormalScore().fitted(self.samples)
+        return NormalScore().whole(self.samples)
 
     @cached_property
     def scores(self) -> Samples:
@@ -211,7 +211,7 @@ class Exploration:
         count = len(self.samples)
         (distinct, ties) = np.unique(self.samples.values, return_counts=True)
         if count < MIN_SAMPLES:
-            return Advice("", f"With {count} place(s), no model can be fitted. Add samples, or define a model by hand.")
+            return Advice("", f"With {count} place(s), no model can be fitted. {TOO_FEW_REMEDY}.")
         if len(distinct) == 1:
             return Advice("", "All values are the same, so there is nothing to map. Choose another field.")
         if self.censored >= _PILED:

@@ -53,8 +53,8 @@ class SimpleUpdatingKriging(KrigingAlgorithm):
     Classes with fewer than 18 samples are merged with similar ones; the report lists the merges. Where
     there is no class, or its class has no samples, the result is that of ordinary kriging.
 
-    The report's first lines say whether the classes help. The standard deviations of this method tend
-    to be too small, which the report's cross-validation shows.
+    The report's first lines say whether the classes help. The standard deviation allows for the class
+    and the nearby samples partly telling the same.
     """
 
     id_ = "simpleupdatingkriging"

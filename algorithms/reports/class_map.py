@@ -14,8 +14,6 @@ from ...engine.indicators.scores import Gain, Scores
 from ..methods.class_map import ClassMap
 from .page import Report
 
-_TOO_SURE = 1.25
-
 
 def add_class_table(report: Report, class_map: ClassMap, statistics: ClassStatistics, samples: Samples) -> None:
     rows = []
@@ -70,17 +68,7 @@ def add_calibration(report: Report, estimator: IndicatorKriging, scores: Scores,
 
 def add_updating_gain(report: Report, updated: Validation, ordinary: Validation) -> None:
     _add_verdict(report, Gain.of(updated.error**2, ordinary.error**2), "mean squared error", "ordinary kriging")
-    if updated.msse > _TOO_SURE * max(ordinary.msse, 1):
-        report.verdict(
-            "Simple updating understates its uncertainty here, as the class and the nearby samples partly tell the "
-            f"same. Its errors were {updated.msse**0.5:.2f} times its standard deviations: scale them up by that.",
-            good=False,
-        )
     report.heading("Does the class information help?")
-    report.text(
-        "Simple updating takes the errors of kriging and of the class mean as independent, so its standard deviations "
-        "are smaller than those of ordinary kriging even where its errors are not. An MSSE above 1 shows that."
-    )
     rows = [
         (name, each.mean_error, each.rmse, each.msse, f"{each.coverage():.1%}")
         for name, each in (("Simple updating", updated), ("Ordinary kriging", ordinary))

@@ -183,6 +183,13 @@ def _line_subject(run: Run, stack: RealizationStack, lines: Shapes) -> Subject:
             factor = run.number("Z_FACTOR")
             found.append(drape(lines.parts, stack.grid, read, stack.count, factor, stack.geographic))
     _warn_of_gaps("line", found[0].plan, found[0].plan < found[0].whole * (1 - 1e-6), lines)
+    if rough := np.any([each.unsettled for each in found], axis=0).sum():
+        warn(
+            f"The length of {rough:,} line(s) depends on the cell size: the surface is rough from cell to cell, as a "
+            "nugget or an exponential or spherical model makes it. Smaller cells would give longer lines, so the "
+            "intervals need not hold the true length. Simulate a smooth model (Gaussian, or Matérn above 1) without "
+            "a nugget, or use cells as large as the steps in which the line follows the ground."
+        )
     length = Quantity("length", "length over the surface", np.stack([each.lengths for each in found], axis=1))
     return Subject(
         "line", [length], {"map_length": ("length on the map", np.stack([each.plan for each in found], 1))}, lines

@@ -22,6 +22,7 @@ from .scores import SHAPE, MaternFamily, VecchiaTerms
 
 REPLICATES = 999
 _BOLDEST_START = 1.0
+_OVERFITTED = 20.0  # samples; from simulated fields of 60 to 200
 
 
 class Statistic(IntEnum):
@@ -63,11 +64,15 @@ def _inflation(terms: VecchiaTerms, spreads: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """A fitted shape vector, its covariance, and the errors (replicates, 2) that simulated fields gave."""
+    """A fitted shape vector, its covariance, and the errors (replicates, 2) that simulated fields gave.
+
+    count: of the samples that it was fitted to.
+    """
 
     vector: Array
     covariance: Array
     errors: Array
+    count: float = math.inf
 
     @property
     def _axes(self) -> Array:
@@ -84,9 +89,13 @@ class Uncertainty:
         return math.exp(-length - np.quantile(np.abs(outward), level)), math.exp(-trials[reached.argmax()])
 
     def azimuth_margin(self, level: float) -> float:
-        """The degrees to each side of the azimuth; 90 where any direction is possible."""
-        length = math.hypot(*self.vector)
-        sideways = np.quantile(np.abs(self.errors @ self._axes[1]), level)
+        """The degrees to each side of the azimuth; 90 where any direction is possible.
+
+        Noise lengthens the vector: its square grows by the covariance's trace, and by about as much again among
+        the fields that were found anisotropic. And a model that was fitted to few samples understates its errors.
+        """
+        length = math.sqrt(max(self.vector @ self.vector - 2 * np.trace(self.covariance), 0))
+        sideways = np.quantile(np.abs(self.errors @ self._axes[1]), level) * (1 + _OVERFITTED / self.count)
         return math.degrees(math.asin(sideways / length)) / 2 if sideways < length else 90.0
 
     def boundary(self, level: float) -> Array:
@@ -163,7 +172,7 @@ class Anisotropy:
         scores, inflation = self._scores(self._anisotropic, replicates, seed)
         root = _power(self._anisotropic.shape_information, -0.5)
         errors = scores[1:] @ _power(inflation, 0.5) @ root
-        return Uncertainty(self._anisotropic.parameters[SHAPE], root @ inflation @ root, errors)
+        return Uncertainty(self._anisotropic.parameters[SHAPE], root @ inflation @ root, errors, len(self.subset))
 
     def one_step_from(self, ellipse: Ellipse, replicates: int = REPLICATES, seed: int = 0) -> Uncertainty:
         """The estimate after one scoring step from an ellipse, and its errors if that ellipse is the true one."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.blas import single_threaded
 from ..base.errors import GeostatError
-from ..base.feedback import warn
+from ..base.feedback import Severity, warn
 from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, count_terms, remove_drift
 from ..models.model import Model
@@ -26,6 +26,10 @@ from .posterior import Mode, Posterior
 from .terms import Term
 
 MIN_SAMPLES = 8
+TOO_FEW_REMEDY = (
+    "Add samples, or map these with Interpolation (geostat:interpolation), which needs no model. If you know the "
+    "variogram from elsewhere, enter it in Define model and give that file to Ordinary kriging"
+)
 _NUGGET = Term("nugget")
 _SINGLE = (Term("spherical"), Term("exponential"), Term("matern", {"smoothness": 1.5}), Term("gaussian"), Term("power"))
 _NESTED = ((Term("spherical"), Term("spherical")), (Term("spherical"), Term("linear")))
@@ -148,18 +152,21 @@ def fit_samples(
     if len(samples) > EXACT_UP_TO:
         method += f" (Vecchia's approximation, {min(len(samples), options.most_samples):,} samples)"
     warn_if_few(samples)
-    return _conclude(problem, best, candidates, options, method)
+    return _conclude(problem, best, candidates, options, method, drift.varies)
 
 
 def warn_if_few(samples: Samples) -> None:
     if len(samples) < _UNCERTAIN_BELOW:
-        warn(f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.")
+        warn(
+            f"With only {len(samples)} samples the fitted model is uncertain, and so are its standard deviations.",
+            Severity.CAUTION,
+        )
 
 
 def check_samples(samples: Samples, drift: Drift) -> None:
     """Refuse samples that no model can be fitted to."""
     terms = count_terms(samples, drift)
-    samples.require(MIN_SAMPLES + terms - 1, "Fitting a model", "Add samples, or define a model by hand and give it")
+    samples.require(MIN_SAMPLES + terms - 1, "Fitting a model", TOO_FEW_REMEDY)
     samples.require_variation()
     if drift.varies and remove_drift(samples, drift).values.std() <= 1e-9 * samples.values.std():
         raise GeostatError(
@@ -303,10 +310,17 @@ def _is_biased(samples: Samples, drift: Drift) -> bool:
     return drift.varies or samples.has_heights or errors or len(samples) < _FEW_SAMPLES
 
 
-def _conclude(problem: LeastSquares, model: Model, tried: list[Candidate], options: FitOptions, method: str) -> Fit:
+def _conclude(
+    problem: LeastSquares,
+    model: Model,
+    tried: list[Candidate],
+    options: FitOptions,
+    method: str,
+    residuals: bool = False,
+) -> Fit:
     if not options.terms:
         model = _pruned(problem, model)
-    _diagnose(problem, model)
+    _diagnose(problem, model, residuals)
     others = tuple((_pruned(problem, each.model), math.sqrt(each.misfit)) for each in tried)
     return Fit(model, problem.variogram, method, others)
 
@@ -327,13 +341,21 @@ def _keeps_rising(model: Model, distance: float) -> bool:
     return bool(near < _STILL_RISING * far)
 
 
-def _diagnose(problem: LeastSquares, model: Model) -> None:
+def _diagnose(problem: LeastSquares, model: Model, residuals: bool) -> None:
+    """``residuals`` from a drift may well be noise, and the map still good."""
     fitted = problem.gamma(model)
     if not model.continuous or (model.bounded and model.nugget > (1 - _FLAT) * fitted.max()):
         warn(
             "The data show no spatial structure: near samples differ as much as distant ones (a pure nugget "
             "effect). Kriging will give little more than the mean. Look for outliers, try a transform, or sample "
-            "more densely."
+            "more densely.",
+            Severity.NOTE if residuals else Severity.CAUTION,
+        )
+    elif model.range < problem.scales.shortest / 2:
+        warn(
+            f"The fitted range, {model.range:.3g}, is at its lower bound: it is shorter than the distances between the "
+            "samples, which therefore say little about it. The map is near the mean except at the samples.",
+            Severity.NOTE if residuals else Severity.CAUTION,
         )
     elif model.range > 2 * problem.scales.longest and _keeps_rising(model, problem.scales.longest):
         warn(

@@ -28,6 +28,8 @@ from .order import Corrections, correct_classes, correct_order
 from .soft import Calibration, SoftData
 from .updating import fallback_notes, mean_per_target, points_of, update_markov_bayes, update_simply
 
+_DOUBT, _MOST_DOUBT = 0.3, 0.04  # the least probability far from the samples: of the overall share, and at most
+
 
 class IndicatorMethod(IntEnum):
     """How the indicators are kriged."""
@@ -74,7 +76,8 @@ class _Part:
 class IndicatorKriging(Estimator):
     """The estimate has a column per indicator: P(value > threshold), or the probability of a class.
 
-    It is corrected for order relations; the extra ``uncorrected`` is what kriging gave. Over an area it
+    It is corrected for order relations; the extra ``uncorrected`` is what kriging gave. Only at a sample is it
+    exactly 0 or 1. Over an area it
     is the expected share of that area. There is no variance: `distribution` gives the spread of values.
 
     Simple kriging takes the samples' proportions as its means. External drift reads the covariates,
@@ -156,6 +159,33 @@ class IndicatorKriging(Estimator):
         return replace(self, samples=samples)
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
+        result = self._solve(support)
+        sure = np.flatnonzero((np.abs(result.estimate - 0.5) > 0.5 - _MOST_DOUBT).any(axis=1))
+        if not len(sure):
+            return result
+        points = points_of(support.take(sure))
+        part = self._parts[len(self._parts) // 2]
+        unknown = mean_per_target(part.kriging.solve(points).stddev ** 2, support.take(sure))
+        estimate = result.estimate.copy()
+        unknown /= self.model.models[part.columns[0]].sill
+        estimate[sure] = self._doubted(estimate[sure], unknown, self.proportions)
+        return replace(result, estimate=estimate)
+
+    def _doubted(self, probabilities: Array, unknown: Array, means: Array) -> Array:
+        """Kriging gives exactly 0 wherever the near samples agree, though only a sample settles the matter.
+
+        So each side of an indicator keeps a least probability, which grows with its overall share and with the
+        share of the sill that is ``unknown`` at the target.
+        """
+        shares = self._turned(means)
+        weight = np.clip(np.nan_to_num(unknown), 0, 1)[:, None]
+        low, high = (weight * np.minimum(_DOUBT * each, _MOST_DOUBT) for each in (shares, 1 - shares))
+        if not self.model.coding.classes:
+            return np.clip(probabilities, low, 1 - high)
+        raised = np.maximum(probabilities, low)
+        return raised / raised.sum(axis=1, keepdims=True)
+
+    def _solve(self, support: Support) -> Prediction:
         if self.statistics is None and self.calibration is None:
             return self._corrected(self._join([part.kriging.solve(support, False) for part in self._parts]))
         points = points_of(support)
@@ -184,6 +214,8 @@ class IndicatorKriging(Estimator):
             with stage(done / len(self._parts), (done + 1) / len(self._parts)):
                 parts.append(self._left_out(part, means[:, part.columns]))
         kriged = self._join(parts)
+        column = self._parts[len(self._parts) // 2].columns[0]
+        unknown = present(kriged.variance)[:, column] / self.model.models[column].sill
         if self.statistics is not None:
             kriged = Prediction(self._updated(kriged, self.statistics.without_each(), means))
         if self.calibration:
@@ -191,6 +223,7 @@ class IndicatorKriging(Estimator):
             calibration = Calibration.of(priors, self.indicators, without_each=True)
             kriged = Prediction(calibration.update(kriged.estimate, present(kriged.variance), priors))
         result = self._corrected(kriged)
+        result = replace(result, estimate=self._doubted(result.estimate, unknown, means))
         if self.model.coding.classes:
             return result
         return _with_moments(result, *self.distribution.moments_without_each(1 - result.estimate))

@@ -33,6 +33,17 @@ def update_simply(estimate: Array, variance: Array, prior: Prior) -> tuple[Array
     return estimate + pull * np.nan_to_num(prior.mean - estimate), (1 - pull) * variance
 
 
+def _shared_error(variance: Array, prior: Prior) -> Array:
+    """What equation 7.14's variance lacks, as it takes the errors of kriging and of the class mean as independent.
+
+    Both miss the value's departure from its class's mean. That is the share 1 − ``explained`` of all variation,
+    and so about that share of kriging's error variance, but never more than the class's variance.
+    """
+    total = variance + prior.variance
+    both = np.divide(variance * prior.variance, total**2, out=np.zeros_like(total), where=total > 0)
+    return 2 * both * np.nan_to_num(np.minimum((1 - prior.explained) * variance, prior.variance))
+
+
 def update_markov_bayes(estimate: Array, variance: Array, prior: Prior, mean: Array) -> Array:
     """Equation 7.7 with the soft datum U at the target, from simple kriging around ``mean``.
 
@@ -98,7 +109,9 @@ class _AtPoints(Estimator):
 
 
 def _updated(kriged: Prediction, prior: Prior) -> Prediction:
-    estimate, variance = update_simply(kriged.estimate[:, None], present(kriged.variance)[:, None], prior)
+    before = present(kriged.variance)[:, None]
+    estimate, variance = update_simply(kriged.estimate[:, None], before, prior)
+    variance = variance + _shared_error(before, prior)
     notes = kriged.notes + fallback_notes(prior, len(estimate), "ordinary kriging")
     return Prediction(estimate[:, 0], variance[:, 0], notes=notes)
 

@@ -27,6 +27,9 @@ _CACHE_SIZED = 1 << 16  # entries of a covariance block that stays in the proces
 _COMPACT = ("spherical", "cubic")
 _FEW_SAMPLES = 200
 _RUN_POINTS = 768
+_MANY_POINTS = 32  # in one target
+_ALL_PAIRS_UP_TO, _PAIRED = 4096, 987
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Want(Enum):
@@ -135,12 +138,21 @@ class Equations:
             drift = drift.mean(axis=1, keepdims=True)
         if want is Want.ESTIMATE:
             return RightHandSides(points, drift, None, nugget)
+        if want is Want.VARIANCE and size > _MANY_POINTS and count:
+            return RightHandSides(points, drift, self._large_priors(points, nugget), nugget)
         prior = np.empty((count, size, size) if want is Want.JOINT else count)
         for part in chunks(count, _CACHE_SIZED // size**2):
             checkpoint()
             within = self.covariance.covariance(points[part], points[part], nugget)
             prior[part] = within if want is Want.JOINT else within.mean(axis=(1, 2))
         return RightHandSides(points, drift, prior, nugget)
+
+    def _large_priors(self, points: Array, nugget: bool) -> Array:
+        """The variances of blocks of very many points. Under a stationary model, those of one shape share it."""
+        shapes = points - points[:, :1]
+        alike = self.covariance.stationary and np.abs(shapes - shapes[:1]).max(initial=0) <= 1e-6 * np.ptp(shapes[:1])
+        found = [mean_covariance(self.covariance, each, nugget) for each in (points[:1] if alike else points)]
+        return np.broadcast_to(found, len(points)).copy()
 
     def solve(self, system: System, members: Array, targets: RightHandSides, rows: Array, damp: bool) -> Solution:
         """Krige the targets at ``rows``. The result's arrays have one row for each."""
@@ -194,6 +206,18 @@ class Equations:
             if result.damped.size == count
             else result.damped.reshape(count, -1).max(axis=1),
         )
+
+
+def mean_covariance(covariance: Covariance, points: Array, nugget: bool = False) -> float:
+    """Between all pairs of the points (q, d). Of very many, an even selection is paired with all."""
+    chosen = points
+    if len(points) > _ALL_PAIRS_UP_TO:
+        chosen = points[(np.arange(_PAIRED) * _GOLDEN % 1 * len(points)).astype(int)]
+    total = 0.0
+    for rows in chunks(len(chosen), _CACHE_SIZED // len(points)):
+        checkpoint()
+        total += float(covariance.covariance(chosen[rows], points, nugget).sum())
+    return total / len(chosen) / len(points)
 
 
 def _reach(covariance: Covariance) -> float:

@@ -27,6 +27,7 @@ from ..search.neighborhood import Assignment, Neighborhood, Search
 from ..search.patches import Automatic
 from ..search.portable import Packed, Settled, renumbered
 from .equations import Equations, RightHandSides, Want
+from .fine_support import is_coarse, solve_finely
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
@@ -131,7 +132,8 @@ class Kriging(Estimator):
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         nugget = not (support.block or self.filter_nugget)
-        prediction = self._krige(support, Want.VARIANCE if variance else Want.ESTIMATE, nugget)
+        krige = partial(self._krige, want=Want.VARIANCE if variance else Want.ESTIMATE, nugget=nugget)
+        prediction = solve_finely(krige, support, self)
         if nugget and support.points.shape[1] == 1:
             self._honour_samples(prediction, support)
         return prediction
@@ -141,6 +143,8 @@ class Kriging(Estimator):
         return self._krige(support, Want.JOINT, nugget=False)
 
     def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
+        if is_coarse(support, self):  # solved in batches, which a planned search cannot serve
+            return super().portable(support)
         # The search stays here, so that another process makes the same choice among equally near samples.
         assignments = list(self.assign(support, None))
         rows, planned = renumbered(assignments)

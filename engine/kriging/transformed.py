@@ -16,6 +16,7 @@ from ..data.transforms import Transform
 from ..estimation.estimator import Estimator, Prediction
 from ..estimation.hot_spots import HotSpots
 from ..models.covariance import Covariance
+from .fine_support import is_coarse, solve_finely
 
 _JOINT_ENTRIES = 1 << 20
 
@@ -66,14 +67,14 @@ class TransformedKriging(Estimator):
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         if self._smooth(support):
-            result = Prediction.combine([self._solve_smooth(part) for part in self._parts(support)], np.concatenate)
+            result = solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)
         else:
             result = self._back(self.kriging.solve(support))
         result = self.hot_spots.added(result, support) if self.hot_spots else result
         return result if variance else replace(result, variance=None)
 
     def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
-        if not isinstance(self.kriging, Estimator):
+        if not isinstance(self.kriging, Estimator) or is_coarse(support, self.kriging):
             return super().portable(support)
         pieces: list[tuple[Any, Support]] = [
             each for part in self._parts(support) for each in self.kriging.portable(part)
@@ -99,6 +100,9 @@ class TransformedKriging(Estimator):
         return Prediction(
             self.transform.inverse(scores.estimate) if self.median else mean, variance, notes=scores.notes
         )
+
+    def _solve_in_parts(self, support: Support) -> Prediction:
+        return Prediction.combine([self._solve_smooth(part) for part in self._parts(support)], np.concatenate)
 
     def _solve_smooth(self, support: Support) -> Prediction:
         scores = self.kriging.solve_jointly(support)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -25,6 +26,8 @@ _BALANCING_STEPS = 4
 _MOST_TILT = 2.0
 _REPAYING = 200  # what is owed is spread over at least this many points
 _TINY = 1e-9
+_MOST_STRETCH = 3.0
+_STRETCH_STEPS = 5
 
 
 class IndicatorSimulation(ClassSimulation):
@@ -48,16 +51,20 @@ class IndicatorSimulation(ClassSimulation):
         # A row holds the indicators of a class, less their means.
         codes = np.eye(len(self.shares)) - self.shares
         self._codes = (codes if model.coding.classes else codes.cumsum(axis=1)[:, :-1]).astype(np.float32)
+        self._differences = np.square(self._codes[:, None] - self._codes).sum(axis=2)
         self._path, members = self._lay_path(neighbours)
         points = self._points[self._path]
         start = len(self._data)
         progress(0.1)
 
-        def solve(rows: Array) -> tuple[Array, Array, list[Array]]:
+        def solve(rows: Array) -> tuple[Array, Array, list[Array], float]:
             own = start + rows
             near = members[rows]
             found = (kriging_weights(model.models[group[0]], points, own, near)[0] for group in model.groups)
-            return own, np.maximum(near, 0), [each.astype(np.float32) for each in found]
+            weights = [each.astype(np.float32) for each in found]
+            near = np.maximum(near, 0)
+            allowed = 2 * float(self.gamma(points[own] - points[near[:, 0]]).sum())
+            return own, near, weights, allowed
 
         cells = int((self._path[start:] < len(self.sites.cells)).sum())
         groups = waves(members, start)
@@ -89,32 +96,54 @@ class IndicatorSimulation(ClassSimulation):
         classes[:start] = _draw(class_chances(self._possible, self.shares), levels[:start])
         residuals[:start] = self._codes[classes[:start]]
         owed = np.zeros(len(self.shares))
-        for own, members, weights in self._steps:
+        debt = 0.0
+        for own, members, weights, allowed in self._steps:
             checkpoint()
             around = residuals.take(members, axis=0)
             kriged = np.empty((len(own), len(self.coding)))
             for group, each in zip(self.model.groups, weights):
                 kriged[:, group] = np.einsum("mn,mnk->mk", each, around if self.model.shared else around[..., group])
-            probabilities, owed = self._probabilities(kriged, owed)
+            valid, debt = self._sharpened(kriged, classes[members[:, 0]], allowed, debt)
+            probabilities, owed = self._probabilities(kriged, valid, owed)
             classes[own] = _draw(probabilities, levels[own])
             residuals[own] = self._codes[classes[own]]
         result = np.empty(len(classes))
         result[self._path] = classes + 1
         return result[self._results].reshape(self._shape)
 
-    def _probabilities(self, kriged: Array, owed: Array) -> tuple[Array, Array]:
+    def _valid(self, kriged: Array) -> Array:
+        """The classes' probabilities, after the correction of order relations."""
+        if self.coding.classes:
+            return correct_classes(kriged + self.shares)
+        return np.diff(correct_order(kriged + self.shares.cumsum()[:-1]), prepend=0, append=1)
+
+    def _sharpened(self, kriged: Array, nearest: Array, allowed: float, debt: float) -> tuple[Array, float]:
+        """Valid probabilities under which the points differ from their ``nearest`` classes no more than ``allowed``.
+
+        A point has its model's covariance with its neighbours only if it is drawn with the kriged probabilities.
+        Cutting them off at 0 and 1 loses some at each level of the path, and the map grows rough. Stretching them
+        away from the proportions makes up for that, and for the ``debt`` of earlier waves. Also returns what is left.
+        """
+        differences = self._differences[nearest]
+        repaid = debt * min(1, len(kriged) / _REPAYING)
+        valid = self._valid(kriged)
+        excess = np.vdot(valid, differences) - allowed + repaid
+        low, high = 1.0, _MOST_STRETCH
+        for _ in range(_STRETCH_STEPS if excess > 0 else 0):
+            stretch = math.sqrt(low * high)
+            valid = self._valid(stretch * kriged)
+            excess = np.vdot(valid, differences) - allowed + repaid
+            low, high = (stretch, high) if excess > 0 else (low, stretch)
+        return valid, float(debt - repaid + excess)
+
+    def _probabilities(self, kriged: Array, valid: Array, owed: Array) -> tuple[Array, Array]:
         """Valid probabilities that expect as many points of each class as the kriged ones do, plus those ``owed``.
 
         Correcting each point alone would favour the rare classes, more with each wave. Also returns what is
         owed afterwards.
         """
         total = kriged.sum(axis=0)
-        if self.coding.classes:
-            valid = correct_classes(kriged + self.shares)
-            excess = total - self.shares * total.sum()
-        else:
-            valid = np.diff(correct_order(kriged + self.shares.cumsum()[:-1]), prepend=0, append=1)
-            excess = np.diff(np.r_[0, total, 0])
+        excess = total - self.shares * total.sum() if self.coding.classes else np.diff(np.r_[0, total, 0])
         repaid = owed * min(1, len(kriged) / _REPAYING)
         due = len(kriged) * self.shares + excess + repaid
         factors = np.ones(len(owed))

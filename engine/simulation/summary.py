@@ -15,6 +15,8 @@ from ..data.cell_shares import Ground, Outline, cell_areas, ground_lengths, spli
 from ..data.grid import Grid, Window
 
 _LINE_TILE = 512
+_PIECES_PER_CHORD = 6  # two to three cells
+_UNSETTLED = 0.15  # of what the relief adds to a line's length
 _MOST_RISES = 4_000_000
 
 
@@ -146,11 +148,21 @@ class Draping:
 
     lengths: (lines, realizations), over the surface.
     plan: (lines,), on the map, of the parts that have values. whole: the same of all parts.
+    coarse: (lines,), the mean length if the surface were known only every few cells.
     """
 
     lengths: Array
     plan: Array
     whole: Array
+    coarse: Array
+
+    @property
+    def unsettled(self) -> Array:
+        """A mask of the lines whose length grows as the cells shrink, as it does on a rough or noisy surface."""
+        length = self.lengths.mean(axis=1)
+        growth = length - self.coarse
+        noticed = np.maximum(self.lengths.std(axis=1) / 2, 1e-4 * self.plan)
+        return (growth > _UNSETTLED * (length - self.plan)) & (growth > noticed)
 
 
 def drape(
@@ -170,6 +182,7 @@ def drape(
     flat = ground_lengths(ends[:, 0], ends[:, 1], geographic)
     lengths = np.zeros((len(lines), realizations))
     plan = np.zeros(len(lines))
+    coarse = np.zeros(len(lines))
     tiles = _by_tile(segments.mean(axis=1), grid)
     groups = [each[part] for each in tiles for part in chunks(len(each), _MOST_RISES // realizations)]
     for done, group in enumerate(groups):
@@ -183,7 +196,17 @@ def drape(
         known = ~np.isnan(rises).any(axis=1)
         np.add.at(lengths, owners[group[known]], np.hypot(flat[group[known], None], rises[known]))
         plan += np.bincount(owners[group[known]], flat[group[known]], len(lines))
-    return Draping(np.where(plan[:, None] > 0, lengths, np.nan), plan, np.bincount(owners, flat, len(lines)))
+        coarse += _chords(group[known], owners, flat, rises[known], len(lines))
+    return Draping(np.where(plan[:, None] > 0, lengths, np.nan), plan, np.bincount(owners, flat, len(lines)), coarse)
+
+
+def _chords(pieces: Array, owners: Array, flat: Array, rises: Array, lines: int) -> Array:
+    """Each line's mean length, with a few consecutive ``pieces`` at a time pulled straight."""
+    keys, chord = np.unique(pieces // _PIECES_PER_CHORD * lines + owners[pieces], return_inverse=True)
+    climbs = np.zeros((len(keys), rises.shape[1]))
+    np.add.at(climbs, chord, rises)
+    lengths = np.hypot(np.bincount(chord, flat[pieces], len(keys))[:, None], climbs).mean(axis=1)
+    return np.bincount(keys % lines, lengths, lines)
 
 
 def _segments(lines: Sequence[Sequence[Array]], grid: Grid) -> tuple[Array, Array]:

@@ -37,6 +37,9 @@ _SHARES = np.linspace(-5, 2.5, 11)  # logits of the nugget's share of the sill
 _SHARE_PRIOR = (-1.8, 1.8)
 _STRETCHES = np.linspace(-1.2, 1.2, 9)  # logarithms of the factor on the ranges
 _STRETCH_PRIOR = 0.7
+_WORTH = 0.5  # of a sample in the bootstrap: neighbours tell partly the same, and skewed data hide their spread
+_LEAST_WEIGHT = 0.02  # keeps the scores apart
+_TAIL_DOUBT = 0.4  # standard deviation of the logarithm of the tail's slope
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SEEDS, _SILLS, _TABLES = 12, 13, 14  # the keys of the random streams
 
@@ -104,14 +107,25 @@ class Doubt:
         if not isinstance(self.fitted, NormalScore) or self.drift.degree < 0:
             return self.fitted
         values, weights = self._histogram
-        weights = weights * random_stream(self.seed, 0, _TABLES, k).exponential(size=len(values))
-        return replace(NormalScore.of(values, weights), hot_above=self.fitted.hot_above)
+        rng = random_stream(self.seed, 0, _TABLES, k)
+        table = NormalScore.of(values, weights * (rng.gamma(_WORTH, size=len(values)) + _LEAST_WEIGHT))
+        return replace(_with_skewed_tail(table, values, rng.lognormal(0, _TAIL_DOUBT)), hot_above=self.fitted.hot_above)
 
     def scores(self, k: int) -> Array:
         """The samples under the transform of realization k."""
         transform = self.transform(k)
         with quietly():
             return (transform.apply(self.samples) if transform else self.samples).values
+
+
+def _with_skewed_tail(table: NormalScore, values: Array, factor: float) -> NormalScore:
+    """The upper tail of positive values goes on at ``factor`` times their logarithm's slope, if that is steeper."""
+    top, middle = float(values.max()), float(np.median(values))
+    if values.min() <= 0 or table.values[-1] <= top or middle >= top:
+        return table
+    rise = table.scores[-2] - float(table.forward(np.array([middle]))[0])
+    end = top * (top / middle) ** (min(factor, 2.0) / max(rise, 2.0))
+    return replace(table, values=(*table.values[:-1], max(end, table.values[-1])))
 
 
 def _reshaped(model: Model, nugget_share: float, stretch: float) -> Model:

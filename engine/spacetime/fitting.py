@@ -38,6 +38,8 @@ _HALF_WEIGHT_PAIRS = 100
 _GROUP, _GIVEN = 50, 100  # large blocks, to hold neighbours in both space and time
 _RANKING_SAMPLES = 1500
 _RIDGE = 1e-4
+_THIN = 0.25  # of the pairs of a typical time lag
+_FEW_PAIRS = 10
 
 
 class SpaceTimeTrial(NamedTuple):
@@ -75,7 +77,8 @@ def fit_spacetime_samples(
             "The space-time variogram is too sparse or too flat to fit: it needs 5 classes, with lags in both space "
             "and time. Choose narrower or longer lags, or give a model."
         )
-    likelihood = _likelihood(samples, Drift(max(drift.degree, 0), drift.external), variogram)
+    filled = _well_filled(variogram)
+    likelihood = _likelihood(samples, Drift(max(drift.degree, 0), drift.external), filled)
     tried = []
     for done, family in enumerate(families):
         progress(0.3 + 0.7 * done / len(families))
@@ -83,13 +86,18 @@ def fit_spacetime_samples(
         in_time = ["exponential"] if family == "metric" else ["exponential", "matern"]
         # The variogram hardly shows a sum's joint nugget, on which all the errors at known stations hang.
         nugget = interaction(detrended(samples, drift))[1] if family == "sum" else 0.0
-        fits = [
-            _Problem(variogram, family, a, b, nugget).solve() for a in _SMOOTHNESS if a not in barred for b in in_time
-        ]
+        fits = [_Problem(filled, family, a, b, nugget).solve() for a in _SMOOTHNESS if a not in barred for b in in_time]
         rated = (SpaceTimeTrial(model, misfit, round(likelihood(model), 4)) for model, misfit in fits)
         tried.append(max(rated, key=lambda trial: trial.likelihood))
     best = max(tried, key=lambda trial: trial.likelihood - _PRICE * _PARAMETERS[trial.model.family])
     return SpaceTimeFit(best.model, variogram, tuple(tried))
+
+
+def _well_filled(variogram: SpaceTimeVariogram) -> SpaceTimeVariogram:
+    """Without the time lags that only a few odd visits make. Being short, they would rule the fit."""
+    pairs = np.bincount(variogram.time_class, variogram.pairs)
+    kept = variogram.take(pairs[variogram.time_class] >= _THIN * np.median(pairs[pairs > 0]))
+    return kept if len(kept) >= 5 and kept.distance.any() and kept.time_lag.any() and kept.gamma.any() else variogram
 
 
 def _likelihood(samples: Samples, drift: Drift, variogram: SpaceTimeVariogram) -> Likelihood:
@@ -141,7 +149,9 @@ class _Problem:
         weights = variogram.pairs / (variogram.pairs + _HALF_WEIGHT_PAIRS)
         for labels in (variogram.distance_class, variogram.time_class):
             weights = weights / (1 + np.unique(labels, return_inverse=True)[1]) ** 2
-        self._roots = np.sqrt(weights / weights.sum()) / np.maximum(self._gamma, 1e-3)
+        # A few pairs may agree by chance, so their semivariance counts as nearer to the mean one.
+        steadied = self._gamma + (1 - self._gamma) * np.maximum(1 - variogram.pairs / _FEW_PAIRS, 0)
+        self._roots = np.sqrt(weights / weights.sum()) / np.maximum(steadied, 1e-3)
         self._floor = _FLOOR * max(self._gamma.min(), 1e-3)
         self._least_nugget = nugget / self._level
 

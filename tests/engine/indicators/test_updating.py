@@ -18,7 +18,7 @@ POINTS, CLASSES = places(JURA_VALIDATION)[::10], rock_numbers(JURA_VALIDATION)[:
 AT = Support.at(POINTS, CLASSES)
 
 
-def equation_7_14(values, model, point, inside):
+def equation_7_14(values, model, point, inside, within_share=0.0):
     """The unknowns are the samples' weights, the class mean's weight and the multiplier."""
     n, spread = len(values), values[inside].var(ddof=1)
     between = model.sill - model.covariance(places(), places())
@@ -26,6 +26,8 @@ def equation_7_14(values, model, point, inside):
     matrix = np.vstack([np.c_[between, to_target, np.ones(n)], np.r_[to_target, -spread, 1], np.r_[np.ones(n + 1), 0]])
     *weights, first, _ = np.linalg.solve(matrix, np.r_[to_target, 0, 1])
     variance = -(weights @ between @ weights) + 2 * (1 - first) * (weights @ to_target) + first**2 * spread  # 7.13
+    pull, kriged = first, variance / (1 - first)
+    variance += 2 * pull * (1 - pull) * min(within_share * kriged, spread)  # the error that the two parts share
     return values @ weights + first * values[inside].mean(), variance
 
 
@@ -43,7 +45,9 @@ def equation_7_7(indicator, model, point, rock):
 
 def test_simple_updating_equals_a_direct_solution_of_equation_7_14():
     result = SimpleUpdating(SAMPLES, MODEL, min_samples=2).predict(AT)
-    direct = [equation_7_14(SAMPLES.values, MODEL, at, rock_numbers() == rock) for at, rock in zip(POINTS, CLASSES)]
+    rocks, values = rock_numbers(), SAMPLES.values
+    within = np.var([value - values[rocks == rock].mean() for value, rock in zip(values, rocks)]) / values.var()
+    direct = [equation_7_14(values, MODEL, at, rocks == rock, within) for at, rock in zip(POINTS, CLASSES)]
     assert_allclose(np.c_[result.estimate, result.variance], direct, atol=1e-10, rtol=0)
 
 
