@@ -59,7 +59,7 @@ def test_a_prior_map_is_calibrated_at_the_samples(krige, tmp_path):
     cells = np.random.default_rng(1).uniform(0.1, 0.6, (100, 100))
     sampled, wanted = (
         (99 - each[:, 1].astype(int) // 10, each[:, 0].astype(int) // 10)
-        for each in (FIELD.coordinates, [*TARGETS, 0, -1])
+        for each in (FIELD.coordinates, TARGETS - 0.5 * np.array([0, 1]))
     )
     cells[sampled] += 0.3 * ABOVE
     cells[wanted[0][2], wanted[1][2]] = np.nan
