@@ -98,6 +98,9 @@
 <message><source>Between the levels. Empty: round levels are chosen.</source><translation type="unfinished"/></message>
 <message><source>Bilinear</source><translation type="unfinished"/></message>
 <message><source>Bilinear avoids steps where the output is finer than a drift raster.</source><translation type="unfinished"/></message>
+<message><source>Block variance</source><translation type="unfinished"/></message>
+<message><source>Block variances</source><translation type="unfinished"/></message>
+<message><source>Blocks</source><translation type="unfinished"/></message>
 <message><source>Borehole field</source><translation type="unfinished"/></message>
 <message><source>Both are calibrated by simulation. The likelihood score finds more, and resists outliers and skewed values. The slope tensor is Petrakis's, and is slow on large rasters.</source><translation type="unfinished"/></message>
 <message><source>Box-Cox</source><translation type="unfinished"/></message>
@@ -195,6 +198,7 @@
 <message><source>Distance between arrows</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
 <message><source>Distances of the h-scatterplots</source><translation type="unfinished"/></message>
+<message><source>Domain</source><translation type="unfinished"/></message>
 <message><source>Domains</source><translation type="unfinished"/></message>
 <message><source>Downhill arrows</source><translation type="unfinished"/></message>
 <message><source>Drag the rings to set the nugget, and each sill and range. The bars count the pairs.</source><translation type="unfinished"/></message>
@@ -296,6 +300,7 @@
 <message><source>For wrong decisions: the value that matters, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.</source><translation type="unfinished"/></message>
+<message><source>From Fit model or Define model.</source><translation type="unfinished"/></message>
 <message><source>From Fit model or Define model. Empty: a model is fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.</source><translation type="unfinished"/></message>
 <message><source>From Variogram map, in place of the sample points. The model is then anisotropic.</source><translation type="unfinished"/></message>
@@ -322,6 +327,7 @@
 <message><source>Give one or more drift rasters, in any CRS and resolution. The result has their detail, and honours the samples. With no extent, cell size or template, it takes the first raster's grid. Where a drift is NoData, so is the result.</source><translation type="unfinished"/></message>
 <message><source>Give one row per structure. A common model has two: "nugget, 0.05" and "spherical, 0.6, 900". The sill is the structure's own contribution, and the range is where it levels off. Linear and power structures take a slope and no range; Matérn takes a smoothness, and power an exponent.</source><translation type="unfinished"/></message>
 <message><source>Give sample points and their field, or a raster. The azimuth is the direction of the longest range, in degrees clockwise from north, and the ratio is the shortest range over the longest. A small p-value means that fields without any direction, simulated at your own sample places, seldom look as anisotropic as your data.</source><translation type="unfinished"/></message>
+<message><source>Give the model, and polygons or lines as the blocks, or the side of a square cell. The mean variogram is how much points vary within a block. The block variance is the sill less that.</source><translation type="unfinished"/></message>
 <message><source>Give the raster that a simulation wrote, or any raster with one band per realization. For each cell you get the mean, the standard deviation, quantiles, and the probability of exceeding each threshold. Use 100 or more realizations for quantiles and probabilities.</source><translation type="unfinished"/></message>
 <message><source>Give the sample points and their field, or a table from Variogram. The type and the nesting are chosen for you. Check in the report that the curve follows the short lags, which matter most, and then run Cross-validation.</source><translation type="unfinished"/></message>
 <message><source>Good</source><translation type="unfinished"/></message>
@@ -469,6 +475,7 @@
 <message><source>Mean kriging variance</source><translation type="unfinished"/></message>
 <message><source>Mean raster</source><translation type="unfinished"/></message>
 <message><source>Mean squared standardized error</source><translation type="unfinished"/></message>
+<message><source>Mean variogram of the domain</source><translation type="unfinished"/></message>
 <message><source>Mean without samples</source><translation type="unfinished"/></message>
 <message><source>Measurement error field</source><translation type="unfinished"/></message>
 <message><source>Measurements</source><translation type="unfinished"/></message>
@@ -510,6 +517,7 @@
 <message><source>No map was made.</source><translation type="unfinished"/></message>
 <message><source>No preview</source><translation type="unfinished"/></message>
 <message><source>No sample is within the neighbourhood's reach of this place.</source><translation type="unfinished"/></message>
+<message><source>No samples are needed. For the uncertainty of a block's estimate, give it to a kriging algorithm as a target.</source><translation type="unfinished"/></message>
 <message><source>No-data values</source><translation type="unfinished"/></message>
 <message><source>Non-parametric region, highest R</source><translation type="unfinished"/></message>
 <message><source>Non-parametric region, highest θ</source><translation type="unfinished"/></message>
@@ -554,6 +562,7 @@
 <message><source>Open the studio's manual</source><translation type="unfinished"/></message>
 <message><source>Opened '{}'.</source><translation type="unfinished"/></message>
 <message><source>Options…</source><translation type="unfinished"/></message>
+<message><source>Or a cell size</source><translation type="unfinished"/></message>
 <message><source>Or a raster</source><translation type="unfinished"/></message>
 <message><source>Or a variogram table</source><translation type="unfinished"/></message>
 <message><source>Or give a secondary raster: each cell then uses the raster's value there and at the samples (collocated cokriging). Where it is NoData, so is the result. With no extent, cell size or template, the result takes its grid.</source><translation type="unfinished"/></message>
@@ -582,7 +591,9 @@
 <message><source>Points whose value is known only as an interval or by probabilities.</source><translation type="unfinished"/></message>
 <message><source>Points, or lines and polygons for their mean. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>Polygons</source><translation type="unfinished"/></message>
+<message><source>Polygons or lines.</source><translation type="unfinished"/></message>
 <message><source>Polygons such as geological units or fields. Each feature has its own mean, and takes only its own samples.</source><translation type="unfinished"/></message>
+<message><source>Polygons that together are the area in which blocks vary.</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift to remove</source><translation type="unfinished"/></message>
 <message><source>Pooled variogram</source><translation type="unfinished"/></message>
@@ -724,6 +735,7 @@
 <message><source>Takes a first look at your samples, and says which method and transform to try.</source><translation type="unfinished"/></message>
 <message><source>Targets</source><translation type="unfinished"/></message>
 <message><source>Targets give estimates at points, or the means of polygons. A mask limits the map to your study area. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
+<message><source>Tells from a model how much less the means of blocks vary than points do.</source><translation type="unfinished"/></message>
 <message><source>Tells where the next samples would improve the map most.</source><translation type="unfinished"/></message>
 <message><source>Tells whether a model can be trusted, by predicting each sample from the others.</source><translation type="unfinished"/></message>
 <message><source>Tells whether two or more fields, layers or rasters have the same anisotropy.</source><translation type="unfinished"/></message>
@@ -738,6 +750,7 @@
 <message><source>The area that matters. Empty: the convex hull of the stations.</source><translation type="unfinished"/></message>
 <message><source>The band that holds the values. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>The best space-time model</source><translation type="unfinished"/></message>
+<message><source>The blocks with mean_gamma, block_variance and dispersion; for a cell size, one row.</source><translation type="unfinished"/></message>
 <message><source>The cell's value</source><translation type="unfinished"/></message>
 <message><source>The classes are numbered from 1, and named in its style.</source><translation type="unfinished"/></message>
 <message><source>The classes at the samples and the targets, in place of the maps: one field per map, a raster's before the polygons'. Targets that have these fields need no map.</source><translation type="unfinished"/></message>
@@ -811,6 +824,7 @@
 <message><source>The samples, turned and stretched so that the ellipse is a circle. The layer has no CRS.</source><translation type="unfinished"/></message>
 <message><source>The semivariance in each direction. Drag the rings to stretch and turn the ellipse of ranges.</source><translation type="unfinished"/></message>
 <message><source>The shape of this structure</source><translation type="unfinished"/></message>
+<message><source>The side of a square block, in the model's unit of distance: metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0.</source><translation type="unfinished"/></message>
 <message><source>The stations, with drop_order (1 goes first; empty stays) and the loss in the criterion.</source><translation type="unfinished"/></message>
 <message><source>The studio does ordinary or universal kriging on the map, and leaves out: {}.</source><translation type="unfinished"/></message>
@@ -932,6 +946,7 @@
 <message><source>Whole stations</source><translation type="unfinished"/></message>
 <message><source>Whole times</source><translation type="unfinished"/></message>
 <message><source>With a class raster too, the two are combined.</source><translation type="unfinished"/></message>
+<message><source>With a mask as the domain, the dispersion variance is how much such blocks vary within it. The two add up to how much points vary within the mask, which is Krige's relation. Use it to see what is lost by averaging over lots or cells of some size.</source><translation type="unfinished"/></message>
 <message><source>With a table from Variogram, the report shows the model over it, and the model keeps that table's transform and drift. Adjust the numbers and run again until the curve follows the short lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
 from ..base.feedback import progress
 from ..data.support import Support
-from ..estimation.estimator import Estimator
+from ..estimation.estimator import Estimator, Prediction
 from ..models.drift import Monomials, regress
 from .equations import RightHandSides, Want
 from .estimator import Kriging
+from .fine_support import solve_finely
 from .system import System
 from .transformed import TransformedKriging
 
 MAX_SYSTEM = 5000  # samples: the weights take several arrays of that size squared
+_POINTS_AT_ONCE = 1000
 _UNMET = 1e-7  # of a scaled drift term: a constraint that is missed by more was held back
 
 
@@ -54,6 +56,17 @@ def kriging_weights(estimator: Estimator, targets: Support | Any) -> list[Weight
     kriging = linear_part(estimator)
     support = targets if isinstance(targets, Support) else Support.at(targets)
     kriging.solve(support.take(slice(0)), variance=False)  # refuses targets that do not suit the samples
+    found: list[Weights] = []
+
+    def weigh(fine: Support) -> Prediction:
+        found.extend(_weigh(kriging, fine))
+        return Prediction(np.zeros(len(fine)))
+
+    solve_finely(weigh, support, kriging)  # wide blocks get the same points as in the map
+    return found
+
+
+def _weigh(kriging: Kriging, support: Support) -> list[Weights]:
     nugget = not (support.block or kriging.filter_nugget)
     solver = _Solver(kriging, kriging.equations.targets(support, Want.ESTIMATE, nugget))
     parts: list[list[tuple[float, Weights]]] = [[] for _ in range(len(support))]
@@ -111,8 +124,12 @@ class _Solver:
         system, matrix = self._system(members)
         weights = equations.solve(system, members, targets, np.array([target]), self._damp).estimate[0]
         drift, wanted = equations.drift[members], targets.drift[target, 0]
-        cross = equations.covariance.covariance(targets.points[target], equations.coordinates[members], targets.nugget)
-        scaled = regress(drift, matrix @ weights - cross.mean(axis=0))[0]
+        points, places = targets.points[target], equations.coordinates[members]
+        cross = sum(
+            equations.covariance.covariance(points[part], places, targets.nugget).sum(axis=0)
+            for part in chunks(len(points), _POINTS_AT_ONCE)
+        )
+        scaled = regress(drift, matrix @ weights - cross / len(points))[0]
         multipliers = equations.basis.unscaled() @ scaled if isinstance(equations.basis, Monomials) else scaled
         unmet = wanted - weights @ drift
         if np.abs(unmet).max(initial=0) <= _UNMET:

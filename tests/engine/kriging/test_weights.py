@@ -93,3 +93,10 @@ def test_without_a_sill_the_slopes_solve_equation_5_11():
     assert trend.coefficients[1:] == approx(weights @ samples.values)
     assert trend.stddev[1:] ** 2 == approx(-np.diag(weights @ matrix @ weights.T))
     assert np.isnan(trend.stddev[0])
+
+
+def test_a_wide_block_has_the_weights_of_its_estimate():
+    samples = gaussian_field(MODEL, 20)
+    kriging = Kriging(samples, nugget_plus(0.1, "spherical", 1, 90))
+    block = Support.area(np.indices((10, 10)).reshape(2, -1).T * 100.0 + 50)
+    assert kriging_weights(kriging, block)[0].weights @ samples.values == approx(kriging.predict(block).estimate[0])
