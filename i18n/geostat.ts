@@ -133,7 +133,7 @@
 <message><source>Choose the samples and their field, a mask for the area that matters, and how many new places you can afford. They come ranked, each with its gain. The report's curve shows where more samples stop paying, and its maps show the standard deviation before and after.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
 <message><source>Choose the stations and their field, and how many to drop. The result is the stations with the order in which to drop them; those that stay have none. The report's curve shows where dropping more starts to hurt.</source><translation type="unfinished"/></message>
-<message><source>Choose the structures anew and fit them, without any locks</source><translation type="unfinished"/></message>
+<message><source>Choose the structures anew and fit them, whatever is locked</source><translation type="unfinished"/></message>
 <message><source>Class field</source><translation type="unfinished"/></message>
 <message><source>Class field of the polygons</source><translation type="unfinished"/></message>
 <message><source>Class field of the second polygons</source><translation type="unfinished"/></message>

@@ -49,7 +49,10 @@ class Draft:
 
     @classmethod
     def of(cls, model: Model) -> Draft:
-        return cls((Structure("nugget", model.nugget), *(each for each in model.structures if each.type != "nugget")))
+        """A smoothness starts locked: data say little about it, and a fitted one makes kriging many times slower."""
+        others = [each for each in model.structures if each.type != "nugget"]
+        locks = frozenset((index, "smoothness") for index, each in enumerate(others, 1) if each.smoothness)
+        return cls((Structure("nugget", model.nugget), *others), locks)
 
     def _with(self, index: int, structure: Structure) -> Draft:
         return replace(self, structures=(*self.structures[:index], structure, *self.structures[index + 1 :]))
@@ -71,7 +74,7 @@ class Draft:
         numbers.update({first: amount, **{key: shapes[key] for key in others}})
         new = replace(old, type=type, **numbers)
         locks = frozenset((at, key) for at, key in self.locks if at != index or key in editable_keys(new))
-        return replace(self._with(index, new), locks=locks)
+        return replace(self._with(index, new), locks=locks).with_lock(index, "smoothness", bool(new.smoothness))
 
     def added(self, reach: float) -> Draft:
         """With a further, shorter spherical structure. The unlocked sills make room for it."""

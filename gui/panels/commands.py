@@ -43,7 +43,7 @@ class CommandPanel(QWidget):
         self._undo = button("undo", tr("Undo"), tr("Undo"), session.undo, "/mActionUndo.svg")
         self._redo = button("redo", tr("Redo"), tr("Redo"), session.redo, "/mActionRedo.svg")
         self._fit = button("fit", tr("Fit"), tr("Fit the numbers that are not locked"), session.fit)
-        help = tr("Choose the structures anew and fit them, without any locks")
+        help = tr("Choose the structures anew and fit them, whatever is locked")
         self._automatic = button("automatic", tr("Automatic"), help, session.change_variable)
         help = tr("Keep this model's curve and scores on show, to compare them with the next")
         self._pin = button("pin", tr("Pin"), help, lambda: session.pin(self._pin.isChecked()))

@@ -51,3 +51,8 @@ def test_nothing_to_fit_and_nothing_left_are_refused():
 def test_an_added_structure_leaves_the_total_sill_and_the_locked_ones():
     draft = NESTED.with_lock(1, "sill", True).added(50)
     assert [each.sill for each in draft.structures] == [1, 3, 1.5, 0.5]
+
+
+def test_a_smoothness_starts_locked():
+    draft = NESTED.with_type(2, "matern", 50)
+    assert draft.locks == Draft.of(draft.model).locks == {(2, "smoothness")}
