@@ -147,7 +147,7 @@ def _operand(matrix: Array) -> tuple[bytes, Array]:
     """How Fortran is to read the transpose of a matrix, and the C-ordered array that holds it."""
     if matrix.flags.f_contiguous and matrix.flags.aligned:
         return b"T", matrix.T
-    return b"N", np.require(matrix, requirements="CA")
+    return b"N", np.require(matrix, requirements=["C", "A"])
 
 
 def _multiply(a: Array, b: Array, result: Array) -> None:

@@ -59,7 +59,7 @@ class Moments(NamedTuple):
 def cross(first: Any, second: Any) -> Array:
     """For each two stations, the sum over the bins of the product of their entries."""
     checkpoint()
-    sums = product(first.T, second)
+    sums: Any = product(first.T, second)
     return sums.toarray() if sparse.issparse(sums) else sums
 
 
