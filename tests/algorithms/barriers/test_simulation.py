@@ -48,3 +48,15 @@ def test_by_default_each_domain_keeps_its_own_histogram(tmp_path):
     assert fields[..., :20].max() < 15 < 22 < fields[..., 20:].min()
     again = run("gaussiansimulation", **given, MODEL=path, OUTPUT=tmp_path / "b.tif")
     np.testing.assert_allclose(read_raster(again["OUTPUT"]), fields, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["BARRIERS", "DOMAINS"])
+def test_the_area_above_a_limit_ends_at_the_line(name, tmp_path):
+    places = scattered(80)
+    given = {"INPUT": points(places, z=two_units(places)), "FIELD": "z", "LIMIT": 20, **GRID}
+    division = {name: lines("500 -3000, 500 4000") if name == "BARRIERS" else halves()}
+    outputs = {"OUTPUT_PROBABILITY": tmp_path / "p.tif", "OUTPUT_REPORT": tmp_path / "r.html"}
+    results = run("exceedance", **given, **division, **outputs)
+    probability = read_raster(results["OUTPUT_PROBABILITY"])
+    assert probability[:, 19].mean() < 0.2 < 0.8 < probability[:, 20].mean()
+    assert results["AREA"] == pytest.approx(500_000, rel=0.05)
