@@ -139,10 +139,10 @@ def _read_domains(source: QgsFeatureSource, space: Space, around: Array) -> tupl
         )
     if ((last >= 0) & (last != len(polygons) - 1 - Regions(polygons[::-1]).find(around))).any():
         warn("Some domains overlap. Where they do, the one that comes last in the layer counts.")
-    return polygons, _labels([feature for feature, _ in shapes])
+    return polygons, feature_names([feature for feature, _ in shapes])
 
 
-def _labels(found: Sequence[QgsFeature]) -> list[str]:
+def feature_names(found: Sequence[QgsFeature]) -> list[str]:
     """The first text field that tells the features apart, or else their ids."""
     for column in zip(*(feature.attributes() for feature in found)):
         cells = list(map(plain, column))

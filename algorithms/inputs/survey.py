@@ -179,7 +179,7 @@ def partitioned(survey: Survey, partition: Partition | None) -> Survey:
         return survey
     with quietly():
         columns = partition.columns(survey.samples.coordinates)
-    placed = np.isfinite(columns).all(axis=1)
+    placed = np.isfinite(columns.sum(axis=1))
     where = "inside a barrier polygon" + " or where no estimate is made" * (survey.space.partition is not None)
     if not placed.any():
         raise GeostatError(f"All samples of '{survey.rows.layer}' lie {where}. Check the layers and their CRSs.")

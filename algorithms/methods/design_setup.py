@@ -23,13 +23,13 @@ from ...engine.fitting.selection import FitOptions
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.barriers import read_partition
-from ..inputs.crs import coordinate_transform, reproject
+from ..inputs.crs import reproject
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.polygons import clean_polygon, spread_points
-from ..inputs.rows import features
 from ..inputs.space import Space
 from ..inputs.survey import Survey, partition_flags, partitioned
 from ..inputs.survey_parameters import read_survey
+from ..outputs.grid import read_mask
 from .domain_models import carried_over, fit_survey, own_models
 
 _FINE_POINTS = 12_000  # for the results
@@ -123,7 +123,7 @@ def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: 
     survey = read_survey(run, divide=False) if run.given("INPUT") else None
     mask = run.source("MASK")
     space = survey.space if survey else _space(run, mask, candidates)
-    region = _hull(survey, candidates, space) if mask is None else _union(mask, space)
+    region = _hull(survey, candidates, space) if mask is None else QgsGeometry.unaryUnion(read_mask(run, space.crs))
     partition = _partition(run, survey, space, region, grows)
     survey = partitioned(survey, partition) if survey else None
     space = replace(space, partition=partition)
@@ -154,17 +154,6 @@ def _space(run: Run, mask: QgsFeatureSource | None, candidates: tuple[Array, Crs
     if candidates is None:
         raise GeostatError("Without samples the area is not known. Give a mask or candidates.")
     return Space.around(*candidates, context)
-
-
-def _union(mask: QgsFeatureSource, space: Space) -> QgsGeometry:
-    transform = coordinate_transform(mask.sourceCrs(), space.crs, space.context)
-    cleaned = [clean_polygon(feature.geometry(), transform) for feature in features(mask, [])]
-    polygons = [each for each in cleaned if each is not None]
-    if not polygons:
-        raise GeostatError(f"The mask '{mask.sourceName()}' has no polygon with an area. Choose another, or clear it.")
-    if len(polygons) < len(cleaned):
-        warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the mask that have no area.")
-    return QgsGeometry.unaryUnion(polygons)
 
 
 def _hull(survey: Survey | None, candidates: tuple[Array, Crs] | None, space: Space) -> QgsGeometry:
@@ -220,7 +209,7 @@ def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] |
 def _limit(run: Run, use: Provenance) -> float:
     limit = run.number("LIMIT")
     try:
-        return float(in_model_units(Samples([0], [limit]), use).values[0])
+        return float(in_model_units(Samples(np.zeros(1), np.array([limit])), use).values[0])
     except GeostatError:
         raise GeostatError(f"The model's transform takes no limit of {limit:g}. Give one above 0.") from None
 

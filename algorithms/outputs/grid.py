@@ -96,7 +96,7 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
     borrowed = template is None and cell_size is None and not run.given("EXTENT")
     template = fallback if borrowed else template
     output_crs = template.crs if template and template.crs.isValid() else crs
-    polygons = _read_mask(run, output_crs)
+    polygons = read_mask(run, output_crs)
     extent = _read_extent(run, output_crs)
     turn = 360 / degrees_per_unit(output_crs) if output_crs.isValid() and output_crs.isGeographic() else 0.0
     if points is not None:
@@ -160,7 +160,7 @@ def _read_extent(run: Run, crs: Crs) -> Extent | None:
     return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
 
 
-def _read_mask(run: Run, crs: Crs) -> list[QgsGeometry]:
+def read_mask(run: Run, crs: Crs) -> list[QgsGeometry]:
     source = run.source("MASK")
     if source is None:
         return []

@@ -81,3 +81,10 @@ def test_a_lone_sample_an_empty_domain_and_the_outside_each_get_their_due(model)
     np.testing.assert_allclose(found["estimate"], [1, 7, np.nan, 9])
     assert "1 sample(s) lie outside all domains" in found["log"].warnings
     assert "has no sample" in found["log"].warnings
+
+
+def test_validation_points_are_estimated_in_their_own_domains(model):
+    places, others = scattered(40), scattered(30, 1)
+    check = points(others, z=np.where(others[:, 0] < 500, 11.0, 29.0))
+    given = {"INPUT": points(places, z=np.where(places[:, 0] < 500, 10.0, 30.0)), "FIELD": "z", "MODEL": model}
+    assert run("ordinarykriging", **given, DOMAINS=halves(), VALIDATION=check)["VALIDATION_RMSE"] == pytest.approx(1)

@@ -53,7 +53,7 @@ def test_by_default_each_domain_keeps_its_own_histogram(tmp_path):
 @pytest.mark.parametrize("name", ["BARRIERS", "DOMAINS"])
 def test_the_area_above_a_limit_ends_at_the_line(name, tmp_path):
     places = scattered(80)
-    given = {"INPUT": points(places, z=two_units(places)), "FIELD": "z", "LIMIT": 20, **GRID}
+    given = {"INPUT": points(places, z=two_units(places)), "FIELD": "z", "LIMIT": 20, "REALIZATIONS": 30, **GRID}
     division = {name: lines("500 -3000, 500 4000") if name == "BARRIERS" else halves()}
     outputs = {"OUTPUT_PROBABILITY": tmp_path / "p.tif", "OUTPUT_REPORT": tmp_path / "r.html"}
     results = run("exceedance", **given, **division, **outputs)
