@@ -21,6 +21,7 @@ from .automatic.selection import automatic_kriging, select_ensemble
 from .barriers.detours import Barriers
 from .base.errors import Cancelled, GeostatError, GeostatWarning
 from .base.feedback import Finding, Listener, Severity, listening
+from .contours import contour_breaks, trace_contours
 from .data.duplicates import Duplicates, merge_duplicates
 from .data.grid import Grid
 from .data.samples import Samples
@@ -45,6 +46,7 @@ from .indicators.imputation import impute_censored
 from .indicators.kriging import IndicatorKriging, IndicatorMethod
 from .indicators.model import Coding, IndicatorModel
 from .indicators.updating import SimpleUpdating
+from .interpolators import NearestSample, ThinPlateSpline, Triangulation
 from .intrinsic.estimator import irf_kriging
 from .intrinsic.identification import identify_covariance
 from .intrinsic.model import GeneralizedCovariance
@@ -131,6 +133,7 @@ __all__ = [
     "Model",
     "ModelFile",
     "Nearest",
+    "NearestSample",
     "NormalScore",
     "Options",
     "Parameterization",
@@ -154,8 +157,10 @@ __all__ = [
     "Support",
     "Technique",
     "Term",
+    "ThinPlateSpline",
     "Transform",
     "Trend",
+    "Triangulation",
     "TruncatedGaussian",
     "Validation",
     "VariogramMap",
@@ -164,6 +169,7 @@ __all__ = [
     "class_shares",
     "cokriging",
     "compare_anisotropy",
+    "contour_breaks",
     "cross_validate",
     "cross_variograms",
     "design_sampling",
@@ -200,6 +206,7 @@ __all__ = [
     "spatial_folds",
     "station_folds",
     "time_folds",
+    "trace_contours",
     "training_targets",
     "universal_kriging",
     "variogram_cloud",

@@ -25,6 +25,7 @@ from .data.grid import Grid
 MOST_CELLS = 25_000_000
 MOST_LEVELS = 1000
 _LEVEL_COUNT = 7
+_LOGARITHMIC_COUNT = 8
 _NODES_A_SIDE = 1000  # that refining aims at
 _MOST_DIVISIONS = 8
 _PAD = 2
@@ -66,7 +67,7 @@ def contour_breaks(values: Array, interval: float | None = None, levels: Sequenc
         floor = logarithmic_floor(values)
         if floor is None:
             return even_breaks(low, high, _LEVEL_COUNT)
-        breaks = logarithmic_breaks(floor, high, _LEVEL_COUNT)
+        breaks = logarithmic_breaks(floor, high, _LOGARITHMIC_COUNT)
         return breaks if breaks[0] <= low else [0.0, *breaks]
     return [low, *sorted({each for each in levels if low < each < high}), high]
 

@@ -11,7 +11,6 @@ from scipy.spatial import cKDTree
 from .base.arrays import Array, diagonal_length, distances
 from .base.feedback import progress
 from .base.tree import build_tree, query
-from .data.bounds import UNBOUNDED, Bounds
 from .data.samples import Samples
 from .data.support import Support
 from .estimation.estimator import Estimator, Prediction
@@ -114,13 +113,9 @@ class _ThinPlate(Covariance):
 
 @dataclass(frozen=True, eq=False)
 class ThinPlateSpline(Estimator):
-    """The surface through the samples that bends least. Above 3,000 samples, local splines are blended.
-
-    It can overshoot, and is cut off at the ``bounds``.
-    """
+    """The surface through the samples that bends least. Above 3,000 samples, local splines are blended."""
 
     samples: Samples
-    bounds: Bounds = UNBOUNDED
     _kriging: Kriging = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -137,7 +132,7 @@ class ThinPlateSpline(Estimator):
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         found = self._kriging.solve(replace(support, points=support.points[..., :2], covariates=None), variance=False)
-        return Prediction(self.bounds.clip(found.estimate), notes=found.notes)
+        return Prediction(found.estimate, notes=found.notes)
 
     def leave_one_out(self) -> Prediction:
-        return Prediction(self.bounds.clip(self._kriging.leave_one_out().estimate))
+        return Prediction(self._kriging.leave_one_out().estimate)

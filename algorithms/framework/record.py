@@ -7,8 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsMapLayer, QgsProviderRegistry
+from qgis.core import Qgis, QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProviderRegistry
 
+from ...engine.base.errors import present
 from .run import Run
 from .styles import Style
 
@@ -30,16 +31,17 @@ def origin(run: Run) -> dict[str, str]:
     }
     given = run.if_declared
     if given.given("INPUT"):
-        raster = run.algorithm.parameterDefinition("INPUT").type() == "raster"
-        crs = (
-            run.raster_layers("INPUT")[0].crs()
-            if raster
-            else run.algorithm.parameterAsSource(run.parameters, "INPUT", run.context).sourceCrs()
-        )
+        crs = _input_crs(run)
         facts["Layer"] = _setting(run, run.algorithm.parameterDefinition("INPUT"))
         facts["Field"] = given.text("FIELD") or ", ".join(given.fields("FIELDS"))
         facts["CRS"] = f"{crs.authid()} {crs.description()}".strip() if crs.isValid() else "none"
     return {name: text for name, text in facts.items() if text}
+
+
+def _input_crs(run: Run) -> Any:
+    if run.algorithm.parameterDefinition("INPUT").type() == "raster":
+        return run.raster_layers("INPUT")[0].crs()
+    return present(run.source("INPUT")).sourceCrs()
 
 
 def settings(run: Run) -> list[tuple[str, str, str]]:
@@ -59,7 +61,8 @@ def _setting(run: Run, definition: Any) -> str:
     if kind in ("raster", "multilayer"):
         return "; ".join(map(_describe_layer, run.raster_layers(name)))
     if kind == "source":
-        layer = run.algorithm.parameterAsVectorLayer({name: getattr(value, "source", value)}, name, run.context)
+        inner = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+        layer = run.algorithm.parameterAsVectorLayer({name: inner}, name, run.context)
         text = _describe_layer(layer) if layer else "a layer"
         return text + (", selected features only" if getattr(value, "selectedFeaturesOnly", False) else "")
     if kind == "extent":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +18,7 @@ from .styles import Style
 
 _LAYER_FILES = (".shp", ".gpkg", ".geojson", ".csv", ".fgb", ".vrt", ".tif", ".tiff", ".asc", ".img", ".nc")
 _VECTORS_WITH_QML = (".shp", ".geojson", ".fgb", ".gml")
-_STYLE_NAME = "geostat"
+_STYLE_NAME = "geostat-"
 
 
 def save_beside(staged: Path, destination: Path, style: Style, raster: bool, others: list[Path]) -> None:
@@ -37,7 +38,14 @@ def save_beside(staged: Path, destination: Path, style: Style, raster: bool, oth
 def save_inside(source: str, style: Style) -> None:
     """Make it the default style of a GeoPackage's vector layer."""
     with _styled(source, style, raster=False) as layer:
-        if layer is not None and layer.saveStyleToDatabase(_STYLE_NAME, "", True, ""):
+        if layer is None:
+            return
+        count, ids, names, *_ = layer.listStylesInDatabase()
+        for id_, name in list(zip(ids, names))[: max(count, 0)]:  # the layer's own come first
+            if name.startswith(_STYLE_NAME):
+                layer.deleteStyleFromDatabase(id_)
+        # For a name that is taken, QGIS 3.22 opens a message box, and waits for good.
+        if layer.saveStyleToDatabase(_STYLE_NAME + uuid.uuid4().hex[:8], "", True, ""):
             raise _unsaved(Path(source).name)
 
 

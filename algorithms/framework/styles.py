@@ -32,6 +32,7 @@ SPREAD = ("#fff7ec", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000")
 PROBABILITY = ("#f7fbff", "#c6dbef", "#fed976", "#fd8d3c", "#bd0026")
 DIVERGING = ("#2166ac", "#92c5de", "#f0f0f0", "#f4a582", "#b2182b")
 _STEPS = 6
+_LOGARITHMIC_STEPS = 8
 _FEWEST_BREAKS = 3
 _TAIL = 0.5  # percent of the values at each end that an even scale need not tell apart
 
@@ -83,7 +84,7 @@ class Scale:
         lowest, highest = float(values.min()), float(values.max())
         floor = logarithmic_floor(values)
         if floor is not None:
-            return cls._reaching(logarithmic_breaks(floor, highest, _STEPS), lowest, highest)
+            return cls._reaching(logarithmic_breaks(floor, highest, _LOGARITHMIC_STEPS), lowest, highest)
         low, high = np.percentile(values, [_TAIL, 100 - _TAIL]).tolist()
         return cls._reaching(even_breaks(*((low, high) if high > low else (lowest, highest)), _STEPS), lowest, highest)
 

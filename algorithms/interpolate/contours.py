@@ -13,6 +13,7 @@ from ..framework import parameters as p
 from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..inputs.ground import ground_of
 from ..inputs.raster_reader import Raster
 from ..outputs.shapes import area_of, line_of, write_shapes
 from ..outputs.vector_writer import write_points
@@ -123,8 +124,8 @@ def _write_bands(run: Run, raster: Raster, title: str, bands: Sequence[Band], un
 
 
 def _write_arrows(run: Run, raster: Raster, title: str, values: Array) -> None:
-    geographic = raster.crs.isValid() and raster.crs.isGeographic()
-    points, azimuth, gradient = downhill(values, raster.grid, geographic, run.optional_number("ARROW_SPACING"))
+    ground = ground_of(raster.crs, raster.grid)
+    points, azimuth, gradient = downhill(values, raster.grid, ground, run.optional_number("ARROW_SPACING"))
     if len(points) > _MOST_ARROWS:
         raise GeostatError(f"That makes more than {_MOST_ARROWS:,} arrows. Choose a larger distance between them.")
     if not len(points):

@@ -18,6 +18,7 @@ from ...engine.data.cell_shares import Outline, cell_areas
 from ...engine.estimation.estimator import scatter
 from ...engine.simulation.exceedance import Exceedances, Total, zone_shares
 from ..framework.run import Run
+from ..inputs.ground import ground_of
 from ..inputs.polygons import clean_polygon
 from ..inputs.raster_reader import Raster
 from ..outputs.grid import OutputGrid
@@ -66,7 +67,7 @@ class Accounts:
         shares = zone_shares(grid.grid, mask, outlines)[:, cells]
         if self.polygons:
             _warn_of_gaps(self.polygons, np.asarray(shares.sum(axis=1)).ravel()[1:] * grid.grid.cell_area)
-        areas = cell_areas(grid.grid, grid.grid.whole, grid.crs.isValid() and grid.crs.isGeographic()).ravel()[cells]
+        areas = cell_areas(grid.grid, grid.grid.whole, ground_of(grid.crs, grid.grid)).ravel()[cells]
         self.tally = Exceedances(question.limit, sparse.csr_matrix(shares.multiply(areas)), self._thickness(shares))
 
     def _thickness(self, shares: sparse.csr_matrix) -> Array | float:

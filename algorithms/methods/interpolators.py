@@ -7,6 +7,7 @@ from functools import partial
 
 from ...engine.data.bounds import UNBOUNDED, Bounds
 from ...engine.data.samples import Samples
+from ...engine.estimation.bounded import Bounded
 from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.interpolators import NearestSample, ThinPlateSpline, Triangulation
@@ -20,6 +21,6 @@ def interpolator(method: int, samples: Samples, power: float = 2.0, bounds: Boun
         NearestSample,
         Triangulation,
         partial(Triangulation, natural=True),
-        partial(ThinPlateSpline, bounds=bounds),  # the others stay within the samples' range
+        ThinPlateSpline,
     )
-    return makers[method](samples)
+    return Bounded.of(makers[method](samples), bounds)

@@ -155,7 +155,8 @@ def scan(
 
 def _for_each_map(look: Look, stack: RealizationStack) -> Look:
     places = [each.place for each in lay_out(1, stack.levels, stack.times)]
-    return replace(look, bands=[band + place for place in places for band in look.bands])
+    unit = "" if look.limits else stack.raster.dataset.GetRasterBand(1).GetUnitType()
+    return replace(look, bands=[band + place for place in places for band in look.bands], unit=unit)
 
 
 def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Quantity]:

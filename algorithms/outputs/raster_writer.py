@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import mmap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -93,8 +96,8 @@ class RasterWriter:
     def _describe(self) -> None:
         for name, text in history(self._run).items():
             self._dataset.SetMetadataItem(f"GEOSTAT_{name.upper()}", text)
-        if not self.look.classes:
-            self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_Undefined)  # or legends say "Gray"
+        if not self.look.classes and self._format.driver == "GTiff":
+            self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_LightnessBand)  # for `_remove_colour`
         for number in range(len(self.look.bands)):
             unit = self.look.units[number] if self.look.units else self.look.unit
             if unit:
@@ -153,6 +156,7 @@ class RasterWriter:
         self._dataset.FlushCache()
         if self._format.driver == "GTiff":
             self._close()
+            _remove_colour(self._path)
             self._path.replace(self._final)
         elif not self._format.copy(self._dataset, self._final, self._run.cancelled):
             raise RuntimeError("the copy failed")
@@ -189,3 +193,13 @@ class RasterWriter:
                 restyle(layer)
 
         return apply
+
+
+def _remove_colour(path: Path) -> None:
+    """Keep "(Gray)" out of legends. GDAL reads an undefined colour from a GeoTIFF's metadata, but will not write it."""
+    stand_in, wanted = b'role="colorinterp">Lightness<', b'role="colorinterp">Undefined<'
+    with suppress(OSError, ValueError), open(path, "r+b") as file, mmap.mmap(file.fileno(), 0) as content:
+        start = content.find(stand_in)
+        while start >= 0:
+            content[start : start + len(wanted)] = wanted
+            start = content.find(stand_in, start)

@@ -24,6 +24,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import checkpoint, warn
 from ..framework.compat import gdal_errors, make_field
+from ..framework.record import with_history
 from ..framework.run import Run
 from ..framework.styles import Style
 
@@ -121,7 +122,7 @@ def write_features(
         write()
     else:
         run.outputs.defer(write)
-    run.outputs.present(output, title, style)
+    run.outputs.present(output, title, with_history(run, style))
 
 
 def _bare(geometry: QgsGeometry | None = None) -> QgsFeature:

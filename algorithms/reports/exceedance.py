@@ -14,11 +14,12 @@ from ..framework import styles
 from ..inputs.survey import Survey
 from ..methods.exceedance import ZONE_COLOURS, ZONES, Accounts, polygon_names
 from ..outputs.shapes import area_of, rings_of
-from .map_figure import draw_samples, draw_scaled, finish_map, label
+from .map_figure import draw_samples, draw_scaled, finish_map, label, map_height
 from .page import Report
 
 _MOST_ROWS = 200
 _MOST_LABELS = 30
+_PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
 _DENSEST = 25  # t/m³; a larger density must be in another unit
 
 
@@ -34,6 +35,8 @@ def _units(accounts: Accounts) -> dict[str, str]:
     return {
         "area": f"{length}²" if length else "square units",
         "volume": f"{length}³" if length else "cubic units",
+        "length": length,
+        "density": "t/m³" if tonnes else "",
         "mass": "t" if tonnes else "in the density's unit",
     }
 
@@ -46,10 +49,10 @@ def sentences(accounts: Accounts, survey: Survey) -> list[str]:
     openings = {
         "area": f"Of the {_rounded(accounts.tally.mapped[0])} {units['area']} mapped, {survey.samples.name} is above "
         f"{limit} on about",
-        "volume": f"At a thickness of {question.thickness:g}, that is about"
+        "volume": f"At a thickness of {styles.number_label(question.thickness, units['length'])}, that is about"
         if isinstance(question.thickness, float)
         else "With the raster's thicknesses, that is about",
-        "mass": f"At a density of {question.density or 0:g}, it weighs about",
+        "mass": f"At a density of {styles.number_label(question.density or 0, units['density'])}, it weighs about",
     }
     return [
         f"{openings[name]} {_rounded(mean[0])} {units[name]} (between {_rounded(lower[0])} and {_rounded(upper[0])}, "
@@ -75,7 +78,10 @@ def add_exceedance(
     )
     caption = f"The zones, and the probability of exceeding {styles.number_label(question.limit, survey.unit)}."
     report.chart(
-        lambda figure: _draw(figure, accounts, zones, survey), f"{caption} Dots are the samples.", (9.6, 5.6), True
+        lambda figure: _draw(figure, accounts, zones, survey),
+        f"{caption} Dots are the samples.",
+        (9.6, map_height(accounts.grid.grid, 5.4) + 0.3),
+        True,
     )
     if accounts.polygons:
         _add_polygons(report, accounts, polygon_names(accounts.polygons))
@@ -124,7 +130,7 @@ def _draw(figure: Any, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry
         rings = [Path(ring, closed=True) for polygon in rings_of(shape.forceRHR()) for ring in polygon]
         left.add_artist(PathPatch(Path.make_compound_path(*rings), facecolor=colours[zone], linewidth=0))
     entries = [Patch(color=colours[zone], label=zone.capitalize()) for zone in reversed(ZONES)]
-    left.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.05), ncol=3, frameon=False, fontsize=9)
+    left.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.06), ncol=3, frameon=False, fontsize=9)
     if accounts.polygons:
         _draw_outlines(left, accounts.polygons.parts, polygon_names(accounts.polygons))
     draw_scaled(right, grid, accounts.probability(), styles.PROBABILITY, styles.Scale.between(0, 1), "")
@@ -141,7 +147,7 @@ def _draw_outlines(axes: Any, parts: list[list[Any]], names: list[str]) -> None:
     axes.add_collection(LineCollection(rings, colors="#333333", linewidths=0.9, zorder=3), autolim=False)
     for name, polygons in zip(names, parts) if len(names) <= _MOST_LABELS else ():
         if polygons:
-            label(axes, name, _inside(polygons), 10, ha="center", weight="bold")
+            label(axes, name, _inside(polygons), 9, ha="center", weight="bold", bbox=_PLATE)
 
 
 def _inside(polygons: list[Any]) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from ...engine.base.feedback import Finding, Severity
 from ...engine.base.verdict import Verdict
 from ..inputs.survey import Survey
 from ..outputs.raster_writer import RasterWriter
-from .map_figure import draw_map
+from .map_figure import draw_map, map_height
 from .page import Report
 
 MOST_MAPS = 48
@@ -44,7 +44,9 @@ def fields_report(
         report.text(f"Verdict: {scores['verdict'][index]}. {scores['reasons'][index]}")
         if raster and index < len(bands) and np.isfinite(raster.previews[bands[index]]).any():
             report.chart(
-                partial(_draw, raster, survey, bands[index]), f"Map of {name}. Dots are the samples.", (6, 4.6)
+                partial(_draw, raster, survey, bands[index]),
+                f"Map of {name}. Dots are the samples.",
+                (6, map_height(raster.grid, 4.4)),
             )
         for each in findings[index]:
             if each.severity == Severity.NOTE:

@@ -28,8 +28,9 @@ from ..inputs.crs import reproject
 from ..inputs.neighborhoods import describe_neighborhood
 from ..inputs.survey import Survey
 from ..outputs.raster_writer import RasterWriter
-from .figures import draw_points, draw_raster, literal, map_axes, panel_grid
+from .figures import draw_points, draw_raster, literal, panel_grid
 from .kriging import add_maps
+from .map_figure import finish_map
 from .page import Report
 from .variogram import distance_label, draw_variogram
 
@@ -40,11 +41,6 @@ _PANEL_CELLS = 300
 
 def _panel_size(count: int, height: float) -> tuple[float, float]:
     return (6.0, 1.4 * height) if count == 1 else (9.0, height * -(-count // 3) + 0.3)
-
-
-def _latitude(writer: RasterWriter) -> float | None:
-    extent = writer.grid.extent
-    return (extent.y_min + extent.y_max) / 2 if writer.crs.isGeographic() else None
 
 
 def add_indicator_maps(report: Report, run: Run, maps: Sequence[RasterWriter], survey: Survey, coding: Coding) -> None:
@@ -77,8 +73,8 @@ def _add_bands(report: Report, writer: RasterWriter, path: str) -> None:
         panels = panel_grid(figure, len(names))
         for axes, name, band in zip(panels, names, bands):
             image = draw_raster(axes, writer.grid, np.where(band >= 0, band, np.nan), writer.look.colours, (0, 1))
-            map_axes(axes, _latitude(writer))
-            axes.set(title=literal(name), xticks=[], yticks=[])
+            finish_map(axes, writer.grid, writer.crs, name)
+            axes.set(xticks=[], yticks=[])
         figure.colorbar(image, ax=panels, shrink=0.8, aspect=30)
 
     shown = f" The first {len(names)} bands are shown." if len(names) < len(writer.look.bands) else ""
@@ -102,8 +98,7 @@ def add_class_map(report: Report, writer: RasterWriter, names: Sequence[str], su
             draw_points(axes, points[shown], survey.samples.values[shown], colours, limits).set_edgecolor("black")
         entries = [Patch(color=colour, label=literal(name[:30])) for colour, name in zip(colours, names)]
         axes.legend(handles=entries[:_MOST_LEGEND_ENTRIES], loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=8.5)
-        map_axes(axes, _latitude(writer))
-        axes.set_title(literal(writer.look.bands[0]))
+        finish_map(axes, writer.grid, writer.crs, writer.look.bands[0])
 
     dots = " Dots are the samples, in the colour of their own class." if survey is not None else ""
     report.chart(draw, f"Map of {writer.look.bands[0]}.{dots}", (8.0, 5.6))

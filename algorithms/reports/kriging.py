@@ -16,7 +16,7 @@ from ..inputs.neighborhoods import describe_neighborhood
 from ..inputs.survey import Survey
 from ..methods.kriging_setup import Setup
 from ..outputs.raster_writer import RasterWriter
-from .map_figure import MOST_DOTS, draw_map
+from .map_figure import MOST_DOTS, draw_map, map_height
 from .page import Report
 from .variogram import add_fit, add_structures, add_variogram
 
@@ -35,7 +35,7 @@ def add_maps(report: Report, maps: Sequence[RasterWriter], survey: Survey | None
     for start in range(0, len(maps), 2):
         row = maps[start : start + 2]
         names = " and ".join(each.look.bands[0] for each in row)
-        size = (9.6 if len(row) == 2 else 7.0, 4.4 if start else 5.6)
+        size = (9.6 if len(row) == 2 else 7.0, map_height(row[0].grid, 3.6 if start else 4.9))
         report.chart(partial(draw, row), f"Map of {names}.{dots}", size, lead=not start)
 
 

@@ -24,6 +24,13 @@ _MARGIN = 0.12  # of the map's longer side, kept free below it
 _STEP = 1e-3  # degrees
 
 
+def map_height(grid: Grid, width: float) -> float:
+    """Of a figure, in inches, whose map of ``grid`` is about ``width`` inches wide."""
+    box = grid.extent
+    shape = (box.y_max - box.y_min) / (box.x_max - box.x_min)
+    return float(np.clip(width * (shape + _MARGIN) + 0.7, 2.6, 6.0))
+
+
 def draw_map(axes: Any, raster: RasterWriter, survey: Survey | None, named: bool = False, band: int = 1) -> None:
     """A shown band of a raster that was written."""
     look = raster.look
@@ -36,9 +43,11 @@ def draw_map(axes: Any, raster: RasterWriter, survey: Survey | None, named: bool
 def draw_scaled(axes: Any, grid: Grid, values: Array, colours: tuple[str, ...], scale: Scale, unit: str) -> None:
     """Values in the colours that their layer has, with a colour bar."""
     image = draw_raster(axes, grid, scale.shares(values), colours, (0, 1))
-    bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, ticks=np.linspace(0, 1, len(scale.breaks)))
+    ticks = np.linspace(0, 1, len(scale.breaks))
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.02, 0, 0.035, 1]), ticks=ticks)
+    bar.ax.tick_params(labelsize=8.5)
     bar.set_ticklabels(scale.labels())
-    bar.set_label(literal(unit), fontsize=9)
+    bar.ax.set_title(literal(unit), fontsize=8.5, loc="left")
 
 
 def draw_samples(axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: bool = False) -> None:
@@ -54,7 +63,7 @@ def draw_samples(axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: 
     if named and survey.rows.name_field and len(shown) <= _MOST_NAMES:
         names = survey.names
         for row in shown:
-            label(axes, names[row], points[row], 6, xytext=(3, 2), textcoords="offset points")
+            label(axes, names[row], points[row], 5.5, xytext=(0, 3), ha="center", textcoords="offset points")
 
 
 def label(axes: Any, text: str, place: Any, size: float, **options: Any) -> None:
@@ -62,7 +71,9 @@ def label(axes: Any, text: str, place: Any, size: float, **options: Any) -> None
     from matplotlib.patheffects import withStroke
 
     edge = [withStroke(linewidth=1.8, foreground="white")]
-    axes.annotate(literal(text[:24]), place, fontsize=size, path_effects=edge, zorder=5, **options).set_in_layout(False)
+    axes.annotate(literal(text[:24]), place, fontsize=size, path_effects=edge, zorder=size, **options).set_in_layout(
+        False
+    )
 
 
 def finish_map(axes: Any, grid: Grid, crs: Crs, title: str) -> None:
@@ -76,6 +87,9 @@ def finish_map(axes: Any, grid: Grid, crs: Crs, title: str) -> None:
     axes.set_xlim(box.x_min - margin / 4, box.x_min + max(width, height / 2) + margin / 4)
     axes.set_ylim(box.y_min - margin, box.y_max + margin / 4)
     axes.set_title(literal(title))
+    axes.tick_params(axis="y", labelrotation=90)
+    for each in axes.get_yticklabels():
+        each.set_verticalalignment("center")
     _draw_scale_bar(axes, (box.x_min, box.y_min - 0.75 * margin), max(width, height / 2), centre, crs)
     place = (box.x_min + max(width, height / 2) - margin / 2, box.y_min - margin / 2)
     north = _north(centre, crs) * 0.38 * margin

@@ -13,6 +13,7 @@ from ..framework import parameters as p
 from ..framework import styles, vector_styles
 from ..framework.inner_run import InnerRun, borrowed
 from ..framework.run import Run
+from ..inputs.barriers import barrier_parameters
 from ..inputs.bounds import bounds_parameters
 from ..inputs.survey import Censored, Survey
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, sample_parameters
@@ -21,6 +22,7 @@ from ..outputs.grid import grid_parameters
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.realization_maps import RealizationMaps
 from ..outputs.shapes import write_shapes
+from ..reports.domains import add_domains
 from ..reports.exceedance import add_exceedance, sentences
 from ..reports.page import Report
 from ..workflows.course import Course, CourseAlgorithm
@@ -71,6 +73,9 @@ class _Course(Course):
     def suspects(self, survey: Survey) -> Array:
         return self.simulation.suspects(survey)
 
+    def title(self) -> str:
+        return f"{self.name} above {styles.number_label(self.accounts.question.limit, self.survey.unit)}"
+
     def deliver(self) -> None:
         run = self.run
         with stage(0, 0.9):
@@ -82,7 +87,7 @@ class _Course(Course):
         run.results.update({(name + end).upper(): None for name in _QUANTITIES for end in _ENDS})
         run.results.update({name.upper(): float(values[0]) for name, values in columns.items()})
         inform(" ".join(sentences(self.accounts, self.survey)))
-        subject = f"{self.name} above {styles.number_label(self.accounts.question.limit, self.survey.unit)}"
+        subject = self.title()
         if run.wants("OUTPUT"):
             self._write_zones(subject)
         if run.wants("OUTPUT_PROBABILITY"):
@@ -123,6 +128,8 @@ class _Course(Course):
                 "Model": file.model.describe(),
             }
         )
+        if self.survey.space.partition:
+            add_domains(report, self.survey, file)
 
 
 def _check(run: Run, question: Question, survey: Survey) -> None:
@@ -182,7 +189,7 @@ class Exceedance(CourseAlgorithm):
             ),
             *borrowed(GaussianSimulation, "SEED", "MODEL", "TRANSFORM", "DEGREE", "DRIFT_RASTERS", "DRIFT_RESAMPLING"),
             *bounds_parameters(),
-            *(each for each in GaussianSimulation().definitions() if each.name() in ("BARRIERS", "DOMAINS")),
+            *barrier_parameters(),
         )
         yield from [*error_parameters(), *cleaning_parameters()]
         yield p.vector_output("OUTPUT", "Zones", "With zone (above, uncertain or below) and area.", p.POLYGONS, on=True)

@@ -119,6 +119,10 @@ class Course:
         """Map, and hand the results to ``delivery``."""
         raise NotImplementedError
 
+    def title(self) -> str:
+        """Of the report."""
+        return f"{self.run.algorithm.displayName()} of {self.name}"
+
     def show_maps(self, report: Report) -> None:
         add_maps(report, self.delivery.maps, self.survey)
 
@@ -182,7 +186,7 @@ class Course:
         self.verdict = self.judge()
         announce_verdict(run, self.verdict)
         if run.wants("OUTPUT_REPORT"):
-            report = Report(f"{run.algorithm.displayName()} of {self.name}")
+            report = Report(self.title())
             report.conclude(self.verdict)
             self.show_maps(report)
             if held and scores and scores.count:

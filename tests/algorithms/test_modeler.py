@@ -1,10 +1,13 @@
 """The example models, run as the modeler runs them."""
 
+from pathlib import Path
+
 import numpy as np
 from numpy.testing import assert_allclose
 from qgis.core import QgsProcessingModelAlgorithm
 
 from kit.data import EXAMPLES
+from kit.fault_files import FAULTS, fault_layer
 from kit.qgis import TEMP, Log, columns, read_raster, run
 
 ZINC = {"INPUT": str(EXAMPLES / "meuse.vrt"), "FIELD": "zinc"}
@@ -43,3 +46,15 @@ def test_realizations_reach_the_summary_by_polygon():
     assert 330 < columns(results["Polygon results"])["mean"][0] < 480
     probability = read_raster(results["Probability"])
     assert set(probability[np.isfinite(probability)] * 8) == set(range(9))
+
+
+def test_a_laboratorys_column_becomes_contours_zones_tonnage_per_lot_and_a_report():
+    site = {"INPUT": fault_layer("site"), "FIELD": "As_lab", "LOTS": str(FAULTS / "site_lots.geojson"), "LIMIT": 40}
+    results = run_model("laboratory_to_tonnage", **site)
+    assert {10, 100, 1000} <= set(columns(results["Contours"])["level"])
+    assert list(columns(results["Zones"])["zone"]) == ["below", "uncertain", "above"]
+    lots = columns(results["Tonnage per lot"])
+    assert_allclose(lots["mass"], lots["area"] * 0.5 * 1.8)
+    assert lots["area_lower"].sum() < 2216 < lots["area_upper"].sum()  # the true area
+    report = Path(results["Report"]).read_text(encoding="utf-8")
+    assert all(each in report for each in ("As_lab above 40 mg/kg", "Lot A", "Mass above (t)", "SB-35 (2000)"))
