@@ -183,6 +183,11 @@ class _Reader:
             yield rows[batch], support.take(batch)
 
     def _place(self, rows: Array, points: Array, crs: Crs) -> tuple[Array, Array, Array | None]:
+        if crs.isValid() and crs.isGeographic() and (np.abs(points[:, 1]) > 90).any():
+            raise GeostatError(
+                f"The targets' CRS ({crs.authid()}) is in longitude and latitude, but their latitudes reach "
+                f"{np.abs(points[:, 1]).max():,.10g}. Assign the layer its true CRS, or swap x and y."
+            )
         given = (None if each is None else each[rows] for each in (self._known, self._further))
         coordinates, known, usable = locate(points, crs, self._space, self._covariates, *given)
         if self._heights is not None:

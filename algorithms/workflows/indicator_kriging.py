@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, quietly, warn
 from ...engine.estimation.estimator import Prediction
 from ...engine.estimation.validation import Validation, cross_validate
@@ -20,6 +21,7 @@ from ...engine.indicators.soft import SoftData
 from ...engine.models.model import Model
 from ..framework import parameters as p
 from ..framework import styles
+from ..inputs.bounds import bounds_parameters, read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import read_model_file
@@ -68,7 +70,7 @@ def common_outputs() -> list[Any]:
 
 
 def threshold_results() -> list[Any]:
-    return [*threshold_outputs(), *validation_outputs(), *common_outputs()]
+    return [*p.advanced(*bounds_parameters()), *threshold_outputs(), *validation_outputs(), *common_outputs()]
 
 
 class IndicatorCourse(KrigingCourse):
@@ -82,6 +84,9 @@ class IndicatorCourse(KrigingCourse):
         self.percents = self.run.percents("QUANTILES")
         survey = read_censored_survey(self.run, self.covariates)
         coding = read_thresholds(self.run, survey.samples, self.file)
+        bounds = read_bounds(self.run, survey)  # the results lie among the samples and the thresholds
+        if bounds.outside(np.array(coding.thresholds)).any():
+            raise GeostatError(f"The thresholds must be {bounds.describe()}, as the values are. Remove the others.")
         if len(coding) < _FEW_THRESHOLDS and self.run.wants("OUTPUT_MEAN", "OUTPUT_STDDEV", "OUTPUT_QUANTILES"):
             warn(
                 f"With {len(coding)} threshold(s), the expected value, its standard deviation and the quantiles are "

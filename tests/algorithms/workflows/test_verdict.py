@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qgis.core import QgsProcessingException
 
 from kit.data import MEUSE_MODEL, meuse
 from kit.fault_files import fault_layer
@@ -72,3 +73,24 @@ def test_the_wrong_zone_is_poor_and_still_mapped(tmp_path, where):
     assert result["VERDICT"] == "poor"
     assert "far from every sample" in result["log"].warnings
     assert result["OUTPUT_TARGETS" if where == "TARGETS" else "OUTPUT"]
+
+
+def test_impossible_latitudes_are_refused():
+    targets = points([(500_000, 5_400_000)], "EPSG:4326")
+    with pytest.raises(QgsProcessingException, match="latitudes reach 5,400,000"):
+        run("ordinarykriging", INPUT=meuse_layer(), FIELD="logzinc", TARGETS=targets, OUTPUT_TARGETS=TEMP)
+
+
+def test_many_skipped_rows_ask_for_caution():
+    cells = ["lost" if row % 5 == 0 else str(value) for row, value in enumerate(meuse().values)]
+    result = run("ordinarykriging", INPUT=points(PLACES, v=cells), FIELD="v", **COARSE)
+    assert result["VERDICT"] == "caution" and "Skipped 31" in result["VERDICT_TEXT"]
+
+
+@pytest.mark.parametrize("algorithm", ["autokriging", "ordinarykriging", "gaussiansimulation"])
+def test_the_advice_for_five_wells_leads_to_a_map(tmp_path, algorithm):
+    given = {"INPUT": points(PLACES[::31], v=meuse().values[::31]), "FIELD": "v", **COARSE}
+    with pytest.raises(QgsProcessingException, match=r"geostat:interpolation.*Ordinary kriging"):
+        run(algorithm, **given)
+    assert run("interpolation", **given)["VERDICT"] != "good"
+    assert run("ordinarykriging", MODEL=save_model(tmp_path / "m.json", MEUSE_MODEL), **given)["OUTPUT"]
