@@ -90,6 +90,7 @@ def test_pip_installs_the_engine_alone_and_its_example_runs(repository, tmp_path
 def test_the_demo_leaves_the_maps_the_model_and_the_reports(tmp_path):
     call("bash", ROOT / "examples/demo.sh", tmp_path, cwd=tmp_path)
     assert {"model.json", "variogram.html", "fit.html", "validation.html", "kriging.html"} <= set(os.listdir(tmp_path))
+    assert {"map.png", "map.qgz", "zinc.qml", "zinc_contours.gpkg"} <= set(os.listdir(tmp_path))
     estimate, stddev = read_raster(tmp_path / "zinc.tif"), read_raster(tmp_path / "zinc_stddev.tif")
     assert 0.3 < np.isfinite(estimate).mean() == np.isfinite(stddev).mean() < 0.5
     assert 100 < np.nanmin(estimate) < np.nanmax(estimate) < 2000

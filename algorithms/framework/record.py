@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import configparser
 from datetime import datetime
+from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProviderRegistry
+from qgis.core import Qgis, QgsLayerNotesUtils, QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProviderRegistry
 
 from ...engine.base.errors import present
 from .run import Run
@@ -92,7 +93,7 @@ def history(run: Run) -> dict[str, str]:
 
 
 def with_history(run: Run, style: Style | None) -> Style:
-    """A style that also fills the history in the layer's metadata."""
+    """A style that also fills the layer's history, and its notes, which unlike that are saved with a style."""
     lines = [f"{name}: {text}" for name, text in history(run).items()]
 
     def apply(layer: QgsMapLayer) -> None:
@@ -101,5 +102,6 @@ def with_history(run: Run, style: Style | None) -> Style:
         metadata = layer.metadata()
         metadata.setHistory(lines)
         layer.setMetadata(metadata)
+        QgsLayerNotesUtils.setLayerNotes(layer, "<br>".join(map(escape, lines)))
 
     return apply

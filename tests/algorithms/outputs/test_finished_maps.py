@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
-from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import (
+    QgsLayerNotesUtils,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 from scipy.spatial.distance import cdist
 
 from geostat_toolbox.algorithms.framework.loading import _Stylist
@@ -79,7 +86,7 @@ def test_a_geopackage_keeps_the_style_of_its_latest_run(tmp_path):
         path = run("contours", INPUT=raster, LEVELS=str(level), OUTPUT_BANDS=tmp_path / "b.gpkg")["OUTPUT_BANDS"]
     layer = QgsVectorLayer(path)
     assert [each.label() for each in layer.renderer().ranges()] == ["< 3", "≥ 3"]
-    assert "LEVELS=3" in layer.metadata().history()[-1]
+    assert "LEVELS=3" in QgsLayerNotesUtils.layerNotes(layer)
     assert layer.listStylesInDatabase()[0] == 1
 
 
