@@ -24,7 +24,7 @@
 <message><source>A known mean that varies. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is. Choose the points and the field, and run. Each band of the result is one realization. Give the result to Simulation summary for probabilities, quantiles and totals; use 100 realizations or more for that.</source><translation type="unfinished"/></message>
 <message><source>A line for each two stations, with their distance, the correlation of their series, and their shared times.</source><translation type="unfinished"/></message>
-<message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times.</source><translation type="unfinished"/></message>
+<message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times. At most 65,535.</source><translation type="unfinished"/></message>
 <message><source>A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is. Both can be changed in the advanced parameters. A minimum and a maximum set other bounds.</source><translation type="unfinished"/></message>
 <message><source>A method that is not clearly worse than the best may be chosen for other reasons, such as that kriging also says how uncertain its map is.</source><translation type="unfinished"/></message>
 <message><source>A model to draw over the variogram.</source><translation type="unfinished"/></message>
@@ -217,7 +217,7 @@
 <message><source>Each gets its own totals, such as lots.</source><translation type="unfinished"/></message>
 <message><source>Each must have the same value fields.</source><translation type="unfinished"/></message>
 <message><source>Each passes through the samples.</source><translation type="unfinished"/></message>
-<message><source>Each picks the lag that holds it, up to 9. Empty: a short, a middle and a long lag.</source><translation type="unfinished"/></message>
+<message><source>Each picks the lag that holds it, up to 9. Empty: a short, a middle and a long lag. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Each row names a row of the structures (1, 2, ...) and one of its parameters: sill, range, azimuth, ratio, smoothness, slope, exponent, vertical_ratio or dip. It gives a fixed value, or a minimum and a maximum.</source><translation type="unfinished"/></message>
 <message><source>Each sample as the others predict it.</source><translation type="unfinished"/></message>
 <message><source>Each time alone (pooled)</source><translation type="unfinished"/></message>

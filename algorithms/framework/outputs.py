@@ -268,6 +268,9 @@ def _first_overlap(locations: Sequence[Location], others: Sequence[Location]) ->
 def _check_destination(destination: Destination) -> None:
     path = Path(destination.path).resolve()
     check_writable(path)
+    shapefile = path.with_suffix(".shp")
+    if destination.raster and shapefile.exists() and path.with_suffix(".prj") in destination.files():
+        raise GeostatError(f"'{path}' would replace the .prj of '{shapefile.name}'. Choose another name, or use .tif.")
     if not (is_database_file(path) and holds_tables(path)):  # which is written in place
         for each in filter(Path.is_file, destination.files()):
             check_replaceable(each)

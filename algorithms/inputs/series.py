@@ -14,6 +14,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
 from ...engine.data.dates import (
+    MOST_TIMES,
     ORDERS,
     PERIODS,
     ParsedTimes,
@@ -28,9 +29,12 @@ from ...engine.spacetime.network import Network, with_times
 from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import Covariates
+from .naming import listed
 from .rows import Rows
 from .survey import Survey, settle
 from .survey_parameters import read_survey, sample_parameters
+
+_MOST_REPEATED = 20  # times, in the log
 
 
 def time_parameters() -> list[Any]:
@@ -74,7 +78,7 @@ def series_parameters() -> list[Any]:
 
 def times_parameter() -> Any:
     help = "A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. "
-    return p.text("TIMES", "Times to estimate", help + "Empty: all observed times.")
+    return p.text("TIMES", "Times to estimate", help + f"Empty: all observed times. At most {MOST_TIMES:,}.")
 
 
 def uses_time(run: Run) -> bool:
@@ -207,6 +211,8 @@ def read_times(run: Run, series: Series | None = None) -> tuple[Array, TimeAxis]
     times = np.unique(axis.parse_list(text, run.label("TIMES")))
     if not len(times):
         raise GeostatError(f"{run.label('TIMES')} has no time. Give a list of dates or numbers.")
+    labels = listed(axis.labels(times[:_MOST_REPEATED]), len(times))
+    inform(f"{run.label('TIMES')} was read as {len(times):,} time(s): {labels}.")
     return times, axis
 
 

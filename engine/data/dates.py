@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import inform, quietly, warn
-from .numbers import EMPTY, NOT_A_NUMBER, parse_column, parse_number, split_list
+from .numbers import EMPTY, NOT_A_NUMBER, parse_column, parse_list, parse_number, split_list
 
 NOT_A_DATE = "not a date"
 ORDERS = ("dmy", "mdy", "ymd")
@@ -74,10 +74,13 @@ class TimeAxis:
 
     def parse_list(self, text: str, name: str) -> Array:
         """The times of a list parameter, in its order. An item may be a range: "A to B by 6 hours"."""
-        times: list[float] = []
-        for item in split_list(text):
+        plain = not self.dated and re.fullmatch(r"[0-9\s.,;+-]*", text) and not re.search("[0-9]-", text)
+        times = parse_list(text, name) if plain else []
+        for item in () if plain else split_list(text):
             span = _RANGE.fullmatch(item)
             times += self._range(span, name) if span else [self._one(item, name)]
+            if len(times) > MOST_TIMES:
+                break
         if len(times) > MOST_TIMES:
             raise GeostatError(f"{name} has more than {MOST_TIMES:,} times. Ask for fewer.")
         return np.array(times)

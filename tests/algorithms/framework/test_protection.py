@@ -189,6 +189,12 @@ def test_a_table_that_fails_undoes_the_other_outputs(folder):
     assert not Path("report.html").exists()
 
 
+def test_a_raster_does_not_take_the_prj_of_a_shapefile_that_is_no_input(folder):
+    with pytest.raises(QgsProcessingException, match=r"would replace the \.prj"):
+        krige(OUTPUT="wells.asc")
+    assert krige(OUTPUT="wells.tif")["OUTPUT"] == "wells.tif"
+
+
 def test_a_chosen_encoding_is_used(folder):
     output = QgsProcessingOutputLayerDefinition("targets.csv")
     output.createOptions = {"fileEncoding": "ISO-8859-1"}

@@ -48,6 +48,13 @@ def test_any_cell_gives_a_time_a_cause_or_a_message(cells):
     assert len(times.axis.labels(times.values[times.causes == ""])) == (times.causes == "").sum()
 
 
+@pytest.mark.parametrize("text", ["200 500", "1,000"])
+def test_numeric_times_in_doubt_are_refused_like_any_list(text):
+    with pytest.raises(GeostatError, match="may be the list"):
+        TimeAxis().parse_list(text, "Times")
+    assert TimeAxis().parse_list("2001 2002", "Times").tolist() == [2001, 2002]
+
+
 @pytest.mark.parametrize(
     ("cell", "expected"),
     [
