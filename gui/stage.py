@@ -8,12 +8,16 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QTimer
 
 from ..algorithms.framework.translation import tr
 from ..engine.base.errors import Cancelled, GeostatError
 from ..engine.base.feedback import Finding, Listener, checkpoint, listening
 
 Result = TypeVar("Result")
+
+_PATIENCE_MS = 500
 
 # QGIS calls a task after its stage has lost interest, so something else must keep it alive.
 _unfinished: set[_Task] = set()
@@ -44,6 +48,7 @@ class _Task(QgsTask):
         super().__init__(tr("Variogram studio"), _flags())
         self._work = work
         self._deliver = deliver
+        self.started = False
         self.notes = _Notes()
         self.result: Any = None
         self.error = tr("The work was cancelled. Change anything to start it again.")
@@ -53,6 +58,7 @@ class _Task(QgsTask):
         super().cancel()
 
     def run(self) -> bool:
+        self.started = True
         try:
             with listening(self.notes), np.errstate(all="ignore"):
                 checkpoint()
@@ -103,10 +109,25 @@ class Stage(Generic[Result]):
         if key != self.key:
             self.stop()
             self.key = key
-            self._task = _Task(work, self._deliver)
-            _unfinished.add(self._task)
-            QgsApplication.taskManager().addTask(self._task, self._priority)
+            self._submit(work)
         return self.current
+
+    def _submit(self, work: Callable[[], Result]) -> None:
+        task = self._task = _Task(work, self._deliver)
+        _unfinished.add(task)
+        QgsApplication.taskManager().addTask(task, self._priority)
+        QTimer.singleShot(_PATIENCE_MS, lambda: self._check_start(task, work))
+
+    def _check_start(self, task: _Task, work: Callable[[], Result]) -> None:
+        """QGIS 3.22 now and then leaves a task waiting while nothing runs. Such a one is replaced."""
+        if task.started or task not in _unfinished or sip.isdeleted(task):
+            return
+        if any(each.started for each in _unfinished):
+            QTimer.singleShot(_PATIENCE_MS, lambda: self._check_start(task, work))
+            return
+        if task is self._task:
+            self._submit(work)
+        task.cancel()
 
     def stop(self) -> None:
         """The work under way ends at its next checkpoint, and is not delivered."""
