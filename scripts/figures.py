@@ -298,6 +298,29 @@ def new_samples(left, right):
     right.plot(*CENTRES[::5][plan.chosen].T, "o", color=BLUE, markersize=5)
 
 
+@figure(4, 3.0)
+def interpolators(*panels):
+    methods = {
+        "Inverse distance": e.InverseDistance,
+        "Nearest": e.NearestSample,
+        "Triangles": e.Triangulation,
+        "Thin-plate spline": e.ThinPlateSpline,
+    }
+    for axes, (title, method) in zip(panels, methods.items()):
+        bar = "zinc, mg/kg" if axes is panels[-1] else None
+        floodplain(axes, method(ZINC).predict(CENTRES).estimate, title, bar, **ZINC_SCALE)
+
+
+@figure(1)
+def zones(axes):
+    chance = np.mean([each[: len(CENTRES)] > 500 for each in zinc_simulation().realizations(100)], axis=0)
+    colours = ListedColormap([BLUE, "#e8c468", RED])
+    floodplain(axes, np.digitize(chance, [0.1, 0.9]), "Zinc against 500 mg/kg", cmap=colours)
+    for label, colour in zip(("below", "uncertain", "above"), colours.colors):
+        axes.plot([], [], "s", color=colour, label=label)
+    axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+
+
 def save(name):
     draw, panels, height = FIGURES[name]
     page = Figure(figsize=(9, height), constrained_layout=True)
