@@ -384,7 +384,7 @@
 <message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
 <message><source>It tries inverse distance, nearest, triangles, natural neighbours, the thin-plate spline, ordinary kriging and automatic kriging, each with its defaults. Automatic kriging uses the covariates, if you give any.</source><translation type="unfinished"/></message>
-<message><source>It validates the method that the model file names; otherwise ordinary kriging, or external-drift kriging if you give a drift. Secondary variables make it cokriging. The model stays the same for every sample.</source><translation type="unfinished"/></message>
+<message><source>It validates the method that the model file names; otherwise ordinary kriging, or external-drift kriging if you give a drift. Secondary variables make it cokriging. The model stays the same for every sample. One of Automatic kriging needs the covariates that it was made with.</source><translation type="unfinished"/></message>
 <message><source>It was made for the field '{}', which this layer lacks.</source><translation type="unfinished"/></message>
 <message><source>K-fold</source><translation type="unfinished"/></message>
 <message><source>Keep gross outliers</source><translation type="unfinished"/></message>
@@ -947,6 +947,7 @@
 <message><source>Whole times</source><translation type="unfinished"/></message>
 <message><source>With a class raster too, the two are combined.</source><translation type="unfinished"/></message>
 <message><source>With a mask as the domain, the dispersion variance is how much such blocks vary within it. The two add up to how much points vary within the mask, which is Krige's relation. Use it to see what is lost by averaging over lots or cells of some size.</source><translation type="unfinished"/></message>
+<message><source>With a model file of Automatic kriging, and its covariates, the realizations scatter around that map as its bounds say.</source><translation type="unfinished"/></message>
 <message><source>With a table from Variogram, the report shows the model over it, and the model keeps that table's transform and drift. Adjust the numbers and run again until the curve follows the short lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>

@@ -10,18 +10,21 @@ from ...engine.files.provenance import Provenance
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.barriers import barrier_parameters, refuse_partition
-from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
+from ..inputs.covariates import Covariates, NumericCovariates, drift_parameters, read_drifts
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.secondaries import secondary_parameters
 from ..inputs.series import series_parameters, time_parameters, uses_time
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters
+from ..methods.ensemble_setup import holds_ensemble, refuse_own_choices
 from ..methods.kriging_setup import Method, Setup
+from ..methods.predictors import class_covariate_parameters
 from ..methods.spacetime_setup import SeriesSetup, set_up_series
 from ..outputs.maps import Delivery
 from ..outputs.validation import SCHEMES, scheme_parameters, validation_outputs
 from ..workflows.course import CourseAlgorithm
+from ..workflows.ensemble import EnsembleCourse
 from ..workflows.kriging import KrigingCourse
 from ..workflows.model_kinds import KINDS, set_up_any
 from ..workflows.spacetime import TIME_SCHEMES, SeriesCourse
@@ -56,6 +59,12 @@ class _InSpace(_Validating):
         return set_up_any(self.run, self.survey, method, self.file, self.covariates)
 
 
+class _OfEnsemble(EnsembleCourse, _Validating):
+    def read_covariates(self) -> Covariates | None:
+        refuse_own_choices(self.run)
+        return super().read_covariates()
+
+
 class _InTime(_Validating, SeriesCourse):
     def read(self) -> None:
         if not uses_time(self.run):
@@ -83,7 +92,7 @@ class CrossValidation(CourseAlgorithm):
 
     It validates the method that the model file names; otherwise ordinary kriging, or external-drift
     kriging if you give a drift. Secondary variables make it cokriging. The model stays the same
-    for every sample.
+    for every sample. One of Automatic kriging needs the covariates that it was made with.
 
     For monitoring data, give the time field, an advanced parameter. Whole stations or whole times
     can then be left out.
@@ -101,7 +110,10 @@ class CrossValidation(CourseAlgorithm):
             *barrier_parameters(),
             *scheme_parameters(TIME_SCHEMES),
         ]
-        yield from [*p.advanced(*drift_parameters(), *secondary_parameters()), *neighborhood_parameters()]
+        yield from [
+            *p.advanced(*drift_parameters(), *class_covariate_parameters(), *secondary_parameters()),
+            *neighborhood_parameters(),
+        ]
         yield from [
             *error_parameters(),
             *height_parameters(),
@@ -112,4 +124,8 @@ class CrossValidation(CourseAlgorithm):
         yield from [*validation_outputs("OUTPUT"), p.model_output(), p.report_output()]
 
     def execute(self, run: Run) -> None:
-        (_InTime if uses_time(run) or run.integer("SCHEME") >= len(SCHEMES) else _InSpace)(run).follow()
+        ensemble = holds_ensemble(run)
+        if uses_time(run) or run.integer("SCHEME") >= len(SCHEMES):
+            _InTime(run).follow()
+        else:
+            (_OfEnsemble if ensemble else _InSpace)(run).follow()

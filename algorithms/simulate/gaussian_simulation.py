@@ -4,7 +4,10 @@ from collections.abc import Generator, Iterable
 from contextlib import closing
 from typing import Any
 
+from ...engine.automatic.simulation import EnsembleSimulation
+from ...engine.barriers.domains import parts_of
 from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, quietly, stage
 from ...engine.data.samples import Samples
 from ...engine.data.transforms import Transform
@@ -13,14 +16,15 @@ from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.kriging.methods import Options, krige
 from ...engine.search.patches import Automatic
-from ...engine.simulation.by_domain import DomainSimulation, simulate_within
-from ...engine.simulation.gaussian import GaussianSimulation as Simulation
+from ...engine.simulation.by_domain import Realizing, domain_seed, simulate_parts, simulate_within
 from ...engine.simulation.gaussian import SimulationOptions
 from ...engine.simulation.sequential import NEIGHBOURS
+from ...engine.simulation.sites import Sites
 from ...engine.simulation.turning_bands import LINES
 from ...engine.simulation.unconditional import SimulationMethod, Technique
 from ...engine.spacetime.kriging import spacetime_kriging
 from ..framework import parameters as p
+from ..framework.run import Run
 from ..inputs.barriers import barrier_parameters
 from ..inputs.bounds import bounds_parameters, saved_bounds
 from ..inputs.covariates import drift_parameters, read_drifts
@@ -28,15 +32,24 @@ from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.series import time_parameters, times_parameter
-from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
+from ..inputs.survey_parameters import (
+    cleaning_parameters,
+    error_parameters,
+    height_parameters,
+    read_survey,
+    sample_parameters,
+)
 from ..methods.domain_models import by_domain, own_models
+from ..methods.ensemble_setup import holds_ensemble, refuse_own_choices
 from ..methods.gaussian_setup import UNCERTAIN, GaussianInputs
+from ..methods.predictors import class_covariate_parameters
 from ..outputs.frame import levels_parameter
 from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
 from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.simulation import SimulationReport
 from ..workflows.course import CourseAlgorithm
+from ..workflows.ensemble import EnsembleCourse
 from ..workflows.simulation import SimulationCourse
 
 
@@ -70,7 +83,12 @@ def _mean_parameters() -> list[Any]:
         ),
         p.choice("DEGREE", "Polynomial drift", "A trend across the area.", ("None", "Linear", "Quadratic")),
         *drift_parameters(),
+        *class_covariate_parameters(),
     )
+
+
+def _technique(run: Run) -> Technique:
+    return Technique(SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS"))
 
 
 class _Course(SimulationCourse):
@@ -106,15 +124,12 @@ class _Course(SimulationCourse):
     def _options(self, use: Provenance, own: bool) -> SimulationOptions:
         """A domain's samples can tell the doubt about a model only if it is their ``own``."""
         run = self.run
-        technique = Technique(
-            SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS")
-        )
         return SimulationOptions(
             run.integer("SEED"),
             self.inputs.mean,
             use.drift,
             use.transform,
-            technique,
+            _technique(run),
             use.neighborhood or Automatic(),
             saved_bounds(use),
             own and use.settings.get(UNCERTAIN) is True,
@@ -147,6 +162,42 @@ class _Course(SimulationCourse):
             add_domains(report, self.survey, self.file)
 
 
+class _OfEnsemble(SimulationCourse, EnsembleCourse):
+    """With a model file of automatic kriging."""
+
+    def read(self) -> None:
+        if not self.run.given("INPUT"):
+            raise GeostatError("A model of Automatic kriging needs its samples. Choose the points and their field.")
+        refuse_own_choices(self.run)
+        self.covariates = self.read_covariates()
+        self.survey = read_survey(self.run, self.covariates)
+        self.delivery = RealizationMaps(self.run, self.survey, self.covariates)
+
+    def simulate(self) -> None:
+        delivery = self.delivery
+        partition = delivery.space.partition
+        parts = parts_of(self.setup.estimator)
+        numbers = partition.rows(self.survey.samples.coordinates) if partition and partition.divided else [0]
+        estimators = {number: estimator for number, (_, estimator) in zip(numbers, parts)}
+
+        def simulate(number: int, sites: Sites, known: Array | None) -> EnsembleSimulation:
+            seed = domain_seed(partition, self.run.integer("SEED"), number)
+            return EnsembleSimulation(estimators[number], sites, known, seed, _technique(self.run))
+
+        with stage(0, 0.15):
+            simulation = simulate_parts(partition, simulate, delivery.sites, delivery.known)
+        inform(f"Method: {simulation.method.describe()}, conditional.")
+        with stage(0.15, 1):
+            delivery.write_realizations(_realizations(simulation, delivery.count, None), self.name)
+
+    def describe(self, report: Report) -> None:
+        report.text(
+            "At each place, the realizations have the distribution that Automatic kriging states there. Their "
+            "pattern is that of the foremost model's errors."
+        )
+        super().describe(report)
+
+
 class GaussianSimulation(CourseAlgorithm):
     """Makes many equally likely maps that pass through the samples and vary as much as the real thing.
 
@@ -158,6 +209,9 @@ class GaussianSimulation(CourseAlgorithm):
     Without a model file, the values are turned into normal scores and a model is fitted to them.
     The samples leave that model and the histogram in doubt, so the realizations vary them too. They
     come back in the data's units. The report compares their histograms and variograms with the targets.
+
+    With a model file of Automatic kriging, and its covariates, the realizations scatter around that
+    map as its bounds say.
 
     Without sample points the simulation is unconditional: give a model file from Define model, and
     an extent or targets.
@@ -188,10 +242,14 @@ class GaussianSimulation(CourseAlgorithm):
         ]
         yield from [*cleaning_parameters(), *realization_outputs(), p.model_output(), p.report_output()]
 
+    def execute(self, run: Run) -> None:
+        if holds_ensemble(run):
+            _OfEnsemble(run).follow()
+        else:
+            super().execute(run)
 
-def _realizations(
-    simulation: Simulation | DomainSimulation, count: int, report: SimulationReport | None
-) -> Generator[Array, None, None]:
+
+def _realizations(simulation: Realizing, count: int, report: SimulationReport | None) -> Generator[Array, None, None]:
     with closing(simulation.scores(count)) as stream:
         for k, scores in enumerate(stream):
             if report:

@@ -1,7 +1,7 @@
-"""Where a covariate is unknown: its most likely value, and what not knowing it costs.
+"""Where a covariate is unknown: the values that it may have.
 
 It is kriged from the samples, and corrected by how far the known covariates depart from their own kriged values.
-Were all effects linear, that would give the very map of the known covariates alone.
+The map is then the mixture over a few values around that guess, which is right for bent effects too.
 """
 
 from __future__ import annotations
@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..base.arrays import Array
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.feedback import quietly
 from ..data.samples import Samples
 from ..data.support import Support
@@ -22,6 +23,7 @@ from ..models.model import Model
 from ..models.structure import Structure
 
 _MOST_ERRORS = 1000
+GUESSES = 8
 _NUGGET = 0.01  # of the sill, added because a covariate may be rougher than the variable
 
 
@@ -46,59 +48,73 @@ def completed(samples: Samples, columns: Sequence[int], model: Model) -> Samples
     return replace(samples, covariates=table)
 
 
+def _deviates(count: int) -> Array:
+    """(`GUESSES`, count) with mean 0 and variance 1: in each column the normal quantiles, in another order."""
+    quantiles = special.ndtri((np.arange(GUESSES) + 0.5) / GUESSES)
+    rng = np.random.default_rng(0)
+    return np.column_stack([rng.permutation(quantiles) for _ in range(count)]) / quantiles.std()
+
+
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """For the numeric covariates at ``columns``, which the ``samples`` all have.
-
-    scores: (n, k), the samples' values under each transform.
-    """
+    """For the numeric covariates at ``columns``, which the ``samples`` all have."""
 
     samples: Samples
     columns: Sequence[int]
-    scores: Array
     model: Model
 
     @cached_property
     def _kriging(self) -> Kriging:
-        table = np.c_[np.asarray(self.samples.covariates)[:, list(self.columns)], self.scores]
+        table = present(self.samples.covariates)[:, self.columns]
         with quietly():
             return Kriging(replace(self.samples, covariates=None).with_values(table), _steadied(self.model))
 
     @cached_property
     def _errors(self) -> tuple[Array, Array]:
-        """The correlations and the standard deviations of all columns' kriging errors."""
+        """The correlations of the covariates' kriging errors, and their sizes in kriging standard deviations."""
         rows = np.lexsort(self.samples.coordinates.T)[:: 1 + len(self.samples) // _MOST_ERRORS]
         with quietly():
-            errors = self._kriging.leave_one_out(rows).estimate - self._kriging.samples.values[rows]
-        sizes = np.sqrt(np.mean(errors**2, axis=0)) + 1e-300
+            found = self._kriging.leave_one_out(rows)
+        errors = (found.estimate - self._kriging.samples.values[rows]) / found.stddev[:, None]
+        sizes = np.sqrt(np.mean(errors**2, axis=0)) + 1e-150
         shrunk = len(self.columns) / (len(rows) + len(self.columns))
         correlations = (errors / sizes).T @ (errors / sizes) / len(rows)
         return (1 - shrunk) * correlations + shrunk * np.eye(len(sizes)), sizes
 
     def _given(self, known: Array) -> tuple[Array, Array]:
-        """The slopes (known, all) of all errors on the known ones, and the variance that is left of each."""
+        """The slopes (known, unknown) of the errors, and (`GUESSES`, unknown) values of what is left of them."""
         correlations, sizes = self._errors
-        slopes = np.linalg.solve(correlations[known[:, None], known], correlations[known])
-        return slopes * sizes / sizes[known, None], (1 - (slopes * correlations[known]).sum(axis=0)) * sizes**2
+        slopes = np.linalg.solve(correlations[np.ix_(known, known)], correlations[np.ix_(known, ~known)])
+        left = correlations[np.ix_(~known, ~known)] - correlations[np.ix_(~known, known)] @ slopes
+        spread = _deviates(len(left)) @ np.linalg.cholesky(left).T
+        return slopes * sizes[~known] / sizes[known, None], spread * sizes[~known]
 
-    def complete(self, support: Support) -> tuple[Support, Array]:
-        """The targets with all their numbers, and the (m, k) variance that the guesses add to each score."""
-        count = len(self.columns)
-        covariates = np.array(support.covariates)
+    def lacking(self, support: Support) -> Array:
+        """The rows of the targets that lack a number."""
+        return np.flatnonzero(np.isnan(present(support.covariates)[..., self.columns]).any(axis=(1, 2)))
+
+    def guesses(self, support: Support) -> Array:
+        """`GUESSES` equally likely tables of the targets' covariates."""
+        covariates = present(support.covariates)
         flat = covariates.reshape(-1, covariates.shape[-1])
-        added = np.zeros((len(flat), self.scores.shape[1]))
-        rows = np.flatnonzero(np.isnan(flat[:, self.columns]).any(axis=1))
+        tables = np.tile(flat, (GUESSES, 1, 1))
+        given = flat[:, self.columns]
+        kriged = self._kriging.solve(Support.at(support.points.reshape(len(flat), -1)))
+        patterns = np.isnan(given) @ 2.0 ** np.arange(len(self.columns))
+        for pattern in np.unique(patterns[patterns > 0]):
+            rows = np.flatnonzero(patterns == pattern)
+            known = ~np.isnan(given[rows[0]])
+            slopes, spread = self._given(known)
+            guess = kriged.estimate[rows][:, ~known] + (given - kriged.estimate)[rows][:, known] @ slopes
+            unknown = np.array(self.columns)[~known]
+            tables[:, rows[:, None], unknown] = guess + kriged.stddev[rows, None] * spread[:, None]
+        return tables.reshape(GUESSES, *covariates.shape)
+
+    def complete(self, support: Support) -> Support:
+        """The targets with the mean guess for what they lack."""
+        rows = self.lacking(support)
+        covariates = present(support.covariates).copy()
         if len(rows):
-            given = flat[rows[:, None], self.columns]
-            places = Support.at(support.points.reshape(len(flat), -1)[rows])
-            guess = self._kriging.solve(places, variance=False).estimate[:, :count]
-            least = self._given(np.arange(count))[1][count:]
-            patterns = np.isnan(given) @ 2.0 ** np.arange(count)
-            for pattern in np.unique(patterns):
-                alike = np.flatnonzero(patterns == pattern)
-                known = np.flatnonzero(~np.isnan(given[alike[0]]))
-                slopes, left = self._given(known)
-                guess[alike] += (given - guess)[alike[:, None], known] @ slopes[:, :count]
-                added[rows[alike]] = np.maximum(left[count:] - least, 0)
-            flat[rows[:, None], self.columns] = np.where(np.isnan(given), guess, given)
-        return replace(support, covariates=covariates), added.reshape(*covariates.shape[:2], -1).mean(axis=1)
+            guess = self.guesses(support.take(rows)).mean(axis=0)
+            covariates[rows] = np.where(np.isnan(covariates[rows]), guess, covariates[rows])
+        return replace(support, covariates=covariates)

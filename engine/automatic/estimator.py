@@ -97,8 +97,8 @@ class EnsembleKriging(Estimator):
     thresholds: Sequence[float] = ()
     bounds: Bounds = UNBOUNDED
     outliers: Array = field(init=False, repr=False)
-    _hot_spots: HotSpots | None = field(init=False, repr=False)
-    _panel: Panel = field(init=False, repr=False)
+    hot_spots: HotSpots | None = field(init=False, repr=False)
+    panel: Panel = field(init=False, repr=False)
     _branches: Sequence[_Branch] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -116,9 +116,9 @@ class EnsembleKriging(Estimator):
             )
         kept = samples.take(~outliers)
         branches = [_Branch(each, kept, self.bounds) for each in self.ensemble.shares]
-        object.__setattr__(self, "_panel", Panel(kept, self.ensemble))
+        object.__setattr__(self, "panel", Panel(kept, self.ensemble))
         object.__setattr__(self, "outliers", outliers)
-        object.__setattr__(self, "_hot_spots", HotSpots.of(samples, outliers & self.ensemble.hot_spots))
+        object.__setattr__(self, "hot_spots", HotSpots.of(samples, outliers & self.ensemble.hot_spots))
         object.__setattr__(self, "_branches", branches)
 
     def fit(self, samples: Samples) -> EnsembleKriging:
@@ -133,23 +133,27 @@ class EnsembleKriging(Estimator):
                 for branch, each in zip(self._branches, moments)
             ]
         else:
-            scores = self._restrained(self._panel.solve(support))
+            scores = self._restrained(self.panel.solve(support))
             moments = self._moments(scores)
         scores = self._located(scores, support.centres) if variance else scores
-        forecast = self._forecast(scores)
+        forecast = self.forecast(scores)
         result = self._conclude(moments, forecast)
         result = replace(result, extras=self._extras(forecast)) if variance else replace(result, variance=None)
-        blend = self._hot_spots.blend(support) if self._hot_spots else None
+        blend = self.hot_spots.blend(support) if self.hot_spots else None
         return self._with_hot_spots(result, blend, scores) if blend else result
+
+    def scores(self, support: Support) -> list[Prediction]:
+        """Under each transform, at points that have the ensemble's covariates and no others."""
+        return self._located(self._restrained(self.panel.solve(support)), support.centres)
 
     def _block_moments(self, support: Support) -> list[Prediction]:
         """In the data's units."""
         if not self.bounds and all(each.transform.identity for each in self._branches):
-            return self._panel.solve(support)
+            return self.panel.solve(support)
         parts = []
         for rows in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2):
             some = support.take(rows)
-            found = zip(self._branches, self._panel.solve_jointly(some), self._panel.nuggets(some.points))
+            found = zip(self._branches, self.panel.solve_jointly(some), self.panel.nuggets(some.points))
             parts.append([branch.block_moments(joint, nugget) for branch, joint, nugget in found])
         return [Prediction.combine(each, np.concatenate) for each in zip(*parts)]
 
@@ -158,7 +162,7 @@ class EnsembleKriging(Estimator):
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return build_tree(self._panel.samples.coordinates[:, :2])
+        return build_tree(self.panel.samples.coordinates[:, :2])
 
     def _located(self, scores: list[Prediction], places: Array, rank: int = 1) -> list[Prediction]:
         """With the distance to the nearest sample, or that of another ``rank``, for the calibration."""
@@ -171,7 +175,7 @@ class EnsembleKriging(Estimator):
         result = blend.moments(background)
         if result.variance is None:
             return result
-        forecast = self._forecast([each.map(lambda values: values[blend.rows]) for each in scores])
+        forecast = self.forecast([each.map(lambda values: values[blend.rows]) for each in scores])
         levels = 0.5 + np.array([-0.5, 0.5]) * self.confidence
         ends = blend.quantiles(lambda score: self.bounds.clip(forecast.quantile(score)), levels)
         result.extras["lower"][blend.rows], result.extras["upper"][blend.rows] = self.bounds.clip(ends)
@@ -191,7 +195,8 @@ class EnsembleKriging(Estimator):
             for branch, each in zip(self._branches, scores)
         ]
 
-    def _forecast(self, scores: Sequence[Prediction]) -> Forecast:
+    def forecast(self, scores: Sequence[Prediction]) -> Forecast:
+        """The distributions that `scores` stand for, without hot spots and bounds."""
         parts = [
             Gaussians(share, transform, each.estimate, each.stddev)
             for (transform, share), each in zip(self.ensemble.shares.items(), scores)
@@ -215,7 +220,7 @@ class EnsembleKriging(Estimator):
         return extras
 
     def _scored(self, scores: Sequence[Prediction], observed: Array) -> Prediction:
-        forecast = self._forecast(scores)
+        forecast = self.forecast(scores)
         extras = {**self._extras(forecast), "median": forecast.median}
         extras["std_error"] = forecast.standardized_errors(observed)
         return replace(self._conclude(self._moments(scores), forecast), extras=extras)
@@ -225,13 +230,13 @@ class EnsembleKriging(Estimator):
         least = self.samples.values[~self.outliers].min()
         raised = held_out.with_values(np.maximum(held_out.values, least), held_out.errors)
         raised = with_covariates(raised, self.ensemble.covariates)
-        found = zip(self._branches, self._panel.measurements(Support.of(raised)))
+        found = zip(self._branches, self.panel.measurements(Support.of(raised)))
         scores = self._restrained([with_errors(each, branch.transform.apply(raised)) for branch, each in found])
         scores = self._located(scores, held_out.coordinates)
         return self._scored(scores, held_out.values)
 
     def leave_one_out(self) -> Prediction:
-        scores = self._located(self._restrained(self._panel.leave_one_out()), self._panel.samples.coordinates, 2)
+        scores = self._located(self._restrained(self.panel.leave_one_out()), self.panel.samples.coordinates, 2)
         return self._with_outliers(self._scored(scores, self.samples.values[~self.outliers]))
 
     def predict_folds(self, folds: Array) -> Prediction:

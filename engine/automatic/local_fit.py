@@ -27,8 +27,8 @@ _MOST_TERMS = 4000
 _WINDOW = 50  # samples' worth of weight in the narrow window
 _WIDE = 3.0  # the wide window, in narrow ones
 _MOST_KNOTS = 28  # along a side
-_SPREADS = np.array([1.0, 0.5, 0.3, 0.4, 0.4])  # of each field around its value in the next wider window
-_LONGEST_STEP = 0.8
+_SPREADS = np.array([1.0, 0.7, 0.4, 0.6, 0.6])  # of each field around its value in the next wider window
+_LONGEST_STEP = 1.2
 _LARGEST_ERROR = 4.0  # in standard deviations: a wilder one counts as this
 _DIFFERENCE = 1e-4
 _GENTLE_CURVE = 0.2  # drop over distance
@@ -66,7 +66,8 @@ class LocalFit:
         self._places = samples.coordinates[self.rows, :2]
         self.model, ellipse = _isotropic(model, float(np.quantile(pairs.distances, 0.25)))
         self._lay_out(samples.coordinates[:, :2])
-        self._whole = np.r_[0.0, 0.0, 0.0, ellipse]
+        # The wildest part of the map sets the one ellipse, so the others start only part of the way to it.
+        self._whole = np.r_[0.0, 0.0, 0.0, ellipse / 3]
         self._knots = np.tile(self._whole, (self._windows[0].shape[0], 1))
         self._scaled = False
 

@@ -26,6 +26,7 @@ class Member:
     scale: a factor on the whole covariance. Members that differ only in this and the transform share their weights.
     effects: what the covariates add to the covariance.
     local: how the ``model`` varies across the map.
+    blur: the part of the nugget that only steadies the weights. It is no noise, and adds nothing to the variance.
     """
 
     weight: float
@@ -35,12 +36,15 @@ class Member:
     scale: float = 1.0
     effects: Effects | None = None
     local: Local | None = None
+    blur: float = 0.0
 
     def __post_init__(self) -> None:
         if not (self.weight > 0 and self.scale > 0):
             raise GeostatError("The 'weight' and the 'scale' must be above 0.")
         if self.degree not in (0, 1) or (self.degree and (self.effects or self.local)):
             raise GeostatError("The 'degree' must be 0 or 1, and 0 with 'effects' or a 'local' model.")
+        if not 0 <= self.blur <= (0 if self.local else self.model.nugget):
+            raise GeostatError("The 'blur' must lie between 0 and the nugget, and be 0 in a 'local' model.")
         if not self.model.bounded:
             raise GeostatError("The 'structures' must have a sill. Leave out linear and power structures.")
 
@@ -77,7 +81,7 @@ class Member:
 
     def nugget(self, places: Array) -> Array | float:
         factor = np.exp(self.local.at(places)[:2].sum(axis=0)) if self.local else 1.0
-        return self.scale * self.model.nugget * factor
+        return self.scale * (self.model.nugget - self.blur) * factor
 
     def describe(self) -> str:
         """A few words on its covariance."""
@@ -90,7 +94,10 @@ class Member:
     def to_json(self) -> dict[str, Any]:
         data = {"weight": self.weight, **asdict(self.transform), "degree": self.degree, **self.model.to_json()}
         further = {key: part.to_json() for key, part in (("effects", self.effects), ("local", self.local)) if part}
-        return {**data, **({} if self.scale == 1 else {"scale": self.scale}), **further}
+        numbers = {
+            key: value for key, value, usual in (("scale", self.scale, 1), ("blur", self.blur, 0)) if value != usual
+        }
+        return {**data, **numbers, **further}
 
     @classmethod
     def from_json(cls, node: Node) -> Member:
@@ -101,4 +108,5 @@ class Member:
         scale = node.number("scale", 1.0)
         effects = Effects.from_json(node.child("effects")) if node.has("effects") else None
         local = Local.from_json(node.child("local")) if node.has("local") else None
-        return node.build(lambda: cls(weight, Power(*power), model, degree, scale, effects, local))
+        blur = node.number("blur", 0.0)
+        return node.build(lambda: cls(weight, Power(*power), model, degree, scale, effects, local, blur))

@@ -16,7 +16,7 @@ from ..base.errors import present
 from ..base.feedback import stage
 from ..data.samples import Samples
 from ..data.support import Support
-from ..estimation.estimator import Prediction
+from ..estimation.estimator import ALL, Prediction
 from ..kriging.estimator import Kriging
 from ..models.drift import Drift
 from ..models.model import Model
@@ -28,8 +28,8 @@ from .member import Member
 from .power import Power
 
 FELL_BACK = (
-    "{count} cells or targets lack a covariate or a class. They were estimated from the other inputs, with wider "
-    "intervals."
+    "{count} cells or targets ({share}) lack a covariate or a class. They were estimated from the other inputs, with "
+    "wider intervals."
 )
 
 
@@ -66,14 +66,19 @@ def residuals(samples: Samples, members: Sequence[Member]) -> Samples:
     return samples.with_values(np.column_stack(columns), errors)
 
 
-def separated(shared: Prediction, members: Sequence[Member], covariates: Array | None) -> list[Prediction]:
-    """The way back from kriged `residuals`. ``covariates`` are (m, q, p)."""
+def separated(
+    shared: Prediction, members: Sequence[Member], covariates: Array | None, nugget: bool = True
+) -> list[Prediction]:
+    """The way back from kriged `residuals`. ``covariates`` are (m, q, p), ``nugget``: the variance has it."""
     results = []
+    variance = present(shared.variance)
+    if nugget and members[0].blur:
+        variance = np.maximum(variance - members[0].blur, 0)
     for column, member in enumerate(members):
         mean = member.mean(covariates)
         mean = np.mean(mean, axis=1) if np.ndim(mean) and shared.estimate.ndim == 2 else mean
         estimate = shared.estimate[..., column] * math.sqrt(member.scale) + mean
-        results.append(Prediction(estimate, present(shared.variance) * member.scale, notes=shared.notes))
+        results.append(Prediction(estimate, variance * member.scale, notes=shared.notes))
     return results
 
 
@@ -104,14 +109,13 @@ class Panel:
         if ensemble.numbers:
             model = ensemble.fallback or ensemble.leader.model
             samples = completed(samples, ensemble.numbers, model)
-            scores = np.column_stack([each.forward(samples.values) for each in self._transforms])
-            self._completion = Completion(samples, ensemble.numbers, scores, model)
+            self._completion = Completion(samples, ensemble.numbers, model)
         self.samples = samples
         self._external = ensemble.external
         groups = dict[object, list[Member]]()
         for each in ensemble.members:
             own = None if samples.errors is None else (each.transform, each.scale)
-            groups.setdefault((each.model, each.degree, each.effects, each.local, own), []).append(each)
+            groups.setdefault((each.model, each.blur, each.degree, each.effects, each.local, own), []).append(each)
         self._shared = [_Shared(samples, members, ensemble.external) for members in groups.values()]
         self._members = [member for each in self._shared for member in each.members]
 
@@ -125,19 +129,26 @@ class Panel:
         ]
 
     def _at(self, support: Support, work: Callable[[Kriging, Support], Prediction]) -> list[Prediction]:
-        unknown = 0
-        added = None
-        if support.covariates is not None and not self._external:
-            unknown = int(np.isnan(support.covariates).any(axis=(1, 2)).sum())
-        if unknown and self._completion:
-            support, added = self._completion.complete(support)
+        if support.covariates is None or self._external:
+            return self._known(support, work)
+        notes = Counter({FELL_BACK: int(np.isnan(support.covariates).any(axis=(1, 2)).sum()), ALL: len(support)})
+        rows = self._completion.lacking(support) if self._completion else np.zeros(0, dtype=int)
+        others = np.setdiff1d(np.arange(len(support)), rows, assume_unique=True)
+        scores = self._known(support.take(others), work)
+        if len(rows):
+            some = support.take(rows)
+            tables = present(self._completion).guesses(some)
+            guessed = zip(*(self._known(replace(some, covariates=each), work) for each in tables))
+            mixtures = (pooled(each, np.ones(len(tables))) for each in guessed)
+            scores = [Prediction.assemble(parts, [others, rows], len(support)) for parts in zip(scores, mixtures)]
+        return [replace(each, notes=each.notes + notes) for each in scores]
+
+    def _known(self, support: Support, work: Callable[[Kriging, Support], Prediction]) -> list[Prediction]:
         results = []
         for each in self._shared:
-            results += separated(work(each.kriging, each.aimed(support)), each.members, support.covariates)
-        scores = self._pooled(results)
-        if added is not None:
-            scores = [replace(s, variance=(present(s.variance).T + more).T) for s, more in zip(scores, added.T)]
-        return [replace(each, notes=each.notes + Counter({FELL_BACK: unknown})) for each in scores]
+            found = work(each.kriging, each.aimed(support))
+            results += separated(found, each.members, support.covariates, not support.block)
+        return self._pooled(results)
 
     def solve(self, support: Support) -> list[Prediction]:
         return self._at(support, Kriging.solve)
@@ -161,6 +172,12 @@ class Panel:
             with stage(index / len(self._shared), (index + 1) / len(self._shared)):
                 results += separated(each.kriging.leave_one_out(rows), each.members, covariates)
         return self._pooled(results)
+
+    def foremost(self, support: Support) -> tuple[Member, Kriging, Support]:
+        """The weightiest covariance: one of its members, their kriging, and the targets as that takes them."""
+        shared = max(self._shared, key=lambda each: sum(member.weight for member in each.members))
+        support = self._completion.complete(support) if self._completion else support
+        return shared.members[0], shared.kriging, shared.aimed(support)
 
     def nuggets(self, places: Array) -> list[Array | float]:
         """At places (..., d)."""

@@ -42,6 +42,7 @@ _ROUGH_LEAD = 0.7  # in tempered evidence: measured things are seldom smooth
 _LEAST_WEIGHT = (0.1, 0.25)  # of a model, with few samples and with more
 _MOST_TRUST = 0.9  # in the covariates, beside the model without them
 _LOCAL_STEPS = 2
+_ROUGH_GRACE = 1.05  # on its RMSE, as the start of a local model: it suffers less from a wrong ellipse
 _MOSTLY_NOISE = 0.8  # the nugget's share of the sill
 
 
@@ -147,7 +148,8 @@ class _Search:
         fits = list(nested_fits(self._posterior, self._rough, self._large))
         self._tried = [self._member(each.model) for each in fits]
         if self._large:
-            self._tried += map(self._member, blurred(fits, self._lead.apply(self._samples), self._jury.rehearsal))
+            blurs = blurred(fits, self._lead.apply(self._samples), self._jury.rehearsal)
+            self._tried += [replace(self._member(model), blur=blur) for model, blur in blurs.items()]
             return self._jury.best_blend(self._tried)
         merits = [each.evidence / _TEMPERATURE + _ROUGH_LEAD * (each.form == ROUGH) for each in fits]
         return self._weighed(self._tried, special.softmax(merits))
@@ -189,7 +191,9 @@ class _Search:
         """It takes their place if it predicts better those samples that it was fitted without."""
         if not can_vary(self._samples) or self._jury.rehearsal.contours:  # along a contour nothing varies
             return members
-        leader = next((each for each in members if each.effects), members[0])
+        rough = self._member(self._rough.model)
+        plain = rough if self._jury.rmse(rough) < _ROUGH_GRACE * self._jury.rmse(members[0]) else members[0]
+        leader = next((each for each in members if each.effects), plain)
         scores = self._lead.apply(self._samples)
         scores = scores.with_values(scores.values - leader.mean(scores.covariates), scores.errors)
         fit = LocalFit(scores, leader.model, leader.effects)
@@ -197,7 +201,7 @@ class _Search:
         for step in range(_LOCAL_STEPS):
             fit.step(judges)
             progress(0.7 + 0.05 * step)
-        trial = replace(leader, weight=1.0, model=fit.model, local=fit.local)
+        trial = replace(leader, weight=1.0, model=fit.model, local=fit.local, blur=0.0)
         if not self._jury.prefers(trial, members, judges):
             self._tried.append(trial)
             return members

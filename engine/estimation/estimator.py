@@ -23,6 +23,7 @@ from ..data.samples import Samples
 from ..data.support import BLOCK_DIVISIONS, Support
 
 _SMALLEST_PIECE = 2048
+ALL = ""  # the note that counts all targets, for a warning that states its ``{share}`` of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +79,9 @@ def scatter(values: Array, rows: Array, count: int) -> Array:
 
 def announce(notes: Counter[str]) -> None:
     for message, count in notes.items():
-        if count:
-            warn(message.replace("{count}", f"{count:,}"))
+        if count and message != ALL:
+            share = f"{100 * count / max(notes[ALL], count):.3g}%"
+            warn(message.replace("{count}", f"{count:,}").replace("{share}", share))
 
 
 def split_points(support: Support, size: int = TILE_SIZE**2) -> list[Array]:

@@ -81,6 +81,12 @@ def read_model(path: str | os.PathLike[str], *kinds: Any) -> ModelFile[Any]:
         return parse_model(content, *kinds)
 
 
+def read_kind(path: str | os.PathLike[str]) -> str:
+    """The kind of model that a file says it holds."""
+    with _opened(path) as content:
+        return Node(load_json(content)).text("kind", Model.kind)
+
+
 def read_provenance(path: str | os.PathLike[str]) -> Provenance:
     """The provenance alone, of a model file of any kind."""
     with _opened(path) as content:

@@ -15,7 +15,8 @@ from .posterior import Posterior
 from .rehearsal import Rehearsal
 
 _SMOOTHER = (1.0, 0.03)  # in evidence, in all and for each term: the lead at which a still smoother form is tried
-_BLURS = (0.1, 0.4)  # nuggets, as shares of the kriging variance in a typical gap
+_BLUR = 0.2  # of the kriging variance in a typical gap
+_CLEARLY = 0.97  # of the squared error
 
 
 def nested_fits(posterior: Posterior, rough: Nested, round_too: bool) -> Iterator[Nested]:
@@ -30,35 +31,42 @@ def nested_fits(posterior: Posterior, rough: Nested, round_too: bool) -> Iterato
         yield fit_nested(posterior, SMOOTHEST._replace(anisotropic=anisotropic), smooth)
 
 
-def blurred(fits: Sequence[Nested], samples: Samples, rehearsal: Rehearsal, drift: Drift = CONSTANT) -> list[Model]:
-    """The smooth isotropic model with larger nuggets, where the samples are dense but the gaps wide.
+def blurred(
+    fits: Sequence[Nested], samples: Samples, rehearsal: Rehearsal, drift: Drift = CONSTANT
+) -> dict[Model, float]:
+    """Smooth isotropic models with what was added to their nugget, where the samples are dense but the gaps wide.
 
-    Without a nugget, it carries slopes that it finds between close samples far into a gap, where they may not hold.
+    Without a nugget, they carry slopes that they find between close samples far into a gap, where those may not hold.
     """
     models = [each.model for each in fits if each.form == SMOOTH._replace(anisotropic=False)]
     if not (models and rehearsal.sparse):
-        return []
+        return {}
+    nugget = models[0].nugget
+    both = sorted(models[0].continuous, key=lambda each: each.range or 0.0)
     variance = float(np.median(rehearsal.predict(samples, models[0], drift).stddev[rehearsal.like_map] ** 2))
-    nuggets = [share * variance for share in _BLURS if share * variance > 2 * models[0].nugget]
-    return [Model([Structure("nugget", each), *models[0].continuous]) for each in nuggets]
+    blur = _BLUR * variance
+    if blur < 2 * nugget:
+        return {}
+    return {Model([Structure("nugget", nugget + blur), *structures]): blur for structures in (both, both[1:])}
 
 
-class GapJudge:
-    """The squared errors of models in a `Rehearsal` of the samples' map."""
+class Challenge:
+    """The nested model that does best in a `Rehearsal` of the samples' map, as a rival to a simpler one."""
 
-    def __init__(self, samples: Samples, drift: Drift) -> None:
+    def __init__(self, samples: Samples, drift: Drift, posterior: Posterior, anisotropy: bool) -> None:
         self._samples = samples
         self._drift = drift
-        self.rehearsal = Rehearsal(samples)
-
-    def candidates(self, posterior: Posterior, anisotropy: bool) -> list[Model]:
+        self._rehearsal = Rehearsal(samples)
         fits = list(nested_fits(posterior, fit_nested(posterior, ROUGH._replace(anisotropic=anisotropy)), True))
-        return [*(each.model for each in fits), *blurred(fits, self._samples, self.rehearsal, self._drift)]
+        models = [*(each.model for each in fits), *blurred(fits, samples, self._rehearsal, drift)]
+        errors = [self._error(each) for each in models]
+        self.model = models[int(np.argmin(errors))]
+        self._least = min(errors)
 
-    def error(self, model: Model) -> float:
-        """The mean squared error."""
-        rehearsal = self.rehearsal
-        errors = (
-            rehearsal.predict(self._samples, model, self._drift).estimate[:, 0] - self._samples.values[rehearsal.rows]
-        )
-        return float(np.mean(errors[rehearsal.like_map] ** 2))
+    def _error(self, model: Model) -> float:
+        rehearsal = self._rehearsal
+        estimates = rehearsal.predict(self._samples, model, self._drift).estimate[:, 0]
+        return float(np.mean(np.square(estimates - self._samples.values[rehearsal.rows])[rehearsal.like_map]))
+
+    def beats(self, model: Model) -> bool:
+        return self._least < _CLEARLY * self._error(model)

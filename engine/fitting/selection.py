@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..base.blas import single_threaded
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
 from ..base.feedback import Severity, warn
 from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, count_terms, remove_drift
@@ -18,6 +18,7 @@ from ..models.model import Model
 from ..models.shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
 from ..variogram.defaults import residual_variogram
 from ..variogram.experimental import ExperimentalVariogram
+from .across_gaps import Challenge
 from .blocks import EXACT_UP_TO, QUICK, THOROUGH
 from .least_squares import Candidate, LeastSquares
 from .likelihood import Likelihood
@@ -148,9 +149,7 @@ def fit_samples(
         return fit_variogram(problem.variogram, options)
     with single_threaded():
         candidates = _candidates(problem, options, samples.dimensions)
-        best, method = _most_likely(samples, drift, problem, candidates, options)
-    if len(samples) > EXACT_UP_TO:
-        method += f" (Vecchia's approximation, {min(len(samples), options.most_samples):,} samples)"
+        best, method = _chosen(samples, drift, problem, candidates, options)
     warn_if_few(samples)
     return _conclude(problem, best, candidates, options, method, drift.varies)
 
@@ -256,21 +255,43 @@ def _polished(likelihood: Likelihood, start: Candidate, prior: float = 0.0, tole
     return replace(start, model=maximize(likelihood, start.space.parameterization(start.model, prior), tolerance).model)
 
 
-def _most_likely(
+def _chosen(
     samples: Samples, drift: Drift, problem: LeastSquares, candidates: list[Candidate], options: FitOptions
 ) -> tuple[Model, str]:
-    """The form is chosen on a part of a large survey, and then fitted to all of it."""
+    """The likelihood of a large survey is ruled by near neighbours, so its choice must also hold across the gaps."""
     quick = Posterior(samples, drift, min(QUICK, options.most_samples))
-    full = Posterior(samples, drift, options.most_samples) if min(len(samples), options.most_samples) > QUICK else quick
+    free = options.method is FitMethod.AUTOMATIC and not options.terms and np.isnan(problem.variogram.azimuth).all()
+    anisotropy = options.anisotropy and len(samples.axes) > 1
+    mode = _most_probable(quick, anisotropy) if free else None
+    if len(samples) <= EXACT_UP_TO:
+        return _most_likely(samples, drift, problem, candidates, options, quick, mode)
+    rival = Challenge(samples, drift, quick, anisotropy) if mode else None
+    if not (mode and rival and rival.beats(mode.model)):
+        model, method = _most_likely(samples, drift, problem, candidates, options, quick, mode)
+        if not (rival and rival.beats(model)):
+            return model, f"{method} (Vecchia's approximation, {min(len(samples), options.most_samples):,} samples)"
+    return present(rival).model, "restricted likelihood (Vecchia's approximation), chosen by its errors across gaps"
+
+
+def _most_likely(
+    samples: Samples,
+    drift: Drift,
+    problem: LeastSquares,
+    candidates: list[Candidate],
+    options: FitOptions,
+    quick: Posterior,
+    mode: Mode | None,
+) -> tuple[Model, str]:
+    """The form is chosen on a ``quick`` part of a large survey, unless ``mode`` has it, and then fitted to all."""
     automatic = options.method is FitMethod.AUTOMATIC
+    full = Posterior(samples, drift, options.most_samples) if min(len(samples), options.most_samples) > QUICK else quick
 
     def merit(candidate: Candidate, posterior: Posterior = quick) -> float:
         return _merit(posterior.likelihood, candidate.model, candidate.space.size)
 
     ranked = sorted(candidates, key=merit, reverse=True)
     keep = automatic and not _is_biased(samples, drift)
-    if automatic and not options.terms and np.isnan(problem.variogram.azimuth).all():
-        mode = _most_probable(quick, options.anisotropy and len(samples.axes) > 1)
+    if mode:
         mode = mode if full is quick else full.mode(mode.family, mode)
         best = mode.model
         size = len(mode.parameters)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -22,11 +23,25 @@ from .unconditional import SimulationMethod
 _DOMAINS = 19  # the key of the random stream that gives their seeds
 
 
+class Realizing(Protocol):
+    """What a `GaussianSimulation` offers to those who take its realizations."""
+
+    @property
+    def method(self) -> SimulationMethod: ...
+
+    def scores(self, count: int) -> Generator[Array, None, None]: ...
+
+    def back(self, scores: Array, k: int = 0) -> Array: ...
+
+
+Part = TypeVar("Part", bound=Realizing)
+
+
 @dataclass(frozen=True, eq=False)
 class DomainSimulation:
     """Independent simulations, each of the sites at its ``rows``. It is used as a `GaussianSimulation` is."""
 
-    parts: Sequence[GaussianSimulation]
+    parts: Sequence[Realizing]
     rows: Sequence[Array]
 
     @property
@@ -59,24 +74,41 @@ def simulate_within(
 ) -> GaussianSimulation | DomainSimulation:
     """`gaussian_simulation` at sites with the partition's columns. ``choose`` gives a domain's model and options."""
 
-    def simulate(number: int, where: Sites, own: Samples | None, known: Array | None) -> GaussianSimulation:
+    members = (
+        {0: samples} if partition is None or not partition.divided else partition.split(samples) if samples else {}
+    )
+
+    def simulate(number: int, where: Sites, known: Array | None) -> GaussianSimulation:
         model, options = choose(number)
+        own = members.get(number)
         if partition and own is None:  # samples would tell the detours themselves
             detours = tuple(range(where.dimensions - partition.detours, where.dimensions))
             model = among_barriers(model, detours, where.dimensions)
-        if partition and partition.divided:
-            options = replace(options, seed=int(random_stream(options.seed, 0, _DOMAINS, number).integers(2**62)))
+        options = replace(options, seed=domain_seed(partition, options.seed, number))
         return gaussian_simulation(model, where, own, options, known)
 
+    return simulate_parts(partition, simulate, sites, covariates)
+
+
+def domain_seed(partition: Partition | None, seed: int, number: int) -> int:
+    return int(random_stream(seed, 0, _DOMAINS, number).integers(2**62)) if partition and partition.divided else seed
+
+
+def simulate_parts(
+    partition: Partition | None,
+    simulate: Callable[[int, Sites, Array | None], Part],
+    sites: Sites,
+    covariates: Array | None,
+) -> Part | DomainSimulation:
+    """``simulate`` gets each domain's number, its sites and their covariates."""
     if partition is None or not partition.divided:
-        return simulate(0, sites, samples, covariates)
+        return simulate(0, sites, covariates)
     points = np.concatenate([sites.cells, sites.targets])
     groups = partition.rows(points)
-    members = partition.split(samples) if samples else {}
     parts = []
     for done, (number, rows) in enumerate(groups.items()):
         cells, targets = np.split(partition.inner(points[rows]), [np.searchsorted(rows, len(sites.cells))])
         known = None if covariates is None else covariates[rows]
         with stage(done / len(groups), (done + 1) / len(groups)):
-            parts.append(simulate(number, Sites(cells, targets, cells[:0]), members.get(number), known))
+            parts.append(simulate(number, Sites(cells, targets, cells[:0]), known))
     return DomainSimulation(parts, list(groups.values()))
