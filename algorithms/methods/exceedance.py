@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry
@@ -18,6 +16,7 @@ from ...engine.data.cell_shares import Outline, cell_areas
 from ...engine.estimation.estimator import scatter
 from ...engine.simulation.exceedance import Exceedances, Total, zone_shares
 from ..framework.run import Run
+from ..inputs.barriers import feature_names
 from ..inputs.ground import ground_of
 from ..inputs.polygons import clean_polygon
 from ..inputs.raster_reader import Raster
@@ -140,9 +139,4 @@ def _warn_of_gaps(polygons: Shapes, covered: Array) -> None:
 
 
 def polygon_names(polygons: Shapes) -> list[str]:
-    """From the first text field whose values all differ, or else by feature id."""
-    columns: Sequence[Sequence[Any]] = list(zip(*(each.attributes() for each in polygons.features)))
-    for column in columns:
-        if all(isinstance(each, str) and each for each in column) and len(set(column)) == len(column):
-            return list(column)
-    return [f"feature {each}" for each in polygons.ids]
+    return feature_names(polygons.features)
