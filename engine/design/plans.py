@@ -73,8 +73,8 @@ def design_sampling(site: Site, samples: Samples | None, candidates: Array, coun
     >>> from geostat_toolbox.engine import Model, Structure
     >>> line = np.linspace(0, 10, 11)[:, None]
     >>> site = Site(Model([Structure("linear", slope=1)]))
-    >>> design_sampling(site, Samples([0, 10], [1, 2]), line, 1, Goal(Area(line, line[:0]))).chosen
-    array([5])
+    >>> design_sampling(site, Samples([0, 10], [1, 2]), line, 1, Goal(Area(line, line[:0]))).chosen.tolist()
+    [5]
     """
     if len(candidates) > MOST_CANDIDATES:
         raise GeostatError(
