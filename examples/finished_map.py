@@ -15,7 +15,9 @@ def lay_out(name: str, samples: str, *paths: str) -> None:
     project = core.QgsProject.instance()
     layers = [core.QgsVectorLayer(each, Path(each).stem) for each in (samples, *paths[:-1])]
     layers.append(core.QgsRasterLayer(paths[-1], Path(paths[-1]).stem))
-    layers[0].renderer().setSymbol(core.QgsMarkerSymbol.createSimple({"color": "white", "size": "1.2"}))
+    layers[0].setRenderer(
+        core.QgsSingleSymbolRenderer(core.QgsMarkerSymbol.createSimple({"color": "white", "size": "1.2"}))
+    )
     project.setCrs(layers[-1].crs())
     for each in layers:
         project.addMapLayer(each, False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,10 @@ from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.estimation.validation import Validation
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.covariates import Covariates, NumericCovariates
+from ..inputs.covariates import Covariates
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import read_survey
+from ..outputs.targets import locate
 
 _FEWEST_TO_JUDGE = 10
 
@@ -39,20 +41,27 @@ def validation_results() -> list[Any]:
 def read_independent(run: Run, survey: Survey, covariates: Covariates | None) -> Survey:
     """The points of VALIDATION, each on its own, in the space of ``survey``."""
     source = present(run.source("VALIDATION"))
-    if isinstance(covariates, NumericCovariates) and covariates.rasters:
-        lacking = any(source.fields().lookupField(name) < 0 for name in covariates.fields)
-        covariates = replace(covariates, fields=()) if lacking else covariates
-    held = read_survey(run, covariates, layer="VALIDATION", space=survey.space, merge=False)
-    if covariates and not present(held.samples.covariates).size:  # those that only targets need
-        known = covariates.at_points(held.points, held.rows.crs)
-        rows = np.flatnonzero(np.isfinite(known).all(axis=1))
-        if len(rows) < len(known):
-            warn(f"Skipped {len(known) - len(rows):,} validation point(s) that are off the raster or on its NoData.")
-        held = held.reduced(replace(held.samples.take(rows), covariates=known[rows]), rows)
+    fields = covariates.fields if covariates else ()
+    fields = fields if all(source.fields().lookupField(name) >= 0 for name in fields) else ()
+    held = read_survey(run, layer="VALIDATION", extra=fields, space=survey.space, merge=False)
+    held = _with_covariates(held, covariates, fields) if covariates else held
     if held.unit and survey.unit and held.unit != survey.unit:
         raise GeostatError(f"The validation points are in {held.unit}, but the samples in {survey.unit}. Convert them.")
     _warn_of_shared(survey.samples, held.samples)
     return held
+
+
+def _with_covariates(held: Survey, covariates: Covariates, fields: Sequence[str]) -> Survey:
+    """They are read as at targets. Read as at samples, they would renumber the classes of the map."""
+    given = covariates.from_cells({name: held.cells(name) for name in fields}) if fields else None
+    further = held.samples.coordinates[:, -1:]  # only needs to be known
+    _, known, usable = locate(held.points, held.rows.crs, held.space, covariates, given, further)
+    if not usable.any():
+        raise GeostatError("No validation point has the covariates. Check the layers' CRSs, extents and fields.")
+    if not usable.all():
+        warn(f"Skipped {int((~usable).sum()):,} validation point(s) that lack a covariate: {held.mention(~usable)}.")
+    rows = np.flatnonzero(usable)
+    return held.reduced(replace(held.samples.take(rows), covariates=present(known)[rows]), rows)
 
 
 def _warn_of_shared(samples: Samples, held: Samples) -> None:

@@ -144,3 +144,13 @@ def test_a_dialog_offers_no_field_until_one_is_chosen():
         assert not field.parameterValue()
     finally:
         QgsProject.instance().clear()
+
+
+def test_validation_points_in_only_some_of_the_classes_leave_the_map_as_it_is(tmp_path):
+    places = np.random.default_rng(2).uniform(0, 100, (40, 2))
+    classes = write_raster(tmp_path / "c.tif", [[1, 2]], (0, 50, 0, 100, 0, -100))
+    values = 9.0 * (places[:, 0] > 50) + np.sin(places[:, 1])
+    job = {"INPUT": points(places, z=values), "FIELD": "z", "CLASS_RASTER": classes, "CELL_SIZE": 20, "OUTPUT": TEMP}
+    scored = run("simpleupdatingkriging", VALIDATION=points([[70, 20], [80, 60]], z=[9, 9]), **job)
+    assert scored["VALIDATION_RMSE"] < 1
+    assert_array_equal(read_raster(scored["OUTPUT"]), read_raster(run("simpleupdatingkriging", **job)["OUTPUT"]))
