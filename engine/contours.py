@@ -145,8 +145,8 @@ class _Surface:
         square, side = np.nonzero(high & ~following)
         # A saddle with a high middle joins its high corners: the line ends at the next side that climbs.
         turn = np.where(self._nodes.ravel()[corners].mean(axis=1) >= level, 1, -1)[square]
-        tried = (side[:, None] + turn[:, None] * np.arange(1, 4)) % 4
-        end = tried[np.arange(len(side)), (following & ~high)[square[:, None], tried].argmax(axis=1)]
+        tried: Array = (side[:, None] + turn[:, None] * np.arange(1, 4)) % 4
+        end: Array = tried[np.arange(len(side)), (following & ~high)[square[:, None], tried].argmax(axis=1)]
         edges = self._edge(corners, np.roll(corners, -1, axis=1))
         return _Cut(level, above, (edges[square, side], edges[square, end]))
 
@@ -246,9 +246,9 @@ def _chains(starts: Array, ends: Array) -> Iterator[Array]:
 def _nest(rings: Sequence[Array]) -> list[list[Array]]:
     """Each clockwise ring is a hole of the smallest anticlockwise one around it."""
     areas = np.array([(ring[1:, 0] + ring[:-1, 0] - 2 * ring[0, 0]) @ np.diff(ring[:, 1]) for ring in rings])
-    polygons = [[rings[index]] for index in np.argsort(areas) if areas[index] > 0]
+    polygons = [[rings[index]] for index in np.argsort(areas).tolist() if areas[index] > 0]
     boxes = np.reshape([(shell.min(axis=0), shell.max(axis=0)) for (shell,) in polygons], (-1, 2, 2))
-    for index in np.flatnonzero(areas < 0):
+    for index in np.flatnonzero(areas < 0).tolist():
         checkpoint()
         point = rings[index][:2].mean(axis=0)
         near = np.flatnonzero(((boxes[:, 0] <= point) & (point <= boxes[:, 1])).all(axis=1))

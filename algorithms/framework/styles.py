@@ -86,7 +86,9 @@ class Scale:
         if floor is not None:
             return cls._reaching(logarithmic_breaks(floor, highest, _LOGARITHMIC_STEPS), lowest, highest)
         low, high = np.percentile(values, [_TAIL, 100 - _TAIL]).tolist()
-        return cls._reaching(even_breaks(*((low, high) if high > low else (lowest, highest)), _STEPS), lowest, highest)
+        if high <= low:
+            low, high = lowest, highest
+        return cls._reaching(even_breaks(low, high, _STEPS), lowest, highest)
 
     def labels(self, unit: str = "") -> list[str]:
         """An end that values pass says so."""

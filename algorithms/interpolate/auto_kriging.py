@@ -69,7 +69,7 @@ class AutomaticKriging(KrigingAlgorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *drift_parameters("Maps that may explain the variable")]
-        yield from [*class_covariate_parameters(), *destination_parameters(), *barrier_parameters()]
+        yield from [*destination_parameters(), *p.advanced(*class_covariate_parameters(), *barrier_parameters())]
         yield p.number(
             "CONFIDENCE", "Confidence level (%)", "How often the true value lies within the bounds.", 90, 1, 99.9
         )

@@ -19,7 +19,7 @@ from .page import Report
 
 _MOST_ROWS = 200
 _MOST_LABELS = 30
-_PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+_PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5, "alpha": 0.7}
 _DENSEST = 25  # t/m³; a larger density must be in another unit
 
 

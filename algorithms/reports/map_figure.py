@@ -58,7 +58,7 @@ def draw_samples(axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: 
     cells = grid.to_cells(points)
     shown = np.flatnonzero(((cells >= 0) & (cells <= grid.shape[::-1])).all(axis=1))
     axes.scatter(
-        *points[shown].T, marker_size(len(points)) / 2.5, "black", edgecolors="white", linewidths=0.4, zorder=4
+        *points[shown].T, marker_size(len(points)) / 2.5, "black", edgecolors="white", linewidths=0.4, zorder=10
     )
     if named and survey.rows.name_field and len(shown) <= _MOST_NAMES:
         names = survey.names
