@@ -21,7 +21,9 @@ from .automatic.selection import automatic_kriging, select_ensemble
 from .barriers.detours import Barriers
 from .base.errors import Cancelled, GeostatError, GeostatWarning
 from .base.feedback import Finding, Listener, Severity, listening
+from .base.verdict import Verdict
 from .contours import contour_breaks, trace_contours
+from .data.bounds import Bounds
 from .data.duplicates import Duplicates, merge_duplicates
 from .data.grid import Grid
 from .data.samples import Samples
@@ -78,6 +80,7 @@ from .spacetime.kriging import spacetime_kriging
 from .spacetime.model import SpaceTimeModel
 from .spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
 from .spacetime.variogram import spacetime_variogram
+from .trust.assessment import assess
 from .variogram.cloud import variogram_cloud
 from .variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
 from .variogram.lags import Direction, Lags
@@ -89,6 +92,7 @@ __all__ = [
     "Area",
     "Automatic",
     "Barriers",
+    "Bounds",
     "BoxCox",
     "Cancelled",
     "Coding",
@@ -164,7 +168,9 @@ __all__ = [
     "TruncatedGaussian",
     "Validation",
     "VariogramMap",
+    "Verdict",
     "Weights",
+    "assess",
     "automatic_kriging",
     "class_shares",
     "cokriging",

@@ -20,6 +20,7 @@ from ..data.support import Support
 from ..data.transforms import Transform
 from ..estimation.estimator import Estimator, Prediction, with_errors
 from ..estimation.hot_spots import Blend, HotSpots
+from ..kriging.fine_support import Modelled, solve_finely
 from .ensemble import Ensemble
 from .forecast import Forecast, Gaussians
 from .outliers import isolated_outliers
@@ -147,6 +148,14 @@ class EnsembleKriging(Estimator):
         return self._located(self._restrained(self.panel.solve(support)), support.centres)
 
     def _block_moments(self, support: Support) -> list[Prediction]:
+        def stacked(fine: Support) -> Prediction:
+            found = self._branch_moments(fine)
+            return replace(Prediction.combine(found, np.column_stack), notes=found[0].notes)
+
+        found = solve_finely(stacked, support, Modelled(self.samples, self.ensemble.leader.model), jointly=True)
+        return [found.map(partial(np.take, indices=column, axis=1)) for column in range(len(self._branches))]
+
+    def _branch_moments(self, support: Support) -> list[Prediction]:
         """In the data's units."""
         if not self.bounds and all(each.transform.identity for each in self._branches):
             return self.panel.solve(support)

@@ -10,7 +10,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -54,6 +54,13 @@ class Linear(Protocol):
 
     @property
     def model(self) -> Covariance: ...
+
+
+class Modelled(NamedTuple):
+    """Stands in for an estimator that has no single model."""
+
+    samples: Samples
+    model: Covariance
 
 
 def _wanted_splits(support: Support, kriging: Linear) -> int:

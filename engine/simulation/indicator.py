@@ -23,10 +23,11 @@ from .sites import Sites
 NEIGHBOURS = 20
 _PIECE = 4096
 _BALANCING_STEPS = 4
-_MOST_TILT = 2.0
+_MOST_TILT = 4.0
 _REPAYING = 200  # what is owed is spread over at least this many points
 _TINY = 1e-9
-_MOST_STRETCH = 3.0
+_SHIFT = 3.0  # times what is owed: only the points that are in doubt answer to it
+_MOST_STRETCH = 1.8
 _STRETCH_STEPS = 5
 
 
@@ -103,7 +104,9 @@ class IndicatorSimulation(ClassSimulation):
             kriged = np.empty((len(own), len(self.coding)))
             for group, each in zip(self.model.groups, weights):
                 kriged[:, group] = np.einsum("mn,mnk->mk", each, around if self.model.shared else around[..., group])
-            valid, debt = self._sharpened(kriged, classes[members[:, 0]], allowed, debt)
+            # Probabilities of 0 and 1 cannot be rescaled, so what is owed shifts them beforehand too.
+            shifted = kriged + _SHIFT * owed @ self._codes / max(len(own), _REPAYING)
+            valid, debt = self._sharpened(shifted, classes[members[:, 0]], allowed, debt)
             probabilities, owed = self._probabilities(kriged, valid, owed)
             classes[own] = _draw(probabilities, levels[own])
             residuals[own] = self._codes[classes[own]]
