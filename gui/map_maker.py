@@ -25,6 +25,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..algorithms.framework.translation import tr
 from ..engine.base.errors import GeostatError, present
+from . import tasks
 from .model_files import current_file, write_whole
 from .session import Session
 
@@ -118,13 +119,17 @@ class MapMaker(QObject):
         task.executed.connect(lambda worked, results: self._finish(task, worked, results))
         self._layer = present(self._session.layer).id()
         project.layersWillBeRemoved.connect(self._guard_layer)
-        QgsApplication.taskManager().addTask(task)
+        tasks.add(task)
         self._session.tell(tr("Making the map with {}…").format(algorithm.displayName()))
 
     def stop(self) -> None:
         """It waits, because the algorithm reads the layer itself, and belongs to the plugin's provider."""
         task = self._release()
-        if task is not None and not sip.isdeleted(task):
+        if task is None or sip.isdeleted(task):
+            return
+        if tasks.withdraw(task):
+            del _unfinished[task]
+        else:
             task.cancel()
             task.waitForFinished(_STOP_WITHIN_MS)
 

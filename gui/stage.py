@@ -7,17 +7,18 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.core import Qgis, QgsMessageLog, QgsTask
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
 
 from ..algorithms.framework.translation import tr
 from ..engine.base.errors import Cancelled, GeostatError
 from ..engine.base.feedback import Finding, Listener, checkpoint, listening
+from . import tasks
 
 Result = TypeVar("Result")
 
-_PATIENCE_MS = 500
+_PATIENCE_MS = 2000
 
 # QGIS calls a task after its stage has lost interest, so something else must keep it alive.
 _unfinished: set[_Task] = set()
@@ -73,11 +74,19 @@ class _Task(QgsTask):
         except Exception as error:  # nothing may escape a task's thread
             QgsMessageLog.logMessage(traceback.format_exc(), "Geostatistics Toolbox", Qgis.MessageLevel.Critical)
             self.error = tr("Unexpected error: {}. The message log has the details.").format(error)
+        tasks.note_ending(self)
         return True
 
     def finished(self, result: bool) -> None:
+        tasks.note_finished(self)
         _unfinished.discard(self)
         self._deliver(self)
+
+
+def _withdraw(task: _Task) -> None:
+    task.notes.stopped = True
+    if tasks.withdraw(task):
+        _unfinished.discard(task)
 
 
 class Stage(Generic[Result]):
@@ -115,24 +124,28 @@ class Stage(Generic[Result]):
     def _submit(self, work: Callable[[], Result]) -> None:
         task = self._task = _Task(work, self._deliver)
         _unfinished.add(task)
-        QgsApplication.taskManager().addTask(task, self._priority)
+        tasks.add(task, self._priority)
         QTimer.singleShot(_PATIENCE_MS, lambda: self._check_start(task, work))
 
     def _check_start(self, task: _Task, work: Callable[[], Result]) -> None:
-        """QGIS 3.22 now and then leaves a task waiting while nothing runs. Such a one is replaced."""
+        """The end of a task that is not the studio's can still lose one (see `tasks`). Such a one is replaced."""
         if task.started or task not in _unfinished or sip.isdeleted(task):
             return
         if any(each.started for each in _unfinished):
             QTimer.singleShot(_PATIENCE_MS, lambda: self._check_start(task, work))
             return
-        if task is self._task:
-            self._submit(work)
+        wanted = task is self._task
+        if wanted:
+            self._task = None
+        _withdraw(task)
         task.cancel()
+        if wanted:
+            self._submit(work)
 
     def stop(self) -> None:
         """The work under way ends at its next checkpoint, and is not delivered."""
         if self._task is not None:
-            self._task.notes.stopped = True
+            _withdraw(self._task)
         self._task = self.key = None
         self.error = ""
 

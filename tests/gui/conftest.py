@@ -1,4 +1,6 @@
+import faulthandler
 import gc
+import os
 import sys
 
 import numpy as np
@@ -9,6 +11,19 @@ from geostat_toolbox import classFactory
 from kit.data import EXAMPLES, table
 from kit.qgis import points
 from kit.studio import User
+
+LONGEST_TEST = 300  # seconds
+
+
+@pytest.fixture(autouse=True)
+def watchdog(capfd):
+    """A deadlock inside Qt is beyond `wait_until`. It ends the run, with every thread's stack."""
+    with capfd.disabled():
+        terminal = os.dup(2)
+    faulthandler.dump_traceback_later(LONGEST_TEST, exit=True, file=terminal)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+    os.close(terminal)
 
 
 @pytest.fixture
