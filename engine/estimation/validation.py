@@ -175,6 +175,17 @@ class Validation:
         text = f"The estimates are too {side} by {abs(self.mean_error):.3g} on average. Check the trend or transform."
         return [Finding(text, Severity.CAUTION)]
 
+    def spread_hint(self, units: int) -> str:
+        """For one who fits by eye: a misfit of the standard deviations that chance does not explain, however mild."""
+        chance = 1 + 3 * math.sqrt(2 / math.sqrt(min(units, self.count) * self.count))
+        if not self.msse > 0 or 1 / chance <= self.msse <= chance:
+            return ""
+        side = "small" if self.msse > 1 else "large"
+        return (
+            f"The standard deviations are about {abs(self.msse**-0.5 - 1):.0%} too {side}. To mend that, multiply the "
+            f"nugget and every sill by {self.msse:.2g}."
+        )
+
     def _spread_findings(self, count: float) -> list[Finding]:
         # Of n Gaussian errors, the coverage has a standard deviation of √(0.09/n), and the MSSE one of √(2/n).
         narrow = self.coverage() < 0.9 - max(_COVERAGE_SLACK, 3 * math.sqrt(0.09 / count))

@@ -59,6 +59,8 @@ class VerdictPanel(QTextBrowser):
             if (pinned := session.pinned_scores.result) is not None:
                 word = pinned.verdict.including(session.reading.findings).word
                 lines.append(f"{self._figures(pinned, word)} · {html.escape(tr('pinned'))}")
+            if scores.hint:
+                lines.append(f"<b>{html.escape(scores.hint)}</b>")
             lines.append(html.escape(verdict.text))
             findings = [each for each in findings if each.severity is Severity.NOTE]
         elif session.busy and not session.error:
