@@ -14,6 +14,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ..algorithms.framework.translation import tr
+from ..algorithms.inputs.rows import Rows
 from ..algorithms.inputs.survey import SurveyOptions
 from ..engine.base.arrays import Array
 from ..engine.base.errors import GeostatError
@@ -69,6 +70,7 @@ class Session(QObject):
         self._field = Stage[str](self._advance)
         self._suggestion = Stage[Any](self._advance)
         self._suspects = Stage[Array](self._advance, _URGENT)
+        self._rows = Stage[Rows](self._advance, _URGENT)
         self.reading = Stage[work.Reading](self._advance, _URGENT)
         self.variable = Stage[work.Variable](self._advance, _URGENT)
         self.fitting = Stage[Draft](self._advance, _URGENT)
@@ -89,7 +91,7 @@ class Session(QObject):
             *self._of_variable,
             self.pinned_scores,
         ]
-        self._stages: list[Stage[Any]] = [self._field, self.reading, *self._of_reading]
+        self._stages: list[Stage[Any]] = [self._field, self._rows, self.reading, *self._of_reading]
 
     @property
     def state(self) -> State:
@@ -114,7 +116,8 @@ class Session(QObject):
     def findings(self) -> list[Finding]:
         """Of reading, fitting and kriging. Those of a fit lapse once its model is changed."""
         fresh = self._fitted and self.state.draft and self._fitted.model == self.state.draft.model
-        stages: list[Stage[Any]] = [self.reading, self.variable, *([self.fitting] if fresh else []), self.kriged]
+        stages: list[Stage[Any]] = [self._rows, self.reading, self.variable]
+        stages += [self.fitting, self.kriged] if fresh else [self.kriged]
         return list(dict.fromkeys(finding for stage in stages for finding in stage.findings))
 
     @property
@@ -329,13 +332,18 @@ class Session(QObject):
                 return
             self._settle(field=name)
         state = self._worked
-        key = self._read_revision, state.field, state.selected_only, state.excluded
-        if key != self.reading.key:
-            excluded = self.excluded()
+        key = self._read_revision, state.field, state.selected_only
+        if key != self._rows.key:
             source = Snapshot(layer, layer.selectedFeatureIds() if state.selected_only else None)
-            options = SurveyOptions(state.field, exclude=excluded)
+            self._rows.ensure(key, partial(work.read_layer, source, state.field))
+        rows = self._rows.current
+        if rows is None:
+            _hold([self.reading, *self._of_reading], self._rows)
+            return
+        if (rows, state.excluded) != self.reading.key:
+            options = SurveyOptions(state.field, exclude=self.excluded())
             context = QgsProject.instance().transformContext()
-            self.reading.ensure(key, partial(work.read, source, Snapshot(layer, excluded), options, context))
+            self.reading.ensure((rows, state.excluded), partial(work.read, rows, options, context))
         reading = self.reading.current
         if reading is None:
             _hold(self._of_reading, self.reading)

@@ -108,15 +108,20 @@ class Reading:
         return wild_samples(self.survey.samples)
 
 
-def read(source: Snapshot, excluded: Snapshot, options: SurveyOptions, context: Any) -> Reading:
-    survey = load_survey(source, options, context)
+def read_layer(source: Snapshot, field: str) -> Rows:
+    """The slow part of reading, which an exclusion need not repeat."""
+    return read_rows(source, [field], CellRules())
+
+
+def read(whole: Rows, options: SurveyOptions, context: Any) -> Reading:
+    survey = load_survey(whole, options, context)
     rows = survey.rows
     usable = np.flatnonzero(rows.usable)
     merged = len(usable) > len(survey.kept)
     owners = build_tree(survey.points).query(rows.points[usable])[1] if merged else np.arange(len(usable))
-    with quietly():
-        left_out = read_rows(excluded, [rows.name_field or options.field], options.rules)
-    return Reading(survey, rows.ids[usable], owners, replace(left_out, name_field=rows.name_field))
+    left_out = whole.afresh()
+    left_out.take(np.flatnonzero(np.isin(whole.ids, options.exclude)))
+    return Reading(survey, rows.ids[usable], owners, left_out)
 
 
 def suggest_transform(reading: Reading) -> tuple[Any]:
@@ -215,12 +220,13 @@ def make_estimator(variable: Variable, state: State) -> Kriged:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """``validation`` is of the samples at ``rows``."""
+    """``validation`` is of the samples at ``rows``. ``hint`` names a misfit, even if the verdict lets it pass."""
 
     reading: Reading
     rows: Array
     validation: Validation
     verdict: Verdict
+    hint: str
 
 
 def validate(kriged: Kriged) -> Scores:
@@ -228,7 +234,9 @@ def validate(kriged: Kriged) -> Scores:
     samples = reading.survey.samples
     held = hold_out(kriged.estimator, reading.units)
     verdict = judge_held_out(kriged.estimator, held, reading.wild)
-    return Scores(reading, held.rows, Validation(samples.values[held.rows], held.prediction), verdict)
+    validation = Validation(samples.values[held.rows], held.prediction)
+    hint = "" if reading.wild.any() else validation.spread_hint(held.units)  # a wild sample would rule the MSSE
+    return Scores(reading, held.rows, validation, verdict, hint)
 
 
 def validate_pinned(reading: Reading, state: State) -> Scores:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from array import array
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -119,6 +119,14 @@ class Rows:
             for name, key in zip(self.names(rows[:most]), self.ids[rows[:most]])
         ]
         return listed(labels, len(rows))
+
+    def afresh(self, excluded: Collection[int | str] = ()) -> Rows:
+        """A copy as it comes from the layer, but without the ``excluded``. See `leave_out`."""
+        rows = replace(self, cells=dict(self.cells), usable=np.ones_like(self.usable), skipped=Counter())
+        if excluded:
+            rows.leave_out(excluded)
+        rows.skip(~np.isfinite(rows.points.sum(axis=1)), "the geometry is empty or not a point")
+        return rows
 
     def leave_out(self, excluded: Collection[int | str]) -> None:
         """Drop the rows with these feature ids, or names if they are text, as if the layer did not have them."""
@@ -242,7 +250,4 @@ def read_rows(
         usable,
     )
     rows.name_field = id_field or choose_name_field({name: cells[name] for name in candidates}, rows.points, rows.ids)
-    if exclude:
-        rows.leave_out(exclude)
-    rows.skip(~np.isfinite(rows.points.sum(axis=1)), "the geometry is empty or not a point")
-    return rows
+    return rows.afresh(exclude)

@@ -116,7 +116,7 @@ class Survey:
 
 
 def load_survey(
-    source: QgsFeatureSource,
+    source: QgsFeatureSource | Rows,
     options: SurveyOptions,
     context: QgsCoordinateTransformContext,
     covariates: Covariates | None = None,
@@ -129,6 +129,7 @@ def load_survey(
 ) -> Survey:
     """Read, clean and place the samples of a layer. It needs no running algorithm, and speaks to the listener.
 
+    source: the layer, or its rows if they were read before with all the fields needed. They stay as they are.
     extra: further fields to keep, for `Survey.cells`.
     space: that of another survey, to which these samples are transformed.
     keep_limits: give a censored sample its limit as its value, whatever the options say.
@@ -139,7 +140,10 @@ def load_survey(
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
     names += [name for each in (covariates, further and further.source) if each for name in each.fields]
     names = list(dict.fromkeys(filter(None, [*names, *extra])))
-    rows = read_rows(source, names, options.rules, options.id_field, options.exclude)
+    if isinstance(source, Rows):
+        rows = source.afresh(options.exclude)
+    else:
+        rows = read_rows(source, names, options.rules, options.id_field, options.exclude)
     column = read_values(rows, options.field)
     column = read_limits(rows, column, options.field, options.censored_field, options.detection_limit)
     values = substitute(rows, column, None if keep_limits else options.censored)

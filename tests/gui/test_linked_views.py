@@ -6,6 +6,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
+from geostat_toolbox.gui import work
 from geostat_toolbox.gui.map_maker import map_request
 from geostat_toolbox.gui.painting import MARKED
 from kit.qgis import TEMP, columns, points, run
@@ -27,6 +28,24 @@ def test_the_scores_are_those_of_the_algorithm(zinc):
     found = run("crossvalidation", **map_request(zinc.session)[1], OUTPUT=TEMP)
     assert zinc.session.scores.result.validation.rmse == pytest.approx(found["RMSE"], rel=1e-12)
     assert found["VERDICT_TEXT"] in zinc.said
+
+
+@pytest.mark.parametrize(("msse", "words"), [(0.5, "41% too large"), (2, "29% too small")])
+def test_a_mild_misfit_of_the_sills_is_named_with_its_remedy(zinc, msse, words):
+    assert "To mend" not in zinc.said
+    factor = zinc.session.scores.result.validation.msse / msse
+    for index, structure in enumerate(zinc.structures):
+        zinc.type(f"sill{index}", f"{factor * structure.sill:.9f}")
+    assert f"{words}. To mend that, multiply the nugget and every sill by {msse}." in zinc.said
+
+
+def test_an_exclusion_does_not_read_the_layer_again(zinc, monkeypatch):
+    monkeypatch.delattr(work, "read_rows")
+    zinc.session.layer.selectByIds([3, 4])
+    zinc.click("exclude")
+    assert len(zinc.session.scores.result.rows) == 153
+    zinc.click("undo")
+    assert len(zinc.session.scores.result.rows) == 155
 
 
 @pytest.mark.parametrize(("crs", "rotation"), [("EPSG:28992", 0), ("EPSG:4326", 30)])
