@@ -37,6 +37,9 @@ def write_correlations(run: Run, series: Series, cloud: Correlations, use: Prove
         "correlation": cloud.correlation[rows],
         "times": cloud.times[rows],
     }
+    if survey.rows.name_field:
+        names = np.array(survey.names, dtype=object)
+        columns.update(from_name=names[ends[:, 0]], to_name=names[ends[:, 1]])
     title = f"{use.field} correlations"
     write_lines(run, "OUTPUT_CORRELATIONS", title, survey.points[ends], survey.rows.crs, columns)
     run.outputs.present("OUTPUT_CORRELATIONS", title, styles.by_value("correlation", columns["correlation"]))

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsGeometry,
     QgsPointXY,
     QgsProcessingException,
+    QgsProcessingUtils,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDateTime
@@ -32,6 +33,7 @@ Columns = Mapping[str, Any]
 """New fields by name: arrays or lists of floats (NaN is NULL), integers, text or datetimes."""
 
 _KINDS = {"f": "float", "i": "int", "u": "int", "b": "int"}
+_ALWAYS_DEGREES = (".geojson", ".geojsonl", ".geojsons", ".json", ".kml", ".gpx")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -75,6 +77,19 @@ def _fields(existing: QgsFields, columns: Columns) -> QgsFields:
     return fields
 
 
+def _keep_without_crs(run: Run, output: str, source: str) -> None:
+    """Left alone, the next algorithm would take the coordinates of such a layer for degrees."""
+    if not run.outputs.is_file(output):
+        layer = QgsProcessingUtils.mapLayerFromString(source, run.context, False)
+        if layer is not None:
+            layer.setCrs(Crs())  # older QGIS gives a temporary layer WGS 84
+    elif run.outputs.path(output).suffix.lower() in _ALWAYS_DEGREES:
+        warn(
+            f"{run.label(output)} has no CRS, but QGIS reads this format as longitude and latitude. To work on with "
+            "it, save it as a GeoPackage."
+        )
+
+
 def write_features(
     run: Run,
     output: str,
@@ -116,6 +131,8 @@ def write_features(
             # A database has the rows by now, and closing a table without geometry reports a harmless error.
             if staged:
                 del sink  # closes the file
+        if layout[1] != QgsWkbTypes.Type.NoGeometry and not layout[2].isValid():
+            _keep_without_crs(run, output, layer)
         run.results[output] = layer
 
     if staged:
