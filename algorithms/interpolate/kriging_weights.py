@@ -7,11 +7,12 @@ from typing import Any
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, stage
 from ...engine.files.model_file import ModelFile
-from ...engine.kriging.transformed import TransformedKriging
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..inputs.barriers import barrier_parameters
 from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.survey_parameters import (
@@ -36,7 +37,7 @@ class KrigingWeights(Algorithm):
 
     It is ordinary kriging unless the model file names another method. Under the advanced parameters,
     a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields
-    external-drift kriging. With a transform, the weights apply to the transformed values.
+    external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.
 
     The results at the targets hold the Lagrange multiplier, with the sign that it has when the system
     is written with the variogram.
@@ -54,9 +55,10 @@ class KrigingWeights(Algorithm):
             p.number("MEAN", "Known mean", "For simple kriging, in the data's units."),
             p.choice("DEGREE", "Polynomial drift", "For universal kriging.", ("None", "Linear", "Quadratic")),
             *drift_parameters(),
+            *barrier_parameters(),
         )
         yield from [*neighborhood_parameters(), *result_parameters(), *error_parameters(), *height_parameters()]
-        yield from cleaning_parameters()
+        yield from [*extra_coordinate_parameters(), *cleaning_parameters()]
         yield p.vector_output("OUTPUT", "Weights", "Lines with target_id, sample_id, weight and value.", p.LINES, True)
         yield targets_output("estimate, stddev, lagrange, and the sums of all weights and of the negative ones")
         yield p.model_output()
@@ -73,10 +75,10 @@ class KrigingWeights(Algorithm):
         with stage(0, 0.3):
             setup = set_up(run, survey, method, file, covariates)
         inform(f"The weights are those of {method.name.removesuffix('kriging').replace('drift', '-drift')} kriging.")
-        if isinstance(setup.estimator, TransformedKriging):
-            inform("The estimate passes through the model's transform or bounds, so it is no plain sum of the values.")
         with stage(0.3, 0.9):
             explanation = Explanation(survey, targets, setup.estimator)
+        if explanation.transformed:
+            inform("The weights apply to the field 'score'. Their sum passes through the model's transform or bounds.")
         if run.wants("OUTPUT"):
             explanation.write_lines(run)
         if run.wants("OUTPUT_TARGETS"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from qgis.core import (
     QgsRendererRange,
 )
 
+from ...engine.barriers.domains import ByDomain, parts_of
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import stage
 from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.files.provenance import Provenance
-from ...engine.kriging.weights import Weights, kriging_weights
+from ...engine.kriging.transformed import TransformedKriging
+from ...engine.kriging.weights import Weights, kriging_weights, linear_part
 from ..framework import styles
 from ..framework.run import Run
 from ..inputs.crs import reproject
@@ -59,13 +62,25 @@ class Explanation:
         self._survey = survey
         self._targets = targets
         self._estimator = estimator
-        found: dict[int, Weights] = {}
+        weigh = estimator.weights if isinstance(estimator, ByDomain) else partial(kriging_weights, estimator)
+        found: dict[int, Weights | None] = {}
         for done, (rows, support) in enumerate(targets.batches):
             with stage(done / len(targets.batches), (done + 1) / len(targets.batches)):
-                found.update(zip(rows.tolist(), kriging_weights(estimator, support)))
-        self._found = {row: found[row] for row in sorted(found) if len(found[row].rows)}
+                found.update(zip(rows.tolist(), weigh(support)))
+        self._found = {row: each for row, each in sorted(found.items()) if each and len(each.rows)}
         if not self._found:
             raise GeostatError("No target has samples to weigh. Check the targets' geometry and the search radius.")
+
+    @property
+    def transformed(self) -> bool:
+        return any(isinstance(part, TransformedKriging) for _, part in parts_of(self._estimator))
+
+    def _scores(self) -> Array:
+        """The samples' values as the kriging system has them."""
+        scores = np.full(len(self._survey.samples), np.nan)
+        for rows, part in parts_of(self._estimator):
+            scores[rows] = linear_part(part).samples.values
+        return scores
 
     def write_lines(self, run: Run) -> None:
         survey = self._survey
@@ -86,6 +101,10 @@ class Explanation:
             "weight": np.concatenate([each.weights for each in self._found.values()]),
             "value": survey.samples.values[rows],
         }
+        if self.transformed:
+            columns["score"] = self._scores()[rows]
+        if survey.rows.name_field:
+            columns["name"] = np.array(survey.names, dtype=object)[rows]
         lines = np.stack([np.repeat(starts, counts, axis=0), survey.points[rows]], axis=1)
         title = f"{survey.samples.name} kriging weights"
         write_lines(run, "OUTPUT", title, lines, survey.rows.crs, columns)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ from ..data.samples import Samples
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction
 from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_samples
+from ..kriging.weights import Weights, kriging_weights
 from ..models.drift import CONSTANT, Drift
 from ..variogram.experimental import ExperimentalVariogram
 from .partition import Partition
@@ -86,16 +87,33 @@ class ByDomain(Estimator):
         empty = next(iter(self.parts.values())).solve(inner.take(slice(0)), variance)
         total = empty.map(lambda values: np.zeros((len(support), *values.shape[1:])))
         notes = Counter[str]()
+        for number, rows, piece, share in self._pieces(inner, numbers):
+            found = self.parts[number].solve(piece, variance)
+            _add(total, rows, found, share)
+            notes.update(found.notes)
+        known = np.isin(numbers, list(self.parts)).all(axis=1)
+        return replace(total.map(lambda values: np.where(known, values.T, np.nan).T), notes=notes)
+
+    def weights(self, support: Support) -> list[Weights | None]:
+        """`kriging_weights` among all the samples; None for a target without an estimate."""
+        numbers = self.partition.domains(support.points)
+        inner = replace(support, points=self.partition.inner(support.points))
+        members = self.partition.rows(self.samples.coordinates)
+        pieces: list[list[Weights]] = [[] for _ in range(len(support))]
+        for number, rows, piece, share in self._pieces(inner, numbers):
+            for row, each in zip(rows.tolist(), kriging_weights(self.parts[number], piece)):
+                pieces[row].append(replace(each, rows=members[number][each.rows], weights=share * each.weights))
+        known = np.isin(numbers, list(self.parts)).all(axis=1)
+        return [_joined(each) if whole else None for each, whole in zip(pieces, known)]
+
+    def _pieces(self, inner: Support, numbers: Array) -> Iterator[tuple[int, Array, Support, float]]:
+        """A domain, some targets' rows, their parts in that domain, and the share of them that those parts are."""
         for number in np.intersect1d(numbers, list(self.parts)).tolist():
             inside = numbers == number
             counts = inside.sum(axis=1)
             for count in np.unique(counts[counts > 0]).tolist():
                 rows = np.flatnonzero(counts == count)
-                piece = self.parts[number].solve(_piece(inner.take(rows), inside[rows], count), variance)
-                _add(total, rows, piece, count / inside.shape[1])
-                notes.update(piece.notes)
-        known = np.isin(numbers, list(self.parts)).all(axis=1)
-        return replace(total.map(lambda values: np.where(known, values.T, np.nan).T), notes=notes)
+                yield number, rows, _piece(inner.take(rows), inside[rows], count), count / inside.shape[1]
 
     def predict_samples(self, held_out: Samples) -> Prediction:
         groups = {
@@ -145,6 +163,18 @@ def _piece(support: Support, inside: Array, count: int) -> Support:
     shape = len(support), count, -1
     covariates = None if support.covariates is None else support.covariates[inside].reshape(shape)
     return replace(support, points=support.points[inside].reshape(shape), covariates=covariates)
+
+
+def _joined(pieces: list[Weights]) -> Weights | None:
+    """A block across a boundary comes from several systems, so no multiplier is its own."""
+    if not all(len(each.rows) for each in pieces):
+        return None
+    if len(pieces) == 1:
+        return pieces[0]
+    rows = np.concatenate([each.rows for each in pieces])
+    order = np.argsort(rows)
+    weights = np.concatenate([each.weights for each in pieces])
+    return Weights(rows[order], weights[order], np.full_like(pieces[0].multipliers, np.nan), np.nan)
 
 
 def _add(total: Prediction, rows: Array, piece: Prediction, share: float) -> None:
