@@ -15,8 +15,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import FOLDER, best_time
+from harness import FOLDER, best_time, print_table
 from accuracy_cases import REAL_CASES, Case, simulated_case
+from accuracy_suite import PARTS, check, geometric_mean
 from scipy import special
 
 from geostat_toolbox.engine import InverseDistance, Samples
@@ -124,19 +125,6 @@ def ratios(results: list[Result], key: str) -> np.ndarray:
     return np.array([getattr(each.ours, key) / getattr(each.automap, key) for each in results])
 
 
-def geometric_mean(values: np.ndarray | list[float]) -> float:
-    return float(np.exp(np.mean(np.log(values))))
-
-
-def print_table(headers: list[str], rows: list[list[str]]) -> None:
-    print("", *(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows]), "", sep="\n")
-
-
-def check(label: str, value: float, limit: float) -> bool:
-    print(f"{label}: {value:.3f} (at most {limit:g}) {'ok' if value <= limit else 'MISSED'}", flush=True)
-    return value <= limit
-
-
 def real(_: argparse.Namespace) -> list[bool]:
     results = compare(real_cases())
     rmse, interval = ratios(results, "rmse"), ratios(results, "interval")
@@ -200,12 +188,18 @@ def speed(_: argparse.Namespace) -> list[bool]:
 def main() -> None:
     parts = {"real": real, "simulated": simulated, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=list(parts), help="run one part")
+    parser.add_argument("folder", nargs="?", type=Path, help="of further cases, which then run in place of R's")
+    parser.add_argument("--only", choices=[*parts, *PARTS], help="run one part")
     parser.add_argument("--cases", type=int, default=144, help="the number of simulated cases")
     parser.add_argument("--seed", type=int, default=10_000, help="of the first one; 0 to 143 were used in tuning")
     options = parser.parse_args()
-    with quietly():
-        met = [flag for name, part in parts.items() if options.only in (None, name) for flag in part(options)]
+    if options.only in PARTS or (options.folder and not options.only):
+        if not (options.folder and (options.folder / "suite").is_dir()):
+            parser.error("give the data folder, which holds suite/")
+        met = [flag for name, part in PARTS.items() if options.only in (None, name) for flag in part(options.folder)]
+    else:
+        with quietly():
+            met = [flag for name, part in parts.items() if options.only in (None, name) for flag in part(options)]
     sys.exit(not all(met))
 
 

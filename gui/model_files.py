@@ -107,7 +107,9 @@ def _member(ensemble: Ensemble, saved: Provenance, name: str) -> tuple[ModelFile
         "Its scores and its map are not those of the ensemble."
     )
     use = replace(saved, transform=transform, degree=member.degree, method=None, settings={})
-    return ModelFile(member.model.scaled(factor), use), [words.format(name, len(ensemble.members), share)]
+    return ModelFile(member.model.scaled(factor * member.scale), use), [
+        words.format(name, len(ensemble.members), share)
+    ]
 
 
 def _differences(saved: Provenance) -> list[str]:

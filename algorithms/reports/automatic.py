@@ -83,10 +83,11 @@ def _decisions(survey: Survey, ensemble: Ensemble, used: Sequence[str]) -> dict[
     members = ensemble.members
     calibration = ensemble.calibration
     ratios = [min(each.model.structures, key=lambda structure: structure.ratio) for each in members]
-    anisotropy = f"in {_share(ensemble, [each.ratio < 1 for each in ratios]):.0%} of the weight"
+    anisotropy = "none"
     trend = _share(ensemble, [each.degree for each in members])
     axis = next((each for each in ratios if each.ratio < 1), None)
     if axis:
+        anisotropy = f"in {_share(ensemble, [each.ratio < 1 for each in ratios]):.0%} of the weight"
         anisotropy += f": values stay alike {1 / axis.ratio:.1f} times as far along azimuth {axis.azimuth:.0f}°"
     growth = calibration.growths[-1]
     low, high = (calibration.scale * calibration.factors[end] for end in (0, -1))
@@ -98,7 +99,7 @@ def _decisions(survey: Survey, ensemble: Ensemble, used: Sequence[str]) -> dict[
         "Anisotropy": "varies across the map" if ensemble.leader.local else anisotropy,
         "Nugget": f"{ensemble.leader.model.nugget / ensemble.leader.model.sill:.0%} of the foremost model's sill",
         "Calibration": f"the models' own 90% intervals, times {low:.2f} at the lowest values and {high:.2f} at the top",
-        "Across gaps": f"the intervals are {growth:.2f} times as wide as that in the widest gaps",
+        "Across gaps": f"times a further {growth:.2f} in the widest gaps",
         "Least result": ensemble.floor,
     }
 

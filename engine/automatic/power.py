@@ -14,6 +14,7 @@ from ..data.transforms import BoxCox, Logarithm, Transform
 
 _NAMES = {1.0: "none", 0.5: "square root", 0.0: "logarithm"}
 _MANY_ZEROS = 0.05
+_CLEAR_OF_ZERO = 8.0  # standard deviations, beyond which nothing of a square root is cut off
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Power(Transform):
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         if self.identity:
             return mean, variance
+        if self.power == 0.5 and (mean > _CLEAR_OF_ZERO * np.sqrt(variance)).all():
+            return self.origin + mean**2 + variance, 4 * mean**2 * variance + 2 * variance**2
         if self.power:
             return super().moments(mean, variance)
         expected, spread = Logarithm().moments(mean, variance)

@@ -37,6 +37,8 @@ from .relevance import Relevance, features_of, fit_effects, judge_relevance
 
 _MOST_SAMPLES = 150_000  # of more, a random part chooses the model
 _FEW = 260  # samples, up to which one more model costs little
+_VERY_FEW = 120  # samples, up to which spatial models are averaged
+_CLOSE = 0.6  # of the best share: a transform that has it is not worth a new fit to replace
 _TEMPERATURE = 3.0  # no form is the true one, so its evidence counts for a third
 _ROUGH_LEAD = 0.7  # in tempered evidence: measured things are seldom smooth
 _LEAST_WEIGHT = (0.1, 0.25)  # of a model, with few samples and with more
@@ -131,9 +133,9 @@ class _Search:
         self._tried: list[Member] = []
         self._fit_under(self._jury.candidates[-2:][0])
         progress(0.15)
-        lead = max(self._jury.transforms([self._member(self._rough.model)]), key=lambda each: each.share).transform
-        if lead != self._lead:
-            self._fit_under(lead, self._rough)
+        shares = {each.transform: each.share for each in self._jury.transforms([self._member(self._rough.model)])}
+        if shares[self._lead] < _CLOSE * max(shares.values()):
+            self._fit_under(max(shares, key=shares.__getitem__), self._rough)
 
     def _fit_under(self, transform: Power, start: Nested | None = None) -> None:
         self._lead = transform
@@ -152,6 +154,8 @@ class _Search:
             self._tried += [replace(self._member(model), blur=blur) for model, blur in blurs.items()]
             return self._jury.best_blend(self._tried)
         merits = [each.evidence / _TEMPERATURE + _ROUGH_LEAD * (each.form == ROUGH) for each in fits]
+        if len(self._samples) > _VERY_FEW:
+            return [self._tried[int(np.argmax(merits))]]
         return self._weighed(self._tried, special.softmax(merits))
 
     def _weighed(self, members: Sequence[Member], weights: Sequence[float] | Array) -> list[Member]:
