@@ -63,6 +63,7 @@ class Session(QObject):
         self._place: tuple[float, float] | None = None
         self._fit_wanted: State | None = None
         self._fitted: Draft | None = None
+        self._before_saving: Rows | None = None  # the excluded rows, until the saved layer is read
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._catch_up)
@@ -167,7 +168,7 @@ class Session(QObject):
             signal.connect(slot)
         self.history = History()
         self.marks = Marks(self._selection())
-        self.pinned = self._dragged = self._place = None
+        self.pinned = self._dragged = self._place = self._before_saving = None
         _clear(self._stages)
         self._step()
 
@@ -175,11 +176,12 @@ class Session(QObject):
         layer = self.layer
         if layer is None:
             return []
-        edits = [layer.layerModified, layer.dataChanged, layer.afterRollBack, layer.afterCommitChanges]
+        edits = [layer.layerModified, layer.dataChanged, layer.afterRollBack]
         edits += [layer.subsetStringChanged, layer.updatedFields, layer.attributeValueChanged, layer.geometryChanged]
         edits += [layer.featureAdded, layer.featureDeleted, layer.dataSourceChanged]
         others = [(layer.selectionChanged, self._follow_selection), (layer.willBeDeleted, self._lose_layer)]
-        return [*((signal, self._reread) for signal in edits), *others, (layer.crsChanged, self._change_crs)]
+        others += [(layer.crsChanged, self._change_crs), (layer.afterCommitChanges, self._follow_saving)]
+        return [*((signal, self._reread) for signal in edits), *others]
 
     def _lose_layer(self) -> None:
         self.set_layer(None)
@@ -193,6 +195,21 @@ class Session(QObject):
     def _reread(self, *_: Any) -> None:
         self._revision += 1
         self._soon()
+
+    def _follow_saving(self) -> None:
+        """Saving gives new features their ids, and renumbers a shapefile's after a deletion."""
+        if self.reading.result is not None:
+            self._before_saving = self.reading.result.left_out
+        self._reread()
+
+    def _follow_renumbering(self, rows: Rows) -> None:
+        if self._before_saving is None or self._read_revision != self._revision:
+            return
+        before, self._before_saving = self._before_saving, None
+        field = self._worked.field
+        if field in before.cells and (excluded := work.renumbered(before, rows, field)) is not None:
+            self._settle(excluded=excluded)
+            self.history.past, self.history.future = [], []  # they have the old ids
 
     def _selection(self) -> Array:
         return np.array(self.layer.selectedFeatureIds() if self.layer is not None else [], dtype=np.int64)
@@ -340,6 +357,8 @@ class Session(QObject):
         if rows is None:
             _hold([self.reading, *self._of_reading], self._rows)
             return
+        self._follow_renumbering(rows)
+        state = self._worked
         if (rows, state.excluded) != self.reading.key:
             options = SurveyOptions(state.field, exclude=self.excluded())
             context = QgsProject.instance().transformContext()

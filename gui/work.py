@@ -15,6 +15,7 @@ from ..algorithms.framework.translation import tr
 from ..algorithms.inputs.model_options import in_model_units
 from ..algorithms.inputs.rows import CellRules, Rows, read_rows
 from ..algorithms.inputs.survey import Survey, SurveyOptions, load_survey
+from ..algorithms.reports.suspects import suspect_findings
 from ..engine.anisotropy.variogram_map import VariogramMap, map_lags
 from ..engine.base.arrays import Array
 from ..engine.base.errors import GeostatError, present
@@ -24,6 +25,7 @@ from ..engine.base.verdict import Verdict
 from ..engine.data.grid import Grid
 from ..engine.data.samples import Samples
 from ..engine.estimation.estimator import Estimator, Prediction, scatter
+from ..engine.estimation.hot_spots import hot_samples
 from ..engine.estimation.validation import Validation
 from ..engine.exploration import Exploration
 from ..engine.files.provenance import Provenance
@@ -124,6 +126,18 @@ def read(whole: Rows, options: SurveyOptions, context: Any) -> Reading:
     return Reading(survey, rows.ids[usable], owners, left_out)
 
 
+def renumbered(left_out: Rows, whole: Rows, field: str) -> frozenset[int] | None:
+    """The new feature ids of the rows that were ``left_out``, known by place and value. None if they kept theirs."""
+
+    def marks(rows: Rows, among: Array) -> list[tuple[int, str]]:
+        return [(int(rows.ids[at]), repr((rows.points[at].tolist(), rows.cells[field][at]))) for at in among]
+
+    before = set(marks(left_out, np.arange(len(left_out.ids))))
+    now = set(marks(whole, np.flatnonzero(np.isin(whole.points[:, 0], left_out.points[:, 0]))))
+    wanted = {mark for _, mark in before}
+    return None if before <= now else frozenset(key for key, mark in now if mark in wanted)
+
+
 def suggest_transform(reading: Reading) -> tuple[Any]:
     """In a tuple, as None is a result too."""
     transform = Exploration(reading.survey.samples).transform
@@ -140,6 +154,10 @@ class Variable:
     residuals: Samples
     edges: Array
     bins: Array
+
+    @cached_property
+    def hot(self) -> Array:
+        return hot_samples(self.provenance.transform, self.reading.survey.samples)
 
 
 def make_variable(reading: Reading, state: State) -> Variable:
@@ -233,9 +251,12 @@ def validate(kriged: Kriged) -> Scores:
     reading = kriged.variable.reading
     samples = reading.survey.samples
     held = hold_out(kriged.estimator, reading.units)
-    verdict = judge_held_out(kriged.estimator, held, reading.wild)
+    hot = kriged.variable.hot
+    suspects = suspect_findings(reading.survey, hot, reading.wild)
+    verdict = judge_held_out(kriged.estimator, held, hot | reading.wild)
+    verdict = Verdict.of([*suspects, *verdict.reasons], verdict.evidence)
     validation = Validation(samples.values[held.rows], held.prediction)
-    hint = "" if reading.wild.any() else validation.spread_hint(held.units)  # a wild sample would rule the MSSE
+    hint = "" if suspects else validation.spread_hint(held.units)  # they would rule the MSSE
     return Scores(reading, held.rows, validation, verdict, hint)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
-from ...engine.base.feedback import Severity, stage, warn
+from ...engine.base.feedback import stage, warn
 from ...engine.base.verdict import Verdict
 from ...engine.data.plausibility import warn_if_angles
 from ...engine.data.transforms import Transform
@@ -27,7 +27,7 @@ from ..outputs.maps import Delivery
 from ..outputs.places import mapped_places
 from ..reports.kriging import add_maps
 from ..reports.page import Report
-from ..reports.suspects import describe_suspects
+from ..reports.suspects import suspect_findings
 from ..reports.validation import add_plain_scores
 from .independent import read_independent, score_independent, validation_parameter, validation_results
 
@@ -92,19 +92,9 @@ class Course:
     def suspects(self, survey: Survey) -> Array:
         """Warn of the samples that are far beyond the others, and give their mask."""
         hot = hot_samples(self.transform(), survey.samples)
-        if hot.any():
-            warn(
-                f"{describe_suspects(survey, hot)} They stay on the map as hot spots that end before their neighbours. "
-                "Only more samples can show how large they are. Exclude those that are mistakes or no-data codes.",
-                Severity.CAUTION,
-            )
-        wild = wild_samples(survey.samples) & ~hot
-        if wild.any():
-            warn(
-                f"{describe_suspects(survey, wild)} They can spoil the model and the map. Exclude those that are "
-                "mistakes or no-data codes. For real hot spots, use Automatic kriging.",
-                Severity.CAUTION,
-            )
+        wild = wild_samples(survey.samples)
+        for finding in suspect_findings(survey, hot, wild):
+            warn(*finding)
         return wild | hot
 
     def transform(self) -> Transform | None:

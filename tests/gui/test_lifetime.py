@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import pytest
-from qgis.core import QgsCoordinateReferenceSystem, QgsProject
+from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorFileWriter, QgsVectorLayer
 from qgis.gui import QgsMapToolPan
 from qgis.PyQt.QtCore import QObject
 from qgis.PyQt.QtTest import QTest
@@ -114,6 +114,25 @@ def test_edits_of_the_layer_and_a_new_crs_are_followed_in_mid_work(zinc, monkeyp
     samples.rollBack()
     zinc.wait()
     assert len(zinc.session.scores.result.rows) == 155
+
+
+def test_an_exclusion_follows_its_sample_when_saving_renumbers_a_shapefile(user, tmp_path):
+    rng = np.random.default_rng(2)
+    source = points(rng.uniform(0, 100, (30, 2)), z=np.r_[rng.normal(size=10), 50, rng.normal(size=19)])
+    path = str(tmp_path / "wells.shp")
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = "ESRI Shapefile"
+    QgsVectorFileWriter.writeAsVectorFormatV3(source, path, source.transformContext(), options)
+    wells = QgsVectorLayer(path, "wells")
+    user.open(wells)
+    wells.selectByIds([10])
+    user.click("exclude")
+    wells.startEditing()
+    wells.deleteFeature(0)
+    wells.commitChanges()
+    user.wait()
+    assert user.session.excluded() == [9]
+    assert user.session.reading.result.survey.samples.values.max() < 5
 
 
 LINE = np.c_[np.arange(12.0), np.zeros(12)]

@@ -39,6 +39,18 @@ def test_a_mild_misfit_of_the_sills_is_named_with_its_remedy(zinc, msse, words):
     assert f"{words}. To mend that, multiply the nugget and every sill by {msse}." in zinc.said
 
 
+@pytest.mark.parametrize("transform", ["None", "Logarithm"])
+def test_a_wild_sample_is_named_as_the_algorithm_names_it(zinc, transform):
+    samples = zinc.session.layer
+    samples.startEditing()
+    samples.changeAttributeValue(70, samples.fields().lookupField("zinc"), 999999)
+    zinc.choose("transform", transform)
+    found = run("crossvalidation", **map_request(zinc.session)[1], OUTPUT=TEMP)
+    assert "feature 70 (999999)" in zinc.said
+    assert found["VERDICT"].title() in zinc.said[:10]
+    assert found["VERDICT_TEXT"].split("In cross-validation")[1] in zinc.said
+
+
 def test_an_exclusion_does_not_read_the_layer_again(zinc, monkeypatch):
     monkeypatch.delattr(work, "read_rows")
     zinc.session.layer.selectByIds([3, 4])
