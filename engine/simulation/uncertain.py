@@ -40,6 +40,7 @@ _STRETCH_PRIOR = 0.7
 _WORTH = 0.5  # of a sample in the bootstrap: neighbours tell partly the same, and skewed data hide their spread
 _LEAST_WEIGHT = 0.02  # keeps the scores apart
 _TAIL_DOUBT = 0.4  # standard deviation of the logarithm of the tail's slope
+_LONGEST_TAIL = 2.5  # times the highest sample; a longer one would invent hot spots
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SEEDS, _SILLS, _TABLES = 12, 13, 14  # the keys of the random streams
 
@@ -125,7 +126,7 @@ def _with_skewed_tail(table: NormalScore, values: Array, factor: float) -> Norma
         return table
     rise = table.scores[-2] - float(table.forward(np.array([middle]))[0])
     end = top * (top / middle) ** (min(factor, 2.0) / max(rise, 2.0))
-    return replace(table, values=(*table.values[:-1], max(end, table.values[-1])))
+    return replace(table, values=(*table.values[:-1], min(max(end, table.values[-1]), _LONGEST_TAIL * top)))
 
 
 def _reshaped(model: Model, nugget_share: float, stretch: float) -> Model:
