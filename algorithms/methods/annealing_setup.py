@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.data.declustering import declustering_weights
 from ...engine.data.transforms import NormalScore
 from ...engine.files.model_file import ModelFile
@@ -248,7 +248,12 @@ class AnnealingOutcome(AnnealingFit):
 
     def announce(self) -> None:
         for text, good in self.verdicts():
-            (inform if good else warn)(text)
+            if good:
+                inform(text)
+            elif self.setup.plan.temperature is None:
+                warn(text, Severity.CAUTION)
+            else:
+                warn(text)
 
     def lag_table(self) -> dict[str, Array]:
         """A row for each realization and lag; none without a variogram."""

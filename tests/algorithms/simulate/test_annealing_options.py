@@ -72,3 +72,11 @@ def test_a_training_image_is_matched_within_the_levels(tmp_path):
     image = write_raster(tmp_path / "stripes.tif", stripes, (0, 1, 0, 40, 0, -1))
     values = read_raster(run("annealing", TRAINING_IMAGE=image, LEVELS="0, 1", SWEEPS=120, **GRID)["OUTPUT"])
     assert semivariance(values, 1) < semivariance(values, 2) / 2 < 0.1
+
+
+def test_a_missed_variogram_reaches_the_verdict(tmp_path):
+    given = {"MODEL": save_model(tmp_path / "m.json", MODEL), **GRID}
+    result = run("annealing", **given, SWEEPS=1, START=2)
+    assert result["VERDICT"] == "caution"
+    assert "misses its target" in result["VERDICT_TEXT"]
+    assert run("annealing", **given)["VERDICT"] == "good"
