@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.feedback import inform
+from ...engine.base.feedback import inform, warn
 from ...engine.files.provenance import Provenance
 from ...engine.spacetime.pooled import Correlations
 from ..framework import parameters as p
@@ -29,6 +29,12 @@ def write_correlations(run: Run, series: Series, cloud: Correlations, use: Prove
     if len(rows) < len(cloud.distance):
         inform(f"Of {len(cloud.distance):,} pairs of stations, the {_MOST_LINES:,} nearest are written.")
     first_sample = np.unique(series.network.station, return_index=True)[1]
+    absent = np.setdiff1d(np.arange(len(first_sample)), np.r_[cloud.first, cloud.second])
+    if len(absent):
+        warn(
+            f"{len(absent):,} station(s) have no correlation, as their values do not vary or they share too few times "
+            f"with any other: {survey.mention(first_sample[absent])}."
+        )
     ends = first_sample[np.c_[cloud.first[rows], cloud.second[rows]]]
     columns = {
         "from_id": survey.ids[ends[:, 0]],

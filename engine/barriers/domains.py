@@ -104,7 +104,7 @@ class ByDomain(Estimator):
             for row, each in zip(rows.tolist(), kriging_weights(self.parts[number], piece)):
                 pieces[row].append(replace(each, rows=members[number][each.rows], weights=share * each.weights))
         known = np.isin(numbers, list(self.parts)).all(axis=1)
-        return [_joined(each) if whole else None for each, whole in zip(pieces, known)]
+        return [_joined(each) if whole else None for each, whole in zip(pieces, np.asarray(known))]
 
     def _pieces(self, inner: Support, numbers: Array) -> Iterator[tuple[int, Array, Support, float]]:
         """A domain, some targets' rows, their parts in that domain, and the share of them that those parts are."""

@@ -118,7 +118,8 @@ def parse_model(content: str | bytes, *kinds: Any) -> ModelFile[Any]:
     if kind not in readers:
         node.fail(
             "kind",
-            f"is '{kind:.60}', but this algorithm needs '{' or '.join(readers)}'. Leave the model empty to fit one",
+            f"is '{kind:.60}', but this algorithm needs '{' or '.join(readers)}'. Choose another file. "
+            "Leave the model empty to fit one, if it is optional",
         )
     model = readers[kind].from_json(node)
     provenance = Provenance.from_json(node)

@@ -26,11 +26,13 @@ def test_a_format_that_implies_degrees_is_warned_of(tmp_path):
     assert "as longitude and latitude" in isotropic(tmp_path / "turned.geojson")[1]["log"].warnings
 
 
-def test_correlations_name_their_stations():
+def test_correlations_name_their_stations_and_those_left_out():
     values = np.random.default_rng(3).normal(size=(8, 10))
+    values[2] = 4
     names = [name for name in "ABCDEFGH" for _ in range(10)]
     series = points(np.repeat(PLACES[:8], 10, axis=0), z=values.ravel(), t=[*range(10)] * 8, station=names)
     result = run("spacetimevariogram", INPUT=series, FIELD="z", TIME_FIELD="t", OUTPUT_CORRELATIONS=TEMP)
     found = columns(result["OUTPUT_CORRELATIONS"])
     first, second = (["ABCDEFGH".index(each) for each in found[end]] for end in ("from_name", "to_name"))
-    assert found["correlation"] == approx(np.corrcoef(values)[first, second])
+    assert found["correlation"] == approx([np.corrcoef(values[[*pair]])[0, 1] for pair in zip(first, second)])
+    assert "too few times with any other: C (feature 21)" in result["log"].warnings
