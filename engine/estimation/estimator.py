@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, chunks, spatial_order
+from ..base.cluster import Client, client_of, map_on_cluster
 from ..base.errors import GeostatError, present
 from ..base.feedback import progress, quietly, warn
 from ..base.parallel import map_tiles, worker_count, working
@@ -106,7 +107,7 @@ class Estimator(ABC):
         """Estimate one batch of targets, which may be empty. Safe to call from several threads."""
 
     def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
-        """What another process needs to solve a batch: its consecutive parts, each with an estimator.
+        """What an executor that keeps nothing between tasks needs: a batch's parts, each with an estimator.
 
         A method overrides this to leave the samples behind that a part does not need. Such an
         estimator is good for its part alone.
@@ -118,15 +119,27 @@ class Estimator(ABC):
         supports: Iterable[Support],
         count: int | None = None,
         variance: bool = True,
-        executor: Executor | None = None,
+        executor: Executor | Client | None = None,
     ) -> Generator[Prediction, None, None]:
-        """Solve batches in parallel and yield them in order; ``count`` of them gives progress."""
+        """Solve batches in parallel and yield them in order; ``count`` of them gives progress.
+
+        ``executor`` may be a Dask client. Its workers get this estimator once, and search and solve.
+        """
+        return self._stream(_as_given, supports, count, variance, executor)
+
+    def _stream(
+        self, place: Callable[[Any], Support], items: Iterable[Any], count: int | None, variance: bool, executor: Any
+    ) -> Generator[Prediction, None, None]:
+        """``place`` makes each item's targets. On a cluster the workers do that too."""
         notes: Counter[str] = Counter()
+        solve = partial(self.solve, variance=variance)
         with ExitStack() as stack:
             if executor is None or isinstance(executor, ThreadPoolExecutor):
-                predictions = _in_pieces(partial(self.solve, variance=variance), supports, count, executor)
+                predictions = _in_pieces(solve, map(place, items), count, executor)
+            elif client_of(executor):
+                predictions = map_on_cluster(partial(_place_and_solve, place, solve), items, count, executor)
             else:
-                tasks = stack.enter_context(closing(map_tiles(self.portable, supports)))
+                tasks = stack.enter_context(closing(map_tiles(self.portable, map(place, items))))
                 predictions = map_tiles(partial(_solve_portable, variance=variance), tasks, count, executor)
             for prediction in stack.enter_context(closing(predictions)):
                 notes.update(prediction.notes)
@@ -139,7 +152,7 @@ class Estimator(ABC):
         *,
         block: bool = False,
         variance: bool = True,
-        executor: Executor | None = None,
+        executor: Executor | Client | None = None,
         tile_size: int = TILE_SIZE,
     ) -> Prediction:
         """Estimate at (m, d) points, on a `Support`, or on a grid, whose shape the result takes.
@@ -147,12 +160,10 @@ class Estimator(ABC):
         ``block`` asks for the means of a grid's cells instead of the values at their centres.
         """
         if isinstance(targets, Grid):
-            grid = targets
             windows = targets.windows(tile_size)
-            divisions = BLOCK_DIVISIONS if block else 1
-            tiles = (Support(grid.cell_points(divisions, window), block=block) for window in windows)
-            with closing(self.stream(tiles, len(windows), variance, executor)) as parts:
-                return _mosaic(parts, windows, grid.shape)
+            cells = partial(_cells, targets, block)
+            with closing(self._stream(cells, windows, len(windows), variance, executor)) as parts:
+                return _mosaic(parts, windows, targets.shape)
         support = targets if isinstance(targets, Support) else Support.at(targets)
         batches = split_points(support, tile_size**2)
         solved = list(self.stream(map(support.take, batches), len(batches), variance, executor))
@@ -179,6 +190,18 @@ class Estimator(ABC):
     def leave_one_out(self) -> Prediction:
         """Predict each sample from the others. Methods override this with something faster."""
         return self.predict_folds(np.arange(len(self.samples)))
+
+
+def _as_given(support: Support) -> Support:
+    return support
+
+
+def _cells(grid: Grid, block: bool, window: Window) -> Support:
+    return Support(grid.cell_points(BLOCK_DIVISIONS if block else 1, window), block=block)
+
+
+def _place_and_solve(place: Callable[[Any], Support], solve: Callable[[Support], Prediction], item: Any) -> Prediction:
+    return solve(place(item))
 
 
 def _mosaic(tiles: Iterable[Prediction], windows: Sequence[Window], shape: tuple[int, int]) -> Prediction:

@@ -58,12 +58,14 @@ def _circumcentre(a: Array, b: Array) -> Array:
 class Mesh:
     """A Delaunay triangulation. Corners run anticlockwise, and edge k lies opposite corner k."""
 
+    # The search fills tables on its first use. A lock of each mesh's own could not travel to another process.
+    _searching = threading.Lock()
+
     def __init__(self, points: Array) -> None:
         self._origin = points.mean(axis=0)
         self._size = diagonal_length(points)
         points = (points - self._origin) / self._size
         self._delaunay = Delaunay(points) if len(points) < _TARGETS_AT_ONCE else interruptibly(lambda: Delaunay(points))
-        self._searching = threading.Lock()  # the search fills tables on its first use
         self._corners = corners = (points @ [1, 1j])[self._delaunay.simplices]
         sides = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
         offsets = _circumcentre(*sides)

@@ -1,6 +1,7 @@
 import os
 import pickle
 import signal
+import sys
 from concurrent.futures import Executor, Future
 
 import numpy as np
@@ -18,10 +19,14 @@ from geostat_toolbox.engine import (
     Options,
     Samples,
     Support,
+    automatic_kriging,
     listening,
     ordinary_kriging,
     universal_kriging,
 )
+from geostat_toolbox.engine.barriers.detours import Barriers
+from geostat_toolbox.engine.barriers.domains import ByDomain
+from geostat_toolbox.engine.barriers.partition import Partition
 from kit.data import ROOT, nugget_plus
 
 MODEL = nugget_plus(0.1, "spherical", 1.0, 200)
@@ -84,12 +89,13 @@ def test_a_task_does_not_grow_with_samples_far_from_its_tile(options):
     assert sizes[1] < 1.5 * sizes[0] < 100_000
 
 
-@pytest.fixture
-def client(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("cluster")
     distributed = pytest.importorskip("distributed")
     # Workers import the package by its name, which the checkout need not have.
     (tmp_path / "geostat_toolbox").symlink_to(ROOT, target_is_directory=True)
-    monkeypatch.syspath_prepend(tmp_path)
+    sys.path.insert(0, str(tmp_path))
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -103,6 +109,39 @@ def client(tmp_path, monkeypatch):
         distributed.Client(cluster) as client,
     ):
         yield client
+    sys.path.remove(str(tmp_path))
+
+
+def test_the_samples_leave_the_client_once_and_the_workers_search(client, monkeypatch):
+    kriging = ordinary_kriging(uniform(2000), MODEL, Options(Nearest(16)))
+    expected = kriging.predict(GRID, tile_size=25)
+    sent = []
+    # These change the classes in this process alone.
+    monkeypatch.setattr(Samples, "__getstate__", lambda samples: sent.append(1) or vars(samples), raising=False)
+    monkeypatch.setattr(type(kriging.search), "assign", None)
+    assert_same(kriging.predict(GRID, tile_size=25, executor=client), expected)
+    assert len(sent) == 1
+    assert_same(kriging.predict(GRID, tile_size=25, executor=client.get_executor()), expected)
+    assert len(sent) == 2
+
+
+def test_an_ensemble_gives_the_threaded_result_on_a_cluster(client, heard):
+    ensemble = automatic_kriging(uniform(40))
+    found, expected = (ensemble.predict(GRID, tile_size=50, executor=each) for each in (client, None))
+    assert_same(found, expected)
+    assert_allclose(found.extras["upper"], expected.extras["upper"], rtol=1e-11)
+
+
+def test_barriers_and_domains_give_the_threaded_result_on_a_cluster(client, heard):
+    plain = uniform(300)
+    west = np.array([[-1, -1], [400, -1], [400, 1001], [-1, 1001], [-1, -1]], dtype=float)
+    wall = Barriers([np.array([[600.0, 200], [800, 700]])], [], plain.coordinates)
+    partition = Partition(plain.coordinates, wall, [[west]])
+    places, targets = (np.c_[each, partition.columns(each)] for each in (plain.coordinates, GRID.centres()))
+    samples = Samples(places, plain.values, detours=tuple(range(2, 2 + partition.detours)))
+    assert partition.detours
+    kriging = ByDomain.of(samples, partition, lambda _, own: ordinary_kriging(own, MODEL))
+    assert_same(kriging.predict(targets, tile_size=50, executor=client), kriging.predict(targets, tile_size=50))
 
 
 def test_worker_processes_give_the_threaded_result_also_when_one_is_lost(client):
