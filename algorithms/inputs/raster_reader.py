@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from osgeo import gdal
@@ -23,6 +23,16 @@ from .crs import reproject
 
 _READ_SIZE = 512
 _FLOAT32 = 1e-7  # the share by which a Float32 raster rounds a code
+_GDAL_SLACK = 4 * 2.0**-23  # the share within which GDAL takes a floating-point value for NoData
+
+
+class _Encoding(NamedTuple):
+    """How a band stores values. ``no_data`` is the range of stored numbers that stand for none."""
+
+    scale: float
+    offset: float
+    no_data: tuple[float, float] | None
+    user_no_data: str
 
 
 def _open(source: str) -> Any:
@@ -105,6 +115,52 @@ class Raster:
                 values[
                     np.frombuffer(source.GetMaskBand().ReadRaster(*box, *shape[::-1]), np.uint8).reshape(shape) == 0
                 ] = np.nan
+        return self._cleaned(values, band)
+
+    def read_stack(self, window: Window, bands: Sequence[int]) -> Array:
+        """Bands of one variable as (bands, rows, columns).
+
+        They are read in one call: band by band, a file that stores them pixel by pixel is decoded for each anew.
+        """
+        checkpoint()
+        encodings = {self._encodings[band - 1] for band in bands}
+        encoding = encodings.pop()
+        if encodings or encoding is None:
+            return np.stack([self.read(window, band) for band in bands])
+        rows, columns = window
+        size = (columns.stop - columns.start, rows.stop - rows.start)
+        with self._errors():
+            stored = self.dataset.ReadRaster(
+                columns.start, rows.start, *size, buf_type=gdal.GDT_Float64, band_list=list(bands)
+            )
+        raw = np.frombuffer(stored).reshape(len(bands), *size[::-1])
+        values = raw * encoding.scale + encoding.offset
+        if encoding.no_data:
+            low, high = encoding.no_data
+            values[(raw >= low) & (raw <= high)] = np.nan
+        return self._cleaned(values, bands[0])
+
+    @cached_property
+    def _encodings(self) -> list[_Encoding | None]:
+        """None for a band with a mask, which only GDAL can apply."""
+        with self._errors():
+            return [self._encoding(index) for index in range(self.bands)]
+
+    def _encoding(self, index: int) -> _Encoding | None:
+        source = self.dataset.GetRasterBand(index + 1)
+        flags = source.GetMaskFlags()
+        if flags not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):
+            return None
+        code = source.GetNoDataValue()
+        no_data = None
+        if flags == gdal.GMF_NODATA and not self._shows_no_data[index] and np.isfinite(code):
+            rounded = source.DataType in (gdal.GDT_Float32, gdal.GDT_Float64)
+            slack = _GDAL_SLACK * abs(code) if rounded else 0.0
+            no_data = (code - slack, code + slack)
+        return _Encoding(source.GetScale() or 1.0, source.GetOffset() or 0.0, no_data, repr(self._user_no_data[index]))
+
+    def _cleaned(self, values: Array, band: int) -> Array:
+        """With NaN for what the user declared as missing."""
         for low, high in self._user_no_data[band - 1]:
             slack = _FLOAT32 * abs(low) if low == high else 0.0
             values[~(values < low - slack) & ~(values > high + slack)] = np.nan  # an open end is NaN

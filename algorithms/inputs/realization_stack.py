@@ -38,6 +38,8 @@ class RealizationStack:
         self.classes = class_names(raster)
         variable, found, _ = raster.dataset.GetRasterBand(1).GetDescription().rpartition(" realization ")
         self.name = variable if found else raster.name
+        self._place: tuple[int, Window] | None = None
+        self._surfaces: dict[int, Array] = {}
 
     @property
     def count(self) -> int:
@@ -54,20 +56,28 @@ class RealizationStack:
         """A window from top to bottom, in parts with their values (rows, columns, realizations)."""
         rows, columns = window
         width = columns.stop - columns.start
-        stored = self.raster.dataset.GetRasterBand(1).GetBlockSize()[0]  # GDAL holds whole blocks, often whole rows
+        dataset = self.raster.dataset
+        stored, height = dataset.GetRasterBand(1).GetBlockSize()  # GDAL holds whole blocks, often whole rows
+        by_pixel = dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL"
         for part in chunks(rows.stop - rows.start, _MOST_VALUES // (self.count * max(width, stored))):
             strip = Window(slice(rows.start + part.start, rows.start + part.stop), columns)
-            values = np.empty((self.count, part.stop - part.start, width))
-            for index, band in enumerate(self.bands[time, level].tolist()):
-                values[index] = self.raster.read(strip, band)
-            self.raster.dataset.FlushCache()  # or GDAL's cache would grow with the raster
+            values = self.raster.read_stack(strip, self.bands[time, level].tolist())
+            # A block of all bands is slow to decode, so it stays while the next strip lies in it too.
+            within_block = (rows.start + part.start) // height == (rows.start + part.stop) // height
+            if not (by_pixel and within_block):
+                dataset.FlushCache()  # or GDAL's cache would grow with the raster
             yield strip, np.moveaxis(values, 0, -1)
 
     def surface(self, time: int, window: Window, realization: int) -> Array:
-        values = self.raster.read(window, int(self.bands[time, 0, realization]))
-        if realization == self.count - 1 or realization % 32 == 31:
+        """One realization. Those after it are read with it, as they are asked for next."""
+        if (time, window) != self._place or realization not in self._surfaces:
+            rows, columns = window
+            cells = (rows.stop - rows.start) * (columns.stop - columns.start)
+            bands = self.bands[time, 0, realization : realization + max(_MOST_VALUES // cells, 1)]
+            self._surfaces = dict(enumerate(self.raster.read_stack(window, bands.tolist()), realization))
+            self._place = time, window
             self.raster.dataset.FlushCache()
-        return values
+        return self._surfaces[realization]
 
 
 def class_names(raster: Raster) -> tuple[str, ...]:
