@@ -66,10 +66,11 @@ def standard_samples(count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]
     return points, values
 
 
-def geopackage(points: np.ndarray, values: np.ndarray) -> str:
-    """A file of the samples, with the field z."""
+def geopackage(points: np.ndarray, values: np.ndarray, **fields: np.ndarray) -> str:
+    """A file of the samples, with the field z and any others."""
     table = Path(tempfile.mkdtemp(dir=FOLDER), "samples.csv")
-    np.savetxt(table, np.c_[points, values], "%.17g", ",", header="x,y,z", comments="")
+    rows = np.column_stack([points, values, *fields.values()])
+    np.savetxt(table, rows, "%.17g", ",", header=",".join(["x", "y", "z", *fields]), comments="")
     options = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "KEEP_GEOM_COLUMNS=NO", "AUTODETECT_TYPE=YES"]
     source, path = gdal.OpenEx(str(table), gdal.OF_VECTOR, open_options=options), str(table.with_suffix(".gpkg"))
     gdal.VectorTranslate(path, source, dstSRS=RD, reproject=False, layerCreationOptions=["SPATIAL_INDEX=NO"])
@@ -91,10 +92,11 @@ def peak_memory(status: Path = Path("/proc/self/status")) -> float:
 
 
 def measure(work: Callable[[], Any], repeats: int = 3) -> Measured:
+    """With the median time of a few runs."""
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    seconds, result = best_time(work, repeats)
-    return Measured(seconds, peak_memory(), result)
+    times, result = _times(work, repeats)
+    return Measured(float(np.median(times)), peak_memory(), result)
 
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -107,12 +109,17 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The shortest of a few runs in seconds, and the last result."""
+    times, result = _times(work, repeats)
+    return min(times), result
+
+
+def _times(work: Callable[[], Any], repeats: int) -> tuple[list[float], Any]:
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
-    return min(times), result
+    return times, result
 
 
 def gstat(points: np.ndarray, values: np.ndarray, call: str, result: str, cells: int = 500) -> tuple[float, np.ndarray]:
@@ -125,8 +132,10 @@ def gstat(points: np.ndarray, values: np.ndarray, call: str, result: str, cells:
     return measured.seconds, measured.result
 
 
-def measure_gstat(points: np.ndarray, values: np.ndarray, call: str, result: str, cells: int = 500) -> Measured:
-    if not shutil.which("Rscript"):
+def measure_gstat(
+    points: np.ndarray, values: np.ndarray, call: str, result: str, cells: int = 500, rscript: str = "Rscript"
+) -> Measured:
+    if not shutil.which(rscript):
         sys.exit("The benchmark needs R with gstat. On Debian: apt-get install r-cran-gstat")
     np.c_[points, values].tofile(FOLDER / "samples.bin")
     script = f"""
@@ -141,6 +150,6 @@ def measure_gstat(points: np.ndarray, values: np.ndarray, call: str, result: str
         writeBin(as.double(c(seconds, {result})), "result.bin")
     """
     (FOLDER / "job.R").write_text(script)
-    subprocess.run(["Rscript", "job.R"], cwd=FOLDER, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([rscript, "job.R"], cwd=FOLDER, check=True, stdout=subprocess.DEVNULL)
     numbers = np.fromfile(FOLDER / "result.bin")
     return Measured(float(numbers[0]), peak_memory(FOLDER / "status.txt"), numbers[1:])

@@ -1,4 +1,4 @@
-"""The benchmark's jobs in PyKrige and GSTools. `speed.py` runs this file in an environment of their own.
+"""The benchmark's jobs in PyKrige, GSTools and GPBoost. `speed.py` runs this file in an environment of their own.
 
     peers.py PEER JOB FOLDER
 
@@ -30,11 +30,20 @@ def gstools(job: str, points: np.ndarray, values: np.ndarray, centres: np.ndarra
     return np.r_[estimate, np.sqrt(variance)]
 
 
+def gpboost(job: str, points: np.ndarray, values: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Fits an exponential model by Vecchia's likelihood, and maps with it."""
+    model = library.GPModel(gp_coords=points, cov_function="exponential", gp_approx="vecchia")
+    model.fit(y=values, X=np.ones((len(values), 1)))
+    cells = np.column_stack([each.ravel() for each in np.meshgrid(centres, centres[::-1])])
+    found = model.predict(gp_coords_pred=cells, X_pred=np.ones((len(cells), 1)), predict_var=True)
+    return np.r_[found["mu"], np.sqrt(found["var"])]
+
+
 peer, job, folder = sys.argv[1:]
 library = __import__(peer)
 given = dict(np.load(Path(folder, "peer.npz")))
 start = time.perf_counter()
-result = {"pykrige": pykrige, "gstools": gstools}[peer](job, **given)
+result = {"pykrige": pykrige, "gstools": gstools, "gpboost": gpboost}[peer](job, **given)
 np.save(Path(folder, "answer.npy"), np.r_[time.perf_counter() - start, result])
 with suppress(OSError):
     Path(folder, "status.txt").write_text(Path("/proc/self/status").read_text())

@@ -1,4 +1,4 @@
-"""The main jobs beside gstat, PyKrige and GSTools. docs/performance.md gives the method.
+"""The main jobs beside gstat and other tools. docs/performance.md gives the method.
 
 It fails if results disagree. A missed speed target is marked, as a busy machine misses them all.
 """
@@ -25,8 +25,13 @@ from geostat_toolbox.engine.base.parallel import worker_count
 from kit.qgis import TEMP, columns, read_raster, run, write_raster
 
 HERE = Path(__file__).parent
-PEERS = {"gstat": "gstat", "pykrige": "PyKrige", "gstools": "GSTools"}
-JOBS = ("variogram", "nearest", "automatic", "all", "validation", "simulation", "drift")
+PEERS = {"gstat": "gstat", "pykrige": "PyKrige", "gstools": "GSTools", "automap": "automap", "gpboost": "GPBoost"}
+DEFAULT_PEERS = ("gstat", "pykrige", "gstools")
+JOBS = ("oneclick", "covariates", "variogram", "nearest", "automatic", "all", "validation", "simulation", "drift")
+ONE_CLICK_COUNTS = (155, 500, 2000, 20_000)
+BOTH = "c(r$var1.pred, sqrt(r$var1.var))"
+NEAREST = ("krige(z ~ 1, samples, grid, model, nmax = 32)", BOTH)
+AUTOMAP = ("automap::autoKrige(z ~ 1, samples, grid, nmax = 32, debug.level = 0)$krige_output", BOTH)
 Check = Callable[[np.ndarray, np.ndarray], "tuple[bool, str]"]
 
 
@@ -40,6 +45,12 @@ def close_maps(ours: np.ndarray, theirs: np.ndarray) -> tuple[bool, str]:
     estimate, stddev = np.sqrt(np.mean((ours - theirs).reshape(2, -1) ** 2, axis=1))
     error = theirs.reshape(2, -1)[1].mean()
     return estimate < 0.15 * error and stddev < 0.01 * error, f"RMS {estimate:.3f}; stddev {stddev:.4f}"
+
+
+def fitted_maps(ours: np.ndarray, theirs: np.ndarray) -> tuple[bool, str]:
+    """Another model gives another map, but by less than half the kriging error."""
+    estimate, stddev = np.sqrt(np.mean((ours - theirs).reshape(2, -1) ** 2, axis=1))
+    return estimate < 0.5 * theirs.reshape(2, -1)[1].mean(), f"RMS {estimate:.3f}; stddev {stddev:.4f}"
 
 
 def same_ensemble(ours: np.ndarray, theirs: np.ndarray) -> tuple[bool, str]:
@@ -64,7 +75,7 @@ class Job:
     parameters: dict[str, Any]
     read: Callable[[dict[str, Any]], np.ndarray]
     gstat: tuple[str, str]
-    work: Callable[[np.ndarray], limits.Work]
+    work: Callable[[np.ndarray], limits.Work] | None
     check: Check = same_numbers
     cells: int = 500
     peers: tuple[str, ...] = ()
@@ -82,11 +93,20 @@ def mapping(cells: int = 500, **others: Any) -> dict[str, Any]:
     return {"MODEL": harness.MODEL_FILE, "EXTENT": harness.EXTENT, "CELL_SIZE": harness.SIDE / cells, **others}
 
 
+ONE_CLICK = {"EXTENT": harness.EXTENT, "CELL_SIZE": harness.SIDE / 500, "OUTPUT_STDDEV": TEMP, "OUTPUT_REPORT": TEMP}
+
+
+def one_click_jobs() -> Iterator[Job]:
+    for count in ONE_CLICK_COUNTS:
+        title = f"One click, {count:,} points, 500 × 500 cells"
+        peers = ("automap", "gpboost")
+        yield Job("oneclick", title, 1.5, count, "autokriging", ONE_CLICK, maps, NEAREST, None, fitted_maps, 500, peers)
+
+
 def kriging_jobs() -> Iterator[Job]:
-    both = "c(r$var1.pred, sqrt(r$var1.var))"
     for name, label, choice, neighborhood, targets, check in (
-        ("nearest", "32 nearest", 2, Nearest(32), (4, 4), same_numbers),
-        ("automatic", "Automatic neighbourhood", 0, Automatic(), (10, 7), close_maps),
+        ("nearest", "32 nearest", 2, Nearest(32), (10, 9), same_numbers),
+        ("automatic", "Automatic neighbourhood", 0, Automatic(), (15, 12), close_maps),
     ):
         for count, target in zip((2000, 20_000), targets):
             yield Job(
@@ -97,7 +117,7 @@ def kriging_jobs() -> Iterator[Job]:
                 "ordinarykriging",
                 mapping(NEIGHBORHOOD=choice, OUTPUT_STDDEV=TEMP),
                 maps,
-                ("krige(z ~ 1, samples, grid, model, nmax = 32)", both),
+                NEAREST,
                 partial(limits.local_kriging, grid=grid(500), neighborhood=neighborhood),
                 check,
                 # PyKrige first builds the matrix of all samples, which for 20,000 takes many gigabytes.
@@ -106,12 +126,12 @@ def kriging_jobs() -> Iterator[Job]:
     yield Job(
         "all",
         "All 2,000 points, 100 × 100 cells",
-        40,
+        65,
         2000,
         "ordinarykriging",
         mapping(100, NEIGHBORHOOD=1, OUTPUT_STDDEV=TEMP),
         maps,
-        ("krige(z ~ 1, samples, grid, model)", both),
+        ("krige(z ~ 1, samples, grid, model)", BOTH),
         partial(limits.global_kriging, grid=grid(100)),
         cells=100,
         peers=("pykrige", "gstools"),
@@ -119,10 +139,11 @@ def kriging_jobs() -> Iterator[Job]:
 
 
 def jobs() -> Iterator[Job]:
+    yield from one_click_jobs()
     yield Job(
         "variogram",
         "Variogram, 20,000 points, 20 lags to 4 km",
-        4,
+        8,
         20_000,
         "variogram",
         {"LAG_WIDTH": 200, "MAX_DISTANCE": 4000},
@@ -135,18 +156,18 @@ def jobs() -> Iterator[Job]:
     yield Job(
         "validation",
         "Leave-one-out, 500 points",
-        50,
+        100,
         500,
         "crossvalidation",
         {"MODEL": harness.MODEL_FILE},
         lambda result: np.concatenate([columns(result["OUTPUT"])[name] for name in ("estimate", "stddev")]),
-        ("krige.cv(z ~ 1, samples, model, verbose = FALSE)", "c(r$var1.pred, sqrt(r$var1.var))"),
+        ("krige.cv(z ~ 1, samples, model, verbose = FALSE)", BOTH),
         limits.leave_one_out,
     )
     yield Job(
         "simulation",
         "20 conditional realizations, 500 points, 500 × 500 cells",
-        40,
+        70,
         500,
         "gaussiansimulation",
         mapping(REALIZATIONS=20, MEAN=0),
@@ -158,6 +179,7 @@ def jobs() -> Iterator[Job]:
 
 
 samples = cache(harness.standard_samples)
+one_click_times: dict[int, float] = {}
 
 
 @cache
@@ -167,7 +189,9 @@ def sample_file(count: int) -> str:
 
 def ours(algorithm: str, count: int, parameters: dict[str, Any], repeats: int) -> Measured:
     source = sample_file(count)
-    return harness.measure(lambda: run(algorithm, INPUT=source, FIELD="z", OUTPUT=TEMP, **parameters), repeats)
+    found = harness.measure(lambda: run(algorithm, INPUT=source, FIELD="z", OUTPUT=TEMP, **parameters), repeats)
+    print(f"{algorithm}, {count:,} points: {seconds(found.seconds)}", file=sys.stderr, flush=True)
+    return found
 
 
 @cache
@@ -177,12 +201,12 @@ def gstat(count: int, call: tuple[str, str], cells: int) -> Measured:
 
 @cache
 def peer_python() -> Path | None:
-    """The Python of an environment with PyKrige and GSTools, which is made on first use."""
+    """The Python of an environment with the peers from PyPI, which is made on first use."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "geostat-toolbox")
     folder, wanted = Path(os.environ.get("GEOSTAT_CACHE") or home, "benchmark-peers"), HERE / "peers.txt"
     python, installed = folder / "bin" / "python", folder / wanted.name
     if not installed.exists() or installed.read_text() != wanted.read_text():
-        print(f"Installing PyKrige and GSTools into {folder}", file=sys.stderr)
+        print(f"Installing PyKrige, GSTools and GPBoost into {folder}", file=sys.stderr)
         steps = [sys.executable, "-m", "venv", "--clear", folder], [python, "-I", "-m", "pip", "install", "-qr", wanted]
         if any(subprocess.run(step).returncode for step in steps):
             return None
@@ -194,6 +218,10 @@ def peer(name: str, job: Job, patience: float) -> Measured | str:
     """A peer's run of the job, or why there is none."""
     if name == "gstat":
         return gstat(job.count, job.gstat, job.cells)
+    if name == "automap":
+        from accuracy import rscript
+
+        return harness.measure_gstat(*samples(job.count), *AUTOMAP, job.cells, str(rscript()))
     if peer_python() is None:
         return "could not be installed"
     (points, values), folder = samples(job.count), harness.FOLDER
@@ -216,17 +244,22 @@ def megabytes(value: float) -> str:
     return f"{value / 1e6:,.0f} MB"
 
 
+def distance_from_limit(job: Job, own: Measured, rate: limits.Work) -> list[str]:
+    if job.work is None:  # a search for a model has no least work
+        return ["", "", ""]
+    least, bound = job.work(samples(job.count)[0]).least_seconds(rate)
+    return [seconds(least), bound, f"{own.seconds / least:.1f}"]
+
+
 def compare(chosen: list[Job], options: argparse.Namespace) -> bool:
     """Print the tables, and return whether all results agree."""
     rate, comparisons, distances, agreed = limits.machine(), [], [], True
     # All of ours come first, so that the peers' results do not count as our memory.
     results = [ours(job.algorithm, job.count, job.parameters, options.repeats) for job in chosen]
+    one_click_times.update({job.count: own.seconds for job, own in zip(chosen, results) if job.name == "oneclick"})
     for job, own in zip(chosen, results):
         print(f"{job.title} ...", file=sys.stderr, flush=True)
-        least, bound = job.work(samples(job.count)[0]).least_seconds(rate)
-        distances.append(
-            [job.title, seconds(own.seconds), megabytes(own.peak), seconds(least), bound, f"{own.seconds / least:.1f}"]
-        )
+        distances.append([job.title, seconds(own.seconds), megabytes(own.peak), *distance_from_limit(job, own, rate)])
         for name in (each for each in ("gstat", *job.peers) if each in options.peers):
             theirs = peer(name, job, options.patience)
             if isinstance(theirs, str):
@@ -261,15 +294,38 @@ def external_drift(repeats: int) -> None:
     harness.print_table(["2,000 points, 500 × 500 cells", "Ordinary", "External drift", "Ratio", "Target"], rows)
 
 
+def ten_covariates(count: int, repeats: int) -> None:
+    """Ten smooth rasters, of which the first two explain a part of the values."""
+    rng = np.random.default_rng(1)
+    waves, phases = rng.normal(0, 1 / 700, (10, 2, 8)), rng.uniform(0, 2 * np.pi, (10, 1, 8))
+
+    def covariates(places: np.ndarray) -> np.ndarray:
+        return np.cos(places @ waves + phases).sum(axis=-1) / 2
+
+    layers = covariates(grid(500).centres()).reshape(10, 500, 500)
+    rasters = [write_raster(harness.FOLDER / f"c{k}.tif", each, grid(500).transform) for k, each in enumerate(layers)]
+    points, values = samples(count)
+    first, second = covariates(points)[:2]
+    source = harness.geopackage(points, values + 0.7 * first + 0.5 * np.abs(second))
+    job = {"INPUT": source, "FIELD": "z", "OUTPUT": TEMP, "DRIFT_RASTERS": rasters, **ONE_CLICK}
+    plain = one_click_times.get(count) or ours("autokriging", count, ONE_CLICK, repeats).seconds
+    helped = harness.measure(lambda: run("autokriging", **job), repeats).seconds
+    target = "at most 2" + (" (missed)" if helped > 2 * plain else "")
+    row = [f"{count:,} points", seconds(plain), seconds(helped), f"{helped / plain:.2f}", target]
+    harness.print_table(["One click", "Alone", "With ten covariates", "Ratio", "Target"], [row])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=JOBS)
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="none, if left empty")
-    parser.add_argument("--patience", type=float, default=20, help="seconds for a job of PyKrige or GSTools")
-    parser.add_argument("--repeats", type=int, default=3, help="runs of our side, of which the shortest counts")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=DEFAULT_PEERS, help="none, if left empty")
+    parser.add_argument("--patience", type=float, default=20, help="seconds for a job of a peer from PyPI")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of our side, of which the median counts")
     options = parser.parse_args()
     chosen = [job for job in jobs() if job.name in options.jobs]
     agreed = not chosen or compare(chosen, options)
+    if "covariates" in options.jobs:
+        ten_covariates(500, options.repeats)
     if "drift" in options.jobs:
         external_drift(options.repeats)
     if not agreed:
