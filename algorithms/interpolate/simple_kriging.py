@@ -43,8 +43,8 @@ class _Course(KrigingCourse):
                     "A mean that varies is in the data's units, so it takes no transform. Clear the transform, or "
                     "give the mean to External-drift kriging as a drift."
                 )
-            method = replace(Method.chosen(self.run, -1, 0.0), mean_map=self.covariates.names[0])
-            bounds = read_bounds(self.run, self.survey)
+            bounds = read_bounds(self.run, self.survey, file.provenance if file else None)
+            method = replace(Method.chosen(self.run, -1, 0.0), mean_map=self.covariates.names[0], total_bounds=bounds)
             setup = set_up(self.run, self._residuals, method, file)
             return replace(setup, estimator=Bounded.of(AroundMean(self.survey.samples, setup.estimator), bounds))
         mean = self.run.optional_number("MEAN")

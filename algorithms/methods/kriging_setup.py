@@ -8,6 +8,7 @@ from typing import Any
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, warn
 from ...engine.base.json_node import Node
+from ...engine.data.bounds import UNBOUNDED, Bounds
 from ...engine.data.samples import Samples
 from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
@@ -37,6 +38,7 @@ class Method:
     filter_nugget: bool = False
     median: bool = False
     mean_map: str = ""  # names a known mean that varies; the model is that of the residuals
+    total_bounds: Bounds = UNBOUNDED  # of that mean plus the residuals, which have none of their own
 
     @classmethod
     def chosen(cls, run: Run, degree: int = 0, mean: float | None = None) -> Method:
@@ -62,7 +64,7 @@ class Method:
             raise GeostatError(f"The model file cannot be used: {error}") from None
 
     def options(self, use: Provenance) -> Options:
-        transform = saved_bounds(use).around(use.transform)
+        transform = None if self.mean_map else saved_bounds(use).around(use.transform)
         return Options(present(use.neighborhood), self.filter_nugget, transform, self.median)
 
     @property
@@ -104,12 +106,13 @@ def plan_use(
     run: Run, survey: Survey, method: Method, saved: Provenance | None, covariates: NumericCovariates | None = None
 ) -> Provenance:
     """How a model is about to be used, checked against ``saved``, the provenance of its file."""
+    bounds = method.total_bounds if method.mean_map else read_bounds(run, survey, saved)
     use = replace(
         survey.provenance,
         degree=max(method.degree, 0),
         covariates=covariates.names if covariates else (),
         method=method.name,
-        settings={**method.settings, **({} if method.mean_map else read_bounds(run, survey, saved).to_json())},
+        settings={**method.settings, **bounds.to_json()},
         neighborhood=read_neighborhood(run, saved.neighborhood if saved else None),
     )
     if isinstance(use.neighborhood, AllPoints):  # before a fit keeps the user waiting for the refusal

@@ -5,7 +5,7 @@ from qgis.core import QgsProcessingException
 from scipy import stats
 
 from kit.fault_files import fault_layer
-from kit.qgis import TEMP, read_raster, run
+from kit.qgis import TEMP, columns, points, read_raster, run
 
 AREA = {"EXTENT": "0,1000,0,1000", "CELL_SIZE": 50, "OUTPUT": TEMP}
 
@@ -46,6 +46,28 @@ def test_nothing_passes_the_bounds(algorithm, others):
     for name in ["OUTPUT", *(key for key in others if key.startswith("OUTPUT"))]:
         values = read_raster(result[name])
         assert 0 <= values.min() < values.max() <= top
+
+
+def test_the_model_keeps_the_bounds_around_a_varying_mean(tmp_path):
+    places = np.random.default_rng(1).uniform(0, 1000, (80, 2))
+    normal = 100 + places[:, 0] / 100
+    values = np.maximum(normal + 6 * np.sin(places[:, 1] / 90), 103)
+    given = {
+        "INPUT": points(places[:40], z=values[:40], normal=normal[:40]),
+        "TARGETS": points(places[40:], normal=normal[40:]),
+        "FIELD": "z",
+        "MEAN_FIELD": "normal",
+        "OUTPUT_TARGETS": TEMP,
+    }
+    free = run("simplekriging", **given)
+    held = run("simplekriging", **given, MINIMUM=103, OUTPUT_MODEL=tmp_path / "m.json")
+    again = run("simplekriging", **given, MODEL=tmp_path / "m.json")
+    free, held, again = (columns(each["OUTPUT_TARGETS"]) for each in (free, held, again))
+    above = (free["estimate"] - 103) / free["stddev"]
+    assert above.min() < 0
+    expected = 103 + free["stddev"] * (above * stats.norm.cdf(above) + stats.norm.pdf(above))
+    assert_allclose(held["estimate"], expected, rtol=1e-5)
+    assert_allclose(again["estimate"], held["estimate"])
 
 
 def test_no_probability_lies_beyond_a_bound():
