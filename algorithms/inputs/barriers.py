@@ -70,7 +70,8 @@ def load_partition(
     walls = None if barriers is None else _read_barriers(barriers, space, around)
     polygons, labels = ([], []) if domains is None else _read_domains(domains, space, around)
     partition = Partition(around, walls, polygons, labels)
-    if walls and not (walls.count or walls.blocks(around).any() or len(partition.names) > len(set(partition.polygons))):
+    parted = len(partition.names) > len(set(partition.polygons))
+    if walls and not (walls.hinder or walls.enclose or parted or walls.blocks(around).any()):
         warn("The barriers make no way between the samples much longer. If they should, check their CRS.")
     return partition
 

@@ -67,6 +67,17 @@ class Barriers:
         self._fields = _fields(mesh, care)
         self.count = self._fields.shape[1]
 
+    @property
+    def hinder(self) -> bool:
+        """Whether the detours among the points come to more than a cell. Barriers far away make some only there."""
+        near = self._fields[self._mesh.used & (self._mesh.beyond() <= self._mesh.step)]
+        return bool(near.size and np.ptp(near, axis=0).max() > self._mesh.step)
+
+    @property
+    def enclose(self) -> bool:
+        """Whether they close the points off from the far outside, as the shore of a lake does."""
+        return not self._mesh.used[0]
+
     def blocks(self, points: Array) -> Array:
         """Which of the points (m, 2) lie inside a polygon."""
         return self._land.find(points) >= 0

@@ -134,3 +134,10 @@ def test_a_drift_stays_a_plane_on_the_map(model):
     )
     np.testing.assert_allclose(found["estimate"], targets @ plane, atol=1e-8)
     np.testing.assert_allclose(columns(found["OUTPUT_COEFFICIENTS"])["coefficient"], [0, *plane], atol=1e-8)
+
+
+@pytest.mark.parametrize(("path", "doubted"), [(RING, False), ("9000 0, 9000 900", True)], ids=["around", "far off"])
+def test_only_a_wall_far_from_the_samples_casts_doubt_on_its_crs(path, doubted, model):
+    places = 400 + scattered(12) / 5
+    found = estimates("ordinarykriging", places, places[:, 0], places + 1, MODEL=model, BARRIERS=lines(path))
+    assert ("check their CRS" in found["log"].warnings) == doubted
