@@ -194,7 +194,7 @@ def partitioned(survey: Survey, partition: Partition | None) -> Survey:
             Severity.CAUTION,
         )
     rows = np.flatnonzero(placed)
-    survey = survey.reduced(survey.samples.take(rows).with_detours(columns[rows]), rows)
+    survey = survey.reduced(survey.samples.take(rows).with_detours(columns[rows], partition.divided), rows)
     survey = replace(survey, space=replace(survey.space, partition=partition))
     outside = np.flatnonzero(partition.polygons[partition.domains(survey.samples.coordinates)] < 0)
     if partition.has_polygons and len(outside):

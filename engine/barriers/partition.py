@@ -118,7 +118,8 @@ class Partition:
         own = samples.take(rows)
         if not self.divided:
             return own
-        return replace(own, coordinates=own.coordinates[:, :-1], scaled=own.scaled - 1, detours=own.detours[:-1])
+        coordinates = self.inner(own.coordinates)
+        return replace(own, coordinates=coordinates, scaled=own.scaled - 1, detours=own.detours[:-1], divided=False)
 
     def rows(self, points: Array) -> dict[int, Array]:
         """The rows of the points (n, d) in each domain that has any."""

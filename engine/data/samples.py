@@ -34,6 +34,7 @@ class Samples:
     censored: true where the value is a detection limit. Only indicator methods and imputation read it.
     above: true where the value is the top of a measuring range. Only indicator methods read it.
     detours: the columns of the coordinates that lead around barriers or keep domains apart. They count in ``scaled``.
+    divided: the last of the detours is the one that keeps domains apart.
     """
 
     coordinates: Array
@@ -47,6 +48,7 @@ class Samples:
     censored: Array | None = None
     detours: tuple[int, ...] = ()
     above: Array | None = None
+    divided: bool = False
 
     def __post_init__(self) -> None:
         for key in _PER_SAMPLE:
@@ -92,13 +94,21 @@ class Samples:
         if not self.detours:
             return self
         coordinates = np.delete(self.coordinates, self.detours, axis=1)
-        return replace(self, coordinates=coordinates, scaled=self.scaled - len(self.detours), detours=())
+        return replace(self, coordinates=coordinates, scaled=self.scaled - len(self.detours), detours=(), divided=False)
 
-    def with_detours(self, columns: Array) -> Samples:
+    @property
+    def domains(self) -> Array:
+        """For each sample, the number of its domain among those that have samples."""
+        if not self.divided:
+            return np.zeros(len(self), dtype=int)
+        return np.unique(self.coordinates[:, self.detours[-1]], return_inverse=True)[1]
+
+    def with_detours(self, columns: Array, divided: bool = False) -> Samples:
         """With (n, k) further columns of detours."""
         count = columns.shape[1]
         detours = (*self.detours, *range(self.dimensions, self.dimensions + count))
-        return replace(self, coordinates=np.c_[self.coordinates, columns], scaled=self.scaled + count, detours=detours)
+        coordinates = np.c_[self.coordinates, columns]
+        return replace(self, coordinates=coordinates, scaled=self.scaled + count, detours=detours, divided=divided)
 
     @property
     def has_heights(self) -> bool:

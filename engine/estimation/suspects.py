@@ -31,7 +31,7 @@ def isolated_samples(samples: Samples, residuals: Array | None = None) -> Array:
     """A mask of the samples that lie far beyond all their neighbours, and whose ``residuals`` do so too.
 
     A hot spot that a second sample confirms is none. Nor is a value that a skewed histogram or its own
-    measurement error explains.
+    measurement error explains, nor one whose domain is too small to hold all its neighbours.
     """
     values = samples.values
     if len(samples) < FEWEST_SAMPLES:
@@ -40,6 +40,8 @@ def isolated_samples(samples: Samples, residuals: Array | None = None) -> Array:
     found = _beyond(values, neighbours, 0.0 if samples.errors is None else samples.errors)
     low = found & (values < values[neighbours[:, 0]])
     found &= low | _beyond_skew(np.maximum(values, values[~low].min()), neighbours)
+    domains = samples.domains
+    found &= np.bincount(domains)[domains] > _NEIGHBOURS
     if residuals is not None:
         found &= _beyond(residuals, neighbours)
     return found & (found.sum() <= max(1, _MOST_SHARE * len(samples)))

@@ -126,5 +126,14 @@ def _unit_name(samples: Samples) -> str:
 def wild_samples(samples: Samples) -> Array:
     """A mask of the samples that lie far beyond all their neighbours, or alone make most of the variance."""
     wild = isolated_outliers(samples) if len(samples) <= SCREENED_UP_TO else np.zeros(len(samples), dtype=bool)
+    return wild | (_dominant(samples) & (len(samples) >= _FEWEST_FOR_DOMINANCE))
+
+
+def _dominant(samples: Samples) -> Array:
+    """A level that a whole domain shares does not count."""
     squares = np.square(samples.values - samples.values.mean())
-    return wild | ((squares > _DOMINANT * squares.sum()) & (len(samples) >= _FEWEST_FOR_DOMINANCE))
+    domains = samples.domains
+    counts = np.bincount(domains)[domains]
+    sums = np.bincount(domains, samples.values)[domains]
+    from_others = (counts * samples.values - sums) / np.maximum(counts - 1, 1)  # the mean of its domain's others
+    return np.minimum(squares, from_others**2) > _DOMINANT * squares.sum()

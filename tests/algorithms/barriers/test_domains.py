@@ -88,3 +88,13 @@ def test_validation_points_are_estimated_in_their_own_domains(model):
     check = points(others, z=np.where(others[:, 0] < 500, 11.0, 29.0))
     given = {"INPUT": points(places, z=np.where(places[:, 0] < 500, 10.0, 30.0)), "FIELD": "z", "MODEL": model}
     assert run("ordinarykriging", **given, DOMAINS=halves(), VALIDATION=check)["VALIDATION_RMSE"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("own", "suspect"), [([50], False), ([50, 58], False), ([50, 51, 5000], True)], ids=["one", "two", "a mistake"]
+)
+def test_the_level_of_a_small_domain_makes_no_suspects(own, suspect, model):
+    places = np.r_[scattered(40) * [0.5, 1], [[700, 200], [800, 500], [700, 800]][: len(own)]]
+    values = np.r_[two_units(places[:40]), own]
+    found = estimates("ordinarykriging", places, values, places + 1, MODEL=model, DOMAINS=halves())
+    assert ("far beyond their neighbours" in found["log"].warnings) == suspect
