@@ -176,9 +176,9 @@ class Validation:
         return [Finding(text, Severity.CAUTION)]
 
     def spread_hint(self, units: int) -> str:
-        """For one who fits by eye: a misfit of the standard deviations that chance does not explain, however mild."""
+        """For one who fits by eye: a mild misfit of the standard deviations that chance does not explain."""
         chance = 1 + 3 * math.sqrt(2 / math.sqrt(min(units, self.count) * self.count))
-        if not self.msse > 0 or 1 / chance <= self.msse <= chance:
+        if not 1 / _MSSE_FACTOR <= self.msse <= _MSSE_FACTOR or 1 / chance <= self.msse <= chance:
             return ""
         side = "small" if self.msse > 1 else "large"
         return (
