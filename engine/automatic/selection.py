@@ -44,7 +44,7 @@ _ROUGH_LEAD = 0.7  # in tempered evidence: measured things are seldom smooth
 _LEAST_WEIGHT = (0.1, 0.25)  # of a model, with few samples and with more
 _MOST_TRUST = 0.9  # in the covariates, beside the model without them
 _LOCAL_STEPS = 2
-_ROUGH_GRACE = 1.05  # on its RMSE, as the start of a local model: it suffers less from a wrong ellipse
+_ROUGH_GRACE = 1.2  # on its RMSE, as the start of a local model: it suffers less from a wrong ellipse
 _MOSTLY_NOISE = 0.8  # the nugget's share of the sill
 
 

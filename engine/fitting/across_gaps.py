@@ -28,7 +28,9 @@ def nested_fits(posterior: Posterior, rough: Nested, round_too: bool) -> Iterato
     smooth = fit_nested(posterior, SMOOTH._replace(anisotropic=anisotropic), plain)
     yield smooth
     if smooth.evidence > rough.evidence + max(_SMOOTHER[0], _SMOOTHER[1] * posterior.likelihood.count):
-        yield fit_nested(posterior, SMOOTHEST._replace(anisotropic=anisotropic), smooth)
+        smoothest = fit_nested(posterior, SMOOTHEST._replace(anisotropic=anisotropic), smooth)
+        if smoothest.evidence > smooth.evidence:  # a wrong one overshoots in gaps wider than any that can be rehearsed
+            yield smoothest
 
 
 def blurred(
