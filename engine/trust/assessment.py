@@ -25,6 +25,7 @@ _HELD_OUT = 2000
 _WINDOWS = 40
 _DOMINANT = 0.5  # one sample's share of the values' variance
 _FEWEST_FOR_DOMINANCE = 10
+_SPOILED_SKILL = -1.0  # twice the plain mean's squared error, which a lack of structure does not explain
 
 
 class HeldOut(NamedTuple):
@@ -70,6 +71,12 @@ def judge_held_out(estimator: Estimator, held: HeldOut, wild: Array | None = Non
         return verdict
     # A wild sample spoils the predictions of its neighbours too, so the scores prove less.
     reasons = [Finding(each.text, Severity.CAUTION) for each in verdict.reasons]
+    if validation.skill < _SPOILED_SKILL:
+        text = (
+            "The estimates are far worse than the plain mean, probably because the suspect samples spoil those "
+            "around them. Deal with the suspects first, then run again."
+        )
+        reasons = [Finding(text, Severity.CAUTION)]
     return Verdict.of(reasons, f"{verdict.evidence} The suspect samples are not in these figures.")
 
 

@@ -62,6 +62,12 @@ def test_a_clear_field_is_good_and_a_wild_sample_does_not_make_it_poor():
     assert assess(ordinary_kriging(wild, MODEL)).word == "caution"
 
 
+def test_a_map_that_a_wild_sample_spoils_blames_it_and_asks_for_no_denser_samples():
+    samples = gaussian_field(MODEL, 150)
+    text = assess(ordinary_kriging(samples.with_values(np.r_[1e31, samples.values[1:]]), MODEL)).text
+    assert "suspect samples spoil" in text and "denser" not in text
+
+
 def test_noise_is_poor():
     assert assess(ordinary_kriging(Samples(RANDOM, np.random.default_rng(2).normal(size=150)), MODEL)).word == "poor"
 
