@@ -71,6 +71,8 @@ class Calibration:
         order = np.argsort(sizes)
         below = (np.cumsum(weights[order]) - weights[order] / 2 + 0.5) / (count + 1)
         found = np.interp(_CONFIDENCES, below, sizes[order])
+        # Where some holes overlap much and others not at all, the wide ones are the map, and they tell little.
+        count = min(count, len(weights) / np.mean(1 / weights))
         misses = count * (1 - _CONFIDENCES)
         widths = _SCORES + (found - _SCORES) * misses / (misses + _PRIOR_MISSES)
         widths *= special.stdtrit(max(count / _SAMPLES_PER_FREEDOM, 3), 0.5 + _CONFIDENCES / 2) / _SCORES

@@ -25,6 +25,7 @@ from .power import Power
 _SHARPNESS = 3.0  # what the log score counts for, beside the logarithm of the squared error
 _LEAST_SHARE = 0.1  # of a transform
 _PAIR_PRICE = 1.02  # on the squared error of two models, which take twice the time
+_LOCAL_OPTIMISM = 1.08  # √((n + p) / (n − p)), for the 4 or so parameters that each 50 samples fit to themselves
 _SURE = 1.5  # standard errors
 _JUDGES = 1 / 3  # the largest share of the samples that a local fit must do without
 
@@ -175,6 +176,8 @@ class Jury:
         errors = forecast.standardized_errors(self._observed)
         known = np.isfinite(errors)
         rehearsal = self.rehearsal
-        return Calibration.of(
+        found = Calibration.of(
             *(each[known] for each in (errors, forecast.median, rehearsal.distances, rehearsal.weights))
         )
+        optimism = _LOCAL_OPTIMISM if members[0].local else 1.0
+        return replace(found, widths=tuple(optimism * each for each in found.widths))
