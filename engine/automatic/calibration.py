@@ -90,7 +90,7 @@ class Calibration:
         return np.interp(medians, self.levels, self.factors)
 
     def growth(self, distances: Array | float) -> Array:
-        return np.interp(distances, self.distances, self.growths)
+        return np.asarray(np.interp(distances, self.distances, self.growths))
 
     @property
     def scale(self) -> float:

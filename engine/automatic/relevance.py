@@ -151,7 +151,7 @@ def fit_effects(
     trial = _Trials(
         posterior, Family("exponential", anisotropic=large and samples.dimensions > 1), features, covariates
     )
-    weights = np.log(chances / math.sqrt(max(1.0, chances @ chances)))
+    weights = np.log(chances / math.sqrt(max(1.0, float(chances @ chances))))
     centre, spread = np.c_[
         posterior.prior(trial.family), np.transpose(_PRIORS), [weights, np.full(len(weights), _WEIGHT_SPREAD)]
     ]

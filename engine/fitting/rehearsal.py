@@ -61,6 +61,7 @@ class Rehearsal:
         radii = np.r_[radii, np.zeros(len(alone))]
         self.rows = self._order[cases]
         self.like_map = np.arange(len(cases)) < len(holes)
+        self._sets: list[Array] | Array
         self._sets, self.distances = (self._groups if self._exact else self._neighbours)(cases, radii)
         apart = distances(self._places[cases], self._places[holes])
         self.weights = 1 / np.maximum(np.count_nonzero(apart < radii[:, None], axis=1), 1)
@@ -109,7 +110,7 @@ class Rehearsal:
 
     def _neighbours(self, cases: Array, radii: Array) -> tuple[Array, Array]:
         """For each case, samples from around its hole: densely near it, and ever more thinly beyond."""
-        found = []
+        found: list[Array] = []
         count = len(self._places)
         room = np.full(len(cases), _FIRST)
         while count > _FURTHER:
