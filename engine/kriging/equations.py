@@ -164,7 +164,7 @@ class Equations:
             return solve(targets.take(rows))
         reach = _reach(self.covariance) if len(members) > _FEW_SAMPLES and not damp else math.inf
         if 2 * reach > np.ptp(places, axis=0).max():
-            return _joined([solve(targets.take(rows[part])) for part in chunks(len(rows), size)])
+            return joined([solve(targets.take(rows[part])) for part in chunks(len(rows), size)])
         # Neighbouring targets have no covariance with most samples, and those are left out.
         runs = compact_runs(targets.points[rows, 0], max(_RUN_POINTS // targets.points.shape[1], 1))
         parts = []
@@ -172,7 +172,7 @@ class Equations:
             some = targets.take(rows[run])
             near = gaps(places, places, some.points.min(axis=(0, 1)), some.points.max(axis=(0, 1))) <= reach
             parts.append(solve(some, near=np.flatnonzero(near) if near.any() else np.arange(1)))
-        return _joined(parts, np.argsort(np.r_[runs.ravel(), runs.size : len(rows)]))
+        return joined(parts, np.argsort(np.r_[runs.ravel(), runs.size : len(rows)]))
 
     def _solve(
         self,
@@ -229,7 +229,7 @@ def _reach(covariance: Covariance) -> float:
     return covariance.range * max([1.0, *(each.vertical_ratio for each in covariance.continuous)])
 
 
-def _joined(parts: list[Solution], order: Array | slice = slice(None)) -> Solution:
+def joined(parts: list[Solution], order: Array | slice = slice(None)) -> Solution:
     variances = [part.variance for part in parts if part.variance is not None]
     return Solution(
         np.concatenate([part.estimate for part in parts])[order],

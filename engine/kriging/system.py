@@ -186,6 +186,17 @@ class System:
             variance -= inner(*shifts) + inner(*shifts[::-1])
         return Solution(estimate, variance, damped)
 
+    def solve_expanded(self, terms: Array, loadings: Array, drift: Array, prior: Array) -> Solution:
+        """`solve` for one system of true covariances, with ``cross`` as ``terms`` (k, m)ᵀ times ``loadings`` (k, n)."""
+        products = product(product(self._duals, loadings.T), terms).T
+        whitened = self.factor.solve(loadings)
+        explained = np.einsum("km,km->m", product(product(whitened, whitened.T), terms), terms)
+        count = len(self._values)
+        excess = drift @ self._to_basis.T - products[:, count:]
+        estimate = products[:, :count] + excess @ self._coefficients
+        variance = prior - explained + np.einsum("mp,mp->m", excess, excess)
+        return Solution(estimate, variance, np.zeros(len(prior), dtype=bool))
+
     def leave_one_out(self) -> Solution:
         """Each sample kriged from the others, for one system.
 
