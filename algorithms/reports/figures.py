@@ -19,6 +19,7 @@ from ..framework.libraries import library_problem
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 SERIES = (BLUE, "#e07b00", "#2e8b57", "#8e44ad", RED, "#00a3a3", "#8c6d31", GREY)
 _MOST_MARKERS = 8000
+_DPI = 130
 _lock = threading.Lock()  # Matplotlib's fonts are not thread-safe
 
 
@@ -31,14 +32,14 @@ def render(draw: Callable[[Any], None], size: tuple[float, float]) -> str | None
     from matplotlib.figure import Figure
 
     with _lock:
-        figure = Figure(figsize=size, constrained_layout=True)
+        figure = Figure(figsize=size, dpi=_DPI, constrained_layout=True)
         image = io.BytesIO()
-        FigureCanvasAgg(figure)
+        canvas = FigureCanvasAgg(figure)
         draw(figure)
         for axes in figure.axes:
             axes.tick_params(labelsize=8.5)
             axes.title.set_fontsize(10.5)
-        figure.savefig(image, format="png", dpi=130)
+        canvas.print_png(image)  # savefig would go through the figure twice
     return base64.b64encode(image.getvalue()).decode("ascii")
 
 
