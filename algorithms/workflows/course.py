@@ -182,7 +182,8 @@ class Course:
             if held and scores and scores.count:
                 text = f"{held.describe()} were each estimated at their own place. The map does not use them."
                 add_plain_scores(report, "Independent validation", text, held, scores)
-            self.describe(report)
+            with stage(1 - _REPORT_SHARE, 1):
+                self.describe(report)
             report.save(run)
 
 

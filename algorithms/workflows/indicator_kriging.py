@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, quietly, warn
+from ...engine.base.feedback import inform, warn
 from ...engine.estimation.estimator import Prediction
 from ...engine.estimation.validation import Validation, cross_validate
 from ...engine.indicators.class_statistics import MIN_CLASS_SAMPLES
@@ -194,6 +194,5 @@ class IndicatorCourse(KrigingCourse):
         else:
             add_value_scores(report, self._of_values(validation.prediction))
         if self.method.uses_classes:
-            with quietly():
-                baseline = self.compared(replace(estimator, method=self.method.without_classes)).prediction
+            baseline = self.compared(replace(estimator, method=self.method.without_classes)).prediction
             add_calibration(report, estimator, scores, Scores(estimator.observed, baseline.estimate))

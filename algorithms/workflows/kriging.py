@@ -82,7 +82,7 @@ class KrigingCourse(Course):
 
     def compared(self, estimator: Estimator) -> Validation:
         """Another estimator's validation on the same folds."""
-        with quietly():
+        with quietly(moving=True):
             return cross_validate(estimator, self.folds())
 
     def products(self) -> list[Product]:

@@ -62,6 +62,7 @@ class _Channel:
     start: float = 0.0
     span: float = 1.0
     quiet: bool = False
+    moving: bool = True
 
 
 _channel: ContextVar[_Channel] = ContextVar("geostat_feedback", default=_Channel(Listener()))  # noqa: B039
@@ -95,9 +96,10 @@ def stage(start: float, end: float) -> AbstractContextManager[None]:
     return _using(replace(now, start=now.start + start * now.span, span=(end - start) * now.span))
 
 
-def quietly() -> AbstractContextManager[None]:
-    """Drop messages and progress inside the block, for trials and refits. Cancelling still works."""
-    return _using(replace(_channel.get(), quiet=True))
+def quietly(moving: bool = False) -> AbstractContextManager[None]:
+    """Drop messages inside the block, for trials and refits, and progress unless ``moving``. Cancelling still works."""
+    now = _channel.get()
+    return _using(replace(now, quiet=True, moving=moving and now.moving))
 
 
 def inform(message: str) -> None:
@@ -123,5 +125,5 @@ def progress(fraction: float) -> None:
     """Report the share of the current stage that is done. This is a checkpoint too."""
     checkpoint()
     channel = _channel.get()
-    if not channel.quiet:
+    if channel.moving:
         channel.listener.progress(channel.start + channel.span * fraction)

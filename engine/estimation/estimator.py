@@ -17,7 +17,7 @@ import numpy as np
 from ..base.arrays import Array, chunks, spatial_order
 from ..base.cluster import Client, client_of, map_on_cluster
 from ..base.errors import GeostatError, present
-from ..base.feedback import progress, quietly, warn
+from ..base.feedback import progress, quietly, stage, warn
 from ..base.parallel import map_tiles, worker_count, working
 from ..data.grid import TILE_SIZE, Grid, Window
 from ..data.samples import Samples
@@ -181,8 +181,8 @@ class Estimator(ABC):
         rows = [np.flatnonzero(folds == label) for label in np.unique(folds)]
         parts = []
         for done, inside in enumerate(rows):
-            progress(done / len(rows))
-            with quietly():
+            with stage(done / len(rows), (done + 1) / len(rows)), quietly(moving=True):
+                progress(0)
                 others = self.fit(self.samples.take(folds != folds[inside[0]]))
                 parts.append(others.predict_samples(self.samples.take(inside)))
         return Prediction.assemble(parts, rows, len(folds))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.feedback import inform, progress, quietly, warn
+from ..base.feedback import inform, progress, quietly, stage, warn
 from ..data.samples import Samples
 from ..fitting.blocks import QUICK
 from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_samples, fit_variogram
@@ -48,8 +48,10 @@ def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift
         inform(f"The shared variogram is used where fewer than {RARE} samples lie on one side: {names}.")
     models = []
     for column, indicator in enumerate(indicators.T):
-        progress(column / len(coding))
-        models.append(common[column] if shared or rare[column] else _fit(indicator_samples(samples, indicator), drift))
+        with stage(column / len(coding), (column + 1) / len(coding)):
+            progress(0)
+            own = not (shared or rare[column])
+            models.append(_fit(indicator_samples(samples, indicator), drift, moving=True) if own else common[column])
     flat = [coding.describe(column) for column, each in enumerate(models) if each.nugget > 0.95 * each.sill]
     if flat:
         warn(
@@ -59,8 +61,8 @@ def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift
     return IndicatorModel(coding, models)
 
 
-def _fit(samples: Samples, drift: Drift) -> Model:
-    with quietly():
+def _fit(samples: Samples, drift: Drift, moving: bool = False) -> Model:
+    with quietly(moving):
         return fit_samples(samples, drift, _OPTIONS).model
 
 
