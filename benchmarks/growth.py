@@ -185,6 +185,7 @@ def row(algorithm: Any, grows: str, parameters: Callable[[int], Parameters], pat
 
 
 def main() -> None:
+    global SAMPLES
     known = jobs()
     algorithms = {each.name(): each for each in interface.algorithms()}
     if missing := algorithms.keys() - known.keys():
@@ -192,7 +193,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sorted(known), default=sorted(known), metavar="ALGORITHM")
     parser.add_argument("--patience", type=float, default=15, help="seconds after which a run is cancelled")
+    parser.add_argument("--samples", type=int, default=SAMPLES, help="their usual number")
     options = parser.parse_args()
+    SAMPLES = options.samples
     watch(algorithms["explore"], {"INPUT": sample_file(50), "FIELD": "z"}, np.inf)  # loads Matplotlib
     rows = []
     for name in options.only:

@@ -154,9 +154,14 @@ def test_classes_give_their_probabilities_and_areas(tmp_path):
 
 def test_memory_does_not_grow_with_the_raster(tmp_path, monkeypatch):
     peaks, cached, read = [], [], ensemble.Raster.read_stack
-    monkeypatch.setattr(
-        ensemble.Raster, "read_stack", lambda *given: cached.append(gdal.GetCacheUsed()) or read(*given)
-    )
+
+    def watched(*given):
+        cached.append(gdal.GetCacheUsed())
+        values = read(*given)
+        cached.append(gdal.GetCacheUsed())
+        return values
+
+    monkeypatch.setattr(ensemble.Raster, "read_stack", watched)
     for rows in (600, 2400):
         path = write_raster(tmp_path / f"{rows}.tif", np.resize(VALUES, (4, rows, 600)), TRANSFORM)
         zone = layer("Polygon", [box(150_003, 450_003 - 10 * rows, 155_000, 450_000)])
