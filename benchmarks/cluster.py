@@ -6,6 +6,7 @@ The scheduler and two workers run on this machine, each in a process of its own.
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import tempfile
 import time
@@ -79,6 +80,7 @@ def main() -> None:
         # Workers import the package by its name, which the checkout need not have.
         Path(folder, "geostat_toolbox").symlink_to(Path(__file__).resolve().parents[1], target_is_directory=True)
         sys.path.insert(0, folder)
+        os.environ["DASK_LOGGING__DISTRIBUTED"] = "error"  # for the other processes
         context = get_context("spawn")
         addresses = context.Queue()
         scheduler = context.Process(target=schedule, args=(addresses, folder))
