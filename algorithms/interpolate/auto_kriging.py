@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,7 +106,7 @@ def _read_thresholds(run: Run) -> list[float]:
     return thresholds
 
 
-def _products(name: str, confidence: float, thresholds: list[float]) -> list[Product]:
+def _products(name: str, confidence: float, thresholds: Sequence[float]) -> list[Product]:
     def from_extras(key: str, title: str, bands: list[str], fields: list[str], *style: Any) -> Product:
         look = Look(title, bands, *style)
         return Product(f"OUTPUT_{key.upper()}", lambda each: each.extras[key], look, fields, variance=True)

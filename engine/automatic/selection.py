@@ -167,7 +167,7 @@ class _Search:
         """With few samples, the covariates and their ranks each get a model. With more, one model lies between."""
         model = self._rough.model
         table = present(self._samples.covariates)
-        numbers = [column for column in np.flatnonzero(~np.isnan(table).all(axis=0)) if column not in classes]
+        numbers = [int(column) for column in np.flatnonzero(~np.isnan(table).all(axis=0)) if column not in classes]
         samples = completed(self._samples, numbers, model)
         self._relevance = judge_relevance(self._posterior.likelihood.at(model), present(samples.covariates), classes)
         self._columns = columns = self._relevance.columns

@@ -77,7 +77,8 @@ class EnsembleSimulation:
         parts = (
             replace(member, effects=None).points(each, None) for each in (sites.cells, sites.targets, sites.samples)
         )
-        return GaussianField(Varying(member.model), Sites(*parts), self._seed, technique)
+        cells, targets, samples = parts
+        return GaussianField(Varying(member.model), Sites(cells, targets, samples), self._seed, technique)
 
     def _draw(self, k: int) -> Array:
         """At the sites, and then at the samples with their measurement errors."""
