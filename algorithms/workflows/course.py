@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...engine.barriers.domains import ByDomain
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import stage, warn
@@ -151,6 +152,8 @@ class Course:
             estimator = self.checked() if wanted else None
         if estimator is None:
             return Verdict.of(run.findings)
+        for finding in estimator.findings() if isinstance(estimator, ByDomain) else ():
+            warn(*finding)
         targets = max(places.values(), key=lambda points: np.median(layout.distances(points)), default=None)
         return assess(estimator, targets, self.left_out(), wild).including(run.findings)
 

@@ -9,13 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import special
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
-from ..base.feedback import quietly, stage
+from ..base.feedback import Finding, Severity, quietly, stage
 from ..data.samples import Samples
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction
+from ..estimation.validation import cross_validate
 from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_samples
 from ..kriging.weights import Weights, kriging_weights
 from ..models.drift import CONSTANT, Drift
@@ -25,6 +27,8 @@ from .partition import Partition
 Fitted = TypeVar("Fitted")
 
 OWN_MODEL_FROM = 30  # samples
+_UNDERSTATED = 4.0  # mean squared standardized error: the standard deviations are half of the errors
+_BY_CHANCE = 1e-3
 
 
 def fit_pooled(
@@ -93,6 +97,22 @@ class ByDomain(Estimator):
             notes.update(found.notes)
         known = np.isin(numbers, list(self.parts)).all(axis=1)
         return replace(total.map(lambda values: np.where(known, values.T, np.nan).T), notes=notes)
+
+    def findings(self) -> Iterator[Finding]:
+        """Of small domains that vary far more than the shared model says. Scores over all samples hide them."""
+        for number, part in self.parts.items():
+            count = len(part.samples)
+            msse = 0.0
+            if count < OWN_MODEL_FROM:
+                with quietly(), suppress(GeostatError):  # a single sample cannot be validated
+                    msse = cross_validate(part).msse
+            if msse > _UNDERSTATED and msse > special.chdtri(count - 1, _BY_CHANCE) / (count - 1):
+                yield Finding(
+                    f"In the domain '{self.partition.names[number]}' the errors are about {msse**0.5:.0f} times the "
+                    f"standard deviation: its {count} samples vary more than the shared model says. Map it on its "
+                    "own, or use the logarithm if the spread grows with the level.",
+                    Severity.CAUTION,
+                )
 
     def weights(self, support: Support) -> list[Weights | None]:
         """`kriging_weights` among all the samples; None for a target without an estimate."""

@@ -98,3 +98,15 @@ def test_the_level_of_a_small_domain_makes_no_suspects(own, suspect, model):
     values = np.r_[two_units(places[:40]), own]
     found = estimates("ordinarykriging", places, values, places + 1, MODEL=model, DOMAINS=halves())
     assert ("far beyond their neighbours" in found["log"].warnings) == suspect
+
+
+@pytest.mark.parametrize(("spread", "named"), [(1, False), (30, True)])
+def test_a_small_domain_that_varies_far_more_than_the_shared_model_is_named_in_the_verdict(spread, named):
+    rng = np.random.default_rng(0)
+    places = np.r_[rng.uniform((0, 0), (800, 1000), (400, 2)), rng.uniform((800, 0), (1000, 1000), (5, 2))]
+    values = 5 * np.sin(places[:, 1] / 200) + np.r_[rng.normal(0, 1, 400), rng.normal(400, spread, 5)]
+    domains = layer("Polygon", [box(0, 0, 800, 1000), box(800, 0, 1000, 1000)])
+    result = run(
+        "ordinarykriging", INPUT=points(places, z=values), FIELD="z", DOMAINS=domains, CELL_SIZE=100, OUTPUT=TEMP
+    )
+    assert ("its 5 samples vary more" in result["VERDICT_TEXT"]) == named
