@@ -25,20 +25,24 @@ class Cell(NamedTuple):
     unit: str = ""
 
 
-_LESS = r"(?:<=?|=<|[≤≦⩽＜]|less\ than|lt(?![a-z]))"
-_MORE = r"(?:>=?|=>|[≥≧⩾＞]|(?:greater|more)\ than|gt(?![a-z]))"
+_LESS = r"(?:<[<=]?|=<|[≤≦⩽＜]|&lt;|less\ than|below|under|lt(?![a-z]))"
+_MORE = r"(?:>[>=]?|=>|[≥≧⩾＞]|&gt;|(?:greater|more)\ than|above|over|gt(?![a-z]))"
 _LIMIT = r"""(?:l\.?o\.?[dqr]\.?|[mirse]?d\.?l\.?|[mlp]?rl|[pmes]?ql|l[dq]|llo[dq]|n?wg|bg|ng
     |(?:the\ )?(?:detection|reporting|quanti(?:fic|t)ation)(?:\ limit)?|limit\ of\ (?:detection|quantification))"""
-_NOT_DETECTED = rf"""(?:(?:{_LESS}|below|under)\ ?{_LIMIT}|(?:{_LESS}\ ?)?(?:n[./]?\ ?d\.?|b\.?d\.?l\.?)
-    |no[nt][\ -]?detect(?:ed|able)?|undetected|b[mr]?[dqr]l|blo?[dq]|bd|lo[dq]|n\.\ ?n\.?)"""
+_NOT_DETECTED = rf"""(?:{_LESS}\ ?{_LIMIT}|(?:{_LESS}\ ?)?(?:n[./]?\ ?d\.?|b\.?d\.?l\.?)
+    |no(?:ne?|t)[\ -]?detect(?:ed|able)?|undetected|b[mr]?[dqr]l|blo?[dq]|bd|lo[dq]|n\.\ ?n\.?)"""
 _ABOVE_RANGE = rf"(?:{_MORE}\ ?(?:ulo?q|uql|range)|(?:over|above)[\ -]?range|tntc)"
 _FLAGS = re.IGNORECASE | re.VERBOSE
 
-_NUMBER = re.compile(r"[+-]?[.,]?[0-9](?:[0-9]|[.,'’ ](?=[0-9]))*(?:[eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?[.,]?[0-9](?:[0-9]|[.,'’ ](?=[0-9]))*(?:[eE][+-]?[0-9]+|\.(?= |$))?")
+_POWER_OF_TEN = re.compile(r"(?<=[0-9]) ?[xX×·*] ?10(?:\^([+-]?[0-9]+)|([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))")
+_LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _JOINT = r"\ ?(?:[(\[:=@]|at)?\ ?"
 _HEADS = {  # what may stand before the number
     Reading.PLAIN: re.compile(r"=?\ ?", _FLAGS),
-    Reading.BELOW: re.compile(rf"(?:(?:{_NOT_DETECTED}|u){_JOINT}(?:{_LESS}\ ?)?|[(\[]?{_LESS}\ ?\(?)", _FLAGS),
+    Reading.BELOW: re.compile(
+        rf"(?:{_NOT_DETECTED}|u){_JOINT}(?:{_LIMIT}{_JOINT})?(?:{_LESS}\ ?)?|[(\[]?{_LESS}\ ?\(?", _FLAGS
+    ),
     Reading.ABOVE: re.compile(rf"(?:{_ABOVE_RANGE}{_JOINT})?{_MORE}\ ?", _FLAGS),
     Reading.QUALIFIED: re.compile(r"(?:[~≈*]\ ?|[ej]\ |ca\.\ ?)", _FLAGS),
 }
@@ -46,10 +50,10 @@ _WORDS = {  # remarks in words, after a number or on their own
     Reading.BELOW: re.compile(rf"{_NOT_DETECTED}|{_LESS}", _FLAGS),
     Reading.ABOVE: re.compile(rf"{_ABOVE_RANGE}|{_MORE}", _FLAGS),
     Reading.REJECTED: re.compile(r"rej(?:ected|\.)?", _FLAGS),
-    Reading.QUALIFIED: re.compile(r"est(?:imated|\.)?|empc", _FLAGS),
+    Reading.QUALIFIED: re.compile(r"est(?:imated|\.)?|empc|re", _FLAGS),  # RE: analysed again
 }
 # The letters of the US EPA's contract laboratories: U is not detected, R rejected, and the rest are measured.
-_QUALIFIER = re.compile(r"(?:[Jj][+-]?|[UBDEHNPQRXubdr*#†]){1,3}")
+_QUALIFIER = re.compile(r"(?:[Jj*^][+-]?|F[12]|[UBDEHNPQRXubdr#†]){1,4}")
 _UNCERTAINTY = re.compile(r" ?(?:±|\+/-) ?[0-9]+(?:[.,][0-9]+)?")
 _UNIT = re.compile(r"(?:[^\W\d_²³¹]|[%‰°])(?:[^\W\d]|[%‰°/·⁻.]| (?![0-9.])|(?<![ .])[\^-]{0,2}[0-9])*")
 _KNOWN_UNIT = re.compile(
@@ -100,13 +104,14 @@ def _read_tail(tail: str) -> tuple[list[Reading], str]:
 
 def split_cell(text: str) -> Cell | None:
     """The parts of a cell such as "ND (<5)" or "52.5 D mg/kg". None if it has another form."""
-    text = " ".join(text.split())
+    text = _POWER_OF_TEN.sub(lambda power: "e" + (power[1] or power[2]).translate(_LOWERED), " ".join(text.split()))
     if len(text) > _LONGEST:
         return None
     number = _NUMBER.search(text)
     if number is None:
-        alone = read_remark(text.strip("()[]"))
-        return None if alone in (None, Reading.QUALIFIED) else Cell(Reading(alone or 0))
+        remarks, rest = _read_tail(text.rstrip("*"))
+        alone = max(remarks, default=Reading.PLAIN)
+        return None if rest or alone <= Reading.QUALIFIED else Cell(alone)
     head, tail = text[: number.start()], text[number.end() :]
     first = next((reading for reading, pattern in _HEADS.items() if pattern.fullmatch(head)), None)
     if first is None or tail in ("nd", "rd"):  # 2nd, 3rd

@@ -21,11 +21,14 @@ NO_LIMIT = "below a limit that is not stated"
 NO_RANGE = "above a range that is not stated"
 REJECTED = "rejected by the laboratory"
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "null", "none", "miss", "missing", "nodata", "no data", "-", "--", "."}
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "null", "none", "miss", "missing", "nodata", "no data", "-", "--", ".",
+            "nr"}  # fmt: skip
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
 _WITHOUT_NUMBER = {Reading.BELOW: NO_LIMIT, Reading.ABOVE: NO_RANGE, Reading.REJECTED: REJECTED}
 _FEWEST_FOR_UNIT = 3  # cells that must share an unknown word, for it to be their unit
 _SPACES = "[ \u00a0\u2009\u202f'\u2019]"
+# Dashes for a minus, and the wide digits, letters and point of East Asian keyboards.
+_PLAIN_FORMS = {0x2212: "-", 0x2013: "-"} | {code + 0xFEE0: chr(code) for code in range(ord("-"), ord("z") + 1)}
 _NO_DATA_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0, -999.9, -999.99, -999.25, -9999.9, -32768.0,
                   -32767.0, 9999.0, 32767.0, 65535.0, 99999.0, 999999.0)  # fmt: skip
 
@@ -68,7 +71,7 @@ class Column:
 
 
 def _clean(text: str) -> str:
-    return text.strip().strip("\ufeff\u200b").replace("\u2212", "-").replace("\u2013", "-")
+    return text.strip().strip("\ufeff\u200b").translate(_PLAIN_FORMS)
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -15,9 +15,11 @@ from geostat_toolbox.engine.indicators.imputation import impute_censored
 
 FORMS = {
     Reading.BELOW: "≤{}|<={}|< {}|{} U|{}U|<{} U|{} UJ|ND<{}|ND (<{})|ND ({})|nd({})|ND@{}|{} (U)|{} ND|U {}|＜{}|{} u|"
-    "<LOD ({})|<LOQ={}|BDL (<{})|less than {}|<{} (ND)|{} U,J|{} UB|(<{})|not detected at {}|{} U*|<{} mg/kg U",
-    Reading.QUALIFIED: "{} J|{} D|{} B|{}*|{}J|{} J+|{} JB|{} (J)|{} j|J {}|~{}|{} E|{} ± 0.3|{} J mg/kg|{} est.",
-    Reading.ABOVE: ">{}|≥{}|>= {}|> {} E|greater than {}|{} >",
+    "<LOD ({})|<LOQ={}|BDL (<{})|less than {}|<{} (ND)|{} U,J|{} UB|(<{})|not detected at {}|{} U*|<{} mg/kg U|"
+    "ND (RL={})|ND (DL {})|below {}|&lt;{}|<<{}|{} U F1|{} U *+",
+    Reading.QUALIFIED: "{} J|{} D|{} B|{}*|{}J|{} J+|{} JB|{} (J)|{} j|J {}|~{}|{} E|{} ± 0.3|{} J mg/kg|{} est.|"
+    "{} RE|{} J F1|{} ^|{} JBDH",
+    Reading.ABOVE: ">{}|≥{}|>= {}|> {} E|greater than {}|{} >|over {}|&gt;{}",
     Reading.PLAIN: "{}|={}|{} mg/kg|{}ppb|{} µg/m³|{}%|{} mg/L as N|{} CFU/100 mL|{} mg kg-1|{} dB",
 }
 
@@ -33,8 +35,19 @@ def test_a_number_is_read_with_what_the_laboratory_says_of_it(reading, text, val
 def test_cells_without_a_usable_number_have_their_cause():
     cells = ["ND", "n.d.", "N.D", "BDL", "<LOD", "<DL", "< MDL"]
     cells += ["<LOQ", "not detected", "Non-detect", "below detection limit", "U", "<", "(ND)"]
+    cells += ["ND U", "ND*", "None detected"]
     assert set(parse_column(cells).causes) == {NO_LIMIT}
     assert set(parse_column(["5.4 R", "5.4R", "<5 UR", "R", "7 (rejected)"]).causes) == {REJECTED}
+
+
+def test_powers_of_ten_and_a_closing_point_are_read():
+    column = parse_column(["2.4 x 10^3", ">1.6×10⁴", "5·10⁻²", "<5.", "5. U", "3 x 10", "1.2×10-3"])
+    assert np.array_equal(column.values, [2400, 16000, 0.05, 5, 5, np.nan, np.nan], equal_nan=True)
+
+
+def test_wide_characters_are_read():
+    column = parse_column(["１２．５", "＜０.５", "５ Ｕ"])
+    assert (column.values.tolist(), column.censored.tolist()) == ([12.5, 0.5, 5], [False, True, True])
 
 
 def test_text_that_spells_no_one_number_is_none():
