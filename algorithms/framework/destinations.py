@@ -7,6 +7,7 @@ import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from .files import companions
 from .storage import SERVERS, Location, is_database_file
 
 TEMPORARY = "TEMPORARY_OUTPUT"
+_QGIS_TABLES = ("layer_styles", "qgis_projects")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Destination:
         return [Location(self.path), *(Location(str(each)) for each in self.files()[1:])]
 
 
+@cache
 def _raster_extensions(suffix: str) -> list[str]:
     """Those of all the files of a format, found by writing a few cells in memory."""
     driver = QgsRasterFileWriter.driverForExtension(suffix)
@@ -107,4 +110,6 @@ def resolve(definition: Any, text: str) -> Destination:
         raise GeostatError(f"'{definition.description()}' cannot be stored in '{path}'. Use .{extension}.")
     if table and not is_database_file(path) and table != Path(path).stem:
         raise GeostatError(f"'{path}' cannot hold a table named '{table}'. Use a GeoPackage, or leave the name out.")
+    if is_database_file(path) and (table or Path(path).stem).lower() in _QGIS_TABLES:
+        raise GeostatError(f"The output '{text}' names a table where QGIS keeps styles or projects. Choose another.")
     return Destination(os.path.expanduser(path), raster, table if is_database_file(path) else "", geometry)

@@ -188,10 +188,15 @@ class Outputs:
         style = self._style(name)
         raster = self._destinations[name].raster
         if style and not is_database_file(stage.destination):
-            others = [each.destination for each in self._stages.values()]
-            save_beside(stage.path, stage.destination, style, raster, others)
+            save_beside(stage.path, stage.destination, style, raster, self._layer_files())
         elif style and not raster and stage.path.suffix == ".gpkg" and not self._is_table(name):
             save_inside(str(stage.path), style)
+
+    def _layer_files(self) -> list[Path]:
+        """Of the inputs and the outputs, without the files that are no layers, such as models and reports."""
+        layers = [each.name() for each in self._algorithm.parameterDefinitions() if not each.type().startswith("file")]
+        inputs = [Path(each.store) for name in layers for each in self._inputs.get(name, [])]
+        return inputs + [self._stages[name].destination for name in layers if name in self._stages]
 
     def _save_table_styles(self, sources: dict[str, str]) -> None:
         """These tables are in place already, and stay even without their style."""

@@ -14,25 +14,44 @@ from qgis.PyQt import sip
 
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
+from .files import companions, same_file
 from .styles import Style
 
-_LAYER_FILES = (".shp", ".gpkg", ".geojson", ".csv", ".fgb", ".vrt", ".tif", ".tiff", ".asc", ".img", ".nc")
 _VECTORS_WITH_QML = (".shp", ".geojson", ".fgb", ".gml")
+_VECTORS = (*_VECTORS_WITH_QML, ".csv", ".tab", ".mif", ".kml", ".kmz", ".gpx", ".dxf")
+_RASTERS = (".tif", ".tiff", ".asc", ".img", ".bil", ".flt", ".sdat", ".grd", ".rst", ".xyz", ".jp2")
+_LAYER_FILES = (*_VECTORS, *_RASTERS, ".gpkg", ".sqlite", ".vrt", ".nc")
 _STYLE_NAME = "geostat-"
 
 
 def save_beside(staged: Path, destination: Path, style: Style, raster: bool, others: list[Path]) -> None:
-    """Write a staged file's .qml, unless that would also restyle a file of the same name, or one of ``others``."""
+    """Write a staged file's .qml, unless it is also that of another layer. ``others`` are the run's own layers."""
     if not staged.is_file() or not (raster or staged.suffix in _VECTORS_WITH_QML):
         return
-    namesakes = [destination.with_suffix(end) for end in _LAYER_FILES if end != staged.suffix]
-    clash = next((each for each in namesakes if each.exists() or each in others), None)
-    if clash:
-        inform(f"No style is saved for '{destination.name}', because it would also restyle '{clash.name}'.")
+    namesakes = _namesakes(destination, others)
+    other_kind = all(each.suffix.lower() in (_VECTORS if raster else _RASTERS) for each in namesakes)
+    if namesakes and not (other_kind and _is_style_for(destination.with_suffix(".qml"), raster)):
+        inform(f"No style is saved for '{destination.name}', because it would also restyle '{namesakes[0].name}'.")
         return
     with _styled(str(staged), style, raster) as layer:
         if layer is not None and not layer.saveNamedStyle(str(staged.with_suffix(".qml")))[1]:
             raise _unsaved(destination.name)
+
+
+def _namesakes(path: Path, others: list[Path]) -> list[Path]:
+    """The other layers for which QGIS looks in the same .qml."""
+    stem = path.stem.casefold()
+    beside = [each for each in path.parent.iterdir() if each.suffix.lower() in _LAYER_FILES]
+    named = [each for each in [*others, *beside] if each.stem.casefold() == stem]
+    parts = {part for each in named for part in companions(each) if part.suffix.lower() not in _LAYER_FILES}
+    named = [each for each in named if each not in parts]
+    style = path.with_suffix(".qml")
+    return [each for each in named if same_file(each.with_suffix(".qml"), style) and not same_file(each, path)]
+
+
+def _is_style_for(style: Path, raster: bool) -> bool:
+    """Whether a .qml exists and is for this kind of layer. One of the other kind cannot use it."""
+    return style.is_file() and (b"<rasterrenderer" if raster else b"<renderer-v2") in style.read_bytes()
 
 
 def save_inside(source: str, style: Style) -> None:

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from geostat_toolbox.algorithms.framework import storage
 from geostat_toolbox.algorithms.outputs.raster_writer import Look, RasterWriter
 from geostat_toolbox.algorithms.outputs.vector_writer import write_table
 from geostat_toolbox.engine import Grid
@@ -65,7 +67,9 @@ def krige(**others):
     return run("ordinarykriging", **{**given, **others})
 
 
-def test_no_output_of_any_algorithm_can_change_any_of_its_inputs(folder):
+def test_no_output_of_any_algorithm_can_change_any_of_its_inputs(folder, monkeypatch):
+    # Over a thousand runs ask GDAL for the parts of the same few files, which takes most of their time.
+    monkeypatch.setattr(storage, "_files_behind", cache(storage._files_behind))
     before, context = snapshot(folder), QgsProcessingContext()
     for algorithm in interface.algorithms():
         inputs = [each for each in algorithm.parameterDefinitions() if not each.isDestination()]
@@ -193,6 +197,29 @@ def test_a_raster_does_not_take_the_prj_of_a_shapefile_that_is_no_input(folder):
     with pytest.raises(QgsProcessingException, match=r"would replace the \.prj"):
         krige(OUTPUT="wells.asc")
     assert krige(OUTPUT="wells.tif")["OUTPUT"] == "wells.tif"
+
+
+@pytest.mark.parametrize(("name", "driver"), [("lab.json", "GeoJSON"), ("lab.SHP", None)])
+def test_the_style_of_an_input_or_a_neighbour_is_kept(folder, name, driver):
+    if driver:
+        gdal.VectorTranslate(name, "wells.shp", format=driver)
+    else:
+        Path(name).touch()
+    Path("lab.qml").write_text("theirs")
+    assert "No style is saved" in krige(INPUT=name if driver else "wells.shp", OUTPUT="lab.tif")["log"].text
+    assert Path("lab.qml").read_text() == "theirs"
+
+
+def test_a_raster_renews_its_own_style_beside_a_vector_of_its_name(folder):
+    krige(OUTPUT="model.tif", UNIT="earlier")
+    run("contours", INPUT="model.tif", OUTPUT="model.shp")
+    krige(OUTPUT="model.tif", UNIT="later", EXTENT="model.shp")
+    assert "later" in QgsRasterLayer("model.tif").legendSymbologyItems()[0][0]
+
+
+def test_the_table_of_all_styles_is_no_output(folder):
+    with pytest.raises(QgsProcessingException, match="where QGIS keeps styles"):
+        krige(OUTPUT_VALIDATION="project.gpkg|layername=Layer_Styles")
 
 
 def test_a_chosen_encoding_is_used(folder):
