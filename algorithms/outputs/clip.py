@@ -80,7 +80,7 @@ def _near(grid: OutputGrid, survey: Survey, distance: float | None) -> CellTest:
 
     def within(part: Grid) -> Array:
         centres = survey.space.embed(part.centres(), grid.crs)
-        near = np.isfinite(centres).all(axis=1)
+        near = np.asarray(np.isfinite(centres).all(axis=1))
         near[near] = tree.query(centres[near])[0] <= distance
         return near
 

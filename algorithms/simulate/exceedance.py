@@ -54,7 +54,7 @@ class _Course(Course):
         question = Question.read(self.run)
         self.simulation: Any = GaussianSimulation.course(InnerRun(self.run, GaussianSimulation))
         self.simulation.read()
-        self.survey = self.simulation.survey
+        self.survey = present(self.simulation.survey)
         with quietly():
             counted = _Counted(self.simulation.run, self.survey, self.simulation.inputs.covariates)
         self.accounts = counted.accounts = Accounts(self.run, question, present(counted.grid), counted.cells)

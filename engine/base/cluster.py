@@ -6,7 +6,6 @@ import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any, Protocol
 
 from .parallel import Item, Result, map_tiles, working
@@ -36,7 +35,8 @@ def map_on_cluster(
         warnings.filterwarnings("ignore", "Sending large graph")
         parcel = client.submit(_Parcel, _packed(work), pure=False)
     pool = client.get_executor(pure=False) if executor is client else executor
-    yield from map_tiles(_run, items, count, _WithArgument(pool, parcel))
+    run: Callable[..., Result] = _run  # the executor adds its second argument
+    yield from map_tiles(run, items, count, _WithArgument(pool, parcel))
 
 
 def _packed(work: Callable[[Any], Any]) -> bytes:
@@ -74,7 +74,8 @@ class _WithArgument(Executor):
     """Gives each task the parcel's future, which Dask replaces by the parcel on the worker."""
 
     def __init__(self, pool: Executor, parcel: Any) -> None:
-        self._submit = partial(pool.submit, parcel=parcel)
+        self._pool = pool
+        self._parcel = parcel
 
     def submit(self, work: Any, /, *arguments: Any, **options: Any) -> Any:
-        return self._submit(work, *arguments, **options)
+        return self._pool.submit(work, *arguments, parcel=self._parcel, **options)

@@ -68,7 +68,7 @@ def warn_if_angles(samples: Samples) -> None:
     nearest = query(build_tree(points), points[:: 1 + len(points) // _PAIRS], 2)
     steps = np.abs(values[nearest[:, 0]] - values[nearest[:, 1]])
     wraps = np.count_nonzero(steps > 360 - 2 * _NEAR_NORTH)
-    if wraps >= max(2, np.count_nonzero(np.abs(steps - 180) < 2 * _NEAR_NORTH)):
+    if wraps >= max(2, int(np.count_nonzero(np.abs(steps - 180) < 2 * _NEAR_NORTH))):
         warn(
             f"The values of '{samples.name}' look like angles: they jump from near 360 to near 0 between neighbours. "
             "The mean of 350° and 10° comes out as 180°. Map their sine and cosine, and combine those with atan2.",
