@@ -186,7 +186,8 @@ def parse_column(
         values = np.array([cell if is_number else np.nan for cell, is_number in zip(cells, numeric)], dtype=float)
         rows = np.flatnonzero(np.logical_not(numeric))
         distinct: dict[str, int] = {}
-        index = [distinct.setdefault("" if cells[row] is None else str(cells[row]), len(distinct)) for row in rows]
+        others = (cells[row] for row in rows.tolist())
+        index = [distinct.setdefault("" if cell is None else str(cell), len(distinct)) for cell in others]
         texts = _read_texts(list(distinct), name, decimal, remarks)
         values[rows] = texts.values[index]
         causes[rows] = texts.causes[index]
