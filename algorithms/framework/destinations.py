@@ -86,7 +86,7 @@ def _split(text: str) -> tuple[str, str, str]:
     if raster := re.fullmatch(r'GPKG:"?(.+\.gpkg)"?:([^:]+)', text, re.IGNORECASE):
         return raster[1], raster[2], ""
     path, *options = text.split("|")
-    tables = [re.fullmatch(r"\s*layername\s*=\s*(\S.*?)\s*", each, re.IGNORECASE) for each in options]
+    tables = [re.fullmatch(r"\s*(?:layername|option:table)\s*=\s*(\S.*?)\s*", each, re.IGNORECASE) for each in options]
     if len(tables) > 1 or not all(tables):
         raise GeostatError(f"The output '{text}' cannot be read. Write a file's path, or file.gpkg|layername=name.")
     path = QUrl(path).toLocalFile() if path.startswith("file://") else path

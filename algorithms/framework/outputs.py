@@ -239,8 +239,9 @@ class Outputs:
         destination = self._destinations[name]
         if not destination.table and has_one_layer(self._stages[name].destination):
             return destination.path
-        table = self._table(name).name
-        return f"GPKG:{destination.path}:{table}" if destination.raster else f"{destination.path}|layername={table}"
+        # Not GDAL's GPKG:file:table, which Processing in QGIS 3.22 can neither load nor take as an input.
+        key = "option:TABLE" if destination.raster else "layername"
+        return f"{destination.path}|{key}={self._table(name).name}"
 
     def _show(self, sources: dict[str, str]) -> None:
         projects = [self._context.project()]

@@ -102,7 +102,8 @@ def main_location(layer: QgsMapLayer) -> Location:
     path = parts.get("path") or layer.source()
     if not is_database_file(path):
         return Location(path)
-    table = parts.get("layerName")
+    chosen = [each.partition("=")[2] for each in parts.get("openOptions") or [] if each.upper().startswith("TABLE=")]
+    table = parts.get("layerName") or next(iter(chosen), "")
     if not table and provider == "ogr" and "select" not in layer.subsetString().lower():
         table = _ask_gdal(path, gdal.OF_VECTOR, lambda found: found.GetLayer(parts.get("layerId") or 0).GetName())
     elif not table and provider == "gdal":

@@ -120,7 +120,8 @@ def columns(source):
 
 def read_raster(path):
     """Values as (rows, columns), or (bands, rows, columns), with NaN for NoData."""
-    dataset = gdal.Open(str(path))
+    file, *options = str(path).split("|option:")
+    dataset = gdal.OpenEx(file, gdal.OF_RASTER, open_options=options)
     values = np.frombuffer(dataset.ReadRaster(buf_type=gdal.GDT_Float64))
     values = values.reshape(dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize)
     values = np.where(values == dataset.GetRasterBand(1).GetNoDataValue(), np.nan, values)

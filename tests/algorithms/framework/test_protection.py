@@ -28,7 +28,7 @@ from geostat_toolbox.algorithms.outputs.vector_writer import write_table
 from geostat_toolbox.engine import Grid
 from kit import interface
 from kit.data import EXAMPLES, MEUSE_MODEL, meuse
-from kit.qgis import RD, Log, columns, points, read_raster, run, save_model, write_raster
+from kit.qgis import RD, Log, columns, points, read_raster, run, run_and_load, save_model, write_raster
 
 TRANSFORM = (178000, 500, 0, 334000, 0, -500)
 # For each type of input: a value, and the outputs that would change it, for each type of output.
@@ -180,6 +180,18 @@ def test_rasters_and_layers_go_beside_the_input_in_its_geopackage(folder):
     assert np.array_equal(read_raster(results["OUTPUT"]), read_raster(krige(FIELD="lead", OUTPUT="map")["OUTPUT"]))
     assert len(columns(results["OUTPUT_VALIDATION"])["observed"]) == 155
     assert rows("project.gpkg", "wells") == before
+
+
+def test_a_raster_in_a_geopackage_is_loaded_and_serves_as_the_next_input(folder):
+    path = folder / "project.gpkg"
+    outputs = {name: f"{path}|layername={name}" for name in ("OUTPUT", "OUTPUT_STDDEV")}
+    given = {"INPUT": "wells.shp", "FIELD": "zinc", "MODEL": "model.json", "CELL_SIZE": 400}
+    assert len(run_and_load("ordinarykriging", outputs, **given)) == 2
+    source = krige(FIELD="zinc", **outputs)["OUTPUT"]
+    lines = run("contours", INPUT=source, LEVELS="500", OUTPUT=f"{path}|layername=lines")["OUTPUT"]
+    assert set(columns(lines)["level"]) == {500}
+    with pytest.raises(QgsProcessingException, match="is an input of this run"):
+        krige(EXTENT=source, OUTPUT=source)
 
 
 def test_a_table_that_fails_undoes_the_other_outputs(folder):
