@@ -18,6 +18,7 @@ from ..data.samples import Samples
 from ..data.support import Support
 from ..estimation.estimator import ALL, Prediction
 from ..kriging.estimator import Kriging
+from ..kriging.far_field import FarFieldKriging
 from ..models.drift import Drift
 from ..models.model import Model
 from ..search.neighborhood import Search
@@ -94,7 +95,7 @@ class _Shared:
             self.kriging = Kriging(first.placed(values), first.covariance, Drift(), _ByPlace(samples, first.model))
         else:
             values = values if external else replace(values, covariates=None)
-            self.kriging = Kriging(values, first.model, Drift(first.degree, external))
+            self.kriging = FarFieldKriging(values, first.model, Drift(first.degree, external))
 
     def aimed(self, support: Support) -> Support:
         return support if self._external else self.members[0].aimed(support)
