@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
 _CLUSTER_TASKS = 256  # under way on an executor of processes, which does not tell how many it has
+_place: ContextVar[tuple[int, int | None]] = ContextVar("geostat_tile", default=(0, None))  # index and count
 
 
 def worker_count() -> int:
@@ -86,15 +87,24 @@ def map_tiles(
                 progress(done / count)
             return result
 
-        for item in items:
+        for index, item in enumerate(items):
             if isinstance(pool, ThreadPoolExecutor):  # a context cannot travel to another process
-                pending.append(pool.submit(copy_context().run, work, item))
+                context = copy_context()
+                context.run(_place.set, (index, count))
+                pending.append(pool.submit(context.run, work, item))
             else:
                 pending.append(pool.submit(work, item))
             while len(pending) > limit or (pending and pending[0].done()):
                 yield oldest()
         while pending:
             yield oldest()
+
+
+def tile_progress(fraction: float) -> None:
+    """Report the share of the current item of `map_tiles` that is done, where a single one can take long."""
+    index, count = _place.get()
+    if count:
+        progress((index + fraction) / count)
 
 
 def interruptibly(work: Callable[[], Result]) -> Result:

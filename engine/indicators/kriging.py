@@ -13,6 +13,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError, present
 from ..base.feedback import stage
+from ..base.parallel import tile_progress
 from ..data.samples import Samples
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction
@@ -185,11 +186,18 @@ class IndicatorKriging(Estimator):
         raised = np.maximum(probabilities, low)
         return raised / raised.sum(axis=1, keepdims=True)
 
+    def _kriged(self, support: Support, variance: bool) -> Prediction:
+        results = []
+        for done, part in enumerate(self._parts, 1):
+            results.append(part.kriging.solve(support, variance))
+            tile_progress(done / (len(self._parts) + 1))
+        return self._join(results)
+
     def _solve(self, support: Support) -> Prediction:
         if self.statistics is None and self.calibration is None:
-            return self._corrected(self._join([part.kriging.solve(support, False) for part in self._parts]))
+            return self._corrected(self._kriged(support, False))
         points = points_of(support)
-        kriged = self._join([part.kriging.solve(points) for part in self._parts])
+        kriged = self._kriged(points, True)
         if self.calibration:
             updated = self.calibration.update(kriged.estimate, kriged.stddev**2, present(points.covariates)[:, 0])
             return self._corrected(Prediction(mean_per_target(updated, support), notes=kriged.notes))
