@@ -20,6 +20,8 @@ _CLEAR_SKILL = 0.2
 _CHANCE = 12.0  # twice the log-likelihood ratio that a model fitted to noise seldom reaches
 _OUTDONE = 1.1  # RMSE over that of the baseline
 _BIAS = 0.2  # mean error over RMSE
+_INFLATED = 1.5  # the mean of the lower half of the estimates, over that of their samples
+_INFLATED_CHANCE = 4.0  # standard errors; skewed errors pass 3 too often
 _COVERAGE_SLACK = 0.08
 _POOR_COVERAGE = 0.65
 _MSSE_FACTOR = 2.5
@@ -134,7 +136,7 @@ class Validation:
             text = "The samples that could be predicted all have one value, so cross-validation shows nothing."
             return Verdict.of([Finding(text, Severity.CAUTION)], f"{how}, {self.count:,} sample(s) were predicted.")
         units = min(units or self.count, self.count)
-        findings = self._skill_findings(units) + self._bias_findings(units)
+        findings = self._skill_findings(units) + self._bias_findings(units) + self._inflation_findings(units)
         evidence = f"{how}, the typical error is {self.rmse:.3g}, against {self._plain_error:.3g} for the plain mean"
         if self.prediction.variance is not None and math.isfinite(self.msse):
             findings += self._spread_findings(math.sqrt(units * self.count))
@@ -173,6 +175,23 @@ class Validation:
             return []
         side = "high" if self.mean_error > 0 else "low"
         text = f"The estimates are too {side} by {abs(self.mean_error):.3g} on average. Check the trend or transform."
+        return [Finding(text, Severity.CAUTION)]
+
+    def _inflation_findings(self, units: int) -> list[Finding]:
+        """Clean ground that is mapped too high. The mean error misses it, as the errors at high values rule that."""
+        known = np.isfinite(self.error)
+        observed, estimate = self.observed[known], self.prediction.estimate[known]
+        low = estimate <= np.median(estimate)
+        errors = (estimate - observed)[low]
+        if observed.min() <= 0 or errors.mean() * math.sqrt(units / 2) <= _INFLATED_CHANCE * errors.std():
+            return []
+        mapped, measured = estimate[low].mean(), observed[low].mean()
+        if mapped <= _INFLATED * measured:
+            return []
+        text = (
+            f"The low ground is mapped too high: {mapped:.3g} on average, where its samples read {measured:.3g}. The "
+            "model expects high values there too. Try another transform, or Automatic kriging."
+        )
         return [Finding(text, Severity.CAUTION)]
 
     def spread_hint(self, units: int) -> str:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Finding, Samples, Severity, cross_validate, ordinary_kriging
+from geostat_toolbox.engine import Finding, NormalScore, Options, Samples, Severity, cross_validate, ordinary_kriging
 from geostat_toolbox.engine.base.verdict import Verdict
 from geostat_toolbox.engine.trust.assessment import assess, hold_out
 from geostat_toolbox.engine.trust.layout import Layout
@@ -66,6 +66,20 @@ def test_a_map_that_a_wild_sample_spoils_blames_it_and_asks_for_no_denser_sample
     samples = gaussian_field(MODEL, 150)
     text = assess(ordinary_kriging(samples.with_values(np.r_[1e31, samples.values[1:]]), MODEL)).text
     assert "suspect samples spoil" in text and "denser" not in text
+
+
+def test_clean_ground_that_the_normal_score_maps_too_high_beside_a_plume_is_named():
+    plume = 1 + 300 * np.exp(-np.square((RANDOM - 800) / 170).sum(axis=1))
+    samples = Samples(RANDOM, 12 * plume * np.random.default_rng(0).lognormal(0, 0.3, 150))
+    kriging = ordinary_kriging(samples, nugget_plus(0.4, "spherical", 0.6, 600), Options(transform=NormalScore()))
+    assert cross_validate(kriging).prediction.estimate[plume < 1.1].mean() > 2 * 12
+    assert "low ground is mapped too high" in assess(kriging).text
+
+
+def test_skewed_values_that_follow_their_model_are_good():
+    scores = gaussian_field(MODEL, 150)
+    samples = scores.with_values(np.exp(1.2 * scores.values))
+    assert assess(ordinary_kriging(samples, MODEL, Options(transform=NormalScore()))).word == "good"
 
 
 def test_noise_is_poor():
