@@ -59,7 +59,9 @@ def _setting(run: Run, definition: Any) -> str:
         return f"{run.integer(name)} ({definition.options()[run.integer(name)]})"
     if kind == "boolean":
         return "yes" if run.flag(name) else "no"
-    if kind in ("raster", "multilayer"):
+    if kind == "multilayer":  # of rasters or of points
+        return "; ".join(map(_describe_layer, run.algorithm.parameterAsLayerList(run.parameters, name, run.context)))
+    if kind == "raster":
         return "; ".join(map(_describe_layer, run.raster_layers(name)))
     if kind == "source":
         inner = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value

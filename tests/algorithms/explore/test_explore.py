@@ -13,8 +13,8 @@ def test_the_report_on_meuse_has_every_section_and_ends_with_the_advice(tmp_path
     assert (result["METHOD"], result["TRANSFORM"]) == ("externaldriftkriging", 1)
     sections = [each.split("</h2>") for each in (tmp_path / "report.html").read_text().split("<h2>")[1:]]
     titles = ["Values", "Map and spacing", "Duplicates", "Suspected outliers", "Trends", "Covariates", "What to try"]
-    assert [title for title, _ in sections] == titles
-    assert "External-drift kriging" in sections[-1][1] and "logarithm" in sections[-1][1]
+    assert [title for title, _ in sections] == [*titles, "Settings"]
+    assert "External-drift kriging" in sections[-2][1] and "logarithm" in sections[-2][1]
 
 
 def test_a_typing_error_and_duplicates_are_found_and_a_partial_raster_drops_no_sample(tmp_path):
