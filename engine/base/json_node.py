@@ -60,11 +60,11 @@ class Node:
         return str(self._get(key, default, valid, "one of " + ", ".join(options))).strip().lower()
 
     def _list(self, key: str, default: Any, valid: Callable[[Any], bool], items: str) -> list[Any]:
-        return list(
-            self._get(
-                key, default, lambda value: isinstance(value, list) and all(map(valid, value)), f"a list of {items}"
-            )
-        )
+        def all_valid(value: Any) -> bool:
+            # Data that has not been through a file may hold tuples.
+            return isinstance(value, (list, tuple)) and all(map(valid, value))
+
+        return list(self._get(key, default, all_valid, f"a list of {items}"))
 
     def numbers(self, key: str, default: tuple[float, ...] | None = None) -> tuple[float, ...]:
         return tuple(map(float, self._list(key, default, _is_number, "numbers")))
