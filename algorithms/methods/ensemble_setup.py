@@ -9,7 +9,7 @@ import numpy as np
 from ...engine.automatic.ensemble import Ensemble
 from ...engine.automatic.selection import Selection, select_ensemble
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.files.model_file import ModelFile, read_kind
 from ..framework.run import Run
 from ..inputs.bounds import read_bounds
@@ -102,14 +102,22 @@ def _columns(saved: ModelFile[Ensemble], names: tuple[str, ...]) -> tuple[int, .
     """Where the saved covariates are among the given ones: by name, or else by their saved position."""
     columns = saved.model.covariates
     wanted = saved.provenance.covariates
-    if len(wanted) == len(columns) and all(names.count(each) == 1 for each in wanted):
-        return tuple(map(names.index, wanted))
-    if max(columns, default=-1) >= len(names):
+    if len(wanted) == len(columns):
+        columns = tuple(
+            names.index(name) if names.count(name) == wanted.count(name) == 1 else column
+            for column, name in zip(columns, wanted)
+        )
+    if max(columns, default=-1) >= len(names) or len(set(columns)) < len(columns):
+        missing = ", ".join(f"'{each}'" for each in wanted if names.count(each) < wanted.count(each))
         raise GeostatError(
-            f"The model needs {saved.provenance.describe_drift() if wanted else 'covariates'}. Give the same maps "
+            f"The model needs {f'the covariate(s) {missing}' if missing else 'more covariates'}. Give the same maps "
             "or fields as when it was made, or leave the model empty."
         )
     for column, name in zip(columns, wanted):
         if names[column] != name:
-            warn(f"The model was made with the covariate '{name}', and '{names[column]}' takes its place.")
+            warn(
+                f"The model was made with the covariate '{name}', and '{names[column]}' takes its place. Unless the "
+                f"two measure the same, give '{name}' or leave the model empty.",
+                Severity.CAUTION,
+            )
     return columns

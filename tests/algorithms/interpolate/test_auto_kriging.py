@@ -67,7 +67,7 @@ def test_a_useless_covariate_is_left_out_and_the_model_finds_the_other_by_name(t
     assert json.loads(model.read_text())["drift"]["covariates"] == ["river"]
     second = zinc(**common, DRIFT_FIELDS=["river"], MODEL=model, OUTPUT_REPORT=TEMP)
     assert_array_equal(*(columns(each["OUTPUT_TARGETS"])["upper"] for each in (first, second)))
-    with pytest.raises(QgsProcessingException, match="needs the external drift 'river'"):
+    with pytest.raises(QgsProcessingException, match=r"needs the covariate\(s\) 'river'"):
         zinc(**common, MODEL=model)
 
 
