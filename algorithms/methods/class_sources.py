@@ -106,7 +106,12 @@ class PolygonClasses(FieldClasses):
 
 
 class RasterClasses(FieldClasses):
-    """The first band's values as classes, or cut into classes at ``breaks`` or into ``count`` of them."""
+    """The first band's values as classes, or cut into classes at ``breaks`` or into ``count`` of them.
+
+    Many whole numbers are taken for a continuous raster if they have fewer than ``samples_per_code`` on average.
+    """
+
+    samples_per_code = 8
 
     def __init__(self, run: Run, raster: Raster, breaks: Sequence[float] = (), count: int | None = None) -> None:
         super().__init__(run, raster.name)
@@ -123,7 +128,8 @@ class RasterClasses(FieldClasses):
         values = self.raster.sample(points, crs)
         values = values[~np.isnan(values)]
         distinct = len(np.unique(values))
-        continuous = not self._categories and ((values % 1 != 0).any() or distinct > max(20, len(values) / 8))
+        too_many = distinct > max(20, len(values) / self.samples_per_code)
+        continuous = not self._categories and ((values % 1 != 0).any() or too_many)
         if not self._breaks and distinct > 1 and (self._count or (continuous and self._count is None)):
             count = self._count or min(max(len(values) // _SAMPLES_PER_CUT, 2), _MOST_CUT_CLASSES)
             self._breaks = list(quantile_thresholds(values, max(count - 1, 1)))

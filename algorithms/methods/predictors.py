@@ -19,9 +19,10 @@ from ..inputs.covariates import LenientCovariates, NumericCovariates, read_drift
 from ..inputs.raster_reader import Raster
 from ..inputs.rows import Rows
 from .class_map import ClassMap, class_source_parameters, read_class_map
-from .class_sources import Labels
+from .class_sources import Labels, RasterClasses
 
 _MOST_COVARIATES = 200
+_SAMPLES_PER_CODE = 2  # the effects of small classes are shrunk, so a map may have many
 
 
 def class_covariate_parameters() -> list[Any]:
@@ -111,4 +112,7 @@ def read_predictors(run: Run) -> Predictors | None:
     found = Predictors(read_drifts(run), read_class_map(run.if_declared))
     if len(found.names) > _MOST_COVARIATES:
         raise GeostatError(f"There are {len(found.names):,} covariates. Give at most {_MOST_COVARIATES}.")
+    for source in found.class_map.sources if found.class_map else ():
+        if isinstance(source, RasterClasses):
+            source.samples_per_code = _SAMPLES_PER_CODE
     return found if found.names else None

@@ -32,6 +32,10 @@ FELL_BACK = (
     "{count} cells or targets ({share}) lack a covariate or a class. They were estimated from the other inputs, with "
     "wider intervals."
 )
+UNSAMPLED = (
+    "{count} cells or targets ({share}) are in a class that no sample has. They were estimated from the other inputs, "
+    "with wider intervals."
+)
 
 
 def pooled(predictions: Sequence[Prediction], weights: Sequence[float] | Array) -> Prediction:
@@ -113,6 +117,7 @@ class Panel:
             self._completion = Completion(samples, ensemble.numbers, model)
         self.samples = samples
         self._external = ensemble.external
+        self._sampled = {column: np.unique(present(samples.covariates)[:, column]) for column in ensemble.classes}
         groups = dict[object, list[Member]]()
         for each in ensemble.members:
             own = None if samples.errors is None else (each.transform, each.scale)
@@ -133,6 +138,7 @@ class Panel:
         if support.covariates is None or self._external:
             return self._known(support, work)
         notes = Counter({FELL_BACK: int(np.isnan(support.covariates).any(axis=(1, 2)).sum()), ALL: len(support)})
+        notes[UNSAMPLED] = self._count_unsampled(support.covariates)
         rows = self._completion.lacking(support) if self._completion else np.zeros(0, dtype=int)
         others = np.setdiff1d(np.arange(len(support)), rows, assume_unique=True)
         scores = self._known(support.take(others), work)
@@ -143,6 +149,14 @@ class Panel:
             mixtures = (pooled(each, np.ones(len(tables))) for each in guessed)
             scores = [Prediction.assemble(parts, [others, rows], len(support)) for parts in zip(scores, mixtures)]
         return [replace(each, notes=each.notes + notes) for each in scores]
+
+    def _count_unsampled(self, covariates: Array) -> int:
+        """Of the targets (m, q, p), those in a class without samples."""
+        found = np.zeros(covariates.shape[:2], dtype=bool)
+        for column, sampled in self._sampled.items():
+            codes = covariates[..., column]
+            found |= ~np.isnan(codes) & ~np.isin(codes, sampled)
+        return int(found.any(axis=1).sum())
 
     def _known(self, support: Support, work: Callable[[Kriging, Support], Prediction]) -> list[Prediction]:
         results = []

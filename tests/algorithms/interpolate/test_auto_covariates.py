@@ -75,6 +75,7 @@ def test_class_fields_go_with_a_drift_raster_and_a_new_class_gets_an_estimate(gi
     assert_allclose(found["estimate"][:2], 0.004 * HEIGHT[0, 3] + np.array([-6, -3]), atol=0.25)
     assert -7 < found["estimate"][2] - 0.004 * HEIGHT[0, 3] < -2
     assert found["stddev"][2] > 3 * found["stddev"][0]
+    assert "1 cells or targets (33.3%) are in a class that no sample has" in result["log"].warnings
 
 
 def test_class_polygons_make_a_step_and_domains_simulate_apart(tmp_path):
@@ -94,3 +95,34 @@ def test_a_raster_that_misses_all_samples_is_refused(given, tmp_path):
     far = write_raster(tmp_path / "far.tif", HEIGHT, (500, 1, 0, 20, 0, -1))
     with pytest.raises(QgsProcessingException, match="'far' is unknown at every sample"):
         run("autokriging", **{**given, "DRIFT_RASTERS": [far]}, OUTPUT=TEMP)
+
+
+def test_domains_take_covariates_and_their_model_repeats_the_map(given, tmp_path):
+    given = {**given, "DOMAINS": layer("Polygon", [box(0, 0, 10, 20), box(10, 0, 20, 20)]), "OUTPUT": TEMP}
+    first = run("autokriging", **given, OUTPUT_MODEL=tmp_path / "model.json", OUTPUT_REPORT=TEMP)
+    estimate = read_raster(first["OUTPUT"])
+    assert "Model of the domain" in first["log"].text
+    assert np.sqrt(np.mean((estimate - TRUTH) ** 2)) < 0.2
+    assert_array_equal(read_raster(run("autokriging", **given, MODEL=first["OUTPUT_MODEL"])["OUTPUT"]), estimate)
+
+
+def test_a_soil_map_of_many_codes_is_not_cut_into_ranges(given, tmp_path):
+    random = np.random.default_rng(1)
+    codes = random.integers(0, 25, (20, 20))
+    truth = random.normal(0, 2, 25)[codes]
+    source = points(PLACES, t=truth[CELLS] + random.normal(0, 0.1, 90))
+    raster = write_raster(tmp_path / "units.tif", codes, FRAME)
+    result = run("autokriging", INPUT=source, FIELD="t", CLASS_RASTER=raster, OUTPUT=TEMP)
+    assert np.median(np.abs(read_raster(result["OUTPUT"]) - truth)) < 0.15
+
+
+def test_a_stand_in_for_a_saved_covariate_needs_caution_and_displaces_no_other(given, tmp_path):
+    model = run("autokriging", **given, OUTPUT_MODEL=tmp_path / "model.json")["OUTPUT_MODEL"]
+    renamed = write_raster(tmp_path / "dem.tif", HEIGHT, FRAME)
+    asked = {**given, "MODEL": model, "OUTPUT": TEMP}
+    result = run("autokriging", **{**asked, "DRIFT_RASTERS": [renamed, write_raster(tmp_path / "b.tif", SOIL, FRAME)]})
+    assert_allclose(read_raster(result["OUTPUT"]), TRUTH, atol=0.5)
+    assert result["VERDICT"] == "caution"
+    assert "'dem' takes its place" in result["VERDICT_TEXT"]
+    with pytest.raises(QgsProcessingException, match=r"needs the covariate\(s\) 'height'\."):
+        run("autokriging", **{**asked, "DRIFT_RASTERS": None})
