@@ -50,7 +50,7 @@ def test_realizations_reach_the_summary_by_polygon():
 
 def test_a_laboratorys_column_becomes_contours_zones_tonnage_per_lot_and_a_report():
     site = {"INPUT": fault_layer("site"), "FIELD": "As_lab", "LOTS": str(FAULTS / "site_lots.geojson"), "LIMIT": 40}
-    results = run_model("laboratory_to_tonnage", **site)
+    results = run_model("laboratory_to_tonnage", THICKNESS=0.5, DENSITY=1.8, UNIT="mg/kg", **site)
     assert {10, 100, 1000} <= set(columns(results["Contours"])["level"])
     assert list(columns(results["Zones"])["zone"]) == ["below", "uncertain", "above"]
     lots = columns(results["Tonnage per lot"])
