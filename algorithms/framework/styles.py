@@ -114,8 +114,8 @@ def _ramp(colours: tuple[str, ...]) -> QgsGradientColorRamp:
     return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops[1:-1])
 
 
-def pseudocolor(colours: tuple[str, ...], scale: Scale, unit: str = "") -> Style:
-    """A colour ramp on a raster's first band. The legend lists its breaks."""
+def pseudocolor(colours: tuple[str, ...], scale: Scale, unit: str = "", band: int = 1) -> Style:
+    """A colour ramp on a raster's band. The legend lists its breaks."""
 
     def apply(layer: QgsMapLayer) -> None:
         low, high = scale.breaks[0], scale.breaks[-1]
@@ -133,7 +133,7 @@ def pseudocolor(colours: tuple[str, ...], scale: Scale, unit: str = "") -> Style
         function.setLegendSettings(legend)
         shader = QgsRasterShader(low, high)
         shader.setRasterShaderFunction(function)
-        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
         renderer.setClassificationMin(low)
         renderer.setClassificationMax(high)
         layer.setRenderer(renderer)

@@ -79,6 +79,9 @@ class MapFields(Algorithm):
             writers = {name: stack.enter_context(_writer(shared, name, fields)) for name in _RASTERS if run.wants(name)}
             for index, each in enumerate(fields):
                 ends = _READING_SHARE + (1 - 2 * _READING_SHARE) * np.array([index, index + 1]) / len(fields)
+                if all(earlier.failure for earlier in fields[:index]):  # an empty band would load as a blank map
+                    for writer in writers.values():
+                        writer.style_by(index * max(1, len(shared.levels)) + 1)
                 with stage(*ends.tolist()):
                     each.map(shared, writers, index)
             mapped = _require_some(fields)
@@ -201,9 +204,7 @@ def _writer(shared: Delivery, output: str, fields: Sequence[_Field]) -> RasterWr
     bands = [band for each in fields for band in shared.look(Look(title, [each.name])).bands]
     grid = present(shared.grid)
     shown = range(1, min(len(fields), MOST_MAPS) * depth + 1, depth) if output == "OUTPUT" else (1,)
-    look = Look(
-        f"{title} by field", bands, colours, unit=units[0], units=[each for each in units for _ in range(depth)]
-    )
+    look = Look(f"{title} by field", bands, colours, units=[each for each in units for _ in range(depth)])
     return RasterWriter(shared.run, output, grid.grid, grid.crs, look, shown)
 
 

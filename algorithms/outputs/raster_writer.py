@@ -66,12 +66,25 @@ class RasterWriter:
         self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
         self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
         self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
-        self.previews = {
-            band: np.full([math.ceil(side / self._stride) for side in grid.shape], np.nan) for band in shown
-        }
+        self.previews = {band: self._blank_preview() for band in shown}
+        self._shown = shown
+        self._styled = 1
         self._dataset: Any = None
         self._lows = np.full(len(look.bands), np.inf)
         self._highs = -self._lows
+
+    def _blank_preview(self) -> Array:
+        return np.full([math.ceil(side / self._stride) for side in self.grid.shape], np.nan)
+
+    def style_by(self, band: int) -> None:
+        """Have the layer show this band, which is yet to be written, in place of the first."""
+        if self._styled not in self._shown:
+            del self.previews[self._styled]
+        self.previews[band] = self._blank_preview()
+        self._styled = band
+
+    def unit(self, band: int) -> str:
+        return self.look.units[band - 1] if self.look.units else self.look.unit
 
     @property
     def preview(self) -> Array:
@@ -98,10 +111,9 @@ class RasterWriter:
             self._dataset.SetMetadataItem(f"GEOSTAT_{name.upper()}", text)
         if not self.look.classes and self._format.driver == "GTiff":
             self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_LightnessBand)  # for `_remove_colour`
-        for number in range(len(self.look.bands)):
-            unit = self.look.units[number] if self.look.units else self.look.unit
-            if unit:
-                self._dataset.GetRasterBand(number + 1).SetUnitType(unit)
+        for band in range(1, len(self.look.bands) + 1):
+            if self.unit(band):
+                self._dataset.GetRasterBand(band).SetUnitType(self.unit(band))
 
     def write(self, window: Window, values: Array, first_band: int = 1) -> None:
         """Write (cells,) or (cells, bands) values, row by row over the window. NaN becomes NoData."""
@@ -184,7 +196,8 @@ class RasterWriter:
             getattr(dataset, "Close", bool)()
 
     def _style(self) -> styles.Style:
-        ramp = styles.pseudocolor(self.look.colours, self.scale(), self.look.unit)
+        band = self._styled
+        ramp = styles.pseudocolor(self.look.colours, self.scale(band), self.unit(band), band)
         restyle = self.look.restyle
 
         def apply(layer: Any) -> None:

@@ -14,7 +14,7 @@ from ..framework import styles
 from ..inputs.survey import Survey
 from ..methods.exceedance import ZONE_COLOURS, ZONES, Accounts, polygon_names
 from ..outputs.shapes import area_of, rings_of
-from .map_figure import draw_samples, draw_scaled, finish_map, label, map_height
+from .map_figure import MARK, MARK_SIZE, draw_samples, draw_scaled, finish_map, label, map_height
 from .page import Report
 
 _MOST_ROWS = 200
@@ -79,7 +79,7 @@ def add_exceedance(
     caption = f"The zones, and the probability of exceeding {styles.number_label(question.limit, survey.unit)}."
     report.chart(
         lambda figure: _draw(figure, accounts, zones, survey),
-        f"{caption} Dots are the samples.",
+        f"{caption} Triangles are the samples above the limit, and dots the others.",
         (9.6, map_height(accounts.grid.grid, 5.4) + 0.3),
         True,
     )
@@ -130,13 +130,14 @@ def _draw(figure: Any, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry
         rings = [Path(ring, closed=True) for polygon in rings_of(shape.forceRHR()) for ring in polygon]
         left.add_artist(PathPatch(Path.make_compound_path(*rings), facecolor=colours[zone], linewidth=0))
     entries = [Patch(color=colours[zone], label=zone.capitalize()) for zone in reversed(ZONES)]
-    left.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.06), ncol=3, frameon=False, fontsize=9)
+    entries.append(left.scatter([], [], MARK_SIZE, label="Sample above", **MARK))
+    left.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.06), ncol=4, frameon=False, fontsize=9)
     if accounts.polygons:
         _draw_outlines(left, accounts.polygons.parts, polygon_names(accounts.polygons))
     draw_scaled(right, grid, accounts.probability(), styles.PROBABILITY, styles.Scale.between(0, 1), "")
     limit = styles.number_label(accounts.question.limit, survey.unit)
     for axes, title in ((left, f"{survey.samples.name} against {limit}"), (right, "Probability of exceeding")):
-        draw_samples(axes, grid, crs, survey, named=axes is left)
+        draw_samples(axes, grid, crs, survey, axes is left, survey.samples.values > accounts.question.limit)
         finish_map(axes, grid, crs, title)
 
 
@@ -147,7 +148,7 @@ def _draw_outlines(axes: Any, parts: list[list[Any]], names: list[str]) -> None:
     axes.add_collection(LineCollection(rings, colors="#333333", linewidths=0.9, zorder=3), autolim=False)
     for name, polygons in zip(names, parts) if len(names) <= _MOST_LABELS else ():
         if polygons:
-            label(axes, name, _inside(polygons), 9, ha="center", weight="bold", bbox=_PLATE)
+            label(axes, name, _inside(polygons), 9, ha="center", va="center", weight="bold", bbox=_PLATE)
 
 
 def _inside(polygons: list[Any]) -> tuple[float, float]:

@@ -38,7 +38,7 @@ def fields_report(
     report.conclude(verdict)
     keys = [key for key in _HEADERS if key in scores]
     report.table([_HEADERS[key] for key in keys], zip(*(scores[key] for key in keys)))
-    bands = list(raster.previews) if raster else []
+    bands = list(raster.previews)[:MOST_MAPS] if raster else []
     for index, (name, survey) in enumerate(zip(scores["field"], surveys)):
         report.heading(name)
         report.text(f"Verdict: {scores['verdict'][index]}. {scores['reasons'][index]}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,13 @@ _MOST_NAMES = 80
 _BAR_SHARE = 0.3  # of the map's width, at most
 _MARGIN = 0.12  # of the map's longer side, kept free below it
 _STEP = 1e-3  # degrees
+_NAME_SIZE = 5.5  # points
+_DOT_RADIUS = 2.5  # points
+_LETTER = np.array([0.65, 1.2])  # its width and height, in font sizes
+_LONGEST_LABEL = 24
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])  # best first
+MARK: dict[str, Any] = {"marker": "^", "color": "black", "edgecolors": "white", "linewidths": 0.6}
+MARK_SIZE = 42
 
 
 def map_height(grid: Grid, width: float) -> float:
@@ -34,8 +42,7 @@ def map_height(grid: Grid, width: float) -> float:
 def draw_map(axes: Any, raster: RasterWriter, survey: Survey | None, named: bool = False, band: int = 1) -> None:
     """A shown band of a raster that was written."""
     look = raster.look
-    unit = look.units[band - 1] if look.units else look.unit
-    draw_scaled(axes, raster.grid, raster.previews[band], look.colours, raster.scale(band), unit)
+    draw_scaled(axes, raster.grid, raster.previews[band], look.colours, raster.scale(band), raster.unit(band))
     draw_samples(axes, raster.grid, raster.crs, survey, named)
     finish_map(axes, raster.grid, raster.crs, look.bands[band - 1])
 
@@ -50,8 +57,10 @@ def draw_scaled(axes: Any, grid: Grid, values: Array, colours: tuple[str, ...], 
     bar.ax.set_title(literal(unit), fontsize=8.5, loc="left")
 
 
-def draw_samples(axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: bool = False) -> None:
-    """Those on the grid. They are ``named`` only if they have names, and are few enough for that."""
+def draw_samples(
+    axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: bool = False, marked: Array | None = None
+) -> None:
+    """Those on the grid, the ``marked`` ones as triangles. They are ``named`` only if they have names, and are few."""
     if survey is None or len(survey.samples) > MOST_DOTS:
         return
     points = reproject(survey.space.unwrap(survey.points), survey.rows.crs, crs, survey.space.context)
@@ -60,10 +69,41 @@ def draw_samples(axes: Any, grid: Grid, crs: Crs, survey: Survey | None, named: 
     axes.scatter(
         *points[shown].T, marker_size(len(points)) / 2.5, "black", edgecolors="white", linewidths=0.4, zorder=10
     )
+    if marked is not None:
+        size = min(MARK_SIZE, 2 * marker_size(len(points)))
+        axes.scatter(*points[shown[marked[shown]]].T, size, zorder=11, **MARK)
     if named and survey.rows.name_field and len(shown) <= _MOST_NAMES:
         names = survey.names
-        for row in shown:
-            label(axes, names[row], points[row], 5.5, xytext=(0, 3), ha="center", textcoords="offset points")
+        _name_samples(axes, grid, points[shown], [names[row] for row in shown])
+
+
+def _name_samples(axes: Any, grid: Grid, points: Array, names: list[str]) -> None:
+    box = grid.extent
+    sides = np.array([box.x_max - box.x_min, box.y_max - box.y_min])
+    room = axes.get_position().size * axes.figure.get_size_inches() * 72  # about, as the page is not yet laid out
+    scale = (room / sides).min()
+    sizes = np.array([_text_size(each, _NAME_SIZE) for each in names])
+    taken = [(np.multiply(each.xy, scale), _text_size(each.get_text(), each.get_fontsize())) for each in axes.texts]
+    for name, point, offset in zip(names, points, label_offsets(points * scale, sizes, taken)):
+        label(axes, name, point, _NAME_SIZE, xytext=offset, ha="center", va="center", textcoords="offset points")
+
+
+def _text_size(text: str, font_size: float) -> Array:
+    return _LETTER * font_size * (len(text[:_LONGEST_LABEL]), 1)
+
+
+def label_offsets(dots: Array, sizes: Array, taken: Sequence[tuple[Array, Array]] = ()) -> Array:
+    """From each dot to its label's centre, on the side where it covers least of the dots and earlier labels.
+
+    ``taken`` are the centres and sizes of labels that are there already.
+    """
+    centres = np.vstack([dots, *(centre for centre, _ in taken)])
+    halves = np.vstack([np.full(dots.shape, _DOT_RADIUS), *(size / 2 for _, size in taken)])
+    for dot, half in zip(dots, sizes / 2):
+        places = dot + _SIDES * (half + _DOT_RADIUS + 0.5)
+        overlaps = np.clip(half + halves - abs(places[:, None] - centres), 0, None).prod(axis=2).sum(axis=1)
+        centres, halves = np.vstack([centres, places[np.argmin(overlaps)]]), np.vstack([halves, half])
+    return centres[len(dots) + len(taken) :] - dots
 
 
 def label(axes: Any, text: str, place: Any, size: float, **options: Any) -> None:
@@ -71,9 +111,8 @@ def label(axes: Any, text: str, place: Any, size: float, **options: Any) -> None
     from matplotlib.patheffects import withStroke
 
     edge = [withStroke(linewidth=1.8, foreground="white")]
-    axes.annotate(literal(text[:24]), place, fontsize=size, path_effects=edge, zorder=size, **options).set_in_layout(
-        False
-    )
+    text = literal(text[:_LONGEST_LABEL])
+    axes.annotate(text, place, fontsize=size, path_effects=edge, zorder=size, **options).set_in_layout(False)
 
 
 def finish_map(axes: Any, grid: Grid, crs: Crs, title: str) -> None:

@@ -3,9 +3,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from qgis.core import QgsGeometry, QgsProcessingException
+from qgis.core import QgsGeometry, QgsProcessingException, QgsRasterLayer
 from scipy import ndimage, stats
 
+from geostat_toolbox.algorithms.reports.map_figure import label_offsets
 from geostat_toolbox.engine import Prediction, Validation
 from geostat_toolbox.engine.estimation.comparison import rank_methods
 from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, write_raster
@@ -73,6 +74,25 @@ def test_each_band_is_the_fields_automatic_kriging_and_a_hopeless_field_stops_no
     assert np.isnan(read_raster(results["OUTPUT"])[1]).all()
     assert scores["verdict"][1] == "poor"
     assert "same value" in scores["reasons"][1]
+
+
+def test_the_layers_show_the_first_field_that_is_mapped(tmp_path):
+    samples = points(PLACES, flat=["1 mg/l"] * 45, empty=[None] * 45, a=[f"{each:.2f} mg/kg" for each in VALUES])
+    outputs = {"OUTPUT": tmp_path / "map.tif", "OUTPUT_STDDEV": tmp_path / "stddev.tif"}
+    run("mapfields", INPUT=samples, FIELDS=["flat", "empty", "a"], **outputs, **GRID)
+    for path in outputs.values():
+        opened = QgsRasterLayer(str(path))
+        renderer = opened.renderer()
+        assert renderer.band() == 3
+        assert renderer.classificationMin() < np.median(read_raster(path)[2]) < renderer.classificationMax()
+        assert all("mg/kg" in text for text, _ in renderer.legendSymbologyItems())
+
+
+def test_the_names_of_close_samples_do_not_cover_each_other():
+    dots = np.array([(0.0, 0), (8, 0), (4, 7), (100, 100)])
+    centres = dots + label_offsets(dots, np.tile([20.0, 6], (4, 1)))
+    assert all((abs(one - other) >= (20, 6)).any() for one, other in combinations(centres, 2))
+    assert (abs(centres[:, None] - dots) > (10, 3)).any(axis=2).all()
 
 
 def test_exceedance_counts_the_realizations_of_gaussian_simulation(tmp_path):
