@@ -21,8 +21,6 @@ from ..framework.compat import plain
 from ..framework.run import Run
 from .naming import FEW, choose_name_field, listed, name_candidates, name_of
 
-_MANY_SKIPPED = 0.1  # of the rows; more put the verdict in doubt
-
 NO_DATA = "a no-data value"
 _KINDS = QgsWkbTypes.GeometryType
 
@@ -181,8 +179,7 @@ class Rows:
             raise GeostatError(f"Layer '{self.layer}' has no usable sample. {reason}. Check the layer and the field.")
         if causes:
             skipped = f"Skipped {total - len(kept):,} of {total:,} rows of '{self.layer}'"
-            severity = Severity.CAUTION if total - len(kept) > _MANY_SKIPPED * total else Severity.NOTE
-            warn(f"{skipped}: {causes}. They are {self.mention(~self.usable)}.", severity)
+            warn(f"{skipped}: {causes}. They are {self.mention(~self.usable)}.")
         inform(f"Read {len(kept):,} samples from '{self.layer}'.")
         return kept
 

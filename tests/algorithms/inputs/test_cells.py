@@ -73,8 +73,8 @@ def test_a_few_equal_negative_values_may_be_limits():
 
 @pytest.mark.parametrize(
     ("skipped", "finding"),
-    [(["lost"], ""), (["lost"] * 8, "are 17% of all"), ([None] * 4, ""), ([None] * 20, "are 33% of all"),
-     ([None] * 8, "Skipped 8 of 48"), (["900 ??"], "they reach 900, and the others only 49")],
+    [(["lost"], ""), (["lost"] * 8, "are 17% of all"), ([None] * 8, ""), ([None] * 20, "are 33% of all"),
+     (["900 ??"], "they reach 900, and the others only 49")],
 )  # fmt: skip
 def test_skipped_rows_that_are_many_or_unlike_the_rest_are_a_finding(skipped, finding):
     found = cautions(read([*NUMBERS, *skipped])[1])

@@ -84,7 +84,7 @@ def test_impossible_latitudes_are_refused():
 def test_many_skipped_rows_ask_for_caution():
     cells = ["lost" if row % 5 == 0 else str(value) for row, value in enumerate(meuse().values)]
     result = run("ordinarykriging", INPUT=points(PLACES, v=cells), FIELD="v", **COARSE)
-    assert result["VERDICT"] == "caution" and "Skipped 31" in result["VERDICT_TEXT"]
+    assert result["VERDICT"] == "caution" and "31 skipped row" in result["VERDICT_TEXT"]
 
 
 @pytest.mark.parametrize("algorithm", ["autokriging", "ordinarykriging", "gaussiansimulation"])
