@@ -66,8 +66,9 @@ class Lags:
     def classify(self, distance: Array) -> Array:
         """1 + the lag of each distance; 0 for a distance of 0, and ``count + 1`` beyond the last."""
         scaled = distance * ((1 - _SLACK) / (self.width + self.rounding))
-        np.minimum(np.ceil(scaled, out=scaled), self.count + 1, out=scaled)
-        classes = scaled.astype(np.intp)
+        beyond = np.full(scaled.shape[-1:], self.count + 1.0)  # against a row, NumPy uses vector instructions
+        np.minimum(np.ceil(scaled, out=scaled), beyond, out=scaled)
+        classes = scaled.astype(np.int32)
         if self.count * self.width > self.max_distance * (1 + 1e-9):
             classes[distance > self.max_distance * (1 + _SLACK) + self.rounding] = self.count + 1
         return classes
