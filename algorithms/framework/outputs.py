@@ -189,8 +189,8 @@ class Outputs:
         raster = self._destinations[name].raster
         if style and not is_database_file(stage.destination):
             save_beside(stage.path, stage.destination, style, raster, self._layer_files())
-        elif style and not raster and stage.path.suffix == ".gpkg" and not self._is_table(name):
-            save_inside(str(stage.path), style)
+        elif style and not raster and stage.path.suffix == ".gpkg":
+            save_inside(str(stage.path), style)  # also for a table to be copied, so that a full disk shows in time
 
     def _layer_files(self) -> list[Path]:
         """Of the inputs and the outputs, without the files that are no layers, such as models and reports."""
