@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..base.arrays import Array
+from ..base.errors import present
 from ..base.feedback import checkpoint
 from ..models.model import Model
 from ..search.neighborhood import Assignment
@@ -56,7 +57,7 @@ class FarFieldKriging(Kriging):
         some = targets.take(rows)
         expansion = _expand(model, self.equations.coordinates, some.points[:, 0], some.nugget)
         if expansion is not None:
-            quick = system.solve_expanded(*expansion, some.drift[:, 0], np.ravel(some.prior))
+            quick = system.solve_expanded(*expansion, some.drift[:, 0], present(some.prior).ravel())
             probes = np.linspace(0, len(rows) - 1, _PROBES).astype(int)
             if _agree(quick, probes, self.equations.solve(system, members, targets, rows[probes], False), model.sill):
                 return quick
@@ -66,7 +67,7 @@ class FarFieldKriging(Kriging):
 def _agree(quick: Solution, probes: Array, exact: Solution, sill: float) -> bool:
     """A nearly singular system magnifies what the polynomials omit."""
     estimates = np.abs(quick.estimate[probes] - exact.estimate).max()
-    variances = np.abs(np.ravel(quick.variance)[probes] - np.ravel(exact.variance)).max()
+    variances = np.abs(present(quick.variance)[probes] - present(exact.variance).ravel()).max()
     return bool(estimates <= _AGREEMENT * sill**0.5 and variances <= _AGREEMENT * sill)
 
 
