@@ -28,6 +28,7 @@ _REPAYING = 200  # what is owed is spread over at least this many points
 _TINY = 1e-9
 _SHIFT = 3.0  # times what is owed: only the points that are in doubt answer to it
 _MOST_STRETCH = 1.8
+_STRETCH_PER_CUT = 2.0  # times the share of the points whose probabilities were cut off
 _STRETCH_STEPS = 5
 
 
@@ -131,7 +132,8 @@ class IndicatorSimulation(ClassSimulation):
         repaid = debt * min(1, len(kriged) / _REPAYING)
         valid = self._valid(kriged)
         excess = np.vdot(valid, differences) - allowed + repaid
-        low, high = 1.0, _MOST_STRETCH
+        cut = np.mean((valid == 0).any(axis=1))  # where nothing is cut off, an excess is mere chance
+        low, high = 1.0, min(_MOST_STRETCH, 1 + _STRETCH_PER_CUT * cut)
         for _ in range(_STRETCH_STEPS if excess > 0 else 0):
             stretch = math.sqrt(low * high)
             valid = self._valid(stretch * kriged)
