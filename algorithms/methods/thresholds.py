@@ -118,13 +118,13 @@ def models_from_file(model: IndicatorModel | Model, samples: Samples, coding: Co
     own = dict(zip(model.coding.labels, model.models))
     missing = [column for column, label in enumerate(coding.labels) if label not in own]
     if not missing:
-        return IndicatorModel(coding, [own[label] for label in coding.labels])
+        return IndicatorModel(coding, [own[label] for label in coding.labels], model.doubting)
     if not model.shared:
         raise GeostatError(
             f"The model has no variogram for {coding.describe(missing[0])}, only for {', '.join(own)}. Choose "
             "among these, or leave the model empty to fit one."
         )
-    return IndicatorModel.shared_by(samples, coding, model.models[0])
+    return replace(IndicatorModel.shared_by(samples, coding, model.models[0]), doubting=model.doubting)
 
 
 def indicator_model(

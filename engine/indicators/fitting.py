@@ -58,7 +58,7 @@ def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift
             f"No spatial structure was found for {'any indicator' if len(flat) == len(coding) else ', '.join(flat)}. "
             "The probability there is little more than the overall share of the samples."
         )
-    return IndicatorModel(coding, models)
+    return IndicatorModel(coding, models, doubting=True)
 
 
 def _fit(samples: Samples, drift: Drift, moving: bool = False) -> Model:

@@ -77,9 +77,9 @@ class _Part:
 class IndicatorKriging(Estimator):
     """The estimate has a column per indicator: P(value > threshold), or the probability of a class.
 
-    It is corrected for order relations; the extra ``uncorrected`` is what kriging gave. Only at a sample is it
-    exactly 0 or 1. Over an area it
-    is the expected share of that area. There is no variance: `distribution` gives the spread of values.
+    It is corrected for order relations; the extra ``uncorrected`` is what kriging gave. With a ``doubting`` model it
+    is exactly 0 or 1 only at a sample. Over an area it is the expected share of that area.
+    There is no variance: `distribution` gives the spread of values.
 
     Simple kriging takes the samples' proportions as its means. External drift reads the covariates,
     and the methods that use a class map read the class from the first one. With ``prior_maps``, simple kriging
@@ -162,7 +162,7 @@ class IndicatorKriging(Estimator):
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         result = self._solve(support)
         sure = np.flatnonzero((np.abs(result.estimate - 0.5) > 0.5 - _MOST_DOUBT).any(axis=1))
-        if not len(sure):
+        if not (self.model.doubting and len(sure)):
             return result
         points = points_of(support.take(sure))
         part = self._parts[len(self._parts) // 2]
@@ -231,7 +231,8 @@ class IndicatorKriging(Estimator):
             calibration = Calibration.of(priors, self.indicators, without_each=True)
             kriged = Prediction(calibration.update(kriged.estimate, present(kriged.variance), priors))
         result = self._corrected(kriged)
-        result = replace(result, estimate=self._doubted(result.estimate, unknown, means))
+        if self.model.doubting:
+            result = replace(result, estimate=self._doubted(result.estimate, unknown, means))
         if self.model.coding.classes:
             return result
         return _with_moments(result, *self.distribution.moments_without_each(1 - result.estimate))

@@ -58,10 +58,14 @@ class Coding:
 
 @dataclass(frozen=True)
 class IndicatorModel:
-    """One model, with a sill, for each indicator of a coding."""
+    """One model, with a sill, for each indicator of a coding.
+
+    doubting: only a sample is certain, so other places keep a least probability. Fitted models are.
+    """
 
     coding: Coding
     models: Sequence[Model]
+    doubting: bool = False
     kind: ClassVar[str] = "indicator"
 
     def __post_init__(self) -> None:
@@ -107,7 +111,8 @@ class IndicatorModel:
         """Its keys in a model file."""
         heads = [{"class": each} for each in self.coding.classes]
         heads += [{"threshold": each} for each in self.coding.thresholds]  # type: ignore[dict-item]
-        return {"indicators": [{**head, **model.to_json()} for head, model in zip(heads, self.models)]}
+        entries = [{**head, **model.to_json()} for head, model in zip(heads, self.models)]
+        return {"indicators": entries, **({"doubting": True} if self.doubting else {})}
 
     @classmethod
     def from_json(cls, node: Node) -> IndicatorModel:
@@ -119,7 +124,9 @@ class IndicatorModel:
             coding = Coding(classes=[each.text("class") for each in entries])
         else:
             coding = Coding([each.number("threshold") for each in entries])
-        return cls(coding, [each.build(Model, Model.from_json(each).structures) for each in entries])
+        return cls(
+            coding, [each.build(Model, Model.from_json(each).structures) for each in entries], node.flag("doubting")
+        )
 
 
 def _rounded(number: str) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
-from qgis.core import Qgis, QgsProcessingException, QgsRasterLayer
+from qgis.core import QgsProcessingException, QgsRasterLayer
 
 from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, Samples, Support, read_model
 from geostat_toolbox.engine.indicators.order import correct_order
@@ -67,8 +67,8 @@ def test_each_raster_holds_its_own_result_and_says_what_it_is(krige, block):
 
 def test_a_polygon_gets_the_expected_share_of_its_area(krige):
     found = columns(krige(TARGETS=layer("Polygon", [box(1, 1, 4, 4)], None), OUTPUT_TARGETS=TEMP)["OUTPUT_TARGETS"])
-    cells = IndicatorKriging(jura(), CADMIUM).predict(Grid.from_extent((1, 1, 4, 4), 0.15)).extras["uncorrected"]
-    assert_allclose(found["share_1_2"], cells[..., 1].mean(), atol=1e-8)
+    cells = IndicatorKriging(jura(), CADMIUM).predict(Grid.from_extent((1, 1, 4, 4), 0.015)).extras["uncorrected"]
+    assert_allclose(found["share_1_2"], cells[..., 1].mean(), atol=2e-4)  # a fine sum; 20 × 20 points are further off
 
 
 def test_the_defaults_fit_nine_thresholds_and_the_model_file_repeats_the_run(krige, tmp_path):
@@ -147,7 +147,7 @@ def test_classes_give_a_named_palette_probabilities_and_their_uncertainty(tmp_pa
     assert (band["colorInterpretation"], band["categories"]) == ("Palette", ["", *ROCKS])
     reopened = QgsRasterLayer(str(paths["OUTPUT"]))
     labels = [each.label for each in reopened.renderer().classes()]
-    assert labels == ROCKS if Qgis.QGIS_VERSION_INT >= 33000 else (len(labels), labels[1:6]) == (256, ROCKS)
+    assert labels == ROCKS
 
 
 def test_classes_are_fitted_validated_and_named_at_the_targets():

@@ -1,14 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 
-from geostat_toolbox.engine import Coding, IndicatorKriging, Samples
-from geostat_toolbox.engine.indicators.model import IndicatorModel
-from kit.data import nugget_plus
+from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, ModelFile, fit_indicators
+from geostat_toolbox.engine.files.model_file import parse_model
+from kit.data import meuse
 
 
-def test_only_a_sample_makes_a_probability_0_or_1():
-    places = np.indices((10, 10)).reshape(2, -1).T * 100.0
-    model = IndicatorModel.sharing(nugget_plus(0, "spherical", 1, 400), Coding((450,)), np.array([0.5]))
-    kriging = IndicatorKriging(Samples(places, places[:, 0]), model)
-    assert np.unique(kriging.predict(places).estimate.round(9)).tolist() == [0, 1]
-    between = kriging.predict(places + 50)
-    assert between.extras["uncorrected"].min() < 0 < 0.005 < between.estimate.min() < between.estimate.max() < 0.995
+def test_a_fitted_model_is_certain_only_at_samples_and_its_file_says_so():
+    samples = meuse(log=False)
+    fitted = fit_indicators(samples, Coding([500]))
+    saved = parse_model(ModelFile(fitted).to_text(), IndicatorModel).model
+    grid = Grid.from_extent((178600.5, 329700.5, 181400, 333600), 100)
+    assert IndicatorKriging(samples, saved).predict(grid).estimate.min() > 0
+    assert IndicatorKriging(samples, replace(saved, doubting=False)).predict(grid).estimate.min() == 0
+    at_samples = IndicatorKriging(samples, saved).predict(samples.coordinates).estimate[:, 0]
+    assert np.array_equal(at_samples, samples.values > 500)
