@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -56,16 +57,20 @@ def _is_style_for(style: Path, raster: bool) -> bool:
 
 def save_inside(source: str, style: Style) -> None:
     """Make it the default style of a GeoPackage's vector layer."""
-    with _styled(source, style, raster=False) as layer:
+    # QGIS 3.22 remembers a file that it has changed by its path, and can crash when it next loads a style by that
+    # path. So this uses another spelling than the user's layers will.
+    path, bar, table = source.partition("|")
+    folder, name = os.path.split(path)
+    with _styled(os.path.join(folder, os.curdir, name) + bar + table, style, raster=False) as layer:
         if layer is None:
             return
         count, ids, names, *_ = layer.listStylesInDatabase()
-        for id_, name in list(zip(ids, names))[: max(count, 0)]:  # the layer's own come first
-            if name.startswith(_STYLE_NAME):
+        for id_, title in list(zip(ids, names))[: max(count, 0)]:  # the layer's own come first
+            if title.startswith(_STYLE_NAME):
                 layer.deleteStyleFromDatabase(id_)
         # For a name that is taken, QGIS 3.22 opens a message box, and waits for good.
         if layer.saveStyleToDatabase(_STYLE_NAME + uuid.uuid4().hex[:8], "", True, ""):
-            raise _unsaved(Path(source).name)
+            raise _unsaved(name)
 
 
 def _unsaved(name: str) -> GeostatError:
