@@ -20,7 +20,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...engine.base.errors import Cancelled, GeostatError
 from ...engine.base.feedback import checkpoint, listening
 from .manual import algorithm_url
-from .run import Run
+from .run import Run, native
 from .translation import tr
 
 GROUPS = {
@@ -95,12 +95,11 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addParameter(each)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
-        run = Run(self, parameters, context, QgsProcessingFeedback())
         try:
-            run.check_limits()
+            Run(self, parameters, context, QgsProcessingFeedback()).check_limits()
         except GeostatError as error:
             return False, str(error)
-        return super().checkParameterValues(run.parameters, context)  # type: ignore[no-any-return]
+        return super().checkParameterValues(native(parameters), context)  # type: ignore[no-any-return]
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None

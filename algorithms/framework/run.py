@@ -41,15 +41,6 @@ def native(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _with_raster_tables(value: Any) -> Any:
-    """A GeoPackage's raster as a layer. QGIS 3.22 would try its text as a vector layer first, and crash later."""
-    if isinstance(value, list):
-        return [_with_raster_tables(each) for each in value]
-    if isinstance(value, str) and "|option:TABLE=" in value:
-        return QgsRasterLayer(value, value.rpartition("=")[2])
-    return value
-
-
 class Run(Listener):
     """A getter gives None or an empty value for a parameter that is not set.
 
@@ -68,9 +59,6 @@ class Run(Listener):
     ) -> None:
         self.algorithm = algorithm
         self.parameters = native(parameters)
-        for each in algorithm.parameterDefinitions():
-            if each.type() in ("extent", "crs", "multilayer") and each.name() in self.parameters:
-                self.parameters[each.name()] = _with_raster_tables(self.parameters[each.name()])
         self.context = context
         self.feedback = feedback
         self.results: dict[str, Any] = {}
