@@ -16,6 +16,7 @@ from qgis.PyQt import sip
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from .files import companions, same_file
+from .storage import first_table
 from .styles import Style
 
 _VECTORS_WITH_QML = (".shp", ".geojson", ".fgb", ".gml")
@@ -57,11 +58,12 @@ def _is_style_for(style: Path, raster: bool) -> bool:
 
 def save_inside(source: str, style: Style) -> None:
     """Make it the default style of a GeoPackage's vector layer."""
-    # QGIS 3.22 remembers a file that it has changed by its path, and can crash when it next loads a style by that
-    # path. So this uses another spelling than the user's layers will.
-    path, bar, table = source.partition("|")
+    # QGIS 3.22 can crash when it looks for the styles of an unnamed table, in a file that changed since it last
+    # wrote to that path. So the table is named, and the path is spelt otherwise than the user's layers will spell it.
+    path, _, table = source.partition("|")
     folder, name = os.path.split(path)
-    with _styled(os.path.join(folder, os.curdir, name) + bar + table, style, raster=False) as layer:
+    table = table or f"layername={first_table(path)}"
+    with _styled(f"{os.path.join(folder, os.curdir, name)}|{table}", style, raster=False) as layer:
         if layer is None:
             return
         count, ids, names, *_ = layer.listStylesInDatabase()

@@ -75,6 +75,11 @@ def _ask_gdal(source: str, flags: int, question: Any) -> Any:
     return None
 
 
+def first_table(path: str) -> str:
+    """The vector layer that a path alone opens."""
+    return _ask_gdal(path, gdal.OF_VECTOR, lambda found: found.GetLayer(0).GetName()) or ""
+
+
 def _on_disk(path: str) -> str:
     """The archive, for a file inside one."""
     inner = re.sub(r"^(/vsi(zip|gzip|tar|7z|rar)/\{?)+", "", path)
