@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import present
 from ..data.samples import Samples
-from ..estimation.suspects import FEWEST_SAMPLES, isolated_samples
+from ..data.suspects import FEWEST_SAMPLES, isolated_samples
 from ..models.drift import Drift, remove_drift
 from .effects import Feature
 

@@ -19,9 +19,9 @@ from ..base.feedback import checkpoint
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..data.support import Support
+from ..data.suspects import even_scales, isolated_highs
 from ..data.transforms import Transform
 from .estimator import Prediction
-from .suspects import SCREENED_UP_TO, even_scales, isolated_samples
 
 _NEIGHBOURS = 12
 _RING = 4  # the nearest neighbours, whose mean distance is the longest reach
@@ -125,10 +125,7 @@ def hot_samples(transform: Transform | None, samples: Samples) -> Array:
     """A mask of the samples that are above the transform's range, or far above their neighbours within it."""
     if transform is None or transform.hot_above is None:
         return np.zeros(len(samples), dtype=bool)
-    marked = samples.values > transform.hot_above
-    if samples.covariates is None and len(samples) <= SCREENED_UP_TO:
-        marked |= isolated_samples(samples) & (samples.values > np.median(samples.values))
-    return marked
+    return (samples.values > transform.hot_above) | isolated_highs(samples)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from ..base.errors import GeostatError
 from ..base.feedback import Finding, Severity, checkpoint, quietly
 from ..base.verdict import Verdict
 from ..data.samples import Samples
+from ..data.suspects import SCREENED_UP_TO
 from ..estimation.estimator import Estimator, Prediction
-from ..estimation.suspects import SCREENED_UP_TO
 from ..estimation.validation import Validation, cross_validate
 from ..indicators.kriging import IndicatorKriging
 from ..indicators.scores import Scores

@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import Array, chunks
 from ..base.feedback import checkpoint
 from ..base.tree import build_tree, query
-from ..data.samples import Samples
+from .samples import Samples
 
 FEWEST_SAMPLES = 15
 SCREENED_UP_TO = 100_000  # samples; among more, only automatic kriging looks for isolated ones
@@ -45,6 +45,13 @@ def isolated_samples(samples: Samples, residuals: Array | None = None) -> Array:
     if residuals is not None:
         found &= _beyond(residuals, neighbours)
     return found & (found.sum() <= max(1, _MOST_SHARE * len(samples)))
+
+
+def isolated_highs(samples: Samples) -> Array:
+    """A mask of the isolated samples that are high. None is sought where a covariate might explain it."""
+    if samples.covariates is not None or len(samples) > SCREENED_UP_TO:
+        return np.zeros(len(samples), dtype=bool)
+    return isolated_samples(samples) & (samples.values > np.median(samples.values))
 
 
 def _neighbours(samples: Samples) -> Array:
