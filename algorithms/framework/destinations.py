@@ -22,6 +22,7 @@ from .storage import SERVERS, Location, is_database_file
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 _QGIS_TABLES = ("layer_styles", "qgis_projects")
+_QGIS_FILES = (".qml", ".qmd")
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,8 @@ def resolve(definition: Any, text: str) -> Destination:
     vector = definition.type() in ("sink", "vectorDestination")
     if not suffix or (vector and not QgsVectorFileWriter.driverForExtension(suffix)):
         path = f"{path.rstrip('.')}.{'gpkg' if table else extension}"
+    if Path(path).suffix.lower() in _QGIS_FILES:
+        raise GeostatError(f"QGIS keeps a layer's style or metadata in a file named like '{path}'. Use .{extension}.")
     if is_database_file(path) and not (raster or vector):
         raise GeostatError(f"'{definition.description()}' cannot be stored in '{path}'. Use .{extension}.")
     if table and not is_database_file(path) and table != Path(path).stem:

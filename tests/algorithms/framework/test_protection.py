@@ -143,6 +143,15 @@ def test_an_input_is_known_however_the_paths_are_written(folder, given, output):
     assert all(snapshot(folder)[name] == before[name] for name in before if name != "project.gpkg")
 
 
+@pytest.mark.parametrize("output", [{"OUTPUT_REPORT": "wells.qml"}, {"OUTPUT_MODEL": "wells.QMD"}])
+def test_no_output_replaces_a_style_or_metadata(folder, output):
+    Path(*output.values()).write_text("<qgis/>")
+    before = snapshot(folder)
+    with pytest.raises(QgsProcessingException, match="style or metadata"):
+        krige(INPUT="wells.shp", OUTPUT="map.tif", **output)
+    assert snapshot(folder) == before
+
+
 @pytest.mark.parametrize("names", [("a.asc", "a.shp"), ("a.gpkg", "a"), ("a.gpkg|layername=x", "a.GPKG|layername=X")])
 def test_two_outputs_may_share_no_file(folder, names):
     with pytest.raises(QgsProcessingException, match="Two outputs"):
