@@ -16,7 +16,7 @@ from qgis.PyQt import sip
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from .files import companions, same_file
-from .storage import first_table
+from .storage import table_name
 from .styles import Style
 
 _VECTORS_WITH_QML = (".shp", ".geojson", ".fgb", ".gml")
@@ -62,7 +62,7 @@ def save_inside(source: str, style: Style) -> None:
     # wrote to that path. So the table is named, and the path is spelt otherwise than the user's layers will spell it.
     path, _, table = source.partition("|")
     folder, name = os.path.split(path)
-    table = table or f"layername={first_table(path)}"
+    table = table or f"layername={table_name(path)}"
     with _styled(f"{os.path.join(folder, os.curdir, name)}|{table}", style, raster=False) as layer:
         if layer is None:
             return

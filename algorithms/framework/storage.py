@@ -75,9 +75,9 @@ def _ask_gdal(source: str, flags: int, question: Any) -> Any:
     return None
 
 
-def first_table(path: str) -> str:
-    """The vector layer that a path alone opens."""
-    return _ask_gdal(path, gdal.OF_VECTOR, lambda found: found.GetLayer(0).GetName()) or ""
+def table_name(path: str, index: int = 0) -> str:
+    """Of a file's vector layer. The first is the one that the path alone opens."""
+    return _ask_gdal(path, gdal.OF_VECTOR, lambda found: found.GetLayer(index).GetName()) or ""
 
 
 def _on_disk(path: str) -> str:
@@ -110,7 +110,7 @@ def main_location(layer: QgsMapLayer) -> Location:
     chosen = [each.partition("=")[2] for each in parts.get("openOptions") or [] if each.upper().startswith("TABLE=")]
     table = parts.get("layerName") or next(iter(chosen), "")
     if not table and provider == "ogr" and "select" not in layer.subsetString().lower():
-        table = _ask_gdal(path, gdal.OF_VECTOR, lambda found: found.GetLayer(parts.get("layerId") or 0).GetName())
+        table = table_name(path, parts.get("layerId") or 0)
     elif not table and provider == "gdal":
         table = _ask_gdal(path, gdal.OF_RASTER, _only_raster)
     return Location(path, table or "")

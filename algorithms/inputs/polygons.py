@@ -7,11 +7,23 @@ from collections.abc import Sequence
 
 import numpy as np
 from osgeo import gdal, ogr
-from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsWkbTypes
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import (
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsFeatureSource,
+    QgsGeometry,
+    QgsWkbTypes,
+)
 
 from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError
+from ...engine.base.feedback import warn
 from ...engine.data.grid import Extent, Grid
 from ..framework.compat import gdal_errors, vector_memory
+from .crs import coordinate_transform
+from .rows import features
 
 _AREA_POINTS = 400
 _MOST_CELLS = 4_000_000
@@ -34,6 +46,22 @@ def clean_polygon(geometry: QgsGeometry, transform: QgsCoordinateTransform | Non
     if not polygon.isGeosValid():
         polygon = polygon.makeValid().buffer(0, 1)
     return polygon if 0 < polygon.area() < math.inf else None
+
+
+def read_polygons(
+    source: QgsFeatureSource, crs: Crs, context: QgsCoordinateTransformContext, role: str
+) -> list[QgsGeometry]:
+    """A layer's polygons in ``crs``, of which there must be one. Messages call the layer by its ``role``."""
+    transform = coordinate_transform(source.sourceCrs(), crs, context)
+    cleaned = [clean_polygon(feature.geometry(), transform) for feature in features(source, [])]
+    polygons = [each for each in cleaned if each is not None]
+    if not polygons:
+        raise GeostatError(
+            f"The {role} '{source.sourceName()}' has no polygon with an area. Choose another, or clear it."
+        )
+    if len(polygons) < len(cleaned):
+        warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the {role} that have no area in the CRS used.")
+    return polygons
 
 
 def _join_across_date_line(polygon: QgsGeometry) -> None:

@@ -18,9 +18,8 @@ from ..framework import parameters as p
 from ..framework import styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.crs import coordinate_transform
 from ..inputs.model_options import read_model_file
-from ..inputs.polygons import clean_polygon, spread_points
+from ..inputs.polygons import read_polygons, spread_points
 from ..inputs.rows import features
 from ..inputs.space import Space
 from ..outputs.targets import Targets, place_targets
@@ -105,15 +104,7 @@ def _of_targets(model: Model, targets: Targets) -> Prediction:
 
 
 def _domain(mask: QgsProcessingFeatureSource, space: Space) -> Support:
-    transform = coordinate_transform(mask.sourceCrs(), space.crs, space.context)
-    cleaned = [clean_polygon(each.geometry(), transform) for each in features(mask, [])]
-    polygons = [each for each in cleaned if each is not None]
-    if not polygons:
-        raise GeostatError(
-            f"The domain '{mask.sourceName()}' has no polygon with an area. Choose another, or clear it."
-        )
-    if len(polygons) < len(cleaned):
-        warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the domain that have no area.")
+    polygons = read_polygons(mask, space.crs, space.context, "domain")
     return Support.area(space.embed(spread_points(QgsGeometry.unaryUnion(polygons))))
 
 

@@ -17,11 +17,10 @@ from ...engine.base.feedback import Severity, inform, warn
 from ...engine.data.grid import Extent, Grid, Window
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.crs import coordinate_transform, reproject
+from ..inputs.crs import reproject
 from ..inputs.ground import angle_name, degrees_per_unit
-from ..inputs.polygons import Polygons, bounds, clean_polygon
+from ..inputs.polygons import Polygons, bounds, read_polygons
 from ..inputs.raster_reader import Raster
-from ..inputs.rows import features
 
 _METRES_PER_DEGREE = 111_000
 _FEW_CELLS = 5  # on the longer side
@@ -162,18 +161,7 @@ def _read_extent(run: Run, crs: Crs) -> Extent | None:
 
 def read_mask(run: Run, crs: Crs) -> list[QgsGeometry]:
     source = run.source("MASK")
-    if source is None:
-        return []
-    transform = coordinate_transform(source.sourceCrs(), crs, run.context.transformContext())
-    cleaned = [clean_polygon(feature.geometry(), transform) for feature in features(source, [])]
-    polygons = [each for each in cleaned if each is not None]
-    if not polygons:
-        raise GeostatError(
-            f"The mask '{source.sourceName()}' has no polygon with an area. Choose another, or clear it."
-        )
-    if len(polygons) < len(cleaned):
-        warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the mask that have no area in the output's CRS.")
-    return polygons
+    return [] if source is None else read_polygons(source, crs, run.context.transformContext(), "mask")
 
 
 def _shifted(polygon: QgsGeometry, east: float) -> QgsGeometry:
