@@ -111,7 +111,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.execute(run)
                 checkpoint()
                 run.outputs.commit()
-            run.progress(1.0)
+            run.bar.finish()
             return run.results
         except GeostatError as error:
             message = str(error)

@@ -24,6 +24,7 @@ class InnerRun(Run):
         given = outer.if_declared
         parameters = {name: given.value(name) for name in shared if given.given(name)}
         super().__init__(algorithm, {**parameters, **changes}, outer.context, outer.feedback)
+        self.bar = outer.bar
         self._prefix = prefix
         self.enter_stage()
 

@@ -24,6 +24,7 @@ from ...engine.data.numbers import format_list, parse_list, parse_number
 from .compat import plain
 from .limits import NUMBER_LISTS, most_items
 from .outputs import Outputs
+from .progress_bar import ProgressBar
 
 
 def native(value: Any) -> Any:
@@ -61,6 +62,7 @@ class Run(Listener):
         self.parameters = native(parameters)
         self.context = context
         self.feedback = feedback
+        self.bar = ProgressBar(feedback.setProgress)
         self.results: dict[str, Any] = {}
         self.findings: list[Finding] = []
         self.outputs = Outputs(algorithm, self.parameters, context, self.results)
@@ -116,8 +118,10 @@ class Run(Listener):
         return definition
 
     def progress(self, fraction: float) -> None:
-        if 100 * fraction > self.feedback.progress():
-            self.feedback.setProgress(100 * fraction)
+        self.bar.count(fraction)
+
+    def busy(self) -> None:
+        self.bar.creep()
 
     def cancelled(self) -> bool:
         return bool(self.feedback.isCanceled())

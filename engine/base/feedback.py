@@ -51,6 +51,9 @@ class Listener:
     def progress(self, fraction: float) -> None:
         """Called with the share of the whole job that is done."""
 
+    def busy(self) -> None:
+        """Called several times a second while the work goes on, also where its share cannot be told."""
+
     def cancelled(self) -> bool:
         """Asked several times a second. True stops the work with `Cancelled`."""
         return False
@@ -117,8 +120,10 @@ def warn(message: str, severity: Severity = Severity.NOTE) -> None:
 
 def checkpoint() -> None:
     """Raise `Cancelled` if the user has asked to stop. Long loops call it several times a second."""
-    if _channel.get().listener.cancelled():
+    listener = _channel.get().listener
+    if listener.cancelled():
         raise Cancelled
+    listener.busy()
 
 
 def progress(fraction: float) -> None:
