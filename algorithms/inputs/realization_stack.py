@@ -68,6 +68,20 @@ class RealizationStack:
                 dataset.FlushCache()  # or GDAL's cache would grow with the raster
             yield strip, np.moveaxis(values, 0, -1)
 
+    def at_cells(self, time: int, cells: Array) -> Array:
+        """The (m, realizations) values of cells (column, row)."""
+        values = np.empty((len(cells), self.count))
+        tiles = (cells // TILE_SIZE) @ [1, self.grid.columns]
+        for tile in np.unique(tiles):
+            group = np.flatnonzero(tiles == tile)
+            column, row = cells[group].T
+            left = int(column.min())
+            box = Window(slice(int(row.min()), int(row.max()) + 1), slice(left, int(column.max()) + 1))
+            for (rows, _), strip in self.strips(box, time, 0):
+                inside = (row >= rows.start) & (row < rows.stop)
+                values[group[inside]] = strip[row[inside] - rows.start, column[inside] - left]
+        return values
+
     def surface(self, time: int, window: Window, realization: int) -> Array:
         """One realization. Those after it are read with it, as they are asked for next."""
         if (time, window) != self._place or realization not in self._surfaces:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import stage
+from ...engine.base.feedback import progress
 from ...engine.data.grid import Window
 from ...engine.simulation.profiles import Profile, profile, profile_size
 from ...engine.simulation.summary import drape
@@ -29,10 +30,7 @@ def profiles_output() -> Any:
 
 
 def read_profile(stack: RealizationStack, paths: list[Array], time: int = 0) -> Profile:
-    def sample(points: Array, k: int) -> Array:
-        return stack.raster.sample(points, stack.raster.crs, int(stack.bands[time, 0, k]), bilinear=True)
-
-    return profile(paths, stack.grid, sample, stack.count, stack.geographic)
+    return profile(paths, stack.grid, partial(stack.at_cells, time), stack.geographic)
 
 
 def lengths_over_the_mean(stack: RealizationStack, lines: list[list[Array]], z_factor: float) -> Array:
@@ -58,8 +56,8 @@ def write_profiles(run: Run, stack: RealizationStack, lines: Shapes | None) -> N
     parts = []
     for done, (id_, paths) in enumerate(usable):
         for time in range(len(stack.bands)):
-            with stage(done / len(usable), (done + 1) / len(usable)):
-                found = read_profile(stack, paths, time)
+            progress((done + time / len(stack.bands)) / len(usable))
+            found = read_profile(stack, paths, time)
             along = {"distance": found.distance, "x": found.points[:, 0], "y": found.points[:, 1]}
             parts.append(
                 {

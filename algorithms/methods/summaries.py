@@ -143,9 +143,10 @@ def scan(
                 patchy += int(np.count_nonzero(np.isnan(values).sum(axis=-1) % stack.count))
                 sums[time].add(strip, values, level)
                 parts.append([each.take(values) for each in statistics])
+                done = (strip.rows.stop - window.rows.start) / (window.rows.stop - window.rows.start)
+                progress((step + done) / len(windows) / len(maps))
             for each, writer, strips in zip(statistics, writers, zip(*parts)):
                 writer.write(window, np.concatenate(strips), step % len(maps) * len(each.look.bands) + 1)
-            progress((step + 1) / len(windows) / len(maps))
     if not any(each.size.any() for each in sums):
         raise GeostatError(f"No cell of '{stack.raster.name}' has a value in every band. Check its NoData value.")
     if patchy:

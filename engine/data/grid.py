@@ -15,6 +15,7 @@ from ..base.errors import GeostatError
 MAX_CELLS = 2_000_000_000
 TILE_SIZE = 128
 _DEFAULT_CELLS_A_SIDE = 300
+_CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))
 _SLACK = 1e-6  # in cells: rounding must not add a row or a column
 
 
@@ -131,22 +132,26 @@ class Grid:
         return np.c_[longitudes - 360 * turns, degrees[:, 1]]
 
     def sample(self, points: Array, read: Callable[[Array], Array], bilinear: bool = False) -> Array:
-        """The values at points (n, 2), NaN off the grid. ``read`` gives those of whole cells (column, row)."""
+        """The values at points (n, 2), NaN off the grid.
+
+        ``read`` is called once, and gives those of whole cells (column, row): one for each, or a row of them.
+        """
         cells = self.to_cells(points)
         last = np.array([self.columns, self.rows]) - 1
         inside = np.flatnonzero(((cells >= -_SLACK) & (cells <= last + 1 + _SLACK)).all(axis=1))
         cells = cells[inside]
-        values = np.full(len(points), np.nan)
-        values[inside] = read(np.clip((cells + 1e-9).astype(int), 0, last))
+        corners = [np.floor(cells - 0.5) + step for step in _CORNERS] if bilinear else []
+        asked = np.clip(np.concatenate([cells + 1e-9, *corners]), 0, last).astype(int)
+        found, *around = np.split(read(asked).T, 1 + len(corners), axis=-1)
         if bilinear:
-            corner = np.floor(cells - 0.5)
-            total, weight = np.zeros((2, len(cells)))
-            for step in ((0, 0), (0, 1), (1, 0), (1, 1)):
-                share = (1 - np.abs(cells - 0.5 - corner - step)).prod(axis=1)
-                found = read(np.clip(corner + step, 0, last).astype(int))
-                total += share * np.nan_to_num(found)
-                weight += share * ~np.isnan(found)
-            values[inside] = np.where(np.isnan(values[inside]), np.nan, total / np.maximum(weight, 1e-300))
+            total, weight = np.zeros((2, *found.shape))
+            for corner, there in zip(corners, around):
+                share = (1 - np.abs(cells - 0.5 - corner)).prod(axis=1)
+                total += share * np.nan_to_num(there)
+                weight += share * ~np.isnan(there)
+            found = np.where(np.isnan(found), np.nan, total / np.maximum(weight, 1e-300))
+        values = np.full((len(points), *found.shape[:-1]), np.nan)
+        values[inside] = found.T
         return values
 
     def centres(self, window: Window | None = None) -> Array:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.feedback import checkpoint
 from ..data.cell_shares import Ground, ground_lengths
 from ..data.grid import Grid
 from ..data.paths import along
@@ -32,14 +31,10 @@ def profile_size(paths: Sequence[Array], grid: Grid) -> int:
 
 
 def profile(
-    paths: Sequence[Array], grid: Grid, sample: Callable[[Array, int], Array], count: int, ground: Ground | None = None
+    paths: Sequence[Array], grid: Grid, read: Callable[[Array], Array], ground: Ground | None = None
 ) -> Profile:
-    """At even steps along paths (n, 2). ``sample(points, k)`` gives realization k, of ``count``."""
+    """At even steps along paths (n, 2). ``read`` gives the (m, realizations) values of cells (column, row)."""
     lengths = [ground_lengths(each[:-1], each[1:], ground) for each in paths]
     shares = np.linspace(0, 1, profile_size(paths, grid))
     points = along(paths, shares, lengths)
-    values = np.empty((len(points), count))
-    for k in range(count):
-        checkpoint()
-        values[:, k] = sample(points, k)
-    return Profile(shares * sum(each.sum() for each in lengths), points, values)
+    return Profile(shares * sum(each.sum() for each in lengths), points, grid.sample(points, read, bilinear=True))
