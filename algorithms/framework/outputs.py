@@ -49,7 +49,7 @@ class Outputs:
         self._claims: dict[str, list[Location]] = {}
         self._inputs: dict[str, list[Location]] = {}
         self._stages: dict[str, Stage] = {}
-        self._deferred: list[Callable[[], None]] = []
+        self._deferred: list[tuple[str, Callable[[], None]]] = []
         self._looks: dict[str, tuple[str, Style | None]] = {}
 
     def __enter__(self) -> Outputs:
@@ -89,7 +89,7 @@ class Outputs:
     def _resolve(self, definition: Any) -> list[Location]:
         name = definition.name()
         value = self._parameters[name]
-        if isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping():  # "Append to layer"
+        if _is_appended(value):
             return input_locations("vector", value.sink, self._context)
         direct = direct_locations(self._text(name)) if definition.type() == "sink" else None
         if direct is not None:
@@ -121,6 +121,11 @@ class Outputs:
     def is_file(self, name: str) -> bool:
         return name in self._stages
 
+    def is_in_memory(self, name: str) -> bool:
+        """Whether it is a new temporary layer, which nothing outside the run can see yet."""
+        appended = _is_appended(self._parameters[name])
+        return not (self.is_file(name) or appended) and self._text(name).partition(":")[0] in (TEMPORARY, "memory")
+
     def path(self, name: str) -> Path:
         """Where to write an output file for now."""
         return self._stages[name].path
@@ -147,9 +152,19 @@ class Outputs:
         except OSError as error:
             raise unwritable(self._stages[name].destination, error) from None
 
-    def defer(self, write: Callable[[], None]) -> None:
+    def defer(self, name: str, write: Callable[[], None]) -> None:
         """Write to memory or to a server, which cannot be staged, once everything else is ready."""
-        self._deferred.append(write)
+        self._deferred.append((name, write))
+
+    def _write_deferred(self) -> None:
+        """Layers in memory go first, as they can still be cancelled. QGIS would load them even after a failure."""
+        loaded = self._context.layersToLoadOnCompletion()
+        try:
+            for _, write in sorted(self._deferred, key=lambda each: not self.is_in_memory(each[0])):
+                write()
+        except BaseException:
+            self._context.setLayersToLoadOnCompletion(loaded)
+            raise
 
     def present(self, name: str, title: str, style: Style | None = None) -> None:
         """Name and style a layer, should QGIS load it."""
@@ -165,8 +180,7 @@ class Outputs:
                 self._claim(name, [Location(str(each)) for each in stage.written().values()])
         tables = [name for name in written if self._is_table(name)]
         sources = {name: self._file_source(name) for name in written if name not in tables}
-        for write in self._deferred:
-            write()
+        self._write_deferred()
         with publish([written[name] for name in sources]), ExitStack() as stack:
             for path in dict.fromkeys(written[name].destination for name in tables):
                 self._add_tables(stack, path, [name for name in tables if written[name].destination == path])
@@ -265,6 +279,11 @@ class Outputs:
             title = self._parameters[name].destinationName or definition.description()
             details = QgsProcessingContext.LayerDetails(title, project, name, _HINTS[definition.type()])
             self._context.addLayerToLoadOnCompletion(source, details)
+
+
+def _is_appended(value: Any) -> bool:
+    """Whether the user chose "Append to layer"."""
+    return isinstance(value, QgsProcessingOutputLayerDefinition) and bool(value.useRemapping())
 
 
 def _first_overlap(locations: Sequence[Location], others: Sequence[Location]) -> Location | None:

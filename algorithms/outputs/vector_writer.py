@@ -106,6 +106,7 @@ def write_features(
     csv, shapes_only = (staged and run.outputs.path(output).suffix == end for end in (".csv", ".fgb"))
     action = f"{run.label(output)} cannot be written"
     remedy = "Check the disk's free space, or choose another format."
+    look_up = checkpoint if staged or run.outputs.is_in_memory(output) else run.busy  # a server would keep the half
 
     def write() -> None:
         try:
@@ -116,8 +117,8 @@ def write_features(
             raise GeostatError(f"{action}: {error}. {remedy}") from None
         with gdal_errors(action, remedy):
             for count, (original, *cells) in enumerate(zip(features, *columns.values())):
-                if staged and not count % 2048:
-                    checkpoint()
+                if not count % 2048:
+                    look_up()
                 feature = QgsFeature(fields)
                 new = [_attribute(cell) for cell in cells]
                 if shapes_only and not original.hasGeometry():
@@ -138,7 +139,7 @@ def write_features(
     if staged:
         write()
     else:
-        run.outputs.defer(write)
+        run.outputs.defer(output, write)
     run.outputs.present(output, title, with_history(run, style))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import checkpoint
+from ...engine.base.parallel import interruptibly
 from ...engine.data.grid import Grid
 from ..framework.libraries import library_problem
 
@@ -39,7 +40,12 @@ def render(draw: Callable[[Any], None], size: tuple[float, float]) -> str | None
         for axes in figure.axes:
             axes.tick_params(labelsize=8.5)
             axes.title.set_fontsize(10.5)
-        canvas.print_png(image)  # savefig would go through the figure twice
+
+    def paint() -> None:
+        with _lock:
+            canvas.print_png(image)  # savefig would go through the figure twice
+
+    interruptibly(paint)
     return base64.b64encode(image.getvalue()).decode("ascii")
 
 
