@@ -1,13 +1,12 @@
 """Every algorithm at a usual size and at ten times that: its time, its longest silence, and how fast it cancels.
 
-A run that outlasts the patience is cancelled. Its time is then a lower bound, and only its start was watched.
+Each run writes all its outputs. The script fails if a limit is missed, or if a run outlasts the patience.
 """
 
 from __future__ import annotations
 
 import argparse
 import sys
-import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -15,14 +14,16 @@ from typing import Any, NamedTuple
 import harness
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsProcessingException
+from watching import PROCESSOR, WALL, Clocks, Gap, watch
 
 from kit import interface
-from kit.qgis import TEMP, Log, box, layer, points, run, write_raster
+from kit.qgis import TEMP, box, layer, points, write_raster
 
 FACTOR = 10
 SAMPLES = 500
+SURVEY = 5000  # samples, for the jobs that grow to a large survey
 CELLS = 50  # along a side
+STACK_CELLS = 200
 MOST_GROWTH = 1.5 * FACTOR  # which allows for n log n, and for noise
 LONGEST_SILENCE = 2.0
 SLOWEST_CANCEL = 1.0
@@ -56,20 +57,22 @@ def zones() -> str:
     return path
 
 
-def samples(size: int) -> Parameters:
-    return {"INPUT": sample_file(SAMPLES * size), "FIELD": "z"}
+def scattered(count: int) -> Any:
+    return points(np.random.default_rng(2).uniform(0, SIDE, (count, 2)))
+
+
+def squares(count: int) -> Any:
+    corners = np.random.default_rng(5).uniform(0, SIDE - 500, (count, 2))
+    return layer("Polygon", [box(*each, *(each + 500)) for each in corners])
+
+
+def transects(count: int) -> Any:
+    ends = np.random.default_rng(6).uniform(0, SIDE, (count, 4))
+    return layer("LineString", ["LineString ({} {}, {} {})".format(*each) for each in ends])
 
 
 def cells(size: int) -> Parameters:
     return {"EXTENT": harness.EXTENT, "CELL_SIZE": SIDE / round(CELLS * size**0.5)}
-
-
-def mapping(**others: Any) -> Callable[[int], Parameters]:
-    return lambda size: {**samples(size), **cells(size), **others}
-
-
-def scattered(count: int) -> Any:
-    return points(np.random.default_rng(2).uniform(0, SIDE, (count, 2)))
 
 
 def series(size: int) -> Parameters:
@@ -83,7 +86,8 @@ def series(size: int) -> Parameters:
 
 def stack(size: int) -> Parameters:
     """GDAL interleaves bands by pixel, unless told otherwise."""
-    return {"INPUT": raster(f"stack{size}", np.random.default_rng(4).normal(size=(100 * size, 150, 150)))}
+    values = np.random.default_rng(4).normal(size=(100 * size, STACK_CELLS, STACK_CELLS))
+    return {"INPUT": raster(f"stack{size}", values), "THRESHOLDS": "1", "POLYGONS": squares(20), "LINES": transects(1)}
 
 
 def design(size: int) -> Parameters:
@@ -91,118 +95,125 @@ def design(size: int) -> Parameters:
     return {"INPUT": sample_file(50 * size), "FIELD": "z", "MASK": area, "COUNT": 10}
 
 
-def jobs() -> dict[str, tuple[str, Callable[[int], Parameters]]]:
-    """For each algorithm: what grows, and its parameters at a size. Everything else is a default."""
-    model = {"MODEL": harness.MODEL_FILE}
-    both = "samples, cells"
-    plain = ("autokriging", "interpolation", "irfkriging", "ordinarykriging", "simplekriging", "universalkriging")
-    on_samples = ("anisotropytest", "comparemethods", "crossvalidation", "explore", "fitmodel", "variogram")
-    return {
-        **dict.fromkeys((*plain, "indicatorkriging"), (both, mapping())),
-        **dict.fromkeys((*on_samples, "variogrammap"), ("samples", samples)),
-        "anisotropycompare": ("samples", lambda size: {"INPUT": samples(size)["INPUT"], "FIELDS": ["z", "other"]}),
-        "annealing": (both, mapping(REALIZATIONS=1)),
-        "blockvariance": ("polygons", lambda size: {**model, "TARGETS": squares(20 * size)}),
-        "categoricalkriging": (both, mapping(FIELD="kind")),
-        "categoricalsimulation": (both, mapping(FIELD="kind", REALIZATIONS=5)),
-        "cokriging": (both, mapping(SECONDARY_FIELDS=["other"])),
-        "contours": ("cells", lambda size: {"INPUT": terrain(round(200 * size**0.5))}),
-        "definemodel": ("nothing", lambda _: {"STRUCTURES": ["spherical", 1, 2000]}),
-        "exceedance": (both, mapping(LIMIT=0.5)),
-        "externaldriftkriging": (both, mapping(DRIFT_RASTERS=[terrain(200)])),
-        "gaussiansimulation": (both, mapping(REALIZATIONS=10)),
-        "krigingweights": ("samples, targets", lambda size: {**samples(size), "TARGETS": scattered(5 * size)}),
-        "mapfields": (both, lambda size: {"INPUT": samples(size)["INPUT"], "FIELDS": ["z", "other"], **cells(size)}),
-        "markovbayeskriging": (both, mapping(CLASS_RASTER=zones())),
-        "networkreduction": ("samples", design),
-        "samplingdesign": ("samples", design),
-        "simpleupdatingkriging": (both, mapping(CLASS_RASTER=zones())),
-        "simulationsummary": ("bands", stack),
-        "spacetimekriging": ("times", lambda size: {**series(size), **cells(1)}),
-        "spacetimevariogram": ("times", series),
+class Job(NamedTuple):
+    """What grows, and the parameters at a size. Everything else is a default."""
+
+    grows: str
+    parameters: Callable[[int], Parameters]
+
+
+def on_samples(count: int, **others: Any) -> Job:
+    field = {} if "FIELDS" in others else {"FIELD": "z"}
+    return Job(f"{count:,} samples", lambda size: {"INPUT": sample_file(count * size), **field, **others})
+
+
+def with_more(job: Job, grows: str, parameters: Callable[[int], Parameters]) -> Job:
+    return Job(f"{job.grows}, {grows}", lambda size: {**job.parameters(size), **parameters(size)})
+
+
+def on_cells(count: int, **others: Any) -> Job:
+    return with_more(on_samples(count, **others), "cells", cells)
+
+
+def mapping(count: int, **others: Any) -> Job:
+    return with_more(on_cells(count, **others), "targets", lambda size: {"TARGETS": scattered(20 * size)})
+
+
+def jobs(count: int) -> list[tuple[str, Job]]:
+    """With ``count`` as the usual number of samples."""
+    plain = ("indicatorkriging", "interpolation", "irfkriging", "ordinarykriging", "simplekriging", "universalkriging")
+    unmapped = ("anisotropytest", "comparemethods", "crossvalidation", "explore", "fitmodel", "variogram")
+    fields = ["z", "other"]
+    each_once = {
+        **dict.fromkeys(plain, mapping(count)),
+        **dict.fromkeys((*unmapped, "variogrammap"), on_samples(count)),
+        "anisotropycompare": on_samples(count, FIELDS=fields),
+        "annealing": on_cells(count, REALIZATIONS=1),
+        "autokriging": mapping(count, THRESHOLDS="0.5"),
+        "blockvariance": Job("20 polygons", lambda size: {"MODEL": harness.MODEL_FILE, "TARGETS": squares(20 * size)}),
+        "categoricalkriging": mapping(count, FIELD="kind"),
+        "categoricalsimulation": mapping(count, FIELD="kind", REALIZATIONS=5),
+        "cokriging": mapping(count, SECONDARY_FIELDS=["other"]),
+        "contours": Job("40,000 cells", lambda size: {"INPUT": terrain(round(200 * size**0.5))}),
+        "definemodel": Job("nothing", lambda _: {"STRUCTURES": ["spherical", 1, 2000]}),
+        "exceedance": with_more(on_cells(count, LIMIT=0.5), "polygons", lambda size: {"POLYGONS": squares(5 * size)}),
+        "externaldriftkriging": mapping(count, DRIFT_RASTERS=[terrain(200)]),
+        "gaussiansimulation": mapping(count, REALIZATIONS=10),
+        "krigingweights": with_more(on_samples(count), "targets", lambda size: {"TARGETS": scattered(5 * size)}),
+        "mapfields": mapping(count, FIELDS=fields),
+        "markovbayeskriging": mapping(count, CLASS_RASTER=zones()),
+        "networkreduction": Job("50 samples", design),
+        "samplingdesign": Job("50 samples", design),
+        "simpleupdatingkriging": mapping(count, CLASS_RASTER=zones()),
+        "simulationsummary": Job("100 bands", stack),
+        "spacetimekriging": Job("20 times", lambda size: {**series(size), **cells(1), "TARGETS": scattered(20)}),
+        "spacetimevariogram": Job("20 times", series),
     }
+    return [*sorted(each_once.items()), ("markovbayeskriging", mapping(SURVEY, CLASS_RASTER=zones()))]
 
 
-def squares(count: int) -> Any:
-    corners = np.random.default_rng(5).uniform(0, SIDE, (count, 2))
-    return layer("Polygon", [box(*each, *(each + 500)) for each in corners])
+class Table:
+    """The rows, and what was missed."""
 
+    HEADERS = ("Algorithm", "Ten times", "Usual, s", "Large, s", "Growth", "Silence, s", "Cancel, s", "One percent, s")
 
-class Watch(Log):
-    """Notes when the progress moves and when the run looks for Cancel, which it presses after ``patience``."""
+    def __init__(self, clocks: Clocks, patience: float) -> None:
+        self.clocks = clocks
+        self.patience = patience
+        self.rows: list[list[str]] = []
+        self.misses: list[str] = []
 
-    def __init__(self, patience: float) -> None:
-        super().__init__()
-        self.start = time.perf_counter()
-        self.pressed = self.start + patience
-        self.moves = [self.start]
-        self.looks = [self.start]
-        self._percent = 0.0
+    def add(self, algorithm: Any, job: Job) -> None:
+        name = algorithm.name()
+        outputs = {each.name(): TEMP for each in algorithm.destinationParameterDefinitions()}
+        usual = {**job.parameters(1), **outputs}
+        small = watch(name, usual, self.clocks, self.patience)
+        large = watch(name, {**job.parameters(FACTOR), **outputs}, self.clocks, self.patience)
+        stopped = watch(name, usual, self.clocks, small.seconds / 3)
+        runs = (small, large, stopped)
+        if not (small.finished and large.finished):
+            self.misses.append(f"{name} outlasted the patience, so the rest of its run was not watched.")
+        growth = large.seconds / small.seconds
+        if growth > MOST_GROWTH:
+            self.misses.append(f"{name} took {growth:.1f} times as long.")
+        self.rows.append(
+            [
+                name,
+                job.grows,
+                *(f"{'' if each.finished else 'over '}{each.seconds:.1f}" for each in (small, large)),
+                f"{growth:.1f}" if small.finished and large.finished else "",
+                self._judged(f"{name} stood still", max(each.silence for each in runs), LONGEST_SILENCE),
+                self._judged(f"{name} ignored Cancel", max(each.cancel for each in runs), SLOWEST_CANCEL),
+                f"{max(each.same_percent for each in runs).seconds:.1f}",
+            ]
+        )
 
-    def setProgress(self, percent: float) -> None:
-        if percent > self._percent:
-            self._percent = percent
-            self.moves.append(time.perf_counter())
-
-    def isCanceled(self) -> bool:
-        self.looks.append(time.perf_counter())
-        return self.looks[-1] > self.pressed
-
-
-class Watched(NamedTuple):
-    """``cancel`` is the longest that Cancel would have waited, wherever in the run it was pressed."""
-
-    seconds: float
-    silence: float
-    cancel: float
-    finished: bool
-
-
-def watch(algorithm: Any, parameters: Parameters, patience: float) -> Watched:
-    outputs = {each.name(): TEMP for each in algorithm.destinationParameterDefinitions() if each.createByDefault()}
-    log = Watch(patience)
-    try:
-        run(algorithm.name(), log, **parameters, **outputs)
-    except QgsProcessingException:
-        if log.looks[-1] <= log.pressed:
-            raise
-    end = time.perf_counter()
-    silence, cancel = (float(np.diff(np.sort([*times, end])).max()) for times in (log.moves, log.looks))
-    return Watched(end - log.start, silence, cancel, log.looks[-1] <= log.pressed)
-
-
-def marked(value: float, limit: float) -> str:
-    return f"{value:.1f}" + (" (missed)" if value > limit else "")
-
-
-def row(algorithm: Any, grows: str, parameters: Callable[[int], Parameters], patience: float) -> list[str]:
-    small, large = (watch(algorithm, parameters(size), patience) for size in (1, FACTOR))
-    times = [f"{'' if each.finished else 'over '}{each.seconds:.1f}" for each in (small, large)]
-    growth = ("" if large.finished else "over ") + marked(large.seconds / small.seconds, MOST_GROWTH)
-    silence = marked(max(small.silence, large.silence), LONGEST_SILENCE)
-    cancel = marked(max(small.cancel, large.cancel), SLOWEST_CANCEL)
-    return [algorithm.name(), grows, *times, growth if small.finished else "", silence, cancel]
+    def _judged(self, fault: str, gap: Gap, limit: float) -> str:
+        if gap.seconds > limit:
+            self.misses.append(f"{fault} for {gap.seconds:.1f} s, up to {gap.place}.")
+        return f"{gap.seconds:.1f}"
 
 
 def main() -> None:
-    global SAMPLES
-    known = jobs()
     algorithms = {each.name(): each for each in interface.algorithms()}
-    if missing := algorithms.keys() - known.keys():
-        sys.exit(f"Add a job for: {', '.join(sorted(missing))}")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=sorted(known), default=sorted(known), metavar="ALGORITHM")
-    parser.add_argument("--patience", type=float, default=15, help="seconds after which a run is cancelled")
+    parser.add_argument("--only", nargs="+", choices=sorted(algorithms), default=algorithms, metavar="ALGORITHM")
+    parser.add_argument("--patience", type=float, default=180, help="seconds after which a run is cancelled")
     parser.add_argument("--samples", type=int, default=SAMPLES, help="their usual number")
+    parser.add_argument("--cpu", action="store_true", help="count processor time, on a machine that is busy")
     options = parser.parse_args()
-    SAMPLES = options.samples
-    watch(algorithms["explore"], {"INPUT": sample_file(50), "FIELD": "z"}, np.inf)  # loads Matplotlib
-    rows = []
-    for name in options.only:
-        rows.append(row(algorithms[name], *known[name], options.patience))
-        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    headers = ["Algorithm", "Ten times the", "Usual, s", "Large, s", "Growth", "Longest silence, s", "Cancel, s"]
-    harness.print_table(headers, rows)
+    known = jobs(options.samples)
+    if missing := algorithms.keys() - dict(known).keys():
+        sys.exit(f"Add a job for: {', '.join(sorted(missing))}")
+    watch("explore", {"INPUT": sample_file(50), "FIELD": "z", "OUTPUT_REPORT": TEMP}, WALL, np.inf)  # loads Matplotlib
+    table = Table(PROCESSOR if options.cpu else WALL, options.patience)
+    for name, job in known:
+        if name in options.only:
+            table.add(algorithms[name], job)
+            print(*table.rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    harness.print_table(Table.HEADERS, table.rows)
+    if table.misses:
+        sys.exit("\n".join(["Missed:", *table.misses]))
 
 
 if __name__ == "__main__":
