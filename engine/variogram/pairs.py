@@ -1,4 +1,4 @@
-"""The pairs of points within a distance, in blocks that fit the processor's cache."""
+"""The pairs of points within a distance, in blocks: each compact group of points with the later points in its reach."""
 
 from __future__ import annotations
 
@@ -10,15 +10,18 @@ from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
 
-from ..base.arrays import Array, chunks, distances, gaps, spatial_order
+from ..base.arrays import Array, chunks, distances
 from ..base.feedback import checkpoint
 from ..base.parallel import map_tiles
 
 Result = TypeVar("Result")
 
 _BLOCK = 128
-_TAILS = 512
+_TAILS = 2048
+_GROUPS_PER_TASK = 4
+_BUFFER = 256  # NumPy copies broadcast rows into its buffer, unless they are longer than that
 _ABOVE_DIAGONAL = np.triu(np.ones((_BLOCK, _BLOCK), dtype=bool), 1)
 
 
@@ -79,28 +82,52 @@ def map_pairs(points: Array, max_distance: float, work: Callable[[Iterator[PairB
 
     They hold some longer pairs too.
     """
-    order = spatial_order(points)
-    groups = [order[part] for part in chunks(len(order), _BLOCK)]
-    places = [points[group] for group in groups]
-    low, high = (np.array([pick(each, axis=0) for each in places]) for pick in (np.min, np.max))
+    groups = list(_compact_groups(points))
+    members = np.full((len(groups), _BLOCK), -1)
+    for row, group in zip(members, groups):
+        row[: len(group)] = group
+    centres = np.array([(points[group].min(axis=0) + points[group].max(axis=0)) / 2 for group in groups])
+    radii = np.array([distances(centre[None], points[group]).max() for centre, group in zip(centres, groups)])
 
-    reach = max_distance * (1 + 1e-9)
+    def within_reach(first: int) -> Array:
+        """The points of later groups."""
+        centre = centres[first, None]
+        reach = (max_distance + radii[first]) * (1 + 1e-9)
+        later = slice(first + 1, None)
+        near = members[later][distances(centre, centres[later])[0] <= reach + radii[later]]
+        # Taken from the groups in turn, successive pairs fall in different classes, whose sums need not wait.
+        tails = near.T[near.T >= 0]
+        return tails[distances(centre, points.take(tails, axis=0))[0] <= reach]
 
     def blocks(first: int) -> Iterator[PairBlock]:
         heads = groups[first]
-        here = places[first]
-        later = slice(first + 1, None)
-        yield PairBlock(heads, heads, distances(here, here) * _ABOVE_DIAGONAL[: len(heads), : len(heads)])
-        near = first + 1 + np.flatnonzero(gaps(low[later], high[later], low[first], high[first]) <= reach)
-        tails = (near[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
-        tails = order[tails[tails < len(order)]]
-        there = points.take(tails, axis=0)
-        # Shuffled, successive pairs fall in different classes, whose sums need not wait for each other.
-        kept = np.random.default_rng(0).permutation(
-            np.flatnonzero(gaps(there, there, low[first], high[first]) <= reach)
-        )
-        for part in chunks(len(kept), _TAILS):
+        tails = np.concatenate([heads, within_reach(first)])
+        for part in chunks(len(tails), _TAILS):
             checkpoint()
-            yield PairBlock(heads, tails[kept[part]], distances(here, there.take(kept[part], axis=0)))
+            distance = distances(points[heads], points.take(tails[part], axis=0))
+            if part.start == 0:
+                distance[:, : len(heads)] *= _ABOVE_DIAGONAL[: len(heads), : len(heads)]
+            yield PairBlock(heads, tails[part], distance)
 
-    return map_tiles(lambda first: work(blocks(first)), range(len(groups)), len(groups))
+    def task(part: slice) -> Result:
+        usual = np.setbufsize(_BUFFER)
+        try:
+            return work(block for first in range(part.start, part.stop) for block in blocks(first))
+        finally:
+            np.setbufsize(usual)
+
+    parts = chunks(len(groups), _GROUPS_PER_TASK)
+    return map_tiles(task, parts, len(parts))
+
+
+def _compact_groups(points: Array) -> Iterator[Array]:
+    """The indices in each leaf of a k-d tree. The smaller a group, the fewer pairs lie out of reach."""
+    tree = cKDTree(points, leafsize=_BLOCK)
+    nodes = [tree.tree]
+    while nodes:
+        node = nodes.pop()
+        if node.lesser is None:
+            leaf = node.indices
+            yield from (leaf[part] for part in chunks(len(leaf), _BLOCK))  # points at one place overfill a leaf
+        else:
+            nodes += [node.greater, node.lesser]
