@@ -10,7 +10,15 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsFeature, QgsFeatureRequest, QgsFeatureSource, QgsPoint, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureSource,
+    QgsPoint,
+    QgsProcessingFeatureSource,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -19,6 +27,7 @@ from ...engine.data.numbers import NOT_A_NUMBER, Column, parse_column, suspected
 from ..framework import parameters as p
 from ..framework.compat import plain
 from ..framework.run import Run
+from .bulk import read_in_bulk
 from .naming import FEW, choose_name_field, listed, name_candidates, name_of
 
 NO_DATA = "a no-data value"
@@ -184,8 +193,8 @@ class Rows:
         return kept
 
 
-def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Array, list[Any]]:
-    """Rows of x, y, z and id, and all their cells in one list. This loop runs for up to millions of points."""
+def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Array, list[list[Any]]]:
+    """Rows of x, y, z and id, and the cells of each field. This loop runs for up to millions of points."""
     places = array("d")
     cells = list[Any]()
     split = lines = 0
@@ -206,7 +215,7 @@ def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Arra
         inform(f"Each vertex of the {lines:,} line(s) counts as a sample, with its line's value.")
     if split:
         warn(f"{split:,} MultiPoint feature(s) have several points. Each point counts as a sample with that value.")
-    return np.array(places).reshape(-1, 4), cells
+    return np.array(places).reshape(-1, 4), [cells[start :: len(indices)] for start in range(len(indices))]
 
 
 def read_rows(
@@ -215,8 +224,12 @@ def read_rows(
     rules: CellRules,
     id_field: str = "",
     exclude: Collection[int | str] = (),
+    whole: QgsVectorLayer | None = None,
 ) -> Rows:
-    """The points of a layer with some of its fields. Each part of a MultiPoint, or vertex of a line, is a row."""
+    """The points of a layer with some of its fields. Each part of a MultiPoint, or vertex of a line, is a row.
+
+    whole: the layer, if the source is all of it. It may then be read more quickly.
+    """
     if QgsWkbTypes.geometryType(source.wkbType()) in (_KINDS.PolygonGeometry, _KINDS.NullGeometry):
         raise GeostatError(
             f"Layer '{source.sourceName()}' has no points. For a table with coordinate columns, run 'Create points "
@@ -225,14 +238,14 @@ def read_rows(
     candidates = [id_field] if id_field else name_candidates(source.fields().names(), names[:1])
     names = list(dict.fromkeys([*names, *candidates]))
     indices = [field_index(source, name) for name in names]
-    table, found = _read_points(source, indices)
-    columns = [found[start :: len(names)] for start in range(len(names))]
+    in_bulk = None if whole is None else read_in_bulk(whole, indices)
+    table, columns = in_bulk or _read_points(source, indices)
     if (np.diff(table[:, 3]) < 0).any():  # a selection comes in no fixed order
         order = np.argsort(table[:, 3], kind="stable")
         table = table[order]
         columns = [[column[row] for row in order] for column in columns]
     cells = {
-        name: column if set(map(type, column)) <= {float, int, str} else list(map(plain, column))
+        name: column if set(map(type, column)) <= {float, int, str, type(None)} else list(map(plain, column))
         for name, column in zip(names, columns)
     }
     usable = np.ones(len(table), dtype=bool)

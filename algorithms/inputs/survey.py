@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateTransformContext, QgsFeatureSource
+from qgis.core import QgsCoordinateTransformContext, QgsFeatureSource, QgsVectorLayer
 
 from ...engine.barriers.partition import Partition
 from ...engine.base.arrays import Array
@@ -126,6 +126,7 @@ def load_survey(
     keep_limits: bool = False,
     merge: bool = True,
     read_values: Callable[[Rows, str], Column] = Rows.column,
+    whole: QgsVectorLayer | None = None,
 ) -> Survey:
     """Read, clean and place the samples of a layer. It needs no running algorithm, and speaks to the listener.
 
@@ -135,6 +136,7 @@ def load_survey(
     keep_limits: give a censored sample its limit as its value, whatever the options say.
     merge: False leaves `settle` to a caller that adds coordinates first.
     read_values: turns the field into numbers, with NaN where a row has none.
+    whole: the layer, if the source is all of it.
     """
     further = options.extra_coordinate
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
@@ -143,7 +145,7 @@ def load_survey(
     if isinstance(source, Rows):
         rows = source.afresh(options.exclude)
     else:
-        rows = read_rows(source, names, options.rules, options.id_field, options.exclude)
+        rows = read_rows(source, names, options.rules, options.id_field, options.exclude, whole)
     column = read_values(rows, options.field)
     column = read_limits(rows, column, options.field, options.censored_field, options.detection_limit)
     values = substitute(rows, column, None if keep_limits else options.censored)

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsProcessingFeatureSourceDefinition
 
 from ...engine.base.errors import GeostatError
 from ...engine.data.duplicates import Duplicates
@@ -153,7 +154,9 @@ def read_survey(
         run.optional_number("DETECTION_LIMIT") if same_variable else None,
         gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
     )
-    survey = load_survey(source, options, run.context.transformContext(), covariates, **others)
+    narrowed = isinstance(run.value(layer), QgsProcessingFeatureSourceDefinition)  # by a selection, a limit or a filter
+    whole = None if narrowed else run.algorithm.parameterAsVectorLayer(run.parameters, layer, run.context)
+    survey = load_survey(source, options, run.context.transformContext(), covariates, whole=whole, **others)
     if not divide or others.get("space"):
         return survey
     return partitioned(survey, read_partition(run, survey.space, survey.samples.coordinates))

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from osgeo import ogr, osr
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
+
+from geostat_toolbox.algorithms.framework.compat import make_field
+from geostat_toolbox.algorithms.inputs import bulk, rows
+from kit.qgis import TEMP, run
+
+pytestmark = pytest.mark.skipif(not hasattr(ogr.Layer, "GetArrowStreamAsNumPy"), reason="needs GDAL 3.6")
+
+DRIVERS = {"gpkg": "GPKG", "shp": "ESRI Shapefile", "fgb": "FlatGeobuf"}
+FIELDS = {"z": ogr.OFTReal, "other": ogr.OFTReal, "name": ogr.OFTString, "count": ogr.OFTInteger, "day": ogr.OFTDate}
+COUNT = 40
+
+
+@pytest.fixture(autouse=True)
+def small_layers_count(monkeypatch):
+    monkeypatch.setattr(bulk, "_FEWEST_FEATURES", 1)
+
+
+def written(path, shape="POINT ({} {})", last=None, text="<0,5 "):
+    """Every seventh row is empty. ``last`` replaces the last geometry, and "" leaves it out."""
+    shapes = [shape.format(*each) for each in np.random.default_rng(0).uniform(0, 1000, (COUNT, 4))]
+    crs = osr.SpatialReference()
+    crs.ImportFromEPSG(28992)
+    dataset = ogr.GetDriverByName(DRIVERS[path.suffix[1:]]).CreateDataSource(str(path))
+    table = dataset.CreateLayer("wells", crs, ogr.CreateGeometryFromWkt(shapes[0]).GetGeometryType())
+    for name, kind in FIELDS.items():
+        table.CreateField(ogr.FieldDefn(name, kind))
+    for row, wkt in enumerate([*shapes[:-1], shapes[-1] if last is None else last]):
+        feature = ogr.Feature(table.GetLayerDefn())
+        feature.SetGeometry(ogr.CreateGeometryFromWkt(wkt) if wkt else None)
+        for name, cell in zip(FIELDS, (row / 3, 1.0, text * (row % 3), row, "2020-01-02") if row % 7 else ()):
+            feature.SetField(name, cell)
+        table.CreateFeature(feature)
+    if path.suffix == ".gpkg":
+        table.DeleteFeature(5)
+    del table, dataset
+    return QgsVectorLayer(str(path))
+
+
+def assert_read_alike(layer, names, quickly):
+    indices = [layer.fields().lookupField(name) for name in names]
+    assert (bulk.read_in_bulk(layer, indices) is not None) == quickly
+    slow, quick = (rows.read_rows(layer, names, rows.CellRules(), whole=whole) for whole in (None, layer))
+    assert repr(quick.cells) == repr(slow.cells)
+    for key in ("points", "heights", "ids", "usable"):
+        np.testing.assert_array_equal(getattr(quick, key), getattr(slow, key))
+
+
+@pytest.mark.parametrize("suffix", DRIVERS)
+@pytest.mark.parametrize(
+    "shape", ["POINT ({} {})", "POINT Z ({} {} {})", "POINT M ({} {} {})", "POINT ZM ({} {} {} {})"]
+)
+def test_a_file_read_in_bulk_gives_the_rows_that_qgis_gives(tmp_path, suffix, shape):
+    names = ["count", "z", "name", *["fid"] * (suffix == "gpkg")]
+    assert_read_alike(written(tmp_path / f"wells.{suffix}", shape), names, quickly=True)
+
+
+@pytest.mark.parametrize("suffix", DRIVERS)
+def test_text_whose_encoding_is_open_is_left_to_qgis(tmp_path, suffix):
+    assert_read_alike(written(tmp_path / f"wells.{suffix}", text="Süd"), ["name"], quickly=suffix != "shp")
+
+
+@pytest.mark.filterwarnings("ignore:1 MultiPoint")
+@pytest.mark.parametrize("last", ["", "MULTIPOINT (1 2, 3 4)", "POINT Z (1 2 3)", "LINESTRING (1 2, 3 4)"])
+def test_mixed_geometries_are_left_to_qgis(tmp_path, last):
+    assert_read_alike(written(tmp_path / "wells.gpkg", last=last), ["z"], quickly=False)
+
+
+def test_dates_virtual_fields_filters_and_edits_are_left_to_qgis(tmp_path):
+    layer = written(tmp_path / "wells.gpkg")
+    assert_read_alike(layer, ["z", "day"], quickly=False)
+    layer.addExpressionField("2 * z", make_field("twice", "float"))
+    assert_read_alike(layer, ["z"], quickly=True)
+    assert_read_alike(layer, ["z", "twice"], quickly=False)
+    layer.setSubsetString("z > 5")
+    assert_read_alike(layer, ["z"], quickly=False)
+    layer.setSubsetString("")
+    layer.startEditing()
+    layer.changeAttributeValue(2, layer.fields().lookupField("z"), 99.0)
+    assert_read_alike(layer, ["z"], quickly=False)
+    layer.rollBack()
+
+
+def test_a_run_reads_a_whole_layer_in_bulk_and_a_selection_by_qgis(tmp_path, monkeypatch):
+    layer = QgsProject.instance().addMapLayer(written(tmp_path / "wells.gpkg"))
+    layer.selectByIds(list(range(9, 15)))
+    selection = QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    try:
+        assert "Read 6 samples" in run("variogram", INPUT=selection, FIELD="z", OUTPUT=TEMP)["log"].text
+        monkeypatch.delattr(rows, "_read_points")
+        assert "Read 33 samples" in run("variogram", INPUT=layer.id(), FIELD="z", OUTPUT=TEMP)["log"].text
+    finally:
+        QgsProject.instance().removeMapLayer(layer)
