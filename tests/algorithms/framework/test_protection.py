@@ -134,6 +134,8 @@ def test_an_input_is_known_however_the_paths_are_written(folder, given, output):
     Path("link.tif").symlink_to("dem.tif")
     gdal.BuildVRT("inner.vrt", ["dem.tif"])
     gdal.BuildVRT("outer.vrt", ["inner.vrt"])
+    # Or QGIS would add them when it closes the layer, and write to the relative path in whatever folder it is then.
+    gdal.Info("outer.vrt", stats=True)
     gdal.VectorTranslate("wells.shp.zip", "wells.shp", format="ESRI Shapefile")
     before, log = snapshot(folder), Log()
     with pytest.raises(QgsProcessingException, match="is an input of this run"):
