@@ -21,7 +21,7 @@ from kit.qgis import TEMP, box, layer, points, write_raster
 
 FACTOR = 10
 SAMPLES = 500
-SURVEY = 5000  # samples, for the jobs that grow to a large survey
+SURVEY = 5000  # samples, for the job that grows to a large survey
 CELLS = 50  # along a side
 STACK_CELLS = 200
 MOST_GROWTH = 1.5 * FACTOR  # which allows for n log n, and for noise
@@ -119,12 +119,12 @@ def mapping(count: int, **others: Any) -> Job:
     return with_more(on_cells(count, **others), "targets", lambda size: {"TARGETS": scattered(20 * size)})
 
 
-def jobs(count: int) -> list[tuple[str, Job]]:
+def jobs(count: int) -> dict[str, Job]:
     """With ``count`` as the usual number of samples."""
     plain = ("indicatorkriging", "interpolation", "irfkriging", "ordinarykriging", "simplekriging", "universalkriging")
     unmapped = ("anisotropytest", "comparemethods", "crossvalidation", "explore", "fitmodel", "variogram")
     fields = ["z", "other"]
-    each_once = {
+    return {
         **dict.fromkeys(plain, mapping(count)),
         **dict.fromkeys((*unmapped, "variogrammap"), on_samples(count)),
         "anisotropycompare": on_samples(count, FIELDS=fields),
@@ -141,7 +141,7 @@ def jobs(count: int) -> list[tuple[str, Job]]:
         "gaussiansimulation": mapping(count, REALIZATIONS=10),
         "krigingweights": with_more(on_samples(count), "targets", lambda size: {"TARGETS": scattered(5 * size)}),
         "mapfields": mapping(count, FIELDS=fields),
-        "markovbayeskriging": mapping(count, CLASS_RASTER=zones()),
+        "markovbayeskriging": mapping(max(count, SURVEY), CLASS_RASTER=zones()),
         "networkreduction": Job("50 samples", design),
         "samplingdesign": Job("50 samples", design),
         "simpleupdatingkriging": mapping(count, CLASS_RASTER=zones()),
@@ -149,7 +149,6 @@ def jobs(count: int) -> list[tuple[str, Job]]:
         "spacetimekriging": Job("20 times", lambda size: {**series(size), **cells(1), "TARGETS": scattered(20)}),
         "spacetimevariogram": Job("20 times", series),
     }
-    return [*sorted(each_once.items()), ("markovbayeskriging", mapping(SURVEY, CLASS_RASTER=zones()))]
 
 
 class Table:
@@ -196,21 +195,21 @@ class Table:
 
 def main() -> None:
     algorithms = {each.name(): each for each in interface.algorithms()}
+    names = sorted(algorithms)
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=sorted(algorithms), default=algorithms, metavar="ALGORITHM")
+    parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="ALGORITHM")
     parser.add_argument("--patience", type=float, default=180, help="seconds after which a run is cancelled")
     parser.add_argument("--samples", type=int, default=SAMPLES, help="their usual number")
     parser.add_argument("--cpu", action="store_true", help="count processor time, on a machine that is busy")
     options = parser.parse_args()
     known = jobs(options.samples)
-    if missing := algorithms.keys() - dict(known).keys():
+    if missing := algorithms.keys() - known.keys():
         sys.exit(f"Add a job for: {', '.join(sorted(missing))}")
     watch("explore", {"INPUT": sample_file(50), "FIELD": "z", "OUTPUT_REPORT": TEMP}, WALL, np.inf)  # loads Matplotlib
     table = Table(PROCESSOR if options.cpu else WALL, options.patience)
-    for name, job in known:
-        if name in options.only:
-            table.add(algorithms[name], job)
-            print(*table.rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    for name in options.only:
+        table.add(algorithms[name], known[name])
+        print(*table.rows[-1], sep=" | ", file=sys.stderr, flush=True)
     harness.print_table(Table.HEADERS, table.rows)
     if table.misses:
         sys.exit("\n".join(["Missed:", *table.misses]))

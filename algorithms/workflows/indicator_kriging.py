@@ -194,5 +194,5 @@ class IndicatorCourse(KrigingCourse):
         else:
             add_value_scores(report, self._of_values(validation.prediction))
         if self.method.uses_classes:
-            baseline = self.compared(replace(estimator, method=self.method.without_classes)).prediction
+            baseline = self.compared(estimator.without_classes()).prediction
             add_calibration(report, estimator, scores, Scores(estimator.observed, baseline.estimate))

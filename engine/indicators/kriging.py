@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError, present
-from ..base.feedback import stage
+from ..base.feedback import checkpoint, stage
 from ..base.parallel import tile_progress
 from ..data.samples import Samples
 from ..data.support import Support
@@ -119,6 +120,7 @@ class IndicatorKriging(Estimator):
         object.__setattr__(self, "_parts", [self._part(columns) for columns in alike.values()])
 
     def _part(self, columns: list[int]) -> _Part:
+        checkpoint()
         informed = ~np.isnan(self.indicators[:, columns[0]])
         drift = self.method.drift
         if not informed.any():
@@ -213,15 +215,30 @@ class IndicatorKriging(Estimator):
             return result
         return _with_moments(result, *self.distribution.moments(1 - result.estimate))
 
-    def leave_one_out(self) -> Prediction:
+    def without_classes(self) -> IndicatorKriging:
+        """The kriging that the class map updates. It shares the searches, and a cross-validation that is done."""
+        other = copy.copy(self)
+        vars(other).update(method=self.method.without_classes, statistics=None)
+        return other
+
+    @property
+    def _means_without_each(self) -> Array:
         known = ~np.isnan(self.indicators)
         others = np.maximum(known.sum(axis=0) - known, 1)
-        means = (np.nansum(self.indicators, axis=0) - np.nan_to_num(self.indicators)) / others
+        return (np.nansum(self.indicators, axis=0) - np.nan_to_num(self.indicators)) / others
+
+    @cached_property
+    def _kriged_without_each(self) -> Prediction:
+        means = self._means_without_each
         parts = []
         for done, part in enumerate(self._parts):
             with stage(done / len(self._parts), (done + 1) / len(self._parts)):
                 parts.append(self._left_out(part, means[:, part.columns]))
-        kriged = self._join(parts)
+        return self._join(parts)
+
+    def leave_one_out(self) -> Prediction:
+        means = self._means_without_each
+        kriged = self._kriged_without_each
         column = self._parts[len(self._parts) // 2].columns[0]
         unknown = present(kriged.variance)[:, column] / self.model.models[column].sill
         if self.statistics is not None:
