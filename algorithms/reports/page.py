@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.feedback import warn
+from ...engine.base.feedback import progress, warn
 from ...engine.base.verdict import Verdict
 from ..framework.libraries import library_problem
 from ..framework.record import origin, settings
 from ..framework.run import Run
 from .figures import render
 
+_USUAL_CHARTS = 3
 _CSS = """
 body{font:15px/1.5 system-ui,'Segoe UI',sans-serif;color:#1f2933;background:#fff}
 body{max-width:960px;margin:2em auto;padding:0 1em}
@@ -55,6 +56,7 @@ class Report:
         self._lead: list[str] = []
         self._stated: dict[str, str] = {}
         self._charts_missing = False
+        self._charts = 0
 
     def state(self, name: str, text: str) -> None:
         """A fact for the line under the title, beside the date and the layer."""
@@ -112,6 +114,8 @@ class Report:
                 f'src="data:image/png;base64,{image}"><figcaption>{escape(caption)}</figcaption></figure>'
             )
         self._charts_missing |= image is None
+        self._charts += 1
+        progress(self._charts / (self._charts + _USUAL_CHARTS))  # how many more will come is not known
 
     def save(self, run: Run) -> None:
         """Write OUTPUT_REPORT, with the run's origin, warnings and settings."""

@@ -33,7 +33,8 @@ from ..reports.validation import add_plain_scores
 from .independent import read_independent, score_independent, validation_parameter, validation_results
 
 _VALIDATION_SHARE = 0.15  # of the progress
-_REPORT_SHARE = 0.03
+_VERDICT_SHARE = 0.05
+_REPORT_SHARE = 0.15
 _ROUNDING = 1e-6  # of the highest sample
 _SCORED_UP_TO = 50_000  # samples; of more, the scores must be asked for, and the verdict leaves out only some
 
@@ -173,21 +174,27 @@ class Course:
             needed = self.validation_output == "OUTPUT" or run.wants(self.validation_output)
             with stage(self.fit_share, validated), tolerating(not needed, "There are no cross-validation scores."):
                 self.validation = self.validate()
-        with stage(validated, 1 - _REPORT_SHARE):
+        judged = 1 - _REPORT_SHARE * run.wants("OUTPUT_REPORT")
+        delivered = judged - _VERDICT_SHARE
+        with stage(validated, delivered):
             self.deliver()
-        scores = None if held is None else score_independent(run, present(self.checked()), held.samples)
-        self.verdict = self.judge()
+        with stage(delivered, judged):
+            scores = None if held is None else score_independent(run, present(self.checked()), held.samples)
+            self.verdict = self.judge()
         announce_verdict(run, self.verdict)
         if run.wants("OUTPUT_REPORT"):
-            report = Report(self.title())
-            report.conclude(self.verdict)
-            self.show_maps(report)
-            if held and scores and scores.count:
-                text = f"{held.describe()} were each estimated at their own place. The map does not use them."
-                add_plain_scores(report, "Independent validation", text, held, scores)
-            with stage(1 - _REPORT_SHARE, 1):
-                self.describe(report)
-            report.save(run)
+            with stage(judged, 1):
+                self._report(held, scores)
+
+    def _report(self, held: Survey | None, scores: Validation | None) -> None:
+        report = Report(self.title())
+        report.conclude(self.verdict)
+        self.show_maps(report)
+        if held and scores and scores.count:
+            text = f"{held.describe()} were each estimated at their own place. The map does not use them."
+            add_plain_scores(report, "Independent validation", text, held, scores)
+        self.describe(report)
+        report.save(self.run)
 
 
 class CourseAlgorithm(Algorithm):

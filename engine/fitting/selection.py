@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.blas import single_threaded
 from ..base.errors import GeostatError, present
-from ..base.feedback import Severity, warn
+from ..base.feedback import Severity, progress, warn
 from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, count_terms, remove_drift
 from ..models.model import Model
@@ -149,7 +149,9 @@ def fit_samples(
         return fit_variogram(problem.variogram, options)
     with single_threaded():
         candidates = _candidates(problem, options, samples.dimensions)
+        progress(0.2)
         best, method = _chosen(samples, drift, problem, candidates, options)
+    progress(1)
     warn_if_few(samples)
     return _conclude(problem, best, candidates, options, method, drift.varies)
 
@@ -263,10 +265,12 @@ def _chosen(
     free = options.method is FitMethod.AUTOMATIC and not options.terms and np.isnan(problem.variogram.azimuth).all()
     anisotropy = options.anisotropy and len(samples.axes) > 1
     mode = _most_probable(quick, anisotropy) if free else None
+    progress(0.5)
     if len(samples) <= EXACT_UP_TO:
         return _most_likely(samples, drift, problem, candidates, options, quick, mode)
     rival = Challenge(samples, drift, quick, anisotropy) if mode else None
     if not (mode and rival and rival.beats(mode.model)):
+        progress(0.7)
         model, method = _most_likely(samples, drift, problem, candidates, options, quick, mode)
         if not (rival and rival.beats(model)):
             return model, f"{method} (Vecchia's approximation, {min(len(samples), options.most_samples):,} samples)"

@@ -12,6 +12,7 @@ from geostat_toolbox.algorithms.framework import run as run_module
 from geostat_toolbox.algorithms.framework.progress_bar import ProgressBar
 from geostat_toolbox.algorithms.inputs.raster_reader import Raster
 from geostat_toolbox.algorithms.outputs import vector_writer
+from geostat_toolbox.algorithms.reports import page
 from geostat_toolbox.algorithms.reports.figures import render
 from geostat_toolbox.engine import Cancelled, listening
 from kit.data import Recorder
@@ -62,6 +63,14 @@ def test_a_second_run_with_the_same_feedback_shows_its_progress():
         log.percents.clear()
         run("interpolation", log, INPUT=meuse_layer(), FIELD="zinc", CELL_SIZE=20, OUTPUT=TEMP)
         assert log.percents[0] < 50 < log.percents[-2] < log.percents[-1] == 100
+
+
+def test_the_bar_has_room_left_for_each_chart(monkeypatch):
+    log, before = Log(), []
+    monkeypatch.setattr(page, "render", lambda *_: before.append(log.progress()) or "")
+    run("ordinarykriging", log, INPUT=meuse_layer(), FIELD="logzinc", CELL_SIZE=200, OUTPUT=TEMP, OUTPUT_REPORT=TEMP)
+    assert len(set(before)) == len(before) > 2
+    assert before[0] < 85
 
 
 def realizations(tmp_path, bands, side=20):
