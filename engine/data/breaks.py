@@ -44,8 +44,8 @@ def logarithmic_breaks(low: float, high: float, count: int) -> list[float]:
 
 def logarithmic_floor(values: Array) -> float | None:
     """Where a logarithmic scale starts, if the values are so skewed that an even one would show most in one colour."""
-    least, middle, high = np.percentile(values, [0, 50, 100]).tolist()
-    if least < 0 or high == 0 or middle - least > _SKEWED * (high - least):
+    least, high = float(values.min()), float(values.max())
+    if least < 0 or high == 0 or np.median(values) - least > _SKEWED * (high - least):
         return None
     low = max(float(np.percentile(values[values > 0], 0.5 if least else 10)), high / 10**_MOST_DECADES)
     return low if high > _LEAST_RATIO * low else None

@@ -29,6 +29,27 @@ class Duplicates(IntEnum):
 
 def label_places(coordinates: Array) -> Array:
     """One label per point, 0, 1, ... in order of appearance, equal for points at one place."""
+    reach = _SAME_PLACE * diagonal_length(coordinates)
+    every = np.arange(len(coordinates))
+    first = every.copy()
+    suspects = _crowded(coordinates, reach)
+    if len(suspects):
+        labels = _linked(coordinates[suspects], reach)
+        first[suspects] = suspects[np.unique(labels, return_index=True)[1][labels]]
+    return (np.cumsum(first == every) - 1)[first]
+
+
+def _crowded(coordinates: Array, reach: float) -> Array:
+    """The indices of the points that may be within reach of another: those that are so along a slanting line."""
+    slant = np.exp(-0.5 * np.arange(coordinates.shape[1]))  # along no row or diagonal of a regular grid
+    along = sum(share * (column - column[0]) for share, column in zip(slant, coordinates.T))
+    order = np.argsort(along)
+    close = np.diff(along[order]) <= 2 * reach * np.linalg.norm(slant)  # twice, for rounding
+    return np.sort(order[np.r_[close, False] | np.r_[False, close]])
+
+
+def _linked(coordinates: Array, reach: float) -> Array:
+    """Labels from 0 on, in no order, equal for the points that a chain of steps within reach links."""
     order = np.lexsort(coordinates.T)
     ordered = coordinates[order]
     starts = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
@@ -36,12 +57,11 @@ def label_places(coordinates: Array) -> Array:
     labels = np.empty(len(order), dtype=int)
     labels[order] = np.cumsum(starts) - 1
     tree = cKDTree(distinct, balanced_tree=False, compact_nodes=False)
-    close = tree.query_pairs(_SAME_PLACE * diagonal_length(distinct), output_type="ndarray")
+    close = tree.query_pairs(reach, output_type="ndarray")
     if len(close):
         graph = coo_matrix((np.ones(len(close)), tuple(close.T)), shape=(len(distinct),) * 2)
         labels = connected_components(graph, directed=False)[1][labels]
-    first = np.unique(labels, return_index=True)[1]
-    return np.argsort(np.argsort(first))[labels]
+    return labels
 
 
 def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) -> tuple[Samples, Array]:

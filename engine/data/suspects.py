@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 
 from ..base.arrays import Array, chunks
-from ..base.feedback import checkpoint
+from ..base.parallel import map_tiles
 from ..base.tree import build_tree, query
 from .samples import Samples
 
 FEWEST_SAMPLES = 15
 SCREENED_UP_TO = 100_000  # samples; among more, only automatic kriging looks for isolated ones
 _NEIGHBOURS = 8
+_SEARCHED_AT_ONCE = 2500
 _EXCESS = 4.0  # robust standard deviations beyond the most extreme neighbour
 _TOWERING = 10.0  # times the highest neighbour
 _TOWERING_EXCESS = 2.0  # what is still asked of the logarithm of such a value
@@ -38,6 +41,8 @@ def isolated_samples(samples: Samples, residuals: Array | None = None) -> Array:
         return np.zeros(len(samples), dtype=bool)
     neighbours = _neighbours(samples)
     found = _beyond(values, neighbours, 0.0 if samples.errors is None else samples.errors)
+    if not found.any():
+        return found
     low = found & (values < values[neighbours[:, 0]])
     found &= low | _beyond_skew(np.maximum(values, values[~low].min()), neighbours)
     domains = samples.domains
@@ -60,11 +65,14 @@ def _neighbours(samples: Samples) -> Array:
     points = np.round(points / (points[:, :2].max() or points.max() or 1.0), 9)
     order = np.lexsort((*points.T, samples.values))
     tree = build_tree(points[order])
-    parts = []
-    for rows in chunks(len(points), 20_000):
-        checkpoint()
-        parts.append(order[query(tree, points[rows], _NEIGHBOURS + 1)[:, 1:]])
-    return np.concatenate(parts)
+    neighbours = np.empty((len(points), _NEIGHBOURS), dtype=int)
+
+    def search(part: slice) -> None:
+        rows = order[tree.indices[part]]  # near each other, which the cache rewards
+        neighbours[rows] = order[query(tree, points[rows], _NEIGHBOURS + 1)[:, 1:]]
+
+    deque(map_tiles(search, chunks(len(points), _SEARCHED_AT_ONCE)), 0)
+    return neighbours
 
 
 def _scale(values: Array, neighbours: Array) -> float:
@@ -75,9 +83,9 @@ def _scale(values: Array, neighbours: Array) -> float:
 
 
 def _beyond(values: Array, neighbours: Array, errors: Array | float = 0.0) -> Array:
-    around = values[neighbours]
+    around = values[neighbours.T.copy()]  # NumPy reduces long rows far more quickly than short ones
     scale = np.hypot(_scale(values, neighbours), errors)
-    low, high = around.min(axis=1), around.max(axis=1)
+    low, high = around.min(axis=0), around.max(axis=0)
     return np.maximum(values - high, low - values) > np.maximum(_EXCESS * scale, high - low)
 
 
