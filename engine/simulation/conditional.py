@@ -74,7 +74,7 @@ class ConditionalField:
             model = cast(SpaceTimeModel, series.model)  # a pure sum may have gained a nugget
             self._correction = SeriesCorrection(series, support, len(sites.cells))
         else:
-            self._correction = Correction(Kriging(samples, model, drift, neighborhood), support)
+            self._correction = Correction(Kriging(samples, model, drift, neighborhood), support, sites)
         model = among_barriers(model, samples.detours, samples.dimensions)
         self.field = gaussian_field(model, sites.with_samples(samples.coordinates), seed, technique)
         self.method = self.field.method

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, chunks
 from ..base.feedback import progress
 from ..base.parallel import interruptibly, map_tiles
+from ..data.grid import TILE_SIZE
 from ..data.support import Support
 from ..estimation.estimator import Estimator, split_points
 from ..kriging.estimator import Kriging
 from ..spacetime.kriging import SeriesKriging
+from .sites import Sites
 
 _SERIES_TILE = 2048  # places; each has a result for every time and realization
 
@@ -22,10 +25,15 @@ _SERIES_TILE = 2048  # places; each has a result for every time and realization
 class Correction:
     """``add`` takes values (realizations, sites) and misfits (samples, realizations), and returns the warnings."""
 
-    def __init__(self, kriging: Kriging, support: Support) -> None:
+    def __init__(self, kriging: Kriging, support: Support, sites: Sites | None = None) -> None:
+        """``sites`` are those of the support. Their lattice spares the search for compact tiles."""
         self._kriging = kriging
         self._support = support
-        self._tiles = interruptibly(partial(split_points, support))
+        self._tiles = _lattice_tiles(sites) if sites else []
+        done = sum(map(len, self._tiles))
+        if done < len(support):
+            rest = support.take(np.arange(done, len(support))) if done else support
+            self._tiles += [done + rows for rows in interruptibly(partial(split_points, rest))]
 
     def add(self, values: Array, misfits: Array) -> Counter[str]:
         kriging = self._kriging.with_values(misfits)
@@ -75,6 +83,18 @@ class SeriesCorrection:
             notes = notes + more
             progress(done / len(support))
         return notes
+
+
+def _lattice_tiles(sites: Sites) -> list[Array]:
+    """The cells in square tiles, if they are on a plane lattice."""
+    lattice = sites.lattice
+    if lattice is None or len(lattice.shape) != 2:
+        return []
+    cells = np.full(lattice.shape, -1)
+    cells.reshape(-1)[slice(None) if sites.nodes is None else sites.nodes] = np.arange(len(sites.cells))
+    windows = itertools.product(*(chunks(side, TILE_SIZE) for side in lattice.shape))
+    tiles = (cells[window][cells[window] >= 0] for window in windows)
+    return [tile for tile in tiles if len(tile)]
 
 
 def _by_time(support: Support, rows: Array) -> list[Array]:
