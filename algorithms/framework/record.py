@@ -7,6 +7,7 @@ from datetime import datetime
 from html import escape
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from qgis.core import Qgis, QgsLayerNotesUtils, QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProviderRegistry
 
@@ -15,6 +16,7 @@ from .run import Run
 from .styles import Style
 
 _METADATA = Path(__file__).resolve().parents[2] / "metadata.txt"
+_histories: WeakKeyDictionary[Run, dict[str, str]] = WeakKeyDictionary()
 
 
 def _version() -> str:
@@ -90,8 +92,11 @@ def _describe_layer(layer: QgsMapLayer) -> str:
 
 
 def history(run: Run) -> dict[str, str]:
-    """The origin and the settings, as a file's metadata."""
-    return {**origin(run), "Settings": "; ".join(f"{name}={value}" for _, name, value in settings(run))}
+    """The origin and the settings, as a file's metadata. All outputs of a run have the same."""
+    if run not in _histories:
+        listed = "; ".join(f"{name}={value}" for _, name, value in settings(run))
+        _histories[run] = {**origin(run), "Settings": listed}
+    return _histories[run]
 
 
 def with_history(run: Run, style: Style | None) -> Style:

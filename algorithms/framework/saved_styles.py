@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from qgis.PyQt import sip
 
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
+from .compat import gdal_errors
 from .files import companions, same_file
 from .storage import table_name
 from .styles import Style
@@ -35,9 +36,24 @@ def save_beside(staged: Path, destination: Path, style: Style, raster: bool, oth
     if namesakes and not (other_kind and _is_style_for(destination.with_suffix(".qml"), raster)):
         inform(f"No style is saved for '{destination.name}', because it would also restyle '{namesakes[0].name}'.")
         return
-    with _styled(str(staged), style, raster) as layer:
+    with _one_cell(staged) if raster else nullcontext(str(staged)) as source, _styled(source, style, raster) as layer:
         if layer is not None and not layer.saveNamedStyle(str(staged.with_suffix(".qml")))[1]:
             raise _unsaved(destination.name)
+
+
+@contextmanager
+def _one_cell(raster: Path) -> Iterator[str]:
+    """A stand-in with the raster's bands. QGIS takes statistics of what it opens, which no style here needs."""
+    corner = f"/vsimem/{uuid.uuid4().hex}.vrt"
+    source = str(raster)
+    with suppress(GeostatError, ValueError), gdal_errors("", ""):
+        if gdal.Translate(corner, source, format="VRT", srcWin=[0, 0, 1, 1]) is not None:
+            source = corner
+    try:
+        yield source
+    finally:
+        if gdal.VSIStatL(corner) is not None:
+            gdal.Unlink(corner)
 
 
 def _namesakes(path: Path, others: list[Path]) -> list[Path]:

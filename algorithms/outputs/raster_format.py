@@ -16,6 +16,7 @@ from qgis.core import QgsRasterFileWriter
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
+from ...engine.base.parallel import worker_count
 from ...engine.data.grid import TILE_SIZE, Grid
 from ..framework.compat import gdal_errors
 
@@ -99,12 +100,19 @@ class RasterFormat:
     @property
     def _options(self) -> list[str]:
         tiles = ["TILED=YES", f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}", "INTERLEAVE=BAND"]
-        return [*tiles, "COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if self.classes else 3}", "BIGTIFF=IF_SAFER"]
+        compression = ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={1 if self.classes else 3}"]
+        # Only for writing: a dataset with threads would read with them too, so one that is to be copied has none.
+        threads = [f"NUM_THREADS={worker_count()}"] if self.driver == "GTiff" and len(self.bands) > 1 else []
+        return [*tiles, *compression, *threads, "BIGTIFF=IF_SAFER"]
 
-    def convert(self, dataset: Any, path: Path, cancelled: Callable[[], bool]) -> Any:
+    def convert(self, source: Path, path: Path, cancelled: Callable[[], bool]) -> Any:
         """A GeoTIFF of this format's type, with all that another holds."""
         return gdal.Translate(
-            str(path), dataset, outputType=self._types[0], creationOptions=self._options, callback=_unless(cancelled)
+            str(path),
+            str(source),
+            outputType=self._types[0],
+            creationOptions=self._options,
+            callback=_unless(cancelled),
         )
 
     def create(self, path: Path, shape: tuple[int, ...]) -> Any:
@@ -123,7 +131,8 @@ class RasterFormat:
 
     def write(self, dataset: Any, number: int, corner: tuple[int, int], values: Array) -> None:
         """Write (rows, columns) values to a band, from the cell at (column, row). NaN becomes NoData."""
-        stored = np.where(np.isnan(values), self.no_data, values).astype(self._types[1])
+        missing = np.isnan(values)
+        stored = (np.where(missing, self.no_data, values) if missing.any() else values).astype(self._types[1])
         band = dataset.GetRasterBand(number)
         band.WriteRaster(*corner, *values.shape[::-1], stored.tobytes())
         band.FlushCache()  # or GDAL's cache would grow with the raster

@@ -126,14 +126,15 @@ class RasterWriter:
             top = (rows.start + top) // self._stride
             left = (columns.start + left) // self._stride
             self.previews[first_band][top : top + thin.shape[0], left : left + thin.shape[1]] = thin
-        if np.nanmax(np.abs(layers), initial=0) >= -NO_DATA:
+        lows, highs = (pick.reduce(layers, axis=(0, 1)) for pick in (np.fmin, np.fmax))
+        if (lows <= NO_DATA).any() or (highs >= -NO_DATA).any():
             raise GeostatError(
                 f"'{self.look.title}' has values too large for a raster. Check the data for no-data codes, and "
                 "the model for its transform and sill."
             )
         bands = slice(first_band - 1, first_band - 1 + layers.shape[-1])
-        self._lows[bands] = np.fmin(self._lows[bands], np.fmin.reduce(layers, axis=(0, 1)))
-        self._highs[bands] = np.fmax(self._highs[bands], np.fmax.reduce(layers, axis=(0, 1)))
+        self._lows[bands] = np.fmin(self._lows[bands], lows)
+        self._highs[bands] = np.fmax(self._highs[bands], highs)
         with self._errors():
             if not (self._format.double or self._fits_float32(bands)):
                 self._retype(double=True)
@@ -146,12 +147,11 @@ class RasterWriter:
     def _retype(self, double: bool) -> None:
         """The values so far may need Float64, and the whole map turn out not to."""
         self._format = replace(self._format, double=double)
-        self._path = self._run.outputs.scratch(self._output) / f"float{64 if double else 32}.tif"
-        self._dataset.FlushCache()
-        converted = self._format.convert(self._dataset, self._path, self._run.cancelled)
-        checkpoint()
         self._close()
-        self._dataset = converted
+        source = self._path
+        self._path = self._run.outputs.scratch(self._output) / f"float{64 if double else 32}.tif"
+        self._dataset = self._format.convert(source, self._path, self._run.cancelled)
+        checkpoint()
 
     def _settle_type(self) -> None:
         if self._fits_float32():
