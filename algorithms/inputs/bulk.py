@@ -78,13 +78,13 @@ def _read_table(table: Any, names: Sequence[str], encoding: str) -> tuple[Array,
 
 def _points(shapes: Array) -> Array:
     """The x, y and z of points in well-known binary, which must all be of one kind."""
-    blobs = shapes.tolist()
-    if any(each is None for each in blobs) or len(set(map(len, blobs))) != 1:
+    if isinstance(shapes, np.ma.MaskedArray) or shapes.dtype.kind != "V":  # they differ in length, or some are missing
         raise _Unusual
-    code = int.from_bytes(bytes(blobs[0][1:5]), "little")
+    content = shapes.tobytes()
+    code = int.from_bytes(content[1:5], "little")
     axes = _POINT_AXES[code]
-    records = np.frombuffer(b"".join(blobs), [("order", "u1"), ("code", "<u4"), *((axis, "<f8") for axis in axes)])
-    if len(records) != len(blobs) or (records["order"] != _LITTLE_ENDIAN).any() or (records["code"] != code).any():
+    records = np.frombuffer(content, [("order", "u1"), ("code", "<u4"), *((axis, "<f8") for axis in axes)])
+    if len(records) != len(shapes) or (records["order"] != _LITTLE_ENDIAN).any() or (records["code"] != code).any():
         raise _Unusual
     return np.c_[records["x"], records["y"], records["z"] if "z" in axes else np.full(len(records), np.nan)]
 
