@@ -42,7 +42,7 @@ def label_places(coordinates: Array) -> Array:
 def _crowded(coordinates: Array, reach: float) -> Array:
     """The indices of the points that may be within reach of another: those that are so along a slanting line."""
     slant = np.exp(-0.5 * np.arange(coordinates.shape[1]))  # along no row or diagonal of a regular grid
-    along = sum(share * (column - column[0]) for share, column in zip(slant, coordinates.T))
+    along = np.einsum("nd,d->n", coordinates - coordinates[0], slant)
     order = np.argsort(along)
     close = np.diff(along[order]) <= 2 * reach * np.linalg.norm(slant)  # twice, for rounding
     return np.sort(order[np.r_[close, False] | np.r_[False, close]])
