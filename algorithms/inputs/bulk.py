@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,7 @@ from osgeo import gdal, ogr
 from qgis.core import QgsProviderRegistry, QgsVectorLayer
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import checkpoint
-from ..framework.compat import gdal_errors
 
 _FEWEST_FEATURES = 1000  # fewer do not repay opening the file again
 _DRIVERS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
@@ -38,13 +35,18 @@ def read_in_bulk(layer: QgsVectorLayer, indices: Sequence[int]) -> tuple[Array, 
         return None
     names = [layer.fields().at(index).name() for index in indices]
     utf8 = layer.storageType() != "ESRI Shapefile" and layer.dataProvider().encoding() == "UTF-8"
-    with suppress(_Unusual, GeostatError, ImportError, AttributeError, LookupError, ValueError), gdal_errors("", ""):
+    gdal.PushErrorHandler("CPLQuietErrorHandler")  # one in Python fails on a message that quotes damaged text
+    try:
         dataset = gdal.OpenEx(parts["path"], gdal.OF_VECTOR)
         table = dataset.GetLayer(parts.get("layerName") or parts.get("layerId") or 0)
+        gdal.ErrorReset()
         places, columns = _read_table(table, names, "utf-8" if utf8 else "ascii")  # other text is left to QGIS
-        if len(places) == layer.featureCount():
-            return places, columns
-    return None
+        complete = gdal.GetLastErrorType() == gdal.CE_None and len(places) == layer.featureCount()
+    except (_Unusual, RuntimeError, ImportError, AttributeError, LookupError, TypeError, ValueError):
+        return None
+    finally:
+        gdal.PopErrorHandler()
+    return (places, columns) if complete else None
 
 
 def _mirrors_file(layer: QgsVectorLayer, indices: Sequence[int]) -> bool:

@@ -40,9 +40,9 @@ def written(path, shape="POINT ({} {})", last=None, text="<0,5 "):
     return QgsVectorLayer(str(path))
 
 
-def assert_read_alike(layer, names, quickly):
+def assert_read_alike(layer, names, quickly=None):
     indices = [layer.fields().lookupField(name) for name in names]
-    assert (bulk.read_in_bulk(layer, indices) is not None) == quickly
+    assert quickly in (None, bulk.read_in_bulk(layer, indices) is not None)
     slow, quick = (rows.read_rows(layer, names, rows.CellRules(), whole=whole) for whole in (None, layer))
     assert repr(quick.cells) == repr(slow.cells)
     for key in ("points", "heights", "ids", "usable"):
@@ -67,6 +67,13 @@ def test_text_whose_encoding_is_open_is_left_to_qgis(tmp_path, suffix):
 @pytest.mark.parametrize("last", ["", "MULTIPOINT (1 2, 3 4)", "POINT Z (1 2 3)", "LINESTRING (1 2, 3 4)"])
 def test_mixed_geometries_are_left_to_qgis(tmp_path, last):
     assert_read_alike(written(tmp_path / "wells.gpkg", last=last), ["z"], quickly=False)
+
+
+def test_a_damaged_number_is_read_as_qgis_reads_it(tmp_path):
+    written(tmp_path / "wells.shp")
+    table = tmp_path / "wells.dbf"
+    table.write_bytes(table.read_bytes().replace(b"0.333", b"0.\xff\xfe3"))
+    assert_read_alike(QgsVectorLayer(str(tmp_path / "wells.shp")), ["z"])
 
 
 def test_dates_virtual_fields_filters_and_edits_are_left_to_qgis(tmp_path):
