@@ -13,6 +13,7 @@ from scipy import special
 
 from geostat_toolbox import engine as g
 from geostat_toolbox.engine.base.feedback import quietly
+from geostat_toolbox.engine.fitting.score_table import suited_table
 
 _SIDE = 1000.0
 _GRID = g.Grid.from_extent((0, 0, _SIDE, _SIDE), 25)
@@ -38,7 +39,7 @@ def simulation(rng: np.random.Generator) -> dict[str, float]:
     centres = _GRID.centres()
     cells = _sampled(rng, 100)[0]
     samples = g.Samples(centres[cells], truth[cells])
-    transform = g.NormalScore().fitted(samples)
+    transform = suited_table(samples, g.NormalScore().fitted(samples))
     model = g.fit_samples(transform.apply(samples), options=g.FitOptions(bounded=True)).model
     options = g.SimulationOptions(int(rng.integers(2**31)), transform=transform, uncertain=True)
     maps = np.reshape(list(g.gaussian_simulation(model, _GRID, samples, options).realizations(100)), (100, -1))

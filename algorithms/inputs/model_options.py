@@ -58,7 +58,7 @@ def resolve_use(
     transform = _chosen_transform(run, saved.transform if saved else default)
     if saved:
         if isinstance(transform, NormalScore) and saved.field != use.field:
-            transform = NormalScore()  # a table belongs to the values that it was made from
+            transform = NormalScore(log_share=transform.log_share)  # a table belongs to its own values
         saved.check_use(replace(use, transform=transform))
     if transform:
         transform = transform.fitted(samples)

@@ -18,6 +18,7 @@ from ...engine.data.transforms import NormalScore, Transform, transform_from_jso
 from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
+from ...engine.fitting.score_table import suited_table
 from ...engine.fitting.selection import Fit, FitOptions, fit_samples
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..inputs.model_options import in_model_units
@@ -35,14 +36,18 @@ def fit_survey(
     """The model of all the samples, and ``use`` with those of the domains that can have their own.
 
     own_tables: such a domain gets its own normal scores too, or it would take its histogram from the others.
+    Normal scores are then also eased where there is a plume, unless a ``variogram`` was made of the plain ones.
     """
     partition = survey.space.partition
     divided = partition is not None and partition.divided
     if divided and use.transform and _swallows_a_domain(use.transform, survey):
         use = replace(use, transform=use.transform.whole(survey.samples))
+    if own_tables and variogram is None and isinstance(use.transform, NormalScore):
+        use = replace(use, transform=suited_table(survey.samples, use.transform, use.drift))
 
     def fit_one(samples: Samples) -> ModelFile[Any]:
-        table = NormalScore().fitted(samples) if own_tables and isinstance(use.transform, NormalScore) else None
+        ranked = own_tables and isinstance(use.transform, NormalScore)
+        table = suited_table(samples, NormalScore().fitted(samples), use.drift) if ranked else None
         scores = in_model_units(samples, replace(use, transform=table or use.transform))
         return ModelFile(fit_samples(scores, use.drift, options).model, Provenance(transform=table))
 

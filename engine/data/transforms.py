@@ -17,6 +17,7 @@ from ..base.json_node import Node
 from ..base.tree import build_tree, query
 from .declustering import declustering_weights
 from .samples import Samples
+from .suspects import isolated_highs
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -28,6 +29,8 @@ _DETACHED = 4.0  # a value's height above the median, over that of the next lowe
 _TAIL_SHARE = 0.05  # of the samples, which may be detached
 _CALMING_NEIGHBOURS = 3
 _FEWEST_BELOW = 5  # values between the median and a detached one
+_LOG_KNOTS = 48  # added to an eased table, so that it curves across the gaps between high values
+_EVEN_SCORES = special.ndtri((np.arange(500) + 0.5) / 500)
 
 
 class Transform(ABC):
@@ -219,17 +222,22 @@ class NormalScore(Transform):
     """Ranks to Gaussian scores, through a table of ``values`` and their ``scores``.
 
     Values above ``hot_above`` are hot spots. In the table, one would be invented wherever a score is high.
+
+    ``log_share`` of each score comes from the value's logarithm, and the rest from its rank: see `eased`.
     """
 
     values: tuple[float, ...] = ()
     scores: tuple[float, ...] = ()
     hot_above: float | None = None
+    log_share: float = 0.0
     type: ClassVar[str] = "normal_score"
 
     def __post_init__(self) -> None:
         rising = (np.diff(self.values) > 0).all() and (np.diff(self.scores) > 0).all()
         if len(self.values) != len(self.scores) or len(self.values) == 1 or not rising:
             raise GeostatError("The normal score 'values' and 'scores' must be rising lists of the same length.")
+        if not abs(self.log_share) <= 1:
+            raise GeostatError("The normal score's 'log_share' must be between -1 and 1.")
 
     @classmethod
     def of(cls, values: Array, weights: Array | None = None) -> NormalScore:
@@ -260,6 +268,25 @@ class NormalScore(Transform):
             scores = np.r_[scores, scores[-1] + 1]
         return cls(tuple(knots.tolist()), tuple(scores.tolist()))
 
+    def eased(self, share: float) -> NormalScore:
+        """This table of ranks, with ``share`` of each score from the standardized logarithm of its value.
+
+        Ranks squeeze a plume and stretch the noise of its background; the logarithm keeps their proportions.
+        Its origin lies as far below the table as the lowest tenth of the table is wide. A negative share mirrors
+        all that, for values that fall far below their background.
+        """
+        if not share:
+            return self
+        side = math.copysign(1, share)
+        knots = np.sort(side * np.array(self.values))
+        origin = 2 * knots[0] - knots[max(1, len(knots) // 10)]
+        between = origin + np.geomspace(knots[0] - origin, knots[-1] - origin, _LOG_KNOTS)[1:-1]
+        values = np.union1d(self.values, side * between)
+        logs, typical = (side * np.log(side * each - origin) for each in (values, self.inverse(_EVEN_SCORES)))
+        standard = (logs - typical.mean()) / (typical.std() or 1.0)
+        scores, kept = np.unique(abs(share) * standard + (1 - abs(share)) * self.forward(values), return_index=True)
+        return replace(self, values=tuple(values[kept].tolist()), scores=tuple(scores.tolist()), log_share=share)
+
     def fitted(self, samples: Samples) -> NormalScore:
         if self.values:
             return self
@@ -271,7 +298,8 @@ class NormalScore(Transform):
         if self.values and (self.hot_above is None or samples.values.max() <= self.hot_above):
             return replace(self, hot_above=None)
         samples.require_variation()
-        return self.of(samples.values, declustering_weights(samples.coordinates[:, samples.axes]))
+        weights = declustering_weights(samples.coordinates[:, samples.axes])
+        return self.of(samples.values, weights).eased(self.log_share)
 
     def _hot(self, values: Array) -> Array:
         return values > (math.inf if self.hot_above is None else self.hot_above)
@@ -298,16 +326,20 @@ class NormalScore(Transform):
                 f"{int(outside.sum()):,} value(s) of '{samples.name}' lie outside the model's normal score table "
                 f"({self.values[0]:g} to {self.values[-1]:g}), and results stay within it. Fit the model anew."
             )
-        return _calmed(super().apply(samples), self._hot(samples.values))
+        hot = self._hot(samples.values)
+        if self.log_share and self.hot_above is not None:  # beside a plume, a hot spot is well within the table
+            hot |= isolated_highs(samples)
+        return _calmed(super().apply(samples), hot)
 
     def describe(self) -> str:
         """A few words for logs and reports."""
-        return "normal score"
+        return "normal score, eased towards the logarithm" if self.log_share else "normal score"
 
     def to_json(self) -> dict[str, Any]:
         """Its keys in a model file."""
         table = {"values": list(self.values), "scores": list(self.scores)} if self.values else {}
-        return {"type": self.type, **table, **({} if self.hot_above is None else {"hot_above": self.hot_above})}
+        numbers = {"hot_above": self.hot_above, "log_share": self.log_share or None}
+        return {"type": self.type, **table, **{key: value for key, value in numbers.items() if value is not None}}
 
 
 def _calmed(scores: Samples, hot: Array) -> Samples:
@@ -338,7 +370,6 @@ def transform_from_json(node: Node) -> Transform:
     if kind == BoxCox.type:
         return node.build(BoxCox, node.optional_number("power"), node.number("scale", 1.0))
     if kind == NormalScore.type:
-        return node.build(
-            NormalScore, node.numbers("values", ()), node.numbers("scores", ()), node.optional_number("hot_above")
-        )
+        table = node.numbers("values", ()), node.numbers("scores", ())
+        return node.build(NormalScore, *table, node.optional_number("hot_above"), node.number("log_share", 0.0))
     return node.build(Logarithm)

@@ -119,7 +119,7 @@ def gaussian_simulation(
         raise GeostatError(
             "A drift is estimated from the samples. Give samples and leave the mean empty, or remove the drift."
         )
-    if transform in (NormalScore(), BoxCox()):
+    if transform == BoxCox() or (isinstance(transform, NormalScore) and not transform.values):
         raise GeostatError(
             f"Without samples, the {transform.describe()} transform must come from a model that was fitted with it. "
             "Choose such a model file, or another transform."

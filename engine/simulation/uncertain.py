@@ -41,6 +41,7 @@ _WORTH = 0.5  # of a sample in the bootstrap: neighbours tell partly the same, a
 _LEAST_WEIGHT = 0.02  # keeps the scores apart
 _TAIL_DOUBT = 0.4  # standard deviation of the logarithm of the tail's slope
 _LONGEST_TAIL = 2.5  # times the highest sample; a longer one would invent hot spots
+_EASING_DOUBT = 1.2  # standard deviation of the logit of the logarithm's share
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SEEDS, _SILLS, _TABLES = 12, 13, 14  # the keys of the random streams
 
@@ -110,13 +111,19 @@ class Doubt:
         values, weights = self._histogram
         rng = random_stream(self.seed, 0, _TABLES, k)
         table = NormalScore.of(values, weights * (rng.gamma(_WORTH, size=len(values)) + _LEAST_WEIGHT))
-        return replace(_with_skewed_tail(table, values, rng.lognormal(0, _TAIL_DOUBT)), hot_above=self.fitted.hot_above)
+        table = _with_skewed_tail(table, values, rng.lognormal(0, _TAIL_DOUBT))
+        return replace(table.eased(_drawn_share(self.fitted.log_share, rng)), hot_above=self.fitted.hot_above)
 
     def scores(self, k: int) -> Array:
         """The samples under the transform of realization k."""
         transform = self.transform(k)
         with quietly():
             return (transform.apply(self.samples) if transform else self.samples).values
+
+
+def _drawn_share(share: float, rng: np.random.Generator) -> float:
+    """Of the logarithm in an eased table. A share of 0 stays 0."""
+    return math.copysign(special.expit(special.logit(abs(share)) + rng.normal(0, _EASING_DOUBT)), share)
 
 
 def _with_skewed_tail(table: NormalScore, values: Array, factor: float) -> NormalScore:
