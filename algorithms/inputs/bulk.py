@@ -12,7 +12,7 @@ from qgis.core import QgsProviderRegistry, QgsVectorLayer
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import checkpoint
 
-_FEWEST_FEATURES = 1000  # fewer do not repay opening the file again
+_FEWEST_FEATURES = 300  # fewer do not repay opening the file again
 _DRIVERS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
 _FIELD_TYPES = (ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTReal, ogr.OFTString)
 _POINT_AXES = {1: "xy", 1001: "xyz", 2001: "xym", 3001: "xyzm"}  # by the type's code in well-known binary

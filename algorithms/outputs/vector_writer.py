@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime
 
-from ...engine.base.arrays import Array
+from ...engine.base.arrays import Array, chunks
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import checkpoint, warn
 from ..framework.compat import gdal_errors, make_field
@@ -32,6 +33,7 @@ from ..framework.styles import Style
 Columns = Mapping[str, Any]
 """New fields by name: arrays or lists of floats (NaN is NULL), integers, text or datetimes."""
 
+_ROWS_AT_ONCE = 2048
 _KINDS = {"f": "float", "i": "int", "u": "int", "b": "int"}
 _ALWAYS_DEGREES = (".geojson", ".geojsonl", ".geojsons", ".json", ".kml", ".gpx")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -48,12 +50,21 @@ def _kind(column: Any) -> str:
 
 def _attribute(value: Any) -> Any:
     """A NumPy scalar would make its row vanish."""
-    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.generic):
+        return _attribute(float(value) if isinstance(value, np.floating) else value.item())
     if isinstance(value, datetime):
         return QDateTime(value)
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     return int(value) if isinstance(value, bool) else value
+
+
+def _attributes(column: Any) -> Iterator[Any]:
+    """An array gives up its cells far more quickly as lists."""
+    if isinstance(column, np.ndarray):
+        parts = (column[part].tolist() for part in chunks(len(column), _ROWS_AT_ONCE))
+        return map(_attribute, chain.from_iterable(parts))
+    return map(_attribute, column)
 
 
 def _inert(value: Any) -> Any:
@@ -100,6 +111,20 @@ def write_features(
     style: Style | None = None,
 ) -> None:
     """Write features with new fields after their own. ``layout`` is their fields, geometry type and CRS."""
+    rows = ((each.geometry(), each.attributes()) for each in features)
+    _write_rows(run, output, title, rows, columns, layout, style)
+
+
+def _write_rows(
+    run: Run,
+    output: str,
+    title: str,
+    rows: Iterable[tuple[QgsGeometry, Sequence[Any]]],
+    columns: Columns,
+    layout: tuple[QgsFields, Any, Crs],
+    style: Style | None = None,
+) -> None:
+    """A row is a geometry and the attributes that come before the new ones."""
     fields = _fields(layout[0], columns)
     staged = run.outputs.is_file(output)
     parameters = {output: run.outputs.sink(output)}
@@ -116,15 +141,14 @@ def write_features(
         except QgsProcessingException as error:
             raise GeostatError(f"{action}: {error}. {remedy}") from None
         with gdal_errors(action, remedy):
-            for count, (original, *cells) in enumerate(zip(features, *columns.values())):
-                if not count % 2048:
+            for count, ((geometry, own), *new) in enumerate(zip(rows, *map(_attributes, columns.values()))):
+                if not count % _ROWS_AT_ONCE:
                     look_up()
                 feature = QgsFeature(fields)
-                new = [_attribute(cell) for cell in cells]
-                if shapes_only and not original.hasGeometry():
+                if shapes_only and geometry.isNull():
                     raise GeostatError(f"{action}: FlatGeobuf drops rows without geometry. Choose another format.")
-                feature.setGeometry(original.geometry())
-                feature.setAttributes(original.attributes() + (list(map(_inert, new)) if csv else new))
+                feature.setGeometry(geometry)
+                feature.setAttributes([*own, *(map(_inert, new) if csv else new)])
                 if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
                     raise GeostatError(f"{action}: {sink.lastError()}. {remedy}")
             if not sink.flushBuffer():
@@ -143,25 +167,18 @@ def write_features(
     run.outputs.present(output, title, with_history(run, style))
 
 
-def _bare(geometry: QgsGeometry | None = None) -> QgsFeature:
-    feature = QgsFeature()
-    if geometry is not None:
-        feature.setGeometry(geometry)
-    return feature
-
-
 def write_table(run: Run, output: str, title: str, columns: Columns) -> None:
-    rows = (_bare() for _ in next(iter(columns.values())))
-    write_features(run, output, title, rows, columns, (QgsFields(), QgsWkbTypes.Type.NoGeometry, Crs()))
+    rows = ((QgsGeometry(), ()) for _ in next(iter(columns.values())))
+    _write_rows(run, output, title, rows, columns, (QgsFields(), QgsWkbTypes.Type.NoGeometry, Crs()))
 
 
 def write_points(
     run: Run, output: str, title: str, points: Array, crs: Crs, columns: Columns, style: Style | None = None
 ) -> None:
-    features = (_bare(QgsGeometry.fromPointXY(QgsPointXY(x, y))) for x, y in points.tolist())
-    write_features(run, output, title, features, columns, (QgsFields(), QgsWkbTypes.Type.Point, crs), style)
+    rows = ((QgsGeometry.fromPointXY(QgsPointXY(x, y)), ()) for x, y in points.tolist())
+    _write_rows(run, output, title, rows, columns, (QgsFields(), QgsWkbTypes.Type.Point, crs), style)
 
 
 def write_lines(run: Run, output: str, title: str, lines: Sequence[Array] | Array, crs: Crs, columns: Columns) -> None:
-    features = (_bare(QgsGeometry.fromPolylineXY([QgsPointXY(x, y) for x, y in line.tolist()])) for line in lines)
-    write_features(run, output, title, features, columns, (QgsFields(), QgsWkbTypes.Type.LineString, crs))
+    rows = ((QgsGeometry.fromPolylineXY([QgsPointXY(x, y) for x, y in line.tolist()]), ()) for line in lines)
+    _write_rows(run, output, title, rows, columns, (QgsFields(), QgsWkbTypes.Type.LineString, crs))
