@@ -36,7 +36,7 @@ class Correction:
             self._tiles += [done + rows for rows in interruptibly(partial(split_points, rest))]
 
     def add(self, values: Array, misfits: Array) -> Counter[str]:
-        kriging = self._kriging.with_values(misfits)
+        kriging = interruptibly(partial(self._kriging.with_values, misfits))
 
         def correct(rows: Array) -> Counter[str]:
             prediction = kriging.solve(self._support.take(rows), variance=False)
