@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import count, product, takewhile
 
@@ -10,6 +11,7 @@ import numpy as np
 from ...engine.base.arrays import Array, chunks
 from ...engine.base.errors import GeostatError
 from ...engine.data.grid import TILE_SIZE, Window
+from ...engine.simulation.summary import LINE_TILE
 from ..framework.run import Run
 from .bands import read_bands
 from .ground import ground_of
@@ -38,6 +40,7 @@ class RealizationStack:
         self.classes = class_names(raster)
         variable, found, _ = raster.dataset.GetRasterBand(1).GetDescription().rpartition(" realization ")
         self.name = variable if found else raster.name
+        self._by_pixel = raster.dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL"
         self._place: tuple[int, Window] | None = None
         self._surfaces: dict[int, Array] = {}
 
@@ -49,6 +52,12 @@ class RealizationStack:
     def measure(self) -> str:
         return "volume" if self.levels else "area"
 
+    @property
+    def line_tile(self) -> int:
+        """For `surface`. Bands that are stored by pixel are all decoded at each read, so all must fit into one."""
+        fitting = math.isqrt(_MOST_VALUES // self.count) - 2  # less the rim
+        return min(max(fitting, 1), LINE_TILE) if self._by_pixel else LINE_TILE
+
     def windows(self) -> list[Window]:
         return self.grid.windows(TILE_SIZE * (2 if self.count * (2 * TILE_SIZE) ** 2 <= _MOST_VALUES else 1))
 
@@ -58,13 +67,12 @@ class RealizationStack:
         width = columns.stop - columns.start
         dataset = self.raster.dataset
         stored, height = dataset.GetRasterBand(1).GetBlockSize()  # GDAL holds whole blocks, often whole rows
-        by_pixel = dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL"
         for part in chunks(rows.stop - rows.start, _MOST_VALUES // (self.count * max(width, stored))):
             strip = Window(slice(rows.start + part.start, rows.start + part.stop), columns)
             values = self.raster.read_stack(strip, self.bands[time, level].tolist())
             # A block of all bands is slow to decode, so it stays while the next strip lies in it too.
             within_block = (rows.start + part.start) // height == (rows.start + part.stop) // height
-            if not (by_pixel and within_block):
+            if not (self._by_pixel and within_block):
                 dataset.FlushCache()  # or GDAL's cache would grow with the raster
             yield strip, np.moveaxis(values, 0, -1)
 

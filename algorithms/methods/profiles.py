@@ -39,7 +39,7 @@ def lengths_over_the_mean(stack: RealizationStack, lines: list[list[Array]], z_f
     def mean(window: Window, _: int) -> Array:
         return np.asarray(sum(stack.surface(0, window, k) for k in range(stack.count))) / stack.count
 
-    return drape(lines, stack.grid, mean, 1, z_factor, stack.geographic).lengths[:, 0]
+    return drape(lines, stack.grid, mean, 1, z_factor, stack.geographic, stack.line_tile).lengths[:, 0]
 
 
 def write_profiles(run: Run, stack: RealizationStack, lines: Shapes | None) -> None:

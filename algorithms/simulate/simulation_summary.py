@@ -181,7 +181,7 @@ def _line_subject(run: Run, stack: RealizationStack, lines: Shapes) -> Subject:
         with stage(time / times, (time + 1) / times):
             read = partial(stack.surface, time)
             factor = run.number("Z_FACTOR")
-            found.append(drape(lines.parts, stack.grid, read, stack.count, factor, stack.geographic))
+            found.append(drape(lines.parts, stack.grid, read, stack.count, factor, stack.geographic, stack.line_tile))
     _warn_of_gaps("line", found[0].plan, found[0].plan < found[0].whole * (1 - 1e-6), lines)
     if rough := np.any([each.unsettled for each in found], axis=0).sum():
         warn(

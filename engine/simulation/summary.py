@@ -14,7 +14,7 @@ from ..base.feedback import checkpoint, progress
 from ..data.cell_shares import Ground, Outline, cell_areas, ground_lengths, split_path
 from ..data.grid import Grid, Window
 
-_LINE_TILE = 512
+LINE_TILE = 512
 _PIECES_PER_CHORD = 6  # two to three cells
 _UNSETTLED = 0.15  # of what the relief adds to a line's length
 _MOST_RISES = 4_000_000
@@ -172,10 +172,12 @@ def drape(
     realizations: int,
     z_factor: float = 1.0,
     geographic: bool | Ground | None = False,
+    tile: int = LINE_TILE,
 ) -> Draping:
     """Lay lines, each a list of paths (n, 2), over surfaces that are bilinear between the cells' centres.
 
-    ``read(window, k)`` gives realization k. ``z_factor`` converts its values to the unit of lengths.
+    ``read(window, k)`` gives realization k, in a window of ``tile`` cells a side and a rim of one cell.
+    ``z_factor`` converts its values to the unit of lengths.
     """
     segments, owners = _segments(lines, grid)
     ends = grid.to_map(segments[..., 0], segments[..., 1])
@@ -183,7 +185,7 @@ def drape(
     lengths = np.zeros((len(lines), realizations))
     plan = np.zeros(len(lines))
     coarse = np.zeros(len(lines))
-    tiles = _by_tile(segments.mean(axis=1), grid)
+    tiles = _by_tile(segments.mean(axis=1), grid, tile)
     groups = [each[part] for each in tiles for part in chunks(len(each), _MOST_RISES // realizations)]
     for done, group in enumerate(groups):
         corners = segments[group].reshape(-1, 2)
@@ -222,10 +224,10 @@ def _segments(lines: Sequence[Sequence[Array]], grid: Grid) -> tuple[Array, Arra
     return np.concatenate(segments), np.concatenate(owners)
 
 
-def _by_tile(middles: Array, grid: Grid) -> list[Array]:
+def _by_tile(middles: Array, grid: Grid, tile: int) -> list[Array]:
     """The indices of the points that are on the grid, in compact groups."""
     on_grid = np.flatnonzero(((middles >= -1e-6) & (middles <= np.add(grid.shape[::-1], 1e-6))).all(axis=1))
-    keys = (middles[on_grid] // _LINE_TILE) @ [1, grid.columns + 2]
+    keys = (middles[on_grid] // tile) @ [1, grid.columns + 2]
     order = np.argsort(keys, kind="stable")
     return [each for each in np.split(on_grid[order], np.flatnonzero(np.diff(keys[order])) + 1) if len(each)]
 

@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProcessin
 
 from geostat_toolbox.algorithms.framework import run as run_module
 from geostat_toolbox.algorithms.framework.progress_bar import ProgressBar
+from geostat_toolbox.algorithms.inputs import realization_stack
 from geostat_toolbox.algorithms.inputs.raster_reader import Raster
 from geostat_toolbox.algorithms.outputs import vector_writer
 from geostat_toolbox.algorithms.reports import page
@@ -111,6 +112,17 @@ def test_profiles_read_all_bands_together(tmp_path, monkeypatch):
         assert rows["value"].reshape(bands, -1)[:, [0, -1]] == pytest.approx(values[:, [0, -1], [0, -1]])
         counts.append(len(reads))
     assert counts[0] == counts[1]
+
+
+def test_lines_read_bands_that_are_stored_by_pixel_together(tmp_path, monkeypatch):
+    given = {**realizations(tmp_path, 20, side=60)[1], "OUTPUT_LINES": TEMP}
+    whole = columns(run("simulationsummary", **given)["OUTPUT_LINES"])
+    sizes, read = set(), Raster.read_stack
+    monkeypatch.setattr(realization_stack, "_MOST_VALUES", 5000)
+    monkeypatch.setattr(Raster, "read_stack", lambda *given: sizes.add(len(given[2])) or read(*given))
+    tiled = columns(run("simulationsummary", **given)["OUTPUT_LINES"])
+    assert sizes == {20}
+    assert tiled["length"] == pytest.approx(whole["length"])
 
 
 def test_cancel_does_not_wait_for_a_chart():
