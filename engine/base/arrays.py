@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
     Array = np.ndarray[Any, Any]
 else:
     Array = np.ndarray  # NumPy 1.20 cannot subscript it
+
+_BATCH_ROW = 480  # NumPy fills a row of under 500 entries without handing over the interpreter lock
 
 
 def distances(a: Array, b: Array) -> Array:
@@ -24,6 +28,31 @@ def distances(a: Array, b: Array) -> Array:
         step = a[..., :, None, axis] - b[..., None, :, axis]
         total += np.square(step, out=step)
     return np.sqrt(total, out=total)
+
+
+class Batch:
+    """Several matrices in one array, so that a step on their entries is one call for all.
+
+    spans: for each, which of some points ``a`` are its rows, and which of ``b`` its columns.
+    """
+
+    def __init__(self, spans: Sequence[tuple[slice, slice]]) -> None:
+        self.spans = spans
+        self._shapes = [(rows.stop - rows.start, columns.stop - columns.start) for rows, columns in spans]
+        self._starts = [0, *accumulate(rows * columns for rows, columns in self._shapes)]
+
+    def matrices(self, entries: Array) -> list[Array]:
+        flat = entries.reshape(-1)
+        ends = zip(self._starts, self._starts[1:], self._shapes)
+        return [flat[start:stop].reshape(shape) for start, stop, shape in ends]
+
+    def distances(self, a: Array, b: Array) -> Array:
+        """The entries, padded with ones to whole rows."""
+        entries = np.empty((-(-self._starts[-1] // _BATCH_ROW), _BATCH_ROW))
+        entries.reshape(-1)[self._starts[-1] :] = 1.0
+        for (rows, columns), matrix in zip(self.spans, self.matrices(entries)):
+            cdist(a[rows], b[columns], "sqeuclidean", out=matrix)
+        return np.sqrt(entries, out=entries)
 
 
 def gaps(lows: Array, highs: Array, low: Array, high: Array) -> Array:

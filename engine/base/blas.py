@@ -61,12 +61,15 @@ def _int(value: int) -> Any:
 
 
 def _address(array: Array) -> int:
-    if array.dtype != np.float64 or not array.flags.c_contiguous or not array.flags.writeable:
-        raise TypeError("BLAS needs a writeable, C-ordered array of float64")
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # array.ctypes runs an import each time
+    whole = array if array.flags.c_contiguous else array.T
+    if whole.dtype != np.float64 or not whole.flags.c_contiguous or not whole.flags.writeable:
+        raise TypeError("BLAS needs a writeable, contiguous array of float64")
+    return ctypes.addressof(ctypes.c_char.from_buffer(whole.data))  # array.ctypes runs an import each time
 
 
-# A C-ordered lower triangle is Fortran's upper one, hence the b"U" below.
+def _half(lower: Array) -> bytes:
+    """A C-ordered lower triangle is Fortran's upper one. Either order will do, but Fortran's is the faster."""
+    return b"U" if lower.flags.c_contiguous else b"L"
 
 
 def cholesky_in_place(matrix: Array) -> bool:
@@ -74,7 +77,7 @@ def cholesky_in_place(matrix: Array) -> bool:
     if routine := _routine("dpotrf"):
         size = _int(len(matrix))
         info = ctypes.c_int()
-        routine(b"U", size, _address(matrix), size, ctypes.byref(info))
+        routine(_half(matrix), size, _address(matrix), size, ctypes.byref(info))
         return info.value == 0
     matrix.T[...], failure = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
     return not failure
@@ -84,7 +87,7 @@ def invert_lower_in_place(lower: Array) -> None:
     """Overwrite a lower triangle with its inverse."""
     if routine := _routine("dtrtri"):
         size = _int(len(lower))
-        routine(b"U", b"N", size, _address(lower), size, _int(0))
+        routine(_half(lower), b"N", size, _address(lower), size, _int(0))
     else:
         lower.T[...] = lapack.dtrtri(lower.T, overwrite_c=True)[0]
 
@@ -98,9 +101,13 @@ def _triangular(name: str, lower: Array, rows: Array, transpose: bool) -> Array:
         size = _int(len(lower))
         count = _int(rows.size // len(lower))
         one = ctypes.byref(ctypes.c_double(1.0))
-        routine(
-            b"L", b"U", b"N" if transpose else b"T", b"N", size, count, one, _address(lower), size, _address(rows), size
-        )
+        by_rows = rows.flags.c_contiguous
+        if not by_rows and rows.ndim != 2:
+            raise TypeError("A stack of rows must be C-ordered")
+        side, shape = (b"L", (size, count)) if by_rows else (b"R", (count, size))
+        turned = transpose ^ by_rows ^ (_half(lower) == b"L")
+        triangle = (_half(lower), b"T" if turned else b"N", b"N")
+        routine(side, *triangle, *shape, one, _address(lower), size, _address(rows), shape[0])
     else:
         columns = rows.reshape(-1, len(lower)).T
         rows[...] = getattr(blas, name)(1.0, lower.T, columns, trans_a=not transpose).T.reshape(rows.shape)

@@ -35,7 +35,7 @@ class Cholesky:
 
     def _factor(self, matrix: Array) -> Array:
         for ridge in _RIDGES:
-            lower = np.array(matrix, dtype=float, order="C")
+            lower = np.array(matrix.T, dtype=float, order="F")  # the same matrix, as it is symmetric
             if ridge:
                 lower[np.diag_indices(len(lower))] *= 1 + ridge
             if blas.cholesky_in_place(lower):
@@ -57,7 +57,8 @@ class Cholesky:
         return np.ascontiguousarray(lower.transpose(1, 2, 0))
 
     def _factor_each(self, stack: Array) -> Array:
-        return np.stack([self._factor(matrix) for matrix in stack])
+        """From the lower triangles alone."""
+        return np.stack([self._factor(matrix.T) for matrix in stack])
 
     def invert(self) -> Array:
         """L⁻¹ in the lower triangle (one matrix only). From then on, solves are faster products."""
@@ -70,7 +71,8 @@ class Cholesky:
         """L⁻¹ r, or L⁻ᵀ r, for each row r."""
         if self._stacked:
             return self._substitute(rows, transpose)
-        rows = np.ascontiguousarray(rows) if overwrite else np.array(rows, dtype=float, order="C")
+        if not (overwrite and (rows.flags.c_contiguous or (rows.ndim == 2 and rows.flags.f_contiguous))):
+            rows = np.array(rows, dtype=float, order="C")
         if self._inverse is None:
             return blas.solve_lower_in_place(self._lower, rows, transpose)
         return blas.multiply_lower_in_place(self._inverse, rows, transpose)
@@ -84,9 +86,9 @@ class Cholesky:
         for band in chunks(len(self._inverse), _BAND):
             # The triangle leaves a band of its rows nothing to do with the columns beyond it.
             used = columns[: np.searchsorted(columns, band.stop)]
-            block = self._inverse[band].take(used, axis=1)
-            block *= used <= np.arange(band.start, band.stop)[:, None]
-            result[:, band] = blas.product(rows[:, : len(used)], block.T)
+            block = self._inverse.T[used, band]
+            block *= used[:, None] <= np.arange(band.start, band.stop)
+            result[:, band] = blas.product(rows[:, : len(used)], block)
         return result
 
     def _substitute(self, rows: Array, transpose: bool) -> Array:
@@ -156,6 +158,13 @@ class SharedCholesky:
 
 def squared_lengths(rows: Array) -> Array:
     return np.einsum("...i,...i->...", rows, rows)
+
+
+def row_products(rows: Array, matrices: Array) -> Array:
+    """``rows @ matrices``. On a long stack of single rows, a matrix product spends its time on the calls."""
+    if rows.ndim == 3 and rows.shape[1] == 1:
+        return np.einsum("...ri,...ij->...rj", rows, matrices)
+    return blas.product(rows, matrices)
 
 
 def orthonormalize(rows: Array) -> tuple[Array, Array, Array]:

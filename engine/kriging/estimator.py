@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array
+from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
 from ..base.feedback import warn
 from ..base.parallel import interruptibly, map_tiles
@@ -28,10 +28,12 @@ from ..search.patches import Automatic
 from ..search.portable import Packed, Settled, renumbered
 from .equations import Equations, RightHandSides, Want
 from .fine_support import is_coarse, solve_finely
+from .patchwork import Patchwork, suits_patchwork
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
 _SLOW_TO_FACTOR = 2000  # samples
+_PATCHES_AT_ONCE = 256
 _NO_NEIGHBOURS = (
     "{count} targets have too few samples in their neighbourhood and got no estimate. "
     "A larger search radius or a lower minimum number of points would fill them."
@@ -188,8 +190,16 @@ class Kriging(Estimator):
         blend = _Blend(
             trend if targets.joint else trend[:, 0], None if targets.prior is None else targets.prior.shape[1:]
         )
+        together = self.search.local and suits_patchwork(self.equations, targets)
+        patches = []
         for assignment in self.assign(support, own):
-            blend.add(assignment, *self._solve_assignment(assignment, targets, own))
+            if together and assignment.members.ndim == 1:
+                patches.append(assignment)
+            else:
+                blend.add(assignment, *self._solve_assignment(assignment, targets, own))
+        for part in chunks(len(patches), _PATCHES_AT_ONCE):
+            work = Patchwork(self.equations, patches[part])
+            blend.add_patchwork(work, *(work.solve(targets) if own is None else work.leave_out(own)))
         return blend.result(flat=self.samples.values.ndim == 1)
 
     def assign(self, support: Support, own: Array | None = None) -> Iterator[Assignment]:
@@ -273,6 +283,17 @@ class _Blend:
         self._flags[_DAMPED][targets[solution.damped]] = True
         if repaired:
             self._flags[_REPAIRED][targets] = True
+
+    def add_patchwork(self, work: Patchwork, solution: Solution, repaired: Array) -> None:
+        """Where patches overlap, it has a target more than once."""
+        total = partial(np.bincount, work.targets, minlength=len(self._weight))
+        self._weight += total(work.weights)
+        for sums, estimates in zip(self._estimate.T, solution.estimate.T):
+            sums += total(work.weights * estimates)
+        if self._variance is not None and solution.variance is not None:
+            self._variance += total(work.weights * solution.variance)
+        self._flags[_DAMPED][work.targets[solution.damped]] = True
+        self._flags[_REPAIRED][work.targets[repaired]] = True
 
     def result(self, flat: bool) -> Prediction:
         weight = np.where(self._weight > 0, self._weight, np.nan)

@@ -1,4 +1,4 @@
-"""The algebra of kriging: the only place where its equations are solved.
+"""The algebra of kriging.
 
 With K = L Lᵀ the samples' covariance, F their drift, k and f the same for a target, and Q an
 orthonormal basis of L⁻¹F in which the target's drift is t:
@@ -16,14 +16,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, chunks, transposed
 from ..base.blas import product
 from ..base.feedback import checkpoint
-from ..base.linalg import Cholesky, SharedCholesky, orthonormalize, squared_lengths
+from ..base.linalg import Cholesky, SharedCholesky, orthonormalize, row_products, squared_lengths
 
 # A local drift term may add this many times the sill to the variance before it is damped.
 _DRIFT_LEVERAGE = 10.0
@@ -60,6 +60,46 @@ class _Increments:
         shift = cross @ transposed(self.basis) - own @ self.half
         cross -= np.concatenate([own, shift], axis=-1) @ np.concatenate([self.shift, self.basis], axis=-2)
         return own, shift
+
+
+class DriftFit(NamedTuple):
+    """What a system's samples tell of the drift.
+
+    to_basis: (..., p, p), from the whitened drift to Q.
+    lengths: (..., p), what each term added to Q.
+    coefficients: (..., p, k), the whitened values in Q.
+    sill: (..., 1, 1), the largest variance of a sample.
+    """
+
+    to_basis: Array
+    lengths: Array
+    coefficients: Array
+    sill: Array
+
+    @classmethod
+    def of(cls, whitened: Array, terms: int, sill: Array) -> tuple[DriftFit, Array]:
+        """From the whitened rows of the drift's ``terms``, followed by those of the values. Also gives Q."""
+        basis, to_basis, lengths = orthonormalize(whitened[..., :terms, :])
+        return cls(to_basis, lengths, np.einsum("...pn,...kn->...pk", basis, whitened[..., terms:, :]), sill), basis
+
+    def in_basis(self, drift: Array) -> Array:
+        return row_products(drift, transposed(self.to_basis))
+
+    def complete(self, simple: Array, excess: Array, free: int | None = None) -> tuple[Array, Array, Array]:
+        """From simple kriging's estimates and u: the estimates, u as it adds to the variance, and who was damped.
+
+        Terms from the index ``free`` on are held back where these samples determine them too poorly for a target.
+        """
+        damped = np.zeros(excess.shape[:-1], dtype=bool)
+        if free is not None and excess.shape[-1] > free:
+            terms = np.s_[..., free:]
+            limit = _DRIFT_LEVERAGE * self.sill
+            if not (self.lengths[terms].all() and np.abs(excess[terms]).max(initial=0) ** 2 <= limit.min()):
+                share = np.ones_like(excess)
+                share[terms] = limit / np.maximum(excess[terms] ** 2, limit)
+                damped = ((share[terms] < 1) | (self.lengths[terms] == 0)[..., None, :]).any(axis=-1)
+                return simple + row_products(excess * share, self.coefficients), excess * np.sqrt(share), damped
+        return simple + row_products(excess, self.coefficients), excess, damped
 
 
 class System:
@@ -111,9 +151,8 @@ class System:
         self._essential = essential
         self._values = values
         whitened = self.factor.solve(np.concatenate([drift, values], axis=-2), overwrite=True)
-        self._basis, self._to_basis, self._lengths = orthonormalize(whitened[..., : drift.shape[-2], :])
+        self._fit, self._basis = DriftFit.of(whitened, drift.shape[-2], self._sill)
         self._whitened = whitened[..., drift.shape[-2] :, :]
-        self._coefficients = self._basis @ transposed(self._whitened)
 
     @cached_property
     def _duals(self) -> Array:
@@ -122,17 +161,17 @@ class System:
 
     @property
     def _residuals(self) -> Array:
-        return self._whitened - transposed(self._coefficients) @ self._basis
+        return self._whitened - transposed(self._fit.coefficients) @ self._basis
 
     @property
     def drift_coefficients(self) -> Array:
         """The (..., p, k) generalized least-squares coefficients of the drift."""
-        return transposed(self._to_basis) @ self._coefficients
+        return transposed(self._fit.to_basis) @ self._fit.coefficients
 
     @property
     def drift_root(self) -> Array:
         """R with RᵀR the covariance of `drift_coefficients`. A dropped term has a row of zeros."""
-        return self._to_basis
+        return self._fit.to_basis
 
     def solve(
         self, cross: Array, drift: Array, prior: Array | None = None, damp: bool = False, near: Array | None = None
@@ -147,7 +186,7 @@ class System:
         shifts = self._increments.convert(cross, drift) if self._increments else None
         if self._values.ndim > 2:  # too few targets per system to repay the duals
             whitened = self.factor.solve(cross, overwrite=True)
-            products = product(whitened, transposed(np.concatenate([self._whitened, self._basis], axis=-2)))
+            products = row_products(whitened, transposed(np.concatenate([self._whitened, self._basis], axis=-2)))
         elif near is not None:
             products = product(cross, self._duals[:, near].T)
             whitened = cross if prior is None else self.factor.solve_sparse(cross, near)
@@ -160,17 +199,8 @@ class System:
                 products = product(cross, self._duals.T)
             whitened = cross if prior is None else self.factor.solve(cross, overwrite=True)
         count = self._values.shape[-2]
-        excess = drift @ transposed(self._to_basis) - products[..., count:]
-        share = None
-        damped = np.zeros(excess.shape[:-1], dtype=bool)
-        if damp and excess.shape[-1] > self._essential:
-            free = np.s_[..., self._essential :]
-            limit = _DRIFT_LEVERAGE * self._sill
-            if not (self._lengths[free].all() and np.abs(excess[free]).max(initial=0) ** 2 <= limit.min()):
-                share = np.ones_like(excess)
-                share[free] = limit / np.maximum(excess[free] ** 2, limit)
-                damped = ((share[free] < 1) | (self._lengths[free] == 0)[..., None, :]).any(axis=-1)
-        estimate = products[..., :count] + (excess if share is None else excess * share) @ self._coefficients
+        excess = self._fit.in_basis(drift) - products[..., count:]
+        estimate, excess, damped = self._fit.complete(products[..., :count], excess, self._essential if damp else None)
         if prior is None:
             return Solution(estimate, None, damped)
 
@@ -180,7 +210,6 @@ class System:
             shape = (*prior.shape[:-1], a.shape[-1])
             return product(a.reshape(shape), transposed(b.reshape(shape)))
 
-        excess = excess if share is None else excess * np.sqrt(share)
         variance = prior - inner(whitened, whitened) + inner(excess, excess)
         if shifts:
             variance -= inner(*shifts) + inner(*shifts[::-1])
@@ -192,10 +221,9 @@ class System:
         whitened = self.factor.solve(loadings)
         explained = np.einsum("km,km->m", product(product(whitened, whitened.T), terms), terms)
         count = len(self._values)
-        excess = drift @ self._to_basis.T - products[:, count:]
-        estimate = products[:, :count] + excess @ self._coefficients
-        variance = prior - explained + np.einsum("mp,mp->m", excess, excess)
-        return Solution(estimate, variance, np.zeros(len(prior), dtype=bool))
+        excess = self._fit.in_basis(drift) - products[:, count:]
+        estimate, excess, damped = self._fit.complete(products[:, :count], excess)
+        return Solution(estimate, prior - explained + squared_lengths(excess), damped)
 
     def leave_one_out(self) -> Solution:
         """Each sample kriged from the others, for one system.
@@ -208,9 +236,7 @@ class System:
         for rows in chunks(len(inverse), 512):
             checkpoint()
             total += squared_lengths(np.tril(inverse[rows], rows.start).T)
-        precision = total - squared_lengths(self._duals[len(self._values) :].T)
-        # Without a sample that alone carries a drift term, the others cannot estimate it.
-        precision = np.where(precision > 1e-9 * total, precision, np.nan)
+        precision = left_out_precision(total, self._duals[len(self._values) :].T)
         estimate = self._values - self.factor.solve(self._residuals, transpose=True) / precision
         return Solution(estimate.T, 1 / precision, np.zeros(len(inverse), dtype=bool))
 
@@ -230,3 +256,9 @@ class System:
             estimate[index] = self._values[:, group[0]] - pulls[:, group] @ first
             variance[index] = first[0]
         return Solution(estimate, variance, np.zeros(len(groups), dtype=bool))
+
+
+def left_out_precision(diagonal: Array, filtered: Array) -> Array:
+    """Bᵢᵢ, from the diagonal of K⁻¹ and the rows of L⁻ᵀQ. NaN for a sample that alone carries a drift term."""
+    precision = diagonal - squared_lengths(filtered)
+    return np.where(precision > 1e-9 * diagonal, precision, np.nan)

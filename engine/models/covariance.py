@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Batch
 
 
 class Covariance(ABC):
@@ -21,6 +21,10 @@ class Covariance(ABC):
     @abstractmethod
     def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
         """A new (..., n, m) array for points (..., n, d) and (..., m, d). The nugget counts at lag 0."""
+
+    def covariances(self, a: Array, b: Array, batch: Batch, nugget: bool = True) -> list[Array]:
+        """`covariance` between several parts of the points ``a`` (n, d) and ``b`` (m, d)."""
+        return [self.covariance(a[rows], b[columns], nugget) for rows, columns in batch.spans]
 
     def variance(self, points: Array, nugget: bool = True) -> Array:
         """The (...) variance at each of the points (..., d)."""

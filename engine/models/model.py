@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array, diagonal_length, distances
+from ..base.arrays import Array, Batch, diagonal_length, distances
 from ..base.errors import GeostatError, present
 from ..base.feedback import warn
 from ..base.json_node import Node
@@ -46,7 +46,7 @@ class Model(Covariance):
         """The sum of the nugget structures' sills."""
         return sum(each.amount for each in self.structures if each.type == "nugget")
 
-    @property
+    @cached_property
     def bounded(self) -> bool:
         """Whether it has a sill."""
         return all(each.bounded for each in self.continuous)
@@ -61,7 +61,7 @@ class Model(Covariance):
         """The longest range: 0 for a pure nugget, infinite without a sill."""
         return max((each.range or math.inf for each in self.continuous), default=0.0)
 
-    @property
+    @cached_property
     def isotropic(self) -> bool:
         """Whether it is the same in all directions."""
         return all(each.isotropic for each in self.continuous)
@@ -72,35 +72,41 @@ class Model(Covariance):
 
     def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
         """Between points (..., n, d) and (..., m, d). Without a sill it is a generalized covariance."""
+        return self._between(a, b, distances, nugget)
+
+    def covariances(self, a: Array, b: Array, batch: Batch, nugget: bool = True) -> list[Array]:
+        if type(self) is not Model:  # a subclass may have a `covariance` of its own
+            return super().covariances(a, b, batch, nugget)
+        return batch.matrices(self._between(a, b, batch.distances, nugget))
+
+    def _between(self, a: Array, b: Array, measure: Callable[[Array, Array], Array], nugget: bool) -> Array:
         if self.isotropic:
-            return self.covariance_at(distances(a, b), nugget, overwrite=True)
+            return self.covariance_at(measure(a, b), nugget, overwrite=True)
         # Turning coordinates in the millions would cost digits.
         origin = b.reshape(-1, b.shape[-1])[:1] if b.size else 0.0
-        total = None
+        near = a - origin, b - origin
+        total = same = None
         for each in self.continuous:
-            part = each.covariance(
-                distances(each.to_isotropic(a - origin), each.to_isotropic(b - origin)), overwrite=True
-            )
+            distance = measure(*map(each.to_isotropic, near))
+            if total is None and nugget and self.nugget:
+                same = _zeros(measure(a, b) if each.zonal else distance)
+            part = each.covariance(distance, overwrite=True)
             total = part if total is None else np.add(total, part, out=total)
-        total = present(total)
-        if nugget and self.nugget:
-            same = a[..., :, None, 0] == b[..., None, :, 0]
-            if same.any():
-                for axis in range(1, a.shape[-1]):
-                    same &= a[..., :, None, axis] == b[..., None, :, axis]
-                total[same] += self.nugget
+        return self._with_nugget(present(total), same)
+
+    def _with_nugget(self, total: Array, same: Array | None) -> Array:
+        if same is not None:
+            total.flat[same] += self.nugget
         return total
 
     def covariance_at(self, distance: Array, nugget: bool = True, overwrite: bool = False) -> Array:
         """At plain distances, spent as work space with ``overwrite``, taking every structure as isotropic."""
-        same = distance == 0 if nugget and self.nugget and distance.size and distance.min() == 0 else None
+        same = _zeros(distance) if nugget and self.nugget else None
         parts = [each.covariance(distance) for each in self.continuous[1:]]
         total = self.continuous[0].covariance(distance, overwrite) if self.continuous else np.zeros(distance.shape)
         for part in parts:
             total += part
-        if same is not None:
-            total[same] += self.nugget
-        return total
+        return self._with_nugget(total, same)
 
     def gamma(self, lags: Array) -> Array:
         """The semivariance at lag vectors (m, d)."""
@@ -159,3 +165,8 @@ class Model(Covariance):
     def from_json(cls, node: Node) -> Model:
         """The inverse of `to_json`."""
         return cls([Structure.from_json(child) for child in node.children("structures")])
+
+
+def _zeros(distance: Array) -> Array | None:
+    """The flat indices of lag 0, if it is there."""
+    return np.flatnonzero(distance == 0) if distance.size and distance.min() == 0 else None

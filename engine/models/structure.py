@@ -136,9 +136,11 @@ class Structure:
             return points
         axes = self.axes[:1] if self.zonal else self.axes[: 3 if self.dip or points.shape[-1] > 2 else 2]
         # Not a matrix product: one place must give the same bits in any batch, to be at lag 0 from itself.
-        turned = points[..., :1] * axes[:, 0]
-        for column in range(1, min(3, points.shape[-1])):
-            turned += points[..., column : column + 1] * axes[:, column]
+        turned = np.empty((*points.shape[:-1], len(axes)))
+        for index, axis in enumerate(axes.tolist()):
+            turned[..., index] = points[..., 0] * axis[0]
+            for column in range(1, min(3, points.shape[-1])):
+                turned[..., index] += points[..., column] * axis[column]
         return turned if self.zonal or points.shape[-1] <= 3 else np.concatenate([turned, points[..., 3:]], axis=-1)
 
     def covariance(self, distance: Array, overwrite: bool = False) -> Array:
