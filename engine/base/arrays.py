@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 else:
     Array = np.ndarray  # NumPy 1.20 cannot subscript it
 
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _BATCH_ROW = 480  # NumPy fills a row of under 500 entries without handing over the interpreter lock
 
 
@@ -87,3 +89,8 @@ def chunks(count: int, size: int) -> list[slice]:
     """Slices of at most ``size`` items that cover ``count`` items."""
     size = max(1, size)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def evenly_spread(count: int, size: int) -> Array:
+    """``size`` indices below ``count``. Steps of the golden ratio do not fall in with the rows of a grid."""
+    return (np.arange(size) * _GOLDEN % 1 * count).astype(int)

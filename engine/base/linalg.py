@@ -92,15 +92,28 @@ class Cholesky:
         return result
 
     def _substitute(self, rows: Array, transpose: bool) -> Array:
+        result = self.solve_across(np.array(rows.transpose(2, 1, 0), dtype=float, order="C"), transpose)
+        return np.ascontiguousarray(result.transpose(2, 1, 0))
+
+    def solve_across(self, columns: Array, transpose: bool = False) -> Array:
+        """`solve` for a stack, in place on ``columns`` (n, r, stack)."""
         lower = self._lower
-        result = np.array(rows.transpose(2, 1, 0), dtype=float, order="C")
         for i in reversed(range(len(lower))) if transpose else range(len(lower)):
             if transpose:
-                result[i] -= np.einsum("jb,jrb->rb", lower[i + 1 :, i], result[i + 1 :])
-            else:
-                result[i] -= np.einsum("jb,jrb->rb", lower[i, :i], result[:i])
-            result[i] /= lower[i, i]
-        return np.ascontiguousarray(result.transpose(2, 1, 0))
+                columns[i] -= np.einsum("jb,jrb->rb", lower[i + 1 :, i], columns[i + 1 :])
+            elif i:
+                columns[i] -= np.einsum("jb,jrb->rb", lower[i, :i], columns[:i])
+            columns[i] /= lower[i, i]
+        return columns
+
+    def transposed_inverses(self) -> Array:
+        """L⁻ᵀ for each matrix of a stack."""
+        lower = self._lower
+        inverse = np.zeros_like(lower)
+        for i in range(len(lower)):
+            inverse[i, i] = 1 / lower[i, i]
+            np.einsum("jb,jrb->rb", lower[i, :i] * -inverse[i, i], inverse[:i, :i], out=inverse[i, :i])
+        return np.ascontiguousarray(inverse.transpose(2, 1, 0))
 
 
 def _factor_by_columns(lower: Array) -> Array:
@@ -114,46 +127,6 @@ def _factor_by_columns(lower: Array) -> Array:
     if not (np.diagonal(lower) > 0).all():
         raise np.linalg.LinAlgError
     return lower
-
-
-class SharedCholesky:
-    """The factors of a stack of matrices that come in runs, and share most of their rows within a run.
-
-    pools: (runs, u, u). Each matrix consists of its pool's first ``core`` rows and columns, and of
-    its ``picks`` (runs, length, e) among the others. The core is factored once for the run, which
-    leaves each matrix only its e × e part of the Schur complement. ``unused`` (runs × length, e)
-    marks padding, whose rows in the pool are 0.
-    """
-
-    def __init__(self, pools: Array, core: int, picks: Array, unused: Array | None = None) -> None:
-        runs, size = pools.shape[:2]
-        shared = Cholesky(pools[:, :core, :core])
-        fringe = size - core
-        identity = np.broadcast_to(np.eye(core), (runs, core, core))
-        solved = shared.solve(np.concatenate([identity, pools[:, core:, :core]], axis=1))
-        self._inverse = solved[:, :core]
-        self._border = np.ascontiguousarray(transposed(solved[:, core:]))
-        complement = pools[:, core:, core:] - blas.product(solved[:, core:], self._border)
-        self._picks = picks.reshape(-1, picks.shape[-1])
-        columns = np.ascontiguousarray(self._picks.T)
-        rows = (columns + np.arange(runs).repeat(picks.shape[1]) * fringe) * fringe
-        own = np.zeros((len(columns), *columns.shape))
-        for i in range(len(own)):
-            complement.take(rows[i] + columns[: i + 1], out=own[i, : i + 1], mode="clip")
-            if unused is not None:
-                own[i, i] += unused[:, i]
-        self._own = Cholesky(own.transpose(2, 0, 1))
-        self.repaired = shared.repaired or self._own.repaired
-
-    def solve(self, rows: Array, overwrite: bool = False) -> Array:
-        """L⁻¹ r for each of the rows (runs × length, r, core + e)."""
-        (runs, core, fringe) = self._border.shape
-        (count, each) = rows.shape[:2]
-        rows = np.ascontiguousarray(rows)
-        shared = blas.product(rows.reshape(runs, -1, rows.shape[-1])[..., :core], self._inverse)
-        starts = np.arange(count * each).reshape(count, each, 1) * fringe
-        rest = rows[..., core:] - blas.product(shared, self._border).take(starts + self._picks[:, None])
-        return np.concatenate([shared.reshape(count, each, core), self._own.solve(rest)], axis=-1)
 
 
 def squared_lengths(rows: Array) -> Array:

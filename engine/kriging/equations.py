@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -11,16 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, chunks, gaps, transposed
+from ..base.arrays import Array, chunks, evenly_spread, gaps, transposed
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
-from ..base.linalg import SharedCholesky
 from ..data.support import Support
 from ..models.covariance import Covariance
 from ..models.drift import Basis
 from ..models.model import Model
 from ..search.neighborhood import Runs
 from ..search.shared_cores import compact_runs
+from .band import CovarianceBand
+from .shared_system import SharedSystem
 from .system import Solution, System
 
 _CACHE_SIZED = 1 << 16  # entries of a covariance block that stays in the processor's cache
@@ -29,7 +31,6 @@ _FEW_SAMPLES = 200
 _RUN_POINTS = 768
 _MANY_POINTS = 32  # in one target
 _ALL_PAIRS_UP_TO, _PAIRED = 4096, 987
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Want(Enum):
@@ -95,40 +96,43 @@ class Equations:
         np.einsum("...ii->...i", matrix)[...] += self.noise[members]
         return matrix
 
-    def system(self, members: Array, runs: Runs | None = None) -> System:
+    def matrices(self, sets: Sequence[Array]) -> Callable[[Array], Array]:
+        """`matrix` for any of these stacks of sets, with 0 for the padding.
+
+        Nearby targets share most of their neighbours, so each covariance is computed once where that pays.
+        """
+        band = CovarianceBand(self.coordinates, sets)
+        if band.pays:
+            band.fill(self.covariance.covariance, self.coordinates, self.noise)
+
+        def make(members: Array) -> Array:
+            found = np.empty((*members.shape, members.shape[1]))
+            for part in chunks(len(found), _CACHE_SIZED // found[0].size):
+                found[part] = (band.matrices if band.pays else self.matrix)(members[part])
+            return _without_padding(found, members)
+
+        return make
+
+    def _columns(self, members: Array) -> tuple[Array, Array]:
+        """The drift and the values as rows, with 0 for the padding."""
         drift, values = (transposed(each.take(members, axis=0)) for each in (self.drift, self.values))
+        if members.min(initial=0) < 0:
+            return drift * (members >= 0)[:, None], values * (members >= 0)[:, None]
+        return drift, values
+
+    def system(self, members: Array) -> System:
+        matrix = self.matrix(members) if members.ndim == 1 else self.matrices([members])(members)
         unused = members < 0 if members.min(initial=0) < 0 else None
-        intrinsic = self.covariance.order >= 0
-        if unused is not None:
-            drift = drift * ~unused[:, None]
-            values = values * ~unused[:, None]
-        if runs is not None and not intrinsic:
-            with suppress(GeostatError):  # a singular system is repaired as a whole, below
-                factor, sill = self._shared_factor(runs, unused)
-                if not factor.repaired:
-                    return System.factored(factor, sill, drift, values, self.essential)
-        matrix = self.matrix(members) if members.ndim == 1 else _without_padding(self._gathered(members), members)
-        return System(matrix, drift, values, self.essential, intrinsic, unused)
+        return System(matrix, *self._columns(members), self.essential, self.covariance.order >= 0, unused)
 
-    def _shared_factor(self, runs: Runs, unused: Array | None) -> tuple[SharedCholesky, Array]:
-        """The factor of each target's system, and the largest variance among its members."""
-        pools = np.empty((*runs.pools.shape, runs.pools.shape[1]))
-        for part in chunks(len(pools), _CACHE_SIZED // pools[0].size):
-            pools[part] = _without_padding(self.matrix(runs.pools[part]), runs.pools[part])
-        variances = np.diagonal(pools, axis1=1, axis2=2)
-        if (variances[runs.pools >= 0] == variances[0, 0]).all():
-            sill = variances[:1, 0]
-        else:
-            sill = runs._replace(pools=variances).members.max(axis=1)
-        return SharedCholesky(pools, runs.core, runs.picks, None if unused is None else unused[:, runs.core :]), sill
-
-    def _gathered(self, members: Array) -> Array:
-        """Nearby targets share most of their neighbours, so each covariance is computed once."""
-        union, place = np.unique(members, return_inverse=True)
-        if 2 * len(union) ** 2 > members.size * members.shape[1]:
-            return self.matrix(members)
-        place = place.reshape(members.shape)
-        return self.matrix(union).ravel().take(place[:, :, None] * len(union) + place[:, None, :])
+    def shared_system(self, runs: Runs, matrices: Callable[[Array], Array]) -> SharedSystem | System:
+        """For a true covariance. ``matrices`` must know the pools."""
+        columns = np.concatenate(self._columns(runs.pools), axis=1)
+        with suppress(GeostatError):  # a singular system is repaired as a whole, below
+            system = SharedSystem(runs, matrices(runs.pools), columns, self.drift.shape[1], self.essential)
+            if not system.repaired:
+                return system
+        return self.system(runs.members)
 
     def targets(self, support: Support, want: Want, nugget: bool) -> RightHandSides:
         points = support.points
@@ -154,7 +158,9 @@ class Equations:
         found = [mean_covariance(self.covariance, each, nugget) for each in (points[:1] if alike else points)]
         return np.broadcast_to(found, len(points)).copy()
 
-    def solve(self, system: System, members: Array, targets: RightHandSides, rows: Array, damp: bool) -> Solution:
+    def solve(
+        self, system: System | SharedSystem, members: Array, targets: RightHandSides, rows: Array, damp: bool
+    ) -> Solution:
         """Krige the targets at ``rows``. The result's arrays have one row for each."""
         places = self.coordinates.take(members, axis=0)
         solve = partial(self._solve, system, members, places, damp=damp)
@@ -176,7 +182,7 @@ class Equations:
 
     def _solve(
         self,
-        system: System,
+        system: System | SharedSystem,
         members: Array,
         places: Array,
         targets: RightHandSides,
@@ -192,7 +198,7 @@ class Equations:
         cross = self.covariance.covariance(origins, places, nugget).reshape(count, size, -1)
         if size > 1 and not targets.joint:
             cross = cross.mean(axis=1, keepdims=True)
-        if stacked:
+        if stacked or isinstance(system, SharedSystem):
             if members.min() < 0:
                 cross *= (members >= 0)[:, None, :]
             result = system.solve(cross, drift, None if prior is None else prior[:, None], damp)
@@ -212,7 +218,7 @@ def mean_covariance(covariance: Covariance, points: Array, nugget: bool = False)
     """Between all pairs of the points (q, d). Of very many, an even selection is paired with all."""
     chosen = points
     if len(points) > _ALL_PAIRS_UP_TO:
-        chosen = points[(np.arange(_PAIRED) * _GOLDEN % 1 * len(points)).astype(int)]
+        chosen = points[evenly_spread(len(points), _PAIRED)]
     total = 0.0
     for rows in chunks(len(chosen), _CACHE_SIZED // len(points)):
         checkpoint()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import warn
 from ..base.parallel import interruptibly, map_tiles
@@ -26,6 +25,7 @@ from ..models.model import Model
 from ..search.neighborhood import Assignment, Neighborhood, Search
 from ..search.patches import Automatic
 from ..search.portable import Packed, Settled, renumbered
+from .blending import Blending
 from .equations import Equations, RightHandSides, Want
 from .fine_support import is_coarse, solve_finely
 from .patchwork import Patchwork, suits_patchwork
@@ -33,16 +33,7 @@ from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
 _SLOW_TO_FACTOR = 2000  # samples
-_PATCHES_AT_ONCE = 256
-_NO_NEIGHBOURS = (
-    "{count} targets have too few samples in their neighbourhood and got no estimate. "
-    "A larger search radius or a lower minimum number of points would fill them."
-)
-_DAMPED = (
-    "At {count} targets the neighbourhood could not determine the drift: it is constant or collinear there, or "
-    "has too few samples. The drift fitted to all samples was used there instead."
-)
-_REPAIRED = "The system of {count} targets was singular, and was stabilized with a tiny nugget."
+_BATCH_ASSIGNMENTS, _BATCH_MEMBERS = 256, 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,19 +178,11 @@ class Kriging(Estimator):
             )
         targets = self.equations.targets(support, want, nugget)
         trend = np.einsum("mqp,pk->mqk", targets.drift, self._trend) + self.mean
-        blend = _Blend(
+        blend = Blending(
             trend if targets.joint else trend[:, 0], None if targets.prior is None else targets.prior.shape[1:]
         )
-        together = self.search.local and suits_patchwork(self.equations, targets)
-        patches = []
-        for assignment in self.assign(support, own):
-            if together and assignment.members.ndim == 1:
-                patches.append(assignment)
-            else:
-                blend.add(assignment, *self._solve_assignment(assignment, targets, own))
-        for part in chunks(len(patches), _PATCHES_AT_ONCE):
-            work = Patchwork(self.equations, patches[part])
-            blend.add_patchwork(work, *(work.solve(targets) if own is None else work.leave_out(own)))
+        for batch in _batched(self.assign(support, own)):
+            self._solve_batch(batch, targets, own, blend)
         return blend.result(flat=self.samples.values.ndim == 1)
 
     def assign(self, support: Support, own: Array | None = None) -> Iterator[Assignment]:
@@ -214,24 +197,49 @@ class Kriging(Estimator):
         elif len(support):
             yield from self.search.assign(self.model.search_space(support.centres), own)
 
+    def _solve_batch(
+        self, batch: list[Assignment], targets: RightHandSides, own: Array | None, blend: Blending
+    ) -> None:
+        """Patches share their small steps, and runs their covariances."""
+        equations = self.equations
+        together = self.search.local and suits_patchwork(equations, targets)
+        patches = []
+        in_runs = []
+        for assignment in batch:
+            if together and assignment.members.ndim == 1:
+                patches.append(assignment)
+            elif assignment.runs is not None and self.model.order < 0:
+                in_runs.append((assignment, assignment.runs))
+            else:
+                blend.add(assignment, *self._solve_assignment(assignment, targets, own))
+        if patches:
+            work = Patchwork(equations, patches)
+            blend.add_patchwork(work, *(work.solve(targets) if own is None else work.leave_out(own)))
+        if in_runs:
+            matrices = equations.matrices([runs.pools for _, runs in in_runs])
+            for assignment, runs in in_runs:
+                system = equations.shared_system(runs, matrices)
+                solution = equations.solve(system, assignment.members, targets, assignment.targets, True)
+                blend.add(assignment, solution, system.repaired)
+
     def _solve_assignment(
         self, assignment: Assignment, targets: RightHandSides, own: Array | None
     ) -> tuple[Solution, bool]:
         rows = assignment.targets
         members = assignment.members
         if members.ndim == 2:
-            system = self.equations.system(members, assignment.runs)
+            system = self.equations.system(members)
         else:
             system = self._whole or self._shared_system(members, len(rows) > len(members))
         if own is not None and members.ndim == 1:
             whole = system.leave_one_out()
             left_out = np.searchsorted(members, own[rows])
             variance = None if whole.variance is None else whole.variance[left_out]
-            return Solution(whole.estimate[left_out], variance, whole.damped[left_out]), system.factor.repaired
+            return Solution(whole.estimate[left_out], variance, whole.damped[left_out]), system.repaired
         solution = self.equations.solve(system, members, targets, rows, self.search.local)
         if own is not None and solution.variance is not None:
             solution = replace(solution, variance=solution.variance + self.equations.noise[own[rows]])
-        return solution, system.factor.repaired
+        return solution, system.repaired
 
     @cached_property
     def _exact(self) -> tuple[Array, Array]:
@@ -262,45 +270,14 @@ class Kriging(Estimator):
             prediction.variance[near[hit]] = 0.0
 
 
-class _Blend:
-    """The weighted mean of the solutions that each target gets, on top of the trend."""
-
-    def __init__(self, trend: Array, variance_shape: Iterable[int] | None) -> None:
-        self._trend = trend
-        self._estimate = np.zeros_like(trend)
-        self._variance = None if variance_shape is None else np.zeros((len(trend), *variance_shape))
-        self._weight = np.zeros(len(trend))
-        self._flags = {message: np.zeros(len(trend), dtype=bool) for message in (_DAMPED, _REPAIRED)}
-
-    def add(self, assignment: Assignment, solution: Solution, repaired: bool) -> None:
-        targets = assignment.targets
-        weights = assignment.weights
-        weights = np.ones(len(targets)) if weights is None else weights
-        self._weight[targets] += weights
-        self._estimate[targets] += (solution.estimate.T * weights).T
-        if self._variance is not None and solution.variance is not None:
-            self._variance[targets] += (solution.variance.T * weights).T
-        self._flags[_DAMPED][targets[solution.damped]] = True
-        if repaired:
-            self._flags[_REPAIRED][targets] = True
-
-    def add_patchwork(self, work: Patchwork, solution: Solution, repaired: Array) -> None:
-        """Where patches overlap, it has a target more than once."""
-        total = partial(np.bincount, work.targets, minlength=len(self._weight))
-        self._weight += total(work.weights)
-        for sums, estimates in zip(self._estimate.T, solution.estimate.T):
-            sums += total(work.weights * estimates)
-        if self._variance is not None and solution.variance is not None:
-            self._variance += total(work.weights * solution.variance)
-        self._flags[_DAMPED][work.targets[solution.damped]] = True
-        self._flags[_REPAIRED][work.targets[repaired]] = True
-
-    def result(self, flat: bool) -> Prediction:
-        weight = np.where(self._weight > 0, self._weight, np.nan)
-        estimate = self._trend + (self._estimate.T / weight).T
-        variance = None if self._variance is None else (self._variance.T / weight).T
-        if variance is not None and variance.ndim == 1:
-            variance = np.maximum(variance, 0.0)
-        notes = Counter({message: int(flags.sum()) for message, flags in self._flags.items()})
-        notes[_NO_NEIGHBOURS] = int((self._weight == 0).sum())
-        return Prediction(estimate[..., 0] if flat else estimate, variance, notes=+notes)
+def _batched(assignments: Iterable[Assignment]) -> Iterator[list[Assignment]]:
+    batch = []
+    members = 0
+    for assignment in assignments:
+        batch.append(assignment)
+        members += assignment.members.size
+        if len(batch) == _BATCH_ASSIGNMENTS or members > _BATCH_MEMBERS:
+            yield batch
+            batch = []
+            members = 0
+    yield batch

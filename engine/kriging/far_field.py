@@ -49,7 +49,7 @@ class FarFieldKriging(Kriging):
         rows = assignment.targets
         boxes = list(_boxes(targets.points[rows, 0], np.arange(len(rows))))
         parts = [self._solve_box(model, system, targets, rows[each]) for each in boxes]
-        return joined(parts, np.argsort(np.concatenate(boxes))), system.factor.repaired
+        return joined(parts, np.argsort(np.concatenate(boxes))), system.repaired
 
     def _solve_box(self, model: Model, system: System, targets: RightHandSides, rows: Array) -> Solution:
         checkpoint()

@@ -9,16 +9,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate, chain, islice
-from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, Batch, transposed
+from ..base.errors import present
 from ..base.feedback import checkpoint
-from ..base.linalg import Cholesky, squared_lengths
+from ..base.linalg import Cholesky
 from ..search.neighborhood import Assignment
 from .equations import Equations, RightHandSides
-from .system import DriftFit, Solution, left_out_precision
+from .system import DriftFit, Solution, Sums, left_out_precision
 
 _MOST_COLUMNS = 16  # of the drift and the values; more keep a patch busy enough by themselves
 _BATCH_ENTRIES = 1 << 18
@@ -30,16 +30,6 @@ def suits_patchwork(equations: Equations, targets: RightHandSides) -> bool:
     columns = equations.drift.shape[1] + equations.values.shape[1]
     points = targets.points.shape[1] == 1 and not targets.joint
     return points and equations.covariance.order < 0 and columns <= _MOST_COLUMNS
-
-
-class _Sums(NamedTuple):
-    """For each right-hand side k: its patch's drift, kᵀK⁻¹z, kᵀK⁻¹F, kᵀK⁻¹k, and whether K was repaired."""
-
-    fit: DriftFit
-    simple: Array
-    along: Array
-    explained: Array
-    repaired: Array
 
 
 class Patchwork:
@@ -59,10 +49,10 @@ class Patchwork:
         """Also gives whose system was repaired."""
         points, drift, prior, nugget = targets.take(self.targets)
         cross = partial(self._equations.covariance.covariances, self._places, points[:, 0], nugget=nugget)
-        fit, simple, along, explained, repaired = self._sweep(cross, prior is not None)
-        estimate, excess, damped = fit.complete(simple, fit.in_basis(drift - along), self._equations.essential)
-        variance = None if prior is None else prior - explained + squared_lengths(excess[:, 0])
-        return Solution(estimate[:, 0], variance, damped[:, 0]), repaired
+        sums, repaired = self._sweep(cross, prior is not None)
+        found = sums.solution(drift, None if prior is None else prior[:, None], self._equations.essential)
+        variance = None if found.variance is None else found.variance[:, 0]
+        return Solution(found.estimate[:, 0], variance, found.damped[:, 0]), repaired
 
     def leave_out(self, own: Array) -> tuple[Solution, Array]:
         """As `System.leave_one_out`, for the sample ``own`` at each target. Kriging its unit vector gives B."""
@@ -71,9 +61,10 @@ class Patchwork:
         def units(batch: Batch) -> list[Array]:
             return [(self._members[span, None] == samples[rows]).astype(float) for span, rows in batch.spans]
 
-        fit, simple, along, diagonal, repaired = self._sweep(units, True)
+        (fit, products, diagonal), repaired = self._sweep(units, True)
+        along, simple = np.split(products, [self._equations.drift.shape[1]], axis=-1)
         pulls, filtered, damped = fit.complete(simple, -fit.in_basis(along))
-        precision = left_out_precision(diagonal, filtered[:, 0])
+        precision = left_out_precision(present(diagonal), filtered)[:, 0]
         estimate = self._equations.values[samples] - pulls[:, 0] / precision[:, None]
         return Solution(estimate, 1 / precision, damped[:, 0]), repaired
 
@@ -87,7 +78,7 @@ class Patchwork:
             sills[index] = diagonal.max()
             yield Cholesky(matrix)
 
-    def _sweep(self, cross: Callable[[Batch], list[Array]], squares: bool) -> _Sums:
+    def _sweep(self, cross: Callable[[Batch], list[Array]], squares: bool) -> tuple[Sums, Array]:
         """``cross`` gives the (n, m) right-hand sides for spans of the members and of the targets."""
         equations = self._equations
         terms = equations.drift.shape[1]
@@ -113,8 +104,7 @@ class Patchwork:
                     np.einsum("nm,nm->m", matrix, matrix, out=explained[rows])
         fit = DriftFit.of(transposed(columns), terms, sills[:, None, None])[0]
         fit = DriftFit(*(each.repeat(self._counts, axis=0) for each in fit))
-        along, simple = np.split(products.T[:, None], [terms], axis=-1)
-        return _Sums(fit, simple, along, explained, repaired.repeat(self._counts))
+        return Sums(fit, products.T[:, None], explained[:, None] if squares else None), repaired.repeat(self._counts)
 
 
 def _spans(counts: Sequence[int]) -> list[slice]:

@@ -15,15 +15,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, chunks, transposed
 from ..base.blas import product
 from ..base.feedback import checkpoint
-from ..base.linalg import Cholesky, SharedCholesky, orthonormalize, row_products, squared_lengths
+from ..base.linalg import Cholesky, orthonormalize, row_products, squared_lengths
 
 # A local drift term may add this many times the sill to the variance before it is damped.
 _DRIFT_LEVERAGE = 10.0
@@ -102,6 +102,34 @@ class DriftFit(NamedTuple):
         return simple + row_products(excess, self.coefficients), excess, damped
 
 
+class Sums(NamedTuple):
+    """What a stack of systems makes of its targets' covariances k, (stack, r, n).
+
+    products: (stack, r, p + k), kᵀK⁻¹F and then kᵀK⁻¹z.
+    explained: kᵀK⁻¹k, shaped as the prior.
+    """
+
+    fit: DriftFit
+    products: Array
+    explained: Array | None
+
+    def solution(self, drift: Array, prior: Array | None, free: int | None) -> Solution:
+        """The arguments are those of `System.solve` and `DriftFit.complete`."""
+        along, simple = np.split(self.products, [drift.shape[-1]], axis=-1)
+        estimate, excess, damped = self.fit.complete(simple, self.fit.in_basis(drift - along), free)
+        if prior is None:
+            return Solution(estimate, None, damped)
+        return Solution(estimate, prior - self.explained + _inner(prior, excess, excess), damped)
+
+
+def _inner(prior: Array, a: Array, b: Array) -> Array:
+    """The products of rows that a variance like ``prior`` needs: of each with itself, or of all within a run."""
+    if prior.ndim < a.ndim:
+        return np.einsum("...i,...i->...", a, b)
+    shape = (*prior.shape[:-1], a.shape[-1])
+    return product(a.reshape(shape), transposed(b.reshape(shape)))
+
+
 class System:
     """A factored kriging system.
 
@@ -129,15 +157,6 @@ class System:
             diagonal += unused
         self._whiten(Cholesky(matrix), drift, values, essential)
 
-    @classmethod
-    def factored(cls, factor: SharedCholesky, sill: Array, drift: Array, values: Array, essential: int) -> System:
-        """A stack that can only `solve`, from the factors of true covariances and their largest variances."""
-        system = cls.__new__(cls)
-        system._increments = None
-        system._sill = sill[:, None, None]
-        system._whiten(factor, drift, values, essential)
-        return system
-
     def with_values(self, drift: Array, values: Array) -> System:
         """The same factor and ``drift`` for other values."""
         system = System.__new__(System)
@@ -146,13 +165,17 @@ class System:
         system._whiten(self.factor, drift, values, self._essential)
         return system
 
-    def _whiten(self, factor: Any, drift: Array, values: Array, essential: int) -> None:
+    def _whiten(self, factor: Cholesky, drift: Array, values: Array, essential: int) -> None:
         self.factor = factor
         self._essential = essential
         self._values = values
         whitened = self.factor.solve(np.concatenate([drift, values], axis=-2), overwrite=True)
         self._fit, self._basis = DriftFit.of(whitened, drift.shape[-2], self._sill)
         self._whitened = whitened[..., drift.shape[-2] :, :]
+
+    @property
+    def repaired(self) -> bool:
+        return self.factor.repaired
 
     @cached_property
     def _duals(self) -> Array:
@@ -203,13 +226,7 @@ class System:
         estimate, excess, damped = self._fit.complete(products[..., :count], excess, self._essential if damp else None)
         if prior is None:
             return Solution(estimate, None, damped)
-
-        def inner(a: Array, b: Array) -> Array:
-            if prior.ndim < cross.ndim:
-                return np.einsum("...i,...i->...", a, b)
-            shape = (*prior.shape[:-1], a.shape[-1])
-            return product(a.reshape(shape), transposed(b.reshape(shape)))
-
+        inner = partial(_inner, prior)
         variance = prior - inner(whitened, whitened) + inner(excess, excess)
         if shifts:
             variance -= inner(*shifts) + inner(*shifts[::-1])

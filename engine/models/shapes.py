@@ -42,8 +42,9 @@ def correlation(type: str, r: Array, smoothness: float | None = None) -> Array:
 
 
 def _cap(r: Array, limit: float) -> None:
-    # Against a row NumPy uses vector instructions, and against a number it does not.
-    np.minimum(r, np.full(r.shape[-1:], limit), out=r)
+    if not r.max(initial=0) <= limit:
+        # Against a row NumPy uses vector instructions, and against a number it does not.
+        np.minimum(r, np.full(r.shape[-1:], limit), out=r)
 
 
 def _decay(r: Array) -> Array:

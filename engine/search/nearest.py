@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array, chunks, spatial_order
+from ..base.arrays import Array, chunks, distances, evenly_spread, spatial_order
 from ..base.errors import GeostatError
 from ..base.linalg import squared_lengths
 from ..base.tree import build_tree, query
@@ -17,7 +17,9 @@ from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, nearest_f
 from .shared_cores import compact_runs, nearest_among, share
 
 _STACK_ENTRIES = 1 << 19
-_RUN_LENGTHS = (16, 4)
+_RUN_LENGTHS = (64, 16, 4)
+_CROWD = 1900  # targets within one neighbourhood, from which the longest runs still share most of their samples
+_PROBES, _COUNTED = 16, 512  # targets at which the crowd is estimated, and from how many others
 _FEWEST_SHARED = 10  # smaller systems cost less than finding what they share
 _MOST_CANDIDATES = 2048  # how far down the list of nearest samples a quota looks
 
@@ -82,7 +84,7 @@ class NearestSearch(Search):
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
         left = np.arange(len(centres))
         if own is None and not self._quotas and max(self._rule.min_points, _FEWEST_SHARED) <= self._count:
-            for length in _RUN_LENGTHS:
+            for length in _RUN_LENGTHS[0 if self._crowded(centres) else 1 :]:
                 done = np.zeros(len(centres), dtype=bool)
                 for assignment in self._in_runs(centres, left, length):
                     done[assignment.targets] = True
@@ -90,6 +92,13 @@ class NearestSearch(Search):
                 left = left[~done[left]]
         if len(left):
             yield from self._one_by_one(centres, left[spatial_order(centres[left])], own)
+
+    def _crowded(self, centres: Array) -> bool:
+        if len(centres) < _CROWD:
+            return False
+        probes, counted = (centres[evenly_spread(len(centres), each)] for each in (_PROBES, _COUNTED))
+        reach = self._tree.query(probes, [self._count])[0]
+        return bool(np.median((distances(probes, counted) < reach).mean(axis=1)) * len(centres) >= _CROWD)
 
     def _in_runs(self, centres: Array, targets: Array, length: int) -> Iterator[Assignment]:
         """Assign those of the targets that lie so close together that they share most neighbours."""

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Array, chunks, transposed
+from ..base.arrays import Array, transposed
 from ..base.blas import product
 from ..base.linalg import squared_lengths
 from .neighborhood import Runs
 
-_BATCH_ENTRIES = 1 << 19
-_FEWEST_TARGETS = 1024  # in a batch, to repay the calls that it takes
+_BATCH_ENTRIES = 1 << 20
+_ALIKE = 5  # the cores of a batch differ by at most one in so many of the samples outside them
+_FEWEST_TARGETS = 2048  # in a batch, to repay the calls that it takes
 
 
 def compact_runs(points: Array, length: int) -> Array:
@@ -76,12 +77,11 @@ def share(candidates: Array, chosen: Array, count: int, least: int) -> Iterator[
     rows = rows[cores[rows] >= least]
     while len(rows):
         core = min(int(cores[rows[0]]), count - 1)
-        alike = max(np.searchsorted(cores[rows], core + (count - core) // 3, "right"), _FEWEST_TARGETS // length)
-        batch, rows = np.split(rows, [alike])
-        for part in chunks(len(batch), _BATCH_ENTRIES // max(length * (count - core) ** 2, (2 * count - core) ** 2)):
-            which = batch[part]
-            rank = 2 - everywhere[which].view(np.int8) - somewhere[which]
-            yield which, _pooled(candidates[which], chosen[which], rank, core)
+        alike = max(np.searchsorted(cores[rows], core + (count - core) // _ALIKE, "right"), _FEWEST_TARGETS // length)
+        room = _BATCH_ENTRIES // max(length * (count - core) ** 2, (2 * count - core) ** 2)
+        which, rows = np.split(rows, [max(min(alike, room), 1)])
+        rank = 2 - everywhere[which].view(np.int8) - somewhere[which]
+        yield which, _pooled(candidates[which], chosen[which], rank, core)
 
 
 def _pooled(candidates: Array, chosen: Array, rank: Array, core: int) -> Runs:
