@@ -30,6 +30,7 @@ _HEAVY_OPERATIONS = 100_000  # in a product of two matrices; below it, the call 
 _SIGNATURES = {
     "dgemm": "cciiiddididdi",
     "dpotrf": "cidii",
+    "dlauum": "cidii",
     "dtrtri": "ccidii",
     "dtrmm": "cccciiddidi",
     "dtrsm": "cccciiddidi",
@@ -90,6 +91,15 @@ def invert_lower_in_place(lower: Array) -> None:
         routine(_half(lower), b"N", size, _address(lower), size, _int(0))
     else:
         lower.T[...] = lapack.dtrtri(lower.T, overwrite_c=True)[0]
+
+
+def square_lower_in_place(lower: Array) -> None:
+    """Overwrite a lower triangle L with that of Lᵀ L."""
+    if routine := _routine("dlauum"):
+        size = _int(len(lower))
+        routine(_half(lower), size, _address(lower), size, _int(0))
+    else:
+        lower.T[...] = lapack.dlauum(lower.T, overwrite_c=True)[0]
 
 
 def _triangular(name: str, lower: Array, rows: Array, transpose: bool) -> Array:

@@ -5,17 +5,22 @@ Vectors are rows throughout: an array (..., r, n) holds r vectors of length n.
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 
 from . import blas
 from .arrays import Array, chunks, transposed
 from .errors import GeostatError
+from .parallel import interruptibly
 
 _RIDGES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
 _RANK_TOLERANCE = 1e-9
 _BAND = 256
+_SOUND = 1e4  # the most that a variance may be of what the other samples leave of it
 _TINY = 20  # up to this size, LAPACK spends more on a call than on the matrix
 _LARGE = 96  # from this size, a stack is worth a call of SciPy's LAPACK for each matrix
+_precision_lock = threading.Lock()
 
 
 class Cholesky:
@@ -24,6 +29,7 @@ class Cholesky:
     def __init__(self, matrix: Array) -> None:
         self.repaired = False
         self._inverse: Array | None = None
+        self._precision: Array | None = None
         self._stacked = matrix.ndim > 2
         # With the stack on the last axis, substitution runs over all its matrices at once.
         self._lower = self._factor_stack(matrix) if self._stacked else self._factor(matrix)
@@ -90,6 +96,29 @@ class Cholesky:
             block *= used[:, None] <= np.arange(band.start, band.stop)
             result[:, band] = blas.product(rows[:, : len(used)], block)
         return result
+
+    def expect_sparse_rows(self) -> None:
+        """Make `sparse_squares` several times faster, for the price of a second factorization."""
+        with _precision_lock:
+            if self._precision is None:
+                self._precision = interruptibly(self._sound_precision)
+
+    def _sound_precision(self) -> Array:
+        """The lower triangle of K⁻¹ with half its diagonal. Empty where it would lose digits that L⁻¹ keeps."""
+        precision = np.array(self.invert(), order="F")
+        blas.square_lower_in_place(precision)
+        diagonal = np.einsum("ii->i", precision)
+        if diagonal.max() * self.diagonal.max() ** 2 > _SOUND:
+            return np.zeros(0)
+        diagonal /= 2
+        return precision
+
+    def sparse_squares(self, rows: Array, columns: Array) -> Array:
+        """The squared lengths of `solve_sparse`."""
+        if self._precision is None or not self._precision.size:
+            return squared_lengths(self.solve_sparse(rows, columns))
+        lower = self._precision.T.take(columns, axis=0).take(columns, axis=1).T
+        return 2 * np.einsum("mi,mi->m", blas.multiply_lower_in_place(lower, np.array(rows, order="C")), rows)
 
     def _substitute(self, rows: Array, transpose: bool) -> Array:
         result = self.solve_across(np.array(rows.transpose(2, 1, 0), dtype=float, order="C"), transpose)

@@ -172,6 +172,8 @@ class Equations:
         if 2 * reach > np.ptp(places, axis=0).max():
             return joined([solve(targets.take(rows[part])) for part in chunks(len(rows), size)])
         # Neighbouring targets have no covariance with most samples, and those are left out.
+        if isinstance(system, System) and targets.prior is not None and not targets.joint and len(rows) >= len(members):
+            system.factor.expect_sparse_rows()
         runs = compact_runs(targets.points[rows, 0], max(_RUN_POINTS // targets.points.shape[1], 1))
         parts = []
         for run in filter(len, [*runs, np.arange(runs.size, len(rows))]):

@@ -22,6 +22,7 @@ import numpy as np
 
 from ..base.arrays import Array, chunks, transposed
 from ..base.blas import product
+from ..base.errors import present
 from ..base.feedback import checkpoint
 from ..base.linalg import Cholesky, orthonormalize, row_products, squared_lengths
 
@@ -212,7 +213,8 @@ class System:
             products = row_products(whitened, transposed(np.concatenate([self._whitened, self._basis], axis=-2)))
         elif near is not None:
             products = product(cross, self._duals[:, near].T)
-            whitened = cross if prior is None else self.factor.solve_sparse(cross, near)
+            joint = prior is not None and prior.ndim > 1
+            whitened = self.factor.solve_sparse(cross, near) if joint else cross
         else:
             # For two or three columns, a matrix product spends most of its time on copying ``cross``.
             few = len(self._duals) <= 3
@@ -227,7 +229,9 @@ class System:
         if prior is None:
             return Solution(estimate, None, damped)
         inner = partial(_inner, prior)
-        variance = prior - inner(whitened, whitened) + inner(excess, excess)
+        sparse = near is not None and prior.ndim == 1
+        explained = self.factor.sparse_squares(cross, present(near)) if sparse else inner(whitened, whitened)
+        variance = prior - explained + inner(excess, excess)
         if shifts:
             variance -= inner(*shifts) + inner(*shifts[::-1])
         return Solution(estimate, variance, damped)
