@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array, distances
 from ..base.errors import present
+from ..base.parallel import map_tiles
 from ..data.samples import Samples
 from ..fitting.blocks import Blocks
 from ..fitting.likelihood import Likelihood
@@ -78,9 +79,16 @@ class LocalFit:
         self._spacing = max(width, float(extents.max()) / (_MOST_KNOTS - 1))
         self._shape = np.ceil(extents / self._spacing - 1e-6).astype(int) + 1
         self._origin = places.min(axis=0) + (extents - (self._shape - 1) * self._spacing) / 2
-        knots = self._origin + np.indices(self._shape).reshape(2, -1).T * self._spacing
-        squares = np.square(distances(knots, self._places) / self._spacing)
-        self._windows = [np.exp(-np.minimum(squares / (2 * each**2), 50)) for each in (_WIDE, 1.0)]
+        self._windows = [self._window(each) for each in (_WIDE, 1.0)]
+
+    def _window(self, width: float) -> Array:
+        """The weight of each term at each knot: a bell of ``width`` spacings, as a product of one along each axis."""
+        places = (self._places - self._origin) / self._spacing
+        east, north = (
+            np.exp(-np.minimum(np.square((np.arange(count)[:, None] - along) / width) / 2, 50))
+            for count, along in zip(self._shape, places.T)
+        )
+        return (east[:, None] * north).reshape(-1, len(places))
 
     @property
     def local(self) -> Local:
@@ -111,8 +119,8 @@ class LocalFit:
             self._scale(counted)
         local = self.local
         fields = local.at(self._points)
-        errors, spread = self._terms(fields)
-        moved = [self._terms(fields + _DIFFERENCE * each[:, None]) for each in np.eye(len(FIELDS))]
+        trials = [fields, *(fields + _DIFFERENCE * each[:, None] for each in np.eye(len(FIELDS)))]
+        (errors, spread), *moved = map_tiles(self._terms, trials)
         by_error, by_spread = (np.transpose(moved, (1, 2, 0)) - np.array([errors, spread])[..., None]) / _DIFFERENCE
         by_mean = by_error + errors[:, None] * by_spread
         errors = np.clip(errors, -_LARGEST_ERROR, _LARGEST_ERROR)[:, None]

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..base.arrays import Array, chunks, spatial_order
 from ..base.feedback import checkpoint
+from ..base.parallel import working
 from ..data.samples import Samples
 from ..data.support import Support
 from .estimator import Estimator, Prediction
@@ -57,6 +58,17 @@ class InverseDistance(Estimator):
         count = len(self.samples)
         return _Group(self.samples, np.arange(count), count if count <= _ALL_POINTS_UP_TO else _GROUP)
 
+    @cached_property
+    def _leaves(self) -> Array:
+        """For each sample, the first of its smallest group."""
+        firsts = np.empty(len(self.samples), dtype=int)
+        groups = [self._root]
+        while groups:
+            group = groups.pop()
+            firsts[group.rows] = group.rows[0]
+            groups += group.halves
+        return firsts
+
     def fit(self, samples: Samples) -> InverseDistance:
         return replace(self, samples=samples)
 
@@ -65,7 +77,8 @@ class InverseDistance(Estimator):
         return Prediction(self._weigh(points).reshape(support.points.shape[:2]).mean(axis=1))
 
     def leave_one_out(self) -> Prediction:
-        return Prediction(self._weigh(self.samples.coordinates, np.arange(len(self.samples))))
+        with working():
+            return Prediction(self._weigh(self.samples.coordinates, np.arange(len(self.samples))))
 
     def _weigh(self, points: Array, own: Array | None = None) -> Array:
         """``own`` is a sample for each point, which it must not use."""
@@ -81,29 +94,37 @@ class InverseDistance(Estimator):
         nearest = self._tree.query(points, [1 if own is None else 2])[0][:, 0] ** 2
         reach = max(_FAR * self.power, _LEAST_FAR) ** 2
         total, weight = np.zeros((2, len(points)))
+        columns = np.ascontiguousarray(points.T)
         pending = [(self._root, np.arange(len(points)))]
         while pending:
             checkpoint()
             group, rows = pending.pop()
             if group is not self._root:
-                offsets = points[rows] - group.centre
-                squares = np.einsum("ij,ij->i", offsets, offsets)
-                far = squares > reach * group.squared_radius
-                each = self._weights(nearest[rows[far]], squares[far])
-                total[rows[far]] += each * (group.total + self.power * (offsets[far] @ group.moment) / squares[far])
-                weight[rows[far]] += each * len(group.rows)
-                rows = rows[~far]
+                offsets = columns.take(rows, axis=1) - group.centre[:, None]
+                squares = np.einsum("ij,ij->j", offsets, offsets)
+                is_far = squares > reach * group.squared_radius
+                far = rows[is_far]
+                tilt = self.power * (group.moment @ offsets)[is_far] / squares[is_far]
+                each = self._weights(nearest[far], squares[is_far])
+                total[far] += each * (group.total + tilt)
+                weight[far] += each * len(group.rows)
+                rows = rows[~is_far]
             if len(rows) and group.halves:
                 pending += [(half, rows) for half in group.halves]
             elif len(rows):
-                squares = cdist(points[rows], self.samples.coordinates[group.rows], "sqeuclidean")
+                squares = cdist(points.take(rows, axis=0), self.samples.coordinates[group.rows], "sqeuclidean")
                 weights = self._weights(nearest[rows, None], squares)
                 if own is not None:
-                    weights[own[rows, None] == group.rows] = 0
+                    inside = np.flatnonzero(self._leaves[own[rows]] == group.rows[0])
+                    weights[inside] *= own[rows[inside], None] != group.rows
                 total[rows] += weights @ self.samples.values[group.rows]
-                weight[rows] += weights.sum(axis=1)
+                weight[rows] += np.einsum("ij->i", weights)
         return total / weight
 
     def _weights(self, nearest: Array, squares: Array) -> Array:
-        ratios = np.divide(nearest, squares, out=np.ones_like(squares), where=squares > 0)
+        """It spends the ``squares``."""
+        same = np.flatnonzero(squares == 0)
+        squares.flat[same] = 1.0
+        ratios = np.divide(nearest, squares, out=squares)
+        ratios.flat[same] = 1.0
         return ratios if self.power == 2 else ratios ** (self.power / 2)

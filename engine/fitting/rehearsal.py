@@ -15,6 +15,7 @@ from scipy.spatial import ConvexHull
 
 from ..base.arrays import Array, chunks, diagonal_length, distances
 from ..base.feedback import checkpoint
+from ..base.parallel import map_tiles
 from ..base.tree import build_tree, query
 from ..data.samples import Samples, as_columns
 from ..data.support import Support
@@ -147,12 +148,13 @@ class Rehearsal:
             whole = equations.system(np.arange(len(samples))).leave_out(list(self._sets))
             return Prediction(whole.estimate + trend[self.rows], whole.variance)
         targets = equations.targets(Support.of(samples).take(self.rows), Want.VARIANCE, True)
-        parts = []
-        for part in chunks(len(self.rows), _NEAREST):
+
+        def solve(part: slice) -> Prediction:
             members = np.asarray(self._sets[part])
             found = equations.solve(equations.system(members), members, targets, np.r_[part], True)
-            parts.append(Prediction(found.estimate, found.variance))
-        joined = Prediction.combine(parts, np.concatenate)
+            return Prediction(found.estimate, found.variance)
+
+        joined = Prediction.combine(list(map_tiles(solve, chunks(len(self.rows), _NEAREST))), np.concatenate)
         return Prediction(joined.estimate + trend[self.rows], joined.stddev**2 + noise[self.rows])
 
 
