@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -110,13 +110,18 @@ class NumericCovariates:
         columns = [self.rules.read(cells[name], name) for name in self.fields]
         return np.column_stack([each.measured for each in columns])
 
-    def at_points(self, points: Array, crs: Crs) -> Array:
+    def at_points(self, points: Array, crs: Crs, needed: Collection[int] | None = None) -> Array:
+        """Columns that are not ``needed`` are NaN."""
         if not self.rasters:
             raise GeostatError(
                 f"'{self.fields[0]}' is known only from a field. A raster output needs it as a raster too, and "
                 "targets need a raster or a field of that name. Give the raster, or skip those outputs."
             )
-        return np.column_stack([each.sample(points, crs, bilinear=self.bilinear) for each in self.rasters])
+        values = np.full((len(points), len(self.rasters)), np.nan)
+        for column, raster in enumerate(self.rasters):
+            if needed is None or column in needed:
+                values[:, column] = raster.sample(points, crs, bilinear=self.bilinear)
+        return values
 
 
 def read_drifts(run: Run) -> NumericCovariates | None:

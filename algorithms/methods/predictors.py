@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,11 +31,15 @@ def class_covariate_parameters() -> list[Any]:
 
 @dataclass(eq=False)
 class Predictors(LenientCovariates):
-    """The numbers, then the classes. A class's code comes from its name, so it is the same in every run."""
+    """The numbers, then the classes. A class's code comes from its name, so it is the same in every run.
+
+    needed: the columns that the model reads, once that is known. The other rasters are then left unread.
+    """
 
     numbers: NumericCovariates | None
     class_map: ClassMap | None
     class_names: dict[float, str] = field(default_factory=dict)
+    needed: Collection[int] | None = None
 
     @property
     def _parts(self) -> list[Any]:
@@ -92,7 +96,7 @@ class Predictors(LenientCovariates):
     def look_up(self, points: Array, crs: Crs, known: Array | None) -> Array:
         table = np.empty((len(points), len(self.names))) if known is None else known.copy()
         if self.numbers and (known is None or not self.numbers.fields):
-            table[:, : self.classes.start] = self.numbers.at_points(points, crs)
+            table[:, : self.classes.start] = self.numbers.at_points(points, crs, self.needed)
         if self.class_map and (known is None or not self.class_map.fields):
             table[:, self.classes] = self._codes([each.at_points(points, crs) for each in self.class_map.sources])
         return np.where(np.isfinite(table), table, np.nan)

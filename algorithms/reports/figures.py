@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
+from ...engine.base.blas import single_threaded
 from ...engine.base.feedback import checkpoint
 from ...engine.base.parallel import interruptibly
 from ...engine.data.grid import Grid
@@ -21,6 +22,7 @@ BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 SERIES = (BLUE, "#e07b00", "#2e8b57", "#8e44ad", RED, "#00a3a3", "#8c6d31", GREY)
 _MOST_MARKERS = 8000
 _DPI = 130
+_COMPRESSION = 3  # of 9: half the time of the usual 6, for a tenth more bytes
 _lock = threading.Lock()  # Matplotlib's fonts are not thread-safe
 
 
@@ -42,8 +44,9 @@ def render(draw: Callable[[Any], None], size: tuple[float, float]) -> str | None
             axes.title.set_fontsize(10.5)
 
     def paint() -> None:
-        with _lock:
-            canvas.print_png(image)  # savefig would go through the figure twice
+        with _lock, single_threaded():
+            # savefig would go through the figure twice
+            canvas.print_png(image, pil_kwargs={"compress_level": _COMPRESSION})
 
     interruptibly(paint)
     return base64.b64encode(image.getvalue()).decode("ascii")

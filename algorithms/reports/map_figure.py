@@ -54,7 +54,7 @@ def draw_scaled(axes: Any, grid: Grid, values: Array, colours: tuple[str, ...], 
     bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.02, 0, 0.035, 1]), ticks=ticks)
     bar.ax.tick_params(labelsize=8.5)
     bar.set_ticklabels(scale.labels())
-    bar.ax.set_title(literal(unit), fontsize=8.5, loc="left")
+    bar.ax.set_title(literal(unit), fontsize=8.5, loc="left", y=1)
 
 
 def draw_samples(
@@ -125,7 +125,7 @@ def finish_map(axes: Any, grid: Grid, crs: Crs, title: str) -> None:
     axes.set_adjustable("box")
     axes.set_xlim(box.x_min - margin / 4, box.x_min + max(width, height / 2) + margin / 4)
     axes.set_ylim(box.y_min - margin, box.y_max + margin / 4)
-    axes.set_title(literal(title))
+    axes.set_title(literal(title), y=1)  # finding it a place takes a sixth of the time
     axes.tick_params(axis="y", labelrotation=90)
     for each in axes.get_yticklabels():
         each.set_verticalalignment("center")

@@ -47,7 +47,10 @@ class EnsembleCourse(KrigingCourse):
         def make(samples: Samples, own: ModelFile[Ensemble]) -> EnsembleKriging:
             return EnsembleKriging(samples, own.model, self.confidence, self.thresholds, bounds)
 
-        return Setup(by_domain(self.survey, file, make), file)
+        estimator = by_domain(self.survey, file, make)
+        if self.predictors:
+            self.predictors.needed = {column for _, part in parts_of(estimator) for column in part.ensemble.covariates}
+        return Setup(estimator, file)
 
     def suspects(self, survey: Survey) -> Array:
         outliers = np.zeros(len(survey.samples), dtype=bool)

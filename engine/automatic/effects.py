@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, distances, transposed
+from ..base.arrays import Array, distances, squared_distances, transposed
 from ..base.errors import GeostatError
 from ..base.json_node import Node
 from ..models.covariance import Covariance
@@ -142,14 +142,13 @@ class Effects:
         """Between points that start with their place and end with their `columns`."""
         first = a.shape[-1] - len(self.features)
         last = first + len(self.numbers)
-        products = a[..., first:last] @ transposed(b[..., first:last])
+        products = (self.linear * a[..., first:last]) @ transposed(b[..., first:last])
+        apart = squared_distances(self.curvature * a[..., first:last], self.curvature * b[..., first:last])
         for column, feature in enumerate(self.classes, last):
-            products += feature.weight**2 * (a[..., :, None, column] == b[..., None, :, column])
-        apart = -2 * products
-        apart += self._squares(a[..., first:last])[..., :, None]
-        apart += self._squares(b[..., first:last])[..., None, :]
-        np.sqrt(np.abs(apart, out=apart), out=apart)
-        apart *= self.curvature
+            same = a[..., :, None, column] == b[..., None, :, column]
+            products += self.linear * feature.weight**2 * same
+            apart += 2 * (self.curvature * feature.weight) ** 2 * ~same
+        np.sqrt(apart, out=apart)
         plane = min(first, 2)
         decay = distances(a[..., :plane], b[..., :plane])
         decay *= 1 / self.reach
@@ -157,12 +156,8 @@ class Effects:
         apart += 1
         apart *= correlation("exponential", decay)
         apart *= self.bend
-        products *= self.linear
-        products += apart
-        return products
-
-    def _squares(self, scores: Array) -> Array:
-        return np.square(scores).sum(axis=-1) + sum(each.weight**2 for each in self.classes)
+        apart += products
+        return apart
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

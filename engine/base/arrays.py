@@ -22,14 +22,21 @@ _BATCH_ROW = 480  # NumPy fills a row of under 500 entries without handing over 
 
 def distances(a: Array, b: Array) -> Array:
     """Distances from the points ``a`` (..., n, d) to ``b`` (..., m, d), as (..., n, m)."""
+    total = squared_distances(a, b)
+    return np.sqrt(total, out=total)  # NumPy takes the roots faster than cdist does
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """As `distances`. The points may have no coordinates at all."""
+    if not a.shape[-1]:
+        return (a @ transposed(b)).astype(float)
     if a.ndim == 2 and b.ndim == 2:
-        total = cdist(a, b, "sqeuclidean")  # NumPy takes the roots faster than cdist does
-        return np.sqrt(total, out=total)
+        return cdist(a, b, "sqeuclidean")
     total = np.square(a[..., :, None, 0] - b[..., None, :, 0])
     for axis in range(1, a.shape[-1]):
         step = a[..., :, None, axis] - b[..., None, :, axis]
         total += np.square(step, out=step)
-    return np.sqrt(total, out=total)
+    return total
 
 
 class Batch:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, chunks
+from ..base.feedback import checkpoint
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..models.model import Model
@@ -139,6 +140,7 @@ class Patches(Search):
         counts = []
         inside = []
         for level in itertools.count():
+            checkpoint()
             held = np.bincount(box, minlength=len(corners))
             split = (held > self._capacity) & (level < _DEEPEST * dimensions)
             moving = split[box]

@@ -19,19 +19,23 @@ def direct(request, monkeypatch):
     blas._routine.cache_clear()
 
 
-def test_both_ways_give_the_same_algebra(direct):
+@pytest.mark.parametrize("order", "CF")
+def test_both_ways_give_the_same_algebra(direct, order):
     assert [blas._routine(name) is not None for name in blas._SIGNATURES] == [direct] * len(blas._SIGNATURES)
     random = np.random.default_rng(0)
-    matrix, rows = np.cov(random.normal(size=(6, 20))), random.normal(size=(2, 3, 6))
-    expected = np.linalg.cholesky(matrix)
+    matrix, stack = np.array(np.cov(random.normal(size=(6, 20))), order=order), random.normal(size=(2, 3, 6))
+    expected, precision = np.linalg.cholesky(matrix), np.linalg.inv(matrix)
     assert not blas.cholesky_in_place(-matrix)
     assert blas.cholesky_in_place(matrix)
     assert_allclose(np.tril(matrix), expected)
     for transpose, lower in ((False, expected), (True, expected.T)):
-        assert_allclose(blas.multiply_lower_in_place(matrix, rows.copy(), transpose), rows @ lower.T)
-        assert_allclose(blas.solve_lower_in_place(matrix, rows.copy(), transpose), rows @ np.linalg.inv(lower).T)
+        for rows in (stack, np.asfortranarray(stack[0])):
+            assert_allclose(blas.multiply_lower_in_place(matrix, rows.copy("K"), transpose), rows @ lower.T)
+            assert_allclose(blas.solve_lower_in_place(matrix, rows.copy("K"), transpose), rows @ np.linalg.inv(lower).T)
     blas.invert_lower_in_place(matrix)
     assert_allclose(np.tril(matrix), np.linalg.inv(expected), atol=1e-12)
+    blas.square_lower_in_place(matrix)
+    assert_allclose(np.tril(matrix), np.tril(precision), atol=1e-12)
 
 
 LAYOUTS = {

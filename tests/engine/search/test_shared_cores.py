@@ -50,6 +50,17 @@ def test_a_shared_core_gives_the_bordered_system_of_each_target(heard, model, ru
     assert np.isfinite(result.estimate).mean() > 0.8
 
 
+@pytest.mark.parametrize("rule", [Nearest(20), Nearest(24, 4, radius=110)])
+def test_dense_cells_come_in_long_runs_that_give_what_each_cell_gives_alone(heard, rule):
+    columns = SAMPLES.with_values(np.c_[SAMPLES.values, SAMPLES.values**2], SAMPLES.errors)
+    kriging = universal_kriging(columns, MODEL, 1, Options(rule))
+    cells = Support.at(Grid.from_extent((400, 400, 528, 528), 2).centres())
+    assert next(kriging.assign(cells)).runs.picks.shape[1] == 64
+    together, alone = kriging.solve(cells), kriging.solve(cells.take(slice(None, None, 1499)))
+    assert_allclose(together.estimate[::1499], alone.estimate, atol=1e-10)
+    assert_allclose(together.variance[::1499], alone.variance, atol=1e-10)
+
+
 def test_joint_errors_of_cells_are_the_same_in_runs_and_alone():
     kriging = universal_kriging(SAMPLES, MODEL, 1, Options(Nearest(20)))
     cells = Support(GRID.cell_points(2), block=True)
@@ -106,3 +117,11 @@ def test_other_values_give_what_a_new_fit_gives(model, options):
     kriging = universal_kriging(SAMPLES, model, 1, options)
     quick, anew = kriging.with_values(values), kriging.fit(SAMPLES.with_values(values, SAMPLES.errors))
     assert_allclose(quick.predict(targets).estimate, anew.predict(targets).estimate, atol=1e-10)
+
+
+@pytest.mark.parametrize(("model", "sound"), [(MODEL, True), (Model([Structure("cubic", 1, 300)]), False)])
+def test_the_precision_serves_a_large_map_only_where_it_keeps_the_digits(heard, model, sound):
+    kriging, cells = universal_kriging(replace(SAMPLES, errors=None), model, 1), Support.at(GRID.centres())
+    few = kriging.solve(cells.take(slice(None, None, 40)))
+    assert_allclose(kriging.solve(cells).variance[::40], few.variance, atol=1e-12, rtol=1e-9)
+    assert bool(kriging._whole.factor._precision.size) == sound
