@@ -38,11 +38,14 @@ class Blending:
     def add(self, assignment: Assignment, solution: Solution, repaired: bool) -> None:
         targets = assignment.targets
         weights = assignment.weights
-        weights = np.ones(len(targets)) if weights is None else weights
-        self._weight[targets] += weights
-        self._estimate[targets] += (solution.estimate.T * weights).T
-        if self._variance is not None and solution.variance is not None:
-            self._variance[targets] += (solution.variance.T * weights).T
+        parts = (self._weight, np.ones(len(targets))), (self._estimate, solution.estimate)
+        for sums, values in (*parts, (self._variance, solution.variance)):
+            if sums is None or values is None:
+                continue
+            if weights is None:  # it is these targets' only solution
+                sums[targets] = values
+            else:
+                sums[targets] += (values.T * weights).T
         self._flags[_DAMPED][targets[solution.damped]] = True
         if repaired:
             self._flags[_REPAIRED][targets] = True
@@ -59,9 +62,12 @@ class Blending:
         self._flags[_REPAIRED][work.targets[repaired]] = True
 
     def result(self, flat: bool) -> Prediction:
-        weight = np.where(self._weight > 0, self._weight, np.nan)
-        estimate = self._trend + (self._estimate.T / weight).T
-        variance = None if self._variance is None else (self._variance.T / weight).T
+        estimate, variance = self._estimate, self._variance
+        if (self._weight != 1).any():
+            weight = np.where(self._weight > 0, self._weight, np.nan)
+            estimate = (estimate.T / weight).T
+            variance = None if variance is None else (variance.T / weight).T
+        estimate += self._trend
         if variance is not None and variance.ndim == 1:
             variance = np.maximum(variance, 0.0)
         notes = Counter({message: int(flags.sum()) for message, flags in self._flags.items()})
