@@ -75,15 +75,15 @@ def local_kriging(points: np.ndarray, grid: Grid, neighborhood: Neighborhood) ->
             distances += systems * n**2 / 2 + m * n
         else:
             (runs, pool), core = each.runs.pools.shape, each.runs.core
-            operations += runs * (pool**3 - (pool - core) ** 3) / 3 + m * ((n - core) ** 3 / 3 + 3 * n**2)
+            operations += runs * (pool**3 - (pool - core) ** 3) / 3 + m * ((n - core) ** 3 / 3 + n**2)
             distances += runs * pool**2 / 2 + m * n
     return _work(operations, distances, 3 * len(points) + 2 * grid.size)
 
 
 def global_kriging(points: np.ndarray, grid: Grid) -> Work:
-    """A factor and its inverse, and half a column of that for each sample in range of a target."""
+    """A factor and its inverse, and for each target the part of that which belongs to the samples in range."""
     n, near = len(points), _pairs(points, grid.centres(), harness.MODEL.range)
-    return _work(2 * n**3 / 3 + near * n, n**2 / 2 + near, 3 * n + 2 * grid.size)
+    return _work(n**3 + near**2 / grid.size, n**2 / 2 + near, 3 * n + 2 * grid.size)
 
 
 def leave_one_out(points: np.ndarray) -> Work:

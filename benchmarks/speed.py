@@ -294,7 +294,7 @@ def external_drift(repeats: int) -> None:
     harness.print_table(["2,000 points, 500 × 500 cells", "Ordinary", "External drift", "Ratio", "Target"], rows)
 
 
-def ten_covariates(count: int, repeats: int) -> None:
+def ten_covariates(count: int, repeats: int) -> list[str]:
     """Ten smooth rasters, of which the first two explain a part of the values."""
     rng = np.random.default_rng(1)
     waves, phases = rng.normal(0, 1 / 700, (10, 2, 8)), rng.uniform(0, 2 * np.pi, (10, 1, 8))
@@ -311,8 +311,7 @@ def ten_covariates(count: int, repeats: int) -> None:
     plain = one_click_times.get(count) or ours("autokriging", count, ONE_CLICK, repeats).seconds
     helped = harness.measure(lambda: run("autokriging", **job), repeats).seconds
     target = "at most 2" + (" (missed)" if helped > 2 * plain else "")
-    row = [f"{count:,} points", seconds(plain), seconds(helped), f"{helped / plain:.2f}", target]
-    harness.print_table(["One click", "Alone", "With ten covariates", "Ratio", "Target"], [row])
+    return [f"{count:,} points", seconds(plain), seconds(helped), f"{helped / plain:.2f}", target]
 
 
 def main() -> None:
@@ -325,7 +324,8 @@ def main() -> None:
     chosen = [job for job in jobs() if job.name in options.jobs]
     agreed = not chosen or compare(chosen, options)
     if "covariates" in options.jobs:
-        ten_covariates(500, options.repeats)
+        rows = [ten_covariates(count, options.repeats) for count in ONE_CLICK_COUNTS]
+        harness.print_table(["One click", "Alone", "With ten covariates", "Ratio", "Target"], rows)
     if "drift" in options.jobs:
         external_drift(options.repeats)
     if not agreed:
