@@ -70,7 +70,7 @@ def compare(count: int, cells: int) -> None:
     harness.print_table(
         ["Measure", "Result", "Target"],
         [
-            ["Peak memory of the largest run", f"{large[1] / 1e9:.2f} GB", "under 2 GB"],
+            ["Peak memory of the largest run", f"{large[1] / 1e9:.2f} GB", "under 1 GB"],
             ["Time for ten times the samples and cells", f"{large[0] / small[0]:.1f} times", "at most 13"],
             ["Memory for ten times the cells", f"{wide[1] / small[1]:.2f} times", "no growth"],
             [f"Refusing all {count:,} points, reading included", f"{refusal(sources[count]):.1f} s", ""],
