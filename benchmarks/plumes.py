@@ -58,9 +58,8 @@ def site(kind: str, seed: int) -> Site:
     points = np.r_[_GRID.centres(), places]
     plume = sum(10 ** rng.uniform(1.3, 3.3) * _shape(kind, rng, points - each) for each in sources)
     noise = np.exp(rng.uniform(0.1, 0.6) * _noise(rng, points, 300))
-    if kind == "ragged":  # the plume varies much more than its background
-        plume = plume * np.exp(0.8 * _noise(rng, points, 150))
-    truth, values = np.split(_BACKGROUND * (1 + plume) * noise, [_GRID.size])
+    roughness = np.exp(0.8 * _noise(rng, points, 150)) if kind == "ragged" else 1.0  # of the plume alone
+    truth, values = np.split(_BACKGROUND * (1 + plume * roughness) * noise, [_GRID.size])
     if kind == "non-detects":
         values = np.where(values < _DETECTION, _DETECTION / 2, values)
     return Site(g.Samples(places, values), truth, plume[: _GRID.size])

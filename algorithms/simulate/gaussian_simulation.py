@@ -207,6 +207,7 @@ class GaussianSimulation(CourseAlgorithm):
     more for that.
 
     Without a model file, the values are turned into normal scores and a model is fitted to them.
+    Beside a plume, the scores are eased towards the logarithm, which keeps the clean ground clean.
     The samples leave that model and the histogram in doubt, so the realizations vary them too. They
     come back in the data's units. The report compares their histograms and variograms with the targets.
 

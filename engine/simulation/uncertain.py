@@ -41,7 +41,7 @@ _WORTH = 0.5  # of a sample in the bootstrap: neighbours tell partly the same, a
 _LEAST_WEIGHT = 0.02  # keeps the scores apart
 _TAIL_DOUBT = 0.4  # standard deviation of the logarithm of the tail's slope
 _LONGEST_TAIL = 2.5  # times the highest sample; a longer one would invent hot spots
-_EASING_DOUBT = 1.2  # standard deviation of the logit of the logarithm's share
+_EASING_DOUBT = (-0.6, 1.7)  # the mean and standard deviation of what is added to the logit of the logarithm's share
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SEEDS, _SILLS, _TABLES = 12, 13, 14  # the keys of the random streams
 
@@ -122,8 +122,11 @@ class Doubt:
 
 
 def _drawn_share(share: float, rng: np.random.Generator) -> float:
-    """Of the logarithm in an eased table. A share of 0 stays 0."""
-    return math.copysign(special.expit(special.logit(abs(share)) + rng.normal(0, _EASING_DOUBT)), share)
+    """Of the logarithm in an eased table. A share of 0 stays 0.
+
+    A lower one gives more of the variance to the plume. One model for all the site tends to give it too little.
+    """
+    return math.copysign(special.expit(special.logit(abs(share)) + rng.normal(*_EASING_DOUBT)), share)
 
 
 def _with_skewed_tail(table: NormalScore, values: Array, factor: float) -> NormalScore:

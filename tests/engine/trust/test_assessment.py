@@ -68,7 +68,7 @@ def test_a_map_that_a_wild_sample_spoils_blames_it_and_asks_for_no_denser_sample
     assert "suspect samples spoil" in text and "denser" not in text
 
 
-def test_clean_ground_that_the_normal_score_maps_too_high_beside_a_plume_is_named():
+def test_clean_ground_that_a_given_model_of_plain_ranks_maps_too_high_beside_a_plume_is_named():
     plume = 1 + 300 * np.exp(-np.square((RANDOM - 800) / 170).sum(axis=1))
     samples = Samples(RANDOM, 12 * plume * np.random.default_rng(0).lognormal(0, 0.3, 150))
     kriging = ordinary_kriging(samples, nugget_plus(0.4, "spherical", 0.6, 600), Options(transform=NormalScore()))
