@@ -17,6 +17,7 @@ _DRIVERS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
 _FIELD_TYPES = (ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTReal, ogr.OFTString)
 _POINT_AXES = {1: "xy", 1001: "xyz", 2001: "xym", 3001: "xyzm"}  # by the type's code in well-known binary
 _LITTLE_ENDIAN = 1
+_UNNAMED_IDS = "OGC_FID"  # what GDAL calls the ids of a file that has no column for them
 
 
 class _Unusual(Exception):
@@ -39,6 +40,7 @@ def read_in_bulk(layer: QgsVectorLayer, indices: Sequence[int]) -> tuple[Array, 
     try:
         dataset = gdal.OpenEx(parts["path"], gdal.OF_VECTOR)
         table = dataset.GetLayer(parts.get("layerName") or parts.get("layerId") or 0)
+        _check_fields(table, layer.dataProvider().fields().names())
         gdal.ErrorReset()
         places, columns = _read_table(table, names, "utf-8" if utf8 else "ascii")  # other text is left to QGIS
         complete = gdal.GetLastErrorType() == gdal.CE_None and len(places) == layer.featureCount()
@@ -46,7 +48,8 @@ def read_in_bulk(layer: QgsVectorLayer, indices: Sequence[int]) -> tuple[Array, 
         return None
     finally:
         gdal.PopErrorHandler()
-    return (places, columns) if complete else None
+    numbered = complete and len(np.unique(places[:, 3])) == len(places)  # a view without a key is not
+    return (places, columns) if numbered else None
 
 
 def _mirrors_file(layer: QgsVectorLayer, indices: Sequence[int]) -> bool:
@@ -61,7 +64,16 @@ def _mirrors_file(layer: QgsVectorLayer, indices: Sequence[int]) -> bool:
     )
 
 
+def _check_fields(table: Any, shown: Sequence[str]) -> None:
+    """QGIS may show fields that it has not yet saved: a renamed one of FlatGeobuf, for one."""
+    key = table.GetFIDColumn()
+    if [each.GetName() for each in table.schema if each.GetName() != key] != [name for name in shown if name != key]:
+        raise _Unusual
+
+
 def _read_table(table: Any, names: Sequence[str], encoding: str) -> tuple[Array, list[list[Any]]]:
+    if not table.GetFIDColumn() and _UNNAMED_IDS in names:  # that field would hide the ids
+        raise _Unusual
     fields = {each.GetName(): each for each in table.schema}
     for field in (fields[name] for name in names if name != table.GetFIDColumn()):
         if field.GetType() not in _FIELD_TYPES or field.GetSubType() != ogr.OFSTNone:
@@ -72,7 +84,7 @@ def _read_table(table: Any, names: Sequence[str], encoding: str) -> tuple[Array,
     for batch in table.GetArrowStreamAsNumPy():
         checkpoint()
         points = _points(batch[table.GetGeometryColumn() or "wkb_geometry"])
-        places.append(np.c_[points, batch[table.GetFIDColumn() or "OGC_FID"]])
+        places.append(np.c_[points, batch[table.GetFIDColumn() or _UNNAMED_IDS]])
         for name, column in zip(names, columns):
             column.extend(_cells(batch[name], encoding))
     return np.concatenate(places), columns

@@ -91,6 +91,31 @@ def test_dates_virtual_fields_filters_and_edits_are_left_to_qgis(tmp_path):
     layer.rollBack()
 
 
+def test_a_field_named_like_gdals_ids_does_not_replace_them(tmp_path, monkeypatch):
+    monkeypatch.setitem(FIELDS, "OGC_FID", ogr.OFTInteger)
+    assert_read_alike(written(tmp_path / "wells.shp"), ["z", "OGC_FID"], quickly=False)
+
+
+def test_a_view_without_a_key_has_the_ids_that_qgis_gives_it(tmp_path):
+    path = tmp_path / "wells.gpkg"
+    written(path)
+    dataset = ogr.Open(str(path), 1)
+    dataset.ExecuteSQL("CREATE VIEW seen AS SELECT geom, z FROM wells")
+    dataset.ExecuteSQL("INSERT INTO gpkg_contents (table_name, data_type, srs_id) VALUES ('seen', 'features', 28992)")
+    dataset.ExecuteSQL("INSERT INTO gpkg_geometry_columns VALUES ('seen', 'geom', 'POINT', 28992, 0, 0)")
+    del dataset
+    assert_read_alike(QgsVectorLayer(f"{path}|layername=seen"), ["z"])
+
+
+def test_a_field_that_was_just_renamed_is_read_as_qgis_shows_it(tmp_path):
+    layer = written(tmp_path / "wells.fgb")
+    for old, new in (("z", "before"), ("other", "z")):
+        layer.startEditing()
+        layer.renameAttribute(layer.fields().lookupField(old), new)
+        assert layer.commitChanges()
+    assert_read_alike(layer, ["z"])
+
+
 def test_a_run_reads_a_whole_layer_in_bulk_and_a_selection_by_qgis(tmp_path, monkeypatch):
     layer = QgsProject.instance().addMapLayer(written(tmp_path / "wells.gpkg"))
     layer.selectByIds(list(range(9, 15)))
