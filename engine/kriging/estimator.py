@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any
@@ -13,7 +14,7 @@ from scipy.spatial import cKDTree
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import warn
-from ..base.parallel import interruptibly, map_tiles
+from ..base.parallel import interruptibly, map_tiles, working
 from ..base.tree import build_tree
 from ..data.samples import Samples, as_columns
 from ..data.support import Support
@@ -32,7 +33,7 @@ from .patchwork import Patchwork, suits_patchwork
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
-_SLOW_TO_FACTOR = 2000  # samples
+_WORTH_THREADS, _SLOW_TO_FACTOR = 1000, 2000  # samples
 _BATCH_ASSIGNMENTS, _BATCH_MEMBERS = 256, 1 << 20
 
 
@@ -96,7 +97,12 @@ class Kriging(Estimator):
 
     def _factor_whole(self) -> System:
         work = partial(self._shared_system, np.arange(len(self.samples)), True)
-        return interruptibly(work) if len(self.samples) > _SLOW_TO_FACTOR else work()
+        with self._threads():
+            return interruptibly(work) if len(self.samples) > _SLOW_TO_FACTOR else work()
+
+    def _threads(self) -> AbstractContextManager[None]:
+        """BLAS's threads gain nothing on a small system, and then spin on the cores that the tiles need."""
+        return working() if len(self.samples) <= _WORTH_THREADS else nullcontext()
 
     def _shared_system(self, members: Array, busy: bool) -> System:
         system = self.equations.system(members)
@@ -114,7 +120,8 @@ class Kriging(Estimator):
         centred = as_columns(samples.values) - self.mean
         trend = regress(columns, centred)[0]
         equations = replace(self.equations, values=centred - columns @ trend)
-        whole = self._whole and self._whole.with_values(columns.T, equations.values.T)
+        with self._threads():
+            whole = self._whole and self._whole.with_values(columns.T, equations.values.T)
         return self._changed(samples=samples, equations=equations, _trend=trend, _whole=whole)
 
     def _changed(self, **changes: Any) -> Kriging:
