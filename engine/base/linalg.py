@@ -24,15 +24,18 @@ _precision_lock = threading.Lock()
 
 
 class Cholesky:
-    """The factor L of K = L Lᵀ. ``repaired`` tells whether K needed a tiny ridge to have one."""
+    """The factor L of K = L Lᵀ. ``repaired`` tells whether K needed a tiny ridge to have one.
 
-    def __init__(self, matrix: Array) -> None:
+    spend: a stack may be overwritten. If it has no factor as it is, that can then raise `LinAlgError`.
+    """
+
+    def __init__(self, matrix: Array, spend: bool = False) -> None:
         self.repaired = False
         self._inverse: Array | None = None
         self._precision: Array | None = None
         self._stacked = matrix.ndim > 2
         # With the stack on the last axis, substitution runs over all its matrices at once.
-        self._lower = self._factor_stack(matrix) if self._stacked else self._factor(matrix)
+        self._lower = self._factor_stack(matrix, spend) if self._stacked else self._factor(matrix)
 
     @property
     def diagonal(self) -> Array:
@@ -52,9 +55,12 @@ class Cholesky:
             "Add a nugget to the model, or let it be fitted."
         )
 
-    def _factor_stack(self, stack: Array) -> Array:
+    def _factor_stack(self, stack: Array, spend: bool) -> Array:
+        by_columns = stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]
+        if by_columns and spend:
+            return _factor_by_columns(np.ascontiguousarray(stack.transpose(1, 2, 0)))
         try:
-            if stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]:
+            if by_columns:
                 return _factor_by_columns(np.array(stack.transpose(1, 2, 0), dtype=float, order="C"))
             large = stack.shape[-1] >= _LARGE and len(stack) > 0
             lower = self._factor_each(stack) if large else np.linalg.cholesky(stack)

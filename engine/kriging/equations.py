@@ -128,7 +128,7 @@ class Equations:
     def shared_system(self, runs: Runs, matrices: Callable[[Array], Array]) -> SharedSystem | System:
         """For a true covariance. ``matrices`` must know the pools."""
         columns = np.concatenate(self._columns(runs.pools), axis=1)
-        with suppress(GeostatError):  # a singular system is repaired as a whole, below
+        with suppress(GeostatError, np.linalg.LinAlgError):  # a singular system is repaired as a whole, below
             system = SharedSystem(runs, matrices(runs.pools), columns, self.drift.shape[1], self.essential)
             if not system.repaired:
                 return system

@@ -27,8 +27,9 @@ class SharedSystem:
         shared = Cholesky(pools[:, :core, :core])
         self._inverse = shared.transposed_inverses()
         self._border = product(transposed(self._inverse), pools[:, :core, core:])
-        complement = pools[:, core:, core:] - product(np.ascontiguousarray(transposed(self._border)), self._border)
-        self._own = Cholesky(self._picked(complement, runs).transpose(2, 0, 1))
+        complement = product(np.ascontiguousarray(transposed(self._border)), self._border)
+        np.subtract(pools[:, core:, core:], complement, out=complement)
+        self._own = Cholesky(self._picked(complement, runs).transpose(2, 0, 1), spend=True)
         self.repaired = shared.repaired or self._own.repaired
 
         self._shared_columns = product(columns[..., :core], self._inverse)
