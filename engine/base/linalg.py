@@ -26,7 +26,8 @@ _precision_lock = threading.Lock()
 class Cholesky:
     """The factor L of K = L Lᵀ. ``repaired`` tells whether K needed a tiny ridge to have one.
 
-    spend: a stack may be overwritten. If it has no factor as it is, that can then raise `LinAlgError`.
+    spend: the matrix may be overwritten. A stack then needs only its lower triangles, and is not repaired: it
+    raises `LinAlgError`.
     """
 
     def __init__(self, matrix: Array, spend: bool = False) -> None:
@@ -35,18 +36,22 @@ class Cholesky:
         self._precision: Array | None = None
         self._stacked = matrix.ndim > 2
         # With the stack on the last axis, substitution runs over all its matrices at once.
-        self._lower = self._factor_stack(matrix, spend) if self._stacked else self._factor(matrix)
+        self._lower = self._factor_stack(matrix, spend) if self._stacked else self._factor(matrix, spend)
 
     @property
     def diagonal(self) -> Array:
         """Of L, as (..., n)."""
         return np.diagonal(self._lower) ** (1 if self._inverse is None else -1)
 
-    def _factor(self, matrix: Array) -> Array:
+    def _factor(self, matrix: Array, spend: bool = False) -> Array:
+        # The transpose is the same matrix, in the order that LAPACK is faster in.
+        lower = np.asfortranarray(matrix.T, dtype=float) if spend else np.array(matrix.T, dtype=float, order="F")
+        diagonal = lower.diagonal().copy()
         for ridge in _RIDGES:
-            lower = np.array(matrix.T, dtype=float, order="F")  # the same matrix, as it is symmetric
-            if ridge:
-                lower[np.diag_indices(len(lower))] *= 1 + ridge
+            if ridge:  # the failed attempt has left the upper triangle alone
+                for column in range(len(lower)):
+                    lower[column + 1 :, column] = lower[column, column + 1 :]
+                np.fill_diagonal(lower, diagonal * (1 + ridge))
             if blas.cholesky_in_place(lower):
                 self.repaired |= ridge > 0
                 return lower
@@ -62,15 +67,16 @@ class Cholesky:
         try:
             if by_columns:
                 return _factor_by_columns(np.array(stack.transpose(1, 2, 0), dtype=float, order="C"))
-            large = stack.shape[-1] >= _LARGE and len(stack) > 0
+            large = stack.shape[-1] >= _LARGE and len(stack) > 0 and not spend
             lower = self._factor_each(stack) if large else np.linalg.cholesky(stack)
         except np.linalg.LinAlgError:
+            if spend:
+                raise
             lower = self._factor_each(stack)
         return np.ascontiguousarray(lower.transpose(1, 2, 0))
 
     def _factor_each(self, stack: Array) -> Array:
-        """From the lower triangles alone."""
-        return np.stack([self._factor(matrix.T) for matrix in stack])
+        return np.stack([self._factor(matrix) for matrix in stack])
 
     def invert(self) -> Array:
         """L⁻¹ in the lower triangle (one matrix only). From then on, solves are faster products."""

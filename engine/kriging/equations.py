@@ -28,7 +28,8 @@ from .system import Solution, System
 _CACHE_SIZED = 1 << 16  # entries of a covariance block that stays in the processor's cache
 _COMPACT = ("spherical", "cubic")
 _FEW_SAMPLES = 200
-_RUN_POINTS = 768
+_RUN_POINTS = (256, 2048)
+_RUN_SIDE = 0.6  # of the reach
 _MANY_POINTS = 32  # in one target
 _ALL_PAIRS_UP_TO, _PAIRED = 4096, 987
 
@@ -90,7 +91,8 @@ class Equations:
             matrix = np.empty((len(members),) * 2)
             for rows in chunks(len(members), _CACHE_SIZED // len(members)):
                 checkpoint()
-                matrix[rows] = self.covariance.covariance(points[rows], points)
+                matrix[rows, rows.start :] = self.covariance.covariance(points[rows], points[rows.start :])
+                matrix[rows.stop :, rows] = matrix[rows, rows.stop :].T
         else:
             matrix = self.covariance.covariance(points, points)
         np.einsum("...ii->...i", matrix)[...] += self.noise[members]
@@ -174,7 +176,8 @@ class Equations:
         # Neighbouring targets have no covariance with most samples, and those are left out.
         if isinstance(system, System) and targets.prior is not None and not targets.joint and len(rows) >= len(members):
             system.factor.expect_sparse_rows()
-        runs = compact_runs(targets.points[rows, 0], max(_RUN_POINTS // targets.points.shape[1], 1))
+        centres = targets.points[rows, 0]
+        runs = compact_runs(centres, max(_run_points(centres, reach) // targets.points.shape[1], 1))
         parts = []
         for run in filter(len, [*runs, np.arange(runs.size, len(rows))]):
             some = targets.take(rows[run])
@@ -226,6 +229,13 @@ def mean_covariance(covariance: Covariance, points: Array, nugget: bool = False)
         checkpoint()
         total += float(covariance.covariance(chosen[rows], points, nugget).sum())
     return total / len(chosen) / len(points)
+
+
+def _run_points(centres: Array, reach: float) -> int:
+    """A wide run has more samples in reach than its targets need, and a short one does not repay its calls."""
+    sides = np.array([np.ptp(each) for each in centres.T])
+    share = np.prod(np.minimum(_RUN_SIDE * reach / sides[sides > 0], 1))
+    return int(np.clip(share * len(centres), *_RUN_POINTS))
 
 
 def _reach(covariance: Covariance) -> float:

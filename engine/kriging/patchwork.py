@@ -76,7 +76,7 @@ class Patchwork:
             diagonal = np.einsum("ii->i", matrix)
             diagonal += noise[span]
             sills[index] = diagonal.max()
-            yield Cholesky(matrix)
+            yield Cholesky(matrix, spend=True)
 
     def _sweep(self, cross: Callable[[Batch], list[Array]], squares: bool) -> tuple[Sums, Array]:
         """``cross`` gives the (n, m) right-hand sides for spans of the members and of the targets."""

@@ -30,7 +30,7 @@ class SharedSystem:
         complement = product(np.ascontiguousarray(transposed(self._border)), self._border)
         np.subtract(pools[:, core:, core:], complement, out=complement)
         self._own = Cholesky(self._picked(complement, runs).transpose(2, 0, 1), spend=True)
-        self.repaired = shared.repaired or self._own.repaired
+        self.repaired = shared.repaired
 
         self._shared_columns = product(columns[..., :core], self._inverse)
         rest = columns[..., core:] - product(self._shared_columns, self._border)

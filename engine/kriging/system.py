@@ -156,7 +156,7 @@ class System:
         self._sill = diagonal.max(axis=-1)[..., None, None]
         if unused is not None:
             diagonal += unused
-        self._whiten(Cholesky(matrix), drift, values, essential)
+        self._whiten(Cholesky(matrix, spend=matrix.ndim == 2), drift, values, essential)
 
     def with_values(self, drift: Array, values: Array) -> System:
         """The same factor and ``drift`` for other values."""
