@@ -59,11 +59,15 @@ def locate(
         coordinates = np.concatenate([coordinates, space.partition.columns(coordinates)], axis=-1)
     if isinstance(covariates, LenientCovariates):
         known = look_up(covariates) if known is None else covariates.look_up(points, crs, known)
-        return coordinates, known, np.isfinite(coordinates.sum(axis=-1))
+        return coordinates, known, _finite(coordinates)
     if known is None and covariates is not None:
         known = look_up(covariates)
-    usable = np.isfinite(coordinates.sum(axis=-1) + (0 if known is None else known.sum(axis=-1)))
-    return coordinates, known, usable
+    return coordinates, known, _finite(coordinates) & (known is None or _finite(known))
+
+
+def _finite(table: Array) -> Array:
+    """Which rows are so throughout. Along a short axis, this is several times as fast as `numpy.all`."""
+    return np.isfinite(np.einsum("...i->...", table))
 
 
 @dataclass(frozen=True, eq=False)

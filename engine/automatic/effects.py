@@ -22,6 +22,7 @@ from ..base.arrays import Array, distances, squared_distances, transposed
 from ..base.errors import GeostatError
 from ..base.json_node import Node
 from ..models.covariance import Covariance
+from ..models.model import Model
 from ..models.shapes import correlation
 
 MOST_FEATURES = 30
@@ -138,8 +139,11 @@ class Effects:
         parts = (each.mean(covariates[..., each.column]) for each in self.features if each.means)
         return sum(parts, np.zeros(covariates.shape[:-1]))
 
-    def covariance(self, a: Array, b: Array) -> Array:
-        """Between points that start with their place and end with their `columns`."""
+    def covariance(self, a: Array, b: Array, on_map: Array | None = None) -> Array:
+        """Between points that start with their place and end with their `columns`.
+
+        on_map: the distances between their places, if those are at hand.
+        """
         first = a.shape[-1] - len(self.features)
         last = first + len(self.numbers)
         products = (self.linear * a[..., first:last]) @ transposed(b[..., first:last])
@@ -150,8 +154,7 @@ class Effects:
             apart += 2 * (self.curvature * feature.weight) ** 2 * ~same
         np.sqrt(apart, out=apart)
         plane = min(first, 2)
-        decay = distances(a[..., :plane], b[..., :plane])
-        decay *= 1 / self.reach
+        decay = (distances(a[..., :plane], b[..., :plane]) if on_map is None else on_map) * (1 / self.reach)
         decay += apart
         apart += 1
         apart *= correlation("exponential", decay)
@@ -177,6 +180,11 @@ class WithEffects(Covariance):
 
     def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
         first = a.shape[-1] - len(self.effects.features)
+        if first <= 2 and type(self.spatial) is Model and self.spatial.isotropic:
+            on_map = distances(a[..., :first], b[..., :first])
+            total = self.effects.covariance(a, b, on_map)
+            total += self.spatial.covariance_at(on_map, nugget, overwrite=True)
+            return total
         total = self.effects.covariance(a, b)
         total += self.spatial.covariance(a[..., :first], b[..., :first], nugget)
         return total

@@ -180,8 +180,7 @@ def _tabulate(
         for block in blocks:
             terms = _terms(block, samples.values, estimator)
             for row, classes in enumerate(_classes(block, samples, lags, directions)):
-                for column, weights in enumerate((block.distance.ravel(), terms, None)):
-                    sums[column, row] += tally(classes, weights)
+                sums[:, row] += tally(classes, block.distance.ravel(), terms)
                 if trimmed:
                     used = (classes > 0) & (classes <= lags.count)
                     kept.append(((row * lags.count + classes[used] - 1).astype(np.int32), terms[used]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -49,25 +49,28 @@ class Tally:
 
     def __init__(self, size: int) -> None:
         self._row = csr_matrix((1, size))
-        self._ones = np.ones(0, dtype=np.int32)
 
-    def __call__(self, classes: Array, weights: Array | None = None) -> Array:
-        """``classes`` are flat integers, from 0 to below the size."""
+    def __call__(self, classes: Array, *weights: Array) -> Array:
+        """A row of sums for each of the ``weights``, then the counts. ``classes`` are flat integers, from 0."""
         size = self._row.shape[1]
         # Read without its sign, a negative number is a huge one. The sparse row would write out of bounds.
         if classes.view(f"u{classes.itemsize}").max(initial=0) >= size:
             raise IndexError(f"A class is not among the {size} of the tally")
-        if weights is not None and weights.shape != classes.shape:
+        if any(each.shape != classes.shape for each in weights):
             raise IndexError("Each class needs one weight")
-        return self._densified(classes, weights) if _rows_add_up() else np.bincount(classes, weights, size)
+        add = self._densified if _rows_add_up() else partial(np.bincount, minlength=size)
+        return np.array([add(classes, each) for each in (*weights, None)])
 
     def _densified(self, classes: Array, weights: Array | None) -> Array:
-        if weights is None and len(self._ones) < len(classes):
-            self._ones = np.ones(len(classes), dtype=np.int32)
         self._row.indices = classes
         self._row.indptr = np.array([0, len(classes)], dtype=classes.dtype)
-        self._row.data = self._ones[: len(classes)] if weights is None else weights
+        self._row.data = _ones(max(len(classes), _BLOCK * _TAILS))[: len(classes)] if weights is None else weights
         return self._row.toarray()[0]
+
+
+@lru_cache(maxsize=1)
+def _ones(count: int) -> Array:
+    return np.ones(count, dtype=np.int32)
 
 
 @cache

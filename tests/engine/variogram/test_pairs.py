@@ -9,8 +9,8 @@ def test_a_tally_sums_by_class_and_refuses_what_would_write_out_of_bounds(monkey
     assert pairs._rows_add_up()
     monkeypatch.setattr(pairs, "_rows_add_up", lambda: sparse)
     tally, classes = pairs.Tally(4), np.array([3, 0, 3], dtype=np.int32)
-    assert tally(classes).tolist() == [1, 0, 0, 2]
-    assert tally(classes, np.array([0.5, 2, 1])).tolist() == [2, 0, 0, 1.5]
+    assert tally(classes).tolist() == [[1, 0, 0, 2]]
+    assert tally(classes, np.array([0.5, 2, 1])).tolist() == [[2, 0, 0, 1.5], [1, 0, 0, 2]]
     for wrong in ((classes + 1,), (classes - 1,), (classes, np.ones(2))):
         with pytest.raises(IndexError):
             tally(*wrong)
