@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import mmap
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -25,6 +24,7 @@ from ..framework.run import Run
 from .raster_format import NO_DATA, RasterFormat, fits_float32
 
 _PREVIEW_CELLS = 600
+_SCANNED_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -211,8 +211,10 @@ class RasterWriter:
 def _remove_colour(path: Path) -> None:
     """Keep "(Gray)" out of legends. GDAL reads an undefined colour from a GeoTIFF's metadata, but will not write it."""
     stand_in, wanted = b'role="colorinterp">Lightness<', b'role="colorinterp">Undefined<'
-    with suppress(OSError, ValueError), open(path, "r+b") as file, mmap.mmap(file.fileno(), 0) as content:
-        start = content.find(stand_in)
-        while start >= 0:
-            content[start : start + len(wanted)] = wanted
-            start = content.find(stand_in, start)
+    with suppress(OSError), open(path, "r+b") as file:
+        for offset in range(0, path.stat().st_size, _SCANNED_BYTES):
+            file.seek(offset)
+            content = file.read(_SCANNED_BYTES + len(stand_in))  # it may lie across two pieces
+            if stand_in in content:
+                file.seek(offset)
+                file.write(content.replace(stand_in, wanted))
