@@ -6,6 +6,7 @@ Vectors are rows throughout: an array (..., r, n) holds r vectors of length n.
 from __future__ import annotations
 
 import threading
+from contextlib import suppress
 
 import numpy as np
 
@@ -35,8 +36,10 @@ class Cholesky:
         self._inverse: Array | None = None
         self._precision: Array | None = None
         self._stacked = matrix.ndim > 2
-        # With the stack on the last axis, substitution runs over all its matrices at once.
-        self._lower = self._factor_stack(matrix, spend) if self._stacked else self._factor(matrix, spend)
+        if self._stacked:  # with the stack on the last axis, substitution runs over all its matrices at once
+            self._lower = _factor_together(matrix, spend) if spend else self._factor_stack(matrix)
+        else:
+            self._lower = self._factor(matrix, spend)
 
     @property
     def diagonal(self) -> Array:
@@ -60,23 +63,11 @@ class Cholesky:
             "Add a nugget to the model, or let it be fitted."
         )
 
-    def _factor_stack(self, stack: Array, spend: bool) -> Array:
-        by_columns = stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]
-        if by_columns and spend:
-            return _factor_by_columns(np.ascontiguousarray(stack.transpose(1, 2, 0)))
-        try:
-            if by_columns:
-                return _factor_by_columns(np.array(stack.transpose(1, 2, 0), dtype=float, order="C"))
-            large = stack.shape[-1] >= _LARGE and len(stack) > 0 and not spend
-            lower = self._factor_each(stack) if large else np.linalg.cholesky(stack)
-        except np.linalg.LinAlgError:
-            if spend:
-                raise
-            lower = self._factor_each(stack)
-        return np.ascontiguousarray(lower.transpose(1, 2, 0))
-
-    def _factor_each(self, stack: Array) -> Array:
-        return np.stack([self._factor(matrix) for matrix in stack])
+    def _factor_stack(self, stack: Array) -> Array:
+        if stack.shape[-1] < _LARGE or not len(stack):
+            with suppress(np.linalg.LinAlgError):
+                return _factor_together(stack, spend=False)
+        return np.ascontiguousarray(np.stack([self._factor(matrix) for matrix in stack]).transpose(1, 2, 0))
 
     def invert(self) -> Array:
         """L⁻¹ in the lower triangle (one matrix only). From then on, solves are faster products."""
@@ -155,6 +146,14 @@ class Cholesky:
             inverse[i, i] = 1 / lower[i, i]
             np.einsum("jb,jrb->rb", lower[i, :i] * -inverse[i, i], inverse[:i, :i], out=inverse[i, :i])
         return np.ascontiguousarray(inverse.transpose(2, 1, 0))
+
+
+def _factor_together(stack: Array, spend: bool) -> Array:
+    """The factors (n, n, stack), from the lower triangles. Raises `LinAlgError` if any matrix has none."""
+    if stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]:
+        across = stack.transpose(1, 2, 0)
+        return _factor_by_columns(np.ascontiguousarray(across) if spend else np.array(across, dtype=float, order="C"))
+    return np.ascontiguousarray(np.linalg.cholesky(stack).transpose(1, 2, 0))
 
 
 def _factor_by_columns(lower: Array) -> Array:

@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
-from ..base.arrays import Array, chunks, spatial_order
+from ..base.arrays import Array, chunks, spatial_order, squared_distances
 from ..base.feedback import checkpoint
 from ..base.parallel import working
 from ..data.samples import Samples
@@ -112,7 +111,7 @@ class InverseDistance(Estimator):
             if len(rows) and group.halves:
                 pending += [(half, rows) for half in group.halves]
             elif len(rows):
-                squares = cdist(points.take(rows, axis=0), self.samples.coordinates[group.rows], "sqeuclidean")
+                squares = squared_distances(points.take(rows, axis=0), self.samples.coordinates[group.rows])
                 weights = self._weights(nearest[rows, None], squares)
                 if own is not None:
                     inside = np.flatnonzero(self._leaves[own[rows]] == group.rows[0])

@@ -27,7 +27,8 @@ class CovarianceBand:
         samples = np.flatnonzero(present[:-1])
         places = coordinates[samples]
         self.samples = samples[np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")]
-        self._ranks = np.zeros(len(present), dtype=np.intp)
+        self._ranks = np.empty(len(present), dtype=np.intp)  # of a million samples, a band may use a hundred
+        self._ranks[-1] = 0
         self._ranks[self.samples] = np.arange(len(samples))
         ranks = [self._ranked(each) for each in sets]
         first = np.concatenate([each.min(axis=1) for each in ranks])

@@ -184,9 +184,7 @@ class Kriging(Estimator):
                 f"{self.samples.dimensions}. Give both the same."
             )
         targets = self.equations.targets(support, want, nugget)
-        drift = targets.drift
-        rows = len(drift) * drift.shape[1]
-        trend = np.dot(drift.reshape(rows, drift.shape[2]), self._trend).reshape(*drift.shape[:2], self._trend.shape[1])
+        trend = np.tensordot(targets.drift, self._trend, 1)
         trend += self.mean
         blend = Blending(
             trend if targets.joint else trend[:, 0], None if targets.prior is None else targets.prior.shape[1:]
