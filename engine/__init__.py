@@ -1,9 +1,8 @@
 """Geostatistics on arrays, with NumPy and SciPy only.
 
     samples = Samples(coordinates, zinc)
-    model = fit_model(experimental_variogram(samples))
-    prediction = ordinary_kriging(samples, model).predict(grid)
-    prediction.estimate, prediction.stddev
+    prediction = fit_field(samples).condition(samples).predict(grid)
+    prediction.estimate, prediction.quantile(0.95), prediction.exceedance(500)
 
 The names in ``__all__`` are public and stay compatible.
 """
@@ -15,9 +14,7 @@ from .anisotropy.ellipse import Ellipse
 from .anisotropy.fields import Gridded, Scattered
 from .anisotropy.model import fit_with_ellipse
 from .anisotropy.variogram_map import VariogramMap
-from .automatic.ensemble import Ensemble
-from .automatic.estimator import EnsembleKriging
-from .automatic.selection import automatic_kriging, select_ensemble
+from .assessment import assess
 from .barriers.detours import Barriers
 from .base.errors import Cancelled, GeostatError, GeostatWarning
 from .base.feedback import Finding, Listener, Severity, listening
@@ -29,14 +26,20 @@ from .data.grid import Grid
 from .data.samples import Samples
 from .data.sphere import Sphere
 from .data.support import Support
-from .data.transforms import BoxCox, Logarithm, NormalScore, Transform
+from .data.transforms import BoxCox, Identity, Logarithm, NormalScore, Transform
 from .design.criteria import Criterion
 from .design.network import Site
 from .design.plans import Area, Goal, Plan, design_sampling, reduce_network
 from .estimation.estimator import Estimator, Prediction
+from .estimation.folds import Folds
 from .estimation.inverse_distance import InverseDistance
-from .estimation.validation import Validation, cross_validate, random_folds, spatial_folds
+from .estimation.validation import Validation, cross_validate
 from .exploration import Exploration
+from .field.component import Component
+from .field.fit import FieldSpec, automatic_kriging, fit_field
+from .field.mixture import Outliers
+from .field.model import FieldModel
+from .field.regressor import KrigingRegressor
 from .files.model_file import ModelFile, read_model
 from .files.provenance import Provenance
 from .fitting.likelihood import Likelihood
@@ -44,7 +47,6 @@ from .fitting.optimizer import Parameterization, maximize
 from .fitting.selection import Fit, FitMethod, FitOptions, fit_model, fit_samples, fit_variogram
 from .fitting.terms import Free, Term
 from .indicators.fitting import fit_indicators
-from .indicators.imputation import impute_censored
 from .indicators.kriging import IndicatorKriging, IndicatorMethod
 from .indicators.model import Coding, IndicatorModel
 from .indicators.updating import SimpleUpdating
@@ -80,7 +82,6 @@ from .spacetime.kriging import spacetime_kriging
 from .spacetime.model import SpaceTimeModel
 from .spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
 from .spacetime.variogram import spacetime_variogram
-from .trust.assessment import assess
 from .variogram.cloud import variogram_cloud
 from .variogram.experimental import ExperimentalVariogram, LagEstimator, experimental_variogram
 from .variogram.lags import Direction, Lags
@@ -96,6 +97,7 @@ __all__ = [
     "BoxCox",
     "Cancelled",
     "Coding",
+    "Component",
     "Coregionalization",
     "Covariance",
     "Criterion",
@@ -104,15 +106,16 @@ __all__ = [
     "DriftModel",
     "Duplicates",
     "Ellipse",
-    "Ensemble",
-    "EnsembleKriging",
     "Estimator",
     "ExperimentalVariogram",
     "Exploration",
+    "FieldModel",
+    "FieldSpec",
     "Finding",
     "Fit",
     "FitMethod",
     "FitOptions",
+    "Folds",
     "Free",
     "GaussianSimulation",
     "GeneralizedCovariance",
@@ -122,6 +125,7 @@ __all__ = [
     "Grid",
     "Gridded",
     "Histogram",
+    "Identity",
     "IndicatorKriging",
     "IndicatorMethod",
     "IndicatorModel",
@@ -129,6 +133,7 @@ __all__ = [
     "InverseDistance",
     "JointDensity",
     "Kriging",
+    "KrigingRegressor",
     "LagEstimator",
     "Lags",
     "Likelihood",
@@ -140,6 +145,7 @@ __all__ = [
     "NearestSample",
     "NormalScore",
     "Options",
+    "Outliers",
     "Parameterization",
     "Plan",
     "PooledModel",
@@ -182,6 +188,7 @@ __all__ = [
     "experimental_variogram",
     "external_drift_kriging",
     "fit_coregionalization",
+    "fit_field",
     "fit_hidden",
     "fit_indicators",
     "fit_model",
@@ -193,7 +200,6 @@ __all__ = [
     "fit_with_ellipse",
     "gaussian_simulation",
     "identify_covariance",
-    "impute_censored",
     "irf_kriging",
     "isotropy_interval",
     "kriging_weights",
@@ -202,14 +208,11 @@ __all__ = [
     "merge_duplicates",
     "ordinary_kriging",
     "pooled_variogram",
-    "random_folds",
     "read_model",
     "reduce_network",
-    "select_ensemble",
     "simple_kriging",
     "spacetime_kriging",
     "spacetime_variogram",
-    "spatial_folds",
     "station_folds",
     "time_folds",
     "trace_contours",

@@ -26,7 +26,7 @@ _ONE_SPLINE_UP_TO = 3000  # samples
 _FLAT = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class NearestSample(Estimator):
     """The value of the nearest sample, which makes Thiessen polygons.
 
@@ -111,7 +111,7 @@ class _ThinPlate(Covariance):
         return points[..., :2]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ThinPlateSpline(Estimator):
     """The surface through the samples that bends least. Above 3,000 samples, local splines are blended."""
 

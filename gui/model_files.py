@@ -10,9 +10,9 @@ from qgis.PyQt.QtCore import QIODevice, QSaveFile
 
 from ..algorithms.framework.translation import tr
 from ..algorithms.inputs.neighborhoods import describe_neighborhood
-from ..engine.automatic.ensemble import Ensemble
 from ..engine.base.errors import GeostatError
-from ..engine.data.transforms import BoxCox, Logarithm, NormalScore
+from ..engine.data.transforms import NormalScore
+from ..engine.field.model import FieldModel, as_variogram_file
 from ..engine.files.model_file import ModelFile, read_model
 from ..engine.files.provenance import Provenance
 from ..engine.fitting.draft import Draft
@@ -25,7 +25,7 @@ from ..engine.spacetime.model import SpaceTimeModel
 from ..engine.spacetime.pooled import PooledModel
 from .session import Session
 
-_KINDS = (Model, Ensemble, Coregionalization, IndicatorModel, GeneralizedCovariance, SpaceTimeModel, PooledModel)
+_KINDS = (Model, FieldModel, Coregionalization, IndicatorModel, GeneralizedCovariance, SpaceTimeModel, PooledModel)
 _METHODS = ("ordinarykriging", "universalkriging", "universalkriging")  # by the degree of the trend
 
 
@@ -86,30 +86,11 @@ def _editable(file: ModelFile[Any], name: str) -> tuple[ModelFile[Model], list[s
     if isinstance(model, Coregionalization):
         words = tr("'{}' models several variables. Shown is the first one's own variogram, without cokriging.")
         return ModelFile(model.direct(), replace(file.provenance, method=None)), [words.format(name)]
-    if isinstance(model, Ensemble):
-        return _member(model, file.provenance, name)
+    if isinstance(model, FieldModel):
+        words = tr("'{}' is an automatic model. Shown is its foremost variogram, which maps a little differently.")
+        return as_variogram_file(file), [words.format(name)]
     words = tr("'{}' holds a model of the kind '{}', which the studio cannot draw: {}. Your own model is still shown.")
     raise GeostatError(words.format(name, model.kind.replace("_", " "), model.describe()[:200]))
-
-
-def _member(ensemble: Ensemble, saved: Provenance, name: str) -> tuple[ModelFile[Model], list[str]]:
-    """The heaviest member whose transform a variogram's file can hold."""
-    members = [each for each in ensemble.members if not (each.transform.origin or each.transform.zero)]
-    if not members:
-        words = tr("'{}' is an ensemble with transforms that the studio lacks. Your own model is still shown.")
-        raise GeostatError(words.format(name))
-    member = max(members, key=lambda each: each.weight)
-    # Box-Cox with power ½ is twice the square root, less 2.
-    transform, factor = {1.0: (None, 1), 0.5: (BoxCox(0.5), 4), 0.0: (Logarithm(), 1)}[member.transform.power]
-    share = member.weight / sum(each.weight for each in ensemble.members)
-    words = tr(
-        "'{}' is an ensemble of {} models, which cannot be edited. Shown is one of them, with {:.0%} of the weight. "
-        "Its scores and its map are not those of the ensemble."
-    )
-    use = replace(saved, transform=transform, degree=member.degree, method=None, settings={})
-    return ModelFile(member.model.scaled(factor * member.scale), use), [
-        words.format(name, len(ensemble.members), share)
-    ]
 
 
 def _differences(saved: Provenance) -> list[str]:

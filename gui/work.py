@@ -15,8 +15,9 @@ from ..algorithms.framework.translation import tr
 from ..algorithms.inputs.model_options import in_model_units
 from ..algorithms.inputs.rows import CellRules, Rows, read_rows
 from ..algorithms.inputs.survey import Survey, SurveyOptions, load_survey
-from ..algorithms.reports.suspects import suspect_findings
+from ..algorithms.reports.suspects import HOT_SPOTS, UNMODELLED, outlier_findings
 from ..engine.anisotropy.variogram_map import VariogramMap, map_lags
+from ..engine.assessment import judge, wild_samples
 from ..engine.base.arrays import Array
 from ..engine.base.errors import GeostatError, present
 from ..engine.base.feedback import quietly
@@ -25,8 +26,10 @@ from ..engine.base.verdict import Verdict
 from ..engine.data.grid import Grid
 from ..engine.data.samples import Samples
 from ..engine.estimation.estimator import Estimator, Prediction, scatter
+from ..engine.estimation.folds import Folds
 from ..engine.estimation.hot_spots import hot_samples
-from ..engine.estimation.validation import Validation
+from ..engine.estimation.layout import Layout
+from ..engine.estimation.validation import Validation, cross_validate
 from ..engine.exploration import Exploration
 from ..engine.files.provenance import Provenance
 from ..engine.fitting.draft import Draft
@@ -35,8 +38,6 @@ from ..engine.kriging.methods import Options, krige
 from ..engine.kriging.weights import Weights, kriging_weights
 from ..engine.models.drift import detrended
 from ..engine.search.nearest import Nearest
-from ..engine.trust.assessment import hold_out, judge_held_out, wild_samples
-from ..engine.trust.layout import Layout
 from ..engine.variogram.cloud import Cloud, variogram_cloud
 from ..engine.variogram.defaults import horizontal_lags
 from ..engine.variogram.experimental import ExperimentalVariogram, experimental_variogram
@@ -52,6 +53,7 @@ _NO_MEASUREMENT = re.compile(
 _ALL_PAIRS_UP_TO = 3000  # samples, for the variogram and its map
 _EXTREME_PAIRS = 500  # that the cloud always shows
 _MOST_BINS = 40
+_SCORED_UP_TO = 5000  # samples; of more, only some are left out, so that the scores follow a drag
 _FITTED = 4000  # samples in a fit's likelihood, at all scales of the survey
 _SKETCH_ABOVE = 2000  # samples: the first preview of more takes the nearest few
 _SKETCH = Nearest(16)
@@ -102,8 +104,10 @@ class Reading:
         return Layout(self.survey.samples)
 
     @cached_property
-    def units(self) -> Array:
-        return self.layout.units()
+    def folds(self) -> Folds:
+        samples = self.survey.samples
+        folds = Folds.like_map(samples)
+        return folds.thinned(samples) if len(samples) > _SCORED_UP_TO else folds
 
     @cached_property
     def wild(self) -> Array:
@@ -238,7 +242,7 @@ def make_estimator(variable: Variable, state: State) -> Kriged:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """``validation`` is of the samples at ``rows``. ``hint`` names a misfit, even if the verdict lets it pass."""
+    """``validation`` is of the samples at ``rows``. ``hint`` is the remedy for the verdict's reservation."""
 
     reading: Reading
     rows: Array
@@ -249,15 +253,16 @@ class Scores:
 
 def validate(kriged: Kriged) -> Scores:
     reading = kriged.variable.reading
-    samples = reading.survey.samples
-    held = hold_out(kriged.estimator, reading.units)
+    validation = cross_validate(kriged.estimator, reading.folds)
     hot = kriged.variable.hot
-    suspects = suspect_findings(reading.survey, hot, reading.wild)
-    verdict = judge_held_out(kriged.estimator, held, hot | reading.wild)
-    verdict = Verdict.of([*suspects, *verdict.reasons], verdict.evidence)
-    validation = Validation(samples.values[held.rows], held.prediction)
-    hint = "" if suspects else validation.spread_hint(held.units)  # they would rule the MSSE
-    return Scores(reading, held.rows, validation, verdict, hint)
+    suspects = outlier_findings(reading.survey, hot, HOT_SPOTS) + outlier_findings(
+        reading.survey, reading.wild & ~hot, UNMODELLED
+    )
+    verdict = judge(kriged.estimator, validation, hot | reading.wild)
+    verdict = replace(verdict, reasons=Verdict.of([*suspects, *verdict.reasons]).reasons)
+    rows = np.arange(len(hot)) if reading.folds.scored is None else np.flatnonzero(reading.folds.scored)
+    hint = f"To mend that, multiply the nugget and every sill by {validation.msse:.2g}." if verdict.reservation else ""
+    return Scores(reading, rows, validation.take(rows), verdict, hint)
 
 
 def validate_pinned(reading: Reading, state: State) -> Scores:

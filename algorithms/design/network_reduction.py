@@ -11,14 +11,14 @@ from ...engine.design.plans import MOST_CHOSEN, Plan, reduce_network
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.barriers import barrier_parameters
-from ..inputs.model_options import model_parameter, transform_parameter
+from ..inputs.model_options import transform_parameter
 from ..inputs.rows import features
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import cleaning_parameters, error_parameters, sample_parameters
+from ..inputs.survey_parameters import sample_parameters
 from ..methods.design_setup import criterion_parameters, design_outputs, set_up_design
 from ..outputs.vector_writer import write_features
 from ..reports.design import DesignReport
+from ..workflows import capabilities as can
 
 
 class NetworkReduction(Algorithm):
@@ -41,8 +41,8 @@ class NetworkReduction(Algorithm):
         help = "The area that matters. Empty: the convex hull of the stations."
         yield p.layer("MASK", "Mask", help, [p.POLYGONS], optional=True)
         yield p.integer("COUNT", "Number of stations to drop", "One always stays in each domain.", 5, 1, MOST_CHOSEN)
-        yield from [*criterion_parameters(), model_parameter(), transform_parameter(), *barrier_parameters()]
-        yield from [*error_parameters(), *cleaning_parameters()]
+        yield from [*criterion_parameters(), can.MODEL, transform_parameter("fitted"), can.BARRIERS]
+        yield from [can.ERRORS, can.CLEANING]
         help = "The stations, with drop_order (1 goes first; empty stays) and the loss in the criterion."
         yield p.vector_output("OUTPUT", "Stations", help, on=True)
         yield from design_outputs()

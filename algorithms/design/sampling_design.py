@@ -14,11 +14,10 @@ from ..framework import parameters as p
 from ..framework import styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.barriers import barrier_parameters
 from ..inputs.crs import reproject
-from ..inputs.model_options import model_parameter, transform_parameter
+from ..inputs.model_options import transform_parameter
 from ..inputs.rows import features
-from ..inputs.survey_parameters import cleaning_parameters, error_parameters, sample_parameters
+from ..inputs.survey_parameters import sample_parameters
 from ..methods.design_setup import (
     DesignSetup,
     criterion_parameters,
@@ -30,6 +29,7 @@ from ..methods.design_setup import (
 )
 from ..outputs.vector_writer import write_points
 from ..reports.design import DesignReport
+from ..workflows import capabilities as can
 
 
 class SamplingDesign(Algorithm):
@@ -58,8 +58,8 @@ class SamplingDesign(Algorithm):
         yield p.integer("COUNT", "Number of new places", "How many samples to add.", 10, 1, MOST_CHOSEN)
         help = "The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask."
         yield p.layer("CANDIDATES", "Candidates", help, optional=True)
-        yield from [*criterion_parameters(), model_parameter(), transform_parameter(), *barrier_parameters()]
-        yield from [*error_parameters(), *cleaning_parameters()]
+        yield from [*criterion_parameters(), can.MODEL, transform_parameter("fitted"), can.BARRIERS]
+        yield from [can.ERRORS, can.CLEANING]
         yield p.vector_output("OUTPUT", "New places", "With their rank, and the gain in the criterion.", on=True)
         yield from design_outputs()
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -19,7 +20,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...engine.base.errors import Cancelled, GeostatError
 from ...engine.base.feedback import checkpoint, listening
+from ...engine.field.fit import FieldSpec
 from .manual import algorithm_url
+from .parameters import advanced
 from .run import Run, native
 from .translation import tr
 
@@ -33,6 +36,24 @@ GROUPS = {
 ICONS = Path(__file__).resolve().parents[2] / "icons"
 
 
+@dataclass(frozen=True, eq=False)
+class Capability:
+    """Something that several algorithms can do: its parameters and outputs, and how they fill a `FieldSpec`."""
+
+    name: str
+    definitions: Callable[[], Iterable[Any]]
+    fill: Callable[[Run, FieldSpec], FieldSpec] | None = None
+
+    @property
+    def advanced(self) -> Capability:
+        """The same, in the dialog's advanced section."""
+        return replace(self, definitions=lambda: advanced(*self.definitions()))
+
+    def without(self, *names: str) -> Capability:
+        """The same without some parameters that mean nothing to an algorithm."""
+        return replace(self, definitions=lambda: [each for each in self.definitions() if each.name() not in names])
+
+
 class Algorithm(QgsProcessingAlgorithm):
     """A subclass gives its id, title, `definitions` and `execute`. Its docstring is its help.
 
@@ -44,8 +65,12 @@ class Algorithm(QgsProcessingAlgorithm):
     keywords: ClassVar[str] = ""
 
     def definitions(self) -> Iterable[Any]:
-        """The parameters and the outputs, in the dialog's order."""
+        """The capabilities, and any parameters and outputs of its own, in the dialog's order."""
         raise NotImplementedError
+
+    def capabilities(self) -> list[Capability]:
+        """Those among its `definitions`."""
+        return [each for each in self.definitions() if isinstance(each, Capability)]
 
     def execute(self, run: Run) -> None:
         """Read the parameters, call the engine and write the results."""
@@ -88,11 +113,12 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
-        for each in self.definitions():
-            if isinstance(each, QgsProcessingOutputDefinition):
-                self.addOutput(each)
-            else:
-                self.addParameter(each)
+        for item in self.definitions():
+            for each in item.definitions() if isinstance(item, Capability) else [item]:
+                if isinstance(each, QgsProcessingOutputDefinition):
+                    self.addOutput(each)
+                else:
+                    self.addParameter(each)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         try:

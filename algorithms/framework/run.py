@@ -20,6 +20,7 @@ from qgis.core import (
 
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Finding, Listener, inform
+from ...engine.base.verdict import Verdict
 from ...engine.data.numbers import format_list, parse_list, parse_number
 from .compat import plain
 from .limits import NUMBER_LISTS, most_items
@@ -46,7 +47,7 @@ class Run(Listener):
     """A getter gives None or an empty value for a parameter that is not set.
 
     It raises `LookupError` for one that the algorithm does not declare, except through `if_declared`.
-    ``findings`` holds the warnings of every stage.
+    ``findings`` holds the warnings of every stage, and ``judged`` the verdict of its validation or of its input.
     """
 
     _lenient = False
@@ -65,6 +66,7 @@ class Run(Listener):
         self.bar = ProgressBar(feedback.setProgress)
         self.results: dict[str, Any] = {}
         self.findings: list[Finding] = []
+        self.judged: Verdict | None = None
         self.outputs = Outputs(algorithm, self.parameters, context, self.results)
         self._repeated: set[str] = set()
 
@@ -103,6 +105,11 @@ class Run(Listener):
         if finding not in self.findings:
             self.findings.append(finding)
             self.feedback.pushWarning(finding.text)
+
+    @property
+    def verdict(self) -> Verdict:
+        """From what is known so far."""
+        return (self.judged or Verdict()).including(self.findings)
 
     @property
     def if_declared(self) -> Run:

@@ -35,9 +35,8 @@ def _bounds(low: float | None, high: float | None) -> Bounds:
 
 def saved_bounds(saved: Provenance) -> Bounds:
     """Those that a model file records."""
-    node = Node(dict(saved.settings), "method")
     try:
-        return _bounds(node.optional_number("minimum"), node.optional_number("maximum"))
+        return Bounds.from_json(Node(dict(saved.settings), "method"))
     except GeostatError as error:
         raise GeostatError(f"The model file cannot be used: {error}") from None
 
@@ -51,8 +50,8 @@ def read_bounds(run: Run, survey: Survey | None, saved: Provenance | None = None
             inform(f"The bounds are those in the model file: {bounds.describe()}.")
     if survey is None or not bounds:
         return bounds or UNBOUNDED
-    values = survey.samples.values
-    outside = bounds.outside(values)
+    values, sides = survey.samples.reported, survey.samples.sides
+    outside = ((values < bounds.low) & (sides <= 0)) | ((values > bounds.high) & (sides >= 0))
     if outside.any():
         raise GeostatError(
             f"'{survey.samples.name}' must be {bounds.describe()} (MINIMUM, MAXIMUM), but {int(outside.sum()):,} "

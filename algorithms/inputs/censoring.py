@@ -28,6 +28,7 @@ class Censored(IntEnum):
     SKIP = 2
     REFUSE = 3
     IMPUTE = 4
+    BOUNDS = 5
 
 
 def censored_field_parameter() -> Any:
@@ -138,11 +139,11 @@ def substitute(rows: Rows, column: Column, rule: Censored | None) -> Array:
     if rule is Censored.REFUSE:
         raise GeostatError(f"{found}. Choose how to treat them, or use indicator kriging, which needs only the limit.")
     if rule is Censored.HALF and (values[censored] < 0).any():
-        raise GeostatError(f"{found}. Half of a negative limit lies above it: use the limit, or impute them.")
+        raise GeostatError(f"{found}. Half of a negative limit lies above it: take them as bounds.")
     if rule is Censored.SKIP:
         rows.skip(censored, "the value is below a detection limit")
-    elif rule is Censored.IMPUTE:
-        warn(f"{found}. Each was replaced by a random draw below its limit. The results treat the draws as measured.")
+    elif rule >= Censored.IMPUTE:
+        inform(f"{found}. Each counts as some value below its limit.")
     else:
         warn(f"{found}. They were replaced by {'half the limit' if rule is Censored.HALF else 'the limit'}.")
     return np.where(censored & (rule is Censored.HALF), values / 2, values)
@@ -156,7 +157,7 @@ def _announce_above(rows: Rows, column: Column, rule: Censored | None) -> None:
     found = f"{above.sum():,} value(s) are above the measuring range, such as {example}: {rows.mention(above)}."
     if rule is None:
         warn(f"{found} They exceed every threshold up to their limit, and say nothing about higher ones.")
-    elif rule is Censored.IMPUTE:
-        warn(f"{found} Each was replaced by a random draw above its limit. The results treat the draws as measured.")
+    elif rule >= Censored.IMPUTE:
+        inform(f"{found} Each counts as some value above its limit.")
     else:
         warn(f"{found} They were kept at the limit, so the results may be too low around them.", Severity.CAUTION)

@@ -8,14 +8,16 @@ from typing import Any
 from ...engine.base.feedback import inform
 from ...engine.data.samples import Samples
 from ...engine.data.transforms import BoxCox, Logarithm, NormalScore, Transform
-from ...engine.files.model_file import ModelFile, read_model
+from ...engine.field.model import FieldModel, as_variogram_file
+from ...engine.files.model_file import ModelFile, read_kind, read_model
 from ...engine.files.provenance import Provenance
+from ...engine.models.model import Model
 from ..framework import parameters as p
 from ..framework.run import Run
 
 
 def model_parameter() -> Any:
-    return p.model_file("From Fit model or Define model. Empty: a model is fitted automatically.")
+    return p.model_file("From Automatic kriging, Fit model or Define model. Empty: a model is fitted.")
 
 
 def transform_parameter(without_model: str = "none") -> Any:
@@ -33,14 +35,30 @@ def degree_parameter() -> Any:
     return p.choice("DEGREE", "Polynomial drift to remove", help, ("None", "Linear", "Quadratic"))
 
 
+def holds_field_model(run: Run) -> bool:
+    """Whether MODEL is a file of Automatic kriging."""
+    path = run.if_declared.file("MODEL")
+    return bool(path and read_kind(path) == FieldModel.kind)
+
+
 def read_model_file(run: Run, *kinds: Any) -> ModelFile[Any] | None:
-    """MODEL, if it is given. It must hold one of the classes in ``kinds``; by default a variogram."""
+    """MODEL, if it is given. It must hold one of the classes in ``kinds``; by default a variogram.
+
+    Where a variogram is wanted, a field model gives the one that stands for it.
+    """
     path = run.file("MODEL")
-    return read_model(path, *kinds) if path else None
+    if not path:
+        return None
+    if FieldModel not in kinds and Model in (kinds or [Model]) and holds_field_model(run):
+        file = read_model(path, FieldModel)
+        without = f", without {', '.join(file.provenance.covariates)}" if file.model.features else ""
+        inform(f"Of the automatic model, this algorithm takes the transform and the foremost variogram{without}.")
+        return as_variogram_file(file)
+    return read_model(path, *kinds)
 
 
 def _chosen_transform(run: Run, saved: Transform | None) -> Transform | None:
-    chosen = (saved, Logarithm(), NormalScore(), BoxCox(), None)[run.integer("TRANSFORM")]
+    chosen = (saved, Logarithm(), NormalScore(), BoxCox(), None)[run.if_declared.integer("TRANSFORM")]
     return saved if type(saved) is type(chosen) else chosen
 
 

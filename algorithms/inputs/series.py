@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +31,7 @@ from ..framework.run import Run
 from .covariates import Covariates
 from .naming import listed
 from .rows import Rows
-from .survey import Survey, settle
+from .survey import Survey, merged, with_likely_values
 from .survey_parameters import read_survey, sample_parameters
 
 _MOST_REPEATED = 20  # times, in the log
@@ -141,16 +141,16 @@ def read_series(run: Run, covariates: Covariates | None = None, **others: Any) -
 def _settle(survey: Survey) -> Survey:
     """`settle`, in coordinates in which time can be compared with distance."""
 
-    def at(points: Array, keep_limits: bool) -> Survey:
-        moved = settle(replace(survey, samples=replace(survey.samples, coordinates=points)), keep_limits)
+    def at(points: Array, step: Callable[[Survey], Survey]) -> Survey:
+        moved = step(replace(survey, samples=replace(survey.samples, coordinates=points)))
         original = survey.samples.coordinates[np.searchsorted(survey.kept, moved.kept)]
         return replace(moved, samples=replace(moved.samples, coordinates=original))
 
     network = Network.of(survey.samples)
-    survey = at(np.c_[network.station, network.step], keep_limits=True)
-    if not survey.imputes:
+    survey = at(np.c_[network.station, network.step], merged)
+    if not survey.samples.has_bounds:
         return survey
-    return at(joint_coordinates(survey.samples), keep_limits=False)
+    return at(joint_coordinates(survey.samples), with_likely_values)
 
 
 class _Reader:

@@ -18,9 +18,9 @@ from ...engine.data.laboratory import Reading, unit_key
 from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
 from ...engine.data.samples import Samples
+from ...engine.field.stand_ins import halved, with_stand_ins
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
-from ...engine.indicators.imputation import impute_censored
 from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
@@ -28,6 +28,8 @@ from .naming import FEW
 from .rows import CellRules, Rows, read_rows
 from .skipped import judge_skipped
 from .space import Space
+
+_LIMITS = (Reading.BELOW, Reading.ABOVE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class SurveyOptions:
     borehole_field: str = ""
     extra_coordinate: ExtraCoordinate | None = None
     rules: CellRules = CellRules()  # noqa: RUF009
-    censored: Censored = Censored.HALF
+    censored: Censored = Censored.BOUNDS
     duplicates: Duplicates = Duplicates.AVERAGE
     seed: int = 0
     id_field: str = ""
@@ -74,10 +76,6 @@ class Survey:
     def above(self) -> Array:
         """Which values are above a measuring range."""
         return self.readings == Reading.ABOVE
-
-    @property
-    def imputes(self) -> bool:
-        return self.options.censored is Censored.IMPUTE and bool((self.censored | self.above).any())
 
     @property
     def points(self) -> Array:
@@ -166,11 +164,14 @@ def load_survey(
         coordinates = np.c_[coordinates, heights[kept]]
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
     samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.curved)
+    readings = column.readings[kept]
+    if options.censored >= Censored.IMPUTE and not keep_limits and np.isin(readings, _LIMITS).any():
+        samples = halved(replace(samples, censored=readings == Reading.BELOW, above=readings == Reading.ABOVE))
     named = () if heights is None else (options.z_field or "Z",)
-    survey = Survey(samples, space, rows, kept, column.readings[kept], options, named, _unit(options, column))
+    survey = Survey(samples, space, rows, kept, readings, options, named, _unit(options, column))
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
-    survey = settle(survey, keep_limits) if merge else survey
+    survey = settle(survey) if merge else survey
     return partitioned(survey, space.partition)
 
 
@@ -206,13 +207,17 @@ def partitioned(survey: Survey, partition: Partition | None) -> Survey:
     return survey
 
 
-def settle(survey: Survey, keep_limits: bool = False) -> Survey:
-    """The steps that need the samples' final coordinates: merging duplicates, and imputing."""
-    survey = _merged(survey, survey.options.duplicates)
-    if keep_limits or not survey.imputes:
+def settle(survey: Survey) -> Survey:
+    """The steps that need the samples' final coordinates."""
+    return with_likely_values(merged(survey))
+
+
+def with_likely_values(survey: Survey) -> Survey:
+    """Beyond the limits of the samples that are bounds."""
+    if not survey.samples.has_bounds:
         return survey
-    samples = impute_censored(survey.samples, survey.censored, survey.options.seed, above=survey.above)
-    return replace(survey, samples=samples)
+    seed = survey.options.seed if survey.options.censored is Censored.IMPUTE else None
+    return replace(survey, samples=with_stand_ins(survey.samples, seed))
 
 
 def _unit(options: SurveyOptions, column: Column) -> str:
@@ -248,13 +253,15 @@ def _with_further(survey: Survey, further: ExtraCoordinate, column: Array) -> Su
     )
 
 
-def _merged(survey: Survey, rule: Duplicates) -> Survey:
+def merged(survey: Survey) -> Survey:
+    """With one sample at each place."""
+    rule = survey.options.duplicates
     samples, first = merge_duplicates(survey.samples, rule)
     readings = survey.readings[first]
     if rule is Duplicates.AVERAGE and len(first) < len(survey.samples) and (survey.censored | survey.above).any():
         with quietly():
             below, above = (
-                merge_duplicates(replace(survey.samples, values=each))[0].values
+                merge_duplicates(survey.samples.with_values(each, survey.samples.errors))[0].values
                 for each in (survey.censored, survey.above)
             )
         # An average is a detection limit only if all its values are, and a lower bound if any is.

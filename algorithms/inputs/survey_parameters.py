@@ -67,9 +67,17 @@ def cleaning_parameters() -> list[Any]:
     censored = p.choice(
         "CENSORED",
         "Values below a detection limit",
-        "What to do with values written like <0.05, ND or 5 U. Imputing draws each one below its limit, from a spatial "
-        "model, and one like >2000 above it.",
-        ("Use half the limit", "Use the limit", "Skip them", "Stop with an error", "Impute them"),
+        "For values like <0.05, ND or 5 U. As bounds, they and values like >2000 tell the model only which side "
+        "of their limit they are on. Imputing does the same, but gives charts and variograms a random draw from there.",
+        (
+            "Use half the limit",
+            "Use the limit",
+            "Skip them",
+            "Stop with an error",
+            "Impute them",
+            "Take them as bounds",
+        ),
+        Censored.BOUNDS.value,
     )
     return p.advanced(duplicates_parameter(), censored, *reading_parameters())
 
@@ -145,7 +153,7 @@ def read_survey(
         run.text("BOREHOLE_FIELD"),
         read_extra_coordinate(run),
         read_cell_rules(run),
-        Censored(run.integer("CENSORED")),
+        Censored(run.integer("CENSORED")) if run.given("CENSORED") else Censored.BOUNDS,
         Duplicates(run.integer("DUPLICATES")),
         run.integer("SEED"),
         run.text("ID_FIELD") if layer == "INPUT" else "",

@@ -4,34 +4,25 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...engine.indicators.kriging import IndicatorMethod
-from ...engine.indicators.model import Coding
+from ...engine.indicators.model import Coding, IndicatorModel
+from ...engine.models.model import Model
 from ..framework import parameters as p
-from ..inputs.covariates import Covariates, drift_parameters, read_drifts
-from ..inputs.survey import Survey
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.model_options import read_model_file
 from ..methods.classes import class_cleaning_parameters, class_sample_parameters, read_classes
-from ..methods.probability_products import class_outputs, class_products
+from ..methods.probability_products import class_outputs
 from ..methods.thresholds import indicator_model_parameters, saved_coding
-from ..outputs.maps import Product
-from ..workflows.course import CourseAlgorithm
-from ..workflows.indicator_kriging import IndicatorCourse, common_outputs, common_parameters
+from ..workflows.indicator_kriging import (
+    Indicators,
+    common_outputs,
+    common_parameters,
+    map_indicators,
+)
 
 
-class _Course(IndicatorCourse):
-    def read_covariates(self) -> Covariates | None:
-        drifts = read_drifts(self.run)
-        self.method = IndicatorMethod.EXTERNAL_DRIFT if drifts else IndicatorMethod.ORDINARY
-        return drifts
-
-    def read_samples(self) -> tuple[Survey, Coding]:
-        saved = saved_coding(self.file, classes=True)
-        survey, names = read_classes(self.run, self.covariates, saved.classes if saved else ())
-        return survey, Coding(classes=names)
-
-    def products(self) -> list[Product]:
-        return class_products(self.run, self.setup.estimator)
-
-
-class CategoricalKriging(CourseAlgorithm):
+class CategoricalKriging(Algorithm):
     """Makes a map of classes, such as soil types, from the places where they were observed.
 
     Choose the points and a field of names or whole numbers, and run. You get the most likely class of
@@ -47,7 +38,6 @@ class CategoricalKriging(CourseAlgorithm):
     id_ = "categoricalkriging"
     title = "Categorical kriging"
     keywords = "classes categories soil type facies lithology indicator probability"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield from [*class_sample_parameters(), *indicator_model_parameters("class"), *p.advanced(*drift_parameters())]
@@ -55,3 +45,11 @@ class CategoricalKriging(CourseAlgorithm):
         help = "The samples with their observed class, the estimate, whether it is correct, and p_<class>."
         yield p.vector_output("OUTPUT_VALIDATION", "Cross-validation points", help)
         yield from [p.number_result("ACCURACY", "Share of correct classes"), *common_outputs()]
+
+    def execute(self, run: Run) -> None:
+        file = read_model_file(run, IndicatorModel, Model)
+        drifts = read_drifts(run)
+        saved = saved_coding(file, classes=True)
+        survey, names = read_classes(run, drifts, saved.classes if saved else ())
+        method = IndicatorMethod.EXTERNAL_DRIFT if drifts else IndicatorMethod.ORDINARY
+        map_indicators(run, Indicators(method, file, drifts, survey, Coding(classes=names)))

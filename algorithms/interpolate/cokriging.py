@@ -1,27 +1,20 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
+from ...engine.models.model import Model
 from ...engine.multivariate.model import Coregionalization
-from ..inputs.covariates import NumericCovariates
-from ..inputs.model_options import read_model_file
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import holds_field_model, read_model_file
 from ..inputs.secondaries import collocated_covariates, secondary_parameters
 from ..methods.cokriging_setup import set_up_cokriging
-from ..methods.kriging_setup import Method, Setup
-from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+from ..methods.kriging_setup import Method
+from ..workflows.kriging import kriging_definitions, map_values
 
 
-class _Course(KrigingCourse):
-    def read_covariates(self) -> NumericCovariates | None:
-        return collocated_covariates(self.run)
-
-    def set_up(self) -> Setup:
-        return set_up_cokriging(
-            self.run, self.survey, Method.chosen(self.run), read_model_file(self.run, Coregionalization)
-        )
-
-
-class Cokriging(KrigingAlgorithm):
+class Cokriging(Algorithm):
     """Kriging helped by related variables, such as a cheap measurement that was made at more places.
 
     Choose the secondary points and one or more of their fields. They may be the sample points
@@ -41,7 +34,12 @@ class Cokriging(KrigingAlgorithm):
     id_ = "cokriging"
     title = "Cokriging"
     keywords = "interpolation multivariate secondary collocated coregionalization cross-variogram"
-    course = _Course
 
-    def method_parameters(self) -> list[Any]:
-        return secondary_parameters()
+    def definitions(self) -> Iterable[Any]:
+        return kriging_definitions(*secondary_parameters(), barriers=None)
+
+    def execute(self, run: Run) -> None:
+        file = read_model_file(run, Coregionalization, *[Model] * holds_field_model(run))
+        map_values(
+            run, collocated_covariates(run), lambda survey: set_up_cokriging(run, survey, Method.chosen(run), file)
+        )

@@ -13,6 +13,7 @@ from ..framework import parameters as p
 from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..framework.verdicts import announce_verdict, inherit_verdict, verdict_results
 from ..inputs.ground import ground_of
 from ..inputs.raster_reader import Raster
 from ..outputs.shapes import area_of, line_of, write_shapes
@@ -52,9 +53,11 @@ class Contours(Algorithm):
         yield p.vector_output("OUTPUT_BANDS", "Filled bands", "With their lower and upper level.", p.POLYGONS, on=True)
         help = "With azimuth (downhill, in degrees clockwise from the grid's north) and gradient (rise over run)."
         yield p.vector_output("OUTPUT_ARROWS", "Downhill arrows", help)
+        yield from verdict_results()
 
     def execute(self, run: Run) -> None:
         (raster,) = Raster.all(run, "INPUT")
+        inherit_verdict(run, raster.dataset)
         values = _read_values(run, raster)
         band = raster.dataset.GetRasterBand(run.integer("BAND"))
         name = band.GetDescription() or raster.name
@@ -69,6 +72,7 @@ class Contours(Algorithm):
                 _write_bands(run, raster, f"{name} bands", bands, unit)
         if run.wants("OUTPUT_ARROWS"):
             _write_arrows(run, raster, f"{name} downhill", values)
+        announce_verdict(run, run.verdict)
 
 
 def _read_values(run: Run, raster: Raster) -> Array:

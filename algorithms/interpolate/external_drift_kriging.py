@@ -1,30 +1,19 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from ...engine.base.errors import GeostatError
 from ..framework import parameters as p
-from ..inputs.covariates import NumericCovariates, drift_parameters, read_drifts
-from ..inputs.model_options import in_model_units
-from ..reports.drift import add_drift_relations
-from ..reports.page import Report
-from ..workflows.drift_kriging import DriftAlgorithm, DriftCourse
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..outputs.trend import trend_outputs
+from ..workflows.drift_kriging import map_with_drift
+from ..workflows.kriging import kriging_definitions
 
 
-class _Course(DriftCourse):
-    def read_covariates(self) -> NumericCovariates:
-        covariates = read_drifts(self.run)
-        if covariates is None:
-            raise GeostatError("No drift is given. Choose drift rasters or drift fields, or use ordinary kriging.")
-        return covariates
-
-    def describe_model(self, report: Report) -> None:
-        use = self.setup.file.provenance
-        add_drift_relations(report, in_model_units(self.survey.samples, use), use)
-        super().describe_model(report)
-
-
-class ExternalDriftKriging(DriftAlgorithm):
+class ExternalDriftKriging(Algorithm):
     """Kriging helped by maps that the variable follows, such as elevation for temperature.
 
     Give one or more drift rasters, in any CRS and resolution. The result has their detail, and
@@ -42,10 +31,14 @@ class ExternalDriftKriging(DriftAlgorithm):
     id_ = "externaldriftkriging"
     title = "External-drift kriging"
     keywords = "interpolation regression covariate elevation ked barrier fault domain"
-    takes_barriers = True
-    course = _Course
 
-    def method_parameters(self) -> list[Any]:
+    def definitions(self) -> Iterable[Any]:
         help = "A trend in the coordinates, beside the external drift."
         degree = p.choice("DEGREE", "Polynomial drift", help, ("None", "Linear", "Quadratic"))
-        return [*drift_parameters(), *p.advanced(degree)]
+        return [*kriging_definitions(*drift_parameters(), *p.advanced(degree)), *trend_outputs()]
+
+    def execute(self, run: Run) -> None:
+        covariates = read_drifts(run)
+        if covariates is None:
+            raise GeostatError("No drift is given. Choose drift rasters or drift fields, or use ordinary kriging.")
+        map_with_drift(run, covariates)

@@ -7,46 +7,28 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from ...engine.files.model_file import ModelFile
 from ...engine.indicators.kriging import IndicatorMethod
-from ...engine.indicators.model import Coding
+from ...engine.indicators.model import IndicatorModel
+from ...engine.models.model import Model
 from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.covariates import Covariates, drift_parameters, read_drifts
+from ..inputs.covariates import drift_parameters, read_drifts
+from ..inputs.model_options import read_model_file
 from ..inputs.raster_reader import Raster
-from ..inputs.survey import Survey
 from ..inputs.survey_parameters import sample_parameters
 from ..methods.class_map import class_map_parameters, read_class_map
 from ..methods.probability_products import quantiles_parameter
 from ..methods.soft_data import PriorMaps, read_soft_data, require_one_each, soft_parameters
 from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..workflows.course import CourseAlgorithm
-from ..workflows.indicator_kriging import IndicatorCourse, common_parameters, threshold_results
+from ..workflows.indicator_kriging import (
+    common_parameters,
+    map_indicators,
+    read_indicators,
+    threshold_results,
+)
 
 
-class _Course(IndicatorCourse):
-    def read_covariates(self) -> Covariates | None:
-        drifts = read_drifts(self.run)
-        classes = read_class_map(self.run)
-        priors = Raster.optional(self.run, "PRIOR_RASTER")
-        self.method = _read_method(self.run, self.file, drifts is not None, classes is not None)
-        if priors:
-            if drifts or classes or (self.run.integer("METHOD") and self.method is not IndicatorMethod.SIMPLE):
-                raise GeostatError(
-                    "Prior probabilities update simple kriging, without a drift or classes. Clear these, and leave "
-                    "the kriging of the indicators automatic."
-                )
-            self.method = IndicatorMethod.SIMPLE
-        inform(f"Kriging of the indicators: {self.method.label}.")
-        return PriorMaps(priors) if priors else drifts or classes
-
-    def read_samples(self) -> tuple[Survey, Coding]:
-        survey, coding = super().read_samples()
-        if isinstance(self.covariates, PriorMaps):
-            require_one_each(self.run, coding, self.covariates.template.bands, "band(s) of prior probability")
-        self.soft = read_soft_data(self.run, survey, coding)
-        return survey, coding
-
-
-class IndicatorKriging(CourseAlgorithm):
+class IndicatorKriging(Algorithm):
     """Maps the probability that a value exceeds a limit.
 
     Choose the points and the field, type your limits as thresholds, and run. The result has one band
@@ -69,7 +51,6 @@ class IndicatorKriging(CourseAlgorithm):
     id_ = "indicatorkriging"
     title = "Indicator kriging"
     keywords = "probability exceedance threshold contamination risk detection limit censored median"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         method = p.choice(
@@ -83,6 +64,25 @@ class IndicatorKriging(CourseAlgorithm):
         yield from p.advanced(method, *drift_parameters(), *class_map_parameters())
         yield from soft_parameters()
         yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
+
+    def execute(self, run: Run) -> None:
+        file = read_model_file(run, IndicatorModel, Model)
+        drifts = read_drifts(run)
+        classes = read_class_map(run)
+        priors = Raster.optional(run, "PRIOR_RASTER")
+        method = _read_method(run, file, drifts is not None, classes is not None)
+        if priors:
+            if drifts or classes or (run.integer("METHOD") and method is not IndicatorMethod.SIMPLE):
+                raise GeostatError(
+                    "Prior probabilities update simple kriging, without a drift or classes. Clear these, and leave "
+                    "the kriging of the indicators automatic."
+                )
+            method = IndicatorMethod.SIMPLE
+        inform(f"Kriging of the indicators: {method.label}.")
+        read = read_indicators(run, method, file, PriorMaps(priors) if priors else drifts or classes)
+        if priors:
+            require_one_each(run, read.coding, priors.bands, "band(s) of prior probability")
+        map_indicators(run, read._replace(soft=read_soft_data(run, read.survey, read.coding)))
 
 
 def _read_method(run: Run, file: ModelFile[Any] | None, drifts: bool, classes: bool) -> IndicatorMethod:

@@ -1,51 +1,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
+from ...engine.barriers.domains import ByDomain
+from ...engine.base.errors import present
 from ...engine.base.feedback import inform
-from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.validation import Validation
 from ..framework import parameters as p
-from ..inputs.bounds import bounds_parameters, read_bounds
-from ..inputs.survey_parameters import cleaning_parameters, sample_parameters
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.bounds import read_bounds
 from ..methods.interpolators import INTERPOLATORS, interpolator
-from ..outputs.maps import Product, destination_parameters, estimate_outputs, estimate_products, targets_output
-from ..outputs.validation import describe_scheme, scheme_parameters, validation_outputs
+from ..outputs.distributions import estimate_output
+from ..outputs.maps import estimate_products, targets_output
+from ..outputs.validation import describe_scheme, write_validation
+from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.validation import add_plain_scores
-from ..workflows.course import CourseAlgorithm
-from ..workflows.kriging import KrigingCourse
+from ..workflows import capabilities as can
+from ..workflows.job import Inputs, Work, follow
+from ..workflows.kriging import read_inputs
 
 
-class _Setup(NamedTuple):
-    estimator: Estimator
-
-
-class _Course(KrigingCourse):
-    def set_up(self) -> _Setup:
-        method = self.run.integer("METHOD")
-        self.method = INTERPOLATORS[method] + ("" if method else f", with a power of {self.run.number('POWER'):g}")
-        inform(f"Method: {self.method}.")
-        estimator = interpolator(
-            method, self.survey.samples, self.run.number("POWER"), read_bounds(self.run, self.survey)
-        )
-        return _Setup(estimator)
-
-    def products(self) -> list[Product]:
-        return estimate_products(self.name)[:1]
-
-    def describe_model(self, report: Report) -> None:
-        report.heading("Data and method")
-        report.facts({"Samples": self.survey.describe(), "Method": self.method})
-        report.text("This method does not say how uncertain the map is. Automatic kriging does.")
-
-    def describe_validation(self, report: Report, validation: Validation) -> None:
-        text = f"{validation.count:,} samples were each predicted from others, by {describe_scheme(self.run)}."
-        add_plain_scores(report, "Cross-validation", text, self.survey, validation)
-
-
-class Interpolation(CourseAlgorithm):
+class Interpolation(Algorithm):
     """Makes a map by inverse distance, nearest sample, triangles, natural neighbours or a thin-plate spline.
 
     These methods need no model, and give no uncertainty. Use them where a guideline asks for one, or for a
@@ -59,12 +38,39 @@ class Interpolation(CourseAlgorithm):
     id_ = "interpolation"
     title = "Interpolation without a model"
     keywords = "idw inverse distance nearest thiessen voronoi tin delaunay natural neighbor sibson spline rbf"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
-        yield from sample_parameters()
+        yield can.SAMPLES
         yield p.choice("METHOD", "Method", "Each passes through the samples.", INTERPOLATORS)
         yield p.number("POWER", "Power of inverse distance", "Higher gives near samples more weight.", 2, 0.1, 30)
-        yield from [*destination_parameters(), *bounds_parameters()]
-        yield from [*cleaning_parameters(), *p.advanced(*scheme_parameters())]
-        yield from [estimate_outputs()[0], targets_output("estimate"), *validation_outputs(), p.report_output()]
+        yield from [can.DESTINATION, can.BOUNDS, can.DOMAINS.advanced, can.CLEANING]
+        yield from [estimate_output(), targets_output("estimate"), can.FOLDS, can.VERDICT, can.INDEPENDENT]
+
+    def execute(self, run: Run) -> None:
+        inputs = read_inputs(run)
+        follow(run, inputs, partial(_work, run, inputs))
+
+
+def _work(run: Run, inputs: Inputs) -> Work:
+    survey, delivery = present(inputs.survey), inputs.delivery
+    name = survey.samples.name
+    method, power = run.integer("METHOD"), run.number("POWER")
+    words = INTERPOLATORS[method] + ("" if method else f", with a power of {power:g}")
+    inform(f"Method: {words}.")
+    bounds = read_bounds(run, survey)
+    estimator = ByDomain.of(
+        survey.samples, survey.space.partition, lambda _, own: interpolator(method, own, power, bounds)
+    )
+
+    def describe(report: Report, validation: Validation | None) -> None:
+        report.heading("Data and method")
+        report.facts({"Samples": survey.describe(), "Method": words})
+        report.text("This method does not say how uncertain the map is. Automatic kriging does.")
+        add_domains(report, survey)
+        if validation:
+            text = f"{validation.count:,} samples were each predicted from others, by {describe_scheme(validation)}."
+            add_plain_scores(report, "Cross-validation", text, survey, validation)
+
+    deliver = partial(delivery.write, estimator, estimate_products(name)[:1], f"{name} at the targets")
+    score = partial(write_validation, run, survey=survey, extra={"sample_id": survey.ids})
+    return Work(name, lambda: estimator, deliver, describe, score)

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from contextvars import copy_context
 from dataclasses import replace
 from typing import Any
 
@@ -9,35 +10,42 @@ import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
-from ...engine.base.feedback import Finding, Severity, checkpoint, listening, quietly, stage, warn
+from ...engine.base.feedback import Finding, Listener, Severity, checkpoint, listening, progress, quietly, stage, warn
 from ...engine.base.verdict import Verdict
 from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.estimation.estimator import scatter
+from ...engine.estimation.validation import Validation
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.algorithm import Algorithm
-from ..framework.inner_run import InnerRun
 from ..framework.run import Run
+from ..framework.verdicts import announce_verdict
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import read_survey
+from ..methods.field_setup import set_up_field
+from ..methods.predictors import read_predictors
 from ..outputs.clip import clipped
+from ..outputs.distributions import interval_parameters
 from ..outputs.maps import Delivery, Product, targets_output
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.targets import read_targets
+from ..outputs.validation import scheme_parameters
 from ..outputs.vector_writer import write_table
 from ..reports.fields import MOST_MAPS, fields_report
-from ..workflows.course import announce_verdict, verdict_results
-from ..workflows.independent import validation_parameter
-from .auto_kriging import AutomaticKriging
+from ..workflows import capabilities as can
+from ..workflows.independent import score_independent, validation_parameter
+from ..workflows.job import examine
+from ..workflows.kriging import kriging_work, read_inputs
 
 _MOST_FIELDS = 1000
 _READING_SHARE = 0.05
-_OF_ONE_FIELD = {"INPUT", "FIELD", "THRESHOLDS", "MODEL", "ERROR_FIELD", "CENSORED_FIELD"}
 _RASTERS = {
     "OUTPUT": ("Estimates", styles.VALUES),
     "OUTPUT_STDDEV": ("Standard deviations", styles.SPREAD),
     "OUTPUT_LOWER": ("Lower bounds", styles.VALUES),
     "OUTPUT_UPPER": ("Upper bounds", styles.VALUES),
+    "OUTPUT_MEDIAN": ("Medians", styles.VALUES),
 }
-_SCORES = ("RMSE", "MEAN_ERROR", "COVERAGE_90")
 
 
 class MapFields(Algorithm):
@@ -57,24 +65,29 @@ class MapFields(Algorithm):
     keywords = "batch analytes dates columns several multiple automatic kriging bands"
 
     def definitions(self) -> Iterable[Any]:
-        automatic = [each for each in AutomaticKriging().definitions() if hasattr(each, "isDestination")]
-        yield automatic[0]
+        yield can.SAMPLES.without("FIELD")
         yield p.field("FIELDS", "Value fields", "Each becomes a band, in this order.", several=True)
-        yield from (each for each in automatic if not each.isDestination() and each.name() not in _OF_ONE_FIELD)
-        yield from p.advanced(validation_parameter())
+        yield from [can.COVARIATES, can.DESTINATION, can.CLASSES, can.BARRIERS.advanced, interval_parameters()[0]]
+        yield from [
+            can.BOUNDS,
+            can.OUTLIERS,
+            can.DEPTH.without("BOREHOLE_FIELD"),
+            can.CLEANING.without("CENSORED_FIELD"),
+        ]
+        yield from p.advanced(*scheme_parameters(), validation_parameter())
         for index, (name, (label, _)) in enumerate(_RASTERS.items()):
             yield p.raster_output(name, label, "One band per field.", on=index < 2)
         yield targets_output("each field's estimate and stddev, such as zinc_estimate")
         help = "A row per field: field, samples, rmse, mean_error, coverage_90, verdict and reasons."
         yield p.vector_output("OUTPUT_SCORES", "Scores", help, p.TABLE, on=True)
-        yield from [p.report_output(), *verdict_results()]
+        yield can.VERDICT
 
     def execute(self, run: Run) -> None:
         fields = _read_fields(run)
         readable = _require_some(fields)
-        surveys = [each.course.survey for each in readable]
+        surveys = [present(each.survey) for each in readable]
         rows = np.unique(np.concatenate([each.kept for each in surveys]))
-        shared = Delivery(run, replace(surveys[0], kept=rows), readable[0].course.covariates)
+        shared = Delivery(run, replace(surveys[0], kept=rows), readable[0].covariates)
         with ExitStack() as stack:
             writers = {name: stack.enter_context(_writer(shared, name, fields)) for name in _RASTERS if run.wants(name)}
             for index, each in enumerate(fields):
@@ -85,34 +98,59 @@ class MapFields(Algorithm):
                 with stage(*ends.tolist()):
                     each.map(shared, writers, index)
             mapped = _require_some(fields)
+            run.judged = _overall(fields)
         if shared.targets:
-            columns = {name: column for each in mapped for name, column in each.course.delivery.columns.items()}
+            columns = {name: column for each in mapped for name, column in each.columns.items()}
             shared.targets.write(run, "Fields at the targets", columns)
-        verdict = _overall(fields)
+        verdict = run.verdict
         announce_verdict(run, verdict)
         scores = _scores(run, fields)
         if run.wants("OUTPUT_SCORES"):
             write_table(run, "OUTPUT_SCORES", "Scores by field", scores)
         if run.wants("OUTPUT_REPORT"):
-            notes = [each.run.findings for each in fields]
+            notes = [each.findings for each in fields]
             fields_report(verdict, scores, [each.survey for each in fields], notes, writers.get("OUTPUT")).save(run)
 
 
-class _Field:
-    """One field's run of Automatic kriging. ``failure`` is why it could not be mapped."""
+class _Field(Listener):
+    """One field's samples, scores and findings. ``failure`` is why it could not be mapped."""
 
-    def __init__(self, outer: Run, name: str) -> None:
+    def __init__(self, run: Run, name: str) -> None:
         self.name = name
-        self.run = InnerRun(outer, AutomaticKriging, f"{name}: ", FIELD=name)
-        self.course: Any = AutomaticKriging.course(self.run)
+        self.findings: list[Finding] = []
+        self.scores: dict[str, float] = {}
+        self.columns: dict[str, Array] = {}
+        self.survey: Survey | None = None
         self.failure = ""
+        self._run = run
+        self._judged = Verdict()
         with self._attempt():
-            self.course.read()
+            self.covariates = read_predictors(run)
+            survey = read_survey(run, self.covariates, field=name)
+            self._inputs = read_inputs(run, self.covariates, survey)
+            self.survey = survey
+
+    def inform(self, message: str) -> None:
+        self._run.inform(f"{self.name}: {message}")
+
+    def find(self, finding: Finding) -> None:
+        if finding not in self.findings:
+            self.findings.append(finding)
+            self._run.feedback.pushWarning(f"{self.name}: {finding.text}")
+
+    def progress(self, fraction: float) -> None:
+        self._stage.copy().run(progress, fraction)
+
+    def busy(self) -> None:
+        self._run.busy()
+
+    def cancelled(self) -> bool:
+        return self._run.cancelled()
 
     @contextmanager
     def _attempt(self) -> Iterator[None]:
-        self.run.enter_stage()
-        with listening(self.run):
+        self._stage = copy_context()
+        with listening(self):
             try:
                 yield
             except GeostatError as error:
@@ -122,20 +160,35 @@ class _Field:
     def map(self, shared: Delivery, writers: dict[str, RasterWriter], index: int) -> None:
         if self.failure:
             return
+        run, survey = self._run, present(self.survey)
+        delivery = None
         with self._attempt():
-            self.course.delivery = _BandDelivery(self.course.delivery, shared, writers, index, self.course.survey)
-            self.course.work()
-        if self.failure and isinstance(self.course.delivery, _BandDelivery):
-            self.course.delivery.erase()
-        self.course.setup = None  # its factors are large
+            delivery = _BandDelivery(self._inputs.delivery, shared, writers, index, survey)
+            inputs = replace(self._inputs, delivery=delivery)
+            with stage(0, 0.3):
+                setup = set_up_field(run.if_declared, survey, self.covariates)
+            work = replace(kriging_work(run, inputs, setup, []), score=self._score)
+            with stage(0.3, 0.45):
+                self._judged = examine(run, inputs, work)[1]
+            if inputs.independent:
+                found = score_independent(setup.estimator, inputs.independent.samples)
+                self.scores.update(validation_rmse=found.rmse, validation_coverage_90=found.coverage())
+            with stage(0.45, 1):
+                work.deliver()
+            self.columns = delivery.columns
+        if self.failure and delivery:
+            delivery.erase()
 
-    @property
-    def survey(self) -> Any:
-        return getattr(self.course, "survey", None)
+    def _score(self, validation: Validation) -> None:
+        self.scores.update(rmse=validation.rmse, mean_error=validation.mean_error, coverage_90=validation.coverage())
 
     @property
     def verdict(self) -> Verdict:
-        return Verdict.of([Finding(self.failure, Severity.POOR)]) if self.failure else self.course.verdict
+        return (
+            Verdict.of([Finding(self.failure, Severity.POOR)])
+            if self.failure
+            else self._judged.including(self.findings)
+        )
 
 
 class _BandDelivery(Delivery):
@@ -224,13 +277,18 @@ def _overall(fields: Sequence[_Field]) -> Verdict:
 
 def _scores(run: Run, fields: Sequence[_Field]) -> dict[str, Any]:
     def numbers(key: str) -> Array:
-        return np.array([None if each.failure else each.run.results.get(key) for each in fields], dtype=float)
+        return np.array([None if each.failure else each.scores.get(key) for each in fields], dtype=float)
 
-    keys = [*_SCORES, *(("VALIDATION_RMSE", "VALIDATION_COVERAGE_90") if run.given("VALIDATION") else ())]
+    keys = [
+        "rmse",
+        "mean_error",
+        "coverage_90",
+        *["validation_rmse", "validation_coverage_90"] * run.given("VALIDATION"),
+    ]
     return {
         "field": [each.name for each in fields],
         "samples": [len(each.survey.samples) if each.survey else 0 for each in fields],
-        **{key.lower(): numbers(key) for key in keys},
+        **{key: numbers(key) for key in keys},
         "verdict": [each.verdict.word for each in fields],
         "reasons": [each.failure or each.verdict.text for each in fields],
     }

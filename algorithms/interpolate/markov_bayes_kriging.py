@@ -4,23 +4,24 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...engine.indicators.kriging import IndicatorMethod
-from ..inputs.covariates import Covariates
+from ...engine.indicators.model import IndicatorModel
+from ...engine.models.model import Model
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import read_model_file
 from ..inputs.survey_parameters import sample_parameters
 from ..methods.class_map import class_map_parameters, require_class_map
 from ..methods.probability_products import quantiles_parameter
 from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
-from ..workflows.course import CourseAlgorithm
-from ..workflows.indicator_kriging import IndicatorCourse, common_parameters, threshold_results
+from ..workflows.indicator_kriging import (
+    common_parameters,
+    map_indicators,
+    read_indicators,
+    threshold_results,
+)
 
 
-class _Course(IndicatorCourse):
-    method = IndicatorMethod.MARKOV_BAYES
-
-    def read_covariates(self) -> Covariates:
-        return require_class_map(self.run)
-
-
-class MarkovBayesKriging(CourseAlgorithm):
+class MarkovBayesKriging(Algorithm):
     """Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.
 
     Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is
@@ -38,9 +39,12 @@ class MarkovBayesKriging(CourseAlgorithm):
     id_ = "markovbayeskriging"
     title = "Markov-Bayes kriging"
     keywords = "probability exceedance threshold soft information land use geology classes indicator"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield from [*sample_parameters(), *class_map_parameters(), *threshold_parameters()]
         yield from [*indicator_model_parameters(), quantiles_parameter()]
         yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
+
+    def execute(self, run: Run) -> None:
+        file = read_model_file(run, IndicatorModel, Model)
+        map_indicators(run, read_indicators(run, IndicatorMethod.MARKOV_BAYES, file, require_class_map(run)))

@@ -1,7 +1,20 @@
-from ..workflows.kriging import KrigingAlgorithm
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...engine.base.errors import present
+from ...engine.field.model import FieldModel
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..inputs.model_options import read_model_file
+from ..inputs.survey import Survey
+from ..methods.field_setup import set_up_field, uses_field_model
+from ..methods.kriging_setup import Method, Setup, set_up
+from ..workflows.kriging import kriging_definitions, map_values
 
 
-class OrdinaryKriging(KrigingAlgorithm):
+class OrdinaryKriging(Algorithm):
     """Makes a map from point measurements, and a second map of how uncertain it is.
 
     Choose the points and the field, and run. Without a model file, a variogram model is fitted for
@@ -23,4 +36,14 @@ class OrdinaryKriging(KrigingAlgorithm):
     id_ = "ordinarykriging"
     title = "Ordinary kriging"
     keywords = "interpolation surface grid block barrier fault domain"
-    takes_barriers = True
+
+    def definitions(self) -> Iterable[Any]:
+        return kriging_definitions()
+
+    def execute(self, run: Run) -> None:
+        def chosen(survey: Survey) -> Setup:
+            if uses_field_model(run) and not present(read_model_file(run, FieldModel)).model.covariates:
+                return set_up_field(run, survey, None)
+            return set_up(run, survey, Method.chosen(run), read_model_file(run))
+
+        map_values(run, None, chosen)

@@ -2,48 +2,32 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from ...engine.barriers.domains import parts_of
+from ...engine.base.errors import present
 from ...engine.base.feedback import warn
+from ...engine.data.samples import Samples
+from ...engine.estimation.validation import Validation
+from ...engine.files.model_file import ModelFile
 from ...engine.indicators.updating import SimpleUpdating
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
 from ..inputs.model_options import read_model_file
-from ..methods.class_map import class_map_parameters, require_class_map
-from ..methods.kriging_setup import Method, Setup, set_up
+from ..methods.class_map import ClassMap, class_map_parameters, require_class_map
+from ..methods.domain_models import by_domain
+from ..methods.kriging_setup import Method, set_up
+from ..outputs.distributions import read_thresholds
 from ..reports.class_map import add_class_table, add_updating_gain
+from ..reports.kriging import add_setup
 from ..reports.page import Report
-from ..workflows.kriging import KrigingAlgorithm, KrigingCourse
+from ..workflows import capabilities as can
+from ..workflows.job import Inputs, Work, follow
+from ..workflows.kriging import compared, kriging_definitions, kriging_work, read_inputs
 
 
-class _Course(KrigingCourse):
-    def read_covariates(self) -> Any:
-        return require_class_map(self.run)
-
-    def set_up(self) -> Setup:
-        method = Method.chosen(self.run)
-        ordinary = set_up(self.run, self.survey, method, read_model_file(self.run))
-        use = ordinary.file.provenance
-        options = method.options(use)
-        estimator = SimpleUpdating(
-            self.survey.samples, ordinary.file.model, options, self.run.integer("MIN_CLASS_SAMPLES")
-        )
-        self.covariates.announce(estimator.statistics)
-        for group in estimator.statistics.uniform_groups:
-            warn(
-                f"All samples of class {self.covariates.describe(group)} have the same value, so the whole class gets "
-                "that value with a standard deviation of 0. For detection limits, impute them or use Markov-Bayes "
-                "kriging."
-            )
-        self.ordinary = ordinary.estimator
-        return replace(ordinary, estimator=estimator)
-
-    def describe_model(self, report: Report) -> None:
-        add_class_table(report, self.covariates, self.setup.estimator.statistics, self.survey.samples)
-        if self.validation:
-            add_updating_gain(report, self.validation, self.compared(self.ordinary))
-        super().describe_model(report)
-
-
-class SimpleUpdatingKriging(KrigingAlgorithm):
+class SimpleUpdatingKriging(Algorithm):
     """Kriging helped by a map of classes, such as land use or geology.
 
     Give a class raster, or class polygons and their field, or both to combine two maps. Each estimate
@@ -60,10 +44,41 @@ class SimpleUpdatingKriging(KrigingAlgorithm):
     id_ = "simpleupdatingkriging"
     title = "Simple updating kriging"
     keywords = "interpolation classes land use geology soil map stratified"
-    course = _Course
-
-    def method_parameters(self) -> list[Any]:
-        return class_map_parameters()
 
     def definitions(self) -> Iterable[Any]:
-        return (each for each in super().definitions() if each.name() != "FILTER_NUGGET")
+        statistic = can.STATISTIC.without("FILTER_NUGGET")
+        return kriging_definitions(*class_map_parameters(), barriers=can.BARRIERS.advanced, statistic=statistic)
+
+    def execute(self, run: Run) -> None:
+        classes = require_class_map(run)
+        inputs = read_inputs(run, classes)
+        follow(run, inputs, partial(_work, run, inputs, classes, read_thresholds(run)))
+
+
+def _work(run: Run, inputs: Inputs, classes: ClassMap, thresholds: list[float]) -> Work:
+    survey = present(inputs.survey)
+    method = Method.chosen(run)
+    ordinary = set_up(run, survey, method, read_model_file(run))
+
+    def updating(samples: Samples, own: ModelFile[Any]) -> SimpleUpdating:
+        return SimpleUpdating(samples, own.model, method.options(own.provenance), run.integer("MIN_CLASS_SAMPLES"))
+
+    setup = replace(ordinary, estimator=by_domain(survey, ordinary.file, updating))
+    parts = [part for _, part in parts_of(setup.estimator)]
+    for part in parts:
+        classes.announce(part.statistics)
+        for group in part.statistics.uniform_groups:
+            warn(
+                f"All samples of class {classes.describe(group)} have the same value, so the whole class gets that "
+                "value with a standard deviation of 0. For detection limits, take them as bounds or use Markov-Bayes "
+                "kriging."
+            )
+
+    def describe_model(report: Report, validation: Validation | None) -> None:
+        for part in parts:
+            add_class_table(report, classes, part.statistics, part.samples)
+        if validation:
+            add_updating_gain(report, validation, compared(ordinary.estimator, validation))
+        add_setup(report, survey, setup)
+
+    return kriging_work(run, inputs, setup, thresholds, describe_model)

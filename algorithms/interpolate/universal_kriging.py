@@ -1,12 +1,17 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from ..framework import parameters as p
-from ..workflows.drift_kriging import DriftAlgorithm
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
+from ..outputs.trend import trend_outputs
+from ..workflows.drift_kriging import map_with_drift
+from ..workflows.kriging import kriging_definitions
 
 
-class UniversalKriging(DriftAlgorithm):
+class UniversalKriging(Algorithm):
     """Kriging for values that follow a trend across the area, such as a sloping water table.
 
     The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2).
@@ -23,7 +28,10 @@ class UniversalKriging(DriftAlgorithm):
     id_ = "universalkriging"
     title = "Universal kriging"
     keywords = "interpolation trend drift polynomial barrier fault domain"
-    takes_barriers = True
 
-    def method_parameters(self) -> list[Any]:
-        return [p.integer("DEGREE", "Degree of the drift", "1 is linear, and 2 is quadratic.", 1, 1, 2)]
+    def definitions(self) -> Iterable[Any]:
+        degree = p.integer("DEGREE", "Degree of the drift", "1 is linear, and 2 is quadratic.", 1, 1, 2)
+        return [*kriging_definitions(degree), *trend_outputs()]
+
+    def execute(self, run: Run) -> None:
+        map_with_drift(run, None)

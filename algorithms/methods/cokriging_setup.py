@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.base.feedback import warn
+from ...engine.base.feedback import inform, warn
 from ...engine.data.samples import Samples
 from ...engine.files.model_file import ModelFile
+from ...engine.models.model import Model
 from ...engine.multivariate.estimator import cokriging
 from ...engine.multivariate.fitting import fit_coregionalization
 from ...engine.multivariate.matching import match_model
@@ -32,10 +33,14 @@ class CokrigingSetup(Setup):
 def set_up_cokriging(run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None) -> CokrigingSetup:
     """Take the model from ``file`` or fit one, and make the estimator."""
     samples = replace(survey.samples, covariates=None)
+    given = file
+    if file and isinstance(file.model, Model):
+        inform("The model file has one variable. Its transform is used, and the model of all variables is fitted.")
+        file = None
     method = replace(method, name="cokriging", degree=0, mean=None)
     secondaries = read_secondaries(run, survey, file.model if file else None)
     file = file and match_model(file, samples.name, secondaries.names)
-    use = plan_use(run, survey, method, file.provenance if file else None)
+    use = plan_use(run, survey, method, file.provenance if file else given.provenance if given else None)
     transforms = secondary_transforms(run, secondaries, use.transform, file.model if file else None)
     variables = [in_model_units(samples, use), *secondaries.transformed(transforms)]
     if file:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,12 @@ from ...engine.data.samples import Samples
 from ...engine.design.criteria import Criterion
 from ...engine.design.network import Site
 from ...engine.design.plans import Area, Goal
+from ...engine.field.model import as_variogram_file
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import FitOptions
+from ...engine.kriging.estimator import Kriging
+from ...engine.kriging.propagation import as_gaussian
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.barriers import read_partition
@@ -31,6 +35,7 @@ from ..inputs.survey import Survey, partition_flags, partitioned
 from ..inputs.survey_parameters import read_survey
 from ..outputs.grid import read_mask
 from .domain_models import carried_over, fit_survey, own_models
+from .field_setup import set_up_field, uses_field_model
 
 _FINE_POINTS = 12_000  # for the results
 _COARSE_POINTS = 1500, 6000  # for the search: the fewer candidates, the more
@@ -74,10 +79,13 @@ class DesignSetup:
     places: Array
     goal: Goal
 
-    @property
+    @cached_property
     def samples(self) -> Samples | None:
         """In the model's units."""
-        return in_model_units(self.survey.samples, self.file.provenance) if self.survey else None
+        if self.survey is None:
+            return None
+        scores = in_model_units(self.survey.samples, self.file.provenance)
+        return as_gaussian(Kriging(scores, self.file.model)).samples if scores.has_bounds else scores
 
     @property
     def site(self) -> Site:
@@ -188,6 +196,9 @@ def _partition(run: Run, survey: Survey | None, space: Space, region: QgsGeometr
 
 
 def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] | None) -> ModelFile[Any]:
+    if survey and uses_field_model(run, by_default=True) and file is None:
+        inform("The variances are those of the model's transformed values.")
+        return as_variogram_file(set_up_field(run, survey, None).file)
     saved = file.provenance if file else None
     if survey:
         use = resolve_use(run, survey.samples, survey.provenance, saved)
@@ -209,7 +220,7 @@ def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] |
 def _limit(run: Run, use: Provenance) -> float:
     limit = run.number("LIMIT")
     try:
-        return float(in_model_units(Samples(np.zeros(1), np.array([limit])), use).values[0])
+        return float(use.transform.forward(np.array([limit]))[0]) if use.transform else limit
     except GeostatError:
         raise GeostatError(f"The model's transform takes no limit of {limit:g}. Give one above 0.") from None
 

@@ -5,21 +5,22 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...engine.barriers.domains import ByDomain, fit_own, fit_pooled
+from ...engine.barriers.domains import ByDomain, fit_own, fit_pooled, own_sills
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, quietly, stage
 from ...engine.base.json_node import Node
 from ...engine.data.samples import Samples
-from ...engine.data.transforms import NormalScore, Transform, transform_from_json
+from ...engine.data.transforms import NormalScore, Transform
 from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
-from ...engine.files.provenance import Provenance
-from ...engine.fitting.score_table import suited_table
+from ...engine.files.provenance import Provenance, transform_from_json
 from ...engine.fitting.selection import Fit, FitOptions, fit_samples
+from ...engine.kriging.methods import Options, krige
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..inputs.model_options import in_model_units
 from ..inputs.space import Space
@@ -36,18 +37,14 @@ def fit_survey(
     """The model of all the samples, and ``use`` with those of the domains that can have their own.
 
     own_tables: such a domain gets its own normal scores too, or it would take its histogram from the others.
-    Normal scores are then also eased where there is a plume, unless a ``variogram`` was made of the plain ones.
     """
     partition = survey.space.partition
     divided = partition is not None and partition.divided
     if divided and use.transform and _swallows_a_domain(use.transform, survey):
         use = replace(use, transform=use.transform.whole(survey.samples))
-    if own_tables and variogram is None and isinstance(use.transform, NormalScore):
-        use = replace(use, transform=suited_table(survey.samples, use.transform, use.drift))
 
     def fit_one(samples: Samples) -> ModelFile[Any]:
-        ranked = own_tables and isinstance(use.transform, NormalScore)
-        table = suited_table(samples, NormalScore().fitted(samples), use.drift) if ranked else None
+        table = NormalScore().fitted(samples) if own_tables and isinstance(use.transform, NormalScore) else None
         scores = in_model_units(samples, replace(use, transform=table or use.transform))
         return ModelFile(fit_samples(scores, use.drift, options).model, Provenance(transform=table))
 
@@ -56,6 +53,9 @@ def fit_survey(
         fit = fit_pooled(in_model_units(survey.samples, use), partition, use.drift, options, variogram)
     with stage(share, 1):
         own = fit_own(survey.samples, partition, fit_one)
+        shared = partial(krige, model=fit.model, drift=use.drift, options=Options(transform=use.transform))
+        for number, factor in own_sills(survey.samples, partition, shared).items():
+            own[number] = ModelFile(fit.model.scaled(factor))
     return fit, with_own_models(survey, use, own)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import warn
 from ...engine.data.transforms import NormalScore
+from ...engine.field.fit import fit_warp, natural_bounds
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
-from ...engine.fitting.score_table import suited_series_table
 from ...engine.fitting.selection import Fit, FitOptions
 from ...engine.models.model import Model
 from ...engine.spacetime.fitting import fit_spacetime_samples
@@ -93,8 +93,8 @@ class GaussianInputs:
         survey = present(self.survey)
         fit = None
         if self.times:
-            if isinstance(use.transform, NormalScore):
-                use = replace(use, transform=suited_series_table(survey.samples, use.transform, use.drift))
+            if not run.integer("TRANSFORM"):
+                use = replace(use, transform=fit_warp(survey.samples, natural_bounds(survey.samples), use.drift)[0])
             samples = in_model_units(survey.samples, use)
             file = ModelFile(
                 replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.times.axis.unit), use

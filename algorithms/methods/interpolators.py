@@ -7,10 +7,10 @@ from functools import partial
 
 from ...engine.data.bounds import UNBOUNDED, Bounds
 from ...engine.data.samples import Samples
-from ...engine.estimation.bounded import Bounded
 from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.interpolators import NearestSample, ThinPlateSpline, Triangulation
+from ...engine.kriging.bounded import Bounded
 
 INTERPOLATORS = ("Inverse distance", "Nearest", "Linear on triangles", "Natural neighbours", "Thin-plate spline")
 

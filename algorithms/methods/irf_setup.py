@@ -11,6 +11,7 @@ from ...engine.intrinsic.identification import Identification, identify_covarian
 from ..framework.run import Run
 from ..inputs.model_options import announce_model, in_model_units
 from ..inputs.survey import Survey
+from .domain_models import by_domain
 from .kriging_setup import Method, Setup, plan_use
 
 
@@ -32,4 +33,5 @@ def set_up_intrinsic(
         model = found.model
     file = ModelFile(model, replace(use, degree=model.degree))
     announce_model(run, file, "fitted by restricted maximum likelihood" if found else "from the file")
-    return IntrinsicSetup(irf_kriging(survey.samples, model, method.options(use)), file, identification=found)
+    estimator = by_domain(survey, file, lambda samples, _: irf_kriging(samples, model, method.options(use)))
+    return IntrinsicSetup(estimator, file, identification=found)

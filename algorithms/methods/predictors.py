@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +12,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import warn
+from ...engine.data.tables import class_code
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.covariates import LenientCovariates, NumericCovariates, read_drifts
@@ -107,7 +107,7 @@ class Predictors(LenientCovariates):
     def _code(self, name: str | None) -> float:
         if name is None:
             return np.nan
-        code = float(zlib.crc32(name.encode("utf-8", "replace")))
+        code = class_code(name)
         self.class_names[code] = name
         return code
 

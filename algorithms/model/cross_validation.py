@@ -4,83 +4,38 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.barriers import barrier_parameters, refuse_partition
-from ..inputs.covariates import Covariates, NumericCovariates, drift_parameters, read_drifts
-from ..inputs.extra_coordinate import extra_coordinate_parameters
-from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
-from ..inputs.neighborhoods import neighborhood_parameters
+from ..inputs.barriers import refuse_partition
+from ..inputs.covariates import NumericCovariates, read_drifts
+from ..inputs.model_options import read_model_file
 from ..inputs.secondaries import secondary_parameters
-from ..inputs.series import series_parameters, time_parameters, uses_time
-from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters
-from ..methods.ensemble_setup import holds_ensemble, refuse_own_choices
-from ..methods.kriging_setup import Method, Setup
-from ..methods.predictors import class_covariate_parameters
-from ..methods.spacetime_setup import SeriesSetup, set_up_series
+from ..inputs.series import read_series, series_parameters, time_parameters, uses_time
+from ..methods.class_map import read_class_map
+from ..methods.field_setup import read_field_covariates, set_up_field, uses_field_model
+from ..methods.kriging_setup import Method
+from ..methods.spacetime_setup import read_series_model, set_up_series
 from ..outputs.maps import Delivery
-from ..outputs.validation import SCHEMES, scheme_parameters, validation_outputs
-from ..workflows.course import CourseAlgorithm
-from ..workflows.ensemble import EnsembleCourse
-from ..workflows.kriging import KrigingCourse
+from ..outputs.validation import (
+    STATIONS,
+    TIME_SCHEMES,
+    TIMES,
+    read_scheme,
+    scheme_parameters,
+    validation_outputs,
+)
+from ..workflows import capabilities as can
+from ..workflows.job import Work, follow
+from ..workflows.kriging import kriging_work, read_inputs
 from ..workflows.model_kinds import KINDS, set_up_any
-from ..workflows.spacetime import TIME_SCHEMES, SeriesCourse
+from ..workflows.spacetime import read_series_inputs, series_work
 
 
-class _Validating(KrigingCourse):
-    validation_output = "OUTPUT"
-    file: ModelFile[Any] | None
-
-    def validates(self) -> bool:
-        return True
-
-    def require_drift(self, covariates: NumericCovariates | None, needed: bool) -> NumericCovariates | None:
-        if self.file and needed and not covariates:
-            raise GeostatError(
-                f"The model belongs to kriging with {self.file.provenance.describe_drift()}. Give the drift rasters "
-                "or fields, which are advanced parameters."
-            )
-        return covariates
-
-
-class _InSpace(_Validating):
-    def read_covariates(self) -> NumericCovariates | None:
-        self.file = read_model_file(self.run, *KINDS)
-        self.method = Method.saved(self.file) if self.file else Method("ordinarykriging")
-        return self.require_drift(read_drifts(self.run), self.method.name == "externaldriftkriging")
-
-    def set_up(self) -> Setup:
-        method = self.method
-        if self.covariates:
-            method = replace(method, name="externaldriftkriging", degree=max(method.degree, 0), mean=None)
-        return set_up_any(self.run, self.survey, method, self.file, self.covariates)
-
-
-class _OfEnsemble(EnsembleCourse, _Validating):
-    def read_covariates(self) -> Covariates | None:
-        refuse_own_choices(self.run)
-        return super().read_covariates()
-
-
-class _InTime(_Validating, SeriesCourse):
-    def read(self) -> None:
-        if not uses_time(self.run):
-            raise GeostatError("Leaving out whole stations or times needs the samples' times. Choose the time field.")
-        refuse_partition(self.run, "a time field")
-        self.read_series()
-        saved = self.file.provenance if self.file else Provenance()
-        self.require_drift(self.covariates, bool(saved.method and saved.covariates))
-        self.delivery = Delivery(self.run, self.survey)
-
-    def set_up(self) -> SeriesSetup:
-        method = Method.saved(self.file) if self.file else Method.chosen(self.run)
-        return set_up_series(self.run, self.series, method, self.file, self.covariates)
-
-
-class CrossValidation(CourseAlgorithm):
+class CrossValidation(Algorithm):
     """Tells whether a model can be trusted, by predicting each sample from the others.
 
     The report starts with a verdict. RMSE is the typical error, in the data's units: use it to
@@ -103,29 +58,59 @@ class CrossValidation(CourseAlgorithm):
     keywords = "leave one out k-fold accuracy rmse"
 
     def definitions(self) -> Iterable[Any]:
-        yield from [
-            *series_parameters()[:2],
-            model_parameter(),
-            transform_parameter(),
-            *barrier_parameters(),
-            *scheme_parameters(TIME_SCHEMES),
-        ]
-        yield from [
-            *p.advanced(*drift_parameters(), *class_covariate_parameters(), *secondary_parameters()),
-            *neighborhood_parameters(),
-        ]
-        yield from [
-            *error_parameters(),
-            *height_parameters(),
-            *extra_coordinate_parameters(),
-            *p.advanced(*time_parameters()),
-            *cleaning_parameters(),
-        ]
-        yield from [*validation_outputs("OUTPUT"), p.model_output(), p.report_output()]
+        yield from [*series_parameters()[:2], can.MODEL, can.TRANSFORM, can.BARRIERS, *scheme_parameters(TIME_SCHEMES)]
+        yield from [can.COVARIATES.advanced, can.CLASSES, *p.advanced(*secondary_parameters()), can.NEIGHBORHOOD]
+        yield from [can.ERRORS, can.DEPTH.without("LEVELS"), can.FURTHER_COORDINATE, *p.advanced(*time_parameters())]
+        yield from [can.CLEANING, *validation_outputs("OUTPUT"), p.model_output(), can.VERDICT]
 
     def execute(self, run: Run) -> None:
-        ensemble = holds_ensemble(run)
-        if uses_time(run) or run.integer("SCHEME") >= len(SCHEMES):
-            _InTime(run).follow()
-        else:
-            (_OfEnsemble if ensemble else _InSpace)(run).follow()
+        automatic = uses_field_model(run)
+        if not automatic and read_class_map(run.if_declared):
+            raise GeostatError("Only a model of Automatic kriging takes classes. Give one, or clear the classes.")
+        if uses_time(run) or read_scheme(run) in (STATIONS, TIMES):
+            _in_time(run)
+            return
+        file = None if automatic else read_model_file(run, *KINDS)
+        method = Method.saved(file) if file else Method("ordinarykriging")
+        covariates: Any = read_field_covariates(run) if automatic else read_drifts(run)
+        _require_drift(file, covariates, method.name == "externaldriftkriging")
+        if covariates:
+            method = replace(method, name="externaldriftkriging", degree=max(method.degree, 0), mean=None)
+        inputs = read_inputs(run, covariates)
+        survey = present(inputs.survey)
+
+        def prepare() -> Work:
+            setup = (
+                set_up_field(run, survey, covariates)
+                if automatic
+                else set_up_any(run, survey, method, file, covariates)
+            )
+            return kriging_work(run, inputs, setup, [], points="OUTPUT")
+
+        follow(run, inputs, prepare, "OUTPUT")
+
+
+def _require_drift(file: ModelFile[Any] | None, covariates: NumericCovariates | None, needed: bool) -> None:
+    if file and needed and not covariates:
+        raise GeostatError(
+            f"The model belongs to kriging with {file.provenance.describe_drift()}. Give the drift rasters "
+            "or fields, which are advanced parameters."
+        )
+
+
+def _in_time(run: Run) -> None:
+    if not uses_time(run):
+        raise GeostatError("Leaving out whole stations or times needs the samples' times. Choose the time field.")
+    refuse_partition(run, "a time field")
+    file = read_series_model(run)
+    covariates = read_drifts(run)
+    series = read_series(run, covariates)
+    saved = file.provenance if file else Provenance()
+    _require_drift(file, covariates, bool(saved.method and saved.covariates))
+    inputs = read_series_inputs(run, series, Delivery(run, series.survey), covariates)
+
+    def prepare() -> Work:
+        setup = set_up_series(run, series, Method.saved(file) if file else Method.chosen(run), file, covariates)
+        return series_work(run, series, inputs, setup, "OUTPUT")
+
+    follow(run, inputs, prepare, "OUTPUT")

@@ -61,13 +61,13 @@ class FitModel(Algorithm):
         yield p.choice(
             "METHOD",
             "Method",
-            "Automatic keeps the least-squares fit unless the samples' likelihood rejects it.",
+            "Automatic takes the most probable model, by the samples' likelihood and weak priors.",
             ("Automatic", "Weighted least squares", "Restricted maximum likelihood"),
         )
         yield p.flag(
             "ANISOTROPY",
             "Look for anisotropy",
-            "With the sample points and the automatic method: fit an anisotropy if they clearly show one.",
+            "With the sample points and the automatic method: fit an anisotropy, as kriging does.",
         )
         yield from [*variable_parameters(), *barrier_parameters(), *error_parameters()]
         yield from p.advanced(
@@ -99,9 +99,11 @@ class FitModel(Algorithm):
             add_fit(report, fit, provenance)
             if survey:
                 add_domains(report, survey, file)
-            report.heading("What was tried")
-            report.text("The least-squares fits, best first once each parameter has paid its price.")
-            report.table(("Model", "Misfit (%)"), [(model.describe(), round(100 * off, 1)) for model, off in fit.tried])
+            if fit.tried:
+                report.heading("What was tried")
+                report.text("The least-squares fits, best first once each parameter has paid its price.")
+                rows = [(model.describe(), round(100 * misfit, 1)) for model, misfit in fit.tried]
+                report.table(("Model", "Misfit (%)"), rows)
             report.save(run)
 
     def _fit(self, run: Run) -> tuple[Fit, Provenance, Survey | None]:

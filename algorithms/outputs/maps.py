@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -11,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.base.arrays import Array
-from ...engine.base.feedback import Severity, checkpoint, stage, warn
+from ...engine.base.errors import present
+from ...engine.base.feedback import Severity, checkpoint, quietly, stage, warn
 from ...engine.data.dates import TimeAxis
-from ...engine.data.grid import Window
+from ...engine.data.grid import Grid, Window
 from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, scatter
@@ -73,14 +75,6 @@ def destination_parameters() -> list[Any]:
     """Where to estimate."""
     block = p.flag("BLOCK", "Estimate cell means", "The mean over each cell, instead of the value at its centre.")
     return [*grid_parameters(), targets_parameter(), *p.advanced(block)]
-
-
-def estimate_outputs() -> list[Any]:
-    return [
-        p.raster_output("OUTPUT", "Estimate", "The estimated value of each cell.", on=True),
-        p.raster_output("OUTPUT_STDDEV", "Standard deviation", "How far off the estimate typically is.", on=True),
-        targets_output("estimate and stddev"),
-    ]
 
 
 def targets_output(fields: str) -> Any:
@@ -148,6 +142,21 @@ class Delivery:
             with stage(split, 1):
                 self._write_targets(self.targets, source, products, title)
 
+    def sketch(self, source: Any, cells: int) -> tuple[Grid, Prediction]:
+        """The prediction of a coarse copy of the grid, with at most so many cells along a side, for the report."""
+        grid = present(self.grid)
+        preview = self.maps[0].preview
+        thinning = math.ceil(max(preview.shape) / cells)
+        mapped = np.isfinite(preview[::thinning, ::thinning])
+        step = thinning * self.maps[0].stride
+        x, east, skew, y, shear, north = grid.grid.transform
+        coarse = Grid((x, east * step, skew * step, y, shear * step, north * step), *mapped.shape)
+        rows = np.flatnonzero(mapped)
+        coordinates, known, usable = locate(coarse.centres()[rows], grid.crs, self.space, self.covariates)
+        with quietly():
+            found = source.predict(Support.at(coordinates[usable], None if known is None else known[usable]))
+        return coarse, Prediction.assemble([found], [rows[usable]], coarse.size)
+
     def look(self, look: Look) -> Look:
         """A product's look with all its bands."""
         bands = [f"{band} at z = {level:g}" for level in self.levels for band in look.bands]
@@ -212,14 +221,15 @@ class Delivery:
             for writer, kept in zip(writers, seen):
                 if kept and not writer.look.limits:  # one colour ramp for all times
                     writer.look = replace(writer.look, scale=styles.Scale.of(np.concatenate(kept)))
-        if estimates.empty:
-            warn(
-                "Every cell is NoData. Check the mask, the search radius and the extent of any other raster.",
-                Severity.POOR,
-            )
-        if any(each.measured for each in products):
-            self.mapped.add(np.array([] if estimates.empty else [estimates.low, estimates.high]))
-            warn_if_wild(estimates, self.sampled)
+            # Before the rasters are closed, so that the verdict in them knows of it.
+            if estimates.empty:
+                warn(
+                    "Every cell is NoData. Check the mask, the search radius and the extent of any other raster.",
+                    Severity.POOR,
+                )
+            if any(each.measured for each in products):
+                self.mapped.add(np.array([] if estimates.empty else [estimates.low, estimates.high]))
+                warn_if_wild(estimates, self.sampled)
         self.maps += writers
 
     def _write_targets(self, targets: Targets, source: Any, products: Sequence[Product], title: str) -> None:

@@ -21,6 +21,7 @@ from ..framework import styles
 from ..framework.compat import gdal_errors
 from ..framework.record import history, with_history
 from ..framework.run import Run
+from ..framework.verdicts import store_verdict
 from .raster_format import NO_DATA, RasterFormat, fits_float32
 
 _PREVIEW_CELLS = 600
@@ -65,7 +66,7 @@ class RasterWriter:
         wanted = RasterFormat(grid, crs, look.bands, look.classes, look.annotate)
         self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
         self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
-        self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
+        self.stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
         self.previews = {band: self._blank_preview() for band in shown}
         self._shown = shown
         self._styled = 1
@@ -74,7 +75,7 @@ class RasterWriter:
         self._highs = -self._lows
 
     def _blank_preview(self) -> Array:
-        return np.full([math.ceil(side / self._stride) for side in self.grid.shape], np.nan)
+        return np.full([math.ceil(side / self.stride) for side in self.grid.shape], np.nan)
 
     def style_by(self, band: int) -> None:
         """Have the layer show this band, which is yet to be written, in place of the first."""
@@ -121,10 +122,10 @@ class RasterWriter:
         shape = rows.stop - rows.start, columns.stop - columns.start
         layers = values.reshape(*shape, -1)
         if first_band in self.previews:
-            top, left = -rows.start % self._stride, -columns.start % self._stride
-            thin = layers[top :: self._stride, left :: self._stride, 0]
-            top = (rows.start + top) // self._stride
-            left = (columns.start + left) // self._stride
+            top, left = -rows.start % self.stride, -columns.start % self.stride
+            thin = layers[top :: self.stride, left :: self.stride, 0]
+            top = (rows.start + top) // self.stride
+            left = (columns.start + left) // self.stride
             self.previews[first_band][top : top + thin.shape[0], left : left + thin.shape[1]] = thin
         lows, highs = (pick.reduce(layers, axis=(0, 1)) for pick in (np.fmin, np.fmax))
         if (lows <= NO_DATA).any() or (highs >= -NO_DATA).any():
@@ -165,6 +166,7 @@ class RasterWriter:
     def _finish(self) -> None:
         if self._format.double:
             self._settle_type()
+        store_verdict(self._run, self._dataset)
         self._dataset.FlushCache()
         if self._format.driver == "GTiff":
             self._close()

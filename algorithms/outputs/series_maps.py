@@ -111,10 +111,8 @@ class SeriesMaps(Delivery):
                     yield Piece(window, cells, prediction.map(partial(np.take, indices=index, axis=1)), column + 1)
 
     def at_targets(self, source: Any, targets: Targets) -> Prediction:
-        table = np.full((2, len(targets.features), self.time_count), np.nan)
         total = self.time_count * len(targets.batches)
-        for columns, rows, found in _solve_all(
-            source.steps(self.times.values), lambda: iter(targets.batches), total, True
-        ):
-            table[:, rows[:, None], columns] = found.estimate, found.variance
-        return Prediction(*table.reshape(2, -1))
+        results = list(_solve_all(source.steps(self.times.values), lambda: iter(targets.batches), total, True))
+        places = [(rows[:, None] * self.time_count + columns).ravel() for columns, rows, _ in results]
+        parts = [found.map(np.ravel) for _, _, found in results]
+        return Prediction.assemble(parts, places, len(targets.features) * self.time_count)

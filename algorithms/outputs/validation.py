@@ -9,14 +9,25 @@ from typing import Any
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform
 from ...engine.data.samples import Samples
-from ...engine.estimation.validation import Validation, random_folds, spatial_folds
+from ...engine.estimation.folds import Folds
+from ...engine.estimation.validation import Validation
+from ...engine.spacetime.folds import station_blocks, station_folds, time_folds
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
 from ..inputs.survey import Survey
 from .vector_writer import write_points
 
-SCHEMES = ("Leave one out", "K-fold", "Spatial blocks")
+ONE_OUT, RANDOM, BLOCKS, STATIONS, TIMES, LIKE_MAP = (
+    "Leave one out",
+    "K-fold",
+    "Spatial blocks",
+    "Whole stations",
+    "Whole times",
+    "As hard as the map",
+)
+SCHEMES = (ONE_OUT, RANDOM, BLOCKS, LIKE_MAP)
+TIME_SCHEMES = (ONE_OUT, RANDOM, BLOCKS, STATIONS, TIMES, LIKE_MAP)
 _NUMBERS = {
     "MEAN_ERROR": "Mean error",
     "RMSE": "Root mean squared error",
@@ -32,9 +43,12 @@ _ERROR_STYLE = styles.graduated(
 
 
 def scheme_parameters(schemes: tuple[str, ...] = SCHEMES) -> list[Any]:
-    help = "Leave one out suits maps among the samples. Spatial blocks show how the model does in unsampled areas."
+    help = (
+        "As hard as the map leaves out whole boreholes, stations or survey lines, and single samples where those are "
+        "evenly spread. Spatial blocks show how the model does in unsampled areas."
+    )
     return [
-        p.choice("SCHEME", "Cross-validation scheme", help, schemes),
+        p.choice("SCHEME", "Cross-validation scheme", help, schemes, len(schemes) - 1),
         *p.advanced(p.integer("FOLDS", "Number of folds or blocks", "For k-fold and spatial blocks.", 10, 2), p.seed()),
     ]
 
@@ -47,17 +61,33 @@ def validation_outputs(name: str = "OUTPUT_VALIDATION") -> list[Any]:
     ]
 
 
-def read_folds(run: Run, samples: Samples) -> Array | None:
-    """A fold label per sample; None to leave one out."""
-    scheme = run.integer("SCHEME")
-    if scheme == 1:
-        return random_folds(samples, run.integer("FOLDS"), run.integer("SEED"))
-    return spatial_folds(samples, run.integer("FOLDS")) if scheme == 2 else None
+def read_scheme(run: Run) -> str:
+    """SCHEME by its English name. An algorithm without it validates as hard as the map."""
+    definition = run.algorithm.parameterDefinition("SCHEME")
+    if definition is None:
+        return LIKE_MAP
+    return (TIME_SCHEMES if len(definition.options()) == len(TIME_SCHEMES) else SCHEMES)[run.integer("SCHEME")]
 
 
-def describe_scheme(run: Run) -> str:
-    scheme = run.algorithm.parameterDefinition("SCHEME").options()[run.integer("SCHEME")].lower()
-    return f"{scheme} ({run.integer('FOLDS')})" if run.integer("SCHEME") in (1, 2) else str(scheme)
+def read_folds(run: Run, samples: Samples, targets: Array | None = None, timed: bool = False) -> Folds:
+    """``targets`` are places of the map. The last coordinate of ``timed`` samples is the time."""
+    scheme = read_scheme(run)
+    if scheme == RANDOM:
+        return Folds.random(samples, run.integer("FOLDS"), run.integer("SEED"))
+    if scheme == BLOCKS:
+        return (station_blocks if timed else Folds.blocks)(samples, run.integer("FOLDS"))
+    if scheme == TIMES:
+        return time_folds(samples)
+    if scheme == ONE_OUT:
+        return Folds()
+    folds = Folds.like_map(samples, targets)
+    if timed and (scheme == STATIONS or folds.units == station_folds(samples).units):
+        return station_folds(samples)  # each alone is quicker than a tenth of them together
+    return folds
+
+
+def describe_scheme(validation: Validation) -> str:
+    return f"leaving out {validation.folds.left_out} in turn"
 
 
 def write_validation(

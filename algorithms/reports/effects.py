@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.automatic.estimator import EnsembleKriging
-from ...engine.automatic.influence import Influence, influences
-from ...engine.automatic.local import Local
 from ...engine.base.arrays import Array
 from ...engine.base.tree import build_tree
+from ...engine.field.estimator import FieldKriging
+from ...engine.field.influence import Influence, influences
+from ...engine.field.nonstationary import Nonstationarity
 from .figures import BLUE, GREY, literal, map_axes, panel_grid, thinned
 from .page import Report
 
@@ -23,12 +23,11 @@ _LONGEST_LABEL = 18
 
 def add_covariates(
     report: Report,
-    estimator: EnsembleKriging,
+    estimator: FieldKriging,
     names: Sequence[str],
     classes: Mapping[float, str],
-    chances: Sequence[float],
 ) -> None:
-    """``names`` are those of all the covariates, and ``classes`` those of the codes. ``chances`` may be empty."""
+    """``names`` are those of all the covariates, and ``classes`` those of the codes."""
     found = influences(estimator)
     sizes = {each.column: each.size for each in found}
     report.heading("Which covariates matter")
@@ -37,12 +36,11 @@ def add_covariates(
         "share their effect. One that probably does not matter is left out."
     )
     report.table(
-        ("Covariate", "Effect", "Probability that it matters", "Decision"),
+        ("Covariate", "Effect", "Decision"),
         [
             (
                 names[column],
                 sizes.get(column),
-                f"{chances[column]:.0%}" if chances else None,
                 "used" if column in sizes else "left out",
             )
             for column in [*sizes, *(each for each in range(len(names)) if each not in sizes)]
@@ -76,7 +74,7 @@ def _draw_effects(
         axes.set_ylim(levels.min() - margin, levels.max() + margin)
 
 
-def add_local_model(report: Report, local: Local, places: Array) -> None:
+def add_local_model(report: Report, local: Nonstationarity, places: Array) -> None:
     """``places`` are the samples' coordinates, as the model has them."""
     report.heading("How the model varies across the map")
     report.chart(
@@ -87,7 +85,7 @@ def add_local_model(report: Report, local: Local, places: Array) -> None:
     )
 
 
-def _draw_ellipses(local: Local, places: Array, figure: Any) -> None:
+def _draw_ellipses(local: Nonstationarity, places: Array, figure: Any) -> None:
     from matplotlib.collections import EllipseCollection
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import FormatStrFormatter

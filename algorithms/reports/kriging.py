@@ -7,18 +7,26 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import quietly
+from ...engine.estimation.estimator import Estimator
 from ...engine.models.model import Model
 from ...engine.variogram.defaults import residual_variogram
+from ..framework import styles
 from ..inputs.model_options import in_model_units
 from ..inputs.neighborhoods import describe_neighborhood
 from ..inputs.survey import Survey
 from ..methods.kriging_setup import Setup
+from ..outputs.maps import Delivery
 from ..outputs.raster_writer import RasterWriter
-from .map_figure import MOST_DOTS, draw_map, map_height
+from .map_figure import MOST_DOTS, draw_map, draw_samples, draw_scaled, finish_map, map_height
 from .page import Report
 from .variogram import add_fit, add_structures, add_variogram
+
+_SKETCH_CELLS = 70  # along a side
+_MUCH = 0.2  # of the mean's height above the lowest sample
 
 
 def add_maps(report: Report, maps: Sequence[RasterWriter], survey: Survey | None) -> None:
@@ -37,6 +45,33 @@ def add_maps(report: Report, maps: Sequence[RasterWriter], survey: Survey | None
         names = " and ".join(each.look.bands[0] for each in row)
         size = (9.6 if len(row) == 2 else 7.0, map_height(row[0].grid, 3.6 if start else 4.9))
         report.chart(partial(draw, row), f"Map of {names}.{dots}", size, lead=not start)
+
+
+def add_mean_and_median(report: Report, delivery: Delivery, estimator: Estimator, survey: Survey) -> None:
+    """Both maps, where they differ much."""
+    grid, found = delivery.sketch(estimator, _SKETCH_CELLS)
+    known = np.isfinite(found.estimate)
+    gap = np.abs(found.estimate - found.median)[known]
+    if not known.any() or gap.mean() <= _MUCH * np.abs(found.estimate[known] - survey.samples.values.min()).mean():
+        return
+    scale = styles.Scale.of(np.r_[found.estimate, found.median])
+    crs = delivery.maps[0].crs
+
+    def draw(figure: Any) -> None:
+        maps = {"Mean: adds up": found.estimate, "Median: outlines": found.median}
+        for axes, (title, values) in zip(figure.subplots(1, 2), maps.items()):
+            draw_scaled(axes, grid, values.reshape(grid.shape), styles.VALUES, scale, survey.unit)
+            draw_samples(axes, grid, crs, survey)
+            finish_map(axes, grid, crs, title)
+
+    report.heading("Mean or median?")
+    report.text(
+        f"The values are skewed, so the two differ: over the map, the mean averages {found.estimate[known].mean():.3g} "
+        f"and the median {found.median[known].mean():.3g}. The estimate is the mean, which is the one that adds up to "
+        "totals. To outline where a limit is exceeded, use the output 'Median'. Its contour runs where exceeding is as "
+        "likely as not, while that of the mean also takes in ground that is probably below the limit."
+    )
+    report.chart(draw, "The mean and the median, on one colour scale.", (9.6, map_height(grid, 3.6)))
 
 
 def add_setup(report: Report, survey: Survey, setup: Setup) -> None:

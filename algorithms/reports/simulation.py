@@ -10,9 +10,10 @@ from ...engine.base.arrays import Array
 from ...engine.files.model_file import ModelFile
 from ...engine.fitting.selection import Fit
 from ...engine.models.model import Model
-from ...engine.simulation.by_domain import DomainSimulation
+from ...engine.simulation.by_domain import DomainSimulation, Realizing
 from ...engine.simulation.gaussian import GaussianSimulation
 from ...engine.simulation.reproduction import PROBABILITIES, Reproduction, Transect
+from ..inputs.bounds import saved_bounds
 from ..inputs.neighborhoods import describe_neighborhood
 from ..inputs.survey import Survey
 from ..outputs.realization_maps import RealizationMaps
@@ -34,7 +35,7 @@ class SimulationReport:
         survey: Survey | None,
         file: ModelFile[Any],
         fit: Fit | None,
-        simulation: GaussianSimulation | DomainSimulation,
+        simulation: Realizing,
     ) -> None:
         self._delivery = delivery
         self._survey = survey
@@ -42,22 +43,23 @@ class SimulationReport:
         self._fit = fit
         self._simulation = simulation
         # Domains have no one histogram or variogram to reproduce.
-        self._compared = isinstance(simulation, GaussianSimulation)
+        self._compared = not isinstance(simulation, DomainSimulation)
         if isinstance(simulation, DomainSimulation):
             return
         self._check = Reproduction(
-            simulation,
+            saved_bounds(file.provenance).around(file.provenance.transform),
             file.model,
             delivery.sites,
             survey.samples if survey else None,
             file.provenance.drift,
             delivery.known,
             (delivery.time_count, len(delivery.levels) or 1),
+            float(simulation.offset) if isinstance(simulation, GaussianSimulation) and not survey else 0.0,
         )
 
-    def add(self, scores: Array) -> None:
+    def add(self, scores: Array, values: Array) -> None:
         if self._compared and self._check.count < _MOST_COMPARED:
-            self._check.add(scores)
+            self._check.add(self._simulation.latent(scores), values)
 
     def describe(self, report: Report) -> None:
         if self._compared and self._check.count:

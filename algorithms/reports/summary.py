@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.base.verdict import Verdict
 from ...engine.simulation.summary import quantiles, spread
 from ..inputs.crs import distance_unit
 from ..inputs.realization_stack import RealizationStack
@@ -23,9 +24,14 @@ _MOST_PANELS = 6
 
 
 def summary_report(
-    stack: RealizationStack, maps: Sequence[RasterWriter], subjects: Sequence[Subject], shares: Sequence[float]
+    stack: RealizationStack,
+    maps: Sequence[RasterWriter],
+    subjects: Sequence[Subject],
+    shares: Sequence[float],
+    verdict: Verdict,
 ) -> Report:
     report = Report(f"Summary of {stack.name}")
+    report.conclude(verdict)
     unit = distance_unit(stack.raster.crs) or "map units"
     when = f" Tables and charts are for the first time, {stack.times[0]}." if stack.times else ""
     size = unit + ("³" if stack.levels else "²")
@@ -57,7 +63,7 @@ def _add_whole(report: Report, whole: Subject, shares: Sequence[float], size: st
     for each in known:
         if "_above" in each.field and each.values.shape[-1] > 1:
             mean, _, low, high = map(format_number, _statistics(each, 0, (0.05, 0.95)))
-            report.verdict(
+            report.text(
                 f"The {each.label} is {mean} {size} on average, and {low} to {high} in 90% of the realizations."
             )
     if known:

@@ -1,4 +1,4 @@
-"""Suspect samples, by name."""
+"""Spatial outliers, by name. One may be the reason for the map, so none is called a mistake."""
 
 from __future__ import annotations
 
@@ -10,26 +10,17 @@ from ..inputs.naming import listed
 from ..inputs.survey import Survey
 
 _NAMED = 10
-_HOT = (
-    "They stay on the map as hot spots that end before their neighbours. Only more samples can show how large they "
-    "are. Exclude those that are mistakes or no-data codes."
+HOT_SPOTS = (
+    "They stay on the map as hot spots that end before their neighbours. Only more samples can show how large they are."
 )
-_WILD = (
-    "They can spoil the model and the map. Exclude those that are mistakes or no-data codes. For real hot spots, use "
-    "Automatic kriging."
-)
+DROPPED = "The map does not show them. If they are real, untick 'Drop gross outliers' and leave the model empty."
+AMONG_OTHERS = "They count as any other sample, and so sway the model. More samples around them would show their size."
+UNMODELLED = f"{AMONG_OTHERS} Automatic kriging maps such samples as hot spots."
 
 
-def describe_suspects(survey: Survey, marked: Array) -> str:
+def outlier_findings(survey: Survey, marked: Array, fate: str) -> list[Finding]:
+    """Of the samples in the mask ``marked``, if there are any."""
     rows = np.flatnonzero(marked)
     named = [f"{survey.mention([row])} ({survey.samples.values[row]:g})" for row in rows[:_NAMED]]
-    return f"{len(rows):,} sample(s) lie far beyond their neighbours: {listed(named, len(rows))}."
-
-
-def suspect_findings(survey: Survey, hot: Array, wild: Array) -> list[Finding]:
-    """Of the samples that the map takes as ``hot`` spots, and of the other ``wild`` ones. Both are masks."""
-    return [
-        Finding(f"{describe_suspects(survey, marked)} {advice}", Severity.CAUTION)
-        for marked, advice in ((hot, _HOT), (wild & ~hot, _WILD))
-        if marked.any()
-    ]
+    text = f"{len(rows):,} sample(s) lie far beyond their neighbours: {listed(named, len(rows))}. {fate}"
+    return [Finding(text, Severity.CAUTION)] if len(rows) else []

@@ -3,18 +3,23 @@ from __future__ import annotations
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.feedback import inform, quietly
+from ...engine.data.bounds import Bounds
 from ...engine.estimation.estimator import Estimator
 from ...engine.kriging.methods import Options, ordinary_kriging
 from ...engine.simulation.annealing import HELD_SWEEPS, MAX_SWEEPS, TOLERANCE
 from ..framework import parameters as p
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
 from ..inputs.bounds import bounds_parameters, read_bounds
 from ..inputs.model_options import model_parameter, transform_parameter
+from ..inputs.survey import Survey
 from ..inputs.survey_parameters import cleaning_parameters, height_parameters, read_survey, sample_parameters
 from ..methods.annealing_setup import AnnealingOutcome, AnnealingSources, set_up_annealing
 from ..outputs.frame import levels_parameter
@@ -22,9 +27,8 @@ from ..outputs.realization_maps import RealizationMaps, realization_outputs, rea
 from ..outputs.variogram_table import variogram_parameter
 from ..outputs.vector_writer import write_table
 from ..reports.annealing import AnnealingReport
-from ..reports.page import Report
-from ..workflows.course import CourseAlgorithm
-from ..workflows.simulation import SimulationCourse
+from ..workflows import capabilities as can
+from ..workflows.job import Inputs, Work, follow, wants_realizations
 
 
 def _target_parameters() -> list[Any]:
@@ -74,52 +78,7 @@ def _schedule_parameters() -> list[Any]:
     )
 
 
-class _Course(SimulationCourse):
-    @property
-    def name(self) -> str:
-        return self.setup.name
-
-    def read(self) -> None:
-        self.survey = read_survey(self.run) if self.run.given("INPUT") else None
-        self.bounds = read_bounds(self.run, self.survey)
-        self.sources = AnnealingSources.read(self.run, self.survey)
-        self.delivery = RealizationMaps(self.run, self.survey)
-
-    def fit(self) -> None:
-        self.setup = set_up_annealing(self.run, self.survey, self.sources, self.delivery)
-
-    def checked(self) -> Estimator | None:
-        file = self.setup.file
-        if self.survey is None or file is None:
-            return None
-        with quietly():
-            return ordinary_kriging(self.survey.samples, file.model, Options(transform=file.provenance.transform))
-
-    def simulate(self) -> None:
-        run = self.run
-        plan = replace(self.setup.plan, tolerance=run.number("TOLERANCE") / 100, max_sweeps=run.integer("SWEEPS"))
-        plan = replace(plan, temperature=run.optional_number("TEMPERATURE"), held_sweeps=run.integer("HELD_SWEEPS"))
-        self.setup = replace(self.setup, plan=plan)
-        outcome = self.outcome = AnnealingOutcome(self.setup)
-
-        def realizations() -> Generator[Array, None, None]:
-            with closing(plan.realizations(self.delivery.count)) as stream:  # type: ignore[type-var]
-                for values, course in stream:
-                    outcome.add(values, course)
-                    yield self.bounds.clip(values)
-
-        self.delivery.write_realizations(realizations(), self.name, self.setup.look)
-        inform(f"Annealing took {np.mean([each.sweeps for each in outcome.courses]):.0f} sweeps on average.")
-        outcome.announce()
-        run.results.update(VARIOGRAM_MISFIT=outcome.variogram_misfit, PATTERN_MISFIT=outcome.pattern_misfit)
-        if run.wants("OUTPUT_LAGS"):
-            write_table(run, "OUTPUT_LAGS", f"{self.name} lags", outcome.lag_table())
-
-    def describe(self, report: Report) -> None:
-        AnnealingReport(self.outcome).describe(report)
-
-
-class SimulatedAnnealing(CourseAlgorithm):
+class SimulatedAnnealing(Algorithm):
     """Makes maps that have exactly the samples' histogram, keep the samples, and match a variogram, the patterns
     of a training image, or both.
 
@@ -144,7 +103,6 @@ class SimulatedAnnealing(CourseAlgorithm):
     id_ = "annealing"
     title = "Simulated annealing"
     keywords = "simulation realization training image pattern multiple-point histogram swap conditional"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         help = "A raster whose patterns the realizations should have."
@@ -160,6 +118,45 @@ class SimulatedAnnealing(CourseAlgorithm):
         yield from [*p.added(*height_parameters()), levels_parameter()]
         yield from realization_outputs(targets=False)
         help = "For each realization and lag: its azimuth and distance, the target, and the gamma that was reached."
-        yield from [p.vector_output("OUTPUT_LAGS", "Lags", help, p.TABLE), p.model_output(), p.report_output()]
+        yield from [p.vector_output("OUTPUT_LAGS", "Lags", help, p.TABLE), p.model_output(), can.VERDICT]
         yield p.number_result("VARIOGRAM_MISFIT", "Largest relative error at a lag")
         yield p.number_result("PATTERN_MISFIT", "Largest share of patterns that differ")
+
+    def execute(self, run: Run) -> None:
+        survey = read_survey(run) if run.given("INPUT") else None
+        bounds = read_bounds(run, survey)
+        sources = AnnealingSources.read(run, survey)
+        maps = RealizationMaps(run, survey)
+        follow(run, Inputs(survey, maps), partial(_work, run, survey, bounds, sources, maps))
+
+
+def _work(run: Run, survey: Survey | None, bounds: Bounds, sources: AnnealingSources, maps: RealizationMaps) -> Work:
+    setup = set_up_annealing(run, survey, sources, maps)
+    plan = replace(setup.plan, tolerance=run.number("TOLERANCE") / 100, max_sweeps=run.integer("SWEEPS"))
+    plan = replace(plan, temperature=run.optional_number("TEMPERATURE"), held_sweeps=run.integer("HELD_SWEEPS"))
+    outcome = AnnealingOutcome(replace(setup, plan=plan))
+
+    def checked() -> Estimator | None:
+        file = setup.file
+        if survey is None or file is None:
+            return None
+        with quietly():
+            return ordinary_kriging(survey.samples, file.model, Options(transform=file.provenance.transform))
+
+    def realizations() -> Generator[Array, None, None]:
+        with closing(plan.realizations(maps.count)) as stream:  # type: ignore[type-var]
+            for values, course in stream:
+                outcome.add(values, course)
+                yield bounds.clip(values)
+
+    def deliver() -> None:
+        if not wants_realizations(run):
+            return
+        maps.write_realizations(realizations(), setup.name, setup.look)
+        inform(f"Annealing took {np.mean([each.sweeps for each in outcome.courses]):.0f} sweeps on average.")
+        outcome.announce()
+        run.results.update(VARIOGRAM_MISFIT=outcome.variogram_misfit, PATTERN_MISFIT=outcome.pattern_misfit)
+        if run.wants("OUTPUT_LAGS"):
+            write_table(run, "OUTPUT_LAGS", f"{setup.name} lags", outcome.lag_table())
+
+    return Work(setup.name, checked, deliver, lambda report, _: AnnealingReport(outcome).describe(report))

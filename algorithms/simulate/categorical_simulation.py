@@ -2,9 +2,8 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterable
 from contextlib import closing
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -15,7 +14,8 @@ from ...engine.indicators.model import IndicatorModel
 from ...engine.simulation.categories import ClassSimulation, names_of, stand_ins
 from ...engine.simulation.indicator import NEIGHBOURS
 from ..framework import parameters as p
-from ..inputs.survey import Survey
+from ..framework.algorithm import Algorithm
+from ..framework.run import Run
 from ..inputs.survey_parameters import height_parameters
 from ..methods.annealing_cells import samples_in_cells
 from ..methods.class_setup import ClassSetup
@@ -24,9 +24,8 @@ from ..methods.thresholds import indicator_model_parameters, limit_parameters
 from ..outputs.frame import levels_parameter
 from ..outputs.realization_maps import RealizationMaps, realization_outputs, realizations_parameter, site_parameters
 from ..reports.class_simulation import ClassReport
-from ..reports.page import Report
-from ..workflows.course import CourseAlgorithm
-from ..workflows.simulation import SimulationCourse
+from ..workflows import capabilities as can
+from ..workflows.job import Inputs, Work, follow, wants_realizations
 
 
 def _class_parameters() -> list[Any]:
@@ -64,61 +63,7 @@ def _class_parameters() -> list[Any]:
     ]
 
 
-class _Course(SimulationCourse):
-    @property
-    def name(self) -> str:
-        return self.setup.name
-
-    def read(self) -> None:
-        self.setup = ClassSetup.read(self.run)
-        self.survey = self.setup.survey
-        self.delivery = RealizationMaps(self.run, self.survey)
-        if self.run.flag("SNAP") and self.delivery.levels:
-            raise GeostatError(f"{self.run.label('SNAP')} works on maps without levels. Untick it.")
-
-    def fit(self) -> None:
-        self.file = self.setup.model(self.delivery)
-
-    def suspects(self, survey: Survey) -> Array:
-        """Classes have none."""
-        return np.zeros(len(survey.samples), dtype=bool)
-
-    def checked(self) -> Estimator | None:
-        """Indicator kriging; for a hidden field, with the shape of its variogram."""
-        if self.survey is None:
-            return None
-        samples = self.survey.samples
-        model = self.file.model
-        with quietly():
-            if not isinstance(model, IndicatorModel):
-                model = IndicatorModel.shared_by(samples, self.setup.coding, model)
-            return IndicatorKriging(samples, model)
-
-    def simulate(self) -> None:
-        setup = self.setup
-        delivery = self.delivery
-        with stage(0, 0.4):
-            simulation = setup.simulation(self.file, delivery)
-        sections = None
-        if self.run.wants("OUTPUT_REPORT"):
-            sections = self.sections = ClassReport(setup, self.file, delivery, simulation)
-        names = names_of(setup.coding)
-        valued = bool(self.survey and setup.coding.thresholds and not self.run.flag("INTERVALS"))
-        look = None if valued else class_look(f"{self.name} realizations", (), names)
-        if look:
-            inform("In the raster, " + ", ".join(f"{k} is {name}" for k, name in enumerate(names, 1)) + ".")
-        with stage(0.4, 1):
-            realizations = _realizations(setup, delivery, simulation, sections, valued)
-            delivery.write_realizations(realizations, self.name, look, () if valued else names)
-
-    def show_maps(self, report: Report) -> None:
-        self.sections.show_maps(report)
-
-    def describe(self, report: Report) -> None:
-        self.sections.describe(report)
-
-
-class CategoricalSimulation(CourseAlgorithm):
+class CategoricalSimulation(Algorithm):
     """Makes many equally likely maps of classes, such as soil or rock types, that agree with the samples and
     have the right proportions and patch sizes.
 
@@ -139,7 +84,6 @@ class CategoricalSimulation(CourseAlgorithm):
     id_ = "categoricalsimulation"
     title = "Categorical simulation"
     keywords = "sequential indicator sis truncated gaussian facies class soil rock realization conditional threshold"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
         yield p.layer("INPUT", "Sample points", "Empty: the simulation is unconditional.", optional=True)
@@ -148,7 +92,52 @@ class CategoricalSimulation(CourseAlgorithm):
         yield p.choice("METHOD", "Method", help, ("Sequential indicator", "Truncated Gaussian"))
         yield from [realizations_parameter(), *indicator_model_parameters("class or threshold"), *_class_parameters()]
         yield from [*site_parameters(), p.seed(), *height_parameters(), levels_parameter(), *limit_parameters()]
-        yield from [*realization_outputs(), p.model_output(), p.report_output()]
+        yield from [*realization_outputs(), p.model_output(), can.VERDICT]
+
+    def execute(self, run: Run) -> None:
+        setup = ClassSetup.read(run)
+        maps = RealizationMaps(run, setup.survey)
+        if run.flag("SNAP") and maps.levels:
+            raise GeostatError(f"{run.label('SNAP')} works on maps without levels. Untick it.")
+        follow(run, Inputs(setup.survey, maps), partial(_work, run, setup, maps))
+
+
+def _work(run: Run, setup: ClassSetup, maps: RealizationMaps) -> Work:
+    file = setup.model(maps)
+    sections: list[ClassReport] = []
+
+    def checked() -> Estimator | None:
+        """Indicator kriging; for a hidden field, with the shape of its variogram."""
+        if setup.survey is None:
+            return None
+        samples, model = setup.survey.samples, file.model
+        with quietly():
+            own = model if isinstance(model, IndicatorModel) else IndicatorModel.shared_by(samples, setup.coding, model)
+            return IndicatorKriging(samples, own)
+
+    def deliver() -> None:
+        if not wants_realizations(run):
+            return
+        with stage(0, 0.4):
+            simulation = setup.simulation(file, maps)
+        if run.wants("OUTPUT_REPORT"):
+            sections.append(ClassReport(setup, file, maps, simulation))
+        names = names_of(setup.coding)
+        valued = bool(setup.survey and setup.coding.thresholds and not run.flag("INTERVALS"))
+        look = None if valued else class_look(f"{setup.name} realizations", (), names)
+        if look:
+            inform("In the raster, " + ", ".join(f"{k} is {name}" for k, name in enumerate(names, 1)) + ".")
+        with stage(0.4, 1):
+            realizations = _realizations(setup, maps, simulation, sections[0] if sections else None, valued)
+            maps.write_realizations(realizations, setup.name, look, () if valued else names)
+
+    return Work(
+        setup.name,
+        checked,
+        deliver,
+        lambda page, _: sections[0].describe(page),
+        show=lambda page: sections[0].show_maps(page),
+    )
 
 
 def _realizations(

@@ -1,22 +1,21 @@
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...engine.base.arrays import Array
 from ...engine.base.errors import present
-from ...engine.base.feedback import Severity, inform, quietly, stage, warn
+from ...engine.base.feedback import Severity, inform, stage, warn
+from ...engine.estimation.validation import Validation
 from ..framework import parameters as p
 from ..framework import styles, vector_styles
-from ..framework.inner_run import InnerRun, borrowed
+from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.barriers import barrier_parameters
-from ..inputs.bounds import bounds_parameters
+from ..inputs.model_options import transform_parameter
 from ..inputs.survey import Censored, Survey
-from ..inputs.survey_parameters import cleaning_parameters, error_parameters, sample_parameters
 from ..methods.exceedance import ZONE_COLOURS, ZONES, Accounts, Question
 from ..outputs.grid import grid_parameters
 from ..outputs.raster_writer import Look, RasterWriter
@@ -25,111 +24,14 @@ from ..outputs.shapes import write_shapes
 from ..reports.domains import add_domains
 from ..reports.exceedance import add_exceedance, sentences
 from ..reports.page import Report
-from ..workflows.course import Course, CourseAlgorithm
-from .gaussian_simulation import GaussianSimulation
+from ..workflows import capabilities as can
+from ..workflows.job import Work, follow
+from ..workflows.simulation import Simulator, read_simulation, realizations
 
 _QUANTITIES = ("area", "volume", "mass")
 _ENDS = {"": "", "_lower": ", lower bound", "_upper": ", upper bound"}
 _FEWEST_IN_TAIL = 5  # realizations beyond each end of an interval
 _MOST_REALIZATIONS = 10_000
-
-
-class _Counted(RealizationMaps):
-    """Counts the realizations in place of writing them."""
-
-    accounts: Accounts
-
-    def write_realizations(self, realizations: Generator[Array, None, None], *_: Any, **__: Any) -> None:
-        with closing(realizations):
-            for values in realizations:
-                self.accounts.tally.add(values[: len(self.cells)])
-
-
-class _Course(Course):
-    """Gaussian simulation's course reads, fits and simulates, so that the two agree."""
-
-    survey: Survey
-
-    def read(self) -> None:
-        question = Question.read(self.run)
-        self.simulation: Any = GaussianSimulation.course(InnerRun(self.run, GaussianSimulation))
-        self.simulation.read()
-        self.survey = present(self.simulation.survey)
-        with quietly():
-            counted = _Counted(self.simulation.run, self.survey, self.simulation.inputs.covariates)
-        self.accounts = counted.accounts = Accounts(self.run, question, present(counted.grid), counted.cells)
-        self.delivery = self.simulation.delivery = counted
-        _check(self.run, question, self.survey)
-
-    def fit(self) -> None:
-        self.simulation.fit()
-
-    def validates(self) -> bool:
-        return False
-
-    def checked(self) -> Any:
-        return self.simulation.checked()
-
-    def suspects(self, survey: Survey) -> Array:
-        return self.simulation.suspects(survey)
-
-    def title(self) -> str:
-        return f"{self.name} above {styles.number_label(self.accounts.question.limit, self.survey.unit)}"
-
-    def deliver(self) -> None:
-        run = self.run
-        with stage(0, 0.9):
-            self.simulation.simulate()
-        with stage(0.9, 1):
-            self.zones = self.accounts.zones() if run.wants("OUTPUT", "OUTPUT_REPORT") else {}
-        totals = self.accounts.totals()
-        columns = {name + end: values for name, total in totals.items() for end, values in zip(_ENDS, total)}
-        run.results.update({(name + end).upper(): None for name in _QUANTITIES for end in _ENDS})
-        run.results.update({name.upper(): float(values[0]) for name, values in columns.items()})
-        inform(" ".join(sentences(self.accounts, self.survey)))
-        subject = self.title()
-        if run.wants("OUTPUT"):
-            self._write_zones(subject)
-        if run.wants("OUTPUT_PROBABILITY"):
-            self._write_probability(subject)
-        if self.accounts.polygons and run.wants("OUTPUT_POLYGONS"):
-            columns = {
-                name: values[1:] for name, values in {**columns, "mapped_area": self.accounts.tally.mapped}.items()
-            }
-            style = vector_styles.labelled_outlines(list(totals)[-1])
-            self.accounts.polygons.write(run, "OUTPUT_POLYGONS", f"{subject} by polygon", columns, style, 1)
-
-    def _write_zones(self, subject: str) -> None:
-        sure = f"{100 * self.accounts.question.confidence:g}% confidence"
-        labels = f"Above ({sure})", "Uncertain", f"Below ({sure})"
-        style = vector_styles.filled_classes("zone", ZONES[::-1], ZONE_COLOURS[::-1], labels)
-        shapes, areas = zip(*self.zones.values())
-        columns = {"zone": list(self.zones), "area": np.array(areas)}
-        write_shapes(
-            self.run, "OUTPUT", f"{subject}: zones", shapes, self.accounts.grid.crs, columns, style, areas=True
-        )
-
-    def _write_probability(self, subject: str) -> None:
-        grid = self.accounts.grid
-        look = Look(f"{subject}: probability", [f"P({subject})"], styles.PROBABILITY, (0, 1))
-        with RasterWriter(self.run, "OUTPUT_PROBABILITY", grid.grid, grid.crs, look) as writer:
-            writer.write(grid.grid.whole, self.accounts.probability().ravel())
-
-    def show_maps(self, report: Report) -> None:
-        add_exceedance(report, self.accounts, self.zones, self.survey)
-
-    def describe(self, report: Report) -> None:
-        file = self.simulation.file
-        transform = file.provenance.transform
-        report.facts(
-            {
-                "Samples": self.survey.describe(),
-                "Transform": transform.describe() if transform else "none",
-                "Model": file.model.describe(),
-            }
-        )
-        if self.survey.space.partition:
-            add_domains(report, self.survey, file)
 
 
 def _check(run: Run, question: Question, survey: Survey) -> None:
@@ -141,8 +43,9 @@ def _check(run: Run, question: Question, survey: Survey) -> None:
             "samples' range. Check the limit's unit.",
             Severity.CAUTION,
         )
+    substituted = survey.options.censored < Censored.IMPUTE
     doubtful = survey.censored & (values * (2 if survey.options.censored is Censored.HALF else 1) > question.limit)
-    if doubtful.any():
+    if substituted and doubtful.any():
         warn(
             f"{int(doubtful.sum()):,} sample(s) have a detection limit above {question.limit:g}, so they may exceed it "
             f"or not: {survey.mention(doubtful)}.",
@@ -155,7 +58,7 @@ def _check(run: Run, question: Question, survey: Survey) -> None:
         )
 
 
-class Exceedance(CourseAlgorithm):
+class Exceedance(Algorithm):
     """Finds where values exceed a limit, and the area, volume and mass above it, each with its range.
 
     Choose the points, the field and the limit, and give the site's boundary as the mask. Add a thickness for
@@ -172,10 +75,9 @@ class Exceedance(CourseAlgorithm):
     id_ = "exceedance"
     title = "Area above a limit"
     keywords = "exceedance threshold contamination remediation excavation tonnage volume mass zones probability"
-    course = _Course
 
     def definitions(self) -> Iterable[Any]:
-        yield from sample_parameters()
+        yield can.SAMPLES
         yield p.required(p.number("LIMIT", "Limit", "In the values' unit, such as a clean-up level."))
         yield from grid_parameters()
         yield p.layer("POLYGONS", "Polygons", "Each gets its own totals, such as lots.", [p.POLYGONS], optional=True)
@@ -187,16 +89,83 @@ class Exceedance(CourseAlgorithm):
             p.integer(
                 "REALIZATIONS", "Number of realizations", "More give steadier bounds.", 200, 2, _MOST_REALIZATIONS
             ),
-            *borrowed(GaussianSimulation, "SEED", "MODEL", "TRANSFORM", "DEGREE", "DRIFT_RASTERS", "DRIFT_RESAMPLING"),
-            *bounds_parameters(),
-            *barrier_parameters(),
+            p.seed(),
+            transform_parameter("fitted"),
+            p.choice("DEGREE", "Polynomial drift", "A trend across the area.", ("None", "Linear", "Quadratic")),
         )
-        yield from [*error_parameters(), *cleaning_parameters()]
+        yield from [
+            can.MODEL.advanced,
+            can.COVARIATES.advanced,
+            can.CLASSES,
+            can.BOUNDS.advanced,
+            can.BARRIERS.advanced,
+        ]
+        yield from [can.OUTLIERS, can.ERRORS, can.CLEANING]
         yield p.vector_output("OUTPUT", "Zones", "With zone (above, uncertain or below) and area.", p.POLYGONS, on=True)
         yield p.raster_output("OUTPUT_PROBABILITY", "Probability of exceeding", "From 0 to 1.", on=True)
         help = "With area, volume and mass above the limit, each with _lower and _upper, and mapped_area."
         yield p.vector_output("OUTPUT_POLYGONS", "Results for the polygons", help, p.POLYGONS)
-        yield p.report_output()
+        yield from [p.model_output(), can.VERDICT]
         for name in _QUANTITIES:
             for end, words in _ENDS.items():
                 yield p.number_result((name + end).upper(), f"{name.capitalize()} above the limit{words}")
+
+    def execute(self, run: Run) -> None:
+        question = Question.read(run)
+        inputs, maps, prepare = read_simulation(run)
+        survey = present(inputs.survey)
+        accounts = Accounts(run, question, present(maps.grid), maps.cells)
+        _check(run, question, survey)
+        follow(run, inputs, lambda: _work(run, survey, maps, accounts, prepare()))
+
+
+def _work(run: Run, survey: Survey, maps: RealizationMaps, accounts: Accounts, simulator: Simulator) -> Work:
+    subject = f"{simulator.name} above {styles.number_label(accounts.question.limit, survey.unit)}"
+    zones: dict[str, Any] = {}
+
+    def deliver() -> None:
+        with stage(0, 0.15):
+            simulation = simulator.start()
+        with stage(0.15, 0.9), closing(realizations(simulation, maps.count)) as drawn:
+            for values in drawn:
+                accounts.tally.add(values[: len(maps.cells)])
+        with stage(0.9, 1):
+            zones.update(accounts.zones() if run.wants("OUTPUT", "OUTPUT_REPORT") else {})
+        inform(" ".join(sentences(accounts, survey)))
+        _write_totals(run, accounts, subject)
+        if run.wants("OUTPUT"):
+            _write_zones(run, accounts, zones, subject)
+        if run.wants("OUTPUT_PROBABILITY"):
+            grid = accounts.grid
+            look = Look(f"{subject}: probability", [f"P({subject})"], styles.PROBABILITY, (0, 1))
+            with RasterWriter(run, "OUTPUT_PROBABILITY", grid.grid, grid.crs, look) as writer:
+                writer.write(grid.grid.whole, accounts.probability().ravel())
+
+    def describe(report: Report, _: Validation | None) -> None:
+        file = simulator.file
+        transform = file.provenance.transform.describe() if file.provenance.transform else "none"
+        report.facts({"Samples": survey.describe(), "Transform": transform, "Model": file.model.describe()})
+        add_domains(report, survey, file)
+
+    show = partial(add_exceedance, accounts=accounts, zones=zones, survey=survey)
+    return Work(simulator.name, simulator.checked, deliver, describe, show=show, title=subject)
+
+
+def _write_totals(run: Run, accounts: Accounts, subject: str) -> None:
+    totals = accounts.totals()
+    columns = {name + end: values for name, total in totals.items() for end, values in zip(_ENDS, total)}
+    run.results.update({(name + end).upper(): None for name in _QUANTITIES for end in _ENDS})
+    run.results.update({name.upper(): float(values[0]) for name, values in columns.items()})
+    if accounts.polygons and run.wants("OUTPUT_POLYGONS"):
+        columns = {name: values[1:] for name, values in {**columns, "mapped_area": accounts.tally.mapped}.items()}
+        style = vector_styles.labelled_outlines(list(totals)[-1])
+        accounts.polygons.write(run, "OUTPUT_POLYGONS", f"{subject} by polygon", columns, style, 1)
+
+
+def _write_zones(run: Run, accounts: Accounts, zones: dict[str, Any], subject: str) -> None:
+    sure = f"{100 * accounts.question.confidence:g}% confidence"
+    labels = f"Above ({sure})", "Uncertain", f"Below ({sure})"
+    style = vector_styles.filled_classes("zone", ZONES[::-1], ZONE_COLOURS[::-1], labels)
+    shapes, areas = zip(*zones.values())
+    columns = {"zone": list(zones), "area": np.array(areas)}
+    write_shapes(run, "OUTPUT", f"{subject}: zones", shapes, accounts.grid.crs, columns, style, areas=True)

@@ -14,6 +14,7 @@ from ...engine.simulation.summary import Events, ZoneSums, drape, layer_thicknes
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..framework.verdicts import announce_verdict, inherit_verdict, verdict_results
 from ..inputs.realization_stack import RealizationStack
 from ..methods.profiles import profiles_output, write_profiles
 from ..methods.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
@@ -77,9 +78,11 @@ class SimulationSummary(Algorithm):
         yield p.vector_output("OUTPUT_TABLE", "Values in each realization", help, p.TABLE)
         yield from [profiles_output(), p.report_output()]
         yield from (p.number_result(name, f"{label} for the whole raster") for name, label in _RESULTS.items())
+        yield from verdict_results()
 
     def execute(self, run: Run) -> None:
         stack = RealizationStack(run, "INPUT")
+        inherit_verdict(run, stack.raster.dataset)
         events = _read_events(run, stack)
         shares = [each / 100 for each in run.percents("QUANTILES", ends=True)]
         _check(run, stack, events)
@@ -107,8 +110,9 @@ class SimulationSummary(Algorithm):
             subject.write(run, stack, shares)
         if run.wants("OUTPUT_TABLE"):
             write_values(run, stack, subjects)
+        announce_verdict(run, run.verdict)
         if run.wants("OUTPUT_REPORT"):
-            report = summary_report(stack, maps, subjects, shares)
+            report = summary_report(stack, maps, subjects, shares, run.verdict)
             if lines:
                 add_profiles(report, stack, subjects[-1], run.number("Z_FACTOR"))
             report.save(run)

@@ -13,9 +13,9 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from ...engine.base.json_node import Node
 from ...engine.data.samples import Samples
-from ...engine.data.transforms import NormalScore, Transform, transform_from_json
+from ...engine.data.transforms import NormalScore, Transform
 from ...engine.files.model_file import ModelFile, load_json
-from ...engine.files.provenance import Provenance
+from ...engine.files.provenance import Provenance, transform_from_json
 from ...engine.fitting.selection import FitMethod, FitOptions
 from ...engine.multivariate.fitting import fit_coregionalization
 from ...engine.multivariate.matching import match_model

@@ -2,33 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
 
+from ...engine.base.errors import present
 from ...engine.base.feedback import stage
-from ..inputs.model_options import read_model_file
-from ..methods.kriging_setup import Method, Setup, set_up
-from ..outputs.trend import trend_outputs, write_trend
-from .kriging import KrigingAlgorithm, KrigingCourse
+from ...engine.estimation.validation import Validation
+from ..framework.run import Run
+from ..inputs.covariates import NumericCovariates
+from ..inputs.model_options import in_model_units, read_model_file
+from ..methods.kriging_setup import Method, set_up
+from ..outputs.distributions import read_thresholds
+from ..outputs.trend import write_trend
+from ..reports.drift import add_drift_relations
+from ..reports.kriging import add_setup
+from ..reports.page import Report
+from .job import Work, follow
+from .kriging import kriging_work, read_inputs
 
 _TREND_SHARE = 0.2  # of the progress
 
 
-class DriftCourse(KrigingCourse):
-    def set_up(self) -> Setup:
-        method = Method.chosen(self.run, self.run.integer("DEGREE"))
-        return set_up(self.run, self.survey, method, read_model_file(self.run), self.covariates)
+def map_with_drift(run: Run, covariates: NumericCovariates | None) -> None:
+    inputs = read_inputs(run, covariates)
+    survey = present(inputs.survey)
+    thresholds = read_thresholds(run)
 
-    def deliver(self) -> None:
-        mapped = 1 - _TREND_SHARE * self.run.wants("OUTPUT_TREND", "OUTPUT_COEFFICIENTS")
-        with stage(0, mapped):
-            super().deliver()
-        with stage(mapped, 1):
-            write_trend(self.run, self.survey, self.setup.estimator, self.setup.file.provenance, self.delivery)
+    def prepare() -> Work:
+        setup = set_up(run, survey, Method.chosen(run, run.integer("DEGREE")), read_model_file(run), covariates)
+        use = setup.file.provenance
 
+        def describe_model(report: Report, _: Validation | None) -> None:
+            if covariates:
+                add_drift_relations(report, in_model_units(survey.samples, use), use)
+            add_setup(report, survey, setup)
 
-class DriftAlgorithm(KrigingAlgorithm):
-    course = DriftCourse
+        work = kriging_work(run, inputs, setup, thresholds, describe_model)
 
-    def definitions(self) -> Iterable[Any]:
-        yield from [*super().definitions(), *trend_outputs()]
+        def deliver() -> None:
+            mapped = 1 - _TREND_SHARE * run.wants("OUTPUT_TREND", "OUTPUT_COEFFICIENTS")
+            with stage(0, mapped):
+                work.deliver()
+            with stage(mapped, 1):
+                write_trend(run, survey, setup.estimator, use, inputs.delivery)
+
+        return replace(work, deliver=deliver)
+
+    follow(run, inputs, prepare)

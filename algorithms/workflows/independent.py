@@ -43,7 +43,9 @@ def read_independent(run: Run, survey: Survey, covariates: Covariates | None) ->
     source = present(run.source("VALIDATION"))
     fields = covariates.fields if covariates else ()
     fields = fields if all(source.fields().lookupField(name) >= 0 for name in fields) else ()
-    held = read_survey(run, layer="VALIDATION", extra=fields, space=survey.space, merge=False)
+    held = read_survey(
+        run, layer="VALIDATION", field=survey.samples.name, extra=fields, space=survey.space, merge=False
+    )
     held = _with_covariates(held, covariates, fields) if covariates else held
     if held.unit and survey.unit and held.unit != survey.unit:
         raise GeostatError(f"The validation points are in {held.unit}, but the samples in {survey.unit}. Convert them.")
@@ -95,15 +97,18 @@ def coverage_90(validation: Validation) -> float:
     return math.nan if validation.prediction.variance is None else validation.coverage()
 
 
-def score_independent(run: Run, estimator: Estimator, held: Samples) -> Validation:
-    """Give the two results, and let poor scores speak in the verdict."""
+def score_independent(estimator: Estimator, held: Samples) -> Validation:
+    """Poor scores speak in the verdict."""
     validation = predict_independent(estimator, held)
     if validation.count < len(held):
         warn(f"{len(held) - validation.count:,} of {len(held):,} validation points got no estimate, and have no score.")
-    scores = {"VALIDATION_RMSE": validation.rmse, "VALIDATION_COVERAGE_90": coverage_90(validation)}
-    run.results.update({name: score if math.isfinite(score) else None for name, score in scores.items()})
     inside = "" if math.isnan(coverage_90(validation)) else f", {validation.coverage():.0%} inside the 90% interval"
     inform(f"At {validation.count:,} validation points: RMSE {validation.rmse:.4g}{inside}.")
     for reason in validation.judge().reasons if validation.count >= _FEWEST_TO_JUDGE else ():
         warn(f"At the validation points: {reason.text}", reason.severity)
     return validation
+
+
+def give_independent_results(run: Run, validation: Validation) -> None:
+    scores = {"VALIDATION_RMSE": validation.rmse, "VALIDATION_COVERAGE_90": coverage_90(validation)}
+    run.results.update({name: score if math.isfinite(score) else None for name, score in scores.items()})

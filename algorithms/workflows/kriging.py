@@ -1,127 +1,114 @@
-"""The course of a kriging run, shared by the entries that give an estimate and its standard deviation."""
+"""The inputs and the work of a kriging run, for the entries that map values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
-from ...engine.base.arrays import Array
+from ...engine.barriers.domains import parts_of
+from ...engine.base.errors import present
 from ...engine.base.feedback import quietly
-from ...engine.data.transforms import Transform
-from ...engine.estimation.estimator import Estimator, Prediction
+from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation, cross_validate
+from ...engine.field.model import FieldModel
 from ..framework import parameters as p
-from ..inputs.barriers import barrier_parameters
-from ..inputs.bounds import bounds_parameters
+from ..framework.run import Run
 from ..inputs.covariates import Covariates
-from ..inputs.extra_coordinate import extra_coordinate_parameters
-from ..inputs.model_options import model_parameter, read_model_file, transform_parameter
-from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import (
-    cleaning_parameters,
-    error_parameters,
-    height_parameters,
-    read_survey,
-    sample_parameters,
-)
-from ..methods.kriging_setup import Method, result_parameters, set_up
-from ..outputs.frame import levels_parameter
-from ..outputs.maps import Delivery, Product, destination_parameters, estimate_outputs, estimate_products
-from ..outputs.validation import describe_scheme, read_folds, scheme_parameters, validation_outputs, write_validation
+from ..inputs.survey_parameters import read_survey
+from ..methods.kriging_setup import Setup
+from ..outputs.distributions import distribution_products, read_thresholds
+from ..outputs.maps import Delivery
+from ..outputs.validation import describe_scheme, write_validation
+from ..reports.automatic import add_field_model
 from ..reports.domains import add_domains
+from ..reports.kriging import add_maps, add_mean_and_median
 from ..reports.page import Report
 from ..reports.validation import add_validation
-from .course import Course, CourseAlgorithm
+from . import capabilities as can
+from .independent import read_independent
+from .job import Inputs, Work, follow
 from .model_kinds import add_any_setup
 
-
-class KrigingCourse(Course):
-    """Ordinary kriging. A subclass overrides the steps in which its method differs."""
-
-    survey: Survey
-    covariates: Any
-    setup: Any
-
-    def read_covariates(self) -> Covariates | None:
-        return None
-
-    def read(self) -> None:
-        self.covariates = self.read_covariates()
-        self.survey = read_survey(self.run, self.covariates)
-        self.delivery = Delivery(self.run, self.survey, self.covariates)
-
-    def set_up(self) -> Any:
-        """The estimator with its model file, as a `Setup` has them."""
-        return set_up(self.run, self.survey, Method.chosen(self.run), read_model_file(self.run), self.covariates)
-
-    def fit(self) -> None:
-        self.setup = self.set_up()
-
-    def folds(self) -> Array | None:
-        return read_folds(self.run, self.survey.samples)
-
-    def validation_fields(self) -> dict[str, Any]:
-        return {"sample_id": self.survey.ids}
-
-    def validate(self) -> Validation:
-        validation = cross_validate(self.setup.estimator, self.folds())
-        write_validation(self.run, validation, self.survey, self.validation_fields(), self.validation_output)
-        return validation
-
-    def transform(self) -> Transform | None:
-        file = getattr(self.setup, "file", None)
-        return file.provenance.transform if file else None
-
-    def checked(self) -> Estimator | None:
-        return self.setup.estimator
-
-    def left_out(self) -> Prediction | None:
-        return self.validation.prediction if self.validation and self.folds() is None else None
-
-    def compared(self, estimator: Estimator) -> Validation:
-        """Another estimator's validation on the same folds."""
-        with quietly(moving=True):
-            return cross_validate(estimator, self.folds())
-
-    def products(self) -> list[Product]:
-        use = self.setup.file.provenance
-        median = use.settings.get("median") and use.transform and not self.run.flag("BLOCK")
-        return estimate_products(self.name, "median" if median else "estimate")
-
-    def deliver(self) -> None:
-        if self.delivery.grid or self.delivery.targets:
-            self.delivery.write(self.setup.estimator, self.products(), f"{self.name} at the targets")
-
-    def describe_model(self, report: Report) -> None:
-        add_any_setup(report, self.survey, self.setup)
-
-    def describe_validation(self, report: Report, validation: Validation) -> None:
-        baseline = self.compared(InverseDistance(self.survey.samples))
-        add_validation(report, self.survey, validation, baseline, describe_scheme(self.run))
-
-    def describe(self, report: Report) -> None:
-        self.describe_model(report)
-        if self.survey.space.partition:
-            add_domains(report, self.survey, self.setup.file)
-        if self.validation:
-            self.describe_validation(report, self.validation)
+Describe = Callable[[Report, Any], None]
 
 
-class KrigingAlgorithm(CourseAlgorithm):
-    """An entry that gives an estimate and its standard deviation."""
+def kriging_definitions(*own: Any, barriers: Any = can.BARRIERS, statistic: Any = can.STATISTIC) -> Iterable[Any]:
+    """Those of a classical kriging with its ``own`` parameters."""
+    yield from [can.SAMPLES, *own, can.MODEL, can.TRANSFORM, can.DESTINATION, *filter(None, [barriers]), can.BOUNDS]
+    yield from [can.NEIGHBORHOOD, statistic, can.ERRORS, can.DEPTH, can.FURTHER_COORDINATE, can.CLEANING]
+    yield from [can.INTERVALS, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
 
-    course = KrigingCourse
-    takes_barriers: ClassVar[bool] = False
 
-    def method_parameters(self) -> list[Any]:
-        return []
+def read_inputs(run: Run, covariates: Covariates | None = None, survey: Survey | None = None) -> Inputs:
+    """The samples, unless the ``survey`` has been read in another way, and where the results go."""
+    survey = survey or read_survey(run, covariates)
+    delivery = Delivery(run, survey, covariates)
+    held = read_independent(run, survey, covariates) if run.if_declared.given("VALIDATION") else None
+    return Inputs(survey, delivery, held)
 
-    def definitions(self) -> Iterable[Any]:
-        yield from [*sample_parameters(), *self.method_parameters(), model_parameter(), transform_parameter()]
-        yield from [*destination_parameters(), *(barrier_parameters() if self.takes_barriers else [])]
-        yield from [*bounds_parameters(), *neighborhood_parameters(), *result_parameters(), *error_parameters()]
-        yield from [*height_parameters(), levels_parameter(), *extra_coordinate_parameters()]
-        yield from [*cleaning_parameters(), *p.advanced(*scheme_parameters())]
-        yield from [*estimate_outputs(), *validation_outputs(), p.model_output(), p.report_output()]
+
+def map_values(run: Run, covariates: Covariates | None, set_up: Callable[[Survey], Setup]) -> None:
+    """A whole kriging run, in which only the estimator is particular."""
+    inputs = read_inputs(run, covariates)
+    thresholds = read_thresholds(run)
+    follow(run, inputs, lambda: kriging_work(run, inputs, set_up(present(inputs.survey)), thresholds))
+
+
+def kriging_work(
+    run: Run,
+    inputs: Inputs,
+    setup: Any,
+    thresholds: list[float],
+    describe_model: Describe | None = None,
+    points: str = "OUTPUT_VALIDATION",
+) -> Work:
+    """``setup`` has the estimator and its model file. ``describe_model`` takes the report and the validation."""
+    survey, delivery = present(inputs.survey), inputs.delivery
+    name = survey.samples.name
+    use = setup.file.provenance
+    median = bool(use.settings.get("median") and use.transform and not run.if_declared.flag("BLOCK"))
+
+    def deliver() -> None:
+        if delivery.grid or delivery.targets:
+            products = distribution_products(run, name, thresholds, "median" if median else "estimate")
+            delivery.write(setup.estimator, products, f"{name} at the targets")
+
+    def show(report: Report) -> None:
+        add_maps(report, delivery.maps, survey)
+        warped = use.transform or isinstance(setup.file.model, FieldModel)
+        if warped and delivery.maps and not (median or delivery.levels or run.flag("BLOCK")):
+            add_mean_and_median(report, delivery, setup.estimator, survey)
+
+    def describe(report: Report, validation: Validation | None) -> None:
+        (describe_model or partial(add_model, survey, setup, delivery.covariates))(report, validation)
+        if survey.space.partition:
+            add_domains(report, survey, setup.file)
+        if validation:
+            baseline = compared(InverseDistance(survey.samples), validation)
+            add_validation(report, survey, validation, baseline, describe_scheme(validation))
+
+    def score(validation: Validation) -> None:
+        write_validation(run, validation, survey, {"sample_id": survey.ids}, points)
+
+    return Work(name, lambda: setup.estimator, deliver, describe, score, show)
+
+
+def add_model(survey: Survey, setup: Setup, covariates: Any, report: Report, validation: Validation | None) -> None:
+    """The report's sections on a model of any kind."""
+    if not isinstance(setup.file.model, FieldModel):
+        add_any_setup(report, survey, setup)
+        return
+    parts = parts_of(setup.estimator)
+    rows, estimator = max(parts, key=lambda part: len(part[0]))
+    if len(parts) > 1:
+        report.text("The model is shown for the domain with the most samples.")
+    add_field_model(report, survey.reduced(estimator.samples, rows), estimator, covariates, validation)
+
+
+def compared(estimator: Estimator, validation: Validation) -> Validation:
+    """Another estimator's validation on the same folds."""
+    with quietly(moving=True):
+        return cross_validate(estimator, validation.folds)

@@ -40,7 +40,8 @@ def set_up_any(
         if method.name == "simpleupdatingkriging":
             warn("This validates the model with ordinary kriging. Simple updating validates itself, with its classes.")
         return set_up(run, survey, method, file, covariates)
-    refuse_partition(run, "cokriging or IRF-k kriging")
+    if kind is Coregionalization or run.given("BARRIERS"):
+        refuse_partition(run, "cokriging or IRF-k kriging")
     if covariates:
         raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")
     return (set_up_cokriging if kind is Coregionalization else set_up_intrinsic)(run, survey, method, file)

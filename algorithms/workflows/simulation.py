@@ -1,24 +1,153 @@
-"""The course of a run that simulates."""
+"""Gaussian realizations for a run, which Gaussian simulation writes and Area above a limit counts."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from ...engine.barriers.domains import parts_of
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import quietly
+from ...engine.data.samples import Samples
+from ...engine.data.transforms import Identity
+from ...engine.estimation.estimator import Estimator
+from ...engine.field.component import Component
+from ...engine.field.estimator import FieldKriging
+from ...engine.field.model import FieldModel, as_variogram_file
+from ...engine.field.simulation import FieldSimulation
+from ...engine.files.model_file import ModelFile
+from ...engine.fitting.selection import Fit
+from ...engine.kriging.methods import Options, krige
+from ...engine.models.drift import Drift
+from ...engine.models.model import Model
+from ...engine.search.patches import Automatic
+from ...engine.simulation.by_domain import Realizing, domain_seed, simulate_parts, simulate_within
+from ...engine.simulation.gaussian import SimulationOptions
+from ...engine.simulation.sites import Sites
+from ...engine.simulation.unconditional import DEFAULT_TECHNIQUE, SimulationMethod, Technique
+from ...engine.spacetime.kriging import spacetime_kriging
+from ..framework.run import Run
+from ..inputs.bounds import saved_bounds
+from ..inputs.covariates import read_drifts
+from ..inputs.survey_parameters import read_survey
+from ..methods.class_map import read_class_map
+from ..methods.domain_models import by_domain, own_models
+from ..methods.field_setup import read_field_covariates, set_up_field, uses_field_model
+from ..methods.gaussian_setup import UNCERTAIN, GaussianInputs
 from ..outputs.realization_maps import RealizationMaps
-from .course import Course
+from .job import Inputs
 
 
-class SimulationCourse(Course):
-    """A method supplies `simulate`, which hands its realizations to ``delivery``."""
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """A model that is ready to be simulated.
 
-    delivery: RealizationMaps
+    file: its variogram, or the one that stands for a field model.
+    checked: gives the kriging that conditions the realizations.
+    """
 
-    def validates(self) -> bool:
-        """There are no scores. The verdict validates the model, and the report shows how realizations reproduce it."""
-        return False
+    name: str
+    file: ModelFile[Any]
+    fit: Fit | None
+    checked: Callable[[], Estimator | None]
+    start: Callable[[], Realizing]
 
-    def simulate(self) -> None:
-        raise NotImplementedError
 
-    def deliver(self) -> None:
-        outputs = {each.name() for each in self.run.algorithm.destinationParameterDefinitions()}
-        if self.run.wants(*outputs - {"OUTPUT_MODEL"}):
-            self.simulate()
+def read_simulation(run: Run) -> tuple[Inputs, RealizationMaps, Callable[[], Simulator]]:
+    """What the run has read, and the step that fits its model. By default that is the model of Automatic kriging."""
+    view = run.if_declared
+    if uses_field_model(run, by_default=True):
+        covariates = read_field_covariates(run)
+        survey = read_survey(run, covariates)
+        maps = RealizationMaps(view, survey, covariates)
+
+        def prepare() -> Simulator:
+            setup = set_up_field(run, survey, covariates)
+            start = partial(_of_field, view, maps, setup.estimator)
+            return Simulator(survey.samples.name, as_variogram_file(setup.file), None, lambda: setup.estimator, start)
+
+        return Inputs(survey, maps), maps, prepare
+    if read_class_map(view):
+        raise GeostatError(
+            "Only the automatic model takes classes. Clear them, or the model and the choices that fix it."
+        )
+    given = GaussianInputs.read(view, read_drifts(view))
+    maps = RealizationMaps(view, given.survey, given.covariates, given.times)
+    return Inputs(given.survey, maps, timed=bool(given.times)), maps, partial(_classical, view, given, maps)
+
+
+def _technique(run: Run) -> Technique:
+    if not run.given("METHOD"):
+        return DEFAULT_TECHNIQUE
+    return Technique(SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS"))
+
+
+def _of_field(run: Run, maps: RealizationMaps, estimator: Estimator) -> Realizing:
+    partition = maps.space.partition
+    numbers = partition.rows(estimator.samples.coordinates) if partition and partition.divided else [0]
+    parts = {number: part for number, (_, part) in zip(numbers, parts_of(estimator))}
+
+    def simulate(number: int, sites: Sites, known: Array | None) -> FieldSimulation:
+        seed = domain_seed(partition, run.integer("SEED"), number)
+        return FieldSimulation(parts[number], sites, known, seed, _technique(run))
+
+    return simulate_parts(partition, simulate, maps.sites, maps.known)
+
+
+def _classical(run: Run, given: GaussianInputs, maps: RealizationMaps) -> Simulator:
+    """With one variogram. If that was fitted to the samples, the realizations draw its sill and histogram too."""
+    file, fit = given.model(maps)
+    survey = given.survey
+    drawn = file.provenance.settings.get(UNCERTAIN) is True and isinstance(file.model, Model)
+    mean = given.mean
+    if mean is not None and file.provenance.drift.varies:
+        raise GeostatError("A drift is estimated from the samples. Leave the mean empty, or remove the drift.")
+
+    def kriging(samples: Samples, own: ModelFile[Any]) -> Estimator:
+        use = own.provenance
+        neighborhood = use.neighborhood or Automatic()
+        if drawn:
+            component = Component(own.model, use.transform or Identity(), use.drift if mean is None else Drift(-1))
+            columns = tuple(range(len(use.covariates)))
+            model = FieldModel([component], covariates=columns, bounds=saved_bounds(use), mean=mean, uncertain=True)
+            return FieldKriging(samples, model, neighborhood)
+        options = Options(neighborhood, transform=saved_bounds(use).around(use.transform))
+        return (spacetime_kriging if given.times else krige)(samples, own.model, use.drift, options)
+
+    @cache
+    def checked() -> Estimator | None:
+        with quietly():
+            return by_domain(survey, file, kriging) if survey else None
+
+    def start() -> Realizing:
+        if drawn:
+            return _of_field(run, maps, present(checked()))
+        own = own_models(maps.space, file)
+
+        def choose(domain: int) -> tuple[Any, SimulationOptions]:
+            model, use = own.get(domain, file).model, own.get(domain, file).provenance
+            near = use.neighborhood or Automatic()
+            seed = run.integer("SEED")
+            return model, SimulationOptions(
+                seed, mean, use.drift, use.transform, _technique(run), near, saved_bounds(use)
+            )
+
+        return simulate_within(maps.space.partition, choose, maps.sites, survey.samples if survey else None, maps.known)
+
+    return Simulator(given.name, file, fit, checked, start)
+
+
+def realizations(
+    simulation: Realizing, count: int, seen: Callable[[Array, Array], None] | None = None
+) -> Generator[Array, None, None]:
+    """In the data's units. ``seen`` gets the scores and the values of each."""
+    with closing(simulation.scores(count)) as stream:
+        for k, scores in enumerate(stream):
+            values = simulation.back(scores, k)
+            if seen:
+                seen(scores, values)
+            yield values

@@ -1,85 +1,75 @@
-"""The course of a run on series, for Space-time kriging and for Cross-validation."""
+"""The inputs and the work of a run on series, for Space-time kriging and for Cross-validation."""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
 
-from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import quietly
 from ...engine.estimation.validation import Validation, cross_validate
-from ...engine.spacetime.folds import station_blocks
+from ...engine.spacetime.folds import station_folds
 from ...engine.spacetime.kriging import spacetime_kriging
 from ...engine.spacetime.pooled import PooledModel, fit_pooled, pooled_variogram
-from ..inputs.covariates import Covariates, read_drifts
+from ..framework.run import Run
+from ..inputs.covariates import Covariates
 from ..inputs.model_options import in_model_units
-from ..inputs.series import read_series, time_attributes
-from ..inputs.survey import Survey
-from ..methods.spacetime_setup import SeriesSetup, read_series_model
-from ..outputs.validation import SCHEMES, describe_scheme
+from ..inputs.series import Series, read_series, time_attributes
+from ..methods.spacetime_setup import SeriesSetup
+from ..outputs.distributions import read_thresholds
+from ..outputs.maps import Delivery
+from ..outputs.validation import describe_scheme, write_validation
 from ..reports.kriging import add_maps
 from ..reports.page import Report
-from ..reports.spacetime import add_series_setup, add_series_validation
-from .kriging import KrigingCourse
-
-TIME_SCHEMES = (*SCHEMES, "Whole stations", "Whole times")
-_BLOCKS = 2
-_STATIONS = 3
-_TIMES = 4
+from ..reports.spacetime import add_series_setup, add_series_validation, add_target_series
+from .job import Inputs, Work
+from .kriging import kriging_work
 
 
-class SeriesCourse(KrigingCourse):
-    setup: SeriesSetup
-
-    def read_series(self) -> None:
-        self.file = read_series_model(self.run)
-        self.covariates = self.read_covariates()
-        self.series = read_series(self.run, self.covariates)
-        self.survey = self.series.survey
-
-    def read_covariates(self) -> Covariates | None:
-        return read_drifts(self.run)
-
-    def read_independent(self) -> Survey:
-        series = read_series(self.run, self.covariates, layer="VALIDATION", space=self.survey.space)
-        if series.axis.dated != self.series.axis.dated:
+def read_series_inputs(run: Run, series: Series, delivery: Delivery, covariates: Covariates | None) -> Inputs:
+    held = None
+    if run.if_declared.given("VALIDATION"):
+        others = read_series(run, covariates, layer="VALIDATION", space=series.survey.space)
+        if others.axis.dated != series.axis.dated:
             raise GeostatError("The times of the samples and of the validation points must both be dates, or numbers.")
-        return series.survey
+        held = others.survey
+    return Inputs(series.survey, delivery, held, timed=True)
 
-    def folds(self) -> Array | None:
-        scheme = self.run.integer("SCHEME")
-        if scheme == _BLOCKS:
-            return station_blocks(self.survey.samples, self.run.integer("FOLDS"))
-        if scheme in (_STATIONS, _TIMES):
-            return self.series.network.station if scheme == _STATIONS else self.series.network.step
-        return super().folds()
 
-    def validation_fields(self) -> dict[str, Any]:
-        wanted = self.run.wants(self.validation_output)
-        times = time_attributes(self.survey.samples.coordinates[:, -1], self.series.axis) if wanted else ()
-        return {**super().validation_fields(), "time": times}
+def series_work(
+    run: Run, series: Series, inputs: Inputs, setup: SeriesSetup, points: str = "OUTPUT_VALIDATION"
+) -> Work:
+    survey, delivery = series.survey, inputs.delivery
 
-    def show_maps(self, report: Report) -> None:
-        add_maps(report, self.delivery.maps, self.series.stations)
+    def score(validation: Validation) -> None:
+        times = time_attributes(survey.samples.coordinates[:, -1], series.axis) if run.wants(points) else ()
+        write_validation(run, validation, survey, {"sample_id": survey.ids, "time": times}, points)
 
-    def describe_model(self, report: Report) -> None:
-        add_series_setup(report, self.series, self.setup)
+    def describe(report: Report, validation: Validation | None) -> None:
+        if delivery.target_results and delivery.times:
+            by_time = delivery.target_results.map(lambda values: values.reshape(-1, delivery.time_count))
+            add_target_series(report, by_time, *delivery.times, survey.samples.name)
+        add_series_setup(report, series, setup)
+        if validation:
+            add_series_validation(report, series, validation, describe_scheme(validation), _rivals(setup, validation))
 
-    def describe_validation(self, report: Report, validation: Validation) -> None:
-        """The chosen scheme; for a space-time model also whole stations, beside kriging each time alone."""
-        samples = self.survey.samples
-        use = self.setup.file.provenance
-        others = {}
-        if not isinstance(self.setup.file.model, PooledModel):
-            with quietly(), suppress(GeostatError):  # one station, or no shared times
-                done = self.run.integer("SCHEME") == _STATIONS
-                others["This model"] = (
-                    validation if done else cross_validate(self.setup.estimator, self.series.network.station)
-                )
-                variogram = pooled_variogram(in_model_units(samples, use), drift=use.drift)
-                pooled = fit_pooled(variogram, bounded=use.transform is not None)
-                others["Each time alone"] = cross_validate(
-                    spacetime_kriging(samples, pooled, use.drift, self.setup.options)
-                )
-        add_series_validation(report, self.series, validation, describe_scheme(self.run), others)
+    work = kriging_work(run, inputs, setup, read_thresholds(run, timed=True))
+    return replace(
+        work, score=score, describe=describe, show=lambda page: add_maps(page, delivery.maps, series.stations)
+    )
+
+
+def _rivals(setup: SeriesSetup, validation: Validation) -> dict[str, Validation]:
+    """For a space-time model: whole stations left out, beside kriging each time alone."""
+    samples = setup.estimator.samples
+    use = setup.file.provenance
+    others = {}
+    if not isinstance(setup.file.model, PooledModel):
+        with quietly(), suppress(GeostatError):  # one station, or no shared times
+            stations = station_folds(samples)
+            done = validation.folds.left_out == stations.left_out
+            others["This model"] = validation if done else cross_validate(setup.estimator, stations)
+            variogram = pooled_variogram(in_model_units(samples, use), drift=use.drift)
+            pooled = fit_pooled(variogram, bounded=use.transform is not None)
+            others["Each time alone"] = cross_validate(spacetime_kriging(samples, pooled, use.drift, setup.options))
+    return others

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from ..base.errors import GeostatError
 from ..base.feedback import Finding, Severity, quietly, stage
 from ..data.samples import Samples
 from ..data.support import Support
+from ..estimation.distribution import LAST_SCORE, Matched, Rearranged
 from ..estimation.estimator import Estimator, Prediction
 from ..estimation.validation import cross_validate
 from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_samples
@@ -27,6 +27,8 @@ from .partition import Partition
 Fitted = TypeVar("Fitted")
 
 OWN_MODEL_FROM = 30  # samples
+_SHARED_WORTH = 3.0  # samples of a domain that the shared sill counts for
+_CLEARLY = 1.5
 _UNDERSTATED = 4.0  # mean squared standardized error: the standard deviations are half of the errors
 _BY_CHANCE = 1e-3
 
@@ -63,7 +65,24 @@ def fit_own(samples: Samples, partition: Partition | None, fit: Callable[[Sample
     return found
 
 
-@dataclass(frozen=True, eq=False)
+def own_sills(samples: Samples, partition: Partition | None, make: Callable[[Samples], Estimator]) -> dict[int, float]:
+    """For domains too small for a model of their own: the factor on the shared one's sill, where it is clearly not 1.
+
+    It is their mean squared standardized error, drawn towards 1. ``make`` gives an estimator of the shared model.
+    """
+    parts = partition.split(samples) if partition else {}
+    found = {}
+    for number, own in parts.items():
+        if len(parts) > 1 and 2 < len(own) < OWN_MODEL_FROM:
+            with quietly(), suppress(GeostatError):
+                freedom = len(own) - 1
+                factor = (_SHARED_WORTH + freedom * cross_validate(make(own)).msse) / (_SHARED_WORTH + freedom)
+                if abs(np.log(factor)) > np.log(_CLEARLY):
+                    found[number] = factor
+    return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class ByDomain(Estimator):
     """Hands each target to the estimator of its domain, among the ``parts``. Without one it gets NaN."""
 
@@ -88,15 +107,14 @@ class ByDomain(Estimator):
         """A block across a boundary is the mean of its pieces, whose errors are independent."""
         numbers = self.partition.domains(support.points)
         inner = replace(support, points=self.partition.inner(support.points))
-        empty = next(iter(self.parts.values())).solve(inner.take(slice(0)), variance)
-        total = empty.map(lambda values: np.zeros((len(support), *values.shape[1:])))
-        notes = Counter[str]()
+        parts = [next(iter(self.parts.values())).solve(inner.take(slice(0)), variance)]
+        places, shares = [np.zeros(0, dtype=int)], [np.zeros(0)]
         for number, rows, piece, share in self._pieces(inner, numbers):
-            found = self.parts[number].solve(piece, variance)
-            _add(total, rows, found, share)
-            notes.update(found.notes)
-        known = np.isin(numbers, list(self.parts)).all(axis=1)
-        return replace(total.map(lambda values: np.where(known, values.T, np.nan).T), notes=notes)
+            parts.append(self.parts[number].solve(piece, variance))
+            places.append(rows)
+            shares.append(np.full(len(rows), share))
+        known = np.asarray(np.isin(numbers, list(self.parts)).all(axis=1))
+        return _summed(Prediction.combine(parts, np.concatenate), np.concatenate(places), np.concatenate(shares), known)
 
     def findings(self) -> Iterator[Finding]:
         """Of small domains that vary far more than the shared model says. Scores over all samples hide them."""
@@ -197,9 +215,26 @@ def _joined(pieces: list[Weights]) -> Weights | None:
     return Weights(rows[order], weights[order], np.full_like(pieces[0].multipliers, np.nan), np.nan)
 
 
-def _add(total: Prediction, rows: Array, piece: Prediction, share: float) -> None:
-    total.estimate[rows] += share * piece.estimate
-    if total.variance is not None and piece.variance is not None:
-        total.variance[rows] += share**2 * piece.variance
-    for name, values in total.extras.items():
-        values[rows] += share * piece.extras[name]
+def _summed(pieces: Prediction, rows: Array, shares: Array, known: Array) -> Prediction:
+    """The targets from their pieces, each of which is a share of the target in its row. Those not ``known`` get NaN."""
+
+    def total(values: Array, power: int = 1) -> Array:
+        result = np.zeros((len(known), *values.shape[1:]))
+        np.add.at(result, rows, (values.T * shares**power).T)
+        result[~known] = np.nan
+        return result
+
+    extras = {name: total(values) for name, values in pieces.extras.items()}
+    if pieces.variance is None:
+        return Prediction(total(pieces.estimate), None, extras, pieces.notes)
+    result = Prediction(total(pieces.estimate), total(pieces.variance, 2), extras, pieces.notes)
+    if pieces.shaped is None:
+        return result
+    signed = (pieces.shaped.at(-LAST_SCORE) < 0).any()
+    across = Matched(result.estimate, result.stddev**2, (-np.inf if signed else 0.0, np.inf))
+
+    def join(indices: list[Array]) -> Array:
+        indices[0][rows[shares == 1]] = indices[1][shares == 1]
+        return indices[0]
+
+    return replace(result, shaped=Rearranged.of([across, pieces.shaped], join))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .feedback import Finding, Severity
 
@@ -21,6 +21,7 @@ class Verdict:
 
     evidence: what cross-validation showed, as a sentence; empty if there was none.
     subject: what it judged.
+    reservation: a flaw that is too mild to be a reason, and too clear for a word of trust.
 
     >>> Verdict.of([Finding("A row was skipped."), Finding("The targets are far away.", Severity.CAUTION)]).text
     'Use this result with caution. The targets are far away. Nothing was cross-validated.'
@@ -29,6 +30,7 @@ class Verdict:
     reasons: tuple[Finding, ...] = ()
     evidence: str = ""
     subject: str = "model"
+    reservation: str = ""
 
     @classmethod
     def of(cls, findings: Iterable[Finding], evidence: str = "", subject: str = "model") -> Verdict:
@@ -38,7 +40,7 @@ class Verdict:
 
     def including(self, findings: Iterable[Finding]) -> Verdict:
         """The verdict with further findings, such as those of reading and fitting."""
-        return self.of([*self.reasons, *findings], self.evidence, self.subject)
+        return replace(self, reasons=self.of([*self.reasons, *findings]).reasons)
 
     @property
     def severity(self) -> Severity:
@@ -56,6 +58,8 @@ class Verdict:
         if self.reasons:
             reasons = " ".join(each.text for each in self.reasons)
             return f"{_OPENINGS[self.severity]} {reasons} {self.evidence or _NOT_VALIDATED}"
+        if self.reservation:
+            return f"Nothing grave speaks against the {self.subject}. {self.reservation} {self.evidence}"
         if self.evidence:
             return f"The {self.subject} can be trusted. {self.evidence}"
         return f"Nothing speaks against this result. {_NOT_VALIDATED}"

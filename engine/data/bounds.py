@@ -11,10 +11,12 @@ from scipy import special
 
 from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
+from ..base.json_node import Node
 from .samples import Samples
-from .transforms import Transform
+from .transforms import Identity, Transform
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_HALVINGS = 32
 _REACH = 7.0  # standard deviations, beyond which a bound changes nothing
 
 
@@ -46,12 +48,7 @@ class Bounds:
 
     def around(self, transform: Transform | None) -> Transform | None:
         """The transform, or none, with a way back that stops at the bounds. Kriging and simulation take it."""
-        return BoundedTransform(transform or _Identity(), self) if self else transform
-
-    def widest(self, mean: Array) -> Array:
-        """The largest variance that a bounded variable with this mean can have."""
-        both = math.isfinite(self.high - self.low)
-        return (self.high - mean) * (mean - self.low) if both else np.full_like(mean, np.inf)
+        return BoundedTransform(transform or Identity(), self) if self else transform
 
     def describe(self) -> str:
         """A few words for logs and reports."""
@@ -62,28 +59,14 @@ class Bounds:
         """Its keys among a method's settings."""
         return {key: value for key, value in (("minimum", self.low), ("maximum", self.high)) if math.isfinite(value)}
 
+    @classmethod
+    def from_json(cls, node: Node) -> Bounds:
+        """The inverse of `to_json`."""
+        low, high = map(node.optional_number, ("minimum", "maximum"))
+        return cls(-math.inf if low is None else low, math.inf if high is None else high)
+
 
 UNBOUNDED = Bounds()
-
-
-@dataclass(frozen=True)
-class _Identity(Transform):
-    type: ClassVar[str] = "none"
-
-    def forward(self, values: Array) -> Array:
-        return values
-
-    def inverse(self, scores: Array) -> Array:
-        return scores
-
-    def forward_errors(self, values: Array, errors: Array) -> Array:
-        return errors
-
-    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        return mean, variance
-
-    def describe(self) -> str:
-        return "none"
 
 
 @dataclass(frozen=True)
@@ -114,7 +97,7 @@ class BoundedTransform(Transform):
         return self.free.forward_errors(values, errors)
 
     def forward_mean(self, mean: float, variance: float) -> float:
-        return mean if isinstance(self.free, _Identity) else self.free.forward_mean(mean, variance)
+        return self.free.forward_mean(mean, variance)
 
     def inverse(self, scores: Array) -> Array:
         return self.bounds.clip(self.free.inverse(scores))
@@ -125,19 +108,42 @@ class BoundedTransform(Transform):
     def to_json(self) -> dict[str, Any]:
         return self.free.to_json()
 
-    def _score(self, bound: float, never: float) -> float:
-        """``never`` stands for a bound that the free transform does not pass anyway."""
-        with np.errstate(over="ignore"):
-            end = float(self.free.inverse(np.array([math.copysign(1e300, never)]))[0])
-        passed = end > bound if never > 0 else end < bound
-        return float(self.free.forward(np.array([bound]))[0]) if passed else never
+    @property
+    def linear(self) -> bool:
+        return self.free.linear
+
+    def settled(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Kriging of plain values is unbiased as it is, and cutting its Gaussians off would move their means.
+
+        So each is shifted until its mean within the bounds is the kriged one. An estimate of 0 mm thus stays dry.
+        """
+        if not self.linear:
+            return self.free.settled(mean, variance)
+        bounds = self.bounds
+        stddev = np.sqrt(np.maximum(variance, 0))
+        near = (stddev > 0) & (bounds.outside(mean - _REACH * stddev) | bounds.outside(mean + _REACH * stddev))
+        goal, stddev = bounds.clip(mean[near]), stddev[near]
+        low, high = np.clip([(bounds.low - goal) / stddev, (bounds.high - goal) / stddev], -3 * _REACH, 3 * _REACH)
+        shift = np.zeros(len(goal))
+        for step in _REACH * 0.5 ** np.arange(1, _HALVINGS):
+            shift += np.where(low + _excess(shift - low) - _excess(shift - high) < 0, step, -step)
+        mean = mean.copy()
+        mean[near] = goal + shift * stddev
+        return mean, variance
+
+    def _score(self, side: int) -> float:
+        """Of the lower (0) or the upper (1) bound; infinite if the free transform does not pass it anyway."""
+        bound = (self.bounds.low, self.bounds.high)[side]
+        if self.ends[side] == self.free.ends[side]:
+            return math.inf if side else -math.inf
+        return float(self.free.forward(np.array([bound]))[0])
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         expected, spread = (np.array(each, dtype=float).ravel() for each in self.free.moments(mean, variance))
         centres = mean.ravel()
         stddev = np.sqrt(np.maximum(np.broadcast_to(variance, mean.shape).ravel(), 1e-200))
-        low = (self._score(self.bounds.low, -math.inf) - centres) / stddev
-        high = (self._score(self.bounds.high, math.inf) - centres) / stddev
+        low = (self._score(0) - centres) / stddev
+        high = (self._score(1) - centres) / stddev
         near = np.flatnonzero((low > -_REACH) | (high < _REACH))
         for part in chunks(len(near), 4096):
             rows = near[part]
@@ -159,3 +165,8 @@ class BoundedTransform(Transform):
     def block_moments(self, mean: Array, covariance: Array, nugget: Array | float) -> tuple[Array, Array]:
         variance = np.maximum(np.einsum("mii->mi", covariance), 0) + nugget
         return self.moments(mean, variance)[0].mean(axis=1), super().block_moments(mean, covariance, nugget)[1]
+
+
+def _excess(scores: Array) -> Array:
+    """The mean of max(score + a standard normal, 0)."""
+    return scores * special.ndtr(scores) + np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -88,6 +90,16 @@ def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) ->
     kept = np.sort(np.lexsort((rank, labels))[np.cumsum(sizes) - sizes])
     merged = samples.take(kept)
     if rule is Duplicates.AVERAGE:
-        merged = merged.with_values((np.bincount(labels, samples.values) / sizes)[labels[kept]], merged.errors)
+        merged = _averaged(samples, merged, lambda values: (np.bincount(labels, values) / sizes)[labels[kept]])
     warn(f"{shared}. The {rule.name.lower()} of the duplicates was kept at each, leaving {len(kept):,} samples.")
     return merged, kept
+
+
+def _averaged(samples: Samples, merged: Samples, mean: Callable[[Array], Array]) -> Samples:
+    """A mean is a detection limit if all its samples are, and a lower bound if any is. Else non-detects count half."""
+    if not samples.has_bounds:
+        return merged.with_values(mean(samples.values), merged.errors)
+    reported, sides = samples.reported, samples.sides
+    below, above = mean(sides < 0) == 1, mean(sides > 0) > 0
+    halved = mean(np.where((sides < 0) & (reported > 0), reported / 2, reported))
+    return replace(merged, values=halved, censored=below, above=above, limits=np.where(below, mean(reported), halved))

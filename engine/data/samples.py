@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
+from .tables import as_covariates, as_points, column_names, text_columns
 
-_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored", "above")
+_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored", "above", "limits")
 
 
 def as_columns(values: Any) -> Array:
@@ -23,7 +25,7 @@ def as_columns(values: Any) -> Array:
 class Samples:
     """Values at points, in any number of dimensions.
 
-    coordinates: (n, d): east, north, then height and any further coordinates.
+    coordinates: (n, d): east, north, then height and any further coordinates; or the points of a GeoSeries.
     values: (n,), or (n, k) for k variables that share their kriging weights.
     errors: the standard deviation of each value's measurement error.
     covariates: (n, p), for external drift. Only automatic kriging takes NaN, for one that is unknown.
@@ -31,8 +33,12 @@ class Samples:
     name: what messages call the variable.
     curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
     scaled: how many of the last coordinates are other variables, already scaled to distances.
-    censored: true where the value is a detection limit. Only indicator methods and imputation read it.
-    above: true where the value is the top of a measuring range. Only indicator methods read it.
+    censored: true where the value is only known to be below a limit, as a non-detect is.
+    above: true where it is only known to be above one, such as the top of a measuring range.
+    limits: those limits, if ``values`` holds likely numbers in their place. By default the values are the limits.
+    classes: the columns of the covariates whose numbers name classes. Those given as text are found.
+    covariate_names: those of a DataFrame's columns. Targets that have names are matched by them.
+    transformed: the values are scores or residuals, and no longer amounts.
     detours: the columns of the coordinates that lead around barriers or keep domains apart. They count in ``scaled``.
     divided: the last of the detours is the one that keeps domains apart.
     """
@@ -49,8 +55,17 @@ class Samples:
     detours: tuple[int, ...] = ()
     above: Array | None = None
     divided: bool = False
+    limits: Array | None = None
+    transformed: bool = False
+    classes: tuple[int, ...] = ()
+    covariate_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinates", as_points(self.coordinates))
+        if self.covariates is not None:
+            object.__setattr__(self, "classes", tuple(sorted({*self.classes, *text_columns(self.covariates)})))
+            object.__setattr__(self, "covariate_names", column_names(self.covariates) or self.covariate_names)
+            object.__setattr__(self, "covariates", as_covariates(self.covariates))
         for key in _PER_SAMPLE:
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, self._checked(key))
@@ -58,14 +73,16 @@ class Samples:
             raise GeostatError("A measurement error is negative. Give standard deviations, which are 0 or more.")
 
     def _checked(self, key: str) -> Array:
-        array: Array = np.array(
-            getattr(self, key),
-            dtype={"groups": int, "censored": bool, "above": bool}.get(key, float),
-            order="C",
-            ndmin=1,
-        )
-        if key in ("coordinates", "covariates"):
-            array = as_columns(array)
+        given = getattr(self, key)
+        if key == "groups" and np.asarray(given).dtype.kind in "OU":
+            given = np.unique(np.asarray(given, dtype=str), return_inverse=True)[1]
+        try:
+            kind = {"groups": int, "censored": bool, "above": bool}.get(key, float)
+            array: Array = np.array(given, dtype=kind, order="C", ndmin=1)
+        except (TypeError, ValueError):
+            raise GeostatError(
+                f"The samples' {key} must be numbers. Convert them, or leave out those that are not."
+            ) from None
         if array.ndim > 2 or len(array) != len(self.coordinates):
             raise GeostatError(f"The samples' {key} must have one row for each of the {len(self)} points.")
         if np.isinf(array).any() or (key != "covariates" and np.isnan(array).any()):
@@ -75,6 +92,10 @@ class Samples:
 
     def __len__(self) -> int:
         return len(self.coordinates)
+
+    def __repr__(self) -> str:
+        covariates = "" if self.covariates is None else f", {self.covariates.shape[1]} covariate(s)"
+        return f"Samples({len(self):,} of '{self.name}' in {self.dimensions} dimension(s){covariates})"
 
     @property
     def dimensions(self) -> int:
@@ -122,7 +143,40 @@ class Samples:
 
     def with_values(self, values: Array, errors: Array | None = None) -> Samples:
         """Other values, with their errors, at the same places."""
-        return replace(self, values=values, errors=errors)
+        return replace(self, values=values, errors=errors, censored=None, above=None, limits=None)
+
+    @property
+    def sides(self) -> Array:
+        """For each sample: -1 if it is only known to be below its limit, 1 if above, and 0 if it was measured."""
+        sides = np.zeros(len(self), dtype=int)
+        for side, marked in ((-1, self.censored), (1, self.above)):
+            if marked is not None:
+                sides[marked] = side
+        return sides
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether any sample is known only by a limit."""
+        return any(each is not None and each.any() for each in (self.censored, self.above))
+
+    @property
+    def reported(self) -> Array:
+        """Each sample's measured value, or its limit."""
+        return self.values if self.limits is None else np.where(self.sides == 0, self.values, self.limits)
+
+    @property
+    def floor(self) -> float:
+        """The least value of a sample below its limit: 0 for plain values of which none is negative."""
+        return -np.inf if self.transformed or self.reported.min() < 0 else 0.0
+
+    def as_reported(self) -> Samples:
+        """With the limits as the values."""
+        return self if self.limits is None else replace(self, values=self.reported, limits=None)
+
+    def mapped(self, change: Callable[[Array], Array], errors: Array | None) -> Samples:
+        """The values and the limits after a rising function, with new errors."""
+        limits = None if self.limits is None else change(self.limits)
+        return replace(self, values=change(self.values), errors=errors, limits=limits, transformed=True)
 
     def require(self, count: int, purpose: str, remedy: str = "Add samples") -> None:
         """Refuse fewer than ``count`` samples; ``purpose`` starts the sentence."""

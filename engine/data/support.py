@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from .samples import Samples, as_columns
+from .tables import as_covariates, as_points
 
 BLOCK_DIVISIONS = 4
 
@@ -36,7 +37,7 @@ class Support:
     @classmethod
     def at(cls, points: Any, covariates: Any = None) -> Support:
         """Point targets, from (m, d) coordinates."""
-        return cls(as_columns(points)[:, None], None if covariates is None else as_columns(covariates)[:, None])
+        return cls(as_points(points)[:, None], None if covariates is None else as_covariates(covariates)[:, None])
 
     @classmethod
     def of(cls, samples: Samples) -> Support:

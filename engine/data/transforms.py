@@ -13,7 +13,6 @@ from scipy import optimize, special
 from ..base.arrays import Array, chunks
 from ..base.errors import GeostatError
 from ..base.feedback import warn
-from ..base.json_node import Node
 from ..base.tree import build_tree, query
 from .declustering import declustering_weights
 from .samples import Samples
@@ -72,9 +71,25 @@ class Transform(ABC):
         """The samples, with their values and errors in transformed units."""
         try:
             errors = None if samples.errors is None else self.forward_errors(samples.values, samples.errors)
-            return samples.with_values(self.forward(samples.values), errors)
+            return samples.mapped(self.forward, errors)
         except GeostatError as error:
             raise GeostatError(f"Field '{samples.name}': {error}") from None
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest value that the way back can give."""
+        with np.errstate(over="ignore"):
+            low, high = self.inverse(np.array([-np.inf, np.inf])).tolist()
+        return low, high
+
+    @property
+    def linear(self) -> bool:
+        """Whether the scores are the values, so that the mean of a block is Gaussian too."""
+        return False
+
+    def settled(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The Gaussians that are taken back, from those that kriging gives."""
+        return mean, variance
 
     def _at_nodes(self, mean: Array, variance: Array) -> Array:
         return self.inverse(mean[..., None] + np.sqrt(variance)[..., None] * _NODES)
@@ -121,6 +136,39 @@ class Transform(ABC):
         if not gap(centre - reach) <= 0 <= gap(centre + reach):
             raise GeostatError(f"A mean of {mean:g} is outside what the transformed data allow. Leave it empty.")
         return float(optimize.brentq(gap, centre - reach, centre + reach, xtol=1e-13 * reach))
+
+
+@dataclass(frozen=True)
+class Identity(Transform):
+    """No transform."""
+
+    type: ClassVar[str] = "none"
+
+    @property
+    def linear(self) -> bool:
+        return True
+
+    def forward(self, values: Array) -> Array:
+        return values
+
+    def apply(self, samples: Samples) -> Samples:
+        return samples
+
+    def inverse(self, scores: Array) -> Array:
+        return scores
+
+    def forward_errors(self, values: Array, errors: Array) -> Array:
+        return errors
+
+    def forward_mean(self, mean: float, variance: float) -> float:
+        return mean
+
+    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        return mean, variance
+
+    def describe(self) -> str:
+        """A few words for logs and reports."""
+        return "none"
 
 
 def _refuse(outside: Array, what: str, remedy: str) -> None:
@@ -329,7 +377,7 @@ class NormalScore(Transform):
         hot = self._hot(samples.values)
         if self.log_share and self.hot_above is not None:  # beside a plume, a hot spot is well within the table
             hot |= isolated_highs(samples)
-        return _calmed(super().apply(samples), hot)
+        return calmed(super().apply(samples), hot)
 
     def describe(self) -> str:
         """A few words for logs and reports."""
@@ -342,7 +390,7 @@ class NormalScore(Transform):
         return {"type": self.type, **table, **{key: value for key, value in numbers.items() if value is not None}}
 
 
-def _calmed(scores: Samples, hot: Array) -> Samples:
+def calmed(scores: Samples, hot: Array) -> Samples:
     """With the mean of their nearest neighbours for the ``hot`` samples, which then sway neither model nor mean."""
     if not hot.any() or hot.all():
         return scores
@@ -351,7 +399,7 @@ def _calmed(scores: Samples, hot: Array) -> Samples:
     nearest = query(build_tree(others.coordinates), scores.coordinates[hot], _CALMING_NEIGHBOURS)
     values = scores.values.copy()
     values[hot] = others.values[nearest].mean(axis=1)
-    return scores.with_values(values, scores.errors)
+    return replace(scores, values=values)
 
 
 def _detached_above(values: Array) -> float | None:
@@ -363,13 +411,3 @@ def _detached_above(values: Array) -> float | None:
     tail = heights[max(len(heights) - 1 - max(2, int(_TAIL_SHARE * len(values))), _FEWEST_BELOW - 1) :]
     gaps = np.r_[tail[1:] > _DETACHED * tail[:-1], True]
     return median + _DETACHED * float(tail[gaps.argmax()])
-
-
-def transform_from_json(node: Node) -> Transform:
-    kind = node.choice("type", (Logarithm.type, NormalScore.type, BoxCox.type))
-    if kind == BoxCox.type:
-        return node.build(BoxCox, node.optional_number("power"), node.number("scale", 1.0))
-    if kind == NormalScore.type:
-        table = node.numbers("values", ()), node.numbers("scores", ())
-        return node.build(NormalScore, *table, node.optional_number("hot_above"), node.number("log_share", 0.0))
-    return node.build(Logarithm)

@@ -41,10 +41,7 @@ def rank_methods(validations: Mapping[str, Validation], units: Array | None = No
     shared = np.all([np.isfinite(each.error) for each in validations.values()], axis=0)
     if not shared.any():
         raise GeostatError("There is no point that every method could predict. Check the layers and the covariates.")
-    alike = {
-        name: Validation(each.observed[shared], each.prediction.map(lambda values: values[shared]))
-        for name, each in validations.items()
-    }
+    alike = {name: each.take(shared) for name, each in validations.items()}
     order = sorted(alike, key=lambda name: alike[name].rmse)
     labels = np.arange(shared.sum()) if units is None else np.unique(units[shared], return_inverse=True)[1]
     best = alike[order[0]].error ** 2

@@ -7,11 +7,13 @@ neighbours, so all reaches up to there are equally likely. Kriging averages over
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.spatial import distance
 
 from ..base.arrays import Array, chunks
@@ -21,6 +23,7 @@ from ..data.samples import Samples
 from ..data.support import Support
 from ..data.suspects import even_scales, isolated_highs
 from ..data.transforms import Transform
+from .distribution import Distribution
 from .estimator import Prediction
 
 _NEIGHBOURS = 12
@@ -28,7 +31,7 @@ _RING = 4  # the nearest neighbours, whose mean distance is the longest reach
 _SHORTEST = 0.15  # of the longest reach
 _REACHES = _SHORTEST + (1 - _SHORTEST) * (np.arange(24) + 0.5) / 24
 _SCORES = np.linspace(-4, 4, 129)
-_SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+_WEIGHTS = np.tile(special.softmax(-(_SCORES**2) / 2), len(_REACHES)) / len(_REACHES)
 
 
 class Nearness(NamedTuple):
@@ -97,21 +100,21 @@ class HotSpots:
         rows = np.flatnonzero(weights > 0)
         return Nearness(rows, way[rows], loads[rows] / weights[rows], spot[rows])
 
-    def blend(self, support: Support) -> Blend | None:
-        """None if they reach none of the targets."""
+    def added(self, background: Prediction, support: Support) -> Prediction:
+        """The distributions with the hot spots."""
         size = support.points.shape[1]
         near = self.near(support.points.reshape(-1, support.points.shape[-1]))
         if not len(near.rows):
-            return None
+            return background
         rows, starts = np.unique(near.rows // size, return_index=True)
         shares = near.shares(_REACHES[:, None]) / size
         kept = np.maximum(1 - np.add.reduceat(shares, starts, axis=1), 1e-100)
-        return Blend(rows, kept, np.add.reduceat(shares * near.value, starts, axis=1))
-
-    def added(self, background: Prediction, support: Support) -> Prediction:
-        """The mean and the variance with the hot spots."""
-        blend = self.blend(support)
-        return blend.moments(background) if blend else background
+        blend = _Blend(background.distribution, rows, kept, np.add.reduceat(shares * near.value, starts, axis=1))
+        means = kept * background.estimate[rows] + blend.load
+        estimate, variance = background.estimate.copy(), background.stddev**2
+        estimate[rows] = means.mean(axis=0)
+        variance[rows] = np.square(kept).mean(axis=0) * variance[rows] + means.var(axis=0)
+        return replace(background, estimate=estimate, variance=variance, shaped=blend)
 
     def drawn(self, background: Array, near: Nearness, generator: np.random.Generator) -> Array:
         """A realization with the hot spots, each at a reach of its own."""
@@ -129,39 +132,42 @@ def hot_samples(transform: Transform | None, samples: Samples) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class _Blend(Distribution):
     """The targets at ``rows`` are ``kept`` times their background plus ``load``. Both have a row for each reach."""
 
+    background: Distribution
     rows: Array
     kept: Array
     load: Array
 
-    def moments(self, background: Prediction) -> Prediction:
-        means = self.kept * background.estimate[self.rows] + self.load
-        estimate = background.estimate.copy()
-        estimate[self.rows] = means.mean(axis=0)
-        if background.variance is None:
-            return replace(background, estimate=estimate)
-        variance = background.variance.copy()
-        variance[self.rows] = np.square(self.kept).mean(axis=0) * variance[self.rows] + means.var(axis=0)
-        return replace(background, estimate=estimate, variance=variance)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.background.shape
 
-    def quantiles(self, background: Callable[[float], Array], levels: Array) -> Array:
-        """(levels, rows), from the background's quantile at a normal score."""
-        table = np.column_stack([background(score) for score in _SCORES])
-        weights = np.tile(_SCORE_WEIGHTS, len(_REACHES)) / len(_REACHES)
-        result = np.empty((len(levels), len(self.rows)))
+    @cached_property
+    def _table(self) -> Array:
+        return np.column_stack([self.background.at(score)[self.rows] for score in _SCORES])
+
+    def _outcomes(self) -> Iterator[tuple[Array, Array]]:
+        """Some of the rows, and for each the values whose probabilities are `_WEIGHTS`."""
         for part in chunks(len(self.rows), 256):
             checkpoint()
-            values = self.kept.T[part, :, None] * table[part, None] + self.load.T[part, :, None]
-            values = values.reshape(len(values), -1)
-            order = np.argsort(values, axis=1, kind="stable")
-            below = np.cumsum(weights[order], axis=1)
-            rows = np.arange(len(values))
-            for index, level in enumerate(levels):
-                result[index, part] = values[rows, order[rows, (below >= level).argmax(axis=1)]]
-        return result
+            values = self.kept.T[part, :, None] * self._table[part, None] + self.load.T[part, :, None]
+            yield self.rows[part], values.reshape(len(values), -1)
 
-    def probability(self, background: Callable[[Array], Array], threshold: float) -> Array:
-        """Of exceeding the threshold, from that of the background exceeding a value at each of the rows."""
-        return np.mean([background((threshold - load) / kept) for kept, load in zip(self.kept, self.load)], axis=0)
+    def at(self, scores: Array | float) -> Array:
+        found = self.background.at(scores).copy()
+        levels = np.broadcast_to(special.ndtr(scores), self.shape)
+        for rows, values in self._outcomes():
+            order = np.argsort(values, axis=1, kind="stable")
+            passed = (np.cumsum(_WEIGHTS[order], axis=1)[:, :-1] < levels[rows, None]).sum(axis=1)
+            own = np.arange(len(rows))
+            found[rows] = values[own, order[own, passed]]
+        return found
+
+    def score(self, values: Array | float) -> Array:
+        found = self.background.score(values).copy()
+        limits = np.broadcast_to(values, self.shape)
+        for rows, outcomes in self._outcomes():
+            found[rows] = -special.ndtri(np.minimum((outcomes > limits[rows, None]) @ _WEIGHTS, 1))
+        return found

@@ -41,7 +41,7 @@ class _Group:
             self.halves = [_Group(samples, half, size) for half in np.array_split(rows[order], 2)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class InverseDistance(Estimator):
     """Weights of 1 / distance^power on all samples. Above 1,000, distant ones are weighed in groups. No variance."""
 

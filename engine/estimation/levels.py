@@ -29,7 +29,7 @@ def default_levels(heights: Array) -> list[float]:
     ]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AtLevels(Estimator):
     """Takes targets that lack one coordinate, and estimates at each of its ``levels``.
 

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
 from ..base.arrays import Array
-from ..base.errors import GeostatError
-from ..base.feedback import Finding, Severity, warn
+from ..base.errors import GeostatError, present
+from ..base.feedback import Finding, Severity, progress, quietly, stage, warn
 from ..base.verdict import Verdict
 from ..data.samples import Samples
-from .estimator import Estimator, Prediction
+from .estimator import Estimator, Prediction, predict_each_fold
+from .folds import Folds
 
 _NO_SKILL = 0.05  # the share of the values' variance that the predictions explain
 _CLEAR_SKILL = 0.2
 _CHANCE = 12.0  # twice the log-likelihood ratio that a model fitted to noise seldom reaches
-_OUTDONE = 1.1  # RMSE over that of the baseline
+_MOST_FITS = 20
 _BIAS = 0.2  # mean error over RMSE
 _INFLATED = 1.5  # the mean of the lower half of the estimates, over that of their samples
 _INFLATED_CHANCE = 4.0  # standard errors; skewed errors pass 3 too often
@@ -27,51 +29,26 @@ _POOR_COVERAGE = 0.65
 _MSSE_FACTOR = 2.5
 
 
-def _check_folds(samples: Samples, folds: int) -> int:
-    samples.require(2, "Cross-validation")
-    if folds < 2:
-        raise GeostatError("Cross-validation needs at least 2 folds.")
-    return min(folds, len(samples))
-
-
-def random_folds(samples: Samples, folds: int = 10, seed: int = 0) -> Array:
-    """A fold label per sample, dealt at random. The order of the rows does not matter.
-
-    >>> np.bincount(random_folds(Samples(range(9), range(9)), 3)).tolist()
-    [3, 3, 3]
-    """
-    folds = _check_folds(samples, folds)
-    labels = np.empty(len(samples), dtype=int)
-    labels[np.lexsort(samples.coordinates.T)] = np.random.default_rng(seed).permutation(len(samples)) % folds
-    return labels
-
-
-def spatial_folds(samples: Samples, folds: int = 10) -> Array:
-    """A fold label per sample: compact blocks of equal count, by repeated cuts of the longest side.
-
-    >>> spatial_folds(Samples([0, 10, 1, 11], [1, 2, 3, 4]), 2)
-    array([0, 1, 0, 1])
-    """
-    labels = np.zeros(len(samples), dtype=int)
-    pending = [(np.lexsort(samples.coordinates.T), 0, _check_folds(samples, folds))]
-    while pending:
-        rows, first, count = pending.pop()
-        labels[rows] = first
-        if count > 1:
-            points = samples.coordinates[rows, :2]
-            rows = rows[np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")]
-            half = count // 2
-            cut = len(rows) * (count // 2) // count
-            pending += [(rows[:cut], first, half), (rows[cut:], first + half, count - half)]
-    return labels
-
-
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """Observed values beside their predictions. The statistics skip samples that got none."""
+    """Observed values beside their predictions. The statistics skip samples that got none.
+
+    folds: those that the predictions come from.
+    plain: each sample's plain mean, which a map must beat; by default that of all samples.
+    """
 
     observed: Array
     prediction: Prediction
+    folds: Folds = Folds()  # noqa: RUF009
+    plain: Array | None = None
+
+    def __repr__(self) -> str:
+        return f"Validation({self.count:,} samples, RMSE {self.rmse:.4g})"
+
+    def take(self, which: Array) -> Validation:
+        """The samples at some indices, or where a mask is true."""
+        plain = None if self.plain is None else self.plain[which]
+        return Validation(self.observed[which], self.prediction.map(lambda values: values[which]), self.folds, plain)
 
     @property
     def error(self) -> Array:
@@ -114,51 +91,60 @@ class Validation:
     @property
     def skill(self) -> float:
         """The share of the plain mean's squared error that the predictions remove: 1 is perfect, 0 is no gain."""
-        known = self.observed[np.isfinite(self.error)]
-        spread = float(known.var(ddof=1)) if len(known) > 1 else 0.0
-        return 1 - self.rmse**2 / spread if spread > 0 else math.nan
-
-    def verdict(self, baseline: Validation | None = None) -> tuple[bool, str]:
-        """Whether the model can be trusted, and why, in plain words."""
-        verdict = self.judge()
-        if baseline is not None and self.rmse > _OUTDONE * baseline.rmse:
-            text = "Inverse distance weighting predicts clearly better. Refit the model or try a transform."
-            verdict = verdict.including([Finding(text, Severity.CAUTION)])
-        return not verdict.reasons, verdict.text
-
-    def judge(self, units: int | None = None, how: str = "In cross-validation") -> Verdict:
-        """The verdict that these scores alone give.
-
-        units: the number of boreholes or the like, if they were left out whole. Their samples err together.
-        how: the words that start the evidence.
-        """
-        if math.isnan(self.skill):
-            text = "The samples that could be predicted all have one value, so cross-validation shows nothing."
-            return Verdict.of([Finding(text, Severity.CAUTION)], f"{how}, {self.count:,} sample(s) were predicted.")
-        units = min(units or self.count, self.count)
-        findings = self._skill_findings(units) + self._bias_findings(units) + self._inflation_findings(units)
-        evidence = f"{how}, the typical error is {self.rmse:.3g}, against {self._plain_error:.3g} for the plain mean"
-        if self.prediction.variance is not None and math.isfinite(self.msse):
-            findings += self._spread_findings(math.sqrt(units * self.count))
-            evidence += f", and {self.coverage():.0%} of the samples fall inside their 90% intervals"
-        return Verdict.of(findings, f"{evidence}.")
+        return 1 - (self.rmse / self._plain_error) ** 2 if self._plain_error > 0 else math.nan
 
     @property
     def _plain_error(self) -> float:
-        return float(self.observed[np.isfinite(self.error)].std(ddof=1))
+        known = np.isfinite(self.error)
+        if self.plain is not None:
+            return math.sqrt(_mean(np.square(self.observed - self.plain)[known]))
+        return float(self.observed[known].std(ddof=1)) if known.sum() > 1 else 0.0
+
+    @property
+    def evidence(self) -> str:
+        """The scores in a sentence that says how they were found."""
+        mean = "the plain mean" if self.plain is None else "each time's mean"
+        text = (
+            f"With {self.folds.left_out} left out in turn, the typical error is {self.rmse:.3g}, against "
+            f"{self._plain_error:.3g} for {mean}"
+        )
+        if self.prediction.variance is not None and math.isfinite(self.msse):
+            text += f", and {self.coverage():.0%} of the samples fall inside their 90% intervals"
+        return f"{text}."
+
+    def verdict(self) -> tuple[bool, str]:
+        """Whether the model can be trusted, and why, in plain words."""
+        verdict = self.judge()
+        return not verdict.reasons, verdict.text
+
+    def judge(self, remedy: str = "Try another model or a transform.") -> Verdict:
+        """The verdict that these scores alone give. ``remedy`` is what the user can do about a model that misfits."""
+        if math.isnan(self.skill):
+            text = "The samples that could be predicted all have one value, so cross-validation shows nothing."
+            return Verdict.of([Finding(text, Severity.CAUTION)], f"{self.count:,} sample(s) were predicted.")
+        units = min(self.folds.units or self.count, self.count)
+        findings = self._skill_findings(units, remedy)
+        misfits = self._bias_findings(units) + self._inflation_findings(units)
+        reservation = ""
+        if self.prediction.variance is not None and math.isfinite(self.msse):
+            misfits += self._spread_findings(math.sqrt(units * self.count))
+            reservation = self._mild_misfit(units)
+        findings += [Finding(f"{each.text} {remedy}", each.severity) for each in misfits]
+        return replace(Verdict.of(findings, self.evidence), reservation=reservation)
 
     def _rank_skill(self) -> float:
         """Spearman's correlation, squared. The few high values of skewed data do not rule it."""
         known = np.isfinite(self.error)
-        ranks = stats.rankdata([self.observed[known], self.prediction.estimate[known]], axis=1)
+        plain = 0.0 if self.plain is None else self.plain[known]
+        ranks = stats.rankdata([self.observed[known] - plain, self.prediction.estimate[known] - plain], axis=1)
         return max(float(np.corrcoef(ranks)[0, 1]), 0.0) ** 2 if np.ptp(ranks[1]) else 0.0
 
-    def _skill_findings(self, units: int) -> list[Finding]:
+    def _skill_findings(self, units: int, remedy: str) -> list[Finding]:
         clear = max(self.skill, self._rank_skill()) >= max(_CLEAR_SKILL, chance_skill(units))
         if self.skill >= _NO_SKILL and clear:
             return []
         if clear:
-            text = "The map puts high and low in the right places, but misses their size. Try a transform."
+            text = f"The map puts high and low in the right places, but misses their size. {remedy}"
             return [Finding(text, Severity.CAUTION)]
         if self.skill < _NO_SKILL:
             text = (
@@ -174,7 +160,7 @@ class Validation:
         if abs(self.mean_error) <= self.rmse * max(_BIAS, 3 / math.sqrt(units)):
             return []
         side = "high" if self.mean_error > 0 else "low"
-        text = f"The estimates are too {side} by {abs(self.mean_error):.3g} on average. Check the trend or transform."
+        text = f"The estimates are too {side} by {abs(self.mean_error):.3g} on average."
         return [Finding(text, Severity.CAUTION)]
 
     def _inflation_findings(self, units: int) -> list[Finding]:
@@ -189,21 +175,18 @@ class Validation:
         if mapped <= _INFLATED * measured:
             return []
         text = (
-            f"The low ground is mapped too high: {mapped:.3g} on average, where its samples read {measured:.3g}. The "
-            "model expects high values there too. Try another transform, or Automatic kriging."
+            f"Where values are low, the map is too high: {mapped:.3g} on average, against {measured:.3g}. The "
+            "model expects high values there too."
         )
         return [Finding(text, Severity.CAUTION)]
 
-    def spread_hint(self, units: int) -> str:
-        """For one who fits by eye: a mild misfit of the standard deviations that chance does not explain."""
+    def _mild_misfit(self, units: int) -> str:
+        """Of the standard deviations, where chance does not explain it."""
         chance = 1 + 3 * math.sqrt(2 / math.sqrt(min(units, self.count) * self.count))
         if not 1 / _MSSE_FACTOR <= self.msse <= _MSSE_FACTOR or 1 / chance <= self.msse <= chance:
             return ""
         side = "small" if self.msse > 1 else "large"
-        return (
-            f"The standard deviations are about {abs(self.msse**-0.5 - 1):.0%} too {side}. To mend that, multiply the "
-            f"nugget and every sill by {self.msse:.2g}."
-        )
+        return f"The standard deviations are about {abs(self.msse**-0.5 - 1):.0%} too {side}."
 
     def _spread_findings(self, count: float) -> list[Finding]:
         # Of n Gaussian errors, the coverage has a standard deviation of √(0.09/n), and the MSSE one of √(2/n).
@@ -214,7 +197,7 @@ class Validation:
         side, risk = ("small", "more") if narrow or self.msse > 1 else ("large", "less")
         text = (
             f"The standard deviations are too {side} (MSSE {self.msse:.3g}, where 1 is right), so the map claims "
-            f"{risk} certainty than it has. Try another model or a transform."
+            f"{risk} certainty than it has."
         )
         return [Finding(text, Severity.POOR if narrow and self.coverage() < _POOR_COVERAGE else Severity.CAUTION)]
 
@@ -229,20 +212,58 @@ def _mean(values: Array) -> float:
     return float(values.mean()) if values.size else math.nan
 
 
-def cross_validate(estimator: Estimator, folds: Array | None = None) -> Validation:
-    """Leave out one sample at a time, or one fold at a time. The model is not refitted.
+def cross_validate(estimator: Estimator, folds: Folds | Array | None = None) -> Validation:
+    """Leave out one sample at a time, or one fold at a time. ``folds`` may be a label for each sample.
+
+    The model stays the same: see `cross_validate_fits`.
 
     >>> from geostat_toolbox.engine import InverseDistance
     >>> cross_validate(InverseDistance(Samples([0, 1, 2], [0, 5, 10]))).error.round(6)
     array([ 6.,  0., -6.])
     """
-    estimator.samples.require(2, "Cross-validation")
-    if folds is not None and len(np.unique(folds)) < 2:
+    samples = estimator.samples
+    folds = _usable(samples, folds)
+    if folds.labels is None:
+        return _validation(samples, estimator.leave_one_out(), folds)
+    if folds.scored is None:
+        return _validation(samples, estimator.predict_folds(folds.labels), folds)
+    return _validation(samples, predict_each_fold(estimator.fit, samples, folds.labels, folds.scored), folds)
+
+
+def cross_validate_fits(fit: Callable[[Samples], Estimator], samples: Samples, folds: Folds) -> Validation:
+    """As `cross_validate`, but no sample has a say in the model that predicts it. ``fit`` makes the estimators.
+
+    With very many folds, each model is fitted without a tenth of them, and then serves each of those.
+    """
+    folds = _usable(samples, folds)
+    if folds.labels is not None and len(np.unique(folds.labels)) <= _MOST_FITS:
+        return _validation(samples, predict_each_fold(fit, samples, folds.labels), folds)
+    own = present(Folds.random(samples, len(samples)).labels) if folds.labels is None else folds.labels
+    tenths = np.unique(own, return_inverse=True)[1] % 10
+    rows = [np.flatnonzero(tenths == each) for each in np.unique(tenths)]
+    parts = []
+    for done, inside in enumerate(rows):
+        with stage(done / len(rows), (done + 1) / len(rows)), quietly(moving=True):
+            progress(0)
+            estimator = fit(samples.take(tenths != done)).fit(samples)
+            found = cross_validate(estimator, replace(folds, scored=None if folds.labels is None else tenths == done))
+            parts.append(found.take(inside).prediction)
+    return _validation(samples, Prediction.assemble(parts, rows, len(samples)), folds)
+
+
+def _usable(samples: Samples, folds: Folds | Array | None) -> Folds:
+    samples.require(2, "Cross-validation")
+    folds = folds if isinstance(folds, Folds) else Folds() if folds is None else Folds(np.asarray(folds), "each fold")
+    if folds.labels is not None and len(np.unique(folds.labels)) < 2:
         raise GeostatError(
             "Cross-validation needs at least 2 folds, but all samples are in one. Choose another scheme."
         )
-    prediction = estimator.leave_one_out() if folds is None else estimator.predict_folds(folds)
-    missing = np.isnan(prediction.estimate.reshape(len(estimator.samples), -1)).all(axis=1)
+    return folds
+
+
+def _validation(samples: Samples, prediction: Prediction, folds: Folds) -> Validation:
+    missing = np.asarray(np.isnan(prediction.estimate.reshape(len(samples), -1)).all(axis=1))
+    missing = missing if folds.scored is None else missing[folds.scored]
     if missing.all():
         raise GeostatError(
             "No sample could be predicted from the others. Widen the search radius, lower the minimum number of "
@@ -250,4 +271,4 @@ def cross_validate(estimator: Estimator, folds: Array | None = None) -> Validati
         )
     if missing.any():
         warn(f"{int(missing.sum()):,} sample(s) could not be predicted from the others, and are not in the statistics.")
-    return Validation(estimator.samples.values, prediction)
+    return Validation(samples.values, prediction, folds)

@@ -13,10 +13,11 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from ..base.errors import GeostatError
 from ..base.json_node import Node
 from ..models.model import Model
+from .format_1 import migrated
 from .provenance import Provenance
 
 FORMAT = "geostat-model"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 5_000_000
 MAX_DEPTH = 20
 
@@ -84,13 +85,13 @@ def read_model(path: str | os.PathLike[str], *kinds: Any) -> ModelFile[Any]:
 def read_kind(path: str | os.PathLike[str]) -> str:
     """The kind of model that a file says it holds."""
     with _opened(path) as content:
-        return Node(load_json(content)).text("kind", Model.kind)
+        return _current(content).text("kind", Model.kind)
 
 
 def read_provenance(path: str | os.PathLike[str]) -> Provenance:
     """The provenance alone, of a model file of any kind."""
     with _opened(path) as content:
-        return Provenance.from_json(Node(load_json(content)))
+        return Provenance.from_json(_current(content))
 
 
 @contextmanager
@@ -104,16 +105,24 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[bytes]:
         raise GeostatError(f"The model file '{Path(path).name}' cannot be used: {error}") from None
 
 
-def parse_model(content: str | bytes, *kinds: Any) -> ModelFile[Any]:
-    """The same for a model file's content."""
+def _current(content: str | bytes) -> Node:
+    """A file's content in today's format."""
     node = Node(load_json(content))
-    readers = {kind.kind: kind for kind in kinds or (Model,)}
     if node.data.get("format") != FORMAT:
         node.fail("format", f'must be "{FORMAT}". Choose a file that Fit model or Define model wrote')
-    node.has("format")
     version = node.integer("version")
-    if version != VERSION:
-        node.fail("version", f"is {version}, and this release reads version {VERSION}. Update the plugin")
+    if not 1 <= version <= VERSION:
+        node.fail("version", f"is {version}, and this release reads the versions up to {VERSION}. Update the plugin")
+    node = Node(migrated(node.data) if version == 1 else node.data)
+    node.has("format")
+    node.has("version")
+    return node
+
+
+def parse_model(content: str | bytes, *kinds: Any) -> ModelFile[Any]:
+    """`read_model` for a file's content."""
+    node = _current(content)
+    readers = {kind.kind: kind for kind in kinds or (Model,)}
     kind = node.text("kind", Model.kind)
     if kind not in readers:
         node.fail(

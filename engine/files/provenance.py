@@ -10,7 +10,9 @@ from typing import Any
 from ..base.errors import GeostatError
 from ..base.feedback import Severity, warn
 from ..base.json_node import Node
-from ..data.transforms import Transform, transform_from_json
+from ..data.power import Power
+from ..data.transforms import BoxCox, Identity, Logarithm, NormalScore, Transform
+from ..data.warp import Warp
 from ..models.drift import Drift
 from ..search.nearest import Nearest
 from ..search.neighborhood import AllPoints, Neighborhood
@@ -140,6 +142,19 @@ class Provenance:
             node.flag("domains"),
             tuple(each.data for each in node.children("own_models")) if node.has("own_models") else (),
         )
+
+
+def transform_from_json(node: Node) -> Transform:
+    """The inverse of any transform's ``to_json``."""
+    kind = node.choice("type", (Logarithm.type, NormalScore.type, BoxCox.type, Warp.type, Power.type, Identity.type))
+    if kind == BoxCox.type:
+        return node.build(BoxCox, node.optional_number("power"), node.number("scale", 1.0))
+    if kind == NormalScore.type:
+        table = node.numbers("values", ()), node.numbers("scores", ())
+        return node.build(NormalScore, *table, node.optional_number("hot_above"), node.number("log_share", 0.0))
+    if kind in (Warp.type, Power.type):
+        return Warp.from_json(node) if kind == Warp.type else Power.from_json(node)
+    return node.build(Logarithm if kind == Logarithm.type else Identity)
 
 
 def _neighborhood_to_json(neighborhood: Neighborhood | None) -> dict[str, Any] | None:

@@ -1,74 +1,118 @@
-"""Nested models for a survey, and the one that does best across the gaps that its map has."""
+"""The weights of covariances, by how they predict across gaps as wide as the map's.
+
+The likelihood is ruled by near neighbours, so a rival to its mode is judged on `MatchedFolds`. The weight of the
+rival has a prior, from what the likelihood says of it, and the held-out densities of the blend update that.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import special
 
-from ..data.samples import Samples
-from ..models.drift import CONSTANT, Drift
+from ..base.arrays import Array
+from ..estimation.estimator import Prediction, pooled
 from ..models.model import Model
-from ..models.structure import Structure
-from .nested import ROUGH, SMOOTH, SMOOTHEST, Nested, fit_nested
-from .posterior import Posterior
-from .rehearsal import Rehearsal
+from .matched_folds import MatchedFolds
+from .posterior import ELLIPSES, Mode, Posterior
 
-_SMOOTHER = (1.0, 0.03)  # in evidence, in all and for each term: the lead at which a still smoother form is tried
-_BLUR = 0.2  # of the kriging variance in a typical gap
-_CLEARLY = 0.97  # of the squared error
+Item = TypeVar("Item")
 
-
-def nested_fits(posterior: Posterior, rough: Nested, round_too: bool) -> Iterator[Nested]:
-    """The ``rough`` fit, a smooth one, and a still smoother if that leads. ``round_too`` adds an isotropic one."""
-    yield rough
-    anisotropic = rough.form.anisotropic
-    plain = fit_nested(posterior, SMOOTH._replace(anisotropic=False)) if round_too and anisotropic else None
-    yield from filter(None, [plain])
-    smooth = fit_nested(posterior, SMOOTH._replace(anisotropic=anisotropic), plain)
-    yield smooth
-    if smooth.evidence > rough.evidence + max(_SMOOTHER[0], _SMOOTHER[1] * posterior.likelihood.count):
-        smoothest = fit_nested(posterior, SMOOTHEST._replace(anisotropic=anisotropic), smooth)
-        if smoothest.evidence > smooth.evidence:  # a wrong one overshoots in gaps wider than any that can be rehearsed
-            yield smoothest
+_WEIGHTS = np.linspace(0.025, 0.975, 20)
+_PRIOR_STRENGTH = 4.0  # the sum of the beta prior's two parameters
+_TEMPER = 0.5  # the power of the held-out densities, which share most of their samples
+_NEGLIGIBLE = 0.25  # a smaller weight costs a whole kriging, and changes little
+_DAMPING = 0.2  # of the kriging variance in a typical gap
+_MOSTLY_SMOOTH = 0.5  # the share of the nugget and the rough structure in the variogram across a typical gap
+_UNLIKELY = 0.1  # the prior weight of a rival that the likelihood does not favour
 
 
-def blurred(
-    fits: Sequence[Nested], samples: Samples, rehearsal: Rehearsal, drift: Drift = CONSTANT
-) -> dict[Model, float]:
-    """Smooth isotropic models with what was added to their nugget, where the samples are dense but the gaps wide.
+class Damped(NamedTuple):
+    """A ``model``, and a variance that is added to each sample's but to no target's."""
 
-    Without a nugget, they carry slopes that they find between close samples far into a gap, where those may not hold.
+    model: Model
+    damping: float = 0.0
+
+
+class Blend(Generic[Item]):
+    """Weighted items, such as covariances, with their joint prediction ``held`` of the folds' ``observed`` scores."""
+
+    def __init__(self, folds: MatchedFolds, observed: Array, weights: dict[Item, float], held: Prediction) -> None:
+        self._folds = folds
+        self._observed = observed
+        self.weights = weights
+        self.held = held
+
+    @property
+    def leader(self) -> Item:
+        """The item with the largest weight."""
+        return max(self.weights, key=self.weights.__getitem__)
+
+    def weight(self, held: Prediction, prior: float, cases: Array | None = None) -> float:
+        """That of a rival with these predictions, from the ``cases`` or from all that match the map."""
+        cases = self._folds.like_map if cases is None else cases
+        holder, rival = (each.map(lambda values: values[cases]) for each in (self.held, held))
+        return _rival_weight(holder, rival, self._observed[cases], self._folds.weights[cases], prior)
+
+    def add(self, item: Item, held: Prediction, weight: float) -> None:
+        """The others share what is left."""
+        if weight:
+            self.weights = {each: own * (1 - weight) for each, own in self.weights.items() if weight < 1}
+            self.weights[item] = weight
+            self.held = pooled([self.held, held], [1 - weight, weight])
+
+
+def _rival_weight(holder: Prediction, rival: Prediction, observed: Array, counts: Array, prior: float) -> float:
+    """The posterior mean of the rival's weight in a blend, from held-out predictions that count as ``counts``.
+
+    Calibration will scale the variances, so their scale is left free. The errors follow Student's t.
     """
-    models = [each.model for each in fits if each.form == SMOOTH._replace(anisotropic=False)]
-    if not (models and rehearsal.sparse):
-        return {}
-    nugget = models[0].nugget
-    both = sorted(models[0].continuous, key=lambda each: each.range or 0.0)
-    variance = float(np.median(rehearsal.predict(samples, models[0], drift).stddev[rehearsal.like_map] ** 2))
-    blur = _BLUR * variance
-    if blur < 2 * nugget:
-        return {}
-    return {Model([Structure("nugget", nugget + blur), *structures]): blur for structures in (both, both[1:])}
+
+    def cost(weight: float) -> float:
+        blend = pooled([holder, rival], [1 - weight, weight])
+        squares, variances = np.square(blend.estimate - observed), blend.stddev**2 + 1e-300
+        variances *= np.average(squares / variances, weights=counts) + 1e-300
+        return float(counts @ (np.log(variances) / 2 + 3 * np.log1p(squares / variances / 3)))
+
+    priors = special.xlogy(_PRIOR_STRENGTH * prior, _WEIGHTS) + special.xlogy(
+        _PRIOR_STRENGTH * (1 - prior), 1 - _WEIGHTS
+    )
+    priors -= np.log(_WEIGHTS * (1 - _WEIGHTS))
+    weight = special.softmax(priors - _TEMPER * np.array([cost(each) for each in _WEIGHTS])) @ _WEIGHTS
+    return float(np.clip((weight - _NEGLIGIBLE) / (1 - 2 * _NEGLIGIBLE), 0, 1))
 
 
-class Challenge:
-    """The nested model that does best in a `Rehearsal` of the samples' map, as a rival to a simpler one."""
+def across_gaps(posterior: Posterior, mode: Mode, folds: MatchedFolds) -> Blend[Damped]:
+    """The ``mode``, and those of its rivals that earn a weight."""
 
-    def __init__(self, samples: Samples, drift: Drift, posterior: Posterior, anisotropy: bool) -> None:
-        self._samples = samples
-        self._drift = drift
-        self._rehearsal = Rehearsal(samples)
-        fits = list(nested_fits(posterior, fit_nested(posterior, ROUGH._replace(anisotropic=anisotropy)), True))
-        models = [*(each.model for each in fits), *blurred(fits, samples, self._rehearsal, drift)]
-        errors = [self._error(each) for each in models]
-        self.model = models[int(np.argmin(errors))]
-        self._least = min(errors)
+    def predict(each: Damped) -> Prediction:
+        return folds.predict(mode.samples, each.model, posterior.drift, each.damping)
 
-    def _error(self, model: Model) -> float:
-        rehearsal = self._rehearsal
-        estimates = rehearsal.predict(self._samples, model, self._drift).estimate[:, 0]
-        return float(np.mean(np.square(estimates - self._samples.values[rehearsal.rows])[rehearsal.like_map]))
+    blend = Blend(folds, mode.samples.values[folds.rows], {Damped(mode.model): 1.0}, predict(Damped(mode.model)))
+    for rival, prior in _rivals(posterior, mode, folds, blend.held):
+        held = predict(rival)
+        blend.add(rival, held, blend.weight(held, prior))
+    return blend
 
-    def beats(self, model: Model) -> bool:
-        return self._least < _CLEARLY * self._error(model)
+
+def _rivals(posterior: Posterior, mode: Mode, folds: MatchedFolds, held: Prediction) -> Iterator[tuple[Damped, float]]:
+    """Each with the prior of its weight. Where noise hides what they change, there are none.
+
+    One is smoother than the family allows. The others are round and damped: without a nugget, a model carries slopes
+    that it finds between close samples far into a gap, where they may not hold.
+    """
+    nugget, rough, *_ = mode.model.structures
+    lag = np.median(folds.distances)
+    if Model([nugget, rough]).gamma_along(lag)[0] < _MOSTLY_SMOOTH * mode.model.gamma_along(lag)[0]:
+        smoothest = posterior.varied(mode.samples, smooth="gaussian").mode(mode)
+        if smoothest.evidence > mode.evidence:  # a wrong one overshoots in gaps wider than any of the folds'
+            yield Damped(smoothest.model), float(special.expit(_TEMPER * (smoothest.evidence - mode.evidence))) / 2
+    damping = _DAMPING * float(np.median(held.stddev[folds.like_map] ** 2))
+    if damping > nugget.amount and folds.sparse:
+        nugget, short, long = (
+            posterior.varied(mode.samples, (*ELLIPSES, "rough sill", "rough range")).mode().model.structures
+        )
+        for parts in ([short, long], [long]):
+            yield Damped(Model([nugget, *parts]), damping), _UNLIKELY

@@ -1,147 +1,155 @@
-"""The most probable model of a family: restricted likelihood with weak priors.
+"""The posterior of the covariance: restricted maximum likelihood (REML) with weak priors.
 
-The priors are in the data's own units. They matter where the samples say little, and there they
-keep a fit away from the extremes that the likelihood alone often prefers.
+There is one family: a nugget, a rough and a smooth structure of one short range, and a long structure with an ellipse
+of its own. The sills say how smooth the field is, so no form has to be chosen. One range alone would have to serve
+the nearest neighbours and the widest gap, and the likelihood would give it to the neighbours.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..base.arrays import Array, diagonal_length
+from ..base.feedback import quietly
 from ..data.samples import Samples
+from ..kriging.estimator import Kriging
+from ..kriging.propagation import Intervals, first_guess, marginal, propagate
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift, remove_drift
 from ..models.model import Model
-from ..models.shapes import UP_TO_THREE_DIMENSIONS
 from ..models.structure import Structure
 from .blocks import QUICK, Blocks
 from .likelihood import Likelihood
-from .optimizer import Optimum, Parameterization, maximize
+from .optimizer import Parameterization, maximize
 
-# The mean and standard deviation of each parameter's normal prior.
-_PRIORS = {
-    "variance": (0.0, 2.0),  # log of the total sill over the residuals' variance
-    "nugget": (-1.8, 1.8),  # logit of its share of the sill
-    "range": (-1.0, 1.1),  # log of the mean horizontal range over the data's diagonal
-    "along": (0.0, 0.6),  # log(1 / ratio) · cos(2 azimuth)
-    "across": (0.0, 0.6),  # log(1 / ratio) · sin(2 azimuth)
-    "vertical": (0.0, 2.0),  # log of the vertical ratio over that of the data's extent
-    "short share": (-0.5, 1.2),  # logit of a second structure's share of what the nugget leaves
-    "short range": (-2.0, 0.8),  # log of its range over the first one's
+# The mean and standard deviation of each parameter's normal prior. Sills are logarithms of a share of the variance,
+# and ranges of a share of the diagonal. An ellipse is log(1 / ratio) · (cos, sin)(2 azimuth).
+PRIORS = {
+    "nugget": (-2.2, 1.2),
+    "rough sill": (-1.2, 1.3),
+    "smooth sill": (-1.8, 1.3),
+    "range": (-2.4, 0.9),
+    "rough range": (0.5, 1.1),  # the logarithm of its range over the smooth structure's
+    "long sill": (-0.8, 1.2),
+    "long range": (-0.4, 0.9),
+    "vertical": (0.0, 2.0),  # the logarithm of the vertical ratio, over that of the data's extent
+    "along": (0.0, 0.6),
+    "across": (0.0, 0.6),
+    "long along": (0.0, 0.5),  # what the long structure's ellipse adds to the short one's
+    "long across": (0.0, 0.5),
 }
+ELLIPSES = ("along", "across", "long along", "long across")
 _REACH = 8.0  # prior standard deviations beyond which no parameter goes
-_CONVERGED = 0.02  # in log-probability
-
-
-@dataclass(frozen=True)
-class Family:
-    """A nugget and a structure of one type; ``nested`` adds a shorter, isotropic one of that type."""
-
-    type: str
-    smoothness: float | None = None
-    anisotropic: bool = False
-    nested: bool = False
-
-
-FAMILIES = (
-    Family("exponential"),
-    Family("spherical"),
-    Family("matern", 1.5),
-    Family("gaussian"),
-    Family("exponential", nested=True),
-)
+_CONVERGED = 1e-4  # in log-probability, for each sample
+_ROUNDS, _SWEEPS = 4, 3  # of fitting, and of propagating the bounds between two fits
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A family's most probable model. ``evidence`` is the log-probability of the samples under the family."""
+    """The most probable model.
 
-    family: Family
+    samples: those that it was fitted to, with Gaussian observations in place of bounds.
+    evidence: the log-probability of those samples under the family, by Laplace's approximation.
+    """
+
     model: Model
     parameters: dict[str, float]
+    samples: Samples
+    likelihood: Likelihood
     evidence: float
 
 
 class Posterior:
-    """Fits families to one set of samples, with the likelihood of at most ``most`` of them."""
+    """For one set of samples, of which some may be bounds, with the likelihood of the ``blocks``.
+
+    without: the keys of the `PRIORS` whose parameters are 0, and of the sills whose structures are left out.
+    smooth: the type of the smooth and of the long structure. A Matérn has the smoothness 1.5.
+    """
 
     def __init__(
-        self, samples: Samples, drift: Drift = CONSTANT, most: int = QUICK, blocks: Blocks | None = None
+        self,
+        samples: Samples,
+        drift: Drift = CONSTANT,
+        blocks: Blocks | None = None,
+        without: Collection[str] = (),
+        smooth: str = "matern",
     ) -> None:
-        self.likelihood = Likelihood(samples, drift, blocks or Blocks.choose(samples, most))
+        samples = samples.as_reported()
+        self.drift = drift
+        self.blocks = blocks or Blocks.choose(samples, QUICK)
+        self._smooth = smooth
+        self._intervals = Intervals.of(samples) if samples.has_bounds else None
+        self.samples = first_guess(samples, self._intervals) if self._intervals else samples
         self.variance = float(remove_drift(samples, drift).values.var())
-        self.dimensions = samples.dimensions
-        self.heights = samples.has_heights
+        if self._intervals and samples.floor < 0:  # the limits hide a part of the spread
+            self.variance *= marginal(samples)[1] ** 2 / (samples.values.var() or 1.0)
+        self._heights = samples.has_heights
         points = samples.on_map.coordinates
-        self.extent = (diagonal_length(points[:, :2]) if self.heights else 0.0) or diagonal_length(points)
-        self.flatness = float(np.ptp(points[:, 2])) / self.extent if self.heights else 1.0
+        self.extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
+        self._flatness = float(np.ptp(points[:, 2])) / self.extent if self._heights else 1.0
+        unused = {*without, *(() if self._heights else ["vertical"]), *(() if len(samples.axes) > 1 else ELLIPSES)}
+        self.keys = [key for key in PRIORS if key not in unused]
+        self.prior = np.transpose([PRIORS[key] for key in self.keys])
 
-    def keys(self, family: Family) -> list[str]:
-        keys = ["variance", "nugget", "range"] + ["vertical"] * self.heights
-        return keys + ["along", "across"] * family.anisotropic + ["short share", "short range"] * family.nested
-
-    def _model(self, family: Family, given: dict[str, float]) -> Model:
-        total = self.variance * math.exp(given["variance"])
-        sill = total * special.expit(-given["nugget"])
-        reach = self.extent * math.exp(given["range"])
-        vertical = self.flatness * math.exp(given.get("vertical", 0.0))
-        nugget = Structure("nugget", total * special.expit(given["nugget"]))
-        main = Structure(family.type, sill, reach, vertical_ratio=vertical, smoothness=family.smoothness)
-        others = []
-        if family.nested:
-            share = special.expit(given["short share"])
-            others = [replace(main, sill=sill * share, range=reach * math.exp(given["short range"]))]
-            main = replace(main, sill=sill * (1 - share))
-        if family.anisotropic:
-            stretch = math.exp(math.hypot(given["along"], given["across"]) / 2)
-            main = replace(
-                main,
-                range=reach * stretch,
-                azimuth=math.degrees(math.atan2(given["across"], given["along"])) / 2,
-                ratio=stretch**-2,
-                vertical_ratio=vertical / stretch if self.heights else 1.0,
-            )
-        return Model([nugget, *others, main])
-
-    def modes(self, families: Sequence[Family] = FAMILIES, anisotropy: bool = True) -> list[Mode]:
-        """Of each family that is valid for the samples, and then of its anisotropic form."""
-        found: list[Mode] = []
-        for family in families:
-            if self.dimensions <= 3 or family.type not in UP_TO_THREE_DIMENSIONS:
-                plain = self.mode(family, found[0] if found else None)
-                axes = found[1].parameters if len(found) > 1 else {}
-                found.append(plain)
-                if anisotropy and self.dimensions > 1:
-                    start = replace(plain, parameters={**axes, **plain.parameters})
-                    found.append(self.mode(replace(family, anisotropic=True), start))
-        return found
-
-    def space(self, family: Family, start: Mode | None = None) -> Parameterization:
-        """The family's models with their prior."""
-        keys = self.keys(family)
-        centre, spread = self.prior(family)
-        return normal_prior(
-            lambda vector: self._model(family, dict(zip(keys, vector.tolist()))),
-            [(start.parameters if start else {}).get(key, _PRIORS[key][0]) for key in keys],
-            centre,
-            spread,
+    def varied(self, samples: Samples, without: Collection[str] = (), smooth: str = "matern") -> Posterior:
+        """That of a narrower or a smoother family, for a mode's ``samples``, with the same units of the priors."""
+        other = Posterior(
+            samples, self.drift, self.blocks, without={*without, *set(PRIORS) - set(self.keys)}, smooth=smooth
         )
+        other.variance = self.variance
+        return other
 
-    def prior(self, family: Family) -> Array:
-        """The means and the standard deviations (2, parameters) of the normal prior."""
-        return np.transpose([_PRIORS[key] for key in self.keys(family)])
+    def model(self, vector: Array) -> Model:
+        """The model of a vector of the parameters at ``keys``."""
+        given = dict(zip(self.keys, vector.tolist()))
+        given["rough range"] = given["range"] + given.get("rough range", 0.0)
+        short = complex(given.get("along", 0.0), given.get("across", 0.0))
+        long = short + complex(given.get("long along", 0.0), given.get("long across", 0.0))
 
-    def mode(self, family: Family, start: Mode | None = None) -> Mode:
-        found = maximize(self.likelihood, self.space(family, start), _CONVERGED)
-        parameters = dict(zip(self.keys(family), found.vector.tolist()))
-        return Mode(family, found.model, parameters, evidence(found, self.prior(family)[1]))
+        def structure(type: str, sill: str, reach: str, ellipse: complex) -> Structure:
+            stretch = math.exp(abs(ellipse) / 2)
+            return Structure(
+                type,
+                self.variance * math.exp(given[sill]),
+                self.extent * math.exp(given[reach]) * stretch,
+                azimuth=math.degrees(math.atan2(ellipse.imag, ellipse.real)) / 2,
+                ratio=stretch**-2,
+                vertical_ratio=self._flatness * math.exp(given["vertical"]) / stretch if self._heights else 1.0,
+                smoothness=1.5 if type == "matern" else None,
+            )
+
+        parts = [
+            ("exponential", "rough sill", "rough range", short),
+            (self._smooth, "smooth sill", "range", short),
+            (self._smooth, "long sill", "long range", long),
+        ]
+        nugget = Structure("nugget", self.variance * math.exp(given["nugget"]))
+        return Model([nugget, *(structure(*part) for part in parts if part[1] in given)])
+
+    def mode(self, start: Mode | None = None) -> Mode:
+        """Bounds and parameters improve each other in turn. At the end, the slope is that of the bounds' likelihood."""
+        vector = np.array([(start.parameters if start else {}).get(key, PRIORS[key][0]) for key in self.keys])
+        samples = self.samples
+        for _ in range(_ROUNDS if self._intervals else 1):
+            if self._intervals:
+                with quietly():
+                    kriging = Kriging(samples, self.model(vector), self.drift)
+                samples = propagate(kriging, self._intervals, _SWEEPS).samples
+            likelihood = Likelihood(samples, self.drift, self.blocks)
+            found = maximize(likelihood, normal_prior(self.model, vector, *self.prior), tolerance(likelihood))
+            vector = found.vector
+        width = np.linalg.slogdet(found.information * np.outer(self.prior[1], self.prior[1]))[1] / 2
+        return Mode(found.model, dict(zip(self.keys, vector.tolist())), samples, likelihood, found.height - width)
+
+
+def tolerance(likelihood: Likelihood) -> float:
+    """The gain in log-probability below which a mode counts as found."""
+    return _CONVERGED * likelihood.count
 
 
 def normal_prior(build: Callable[[Array], Covariance], start: Any, centre: Array, spread: Array) -> Parameterization:
@@ -150,8 +158,3 @@ def normal_prior(build: Callable[[Array], Covariance], start: Any, centre: Array
     return Parameterization(
         build, start, centre - reach, centre + reach, pull=lambda vector: (vector - centre) / spread
     )
-
-
-def evidence(found: Optimum, spread: Array) -> float:
-    """Laplace's approximation, for a normal prior with these standard deviations."""
-    return float(found.height - np.linalg.slogdet(found.information * np.outer(spread, spread))[1] / 2)

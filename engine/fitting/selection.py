@@ -9,21 +9,23 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..base.blas import single_threaded
-from ..base.errors import GeostatError, present
+from ..base.errors import GeostatError
 from ..base.feedback import Severity, progress, warn
+from ..base.parallel import working
 from ..data.samples import Samples
 from ..models.drift import CONSTANT, Drift, count_terms, remove_drift
 from ..models.model import Model
 from ..models.shapes import UNBOUNDED, UP_TO_THREE_DIMENSIONS
+from ..models.structure import Structure
 from ..variogram.defaults import residual_variogram
 from ..variogram.experimental import ExperimentalVariogram
-from .across_gaps import Challenge
-from .blocks import EXACT_UP_TO, QUICK, THOROUGH
+from .across_gaps import across_gaps
+from .blocks import EXACT_UP_TO, QUICK, THOROUGH, Blocks
 from .least_squares import Candidate, LeastSquares
 from .likelihood import Likelihood
+from .matched_folds import MatchedFolds
 from .optimizer import maximize
-from .posterior import Mode, Posterior
+from .posterior import ELLIPSES, Posterior
 from .terms import Term
 
 MIN_SAMPLES = 8
@@ -39,14 +41,9 @@ _MISFIT_FLOOR = 0.015**2  # a closer fit than 1.5% follows the variogram's noise
 _MISFIT_PER_PARAMETER = 1.5  # each further parameter must divide the misfit by this
 _LIKELIHOOD_PER_PARAMETER = 1.5
 _REJECTION = 3.0  # gain in log-likelihood beyond which three parameters differ, at 90%
-_DECISIVE = 8.0  # the same at 99.9%, asked of a model that departs from the variogram
-_DEPARTURE = 0.3
 _RANGE_PRIOR = 2.0
-_POLISHED = 3  # least-squares fits that the automatic method refines
 _LARGE_TOLERANCE = 0.05  # in log-likelihood: a third of a standard error
 _NEGLIGIBLE = 1e-3
-_NESTING_PRICE, _AXES_PRICE = 1.0, 2.0  # in evidence
-_FEW_SAMPLES = 50
 _UNCERTAIN_BELOW = 30  # samples
 _LAGS_FOR_NESTING = 10
 _FLAT = 0.05  # of the sill: a variogram that rises less shows no structure
@@ -76,14 +73,14 @@ class FitOptions:
     """terms: the user's structures; without them the type and the nesting are chosen.
 
     bounded: choose only among models with a sill, as simple kriging and simulation need.
-    anisotropy: let the automatic method find one where the samples show it, without directional variograms.
+    anisotropy: let the automatic method fit one, as far as the samples show it, without directional variograms.
     most_samples: how many samples the likelihood of the chosen model may use, at all scales of the survey.
     """
 
     terms: Sequence[Term] = ()
     method: FitMethod = FitMethod.AUTOMATIC
     bounded: bool = False
-    anisotropy: bool = False
+    anisotropy: bool = True
     most_samples: int = THOROUGH
 
 
@@ -130,9 +127,8 @@ def fit_samples(
 ) -> Fit:
     """Fit a model to the samples' residuals from a drift. ``variogram`` is that of the residuals.
 
-    The automatic method fits each type by least squares and ranks the fits by likelihood. It keeps
-    the best unless the samples reject it in favour of the most probable model. With few samples, or with
-    a drift, heights or measurement errors, which bias the experimental variogram, it always takes that model.
+    The automatic method gives the posterior's most probable model, as `fit_field` does under a fixed transform. With
+    terms, or with directions in the variogram, it starts from least squares and maximizes the likelihood.
 
     >>> samples = Samples(range(8), [1, 3, 1, 3, 1, 3, 1, 3])
     >>> from geostat_toolbox.engine import Listener, listening
@@ -147,10 +143,16 @@ def fit_samples(
     problem = LeastSquares(variogram or residual_variogram(samples, drift))
     if options.method is FitMethod.LEAST_SQUARES:
         return fit_variogram(problem.variogram, options)
-    with single_threaded():
-        candidates = _candidates(problem, options, samples.dimensions)
-        progress(0.2)
-        best, method = _chosen(samples, drift, problem, candidates, options)
+    free = options.method is FitMethod.AUTOMATIC and not options.terms and np.isnan(problem.variogram.azimuth).all()
+    with working():
+        if free:
+            candidates = []
+            best, method = _most_probable(samples, drift, options.anisotropy), "restricted likelihood with weak priors"
+        else:
+            candidates = _candidates(problem, options, samples.dimensions)
+            progress(0.2)
+            best, method = _most_likely(samples, drift, problem, candidates, options), "restricted maximum likelihood"
+    method += " (Vecchia's approximation)" * (len(samples) > EXACT_UP_TO)
     progress(1)
     warn_if_few(samples)
     return _conclude(problem, best, candidates, options, method, drift.varies)
@@ -244,95 +246,35 @@ def _merit(likelihood: Likelihood, model: Model, size: int) -> float:
     return round(likelihood(model) - _LIKELIHOOD_PER_PARAMETER * (size + (not model.bounded)), 5)
 
 
-def _most_probable(posterior: Posterior, anisotropy: bool) -> Mode:
-    def worth(mode: Mode) -> float:
-        return round(mode.evidence - _NESTING_PRICE * mode.family.nested - _AXES_PRICE * mode.family.anisotropic, 5)
-
-    best = max(posterior.modes(anisotropy=False), key=worth)
-    return max(best, posterior.mode(replace(best.family, anisotropic=True), best), key=worth) if anisotropy else best
-
-
 def _polished(likelihood: Likelihood, start: Candidate, prior: float = 0.0, tolerance: float = 1e-3) -> Candidate:
     """The most likely model with the same terms."""
     return replace(start, model=maximize(likelihood, start.space.parameterization(start.model, prior), tolerance).model)
 
 
-def _chosen(
-    samples: Samples, drift: Drift, problem: LeastSquares, candidates: list[Candidate], options: FitOptions
-) -> tuple[Model, str]:
-    """The likelihood of a large survey is ruled by near neighbours, so its choice must also hold across the gaps."""
-    quick = Posterior(samples, drift, min(QUICK, options.most_samples))
-    free = options.method is FitMethod.AUTOMATIC and not options.terms and np.isnan(problem.variogram.azimuth).all()
-    anisotropy = options.anisotropy and len(samples.axes) > 1
-    mode = _most_probable(quick, anisotropy) if free else None
+def _most_probable(samples: Samples, drift: Drift, anisotropy: bool) -> Model:
+    """The one variogram that stands for the posterior."""
+    posterior = Posterior(samples, drift, without=() if anisotropy else ELLIPSES)
+    mode = posterior.mode()
     progress(0.5)
-    if len(samples) <= EXACT_UP_TO:
-        return _most_likely(samples, drift, problem, candidates, options, quick, mode)
-    rival = Challenge(samples, drift, quick, anisotropy) if mode else None
-    if not (mode and rival and rival.beats(mode.model)):
-        progress(0.7)
-        model, method = _most_likely(samples, drift, problem, candidates, options, quick, mode)
-        if not (rival and rival.beats(model)):
-            return model, f"{method} (Vecchia's approximation, {min(len(samples), options.most_samples):,} samples)"
-    return present(rival).model, "restricted likelihood (Vecchia's approximation), chosen by its errors across gaps"
+    model, damping = across_gaps(posterior, mode, MatchedFolds(samples)).leader
+    return Model([Structure("nugget", model.nugget + damping), *model.continuous])
 
 
 def _most_likely(
-    samples: Samples,
-    drift: Drift,
-    problem: LeastSquares,
-    candidates: list[Candidate],
-    options: FitOptions,
-    quick: Posterior,
-    mode: Mode | None,
-) -> tuple[Model, str]:
-    """The form is chosen on a ``quick`` part of a large survey, unless ``mode`` has it, and then fitted to all."""
-    automatic = options.method is FitMethod.AUTOMATIC
-    full = Posterior(samples, drift, options.most_samples) if min(len(samples), options.most_samples) > QUICK else quick
-
-    def merit(candidate: Candidate, posterior: Posterior = quick) -> float:
-        return _merit(posterior.likelihood, candidate.model, candidate.space.size)
-
-    ranked = sorted(candidates, key=merit, reverse=True)
-    keep = automatic and not _is_biased(samples, drift)
-    if mode:
-        mode = mode if full is quick else full.mode(mode.family, mode)
-        best = mode.model
-        size = len(mode.parameters)
-        method = "restricted likelihood with weak priors"
-        keep = keep and not mode.family.anisotropic
-    else:
-        prior = _RANGE_PRIOR if automatic else 0.0
-        starts = ranked[: _POLISHED if automatic else None]
-        found = max((_polished(quick.likelihood, each, prior) for each in starts), key=merit)
-        found = found if full is quick else _polished(full.likelihood, found, prior, _LARGE_TOLERANCE)
-        best = found.model
-        size = found.space.size
-        method = "restricted maximum likelihood"
-    reached = _merit(full.likelihood, best, size)
-    if not options.terms and (len(samples) >= _FEW_SAMPLES or not automatic):
-        flat = _polished(quick.likelihood, problem.fit([_NUGGET]))
-        if merit(flat, full) >= reached:
-            return flat.model, "restricted maximum likelihood"
-    if keep and reached - merit(ranked[0], full) <= (_DECISIVE if _departs(problem, best) else _REJECTION):
-        return ranked[0].model, "weighted least squares, checked by likelihood"
-    return best, method
-
-
-def _departs(problem: LeastSquares, model: Model) -> bool:
-    """Whether the model leaves the experimental variogram at a lag with many pairs.
-
-    The likelihood cares little for long distances, but simple kriging and simulation need the sill.
-    """
-    variogram = problem.variogram
-    filled = variogram.pairs >= np.median(variogram.pairs)
-    return bool((np.abs(problem.gamma(model) - variogram.gamma) > _DEPARTURE * variogram.gamma)[filled].any())
-
-
-def _is_biased(samples: Samples, drift: Drift) -> bool:
-    """Whether the experimental variogram is too poor a guide to be preferred to the likelihood."""
-    errors = samples.errors is not None and bool(samples.errors.any())
-    return drift.varies or samples.has_heights or errors or len(samples) < _FEW_SAMPLES
+    samples: Samples, drift: Drift, problem: LeastSquares, candidates: list[Candidate], options: FitOptions
+) -> Model:
+    """From the least-squares fits as starts. The form is chosen on a part of a large survey, and then fitted to all."""
+    if samples.has_bounds:
+        samples = Posterior(samples, drift).mode().samples
+    quick = Likelihood(samples, drift, Blocks.choose(samples, min(QUICK, options.most_samples)))
+    prior = _RANGE_PRIOR if options.method is FitMethod.AUTOMATIC else 0.0
+    starts = candidates if options.terms else [problem.fit([_NUGGET]), *candidates]
+    polished = (_polished(quick, each, prior) for each in starts)
+    found = max(polished, key=lambda each: _merit(quick, each.model, each.space.size))
+    if min(len(samples), options.most_samples) > QUICK:
+        full = Likelihood(samples, drift, Blocks.choose(samples, options.most_samples))
+        found = _polished(full, found, prior, _LARGE_TOLERANCE)
+    return found.model
 
 
 def _conclude(

@@ -74,7 +74,7 @@ class _Part:
     kriging: Kriging
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class IndicatorKriging(Estimator):
     """The estimate has a column per indicator: P(value > threshold), or the probability of a class.
 
@@ -312,7 +312,7 @@ def misclassification(probabilities: Array) -> Array:
     return 1 - probabilities.max(axis=-1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tallied(Estimator):
     """Passes an `IndicatorKriging`'s results on, and adds up their corrections."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -108,7 +108,8 @@ class Scores:
             f"{how}, the Brier score is {self.brier:.3g}, against {self._reference:.3g} for the "
             f"overall shares, and the probabilities differ by {gap:.2f} on average from how often they came true."
         )
-        return Verdict.of(findings, evidence, "probabilities")
+        reservation = "Take them as rough." if gap > _WORST_GAP else ""
+        return replace(Verdict.of(findings, evidence, "probabilities"), reservation=reservation)
 
     def confusion(self) -> Array:
         """For classes: how many samples of each class (rows) had each most likely class (columns)."""

@@ -16,10 +16,11 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError, present
 from ..data.samples import Samples
 from ..data.support import Support
+from ..estimation.distribution import Matched
 from ..estimation.estimator import Estimator, Prediction, with_errors
 from ..kriging.estimator import Kriging
 from ..kriging.methods import DEFAULTS, Options
-from ..kriging.transformed import TransformedKriging
+from ..kriging.transformed import TransformedKriging, needed_transform
 from ..models.covariance import Covariance
 from .class_statistics import MIN_CLASS_SAMPLES, ClassStatistics, Prior, classes_of
 
@@ -75,7 +76,7 @@ def mean_per_target(values: Array, support: Support) -> Array:
     return values.reshape(*support.points.shape[:2], *values.shape[1:]).mean(axis=1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _AtPoints(Estimator):
     """Simple updating at points, in the model's units."""
 
@@ -116,7 +117,7 @@ def _updated(kriged: Prediction, prior: Prior) -> Prediction:
     return Prediction(estimate[:, 0], variance[:, 0], notes=notes)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SimpleUpdating(Estimator):
     """Ordinary kriging, drawn towards the mean of each target's class, which is its first covariate.
 
@@ -134,12 +135,14 @@ class SimpleUpdating(Estimator):
     def __post_init__(self) -> None:
         if self.options.filter_nugget:
             raise GeostatError("Simple updating cannot filter the nugget. Switch that option off.")
-        transform = self.options.transform and self.options.transform.fitted(self.samples)
+        transform = needed_transform(
+            self.options.transform and self.options.transform.fitted(self.samples), self.samples
+        )
         values = transform.apply(self.samples) if transform else self.samples
         scores = _AtPoints(values, self.model, self.options, self.min_samples)
         back = transform and TransformedKriging(self.samples, transform, cast(Kriging, scores), self.options.median)
         object.__setattr__(self, "options", replace(self.options, transform=transform))
-        object.__setattr__(self, "_scores", scores)
+        object.__setattr__(self, "_scores", back.kriging if back else scores)
         object.__setattr__(self, "_points", back or scores)
 
     @property
@@ -153,7 +156,7 @@ class SimpleUpdating(Estimator):
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         if not len(support) or (support.points.shape[1] == 1 and not support.block):
             result = self._points.solve(points_of(support))
-            return result if variance else replace(result, variance=None)
+            return result if variance else replace(result, variance=None, shaped=None)
         points = points_of(support)
         kriging = self._scores.kriging
         transform = self.options.transform
@@ -163,14 +166,16 @@ class SimpleUpdating(Estimator):
         means = updated.estimate
         spread = updated.stddev**2
         if transform:
-            means, spread = transform.moments(means, spread)
+            means, spread = transform.moments(*transform.settled(means, spread))
         notes = kriged.notes + fallback_notes(prior, len(support), "ordinary kriging")
         before = np.maximum(mean_per_target(kriged.stddev**2, support), 1e-300)
         reduction = np.minimum(kriging.solve(support).stddev ** 2 / before, 1.0)
         result = Prediction(mean_per_target(means, support), reduction * mean_per_target(spread, support), notes=notes)
+        if transform:
+            result = replace(result, shaped=Matched(result.estimate, present(result.variance), transform.ends))
         if isinstance(self._points, TransformedKriging) and self._points.hot_spots:
             result = self._points.hot_spots.added(result, support)
-        return result if variance else replace(result, variance=None)
+        return result if variance else replace(result, variance=None, shaped=None)
 
     def predict_samples(self, held_out: Samples) -> Prediction:
         return self._points.predict_samples(held_out)

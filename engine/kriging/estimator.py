@@ -25,10 +25,9 @@ from ..models.drift import CONSTANT, DriftModel, regress
 from ..models.model import Model
 from ..search.neighborhood import Assignment, Neighborhood, Search
 from ..search.patches import Automatic
-from ..search.portable import Packed, Settled, renumbered
 from .blending import Blending
 from .equations import Equations, RightHandSides, Want
-from .fine_support import is_coarse, solve_finely
+from .fine_support import solve_finely
 from .patchwork import Patchwork, suits_patchwork
 from .stabilize import stabilizing_nugget
 from .system import Solution, System
@@ -37,7 +36,7 @@ _WORTH_THREADS, _SLOW_TO_FACTOR = 1000, 2000  # samples
 _BATCH_ASSIGNMENTS, _BATCH_MEMBERS = 256, 1 << 20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Kriging(Estimator):
     """Kriging of ``samples`` with any covariance, drift and neighbourhood.
 
@@ -55,7 +54,6 @@ class Kriging(Estimator):
     equations: Equations = field(init=False, repr=False)
     _trend: Array = field(init=False, repr=False)
     _whole: System | None = field(init=False, repr=False)
-    _planned: list[Packed] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         samples = self.samples
@@ -142,21 +140,6 @@ class Kriging(Estimator):
         """Each of a target's q points without the nugget: estimates (m, q) and covariances (m, q, q)."""
         return self._krige(support, Want.JOINT, nugget=False)
 
-    def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
-        if is_coarse(support, self):  # solved in batches, which a planned search cannot serve
-            return super().portable(support)
-        # The search stays here, so that another process makes the same choice among equally near samples.
-        assignments = list(self.assign(support, None))
-        rows, planned = renumbered(assignments)
-        part = self._changed(
-            samples=self.samples.take(rows),
-            equations=self.equations.take(rows),
-            search=Settled(self.search.local),
-            _planned=planned,
-            _whole=None,
-        )
-        return [(part, support)]
-
     def predict_samples(self, held_out: Samples) -> Prediction:
         # A measurement has its nugget, whether or not the map filters it.
         support = Support.of(held_out)
@@ -195,9 +178,7 @@ class Kriging(Estimator):
 
     def assign(self, support: Support, own: Array | None = None) -> Iterator[Assignment]:
         """Which samples serve which targets. ``own`` is the sample to leave out at each."""
-        if self._planned is not None:
-            yield from (each.unpack() for each in self._planned)
-        elif support.wide:
+        if support.wide:
             for target, points in enumerate(support.points):
                 members = self.search.cover(self.model.search_space(points))
                 if len(members):

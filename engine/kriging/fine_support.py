@@ -10,7 +10,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -56,13 +56,6 @@ class Linear(Protocol):
     def model(self) -> Covariance: ...
 
 
-class Modelled(NamedTuple):
-    """Stands in for an estimator that has no single model."""
-
-    samples: Samples
-    model: Covariance
-
-
 def _wanted_splits(support: Support, kriging: Linear) -> int:
     """Into how many parts each side of a point's patch should be cut."""
     reach = shortest_range(kriging.model) if support.block and len(support) else math.inf
@@ -72,11 +65,6 @@ def _wanted_splits(support: Support, kriging: Linear) -> int:
     # Many samples in a block leave it a small variance, beside which the points' own error shows sooner.
     spacing = math.sqrt(np.ptp(kriging.samples.coordinates[:, :2], axis=0).prod() / len(kriging.samples)) or math.inf
     return math.ceil(_step(sides) * max(_POINTS_PER_RANGE / reach, _POINTS_PER_SPACING / spacing) - 1e-6)
-
-
-def is_coarse(support: Support, kriging: Linear) -> bool:
-    """Whether the targets are blocks whose points lie too far apart."""
-    return _wanted_splits(support, kriging) > 1
 
 
 def _step(sides: Array) -> float:

@@ -19,10 +19,11 @@ def _mean(covariates: Array | None) -> Array:
 
 def less_mean(samples: Samples) -> Samples:
     """The residuals from the known mean, which is the samples' one covariate."""
-    return replace(samples, values=samples.values - _mean(samples.covariates), covariates=None)
+    mean = _mean(samples.covariates)
+    return replace(samples.mapped(lambda values: values - mean, samples.errors), covariates=None)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AroundMean(Estimator):
     """The known mean, which is the covariate of samples and targets, plus an estimate of the ``residuals``."""
 
@@ -44,4 +45,4 @@ class AroundMean(Estimator):
 
 
 def _plus(prediction: Prediction, mean: Array) -> Prediction:
-    return replace(prediction, estimate=prediction.estimate + mean)
+    return replace(prediction, estimate=prediction.estimate + mean, shaped=None)

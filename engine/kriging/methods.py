@@ -16,7 +16,7 @@ from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
 from .estimator import Kriging
-from .transformed import TransformedKriging
+from .transformed import TransformedKriging, needed_transform
 
 _MEAN_SAMPLES = 1500
 
@@ -42,7 +42,7 @@ def krige(
     samples: Samples, model: Covariance, drift: Drift, options: Options = DEFAULTS, mean: float | None = None
 ) -> Estimator:
     """The estimator for any drift. ``mean`` belongs to simple kriging, the drift of degree -1."""
-    transform = options.transform and options.transform.fitted(samples)
+    transform = needed_transform(options.transform and options.transform.fitted(samples), samples)
     scores = transform.apply(samples) if transform else samples
     if drift.degree >= 0:
         mean = 0.0

@@ -1,22 +1,28 @@
-"""Kriging of transformed values, with results in the data's units."""
+"""From Gaussian scores to the data's units: the one place where transforms, bounds and calibration are applied."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks
 from ..base.errors import present
+from ..base.feedback import quietly
+from ..base.tree import build_tree
 from ..data.samples import Samples
 from ..data.support import Support
-from ..data.transforms import Transform
+from ..data.transforms import Identity, Transform
+from ..estimation.calibration import Calibration
+from ..estimation.distribution import Clipped, Matched, Warped
 from ..estimation.estimator import Estimator, Prediction
 from ..estimation.hot_spots import HotSpots
 from ..models.covariance import Covariance
-from .fine_support import is_coarse, solve_finely
+from .fine_support import solve_finely
+from .propagation import as_gaussian, spread_beyond
 
 _JOINT_ENTRIES = 1 << 20
 
@@ -44,18 +50,42 @@ class GaussianEstimator(Protocol):
     def leave_one_out(self) -> Prediction: ...
 
 
-@dataclass(frozen=True, eq=False)
-class TransformedKriging(Estimator):
-    """Back-transforms the Gaussian distribution that ``kriging`` gives each point.
+def taken_back(
+    scores: Prediction, transform: Transform, factors: Array | float = 1.0, tails: Calibration | None = None
+) -> Prediction:
+    """Gaussian scores as distributions in the data's units. ``factors`` calibrate their standard deviations."""
+    mean, variance = transform.settled(scores.estimate, np.square(scores.stddev * (1.0 if tails else factors)))
+    estimate, spread = transform.moments(mean, variance)
+    if tails:
+        variance, spread = variance * factors**2, spread * (factors * tails.scale) ** 2
+    return Prediction(estimate, spread, notes=scores.notes, shaped=Warped(mean, np.sqrt(variance), transform, tails))
 
-    The estimate is that distribution's mean, or its median. A cell or an area always gets the mean
-    of its points' means, as medians do not add up.
+
+def needed_transform(transform: Transform | None, samples: Samples) -> Transform | None:
+    """The transform under which the samples need `TransformedKriging`; None if linear kriging serves as it is."""
+    return transform or (Identity() if samples.has_bounds else None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransformedKriging(Estimator):
+    """Calibrates and back-transforms the Gaussian distribution that ``kriging`` of the scores gives each point.
+
+    Scores that are only limits enter ``kriging`` as bounds. The estimate is the distribution's mean, or its median.
+    A cell or an area always gets the mean of its points' means, as medians do not add up.
     """
 
     samples: Samples
     transform: Transform
     kriging: GaussianEstimator
     median: bool = False
+    calibration: Calibration | None = None
+    sides: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        scores = self.kriging.samples
+        object.__setattr__(self, "sides", scores.sides)
+        if scores.has_bounds:
+            object.__setattr__(self, "kriging", as_gaussian(self.kriging))
 
     @cached_property
     def hot_spots(self) -> HotSpots | None:
@@ -66,59 +96,103 @@ class TransformedKriging(Estimator):
         return replace(self, samples=samples, kriging=self.kriging.fit(self.transform.apply(samples)))
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
-        if self._smooth(support):
+        smooth = support.block or self.kriging.filter_nugget
+        if smooth and len(support) and not self.transform.linear:
             result = solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)
         else:
-            result = self._back(self.kriging.solve(support))
+            result = self._back(self.kriging.solve(support), support.centres)
+            result = self._within_limits(result, support.centres) if self.sides.any() and not smooth else result
+            result = result if support.block else self._chosen(result)
         result = self.hot_spots.added(result, support) if self.hot_spots else result
-        return result if variance else replace(result, variance=None)
+        return result if variance else replace(result, variance=None, shaped=None)
 
-    def portable(self, support: Support) -> list[tuple[Estimator, Support]]:
-        if not isinstance(self.kriging, Estimator) or is_coarse(support, self.kriging):
-            return super().portable(support)
-        pieces: list[tuple[Any, Support]] = [
-            each for part in self._parts(support) for each in self.kriging.portable(part)
-        ]
-        return [(self._with(kriging), part) for kriging, part in pieces]
+    def _chosen(self, found: Prediction) -> Prediction:
+        return replace(found, estimate=found.median) if self.median else found
 
-    def _with(self, kriging: GaussianEstimator) -> TransformedKriging:
-        """With the hot spots found, solving never reads ``samples``. So the scores that travel anyway stand in."""
-        part = replace(self, samples=kriging.samples, kriging=kriging)
-        vars(part)["hot_spots"] = self.hot_spots
-        return part
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return build_tree(self.samples.coordinates[:, :2])
 
-    def _smooth(self, support: Support) -> bool:
-        return len(support) > 0 and (support.block or self.kriging.filter_nugget)
+    @property
+    def _tails(self) -> Calibration | None:
+        return self.calibration if self.calibration and self.calibration.widths else None
 
-    def _parts(self, support: Support) -> list[Support]:
-        if not self._smooth(support):
-            return [support]
-        return [support.take(part) for part in chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2)]
+    def _factors(self, scores: Array, places: Array, rank: int = 1) -> Array:
+        """The calibration at places whose nearest usable sample is that of ``rank``."""
+        if self.calibration is None:
+            return np.ones(len(places))
+        distances = self._tree.query(places[:, :2], [rank])[0][:, 0] if len(self.calibration.distances) > 1 else 0.0
+        return self.calibration.factor(self.transform.inverse(scores), distances)
 
-    def _back(self, scores: Prediction) -> Prediction:
-        mean, variance = self.transform.moments(scores.estimate, scores.stddev**2)
-        return Prediction(
-            self.transform.inverse(scores.estimate) if self.median else mean, variance, notes=scores.notes
-        )
+    def _back(self, scores: Prediction, places: Array, rank: int = 1) -> Prediction:
+        return taken_back(scores, self.transform, self._factors(scores.estimate, places, rank), self._tails)
+
+    @cached_property
+    def _limit_tree(self) -> cKDTree:
+        return build_tree(self.samples.coordinates[self.sides != 0])
+
+    def limits_at(self, points: Array) -> tuple[Array, Array]:
+        """The least and the greatest value that the samples allow at points (m, d). Only a limit's place has any."""
+        low, high = np.full((2, len(points)), np.inf) * [[-1], [1]]
+        if self.sides.any():
+            distances, nearest = self._limit_tree.query(points, distance_upper_bound=1e-100)
+            hit = np.flatnonzero(distances == 0)
+            rows = np.flatnonzero(self.sides)[nearest[hit]]
+            limits, below = self.samples.reported[rows], self.sides[rows] < 0
+            low[hit] = np.where(below, np.minimum(self.samples.floor, limits), limits)
+            high[hit] = np.where(below, limits, np.inf)
+        return low, high
+
+    def _within_limits(self, found: Prediction, points: Array) -> Prediction:
+        """Propagation leaves a Gaussian at a limit's own place, and its tail would pass the limit."""
+        low, high = self.limits_at(points)
+        if not (np.isfinite(low) | np.isfinite(high)).any():
+            return found
+        variance = np.minimum(present(found.variance), np.square(high - np.maximum(low, self.transform.ends[0])) / 4)
+        shaped = Clipped(found.distribution, low, high)
+        return replace(found, estimate=np.clip(found.estimate, low, high), variance=variance, shaped=shaped)
 
     def _solve_in_parts(self, support: Support) -> Prediction:
-        return Prediction.combine([self._solve_smooth(part) for part in self._parts(support)], np.concatenate)
+        parts = chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2)
+        return Prediction.combine([self._solve_smooth(support.take(part)) for part in parts], np.concatenate)
+
+    def _nugget(self, points: Array) -> Array | float:
+        return self.kriging.model.variance(points) - self.kriging.model.variance(points, False)
 
     def _solve_smooth(self, support: Support) -> Prediction:
         scores = self.kriging.solve_jointly(support)
-        nugget = self.kriging.model.variance(support.points) - self.kriging.model.variance(support.points, False)
-        mean, variance = self.transform.block_moments(scores.estimate, present(scores.variance), nugget)
-        if self.median and not support.block:
-            mean = self.transform.inverse(scores.estimate[:, 0])
-        return Prediction(mean, variance, notes=scores.notes)
+        covariance, nugget = present(scores.variance), self._nugget(support.points)
+        factors = self._factors(scores.estimate.mean(axis=1), support.centres)[:, None] ** 2
+        before = np.maximum(np.einsum("mii->mi", covariance) + nugget, 1e-300)
+        means, after = self.transform.settled(scores.estimate, before * (1.0 if self._tails else factors))
+        scales = np.sqrt(after / before)
+        covariance = covariance * scales[:, :, None] * scales[:, None, :]
+        mean, variance = self.transform.block_moments(means, covariance, nugget * scales**2)
+        variance = variance * factors[:, 0] * self._tails.scale**2 if self._tails else variance
+        mean = np.clip(mean, *self.transform.ends)
+        estimate = self.transform.inverse(scores.estimate[:, 0]) if self.median and not support.block else mean
+        return Prediction(estimate, variance, notes=scores.notes, shaped=Matched(mean, variance, self.transform.ends))
 
-    def _scored(self, scores: Prediction, observed: Array) -> Prediction:
+    def _scored(self, scores: Prediction, observed: Samples, rank: int = 1) -> Prediction:
+        """The prediction of samples, with their errors as normal scores."""
+        factors = self._factors(scores.estimate, observed.coordinates, rank)
+        with quietly():
+            sides = self.transform.apply(observed).sides
         with np.errstate(divide="ignore", invalid="ignore"):
-            return replace(self._back(scores), extras={"std_error": (scores.estimate - observed) / scores.stddev})
+            errors = (scores.estimate - self.transform.forward(observed.reported)) / scores.stddev / factors
+        errors = spread_beyond(self._tails.score(errors) if self._tails else errors, sides)
+        found = self._chosen(taken_back(scores, self.transform, factors, self._tails))
+        return replace(found, extras={"std_error": errors})
+
+    def _as_measured(self, scores: Prediction) -> Prediction:
+        """Predictions of the kriging's own samples, without the errors that only stand for limits."""
+        errors = self.kriging.samples.errors
+        if errors is None or not self.sides.any():
+            return scores
+        return replace(scores, variance=np.maximum(scores.stddev**2 - (self.sides != 0) * errors**2, 1e-300))
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        scores = self.kriging.predict_samples(self.transform.apply(held_out))
-        return self._scored(scores, self.transform.forward(held_out.values))
+        return self._scored(self.kriging.predict_samples(self.transform.apply(held_out)), held_out)
 
     def leave_one_out(self) -> Prediction:
-        return self._scored(self.kriging.leave_one_out(), self.transform.forward(self.samples.values))
+        return self._scored(self._as_measured(self.kriging.leave_one_out()), self.samples, 2)

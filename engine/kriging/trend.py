@@ -20,7 +20,7 @@ from .estimator import Kriging
 MAX_SAMPLES = 4000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trend(Estimator):
     """An estimated drift. As an estimator, it maps the drift alone.
 

@@ -17,7 +17,7 @@ from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction
 from ..kriging.estimator import Kriging
 from ..kriging.methods import DEFAULTS, Options
-from ..kriging.transformed import TransformedKriging
+from ..kriging.transformed import TransformedKriging, needed_transform
 from ..models.drift import Basis
 from ..models.model import Model
 from ..search.neighborhood import Neighborhood
@@ -47,7 +47,7 @@ def cokriging(
         )
     transforms = [each and each.fitted(values) for each, values in zip(model.transforms, secondaries)]
     others = [each.apply(values) if each else values for each, values in zip(transforms, secondaries)]
-    transform = options.transform and options.transform.fitted(samples)
+    transform = needed_transform(options.transform and options.transform.fitted(samples), samples)
     scores = transform.apply(samples) if transform else samples
     model = replace(model, transforms=transforms)
     estimator = Cokriging(scores, others, model, options.neighborhood, options.filter_nugget, collocated)
@@ -71,7 +71,7 @@ class OwnMeans:
         return self.count
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cokriging(Estimator):
     """The samples and the secondaries are in the model's units; the targets' covariate is in the data's.
 

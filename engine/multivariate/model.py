@@ -12,7 +12,8 @@ import numpy as np
 from ..base.arrays import Array, distances
 from ..base.errors import GeostatError
 from ..base.json_node import Node
-from ..data.transforms import Transform, transform_from_json
+from ..data.transforms import Transform
+from ..files.provenance import transform_from_json
 from ..models.covariance import Covariance
 from ..models.model import Model
 from ..models.shapes import TYPES

@@ -33,6 +33,8 @@ class Realizing(Protocol):
 
     def back(self, scores: Array, k: int = 0) -> Array: ...
 
+    def latent(self, scores: Array) -> Array: ...
+
 
 Part = TypeVar("Part", bound=Realizing)
 
@@ -63,6 +65,9 @@ class DomainSimulation:
 
     def back(self, scores: Array, k: int = 0) -> Array:
         return self._joined([part.back(scores[rows], k) for part, rows in zip(self.parts, self.rows)])
+
+    def latent(self, scores: Array) -> Array:
+        return self._joined([part.latent(scores[rows]) for part, rows in zip(self.parts, self.rows)])
 
 
 def simulate_within(

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import GeostatError
+from ..base.errors import GeostatError, present
+from ..base.feedback import quietly
 from ..data.bounds import UNBOUNDED, Bounds
 from ..data.grid import Grid
 from ..data.samples import Samples
-from ..data.transforms import BoxCox, NormalScore, Transform
+from ..data.support import Support
+from ..data.transforms import BoxCox, Identity, NormalScore, Transform
 from ..estimation.hot_spots import HotSpots, Nearness
+from ..kriging.estimator import Kriging
+from ..kriging.transformed import TransformedKriging
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
+from ..spacetime.kriging import SeriesKriging
 from ..spacetime.model import SpaceTimeModel
 from .conditional import ConditionalField
 from .generator import random_stream
 from .sites import Sites
 from .spacetime import SpaceTimeField, gaussian_field
-from .uncertain import Doubt, DrawnField
 from .unconditional import DEFAULT_TECHNIQUE, GaussianField, SimulationMethod, Technique
 
 _REACHES = 11  # the key of the hot spots' random stream
@@ -37,7 +42,6 @@ class SimulationOptions:
     transform: the model describes the transformed values; realizations come back in the data's units.
     neighborhood: that of the kriging which conditions on the samples.
     bounds: no realization passes them.
-    uncertain: the model and the normal score table were fitted to these samples, so the realizations draw them too.
     """
 
     seed: int = 0
@@ -47,7 +51,6 @@ class SimulationOptions:
     technique: Technique = DEFAULT_TECHNIQUE
     neighborhood: Neighborhood = Automatic()  # noqa: RUF009
     bounds: Bounds = UNBOUNDED
-    uncertain: bool = False
 
 
 DEFAULTS = SimulationOptions()
@@ -57,11 +60,12 @@ DEFAULTS = SimulationOptions()
 class GaussianSimulation:
     """Realization k, from 0, depends on the seed and k alone. Scores are values in the model's units."""
 
-    field: ConditionalField | DrawnField | GaussianField | SpaceTimeField
-    offset: float = 0.0
+    field: ConditionalField | GaussianField | SpaceTimeField
+    offset: Array | float = 0.0
     transform: Transform | None = None
     options: SimulationOptions = DEFAULTS
     hot: tuple[HotSpots, Nearness] | None = None
+    limits: tuple[Array, Array] | None = None  # of each site, where samples are known only by a limit
 
     @property
     def method(self) -> SimulationMethod:
@@ -74,18 +78,19 @@ class GaussianSimulation:
             values += self.offset
             yield values
 
-    def plain(self, scores: Array) -> Array:
-        """Any scores in the data's units: by the fitted transform, and without hot spots."""
-        return self.options.bounds.clip(self.transform.inverse(scores) if self.transform else scores)
+    def latent(self, scores: Array) -> Array:
+        """A realization in the units of the covariance, which its scores already are."""
+        return scores
 
     def back(self, scores: Array, k: int = 0) -> Array:
         """The scores of realization k in the data's units."""
-        transform = self.field.doubt.transform(k) if isinstance(self.field, DrawnField) else self.transform
-        values = transform.inverse(scores) if transform else scores
+        values = self.transform.inverse(scores) if self.transform else scores
         if self.hot:
             spots, near = self.hot
             rng = random_stream(self.options.seed, 0, _REACHES, k)
             values = spots.drawn(values.ravel(), near, rng).reshape(values.shape)
+        if self.limits:
+            values = np.clip(values.ravel(), *self.limits).reshape(values.shape)
         return self.options.bounds.clip(values)
 
     def realization(self, k: int) -> Array:
@@ -137,18 +142,29 @@ def gaussian_simulation(
     drift = options.drift
     if options.mean is not None:
         drift = Drift(-1)
+    sites = Sites.of(where)
+    support = Support.at(np.concatenate([sites.cells, sites.targets]), covariates)
 
-    def condition(drawn: Covariance, seed: int) -> ConditionalField:
-        return ConditionalField(
-            scores, drawn, where, drift, mean, seed, options.technique, options.neighborhood, covariates
-        )
+    def linear(observed: Samples) -> Any:
+        with quietly():
+            if isinstance(model, SpaceTimeModel):
+                return SeriesKriging(observed, model, drift, options.neighborhood)
+            return Kriging(observed, model, drift, options.neighborhood, mean)
 
-    field: ConditionalField | DrawnField
-    if options.uncertain and Doubt.matters(samples, model):
-        field = DrawnField(Doubt(samples, model, drift, transform, options.seed), condition, mean)
-    else:
-        field = condition(model, options.seed)
-    return GaussianSimulation(field, 0.0, transform, options, _hot_spots(transform, samples, where))
+    limits = None
+    if scores.has_bounds:
+        bounded = TransformedKriging(samples, transform or Identity(), linear(scores))
+        scores, limits = bounded.kriging.samples, bounded.limits_at(support.centres)
+    field = ConditionalField(
+        scores, model, where, drift, mean, options.seed, options.technique, options.neighborhood, covariates
+    )
+    offset: Array | float = 0.0
+    if options.bounds and transform is None:  # as in kriging, a bound must not move the mean
+        with quietly():
+            free = linear(scores).predict(support)
+        settled = present(options.bounds.around(None)).settled(free.estimate, free.stddev**2)[0]
+        offset = (settled - free.estimate).reshape(where.shape if isinstance(where, Grid) else -1)
+    return GaussianSimulation(field, offset, transform, options, _hot_spots(transform, samples, where), limits)
 
 
 def _hot_spots(

@@ -14,12 +14,12 @@ from ..base.parallel import interruptibly
 from ..base.tree import build_tree
 from ..data.declustering import declustering_weights
 from ..data.samples import Samples
+from ..data.transforms import Identity, Transform
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift, regress
 from ..models.model import Model
 from ..models.structure import unit_vector
 from ..spacetime.model import SpaceTimeModel
-from .gaussian import GaussianSimulation
 from .sites import Sites
 
 PROBABILITIES = (np.arange(1000) + 0.5) / 1000
@@ -86,21 +86,21 @@ class Reproduction:
     """Collects the quantiles and the variograms of realizations, at the cells or else at the targets.
 
     ``stack`` is the number of times and of levels. Variograms are those of the residuals from the
-    drift that fits the samples.
+    drift that fits the samples. ``mean`` is that of the scores, where there are no samples.
     """
 
     def __init__(
         self,
-        simulation: GaussianSimulation,
+        transform: Transform | None,
         model: Covariance,
         sites: Sites,
         samples: Samples | None = None,
         drift: Drift = CONSTANT,
         covariates: Array | None = None,
         stack: tuple[int, int] = (1, 1),
+        mean: float = 0.0,
     ) -> None:
         points = sites.cells if len(sites.cells) else sites.targets
-        self._simulation = simulation
         self._trend = np.zeros(len(points))
         self._rows = np.random.default_rng(0).choice(len(points), min(len(points), 50_000), replace=False)
         self.transects = {name: each for name, each in _transects(model, points, *stack) if len(each.pairs) > 0}
@@ -111,19 +111,20 @@ class Reproduction:
             self.target_quantiles = _declustered_quantiles(samples, model, points[self._rows])
             if drift.varies:
                 basis = drift.basis(samples)
-                scores = simulation.transform.forward if simulation.transform else np.array
+                scores = transform.forward if transform else np.array
                 coefficients = regress(basis(samples.coordinates, samples.covariates), scores(samples.values))[0]
                 self._trend = basis(points, None if covariates is None else covariates[: len(points)]) @ coefficients
         elif model.order < 0:
             spread = np.sqrt(model.covariance(points[:1], points[:1]).item())
-            self.target_quantiles = simulation.plain(simulation.offset + spread * special.ndtri(PROBABILITIES))
+            self.target_quantiles = (transform or Identity()).inverse(mean + spread * special.ndtri(PROBABILITIES))
 
     @property
     def count(self) -> int:
         return len(self.quantiles)
 
-    def add(self, scores: Array) -> None:
-        values = self._simulation.plain(scores[self._rows])
+    def add(self, scores: Array, values: Array) -> None:
+        """One realization, in the model's units and in the data's."""
+        values = values[self._rows]
         if np.isfinite(values).any():
             self.quantiles.append(np.nanquantile(values, PROBABILITIES))
             residuals = scores[: len(self._trend)] - self._trend

@@ -12,7 +12,7 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..data.duplicates import label_places
 from ..data.grid import Grid
-from ..data.samples import as_columns
+from ..data.tables import as_points
 from .lattice import Lattice
 
 
@@ -41,7 +41,7 @@ class Sites:
     @classmethod
     def at(cls, points: Any) -> Sites:
         """Scattered points, as the targets."""
-        points = as_columns(points)
+        points = as_points(points)
         return cls(points[:0], points, points[:0])
 
     @classmethod

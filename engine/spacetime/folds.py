@@ -11,25 +11,34 @@ from ..base.errors import present
 from ..base.feedback import checkpoint
 from ..data.samples import Samples, as_columns
 from ..estimation.estimator import Prediction
-from ..estimation.validation import spatial_folds
+from ..estimation.folds import Folds
 from ..kriging.estimator import Kriging
 from .network import Network
 
 
-def station_folds(samples: Samples) -> Array:
+def station_folds(samples: Samples) -> Folds:
     """A fold for each station. This tests maps: estimates where nothing was ever measured."""
-    return Network.of(samples).station
+    return Folds.groups(Network.of(samples).station, "whole stations")
 
 
-def time_folds(samples: Samples) -> Array:
+def time_folds(samples: Samples) -> Folds:
     """A fold for each time. This tests estimates between the observations."""
-    return Network.of(samples).step
+    return Folds.groups(Network.of(samples).step, "whole times")
 
 
-def station_blocks(samples: Samples, folds: int = 10) -> Array:
+def station_blocks(samples: Samples, count: int = 10) -> Folds:
     """Spatial blocks that keep each station whole."""
     network = Network.of(samples)
-    return spatial_folds(Samples(network.places, np.zeros(len(network.places))), folds)[network.station]
+    blocks = Folds.blocks(Samples(network.places, np.zeros(len(network.places))), count)
+    return replace(blocks, labels=present(blocks.labels)[network.station], units=len(network.places))
+
+
+def time_means(samples: Samples) -> Array:
+    """For each sample, the mean of the others at its time, which a map of that time must beat; or else of all."""
+    step = Network.of(samples).step
+    others = np.bincount(step)[step] - 1
+    means = (np.bincount(step, samples.values)[step] - samples.values) / np.maximum(others, 1)
+    return np.where(others > 0, means, samples.values.mean())
 
 
 def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:

@@ -23,7 +23,7 @@ from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction, announce
 from ..kriging.estimator import Kriging
 from ..kriging.methods import DEFAULTS, Options
-from ..kriging.transformed import TransformedKriging
+from ..kriging.transformed import TransformedKriging, needed_transform
 from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import AllPoints, Neighborhood
 from ..search.patches import Automatic
@@ -53,13 +53,13 @@ def spacetime_kriging(
     samples: Samples, model: SeriesModel, drift: Drift = CONSTANT, options: Options = DEFAULTS
 ) -> SeriesKriging | TransformedSeries:
     """The estimator for samples whose last coordinate is the time. `steps` is the fast way to many times."""
-    transform = options.transform and options.transform.whole(samples)
+    transform = needed_transform(options.transform and options.transform.whole(samples), samples)
     scores = transform.apply(samples) if transform else samples
     linear = SeriesKriging(scores, model, drift, options.neighborhood, options.filter_nugget)
     return TransformedSeries(samples, transform, linear, options.median) if transform else linear  # type: ignore[arg-type]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SeriesKriging(Estimator):
     """A pooled model kriges each step from its own samples.
 
@@ -245,4 +245,4 @@ class TransformedSeries(TransformedKriging):
         return _solve_by_time(self, support, variance)
 
     def predict_folds(self, folds: Array) -> Prediction:
-        return self._scored(self.kriging.predict_folds(folds), self.kriging.samples.values)
+        return self._scored(self._as_measured(self.kriging.predict_folds(folds)), self.samples)

@@ -13,11 +13,11 @@ from ..data.support import Support
 from ..data.transforms import Transform
 from ..estimation.estimator import Estimator, Prediction
 from ..kriging.estimator import Kriging
-from ..kriging.transformed import TransformedKriging
+from ..kriging.transformed import TransformedKriging, taken_back
 from ..models.model import Model
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SharedWeights(Estimator):
     """Takes targets without a time, and gives a column per time.
 
@@ -53,10 +53,9 @@ class SharedWeights(Estimator):
         if support.block or self.kriging.filter_nugget:
             parts = [self._alone(column, self.transform).solve(support, variance) for column in range(len(self.scales))]
             return Prediction.combine(parts, partial(np.stack, axis=1))
-        scores = self.by_time(self.kriging.solve(support))
-        mean, spread = self.transform.moments(scores.estimate, scores.stddev**2)
-        estimate = self.transform.inverse(scores.estimate) if self.median else mean
-        return Prediction(estimate, spread if variance else None, {}, scores.notes)
+        found = taken_back(self.by_time(self.kriging.solve(support)), self.transform)
+        found = replace(found, estimate=found.median) if self.median else found
+        return found if variance else replace(found, variance=None, shaped=None)
 
     def _alone(self, column: int, transform: Transform) -> Estimator:
         """One time by itself: an area's back-transform needs the covariances of its points under its own scale."""

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from geostat_toolbox.engine import Kriging, Samples, automatic_kriging
 from geostat_toolbox.engine.automatic.calibration import Calibration
-from geostat_toolbox.engine.fitting.rehearsal import Rehearsal
+from geostat_toolbox.engine.fitting.matched_folds import MatchedFolds
 from kit.data import gaussian_field, nugget_plus
 
 MODEL = nugget_plus(0.01, "matern", 1, 500, smoothness=1.5)
@@ -20,14 +20,14 @@ def lines(each):
 
 @pytest.mark.parametrize("each", [60, 200])
 def test_the_holes_are_as_wide_as_the_gaps_between_lines(each):
-    rehearsal = Rehearsal(gaussian_field(MODEL, points=lines(each)))
+    rehearsal = MatchedFolds(gaussian_field(MODEL, points=lines(each)))
     quartiles = np.quantile(rehearsal.distances[rehearsal.like_map], [0.25, 0.5, 0.75])
     assert quartiles == approx([25, 50, 75], abs=9)
 
 
 def test_among_random_samples_it_is_nearly_leave_one_out():
     samples = gaussian_field(MODEL, 300)
-    rehearsal = Rehearsal(samples)
+    rehearsal = MatchedFolds(samples)
     nearest = cKDTree(samples.coordinates).query(samples.coordinates, 2)[0][:, 1]
     assert rehearsal.distances[rehearsal.like_map].mean() == approx(nearest.mean(), rel=0.05)
 
@@ -35,7 +35,7 @@ def test_among_random_samples_it_is_nearly_leave_one_out():
 @pytest.mark.parametrize(("each", "tolerance"), [(30, 1e-5), (120, 0.3)])
 def test_it_gives_what_kriging_without_the_hidden_samples_gives(each, tolerance):
     samples = gaussian_field(MODEL, points=lines(each))
-    rehearsal = Rehearsal(samples)
+    rehearsal = MatchedFolds(samples)
     found = rehearsal.predict(samples, MODEL)
     for case in range(8):
         place = samples.coordinates[[rehearsal.rows[case]]]
@@ -49,8 +49,8 @@ def test_a_contour_is_hidden_as_a_whole():
     angles = np.linspace(0, 2 * np.pi, 150, endpoint=False)
     radii = np.repeat(np.arange(5.0, 11), 150)
     rings = Samples(radii[:, None] * np.tile(np.c_[np.cos(angles), np.sin(angles)], (6, 1)), radii**2)
-    assert Rehearsal(rings).distances.min() == approx(0.5)
-    assert not Rehearsal(rings.with_values(rings.values * (radii > 8))).contours
+    assert MatchedFolds(rings).distances.min() == approx(0.5)
+    assert not MatchedFolds(rings.with_values(rings.values * (radii > 8))).contours
 
 
 def test_the_intervals_hold_between_survey_lines():

@@ -1,1 +1,0 @@
-"""Automatic kriging: an average over transforms and models, with calibrated intervals."""

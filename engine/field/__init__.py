@@ -1,0 +1,1 @@
+"""The model of the field: its fit, its kriging and its realizations."""

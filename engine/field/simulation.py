@@ -1,0 +1,171 @@
+"""Realizations of a field model.
+
+The foremost component gives the pattern: a field with its covariance, less what kriging recovers of that field from
+the samples' places, is a possible kriging error. Over its standard deviation, that is a standard normal score at
+each site, which the site's own predictive distribution turns into a value. So the realizations have the very
+distribution that the map states, with its warp, calibration and bounds, and they pass through the samples.
+
+A fitted model's level, sill and histogram are uncertain, and that error is the same all over the map. So each
+realization draws the distribution of its scores, by a Bayesian bootstrap around the normal one (Rubin, "The Bayesian
+bootstrap"). The mean of those draws is the normal distribution, so no site's own distribution changes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ..base.arrays import Array, chunks
+from ..base.feedback import checkpoint, stage
+from ..base.parallel import map_tiles
+from ..data.grid import Grid
+from ..data.support import Support
+from ..estimation.estimator import Prediction, announce, split_points
+from ..kriging.estimator import Kriging
+from ..simulation.correction import Correction
+from ..simulation.generator import random_stream
+from ..simulation.sites import Sites
+from ..simulation.unconditional import DEFAULT_TECHNIQUE, GaussianField, Technique
+from .covariates import CovariateKernel, WithCovariates
+from .estimator import FieldKriging, with_covariates
+
+_WAVES = 256
+_AT_ONCE = 2048  # sites
+_BATCH_VALUES = 10_000_000  # of the realizations that are held at once and share one kriging
+_MOST_IN_BATCH = 256
+_FURTHER, _REACHES, _HISTOGRAMS = 31, 32, 33  # keys of random streams
+_EDGES = np.r_[-6.0, np.linspace(-3.5, 3.5, 29), 6.0]  # of the bootstrap's classes of scores
+_WORTH = 1.0  # of a sample in the bootstrap
+
+
+class FieldSimulation:
+    """Realization k, from 0, depends on the seed and k alone. It has a grid's shape, or a value for each place."""
+
+    def __init__(
+        self,
+        estimator: FieldKriging,
+        where: Sites | Grid | Array,
+        covariates: Array | None = None,
+        seed: int = 0,
+        technique: Technique = DEFAULT_TECHNIQUE,
+    ) -> None:
+        self._estimator = estimator
+        self._seed = seed
+        self._shape = where.shape if isinstance(where, Grid) else (-1,)
+        sites = Sites.of(where)
+        places = np.concatenate([sites.cells, sites.targets])
+        support = Support.at(places, covariates)
+        latent = estimator.parts[0].kriging
+        known = latent.completed(with_covariates(support, estimator.model.covariates))
+        self._component, kriging = latent.foremost
+        aimed = self._component.aimed(known)
+        self._points = np.concatenate([aimed.centres, kriging.samples.coordinates])
+        self._errors = kriging.samples.errors
+        self._size = len(places)
+        self._correction = Correction(kriging, aimed, sites)
+        tiles = split_points(support)
+
+        def solve(rows: Array) -> tuple[Prediction, Prediction]:
+            return kriging.solve(aimed.take(rows)), estimator.background(support.take(rows))
+
+        own, self.map = (
+            Prediction.assemble(each, tiles, self._size) for each in zip(*map_tiles(solve, tiles, len(tiles)))
+        )
+        announce(self.map.notes)
+        self._centres = own.estimate + self._component.mean(
+            None if known.covariates is None else known.covariates[:, 0]
+        )
+        self._stddev = np.where(own.stddev > 0, own.stddev, np.inf)
+        self._near = estimator.hot_spots.near(places) if estimator.hot_spots else None
+        self._field = self._spatial_field(sites.with_samples(latent.samples.coordinates), kriging, technique)
+        self.method = self._field.method
+
+    def _spatial_field(self, sites: Sites, kriging: Kriging, technique: Technique) -> GaussianField:
+        covariance = kriging.model.spatial if isinstance(kriging.model, WithCovariates) else kriging.model
+        if self._component.nonstationarity:
+            spatial = replace(self._component, kernel=None)
+            cells, targets, samples = (
+                spatial.points(each, None) for each in (sites.cells, sites.targets, sites.samples)
+            )
+            sites = Sites(cells, targets, samples)
+        return GaussianField(covariance, sites, self._seed, technique)
+
+    def _draw(self, k: int) -> Array:
+        """At the sites, and then at the samples with their measurement errors."""
+        rng = random_stream(self._seed, 0, _FURTHER, k)
+        values = self._field.realization(k)
+        if self._errors is not None:
+            values[self._size :] += self._errors * rng.standard_normal(len(self._errors))
+        effects = self._component.kernel
+        return values + _effects_field(effects, self._points, self._size, rng) if effects else values
+
+    def scores(self, count: int) -> Generator[Array, None, None]:
+        """The first ``count`` realizations, as standard normal scores."""
+        for part in chunks(count, min(_BATCH_VALUES // len(self._points), _MOST_IN_BATCH)):
+            with stage(part.start / count, part.stop / count):
+                with stage(0, 0.5):
+                    fields = np.array(list(map_tiles(self._draw, range(count)[part], part.stop - part.start)))
+                with stage(0.5, 1):
+                    self._correction.add(fields, -fields[:, self._size :].T)
+            yield from (each[: self._size] / self._stddev for each in fields)
+
+    def _bootstrapped(self, scores: Array, k: int) -> Array:
+        """The scores under realization k's own distribution. Within a class, it is the normal one."""
+        usual = special.ndtr(_EDGES)
+        shapes = _WORTH * len(self._estimator.samples) * np.diff(usual)
+        masses = random_stream(self._seed, 0, _HISTOGRAMS, k).gamma(shapes)
+        drawn = np.r_[0, np.cumsum(masses)] / masses.sum()
+        return special.ndtri(np.interp(special.ndtr(scores), drawn, usual))
+
+    def back(self, scores: Array, k: int = 0) -> Array:
+        """The scores of realization k in the data's units."""
+        estimator = self._estimator
+        values = self.map.distribution.at(self._bootstrapped(scores, k) if estimator.model.uncertain else scores)
+        if estimator.hot_spots and self._near is not None:
+            values = estimator.hot_spots.drawn(values, self._near, random_stream(self._seed, 0, _REACHES, k))
+        return values.reshape(self._shape)
+
+    def latent(self, scores: Array) -> Array:
+        """A realization of the foremost component, in the units of its covariance."""
+        return self._centres + np.where(np.isfinite(self._stddev), self._stddev, 0) * scores
+
+    def realizations(self, count: int) -> Iterator[Array]:
+        """The first ``count``, made as they are needed, so that memory does not grow with their number."""
+        return map(self.back, self.scores(count), range(count))
+
+
+def _effects_field(effects: CovariateKernel, points: Array, split: int, rng: np.random.Generator) -> Array:
+    """A field with `CovariateKernel.covariance`: random slopes, and a sum of random waves.
+
+    A Matérn's frequencies have Student's t distribution, with 3 degrees of freedom here and 1 for the exponential.
+    The samples come from ``split`` on. Each class has a random stream of its own, so no site changes another.
+    """
+    first = points.shape[1] - len(effects.features)
+    last = first + len(effects.numbers)
+    plane = min(first, 2)
+    # A column for each wave, and a last one for the slopes.
+    stretch = np.r_[effects.curvature / np.sqrt(rng.chisquare(3, _WAVES)), math.sqrt(effects.linear)]
+    by_place = rng.standard_normal((plane, _WAVES + 1)) / np.abs(rng.standard_normal(_WAVES + 1)) / effects.reach
+    by_place[:, -1] = 0
+    rates = np.r_[by_place, rng.standard_normal((last - first, _WAVES + 1)) * stretch]
+    phases = np.r_[rng.uniform(0, 2 * np.pi, _WAVES), 0]
+    amplitudes = rng.standard_normal(_WAVES) * math.sqrt(2 * effects.bend / _WAVES)
+    classes = []
+    for codes, feature in zip(points[:, last:].T, effects.classes):
+        key = int(rng.integers(2**62))
+        distinct, index = np.unique(codes, return_inverse=True)
+        streams = (np.random.default_rng([key, int(bits)]) for bits in distinct.view(np.uint64))
+        classes.append(
+            (np.array([each.standard_normal(_WAVES + 1) for each in streams]) * stretch * feature.weight, index)
+        )
+    table = np.c_[points[:, :plane] - points[split, :plane], points[:, first:last]]
+    values = np.empty(len(points))
+    for rows in chunks(len(points), _AT_ONCE):
+        checkpoint()
+        angles = table[rows] @ rates + phases + sum(shifts[index[rows]] for shifts, index in classes)
+        values[rows] = angles[:, -1] + np.cos(angles[:, :-1].astype(np.float32)) @ amplitudes
+    return values

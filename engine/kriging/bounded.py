@@ -1,0 +1,55 @@
+"""Bounds for an estimator that takes no transform. Kriging takes them as one, from `Bounds.around`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import present
+from ..data.bounds import Bounds
+from ..data.samples import Samples
+from ..data.support import Support
+from ..estimation.estimator import Estimator, Prediction
+from .transformed import taken_back
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bounded(Estimator):
+    """The errors of ``free`` count as Gaussian. An estimate without a variance is only held at the bounds."""
+
+    free: Estimator
+    bounds: Bounds
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", self.free.samples)
+
+    @classmethod
+    def of(cls, free: Estimator, bounds: Bounds) -> Estimator:
+        """The estimator itself if there are no bounds."""
+        return cls(free, bounds) if bounds else free
+
+    def fit(self, samples: Samples) -> Bounded:
+        return Bounded(self.free.fit(samples), self.bounds)
+
+    def _held(self, found: Prediction) -> Prediction:
+        if found.variance is None:
+            return replace(found, estimate=self.bounds.clip(found.estimate))
+        return replace(taken_back(found, present(self.bounds.around(None))), extras=found.extras)
+
+    def _scored(self, found: Prediction, observed: Array) -> Prediction:
+        if found.variance is None:
+            return self._held(found)
+        errors = (found.estimate - observed) / np.where(found.stddev > 0, found.stddev, np.nan)
+        return self._held(replace(found, extras={"std_error": errors, **found.extras}))
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        found = self._held(self.free.solve(support))
+        return found if variance else replace(found, variance=None, shaped=None)
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        return self._scored(self.free.predict_samples(held_out), held_out.values)
+
+    def leave_one_out(self) -> Prediction:
+        return self._scored(self.free.leave_one_out(), self.samples.values)

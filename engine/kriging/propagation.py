@@ -1,0 +1,133 @@
+"""Samples that are known only by a limit, as Gaussian observations with an error.
+
+Expectation propagation (Rasmussen and Williams, "Gaussian Processes for Machine Learning", section 3.6) gives each
+such sample the value and the error with which the field there gets the mean and the variance that the bound gives
+it. All that this needs is each sample's prediction from the others, so it serves any linear estimator. Another kind
+of observation needs only its own `tilted` moments.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import optimize, special
+
+from ..base.arrays import Array
+from ..base.feedback import checkpoint, quietly
+from ..data.samples import Samples
+
+Linear = TypeVar("Linear", bound=Any)
+
+SWEEPS = 30
+_DAMPING = 0.7  # all sites move at once, and would overshoot together
+_CONVERGED = 0.005  # the typical step, in standard deviations
+_LEAST, _MOST = 1e-6, 1e4  # a site's variance over that of its prediction: beyond, rounding rules
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Intervals(NamedTuple):
+    """The samples at ``rows`` lie between ``low`` and ``high``."""
+
+    rows: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, samples: Samples) -> Intervals:
+        """Of the samples that are known only by a limit."""
+        rows = np.flatnonzero(samples.sides)
+        below, limits = samples.sides[rows] < 0, samples.reported[rows]
+        least = np.where(limits > samples.floor, samples.floor, -np.inf)
+        return cls(rows, np.where(below, least, limits), np.where(below, limits, np.inf))
+
+    def tilted(self, mean: Array, stddev: Array) -> tuple[Array, Array]:
+        """The mean and the variance of Gaussians that are cut to the intervals, in their standard deviations."""
+        low, high = (self.low - mean) / stddev, (self.high - mean) / stddev
+        side = np.where(low > -high, -1.0, 1.0)  # only the lower tail keeps its digits
+        low, high = np.clip(np.sort([side * low, side * high], axis=0), -1e3, 1e3)
+        low = np.minimum(low, high - 1e-3)
+        mass = special.log_ndtr(high) + np.log(-np.expm1(special.log_ndtr(low) - special.log_ndtr(high)))
+        first, last = (np.exp(-(each**2) / 2 - mass) / math.sqrt(2 * math.pi) for each in (low, high))
+        shift = first - last
+        return side * shift, np.clip(1 + low * first - high * last - shift**2, _LEAST, 1 - 1 / _MOST)
+
+    def sites(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The values and the precisions that stand for the intervals, given predictions from the other samples."""
+        shift, share = self.tilted(mean, np.sqrt(variance))
+        return mean + np.sqrt(variance) * shift / (1 - share), (1 / share - 1) / variance
+
+
+def marginal(samples: Samples) -> tuple[float, float]:
+    """The mean and the standard deviation that make the values and the limits most likely, regardless of place."""
+    values, sides = samples.reported, samples.sides
+    centre, spread = float(values.mean()), float(values.std()) or 1.0
+    if not sides.any():
+        return centre, spread
+    scaled = (values - centre) / spread
+
+    def cost(guess: Array) -> float:
+        z = (scaled - guess[0]) / np.exp(guess[1])
+        return float(np.where(sides, -special.log_ndtr(-sides * z), z**2 / 2 + guess[1]).sum() + guess @ guess / 8)
+
+    mean, log_stddev = optimize.minimize(cost, np.zeros(2), bounds=[(-20, 20), (-3, 3)]).x
+    return centre + spread * mean, spread * math.exp(log_stddev)
+
+
+def _observed(samples: Samples, rows: Array, values: Array, precisions: Array) -> Samples:
+    all_values = samples.values.copy()
+    errors = np.zeros(len(samples)) if samples.errors is None else samples.errors.copy()
+    all_values[rows], errors[rows] = values, precisions**-0.5
+    return samples.with_values(all_values, errors)
+
+
+def first_guess(samples: Samples, intervals: Intervals) -> Samples:
+    """Gaussian observations that take no account of place."""
+    mean, stddev = marginal(samples)
+    return _observed(samples, intervals.rows, *intervals.sites(np.array(mean), np.array(stddev**2)))
+
+
+def propagate(kriging: Linear, intervals: Intervals, sweeps: int = SWEEPS) -> Linear:
+    """A linear estimator of a `first_guess`, on observations that have been improved until they agree."""
+    rows = intervals.rows
+    with quietly():
+        for _ in range(sweeps if len(kriging.samples) > 1 else 0):
+            checkpoint()
+            samples = kriging.samples
+            values, precisions = samples.values[rows], samples.errors[rows] ** -2.0
+            others = kriging.leave_one_out()
+            known = np.isfinite(others.estimate[rows])  # else no other sample is within its reach
+            mean = np.where(known, others.estimate[rows], values)
+            total = np.where(known, others.variance[rows], 2 / precisions)
+            variance = np.maximum(total - 1 / precisions, _LEAST * total)
+            wanted, wanted_precisions = intervals.sites(mean, variance)
+            step = _DAMPING * known
+            moved = precisions + step * (wanted_precisions - precisions)
+            shifted = values + step * wanted_precisions / moved * (wanted - values)
+            kriging = kriging.fit(_observed(samples, rows, shifted, moved))
+            before = precisions * (values - mean) / (1 / variance + precisions)
+            after = moved * (shifted - mean) / (1 / variance + moved)
+            if np.sqrt(np.mean(np.square(after - before) / variance)) < _CONVERGED:
+                break
+    return kriging
+
+
+def as_gaussian(kriging: Linear) -> Linear:
+    """A linear estimator of samples with bounds, on the Gaussian observations that stand for them."""
+    intervals = Intervals.of(kriging.samples)
+    with quietly():
+        return propagate(kriging.fit(first_guess(kriging.samples, intervals)), intervals)
+
+
+def spread_beyond(errors: Array, sides: Array) -> Array:
+    """Standardized errors (estimate minus observed) in which those of limits are spread over what the limit allows.
+
+    The errors of a right model are then standard normal, however many samples are limits.
+    """
+    rows = np.flatnonzero((sides != 0) & np.isfinite(errors))
+    shares = (0.5 + np.argsort(np.argsort(errors[rows].round(6), kind="stable")) * _GOLDEN) % 1
+    spread = errors.copy()
+    tails = special.ndtr(sides[rows] * errors[rows]) * shares
+    spread[rows] = np.where(tails > 1e-300, sides[rows] * special.ndtri(np.maximum(tails, 1e-300)), errors[rows])
+    return spread
