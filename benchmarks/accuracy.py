@@ -20,9 +20,10 @@ from accuracy_cases import REAL_CASES, Case, simulated_case
 from accuracy_suite import PARTS, check, geometric_mean
 from scipy import special
 
-from geostat_toolbox.engine import InverseDistance, Samples
+from geostat_toolbox.engine import Samples
 from geostat_toolbox.engine.automatic.selection import automatic_kriging, select_ensemble
 from geostat_toolbox.engine.base.feedback import quietly
+from geostat_toolbox.engine.estimation.inverse_distance import InverseDistance
 
 _SCORE = special.ndtri(0.95)
 _AUTOMAP = """

@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 from geostat_toolbox import engine as g
 from geostat_toolbox.engine.base.feedback import quietly
 from geostat_toolbox.engine.fitting.score_table import suited_table
+from geostat_toolbox.engine.fitting.selection import FitOptions, fit_samples
 
 _SIDE = 1000.0
 _GRID = g.Grid.from_extent((0, 0, _SIDE, _SIDE), 40)
@@ -69,7 +70,7 @@ def simulated(samples: g.Samples, ranks: bool) -> np.ndarray:
     """(realizations, cells), made as the algorithm makes them."""
     table = g.NormalScore().fitted(samples)
     table = table if ranks else suited_table(samples, table)
-    model = g.fit_samples(table.apply(samples), options=g.FitOptions(bounded=True)).model
+    model = fit_samples(table.apply(samples), options=FitOptions(bounded=True)).model
     simulation = g.gaussian_simulation(model, _GRID, samples, g.SimulationOptions(transform=table, uncertain=True))
     return np.reshape(list(simulation.realizations(_REALIZATIONS)), (_REALIZATIONS, -1))
 

@@ -11,7 +11,8 @@ import warnings
 import harness  # noqa: F401
 import numpy as np
 
-from geostat_toolbox.engine import Grid, Model, Structure, simple_kriging
+from geostat_toolbox.engine import Grid, Model, Structure
+from geostat_toolbox.engine.kriging.methods import simple_kriging
 from geostat_toolbox.engine.simulation.gaussian import SimulationOptions, gaussian_simulation
 from geostat_toolbox.engine.simulation.generator import Unsuitable
 from geostat_toolbox.engine.simulation.sites import Sites

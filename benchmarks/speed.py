@@ -20,8 +20,10 @@ import limits
 import numpy as np
 from harness import Measured
 
-from geostat_toolbox.engine import Automatic, Grid, Nearest
+from geostat_toolbox.engine import Grid
 from geostat_toolbox.engine.base.parallel import worker_count
+from geostat_toolbox.engine.search.nearest import Nearest
+from geostat_toolbox.engine.search.patches import Automatic
 from kit.qgis import TEMP, columns, read_raster, run, write_raster
 
 HERE = Path(__file__).parent

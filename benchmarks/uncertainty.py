@@ -14,6 +14,7 @@ from scipy import special
 from geostat_toolbox import engine as g
 from geostat_toolbox.engine.base.feedback import quietly
 from geostat_toolbox.engine.fitting.score_table import suited_table
+from geostat_toolbox.engine.fitting.selection import FitOptions, fit_samples
 
 _SIDE = 1000.0
 _GRID = g.Grid.from_extent((0, 0, _SIDE, _SIDE), 25)
@@ -40,7 +41,7 @@ def simulation(rng: np.random.Generator) -> dict[str, float]:
     cells = _sampled(rng, 100)[0]
     samples = g.Samples(centres[cells], truth[cells])
     transform = suited_table(samples, g.NormalScore().fitted(samples))
-    model = g.fit_samples(transform.apply(samples), options=g.FitOptions(bounded=True)).model
+    model = fit_samples(transform.apply(samples), options=FitOptions(bounded=True)).model
     options = g.SimulationOptions(int(rng.integers(2**31)), transform=transform, uncertain=True)
     maps = np.reshape(list(g.gaussian_simulation(model, _GRID, samples, options).realizations(100)), (100, -1))
     found = {}
@@ -60,7 +61,7 @@ def updating(rng: np.random.Generator) -> dict[str, np.ndarray]:
     centres = _GRID.centres()
     cells, others = _sampled(rng, 150)
     samples = g.Samples(centres[cells], truth[cells], covariates=classes[cells])
-    model = g.fit_samples(g.Samples(centres[cells], truth[cells])).model
+    model = fit_samples(g.Samples(centres[cells], truth[cells])).model
     found = g.SimpleUpdating(samples, model).predict(g.Support.at(centres[others], classes[others]))
     held = np.abs(found.estimate - truth[others]) <= special.ndtri(0.95) * found.stddev
     return {"all": held, f"{patches} patches": held, f"classes {strength:g} apart": held}

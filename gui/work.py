@@ -261,7 +261,11 @@ def validate(kriged: Kriged) -> Scores:
     verdict = judge(kriged.estimator, validation, hot | reading.wild)
     verdict = replace(verdict, reasons=Verdict.of([*suspects, *verdict.reasons]).reasons)
     rows = np.arange(len(hot)) if reading.folds.scored is None else np.flatnonzero(reading.folds.scored)
-    hint = f"To mend that, multiply the nugget and every sill by {validation.msse:.2g}." if verdict.reservation else ""
+    hint = (
+        f"{verdict.reservation} To mend that, multiply the nugget and every sill by {validation.msse:.2g}."
+        if verdict.reservation
+        else ""
+    )
     return Scores(reading, rows, validation.take(rows), verdict, hint)
 
 

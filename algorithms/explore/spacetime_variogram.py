@@ -29,7 +29,7 @@ from ..outputs.vector_writer import write_table
 from ..reports.correlations import add_correlations
 from ..reports.page import Report
 from ..reports.spacetime import add_pooled, add_spacetime_fit, add_spacetime_variogram
-from ..workflows.course import tolerating
+from ..workflows.job import tolerating
 
 _LOSS = "A part of the report is left out."
 

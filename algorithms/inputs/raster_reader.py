@@ -15,7 +15,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, checkpoint, warn
 from ...engine.data.grid import Grid, Window
-from ...engine.data.numbers import is_code, suspected_codes
+from ...engine.data.numbers import certain_codes, is_code, suspected_codes
 from ...engine.data.plausibility import Span
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
@@ -167,11 +167,11 @@ class Raster:
         for code in self._codes:
             values[np.isclose(values, code, rtol=_FLOAT32, atol=0)] = np.nan
         values[np.isinf(values)] = np.nan
-        self._warn_of_codes(values, band)
+        self._blank_codes(values, band)
         return values
 
-    def _warn_of_codes(self, values: Array, band: int) -> None:
-        """A part of a raster is judged together with the values of the parts before it."""
+    def _blank_codes(self, values: Array, band: int) -> None:
+        """No-data codes that it does not declare. A part of a raster is judged with the parts before it."""
         seen = self._seen.setdefault(band, Span())
         ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
         if not is_code(ends).any():
@@ -179,7 +179,15 @@ class Raster:
             return
         coded = is_code(values)
         seen.add(values[~coded])
-        for code in [] if seen.empty else suspected_codes(np.r_[seen.low, seen.high, np.unique(values[coded])]):
+        known = np.r_[[] if seen.empty else [seen.low, seen.high], np.unique(values[coded])]
+        for code in certain_codes(np.r_[known, 0.0] if seen.empty else known):
+            values[values == code] = np.nan
+            warn(
+                f"Raster '{self.name}' has cells of {code:g}, far outside its other values. They were taken for "
+                "no-data. To confirm that, enter it as an additional no-data value under the layer's Transparency.",
+                Severity.CAUTION,
+            )
+        for code in set(suspected_codes(known)) - set(certain_codes(known)):
             warn(
                 f"Raster '{self.name}' has cells of {code:g}. It looks like a no-data code, but was used as a number. "
                 "If it is one, enter it as an additional no-data value under the layer's Transparency.",

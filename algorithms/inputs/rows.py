@@ -23,7 +23,7 @@ from qgis.core import (
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, checkpoint, inform, warn
-from ...engine.data.numbers import NOT_A_NUMBER, Column, parse_column, suspected_codes
+from ...engine.data.numbers import NOT_A_NUMBER, Column, certain_codes, parse_column, suspected_codes
 from ..framework import parameters as p
 from ..framework.compat import plain
 from ..framework.run import Run
@@ -82,6 +82,14 @@ class CellRules:
         column = parse_column(cells, f"Field '{name}'", self.decimal)
         for code in self.no_data:
             coded = np.isclose(column.values, code, rtol=1e-7, atol=0)  # a Float32 field rounds its codes
+            column = column.without(coded, NO_DATA)
+        for code in certain_codes(column.values[~np.isnan(column.values)]):
+            coded = column.values == code
+            warn(
+                f"Field '{name}' has the value {code:g} in {int(coded.sum()):,} row(s), far outside the others. It was "
+                "taken for a no-data code, and left out. To confirm that, enter it under 'No-data values'.",
+                Severity.CAUTION,
+            )
             column = column.without(coded, NO_DATA)
         for code in suspected_codes(column.values[~np.isnan(column.values)]):
             warn(

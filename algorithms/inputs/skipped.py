@@ -21,10 +21,10 @@ def judge_skipped(rows: Rows, column: Column, name: str, gaps: bool) -> None:
         return
     empty = (column.causes == EMPTY) | (column.causes == NOT_FINITE) | (column.causes == NO_DATA)
     lost = ~rows.usable & ~empty
-    judged = lost if gaps else ~rows.usable
+    judged = lost if gaps else ~rows.usable & ~(empty & np.isnan(rows.points).all(axis=1))  # a blank line is no sample
     share = lost.sum() / (~empty).sum()
     reasons = []
-    if share > _MANY_LOST or (not gaps and judged.mean() > _MANY_EMPTY):
+    if share > _MANY_LOST or (not gaps and judged.sum() > _MANY_EMPTY * (judged | rows.usable).sum()):
         reasons.append(f"are {judged.sum() / (judged | rows.usable).sum():.0%} of all")
     values = column.values.copy()
     for row in np.flatnonzero(lost & ((column.causes == NOT_A_NUMBER) | (column.causes == REJECTED))):

@@ -235,8 +235,8 @@ def _warn_of_strays(rows: Rows, strays: Array) -> None:
         x, y = rows.points[strays[0]]
         warn(
             f"{len(strays):,} sample(s) of '{rows.layer}' lie far from all the rest, such as "
-            f"{rows.mention(strays[:1])} at {x:.10g}, {y:.10g}. They stretch the default extent, cell size and lags. "
-            "If their coordinates are wrong, correct or remove them; otherwise give an extent or a mask.",
+            f"{rows.mention(strays[:1])} at {x:.10g}, {y:.10g}. The default extent and lags leave them out. "
+            "If their coordinates are wrong, correct them; otherwise give an extent that takes them in.",
             Severity.CAUTION,
         )
 

@@ -25,7 +25,6 @@ from ..inputs.survey_parameters import read_survey
 from ..methods.field_setup import set_up_field
 from ..methods.predictors import read_predictors
 from ..outputs.clip import clipped
-from ..outputs.distributions import interval_parameters
 from ..outputs.maps import Delivery, Product, targets_output
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.targets import read_targets
@@ -67,7 +66,13 @@ class MapFields(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield can.SAMPLES.without("FIELD")
         yield p.field("FIELDS", "Value fields", "Each becomes a band, in this order.", several=True)
-        yield from [can.COVARIATES, can.DESTINATION, can.CLASSES, can.BARRIERS.advanced, interval_parameters()[0]]
+        yield from [
+            can.COVARIATES,
+            can.DESTINATION,
+            can.CLASSES,
+            can.BARRIERS.advanced,
+            can.INTERVALS.without("THRESHOLDS"),
+        ]
         yield from [
             can.BOUNDS,
             can.OUTLIERS,

@@ -49,7 +49,15 @@ class SpaceTimeKriging(Algorithm):
         yield p.model_file("From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.")
         yield from [*model_type_parameters(), can.TRANSFORM, can.DESTINATION, can.BOUNDS]
         yield from [*p.advanced(*drift_parameters()), can.NEIGHBORHOOD.without("MAX_PER_BOREHOLE"), can.STATISTIC]
-        yield from [can.ERRORS, can.CLEANING, can.INTERVALS, can.TIME_FOLDS, p.model_output(), can.VERDICT]
+        yield from [
+            can.ERRORS,
+            can.CLEANING,
+            can.INTERVALS.advanced,
+            can.DISTRIBUTION,
+            can.TIME_FOLDS,
+            p.model_output(),
+            can.VERDICT,
+        ]
         yield can.INDEPENDENT
 
     def execute(self, run: Run) -> None:

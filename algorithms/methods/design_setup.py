@@ -209,7 +209,7 @@ def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] |
         file = ModelFile(file.model, carried_over(use, file.provenance, space))
         announce_model(run, file, "from the file")
     else:
-        fit, use = fit_survey(present(survey), use, FitOptions(bounded=use.transform is not None), own_tables=False)
+        fit, use = fit_survey(present(survey), use, FitOptions(anisotropy=True), own_tables=False)
         file = ModelFile(fit.model, use)
         announce_model(run, file, f"fitted by {fit.method}")
     if use.transform:

@@ -17,6 +17,7 @@ from ...engine.base.json_node import Node
 from ...engine.data.samples import Samples
 from ...engine.data.transforms import NormalScore, Transform
 from ...engine.estimation.estimator import Estimator
+from ...engine.field.fit import fit_normal_scores
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance, transform_from_json
 from ...engine.fitting.selection import Fit, FitOptions, fit_samples
@@ -40,11 +41,14 @@ def fit_survey(
     """
     partition = survey.space.partition
     divided = partition is not None and partition.divided
+    ranked = own_tables and isinstance(use.transform, NormalScore)
+    if ranked and variogram is None:  # a variogram that is given was made of the plain ranks
+        use = replace(use, transform=fit_normal_scores(survey.samples, use.drift))
     if divided and use.transform and _swallows_a_domain(use.transform, survey):
         use = replace(use, transform=use.transform.whole(survey.samples))
 
     def fit_one(samples: Samples) -> ModelFile[Any]:
-        table = NormalScore().fitted(samples) if own_tables and isinstance(use.transform, NormalScore) else None
+        table = fit_normal_scores(samples, use.drift) if ranked else None
         scores = in_model_units(samples, replace(use, transform=table or use.transform))
         return ModelFile(fit_samples(scores, use.drift, options).model, Provenance(transform=table))
 

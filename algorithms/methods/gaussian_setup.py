@@ -73,7 +73,6 @@ class GaussianInputs:
         """The model from the file or else fitted, with how it is used; and the fit of a spatial one."""
         run = self.run
         saved = self.file.provenance if self.file else None
-        mean = self.mean
         use = replace(
             self.survey.provenance if self.survey else self._without_samples(delivery),
             degree=run.integer("DEGREE"),
@@ -100,7 +99,7 @@ class GaussianInputs:
                 replace(fit_spacetime_samples(samples, use.drift).model, time_unit=self.times.axis.unit), use
             )
         else:
-            fit, use = fit_survey(survey, use, FitOptions(bounded=mean is not None or use.transform is not None))
+            fit, use = fit_survey(survey, use, FitOptions(anisotropy=True))
             file = ModelFile(fit.model, use)
         announce_model(run, file, f"fitted by {fit.method}" if fit else "fitted")
         return file, fit

@@ -128,9 +128,7 @@ def set_up(
     fit = None
     use = plan_use(run, survey, method, file.provenance if file else None, covariates)
     if file is None:
-        # Without a sill there is no mean to know, and a back-transform would explode away from the data.
-        bounded = method.degree < 0 or use.transform is not None
-        fit, use = fit_survey(survey, use, FitOptions(bounded=bounded))
+        fit, use = fit_survey(survey, use, FitOptions(anisotropy=True))
         file = ModelFile(fit.model)
     elif isinstance(file.model, Model):
         file.model.check_extent(samples.on_map.coordinates)

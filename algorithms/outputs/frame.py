@@ -9,6 +9,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.errors import GeostatError
+from ...engine.data.plausibility import without_strays
 from ...engine.estimation.levels import default_levels
 from ..framework import parameters as p
 from ..framework.run import Run
@@ -55,7 +56,10 @@ def read_frame(
         return space, None
     sources = covariates, space.extra_coordinate and space.extra_coordinate.source
     grid = read_grid(
-        run, space.unwrap(survey.points), space.crs, next((each.template for each in sources if each), None)
+        run,
+        without_strays(space.unwrap(survey.points)),
+        space.crs,
+        next((each.template for each in sources if each), None),
     )
     locate(survey.points[:1], space.crs, space, covariates)  # refuses what is known only from fields
     return space, clipped(run, grid, survey)

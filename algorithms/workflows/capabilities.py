@@ -33,11 +33,12 @@ def _outlier_parameters() -> list[Any]:
     negative = (
         "For a variable that can be negative although no sample is, such as a temperature. A minimum overrides this."
     )
-    return p.advanced(
+    flags = (
         p.flag("KEEP_OUTLIERS", "Keep gross outliers", "Treat a lone sample far beyond its neighbours as any other."),
-        *p.added(p.flag("DROP_OUTLIERS", "Drop gross outliers", "Leave such samples off the map, if they are wrong.")),
+        p.flag("DROP_OUTLIERS", "Drop gross outliers", "Leave such samples off the map, if they are wrong."),
         p.flag("ALLOW_NEGATIVE", "Allow negative results", negative),
     )
+    return p.advanced(*p.added(*flags))
 
 
 def _with_outliers(run: Run, spec: FieldSpec) -> FieldSpec:
@@ -67,7 +68,8 @@ STATISTIC = Capability("statistic", result_parameters)
 DEPTH = Capability("depth", lambda: [*height_parameters(), levels_parameter()])
 FURTHER_COORDINATE = Capability("further coordinate", extra_coordinate_parameters)
 DESTINATION = Capability("destination", destination_parameters)
-INTERVALS = Capability("intervals", lambda: [*interval_parameters(), *distribution_outputs()])
+INTERVALS = Capability("intervals", interval_parameters)
+DISTRIBUTION = Capability("distribution", distribution_outputs)
 FOLDS = Capability("folds", lambda: [*p.advanced(*scheme_parameters()), *validation_outputs()])
 TIME_FOLDS = Capability("folds", lambda: [*p.advanced(*scheme_parameters(TIME_SCHEMES)), *validation_outputs()])
 INDEPENDENT = Capability("independent", lambda: [*p.advanced(validation_parameter()), *validation_results()])

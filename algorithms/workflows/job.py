@@ -35,7 +35,7 @@ from ..reports.page import Report
 from ..reports.validation import add_plain_scores
 from .independent import give_independent_results, score_independent
 
-_FIT_SHARE = 0.25  # of the progress
+_FIT_SHARE, _SET_UP_SHARE = 0.2, 0.1  # of the progress
 _VALIDATION_SHARE = 0.15
 _REPORT_SHARE = 0.15
 _ROUNDING = 1e-6  # of the highest sample
@@ -81,18 +81,21 @@ def follow(run: Run, inputs: Inputs, prepare: Callable[[], Work], points: str = 
 
     Any stage adds a finding to ``run.findings`` by calling `warn`. Those and the validation make the verdict.
     """
-    with stage(0, _FIT_SHARE):
-        work = prepare()
+    fits = not run.if_declared.given("MODEL")
     required = points == "OUTPUT" or run.if_declared.wants(points)
-    wanted = required or not run.if_declared.given("MODEL") or run.wants("OUTPUT_REPORT")
-    with stage(_FIT_SHARE, _FIT_SHARE + _VALIDATION_SHARE):
+    wanted = required or fits or run.wants("OUTPUT_REPORT")
+    fitted = _FIT_SHARE if fits else _SET_UP_SHARE
+    validated = fitted + _VALIDATION_SHARE * wanted
+    with stage(0, fitted):
+        work = prepare()
+    with stage(fitted, validated):
         validation, run.judged = examine(run, inputs, work, wanted, required)
         held = inputs.independent
         scores = held and score_independent(present(work.checked()), held.samples)
         if scores:
             give_independent_results(run, scores)
     delivered = 1 - _REPORT_SHARE * run.wants("OUTPUT_REPORT")
-    with stage(_FIT_SHARE + _VALIDATION_SHARE, delivered):
+    with stage(validated, delivered):
         work.deliver()
     if inputs.survey:
         warn_if_negative(run, inputs.delivery, work.name)

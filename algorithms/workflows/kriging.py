@@ -39,7 +39,7 @@ def kriging_definitions(*own: Any, barriers: Any = can.BARRIERS, statistic: Any 
     """Those of a classical kriging with its ``own`` parameters."""
     yield from [can.SAMPLES, *own, can.MODEL, can.TRANSFORM, can.DESTINATION, *filter(None, [barriers]), can.BOUNDS]
     yield from [can.NEIGHBORHOOD, statistic, can.ERRORS, can.DEPTH, can.FURTHER_COORDINATE, can.CLEANING]
-    yield from [can.INTERVALS, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
+    yield from [can.INTERVALS.advanced, can.DISTRIBUTION, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
 
 
 def read_inputs(run: Run, covariates: Covariates | None = None, survey: Survey | None = None) -> Inputs:

@@ -286,3 +286,10 @@ def suspected_codes(values: Array) -> list[float]:
     low = rest.min() - margin
     high = rest.max() + 0.25 * np.ptp(rest)
     return [float(code) for code in np.unique(values[coded]) if not low <= code <= high]
+
+
+def certain_codes(values: Array) -> list[float]:
+    """Those of the `suspected_codes` that lie so far out that they are no measurement. A high one may be a hot spot."""
+    rest = values[~is_code(values)]
+    reach = np.ptp(rest) if len(rest) else 0.0
+    return [code for code in suspected_codes(values) if not rest.min() - reach <= code <= rest.max() + 10 * reach]

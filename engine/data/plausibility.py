@@ -27,6 +27,11 @@ def stray_points(points: Array) -> Array:
     return far & (distance[far].min(initial=np.inf) > _GAP * distance[~far].max())
 
 
+def without_strays(points: Array) -> Array:
+    """The points (n, d) that make up the survey, and so set its default extent and lags."""
+    return points[~stray_points(points[:, :2])] if points.shape[1] > 1 else points
+
+
 @dataclass
 class Span:
     """The least and the greatest of the values that were added, without NaN."""

@@ -375,7 +375,8 @@ class NormalScore(Transform):
                 f"({self.values[0]:g} to {self.values[-1]:g}), and results stay within it. Fit the model anew."
             )
         hot = self._hot(samples.values)
-        if self.log_share and self.hot_above is not None:  # beside a plume, a hot spot is well within the table
+        if self.hot_above is not None and (self.log_share or self.hot_above == self.values[-1]):
+            # In a table that suits a plume, a hot spot is well within the table.
             hot |= isolated_highs(samples)
         return calmed(super().apply(samples), hot)
 

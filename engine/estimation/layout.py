@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 from ..base.arrays import Array
 from ..base.feedback import Finding, Severity, checkpoint
 from ..base.tree import build_tree
-from ..data.plausibility import stray_points
+from ..data.plausibility import without_strays
 from ..data.samples import Samples
 
 _PROBES = 2000
@@ -57,7 +57,7 @@ class Layout:
     @cached_property
     def _body(self) -> Array:
         """The places without the few that lie far from all the rest."""
-        return self.places[~stray_points(self.places[:, :2])] if self.places.shape[1] > 1 else self.places
+        return without_strays(self.places)
 
     @cached_property
     def span(self) -> float:

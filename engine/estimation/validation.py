@@ -217,7 +217,7 @@ def cross_validate(estimator: Estimator, folds: Folds | Array | None = None) -> 
 
     The model stays the same: see `cross_validate_fits`.
 
-    >>> from geostat_toolbox.engine import InverseDistance
+    >>> from geostat_toolbox.engine.estimation.inverse_distance import InverseDistance
     >>> cross_validate(InverseDistance(Samples([0, 1, 2], [0, 5, 10]))).error.round(6)
     array([ 6.,  0., -6.])
     """

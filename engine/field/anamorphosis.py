@@ -9,11 +9,13 @@ functions rises, so the result is one warp, which changes little when the sample
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from ..base.arrays import Array
+from ..base.linalg import orthonormalize
 from ..data.bounds import Bounds
 from ..data.samples import Samples
 from ..data.warp import Warp
@@ -60,17 +62,22 @@ class Anamorphosis:
         merits -= count * np.log(scores.std(axis=1) + 1e-9) if count > 1 else 0.0
         return self._warp(special.softmax(_TEMPER * merits * min(1, 100 / count)) @ self._candidates)
 
-    def improved(self, warp: Warp, mode: Mode) -> Warp:
-        """The mean warp under the covariance of a ``mode`` that was fitted to the scores of ``warp``."""
-        smooth = self._mean(self._candidates, warp, mode)
+    def improved(self, warp: Warp, mode: Mode, covariates: Array | None = None) -> Warp:
+        """The mean warp under a ``mode`` that was fitted to the scores of ``warp``, and a drift of ``covariates``."""
+        mean = partial(self._mean, warp=warp, mode=mode, covariates=covariates)
+        smooth = mean(self._candidates)
         bent = self._standardized(self._normal_scores(smooth)[None])[0]
-        return self._warp(self._mean(smooth + _BENDS[:, None] * (bent - smooth), warp, mode))
+        return self._warp(mean(smooth + _BENDS[:, None] * (bent - smooth)))
 
-    def _mean(self, tables: Array, warp: Warp, mode: Mode) -> Array:
+    def _mean(self, tables: Array, warp: Warp, mode: Mode, covariates: Array | None) -> Array:
         """Each table's own scale is integrated out. What stands for a limit keeps its distance from that limit."""
         likelihood = mode.likelihood
         beyond = mode.samples.values - warp.forward(self._values)
-        errors = likelihood.at(mode.model).whitened((self._at_samples(tables) + beyond).T)
+        at = likelihood.at(mode.model)
+        errors = at.whitened((self._at_samples(tables) + beyond).T)
+        if covariates is not None:
+            basis = orthonormalize(at.whitened(covariates - covariates.mean(axis=0)))[0]
+            errors -= errors @ basis.T @ basis
         rows = likelihood.blocks.members[..., -likelihood.blocks.own :].ravel()
         rows = rows[rows >= 0]
         misfits = np.log(np.square(errors).sum(axis=1)) * self._measured[rows].sum() / 2

@@ -13,14 +13,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import GeostatError, present
-from ..base.feedback import Severity, progress, warn
+from ..base.feedback import Severity, progress, quietly, warn
 from ..base.parallel import working
 from ..data.bounds import UNBOUNDED, Bounds
 from ..data.duplicates import merge_duplicates
 from ..data.samples import Samples
 from ..data.support import Support
-from ..data.transforms import Identity, Transform
+from ..data.suspects import isolated_highs
+from ..data.transforms import Identity, NormalScore, Transform
 from ..data.warp import Warp
 from ..estimation.calibration import Calibration
 from ..estimation.estimator import Estimator, Prediction
@@ -28,7 +30,7 @@ from ..fitting.across_gaps import Blend, across_gaps
 from ..fitting.blocks import canonical_order
 from ..fitting.matched_folds import MatchedFolds
 from ..fitting.posterior import Mode, Posterior
-from ..fitting.selection import check_samples, fit_samples, warn_if_few
+from ..fitting.selection import FitOptions, check_samples, fit_samples, warn_if_few
 from ..kriging.propagation import spread_beyond
 from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
@@ -45,6 +47,7 @@ from .relevance import features_of, fit_kernel, judge_relevance
 _MOST_SAMPLES = 150_000  # of more, a random part is as good for the fit
 _PILE = 0.05  # the share of the samples from which one lowest value is a mass of its own, and no rounding
 _MOST_TRUST = 0.9  # the prior weight of covariates that surely matter
+_LOCAL_PRIOR = 0.2  # the prior weight of a nonstationary covariance
 _JUDGES = 1 / 3  # the largest share of the samples that a nonstationary fit must do without
 _MOSTLY_NOISE = 0.8  # the nugget's share of the sill
 
@@ -140,7 +143,7 @@ class _WithIntervals(Estimator):
 
 def _classical(samples: Samples, spec: FieldSpec) -> FieldModel:
     transform = (spec.transform or Identity()).fitted(samples)
-    model = spec.model or fit_samples(transform.apply(samples), spec.drift).model
+    model = spec.model or fit_samples(transform.apply(samples), spec.drift, FitOptions(anisotropy=True)).model
     columns = range(
         present(samples.covariates).shape[1] if spec.drift.external and samples.covariates is not None else 0
     )
@@ -188,9 +191,35 @@ def fit_warp(samples: Samples, bounds: Bounds, drift: Drift = CONSTANT) -> tuple
     first = Posterior(warp.apply(samples), drift)
     mode = first.mode()
     progress(0.2)
-    warp = anamorphosis.improved(warp, mode)
+    warp = anamorphosis.improved(warp, mode, None if drift.external else _explaining(mode))
     posterior = Posterior(warp.apply(samples), drift, first.blocks)
     return warp, posterior, posterior.mode(mode)
+
+
+def _explaining(mode: Mode) -> Array | None:
+    """The numeric covariates that matter. A histogram that they explain needs no warp."""
+    samples = mode.samples
+    table = samples.covariates
+    numbers = (
+        [] if table is None else np.setdiff1d(np.flatnonzero(~np.isnan(table).any(axis=0)), samples.classes).tolist()
+    )
+    if table is None or not numbers:
+        return None
+    columns = judge_relevance(mode.likelihood.at(mode.model), table[:, numbers], ()).columns
+    return table[:, numbers][:, columns] if 0 < len(columns) < len(samples) / 4 else None
+
+
+def fit_normal_scores(samples: Samples, drift: Drift = CONSTANT) -> NormalScore:
+    """The posterior's warp as a table of normal scores, without the hot spots.
+
+    Plain ranks would give most of their range to the noise of a plume's background, and lift the clean ground.
+    """
+    check_samples(samples, drift)
+    ordinary = _working_set(samples.take(~isolated_highs(samples)).as_reported())
+    with quietly(), working():
+        warp = fit_warp(ordinary, UNBOUNDED, drift)[0]
+    values = np.unique(np.maximum(warp.values, 0.0 if samples.reported.min() >= 0 else -np.inf))
+    return NormalScore(tuple(values.tolist()), tuple(warp.forward(values).tolist()), float(values[-1]))
 
 
 class _Fit:
@@ -247,7 +276,7 @@ class _Fit:
             fit.step(judges)
             progress(0.7 + 0.05 * step)
         held = self._held_out(replace(base, model=fit.model, nonstationarity=fit.local))
-        weight = self._blend.weight(held, 0.5, np.isin(folds.rows, judges) & folds.like_map)
+        weight = self._blend.weight(held, _LOCAL_PRIOR, np.isin(folds.rows, judges) & folds.like_map)
         if weight:
             fit.step(judges[:0])
             self._blend.add(replace(base, model=fit.model, nonstationarity=fit.local), held, weight)

@@ -17,7 +17,7 @@ from ..fitting.blocks import EXACT_UP_TO, QUICK, Blocks
 from ..fitting.likelihood import Evaluation, Likelihood
 from ..fitting.optimizer import maximize
 from ..fitting.pairs import Pairs, Tabulated
-from ..fitting.posterior import ELLIPSES, Mode, Posterior, normal_prior, tolerance
+from ..fitting.posterior import NESTING, Mode, Posterior, normal_prior, tolerance
 from ..models.model import Model
 from .covariates import MOST_FEATURES, CovariateKernel, Feature
 
@@ -33,7 +33,6 @@ _SHARES = (np.arange(50) + 0.5) / 50  # of the covariates that matter: all are e
 # Normal priors of the logarithms: the two parts' shares of the variance, the curvature, and the reach over the extent.
 _PRIORS = ((-1.2, 1.0), (-1.2, 1.0), (0.0, 0.7), (0.3, 1.0))
 _WEIGHT_SPREAD = 1.2
-_SPATIAL_PRIORS = {"rough sill": (-1.0, 1.5), "range": (-1.0, 1.1)}  # of the one structure beside the covariates
 _DIFFERENCE = 1e-5
 _MOST_TERMS = 6000  # samples from which the effects over the whole map are found
 
@@ -147,13 +146,12 @@ def fit_kernel(
         features = with_means(samples, covariates, features, mode.model)
         overall = sum(each.mean(covariates[:, each.column]) for each in features)
         samples = samples.with_values(samples.values - overall, samples.errors)
-    spatial = posterior.varied(samples, ("smooth sill", "rough range", "long sill", "long range", *ELLIPSES[2:]))
+    spatial = posterior.varied(samples, ("smooth sill", *NESTING))
     spatial.variance *= samples.values.var() / mode.samples.values.var()
     likelihood = Likelihood(samples, blocks=Blocks.choose(samples, 2 * QUICK))
     trial = _Trials(spatial, likelihood.pairs, features, covariates)
     weights = np.log(chances / math.sqrt(max(1.0, float(chances @ chances))))
-    own = [_SPATIAL_PRIORS.get(key, prior) for key, prior in zip(spatial.keys, spatial.prior.T)]
-    centre, spread = np.transpose([*own, *_PRIORS, *((each, _WEIGHT_SPREAD) for each in weights)])
+    centre, spread = np.transpose([*spatial.prior.T, *_PRIORS, *((each, _WEIGHT_SPREAD) for each in weights)])
     space = replace(normal_prior(trial.build, centre, centre, spread), derivative=trial.derivative)
     return trial.models(maximize(likelihood, space, tolerance(likelihood)).vector)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..base.arrays import Array, diagonal_length
 from ..base.feedback import quietly
+from ..data.plausibility import without_strays
 from ..data.samples import Samples
 from ..kriging.estimator import Kriging
 from ..kriging.propagation import Intervals, first_guess, marginal, propagate
@@ -43,7 +44,9 @@ PRIORS = {
     "long along": (0.0, 0.5),  # what the long structure's ellipse adds to the short one's
     "long across": (0.0, 0.5),
 }
+_ALONE = {"rough sill": (-0.5, 1.5), "smooth sill": (-0.5, 1.5), "range": (-1.0, 1.1)}  # of one structure by itself
 ELLIPSES = ("along", "across", "long along", "long across")
+NESTING = ("rough range", "long sill", "long range", "long along", "long across")
 _REACH = 8.0  # prior standard deviations beyond which no parameter goes
 _CONVERGED = 1e-4  # in log-probability, for each sample
 _ROUNDS, _SWEEPS = 4, 3  # of fitting, and of propagating the bounds between two fits
@@ -89,12 +92,13 @@ class Posterior:
         if self._intervals and samples.floor < 0:  # the limits hide a part of the spread
             self.variance *= marginal(samples)[1] ** 2 / (samples.values.var() or 1.0)
         self._heights = samples.has_heights
-        points = samples.on_map.coordinates
+        points = without_strays(samples.on_map.coordinates)
         self.extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
         self._flatness = float(np.ptp(points[:, 2])) / self.extent if self._heights else 1.0
         unused = {*without, *(() if self._heights else ["vertical"]), *(() if len(samples.axes) > 1 else ELLIPSES)}
         self.keys = [key for key in PRIORS if key not in unused]
-        self.prior = np.transpose([PRIORS[key] for key in self.keys])
+        priors = PRIORS if "long sill" in self.keys else {**PRIORS, **_ALONE}
+        self.prior = np.transpose([priors[key] for key in self.keys])
 
     def varied(self, samples: Samples, without: Collection[str] = (), smooth: str = "matern") -> Posterior:
         """That of a narrower or a smoother family, for a mode's ``samples``, with the same units of the priors."""
@@ -133,7 +137,7 @@ class Posterior:
 
     def mode(self, start: Mode | None = None) -> Mode:
         """Bounds and parameters improve each other in turn. At the end, the slope is that of the bounds' likelihood."""
-        vector = np.array([(start.parameters if start else {}).get(key, PRIORS[key][0]) for key in self.keys])
+        vector = np.array([(start.parameters if start else {}).get(*each) for each in zip(self.keys, self.prior[0])])
         samples = self.samples
         for _ in range(_ROUNDS if self._intervals else 1):
             if self._intervals:

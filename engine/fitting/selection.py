@@ -25,7 +25,7 @@ from .least_squares import Candidate, LeastSquares
 from .likelihood import Likelihood
 from .matched_folds import MatchedFolds
 from .optimizer import maximize
-from .posterior import ELLIPSES, Posterior
+from .posterior import ELLIPSES, NESTING, Posterior
 from .terms import Term
 
 MIN_SAMPLES = 8
@@ -35,6 +35,8 @@ TOO_FEW_REMEDY = (
 )
 _NUGGET = Term("nugget")
 _SINGLE = (Term("spherical"), Term("exponential"), Term("matern", {"smoothness": 1.5}), Term("gaussian"), Term("power"))
+_PLAIN_TYPES = ("exponential", "spherical", "matern")
+_CLEARLY = 1.0  # in evidence: what an ellipse or a nesting must gain, in a variogram that users read
 _NESTED = ((Term("spherical"), Term("spherical")), (Term("spherical"), Term("linear")))
 
 _MISFIT_FLOOR = 0.015**2  # a closer fit than 1.5% follows the variogram's noise
@@ -80,7 +82,7 @@ class FitOptions:
     terms: Sequence[Term] = ()
     method: FitMethod = FitMethod.AUTOMATIC
     bounded: bool = False
-    anisotropy: bool = True
+    anisotropy: bool = False
     most_samples: int = THOROUGH
 
 
@@ -252,11 +254,23 @@ def _polished(likelihood: Likelihood, start: Candidate, prior: float = 0.0, tole
 
 
 def _most_probable(samples: Samples, drift: Drift, anisotropy: bool) -> Model:
-    """The one variogram that stands for the posterior."""
+    """The one variogram that stands for the posterior. It has one structure, if that explains the samples as well."""
     posterior = Posterior(samples, drift, without=() if anisotropy else ELLIPSES)
     mode = posterior.mode()
-    progress(0.5)
+    progress(0.4)
     model, damping = across_gaps(posterior, mode, MatchedFolds(samples)).leader
+    progress(0.7)
+    if model == mode.model:
+        types = [each for each in _PLAIN_TYPES if samples.dimensions <= 3 or each not in UP_TO_THREE_DIMENSIONS]
+        alone = ("rough sill", *NESTING)
+        plain = {each: posterior.varied(mode.samples, (*alone, *ELLIPSES), each).mode() for each in types}
+        kind = max(plain, key=lambda each: round(plain[each].evidence, 5))
+        stretched = posterior.varied(mode.samples, alone, kind).mode(plain[kind])
+        best = stretched if stretched.evidence > plain[kind].evidence + _CLEARLY else plain[kind]
+        if best.evidence + _CLEARLY > mode.evidence:
+            return best.model
+        round_one = posterior.varied(mode.samples, ELLIPSES).mode(mode)
+        return round_one.model if round_one.evidence + _CLEARLY > mode.evidence else model
     return Model([Structure("nugget", model.nugget + damping), *model.continuous])
 
 
@@ -311,7 +325,7 @@ def _keeps_rising(model: Model, distance: float) -> bool:
 def _diagnose(problem: LeastSquares, model: Model, residuals: bool) -> None:
     """``residuals`` from a drift may well be noise, and the map still good."""
     fitted = problem.gamma(model)
-    if not model.continuous or (model.bounded and model.nugget > (1 - _FLAT) * fitted.max()):
+    if not model.continuous or fitted.min() > (1 - 2 * _FLAT) * fitted.max():
         warn(
             "The data show no spatial structure: near samples differ as much as distant ones (a pure nugget "
             "effect). Kriging will give little more than the mean. Look for outliers, try a transform, or sample "

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array, diagonal_length
 from ..base.errors import GeostatError
+from ..data.plausibility import without_strays
 from ..data.samples import Samples
 
 _DEFAULT_LAGS = 15
@@ -45,7 +46,9 @@ class Lags:
         samples.require(2, "A variogram")
         few = len(samples) < 50
         if max_distance is None:
-            max_distance = diagonal_length(samples.on_map.coordinates) / (1 if len(samples) < 10 else 2 if few else 3)
+            max_distance = diagonal_length(without_strays(samples.on_map.coordinates)) / (
+                1 if len(samples) < 10 else 2 if few else 3
+            )
             if max_distance == 0:
                 raise GeostatError("All samples are at one place, so there is no variogram. Check the geometry.")
             if width is not None and width > 0:

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Finding, NormalScore, Options, Samples, Severity, cross_validate, ordinary_kriging
-from geostat_toolbox.engine.assessment import assess, hold_out
+from geostat_toolbox.engine import Folds, NormalScore, Samples, cross_validate, ordinary_kriging
+from geostat_toolbox.engine.assessment import assess
+from geostat_toolbox.engine.base.feedback import Finding, Severity
 from geostat_toolbox.engine.base.verdict import Verdict
 from geostat_toolbox.engine.estimation.layout import Layout
+from geostat_toolbox.engine.kriging.methods import Options
 from kit.data import gaussian_field, nugget_plus
 
 MODEL = nugget_plus(0.05, "spherical", 0.95, 400)
@@ -65,7 +67,7 @@ def test_a_clear_field_is_good_and_a_wild_sample_does_not_make_it_poor():
 def test_a_map_that_a_wild_sample_spoils_blames_it_and_asks_for_no_denser_samples():
     samples = gaussian_field(MODEL, 150)
     text = assess(ordinary_kriging(samples.with_values(np.r_[1e31, samples.values[1:]]), MODEL)).text
-    assert "suspect samples spoil" in text and "denser" not in text
+    assert "Around the isolated samples" in text and "denser" not in text
 
 
 def test_clean_ground_that_a_given_model_of_plain_ranks_maps_too_high_beside_a_plume_is_named():
@@ -73,7 +75,7 @@ def test_clean_ground_that_a_given_model_of_plain_ranks_maps_too_high_beside_a_p
     samples = Samples(RANDOM, 12 * plume * np.random.default_rng(0).lognormal(0, 0.3, 150))
     kriging = ordinary_kriging(samples, nugget_plus(0.4, "spherical", 0.6, 600), Options(transform=NormalScore()))
     assert cross_validate(kriging).prediction.estimate[plume < 1.1].mean() > 2 * 12
-    assert "low ground is mapped too high" in assess(kriging).text
+    assert "Where values are low, the map is too high" in assess(kriging).text
 
 
 def test_skewed_values_that_follow_their_model_are_good():
@@ -91,10 +93,9 @@ def test_of_many_samples_some_stand_for_all():
     points = generator.uniform(0, 1000, (6000, 2))
     samples = Samples(points, np.sin(points[:, 0] / 50) + generator.normal(0, 0.2, 6000))
     kriging = ordinary_kriging(samples, MODEL)
-    held = hold_out(kriging, np.arange(6000))
-    assert 300 < len(held.rows) <= 2000
-    error = held.prediction.estimate - samples.values[held.rows]
-    assert error.std() == pytest.approx(cross_validate(kriging).rmse, rel=0.1)
+    held = cross_validate(kriging, Folds().thinned(samples))
+    assert 300 < held.count <= 2000
+    assert held.rmse == pytest.approx(cross_validate(kriging).rmse, rel=0.1)
 
 
 @pytest.mark.parametrize(("shift", "severities"), [(0, []), (900, [Severity.CAUTION]), (5000, [Severity.POOR])])

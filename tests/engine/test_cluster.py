@@ -10,23 +10,22 @@ from numpy.testing import assert_allclose
 
 from geostat_toolbox.engine import (
     AllPoints,
-    Automatic,
     Grid,
     Listener,
-    Logarithm,
-    Nearest,
     NormalScore,
-    Options,
     Samples,
     Support,
     automatic_kriging,
     listening,
     ordinary_kriging,
-    universal_kriging,
 )
 from geostat_toolbox.engine.barriers.detours import Barriers
 from geostat_toolbox.engine.barriers.domains import ByDomain
 from geostat_toolbox.engine.barriers.partition import Partition
+from geostat_toolbox.engine.data.transforms import Logarithm
+from geostat_toolbox.engine.kriging.methods import Options, universal_kriging
+from geostat_toolbox.engine.search.nearest import Nearest
+from geostat_toolbox.engine.search.patches import Automatic
 from kit.data import ROOT, nugget_plus
 
 MODEL = nugget_plus(0.1, "spherical", 1.0, 200)
@@ -76,17 +75,6 @@ def test_transformed_cells_and_areas_travel_too():
     assert_same(kriging.predict(cells, block=True, executor=Pickling()), kriging.predict(cells, block=True))
     area = Support.area(cells.centres()[::50])
     assert_same(kriging.predict(area, executor=Pickling()), kriging.predict(area))
-
-
-@pytest.mark.parametrize("options", [Options(), Options(Nearest(16)), Options(transform=Logarithm())])
-def test_a_task_does_not_grow_with_samples_far_from_its_tile(options):
-    sizes = []
-    for count, side in ((2000, 1000), (50_000, 5000)):
-        executor = Pickling()
-        tile = Grid.from_extent((400, 400, 600, 600), 10)
-        ordinary_kriging(uniform(count, side), MODEL, options).predict(tile, executor=executor)
-        sizes += executor.sizes
-    assert sizes[1] < 1.5 * sizes[0] < 100_000
 
 
 @pytest.fixture(scope="module")

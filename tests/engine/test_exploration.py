@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from geostat_toolbox.engine import BoxCox, Logarithm, NormalScore, Samples
+from geostat_toolbox.engine import BoxCox, NormalScore, Samples
+from geostat_toolbox.engine.data.transforms import Logarithm
 from geostat_toolbox.engine.exploration import Covariate, Exploration, shared_rows, statistics
 from kit.data import gaussian_field, meuse, nugget_plus
 

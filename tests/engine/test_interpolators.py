@@ -5,7 +5,8 @@ from scipy.interpolate import griddata
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
-from geostat_toolbox.engine import GeostatError, InverseDistance, Samples
+from geostat_toolbox.engine import GeostatError, Samples
+from geostat_toolbox.engine.estimation.inverse_distance import InverseDistance
 from geostat_toolbox.engine.interpolators import NearestSample, ThinPlateSpline, Triangulation
 
 RNG = np.random.default_rng(5)

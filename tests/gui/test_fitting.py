@@ -7,7 +7,8 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog
 
-from geostat_toolbox.engine import Logarithm, Model, Structure, read_model
+from geostat_toolbox.engine import Model, Structure, read_model
+from geostat_toolbox.engine.data.transforms import Logarithm
 from geostat_toolbox.gui import map_maker
 from kit.data import ROOT
 from kit.qgis import TEMP, points, read_raster, run, save_model
@@ -215,7 +216,7 @@ def test_a_file_opens_with_its_field_and_trend_and_undo_takes_it_back(zinc, monk
 
 
 def test_every_kind_of_file_opens_with_a_word_on_what_is_shown(zinc, monkeypatch):
-    shown = {"ensemble": "Shown is one of them", "coregionalization": "first one's own", "variogram": "Opened"}
+    shown = {"ensemble": "its foremost variogram", "coregionalization": "first one's own", "variogram": "Opened"}
     for path in sorted((ROOT / "tests" / "data" / "models").glob("*.json")):
         answer(monkeypatch, path)
         zinc.click("open")

@@ -48,7 +48,7 @@ def test_a_wild_sample_is_named_as_the_algorithm_names_it(zinc, transform):
     found = run("crossvalidation", **map_request(zinc.session)[1], OUTPUT=TEMP)
     assert "feature 70 (999999)" in zinc.said
     assert found["VERDICT"].title() in zinc.said[:10]
-    assert found["VERDICT_TEXT"].split("In cross-validation")[1] in zinc.said
+    assert found["VERDICT_TEXT"].split("left out in turn")[1] in zinc.said
 
 
 def test_an_exclusion_does_not_read_the_layer_again(zinc, monkeypatch):

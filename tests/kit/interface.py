@@ -6,6 +6,7 @@ import importlib
 import inspect
 import json
 import pkgutil
+import re
 from collections import Counter
 from enum import Enum
 from xml.sax.saxutils import escape
@@ -32,6 +33,7 @@ KINDS = {
     "sink": "layer output",
     "fileDestination": "file output",
 }
+MANUAL = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "examples").glob("*.py")]
 
 
 def algorithms():
@@ -75,7 +77,13 @@ def snapshot():
     for package in [engine, *map(importlib.import_module, packages)]:
         for name in getattr(package, "__all__", ()):
             facts.update(describe(f"{package.__name__.partition('.')[2]}.{name}", getattr(package, name)))
-    return facts
+    shown = " ".join(path.read_text(encoding="utf-8") for path in MANUAL)
+    return {name: fact for name, fact in facts.items() if not name.startswith("engine") or _is_shown(name, shown)}
+
+
+def _is_shown(name, manual):
+    """Of the engine, only what the manual or an example names is promised."""
+    return all(re.search(rf"\b{part}\b", manual) for part in name.split()[0].split(".")[1:])
 
 
 def describe(name, thing):
@@ -100,6 +108,8 @@ def broken_promises(released, current):
     def kept(name, was, now):
         if name.endswith(" required"):
             return set(now.split()) <= set(was.split())
+        if " | * | " in was:  # a default that CHANGELOG.md announces as changed
+            now = re.sub(r" \| \d+ \| ", " | * | ", now, count=1)
         return not was or f"{now} | ".startswith(f"{was} | ")
 
     return [

@@ -2,17 +2,10 @@
 
 import numpy as np
 
-from geostat_toolbox.engine import (
-    AllPoints,
-    Automatic,
-    Grid,
-    Model,
-    Nearest,
-    Options,
-    Samples,
-    Structure,
-    ordinary_kriging,
-)
+from geostat_toolbox.engine import AllPoints, Grid, Model, Samples, Structure, ordinary_kriging
+from geostat_toolbox.engine.kriging.methods import Options
+from geostat_toolbox.engine.search.nearest import Nearest
+from geostat_toolbox.engine.search.patches import Automatic
 from kit.data import nugget_plus
 
 MODELS = {

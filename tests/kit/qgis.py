@@ -15,7 +15,8 @@ from qgis.core import (
 )
 
 from geostat_toolbox.algorithms.framework.compat import make_field, plain
-from geostat_toolbox.engine import ModelFile, Provenance
+from geostat_toolbox.engine import ModelFile
+from geostat_toolbox.engine.files.provenance import Provenance
 from kit.data import EXAMPLES, table
 
 TEMP = "TEMPORARY_OUTPUT"

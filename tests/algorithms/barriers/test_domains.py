@@ -3,9 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Samples, ordinary_kriging, simple_kriging, universal_kriging
+from geostat_toolbox.engine import Samples, ordinary_kriging
+from geostat_toolbox.engine.kriging.methods import simple_kriging, universal_kriging
 from kit.barriers import SPHERICAL, estimates, halves, rms, scattered, two_units
-from kit.qgis import TEMP, box, columns, layer, points, run, save_model
+from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, save_model
 
 METHODS = {"ordinarykriging": ordinary_kriging, "simplekriging": simple_kriging, "universalkriging": universal_kriging}
 
@@ -34,7 +35,7 @@ def test_large_domains_get_their_own_models_and_the_file_repeats_the_map(algorit
     path, report = tmp_path / "fitted.json", tmp_path / "report.html"
     given = algorithm, places, two_units(places), targets
     first = estimates(*given, DOMAINS=domains, OUTPUT_MODEL=path, OUTPUT_REPORT=report)
-    assert len(json.loads(path.read_text())["own_models"]) == 2
+    assert len(json.loads(path.read_text())["own_models"]) >= 2  # a small one may have its own sill
     assert rms(first["estimate"] - two_units(targets, 1)) < 1
     west = targets[:, 0] < 500
     assert 0.1 < first["stddev"][west].mean() < 0.15 < first["stddev"][~west].mean()  # the noise is 0.1
@@ -101,12 +102,13 @@ def test_the_level_of_a_small_domain_makes_no_suspects(own, suspect, model):
 
 
 @pytest.mark.parametrize(("spread", "named"), [(1, False), (30, True)])
-def test_a_small_domain_that_varies_far_more_than_the_shared_model_is_named_in_the_verdict(spread, named):
+def test_a_small_domain_that_varies_far_more_than_the_shared_model_gets_its_own_sill(spread, named):
     rng = np.random.default_rng(0)
     places = np.r_[rng.uniform((0, 0), (800, 1000), (400, 2)), rng.uniform((800, 0), (1000, 1000), (5, 2))]
     values = 5 * np.sin(places[:, 1] / 200) + np.r_[rng.normal(0, 1, 400), rng.normal(400, spread, 5)]
     domains = layer("Polygon", [box(0, 0, 800, 1000), box(800, 0, 1000, 1000)])
     result = run(
-        "ordinarykriging", INPUT=points(places, z=values), FIELD="z", DOMAINS=domains, CELL_SIZE=100, OUTPUT=TEMP
+        "ordinarykriging", INPUT=points(places, z=values), FIELD="z", DOMAINS=domains, CELL_SIZE=100, OUTPUT_STDDEV=TEMP
     )
-    assert ("its 5 samples vary more" in result["VERDICT_TEXT"]) == named
+    stddev = np.nanmedian(read_raster(result["OUTPUT_STDDEV"])[:, -2:])
+    assert 0.5 * values[-5:].std(ddof=1) < stddev < 2 * max(values[-5:].std(ddof=1), 1)

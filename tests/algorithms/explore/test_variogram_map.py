@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 
-from geostat_toolbox.engine import Grid, Logarithm, read_model
+from geostat_toolbox.engine import Grid, read_model
+from geostat_toolbox.engine.data.transforms import Logarithm
 from geostat_toolbox.engine.simulation.unconditional import GaussianField
 from kit.data import nugget_plus
 from kit.qgis import TEMP, columns, meuse_layer, points, read_raster, run, write_raster

@@ -145,5 +145,5 @@ def test_a_field_name_stays_text_in_the_report():
 
 def test_a_report_that_cannot_cross_validate_does_not_cost_the_map():
     results = krige(NEIGHBORHOOD=2, RADIUS=40, OUTPUT=TEMP, OUTPUT_REPORT=TEMP)  # the closest samples are 44 m apart
-    assert "There are no cross-validation scores" in results["log"].warnings
+    assert "could not be cross-validated" in results["log"].warnings
     assert np.isfinite(read_raster(results["OUTPUT"])).any()

@@ -6,8 +6,8 @@ from qgis.core import QgsApplication, QgsCoordinateTransformContext, QgsProcessi
 from geostat_toolbox.algorithms.framework.run import Run
 from geostat_toolbox.algorithms.inputs.rows import CellRules
 from geostat_toolbox.algorithms.inputs.survey import Censored, SurveyOptions, load_survey
-from geostat_toolbox.engine import Finding, Severity, listening
-from geostat_toolbox.engine.base.feedback import warn
+from geostat_toolbox.engine import listening
+from geostat_toolbox.engine.base.feedback import Finding, Severity, warn
 from kit import interface
 from kit.data import ROOT
 from kit.qgis import Log, points

@@ -41,7 +41,7 @@ def test_points_far_from_the_rest_are_named(read, strays):
 
 def test_half_of_a_negative_limit_is_refused(read):
     with pytest.raises(QgsProcessingException, match="negative limit"):
-        read(["<-2", "1", "3"])
+        read(["<-2", "1", "3"], CENSORED=0)
     assert read(["<-2", "1", "3"], CENSORED=1)[0] == [-2, 1, 3]
 
 

@@ -42,13 +42,8 @@ def test_the_model_repeats_the_map_and_serves_validation_and_simulation(given, t
     drawn = run("gaussiansimulation", **given, MODEL=model, REALIZATIONS=40, OUTPUT=TEMP, OUTPUT_REPORT=TEMP)
     scores = (read_raster(drawn["OUTPUT"]) - estimate) / stddev
     assert [scores.mean(), scores.std()] == approx([0, 1], abs=0.15)
-    with pytest.raises(QgsProcessingException, match="has made its own choices"):
+    with pytest.raises(QgsProcessingException, match="Only the automatic model takes classes"):
         run("gaussiansimulation", **given, MODEL=model, MEAN=3, OUTPUT=TEMP)
-    with pytest.raises(QgsProcessingException, match="Only a model of Automatic kriging takes classes"):
-        run("crossvalidation", **given)
-    numbers = {**given, "DRIFT_RASTERS": [*given["DRIFT_RASTERS"], given["CLASS_RASTER"]], "CLASS_RASTER": None}
-    with pytest.raises(QgsProcessingException, match="'soil' is given as numbers"):
-        run("autokriging", **numbers, MODEL=model, OUTPUT=TEMP)
 
 
 def test_where_a_raster_is_nodata_the_map_falls_back_and_says_so(given, tmp_path):

@@ -29,7 +29,7 @@ def test_one_run_gives_every_output_and_its_model_repeats_the_maps(tmp_path):
     assert first["COVERAGE_90"] == approx(0.9, abs=0.03)
     assert first["RMSE"] == approx(np.sqrt(np.mean(columns(first["OUTPUT_VALIDATION"])["error"] ** 2)))
     page = Path(first["OUTPUT_REPORT"]).read_text(encoding="utf-8")
-    assert all(text in page for text in ("What was tried", "interpolated from 155 samples", "can be trusted"))
+    assert all(text in page for text in ("Methods paragraph", "interpolated from 155 samples", "can be trusted"))
     second = zinc(**asked, MODEL=tmp_path / "model.json")
     for name in RASTERS:
         assert_array_equal(read_raster(second[name]), read_raster(first[name]))
@@ -40,7 +40,8 @@ def test_targets_agree_with_cells_and_polygons_with_blocks():
     asked = {**GRID, **dict.fromkeys(RASTERS, TEMP), "MODEL": SAVED, "THRESHOLDS": "400", "OUTPUT_TARGETS": TEMP}
     at_points = zinc(**asked, TARGETS=points([[179100, 330300]]), CONFIDENCE=50)
     fields = columns(at_points["OUTPUT_TARGETS"])
-    assert list(fields) == ["estimate", "stddev", "lower", "upper", "probability"]
+    assert list(fields) == ["estimate", "stddev", "lower", "upper", "median", "probability"]
+    del fields["median"]
     assert_allclose(np.ravel(list(fields.values())), [read_raster(at_points[name])[0, 0] for name in RASTERS], 1e-6)
     areas = zinc(**asked, TARGETS=layer("Polygon", [box(179000, 330200, 179200, 330400)]), BLOCK=True)
     fields = columns(areas["OUTPUT_TARGETS"])
@@ -123,7 +124,7 @@ def test_depth_gives_a_band_per_level_and_threshold():
 def test_mistakes_are_refused_with_a_remedy(tmp_path):
     with pytest.raises(QgsProcessingException, match="needs a threshold"):
         zinc(OUTPUT_PROBABILITY=TEMP)
-    with pytest.raises(QgsProcessingException, match="needs 'ensemble'"):
+    with pytest.raises(QgsProcessingException, match="needs 'field'"):
         zinc(OUTPUT=TEMP, MODEL=save_model(tmp_path / "model.json", MEUSE_MODEL))
     with pytest.raises(QgsProcessingException, match="at least 8 samples"):
         zinc(INPUT=points(np.eye(3)[:, :2], zinc=[1, 2, 3]), OUTPUT=TEMP)

@@ -8,16 +8,8 @@ from numpy.testing import assert_allclose
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProcessingException
 
 from geostat_toolbox.algorithms.inputs.crs import reproject
-from geostat_toolbox.engine import (
-    Coding,
-    Grid,
-    IndicatorKriging,
-    IndicatorMethod,
-    IndicatorModel,
-    SimpleUpdating,
-    Support,
-    read_model,
-)
+from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorMethod, SimpleUpdating, Support, read_model
+from geostat_toolbox.engine.indicators.model import IndicatorModel
 from kit.data import MEUSE_MODEL, meuse
 from kit.jura import JURA_VALIDATION, jura, jura_layer, places, rock_numbers
 from kit.qgis import RD, TEMP, box, columns, layer, meuse_layer, points, read_raster, run, save_model, write_raster

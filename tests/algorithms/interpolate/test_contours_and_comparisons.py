@@ -7,8 +7,9 @@ from qgis.core import QgsGeometry, QgsProcessingException, QgsRasterLayer
 from scipy import ndimage, stats
 
 from geostat_toolbox.algorithms.reports.map_figure import label_offsets
-from geostat_toolbox.engine import Prediction, Validation
+from geostat_toolbox.engine import Prediction
 from geostat_toolbox.engine.estimation.comparison import rank_methods
+from geostat_toolbox.engine.estimation.validation import Validation
 from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, write_raster
 
 RNG = np.random.default_rng(3)
@@ -46,7 +47,8 @@ def test_a_comparison_ranks_the_scores_that_each_algorithm_gives():
     assert list(table["rank"]) == list(range(1, 8))
     assert results["BEST"] == min(scores, key=scores.get) == table["method"][0]
     assert_allclose(scores["Nearest"], run("interpolation", METHOD=1, **job)["RMSE"])
-    assert_allclose(scores["Ordinary kriging"], run("ordinarykriging", **job)["RMSE"])
+    fitted_once = run("ordinarykriging", **job)["RMSE"]
+    assert fitted_once < scores["Ordinary kriging"] < 1.3 * fitted_once  # here no sample has a say in its own model
     held = points(PLACES[:9] + 3, z=VALUES[:9])
     table = columns(run("comparemethods", OUTPUT=TEMP, VALIDATION=held, **job)["OUTPUT"])
     expected = run("autokriging", VALIDATION=held, **job)["VALIDATION_RMSE"]

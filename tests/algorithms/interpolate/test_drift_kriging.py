@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 
-from geostat_toolbox.engine import Grid, Logarithm, Samples, ordinary_kriging, read_model
+from geostat_toolbox.engine import Grid, Samples, ordinary_kriging, read_model
+from geostat_toolbox.engine.data.transforms import Logarithm
 from kit.data import EXAMPLES, MEUSE_MODEL, meuse, reference, table
 from kit.qgis import TEMP, box, columns, layer, meuse_layer, points, read_raster, run, save_model, write_raster
 

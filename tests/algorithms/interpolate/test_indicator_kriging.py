@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
-from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, Samples, Support, read_model
+from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, Samples, Support, read_model
+from geostat_toolbox.engine.indicators.model import IndicatorModel
 from geostat_toolbox.engine.indicators.order import correct_order
 from kit.data import reference
 from kit.jura import CADMIUM, JURA, JURA_VALIDATION, LIMITS, ROCKS, jura, jura_layer, places
@@ -82,7 +83,7 @@ def test_the_defaults_fit_nine_thresholds_and_the_model_file_repeats_the_run(kri
 
 
 def test_cross_validation_gives_the_brier_score_and_a_report(krige):
-    result = krige(OUTPUT_VALIDATION=TEMP, OUTPUT_REPORT=TEMP, OUTPUT=TEMP, **AREA)
+    result = krige(OUTPUT_VALIDATION=TEMP, OUTPUT_REPORT=TEMP, OUTPUT=TEMP, SCHEME=0, **AREA)
     found, report = columns(result["OUTPUT_VALIDATION"]), Path(result["OUTPUT_REPORT"]).read_text()
     first = IndicatorKriging(jura().take(slice(1, None)), CADMIUM).predict(places()[:1]).estimate
     predicted = np.c_[found["p_0_8"], found["p_1_2"], found["p_2"]]
@@ -152,7 +153,9 @@ def test_classes_give_a_named_palette_probabilities_and_their_uncertainty(tmp_pa
 
 def test_classes_are_fitted_validated_and_named_at_the_targets():
     outputs = dict.fromkeys(["OUTPUT", "OUTPUT_TARGETS", "OUTPUT_VALIDATION", "OUTPUT_REPORT"], TEMP)
-    result = run("categoricalkriging", INPUT=jura_layer(), FIELD="Rock", TARGETS=jura_layer(), **outputs, **AREA)
+    result = run(
+        "categoricalkriging", INPUT=jura_layer(), FIELD="Rock", TARGETS=jura_layer(), SCHEME=0, **outputs, **AREA
+    )
     assert_array_equal(columns(result["OUTPUT_TARGETS"])["class"], JURA["Rock"])
     found = columns(result["OUTPUT_VALIDATION"])
     assert result["ACCURACY"] == pytest.approx((found["estimate"] == JURA["Rock"]).mean())

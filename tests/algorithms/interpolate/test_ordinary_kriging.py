@@ -8,7 +8,9 @@ from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProcessingException
 
 from geostat_toolbox.algorithms.inputs.crs import reproject
-from geostat_toolbox.engine import Grid, Nearest, Options, Support, ordinary_kriging
+from geostat_toolbox.engine import Grid, Support, ordinary_kriging
+from geostat_toolbox.engine.kriging.methods import Options
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import EXAMPLES, MEUSE_MODEL, meuse, reference
 from kit.qgis import RD, TEMP, Log, box, columns, layer, meuse_layer, points, read_raster, run, save_model, write_raster
 

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 from qgis.core import QgsProcessingException
 
-from geostat_toolbox.engine import Coding, IndicatorKriging, IndicatorMethod, IndicatorModel, Samples
+from geostat_toolbox.engine import Coding, IndicatorKriging, IndicatorMethod, Samples
+from geostat_toolbox.engine.indicators.model import IndicatorModel
 from kit.data import gaussian_field, nugget_plus
 from kit.qgis import TEMP, columns, points, run, save_model, write_raster
 

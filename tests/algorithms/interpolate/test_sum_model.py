@@ -6,15 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from geostat_toolbox.engine import (
-    GeostatWarning,
-    Model,
-    Samples,
-    SpaceTimeModel,
-    Structure,
-    read_model,
-    spacetime_kriging,
-)
+from geostat_toolbox.engine import GeostatWarning, Model, Samples, Structure, read_model
+from geostat_toolbox.engine.spacetime.kriging import spacetime_kriging
+from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
 from kit.data import bordered_solve, nugget_plus
 from kit.qgis import TEMP, columns, points, read_raster, run, save_model
 
@@ -49,7 +43,7 @@ def test_the_added_nugget_is_the_interaction_of_a_two_way_analysis_of_variance(t
     table = NOISY.reshape(30, 12)
     rest = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean()
     model = save_model(tmp_path / "sum.json", SUM)
-    result = run("crossvalidation", **given(), MODEL=model, OUTPUT_MODEL=TEMP)
+    result = run("crossvalidation", **given(), MODEL=model, SCHEME=0, OUTPUT_MODEL=TEMP)
     assert read_model(result["OUTPUT_MODEL"], SpaceTimeModel).model.joint.nugget == approx((rest**2).sum() / (29 * 11))
     assert result["MSSE"] == approx(1, abs=0.1)
     grid = {"EXTENT": "0,1000,0,1000", "CELL_SIZE": 250, "TIMES": "3", "OUTPUT": TEMP}

@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 from qgis.core import QgsProcessingException
 
-from geostat_toolbox.engine import Logarithm, Model, Structure, read_model
+from geostat_toolbox.engine import Model, Structure, read_model
+from geostat_toolbox.engine.data.transforms import Logarithm
 from kit.data import MEUSE_MODEL, reference
 from kit.qgis import TEMP, meuse_layer, run, save_model
 

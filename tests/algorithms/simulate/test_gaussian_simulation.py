@@ -6,7 +6,8 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
 from geostat_toolbox.algorithms.inputs.bands import Band, read_bands
-from geostat_toolbox.engine import Logarithm, Model, Prediction, Structure
+from geostat_toolbox.engine import Model, Prediction, Structure
+from geostat_toolbox.engine.data.transforms import Logarithm
 from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
 from kit.data import EXAMPLES, MEUSE_MODEL, meuse, nugget_plus
 from kit.ensembles import assert_matches_kriging, assert_within_errors
@@ -42,7 +43,7 @@ def test_the_defaults_honour_the_data_and_report_on_the_realizations(tmp_path):
     assert at_targets(result) == pytest.approx(np.tile(meuse(log=False).values, (6, 1)))
     assert np.nanmin(maps) > 0 and 0.3 < np.isnan(maps).mean() < 0.7
     assert "Histograms" in report and "Azimuth 90°" in report and report.count('class="good"') == 2
-    assert json.loads(outputs["OUTPUT_MODEL"].read_text())["transform"]["type"] == "normal_score"
+    assert json.loads(outputs["OUTPUT_MODEL"].read_text())["kind"] == "field"
     assert gdal.Open(result["OUTPUT"]).GetRasterBand(2).GetDescription() == "zinc realization 2"
     # Neither the other outputs, nor the number of realizations, nor the way through a file change a map.
     again = simulate(MODEL=outputs["OUTPUT_MODEL"], **job)

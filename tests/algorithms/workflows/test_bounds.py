@@ -14,15 +14,18 @@ def rain(algorithm, **others):
     return run(algorithm, INPUT=fault_layer("weather"), FIELD="rain", **AREA, **others)
 
 
-def test_negative_rain_is_named_and_a_minimum_gives_the_moments_of_the_bounded_distribution(tmp_path):
+def test_negative_rain_is_named_and_a_minimum_bounds_the_distribution_without_lifting_its_mean(tmp_path):
     free = rain("ordinarykriging", OUTPUT_STDDEV=TEMP)
     held = rain("ordinarykriging", OUTPUT_STDDEV=TEMP, MINIMUM=0, OUTPUT_MODEL=tmp_path / "m.json")
     assert "MINIMUM" in free["log"].warnings and "MINIMUM" not in held["log"].warnings
     mean, stddev = read_raster(free["OUTPUT"]), read_raster(free["OUTPUT_STDDEV"])
     assert mean.min() < 0
-    above, density = stats.norm.cdf(mean / stddev), stats.norm.pdf(mean / stddev)
-    first = mean * above + stddev * density
-    second = (mean**2 + stddev**2) * above + mean * stddev * density
+    first = np.maximum(mean, 0)
+    scores = np.linspace(-8, 8, 16001)
+    excesses = scores * stats.norm.cdf(scores) + stats.norm.pdf(scores)
+    shift = np.interp(first / stddev, excesses, scores, right=np.nan)
+    shift = np.where(np.isnan(shift), mean / stddev, shift)
+    second = stddev**2 * ((shift**2 + 1) * stats.norm.cdf(shift) + shift * stats.norm.pdf(shift))
     assert_allclose(read_raster(held["OUTPUT"]), first, atol=1e-4)
     assert_allclose(read_raster(held["OUTPUT_STDDEV"]), np.sqrt(second - first**2), atol=1e-3)
     assert_allclose(read_raster(rain("ordinarykriging", MODEL=tmp_path / "m.json")["OUTPUT"]), first, atol=1e-4)
@@ -63,9 +66,8 @@ def test_the_model_keeps_the_bounds_around_a_varying_mean(tmp_path):
     held = run("simplekriging", **given, MINIMUM=103, OUTPUT_MODEL=tmp_path / "m.json")
     again = run("simplekriging", **given, MODEL=tmp_path / "m.json")
     free, held, again = (columns(each["OUTPUT_TARGETS"]) for each in (free, held, again))
-    above = (free["estimate"] - 103) / free["stddev"]
-    assert above.min() < 0
-    expected = 103 + free["stddev"] * (above * stats.norm.cdf(above) + stats.norm.pdf(above))
+    assert free["estimate"].min() < 103
+    expected = np.maximum(free["estimate"], 103)
     assert_allclose(held["estimate"], expected, rtol=1e-5)
     assert_allclose(again["estimate"], held["estimate"])
 

@@ -18,7 +18,7 @@ def test_the_saved_model_and_the_seed_repeat_realizations_that_draw_their_model(
     given = {"INPUT": meuse_layer(), "FIELD": "zinc", "CELL_SIZE": 200, "SEED": 3, "OUTPUT": TEMP}
     first = run("gaussiansimulation", REALIZATIONS=13, OUTPUT_MODEL=tmp_path / "m.json", **given)
     again = run("gaussiansimulation", REALIZATIONS=25, MODEL=tmp_path / "m.json", **given)
-    assert "draw_model" in (tmp_path / "m.json").read_text()
+    assert '"uncertain": true' in (tmp_path / "m.json").read_text()
     assert_array_equal(read_raster(first["OUTPUT"]), read_raster(again["OUTPUT"])[:13])
 
 

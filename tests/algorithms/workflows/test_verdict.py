@@ -33,10 +33,11 @@ def test_only_a_fitted_model_is_validated_unasked(tmp_path):
     assert "Nothing was cross-validated" in result["VERDICT_TEXT"]
 
 
-def test_the_scheme_does_not_change_the_verdict():
+def test_the_verdict_gives_the_error_of_the_scheme_and_names_it():
     given = {"INPUT": meuse_layer(), "FIELD": "logzinc", **COARSE}
     plain, blocks = (run("ordinarykriging", SCHEME=scheme, **given) for scheme in (0, 2))
-    assert plain["VERDICT_TEXT"] == blocks["VERDICT_TEXT"]
+    for result, left_out in ((plain, "each sample"), (blocks, "each of 10 spatial blocks")):
+        assert f"With {left_out} left out in turn, the typical error is {result['RMSE']:.3g}," in result["VERDICT_TEXT"]
     assert blocks["RMSE"] > 1.1 * plain["RMSE"]
 
 
@@ -45,8 +46,11 @@ def test_unrelated_boreholes_are_poor(named):
     given = {"INPUT": fault_layer("boreholes"), "FIELD": "value", "Z_FIELD": "height", "LEVELS": "-5"}
     result = run("ordinarykriging", **given, **named, **COARSE)
     assert result["VERDICT"] == "poor"
-    assert result["RMSE"] == pytest.approx(0.43, abs=0.03)
-    assert float(result["VERDICT_TEXT"].split("typical error is ")[1].split(",")[0]) == pytest.approx(0.96, abs=0.08)
+    assert result["RMSE"] == pytest.approx(0.96, abs=0.08)
+    assert (
+        f"whole boreholes or stations left out in turn, the typical error is {result['RMSE']:.3g},"
+        in result["VERDICT_TEXT"]
+    )
 
 
 @pytest.mark.parametrize("algorithm", ["ordinarykriging", "gaussiansimulation", "indicatorkriging"])

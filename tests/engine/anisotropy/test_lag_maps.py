@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geostat_toolbox.engine import Direction, Grid, Lags, Samples, experimental_variogram
+from geostat_toolbox.engine import Grid, Samples, experimental_variogram
 from geostat_toolbox.engine.anisotropy.variogram_map import VariogramMap
+from geostat_toolbox.engine.variogram.lags import Direction, Lags
 from kit.data import meuse, nugget_plus, reference
 
 

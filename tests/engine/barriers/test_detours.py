@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Barriers, Kriging, Model, Samples, Structure
+from geostat_toolbox.engine import Kriging, Model, Samples, Structure
+from geostat_toolbox.engine.barriers.detours import Barriers
 
 RNG = np.random.default_rng(0)
 POINTS = RNG.uniform(0, 1000, (300, 2))

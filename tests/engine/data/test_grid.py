@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import GeostatError, Grid, Sphere
+from geostat_toolbox.engine import GeostatError, Grid
+from geostat_toolbox.engine.data.sphere import Sphere
 
 
 def test_cells_start_at_the_upper_left_corner_and_cover_the_extent():

@@ -10,8 +10,8 @@ from geostat_toolbox.engine.data.laboratory import Reading
 from geostat_toolbox.engine.data.limits import look_detected, negative_limits
 from geostat_toolbox.engine.data.numbers import NO_LIMIT, REJECTED, format_list, parse_column, parse_list
 from geostat_toolbox.engine.data.transforms import BoxCox
+from geostat_toolbox.engine.field.stand_ins import with_stand_ins
 from geostat_toolbox.engine.indicators.coding import code_thresholds
-from geostat_toolbox.engine.indicators.imputation import impute_censored
 
 FORMS = {
     Reading.BELOW: "≤{}|<={}|< {}|{} U|{}U|<{} U|{} UJ|ND<{}|ND (<{})|ND ({})|nd({})|ND@{}|{} (U)|{} ND|U {}|＜{}|{} u|"
@@ -143,7 +143,7 @@ def test_values_imputed_above_the_range_are_nearer_the_truth_than_the_limit(low)
     places = np.random.default_rng(0).uniform(0, 100, (150, 2))
     truth = np.exp(np.sin(places[:, 0] / 15) + np.cos(places[:, 1] / 20))
     above, below = truth > 3, truth < low
-    values = impute_censored(Samples(places, truth.clip(low, 3)), below, above=above).values
+    values = with_stand_ins(Samples(places, truth.clip(low, 3), censored=below, above=above)).values
     assert (values[above] > 3).all()
     assert (values[below] < low).all()
     assert np.array_equal(values[~above & ~below], truth[~above & ~below])

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Duplicates, GeostatError, Samples, merge_duplicates
+from geostat_toolbox.engine import GeostatError, Samples
+from geostat_toolbox.engine.data.duplicates import Duplicates, merge_duplicates
 
 TRIPLE = Samples([(0, 0), (500, 0), (0, 0), (1e-8, 0), (0, 1e-3)], [2, 9, 1, 6, 7])
 

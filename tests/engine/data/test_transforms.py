@@ -3,20 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from geostat_toolbox.engine import (
-    BoxCox,
-    GeostatError,
-    Grid,
-    Logarithm,
-    Nearest,
-    NormalScore,
-    Options,
-    Samples,
-    cross_validate,
-    ordinary_kriging,
-    simple_kriging,
-)
+from geostat_toolbox.engine import BoxCox, GeostatError, Grid, NormalScore, Samples, cross_validate, ordinary_kriging
 from geostat_toolbox.engine.data.declustering import declustering_weights
+from geostat_toolbox.engine.data.transforms import Logarithm
+from geostat_toolbox.engine.kriging.methods import Options, simple_kriging
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import MEUSE_MODEL, bordered_solve, meuse
 
 ZINC = meuse(log=False)

@@ -2,20 +2,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from geostat_toolbox.engine import (
-    Area,
-    Criterion,
-    GeostatError,
-    Goal,
-    Kriging,
-    Model,
-    Samples,
-    Site,
-    Structure,
-    design_sampling,
-    gaussian_simulation,
-    reduce_network,
-)
+from geostat_toolbox.engine import GeostatError, Kriging, Model, Samples, Structure, gaussian_simulation
+from geostat_toolbox.engine.design.criteria import Criterion
+from geostat_toolbox.engine.design.network import Site
+from geostat_toolbox.engine.design.plans import Area, Goal, design_sampling, reduce_network
 
 MODELS = {
     "spherical": Model([Structure("nugget", 0.1), Structure("spherical", 1, 5)]),

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from geostat_toolbox.engine import InverseDistance, cross_validate, ordinary_kriging, random_folds, spatial_folds
+from geostat_toolbox.engine import Folds, cross_validate, ordinary_kriging
+from geostat_toolbox.engine.estimation.inverse_distance import InverseDistance
 from kit.data import MEUSE_MODEL, meuse
 
 
@@ -22,9 +23,9 @@ def test_the_verdict_follows_the_standardized_errors(factor, words):
 
 def test_spatial_blocks_are_even_and_harder_than_random_folds():
     kriging = ordinary_kriging(meuse(), MEUSE_MODEL)
-    blocks, dealt = spatial_folds(meuse(), 5), random_folds(meuse(), 5, seed=1)
+    blocks, dealt = Folds.blocks(meuse(), 5).labels, Folds.random(meuse(), 5, seed=1).labels
     assert np.bincount(blocks).tolist() == np.bincount(dealt).tolist() == [31] * 5
-    assert (dealt != random_folds(meuse(), 5, seed=2)).any()
+    assert (dealt != Folds.random(meuse(), 5, seed=2).labels).any()
     assert cross_validate(kriging, blocks).rmse > 1.2 * cross_validate(kriging, dealt).rmse
 
 

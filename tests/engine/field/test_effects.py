@@ -8,13 +8,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
-from geostat_toolbox.engine import Ensemble, EnsembleKriging, GeostatError, Kriging, ModelFile, Support, select_ensemble
+from geostat_toolbox.engine import FieldModel, FieldSpec, GeostatError, Kriging, ModelFile, Outliers, Support, fit_field
 from geostat_toolbox.engine.field.covariates import CovariateKernel, Feature, WithCovariates
+from geostat_toolbox.engine.field.estimator import FieldKriging
 from geostat_toolbox.engine.field.influence import influences
 from geostat_toolbox.engine.field.relevance import _Trials, features_of
-from geostat_toolbox.engine.field.simulation import EnsembleSimulation, _effects_field
+from geostat_toolbox.engine.field.simulation import FieldSimulation, _effects_field
 from geostat_toolbox.engine.files.model_file import parse_model
-from geostat_toolbox.engine.fitting.posterior import Family, Posterior
+from geostat_toolbox.engine.fitting.posterior import NESTING, Posterior
 from geostat_toolbox.engine.simulation.sites import Sites
 from kit.data import gaussian_field, nugget_plus
 
@@ -38,7 +39,7 @@ def survey(count, useless=0):
 @cache
 def fitted(count, useless=0):
     train = survey(count, useless)[0]
-    return EnsembleKriging(train, select_ensemble(train, classes=[1]).ensemble)
+    return FieldKriging(train, fit_field(replace(train, classes=(1,))))
 
 
 def rmse(estimator, test):
@@ -57,10 +58,10 @@ def test_the_covariance_is_the_sum_of_its_three_parts():
 
 def test_the_fit_sees_that_covariance_and_its_derivatives():
     train = survey(20, 1)[0]
-    posterior = Posterior(replace(train, covariates=None))
-    pairs = posterior.likelihood.pairs
-    trials = _Trials(posterior, Family("exponential"), features_of(train.covariates, [1]), train.covariates)
-    vector = np.random.default_rng(0).normal(0, 0.5, 10)
+    posterior = Posterior(replace(train, covariates=None), without=("smooth sill", *NESTING))
+    pairs = posterior.mode().likelihood.pairs
+    trials = _Trials(posterior, pairs, features_of(train.covariates, [1]), train.covariates)
+    vector = np.random.default_rng(0).normal(0, 0.5, 12)
     model, effects = trials.models(vector)
     points = np.c_[train.coordinates, effects.columns(train.covariates)]
     whole = WithCovariates(model, effects).covariance(points, points)
@@ -74,7 +75,7 @@ def test_the_fit_sees_that_covariance_and_its_derivatives():
 def test_a_bend_and_classes_are_found_among_twenty_useless_covariates(count):
     test = survey(count, 20)[1]
     kriging = fitted(count, 20)
-    assert kriging.ensemble.covariates == (0, 1)
+    assert kriging.model.covariates == (0, 1)
     # The best that can be: the effects are known, and only the field is kriged.
     field = gaussian_field(SPATIAL, count + 300, 1)
     assert rmse(kriging, test) < 1.15 * rmse(Kriging(field.take(slice(count)), SPATIAL), field.take(slice(count, None)))
@@ -87,14 +88,14 @@ def test_a_bend_and_classes_are_found_among_twenty_useless_covariates(count):
 def test_only_useless_covariates_give_the_map_without_them():
     field = gaussian_field(SPATIAL, 100, 2)
     noise = np.c_[np.random.default_rng(0).normal(size=(100, 20)), np.ones(100), np.full(100, np.nan)]
-    assert select_ensemble(replace(field, covariates=noise)).ensemble == select_ensemble(field).ensemble
+    assert fit_field(replace(field, covariates=noise)) == fit_field(field)
 
 
 def test_a_straight_effect_carries_on_beyond_the_samples():
     field = gaussian_field(SPATIAL, 80, 3)
     height = np.random.default_rng(0).uniform(0, 500, 80)
     train = replace(field, values=field.values / 4 - 0.01 * height, covariates=height)
-    found = EnsembleKriging(train, select_ensemble(train).ensemble).predict(Support.at([[500, 500]] * 2, [250, 1000]))
+    found = FieldKriging(train, fit_field(train)).predict(Support.at([[500, 500]] * 2, [250, 1000]))
     assert np.diff(found.estimate)[0] == approx(-7.5, rel=0.25)
     assert found.stddev[1] > 2 * found.stddev[0]
 
@@ -106,9 +107,9 @@ def test_without_a_covariate_or_in_a_new_class_the_intervals_widen_and_hold(hear
     covariates[:, column] = value
     whole, partly = (fitted(120).predict(Support.at(test.coordinates, each)) for each in (test.covariates, covariates))
     assert np.mean(partly.stddev > whole.stddev) > 0.98
-    assert np.mean((partly.extras["lower"] < test.values) & (test.values < partly.extras["upper"])) > 0.85
+    assert np.mean((partly.quantile(0.05) < test.values) & (test.values < partly.quantile(0.95))) > 0.85
     others = replace(survey(120)[0], covariates=survey(120)[0].covariates[:, [1 - column]])
-    without = EnsembleKriging(others, select_ensemble(others, classes=[0] * (column == 0)).ensemble)
+    without = FieldKriging(others, fit_field(replace(others, classes=tuple([0] * (column == 0)))))
     least = rmse(without, replace(test, covariates=test.covariates[:, [1 - column]]))
     assert np.sqrt(np.mean((partly.estimate - test.values) ** 2)) < 1.2 * least
 
@@ -117,8 +118,8 @@ def test_samples_that_lack_a_covariate_are_still_honoured(heard):
     train = survey(120)[0]
     covariates = np.where(train.coordinates[:, :1] < 200, np.nan, train.covariates)
     train = replace(train, covariates=covariates)
-    kriging = EnsembleKriging(train, select_ensemble(train, screen=False, classes=[1]).ensemble)
-    assert kriging.ensemble.covariates == (0, 1)
+    kriging = FieldKriging(train, fit_field(replace(train, classes=(1,)), FieldSpec(outliers=Outliers.KEEP)))
+    assert kriging.model.covariates == (0, 1)
     assert_allclose(kriging.predict(Support.of(train)).estimate, train.values, atol=1e-6)
 
 
@@ -136,12 +137,12 @@ def test_a_block_is_the_mean_of_its_points():
 
 
 @pytest.mark.parametrize("count", [120, 700])
-def test_the_file_gives_back_the_same_ensemble(count):
-    ensemble = fitted(count, 20).ensemble
-    text = ModelFile(ensemble).to_text()
-    assert parse_model(text, Ensemble).model == ensemble
+def test_the_file_gives_back_the_same_model(count):
+    model = fitted(count, 20).model
+    text = ModelFile(model).to_text()
+    assert parse_model(text, FieldModel).model == model
     with pytest.raises(GeostatError, match="'column'"):
-        parse_model(text.replace('"column": 1', '"column": 2'), Ensemble)
+        parse_model(text.replace('"column": 1', '"column": 20'), FieldModel)
 
 
 def test_the_random_waves_have_the_covariance_of_the_effects():
@@ -154,12 +155,12 @@ def test_the_random_waves_have_the_covariance_of_the_effects():
 def test_realizations_pass_through_the_samples_and_scatter_as_the_map_says():
     train, test = survey(120)
     both = [np.r_[getattr(train, key)[:5], getattr(test, key)[:40]] for key in ("coordinates", "covariates")]
-    simulation = EnsembleSimulation(fitted(120), Sites.at(both[0]), both[1], seed=4)
+    simulation = FieldSimulation(fitted(120), Sites.at(both[0]), both[1], seed=4)
     values = np.array([simulation.back(each, k) for k, each in enumerate(simulation.scores(300))])
     assert_allclose(values[:, :5], np.tile(train.values[:5], (300, 1)), atol=1e-6)
     stated = fitted(120).predict(Support.of(test.take(slice(40))))
     assert np.abs((values[:, 5:].mean(axis=0) - stated.estimate) / stated.stddev).max() < 0.25
-    assert np.mean((stated.extras["lower"] < values[:, 5:]) & (values[:, 5:] < stated.extras["upper"])) == approx(
+    assert np.mean((stated.quantile(0.05) < values[:, 5:]) & (values[:, 5:] < stated.quantile(0.95))) == approx(
         0.9, abs=0.015
     )
     assert_array_equal(simulation.back(next(simulation.scores(1))).round(9), values[0].round(9))

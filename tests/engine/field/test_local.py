@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from geostat_toolbox.engine import Ensemble, EnsembleKriging, GeostatError, ModelFile, Samples, select_ensemble
+from geostat_toolbox.engine import FieldModel, GeostatError, ModelFile, Samples, fit_field
+from geostat_toolbox.engine.field.estimator import FieldKriging
 from geostat_toolbox.engine.field.nonstationary import Nonstationarity, NonstationaryCovariance
-from geostat_toolbox.engine.field.simulation import EnsembleSimulation
+from geostat_toolbox.engine.field.simulation import FieldSimulation
 from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.simulation.sites import Sites
 from kit.data import gaussian_field, nugget_plus
@@ -33,7 +34,7 @@ def halves():
     share = np.clip((places[:, 0] - 450) / 100, 0, 1)
     field = Samples(places, (1 - share) * west + 4 * share * east)
     train = field.take(slice(1200))
-    return EnsembleKriging(train, select_ensemble(train).ensemble), field.take(slice(1200, None))
+    return FieldKriging(train, fit_field(train)), field.take(slice(1200, None))
 
 
 def test_even_fields_give_the_stationary_model():
@@ -55,19 +56,19 @@ def test_wild_fields_still_give_a_valid_covariance():
 
 def test_the_ellipses_and_the_sills_of_two_halves_are_found():
     kriging, test = halves()
-    local = kriging.ensemble.leader.local
+    local = kriging.model.leader.nonstationarity
     places = np.array([[200.0, 500], [800, 500]])
     _, ratios, azimuths = local.ellipses(places)
     assert (ratios < 0.5).all()
     assert_allclose(np.cos(2 * np.radians(azimuths)), [1, -1], atol=0.15)
     found = kriging.predict(test.coordinates)
-    inside = (found.extras["lower"] < test.values) & (test.values < found.extras["upper"])
+    inside = (found.quantile(0.05) < test.values) & (test.values < found.quantile(0.95))
     east = test.coordinates[:, 0] > 500
     assert [inside[east].mean(), inside[~east].mean()] == approx([0.9, 0.9], abs=0.06)
 
 
 def test_a_stationary_field_gets_no_local_model():
-    assert select_ensemble(gaussian_field(MODEL, 1200)).ensemble.leader.local is None
+    assert fit_field(gaussian_field(MODEL, 1200)).leader.nonstationarity is None
 
 
 def test_the_map_has_no_seams_and_does_not_depend_on_its_tiles():
@@ -80,17 +81,17 @@ def test_the_map_has_no_seams_and_does_not_depend_on_its_tiles():
     assert_allclose(kriging.predict(line[::97]).stddev, found.stddev[::97], rtol=1e-8)
 
 
-def test_the_file_gives_back_the_same_ensemble():
-    ensemble = halves()[0].ensemble
-    text = ModelFile(ensemble).to_text()
-    assert parse_model(text, Ensemble).model == ensemble
+def test_the_file_gives_back_the_same_model():
+    model = halves()[0].model
+    text = ModelFile(model).to_text()
+    assert parse_model(text, FieldModel).model == model
     with pytest.raises(GeostatError, match="multiple of 'rows'"):
-        parse_model(text.replace('"across": [', '"across": [0, '), Ensemble)
+        parse_model(text.replace('"across": [', '"across": [0, '), FieldModel)
 
 
 def test_realizations_vary_as_much_as_the_map_says_in_both_halves():
     kriging, test = halves()
-    simulation = EnsembleSimulation(kriging, Sites.at(test.coordinates))
+    simulation = FieldSimulation(kriging, Sites.at(test.coordinates))
     scores = np.array(list(simulation.scores(40)))
     east = test.coordinates[:, 0] > 500
     assert [scores[:, east].std(), scores[:, ~east].std()] == approx([1, 1], abs=0.06)

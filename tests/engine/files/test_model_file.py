@@ -4,8 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geostat_toolbox.engine import BoxCox, GeostatError, Logarithm, Model, ModelFile, Nearest, Provenance, Structure
+from geostat_toolbox.engine import BoxCox, GeostatError, Model, ModelFile, Structure
+from geostat_toolbox.engine.data.transforms import Logarithm
 from geostat_toolbox.engine.files.model_file import parse_model
+from geostat_toolbox.engine.files.provenance import Provenance
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import nugget_plus
 
 BY_HAND = """{"format": "geostat-model", "version": 1,
@@ -45,7 +48,7 @@ def test_everything_survives_a_round_trip():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "'version' is 2"),
+        ('"version": 1', '"version": 3', "'version' is 3"),
         ('"version": 1', '"version": 1, "kind": "other"', "'kind' is 'other'"),
         ("geostat-model", "other", "'format'"),
         ('"ratio"', '"ration"', r"'structures\[1\].ration' is not a known key"),

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import ExperimentalVariogram, GeostatError, Model, Structure, fit_model
+from geostat_toolbox.engine import GeostatError, Model, Structure, fit_model
 from geostat_toolbox.engine.fitting.draft import Draft
 from geostat_toolbox.engine.models.shapes import TYPES
+from geostat_toolbox.engine.variogram.experimental import ExperimentalVariogram
 
 NESTED = Draft.of(Model([Structure("spherical", 3, 100), Structure("nugget", 1), Structure("spherical", 2, 20)]))
 

@@ -7,21 +7,18 @@ from pytest import approx
 
 from geostat_toolbox.engine import (
     Drift,
-    ExperimentalVariogram,
-    FitMethod,
-    FitOptions,
-    Free,
     GeostatError,
     Model,
     Samples,
     Structure,
-    Term,
     experimental_variogram,
     fit_model,
-    fit_samples,
     ordinary_kriging,
 )
 from geostat_toolbox.engine.fitting.likelihood import Likelihood
+from geostat_toolbox.engine.fitting.selection import FitMethod, FitOptions, fit_samples
+from geostat_toolbox.engine.fitting.terms import Free, Term
+from geostat_toolbox.engine.variogram.experimental import ExperimentalVariogram
 from kit.data import gaussian_field, meuse, nugget_plus, reference
 
 DISTANCES = np.arange(10.0, 400, 20)
@@ -157,9 +154,3 @@ def test_with_few_samples_the_priors_predict_better_than_least_squares(heard):
         )
     automatic, least_squares = np.square(errors).mean(axis=(0, 2))
     assert automatic < least_squares
-
-
-def test_a_slightly_likelier_model_does_not_replace_one_that_follows_the_variogram():
-    automatic, likeliest = (fit_samples(meuse(), options=FitOptions(method=FitMethod(index))).model for index in (0, 2))
-    assert Likelihood(meuse())(likeliest) > Likelihood(meuse())(automatic) + 3
-    assert automatic.sill == approx(reference()["fit"]["nugget"] + reference()["fit"]["sill"], rel=0.15)

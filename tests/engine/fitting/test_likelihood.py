@@ -7,24 +7,16 @@ import pytest
 from pytest import approx
 from scipy import optimize
 
-from geostat_toolbox.engine import (
-    Coregionalization,
-    Drift,
-    FitMethod,
-    FitOptions,
-    GeneralizedCovariance,
-    Model,
-    Samples,
-    SpaceTimeModel,
-    Structure,
-    Term,
-    fit_samples,
-    gaussian_simulation,
-)
+from geostat_toolbox.engine import Drift, Model, Samples, Structure, gaussian_simulation
 from geostat_toolbox.engine.fitting.blocks import Blocks
 from geostat_toolbox.engine.fitting.likelihood import Likelihood
 from geostat_toolbox.engine.fitting.optimizer import Parameterization, maximize
+from geostat_toolbox.engine.fitting.selection import FitMethod, FitOptions, fit_samples
+from geostat_toolbox.engine.fitting.terms import Term
+from geostat_toolbox.engine.intrinsic.model import GeneralizedCovariance
 from geostat_toolbox.engine.multivariate.estimator import OwnMeans
+from geostat_toolbox.engine.multivariate.model import Coregionalization
+from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
 from kit.data import dense_likelihood, gaussian_field, nugget_plus
 
 SAMPLES = gaussian_field(nugget_plus(0.1, "exponential", 1, 500), 60)
@@ -130,5 +122,5 @@ def test_a_fit_to_twenty_thousand_samples_has_their_precision():
     rows = np.random.default_rng(0).choice(grid.size, 20_000, replace=False)
     samples = Samples(grid.centres()[rows], gaussian_simulation(truth, grid).realization(0).ravel()[rows])
     fit = fit_samples(samples, options=FitOptions([Term("nugget"), Term("exponential")], FitMethod.LIKELIHOOD))
-    assert "20,000 samples" in fit.method
+    assert "Vecchia" in fit.method
     assert fit.model.gamma_along([1, 3, 8]) == approx(truth.gamma_along([1, 3, 8]), rel=0.03)

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, IndicatorModel, ModelFile, fit_indicators
+from geostat_toolbox.engine import Coding, Grid, IndicatorKriging, ModelFile, fit_indicators
 from geostat_toolbox.engine.files.model_file import parse_model
+from geostat_toolbox.engine.indicators.model import IndicatorModel
 from kit.data import meuse
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Cancelled, Kriging, Samples, fit_samples, listening
+from geostat_toolbox.engine import Cancelled, Kriging, Samples, listening
+from geostat_toolbox.engine.fitting.selection import fit_samples
 from geostat_toolbox.engine.indicators.kriging import IndicatorKriging, IndicatorMethod
 from geostat_toolbox.engine.indicators.model import Coding, IndicatorModel
 from kit.data import Recorder, nugget_plus

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geostat_toolbox.engine import GeostatError, Nearest, Samples, Support
+from geostat_toolbox.engine import GeostatError, Samples, Support
 from geostat_toolbox.engine.indicators.kriging import IndicatorKriging, IndicatorMethod, misclassification, most_likely
 from geostat_toolbox.engine.indicators.model import Coding, IndicatorModel
 from geostat_toolbox.engine.indicators.order import Corrections
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import nugget_plus, reference
 from kit.jura import CADMIUM, JURA, JURA_VALIDATION, ROCKS, censored_jura, jura, places, rock_numbers
 

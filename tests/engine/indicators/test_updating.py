@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geostat_toolbox.engine import GeostatError, Logarithm, Options, Samples, Support, ordinary_kriging
+from geostat_toolbox.engine import GeostatError, Samples, Support, ordinary_kriging
+from geostat_toolbox.engine.data.transforms import Logarithm
 from geostat_toolbox.engine.indicators.class_statistics import ClassStatistics
 from geostat_toolbox.engine.indicators.kriging import IndicatorKriging, IndicatorMethod
 from geostat_toolbox.engine.indicators.model import IndicatorModel
 from geostat_toolbox.engine.indicators.updating import SimpleUpdating
+from geostat_toolbox.engine.kriging.methods import Options
 from kit.data import nugget_plus
 from kit.jura import CADMIUM, JURA_VALIDATION, jura, places, rock_numbers
 

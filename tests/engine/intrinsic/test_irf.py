@@ -6,21 +6,14 @@ import pytest
 from pytest import approx
 from scipy import linalg
 
-from geostat_toolbox.engine import (
-    AllPoints,
-    GeostatError,
-    ModelFile,
-    Nearest,
-    Options,
-    Samples,
-    Sphere,
-    Support,
-    cross_validate,
-)
+from geostat_toolbox.engine import AllPoints, GeostatError, ModelFile, Samples, Support, cross_validate
+from geostat_toolbox.engine.data.sphere import Sphere
 from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.intrinsic.estimator import irf_kriging
 from geostat_toolbox.engine.intrinsic.identification import identify_covariance
 from geostat_toolbox.engine.intrinsic.model import GeneralizedCovariance
+from geostat_toolbox.engine.kriging.methods import Options
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import bordered_solve
 
 LINE = Samples([-3, -2, 1, 2], [7, 2.5, 2, 7])

@@ -9,23 +9,24 @@ from numpy.testing import assert_allclose
 
 from geostat_toolbox.engine import (
     AllPoints,
-    Automatic,
     Cancelled,
     GeostatError,
     Grid,
     Model,
-    Nearest,
-    Options,
     Samples,
     Structure,
     Support,
-    external_drift_kriging,
     ordinary_kriging,
+)
+from geostat_toolbox.engine.kriging.methods import (
+    Options,
+    estimate_mean,
+    external_drift_kriging,
     simple_kriging,
     universal_kriging,
 )
-from geostat_toolbox.engine.kriging.methods import estimate_mean
-from geostat_toolbox.engine.search.nearest import NearestSearch
+from geostat_toolbox.engine.search.nearest import Nearest, NearestSearch
+from geostat_toolbox.engine.search.patches import Automatic
 from kit.data import MEUSE_MODEL, bordered_solve, gaussian_field, meuse, nugget_plus
 
 MODEL = nugget_plus(0.1, "spherical", 1.0, 200)

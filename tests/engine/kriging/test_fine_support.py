@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Grid, Logarithm, Options, Support, ordinary_kriging
+from geostat_toolbox.engine import Grid, Support, ordinary_kriging
+from geostat_toolbox.engine.data.transforms import Logarithm
+from geostat_toolbox.engine.kriging.methods import Options
 from kit.data import bordered_solve, gaussian_field, nugget_plus
 
 

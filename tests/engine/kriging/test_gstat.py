@@ -4,18 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geostat_toolbox.engine import (
-    Model,
-    Nearest,
-    Options,
-    Structure,
-    Support,
-    cross_validate,
-    external_drift_kriging,
-    ordinary_kriging,
-    simple_kriging,
-    universal_kriging,
-)
+from geostat_toolbox.engine import Model, Structure, Support, cross_validate, ordinary_kriging
+from geostat_toolbox.engine.kriging.methods import Options, external_drift_kriging, simple_kriging, universal_kriging
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import MEUSE_MODEL, meuse, nugget_plus, reference
 
 GSTAT = reference()

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from geostat_toolbox.engine import Model, Samples, Structure, Support, external_drift_kriging, ordinary_kriging
+from geostat_toolbox.engine import Model, Samples, Structure, Support, ordinary_kriging
+from geostat_toolbox.engine.kriging.methods import external_drift_kriging
 from kit.data import nugget_plus
 
 FOUR = [(-1, -1), (1, -1), (2, 2), (-1, 2)]

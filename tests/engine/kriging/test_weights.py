@@ -4,18 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from geostat_toolbox.engine import (
-    AllPoints,
-    Drift,
-    Kriging,
-    Model,
-    Nearest,
-    Samples,
-    Structure,
-    Support,
-    fit_trend,
-    kriging_weights,
-)
+from geostat_toolbox.engine import AllPoints, Drift, Kriging, Model, Samples, Structure, Support
+from geostat_toolbox.engine.kriging.trend import fit_trend
+from geostat_toolbox.engine.kriging.weights import kriging_weights
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.data import gaussian_field, nugget_plus
 
 MODEL = nugget_plus(0.1, "exponential", 1, 300)

@@ -4,19 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from geostat_toolbox.engine import (
-    AllPoints,
-    GeostatError,
-    Logarithm,
-    Nearest,
-    Options,
-    Samples,
-    Structure,
-    Support,
-    ordinary_kriging,
-)
+from geostat_toolbox.engine import AllPoints, GeostatError, Samples, Structure, Support, ordinary_kriging
+from geostat_toolbox.engine.data.transforms import Logarithm
+from geostat_toolbox.engine.kriging.methods import Options
 from geostat_toolbox.engine.multivariate.estimator import cokriging
 from geostat_toolbox.engine.multivariate.model import Coregionalization
+from geostat_toolbox.engine.search.nearest import Nearest
 from kit.coregionalized import DIST, GSTAT, LAYOUTS, TARGETS, ZINC, meuse_model, pair_model, simulated_pair
 from kit.data import bordered_solve
 

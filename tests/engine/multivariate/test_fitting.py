@@ -7,13 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from geostat_toolbox.engine import ExperimentalVariogram as Variogram
-from geostat_toolbox.engine import FitOptions, GeostatError, Lags, ModelFile, NormalScore, Term, cross_validate
+from geostat_toolbox.engine import GeostatError, ModelFile, NormalScore, cross_validate
 from geostat_toolbox.engine.files.model_file import parse_model
+from geostat_toolbox.engine.fitting.selection import FitOptions
+from geostat_toolbox.engine.fitting.terms import Term
 from geostat_toolbox.engine.multivariate.estimator import cokriging
 from geostat_toolbox.engine.multivariate.fitting import fit_coregionalization
 from geostat_toolbox.engine.multivariate.model import Coregionalization, correlations
 from geostat_toolbox.engine.multivariate.variograms import CrossVariograms, cross_variograms, pairs
+from geostat_toolbox.engine.variogram.experimental import ExperimentalVariogram as Variogram
+from geostat_toolbox.engine.variogram.lags import Lags
 from kit.coregionalized import COPPER, GSTAT, LAYOUTS, ZINC, meuse_model, pair_model, simulated_pair
 
 DISTANCE = np.linspace(20, 400, 15)

@@ -3,7 +3,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import AllPoints, Automatic, Options, Samples, Sphere, ordinary_kriging
+from geostat_toolbox.engine import AllPoints, Samples, ordinary_kriging
+from geostat_toolbox.engine.data.sphere import Sphere
+from geostat_toolbox.engine.kriging.methods import Options
+from geostat_toolbox.engine.search.patches import Automatic
 from kit.data import nugget_plus
 from kit.layouts import INSIDE, MODELS, OUTSIDE, departures, estimators, fields, layouts
 

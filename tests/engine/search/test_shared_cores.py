@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geostat_toolbox.engine import Grid, Model, Nearest, Options, Samples, Structure, Support, universal_kriging
-from geostat_toolbox.engine.search.nearest import NearestSearch
+from geostat_toolbox.engine import Grid, Model, Samples, Structure, Support
+from geostat_toolbox.engine.kriging.methods import Options, universal_kriging
+from geostat_toolbox.engine.search.nearest import Nearest, NearestSearch
 from geostat_toolbox.engine.search.shared_cores import compact_runs
 from kit.data import bordered_solve, gaussian_field, nugget_plus
 

@@ -9,18 +9,16 @@ from geostat_toolbox.engine import (
     Drift,
     GeostatError,
     Grid,
-    Logarithm,
     Model,
     NormalScore,
-    Options,
     Samples,
-    Sphere,
     Structure,
     Support,
     ordinary_kriging,
-    simple_kriging,
 )
-from geostat_toolbox.engine.kriging.methods import krige
+from geostat_toolbox.engine.data.sphere import Sphere
+from geostat_toolbox.engine.data.transforms import Logarithm
+from geostat_toolbox.engine.kriging.methods import Options, krige, simple_kriging
 from geostat_toolbox.engine.simulation import conditional
 from geostat_toolbox.engine.simulation.gaussian import SimulationOptions, gaussian_simulation
 from geostat_toolbox.engine.simulation.lattice import Lattice, probes

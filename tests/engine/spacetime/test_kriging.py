@@ -8,17 +8,15 @@ from geostat_toolbox.engine import (
     Drift,
     Estimator,
     GeostatError,
-    Logarithm,
     Model,
-    Nearest,
-    Options,
     Samples,
     Structure,
     Support,
     cross_validate,
-    random_folds,
 )
-from geostat_toolbox.engine.kriging.methods import krige
+from geostat_toolbox.engine.data.transforms import Logarithm
+from geostat_toolbox.engine.kriging.methods import Options, krige
+from geostat_toolbox.engine.search.nearest import Nearest
 from geostat_toolbox.engine.spacetime.folds import station_blocks, station_folds, time_folds
 from geostat_toolbox.engine.spacetime.kriging import SeriesKriging, spacetime_kriging
 from geostat_toolbox.engine.spacetime.model import SpaceTimeModel
@@ -61,7 +59,7 @@ def test_kriging_agrees_with_krige_st(name, drift):
 def test_a_window_holds_each_stations_nearest_times(gaps, drift):
     samples, times = network(gaps=gaps), [-2, 0, 7, 8, 8.5, 9.25, 19]
     found = SeriesKriging(samples, MODEL, drift, depth=3).predict(support(np.concatenate([at(t) for t in times])))
-    stations = station_folds(samples)
+    stations = station_folds(samples).labels
     for index, time in enumerate(times):
         lag = np.abs(samples.coordinates[:, 2] - time)
         window = lag <= np.array([np.sort(lag[stations == each])[2] for each in stations])
@@ -133,13 +131,13 @@ def test_cross_validation_equals_refitting(scheme, model, depth, gaps):
     for row in range(0, len(samples), 3):
         others, lag = folds != folds[row], np.abs(samples.coordinates[:, 2] - samples.coordinates[row, 2])
         if depth:  # a single sample leaves its window, and no other takes its place
-            pool, stations = others if scheme is time_folds else lag >= 0, station_folds(samples)
+            pool, stations = others if scheme is time_folds else lag >= 0, station_folds(samples).labels
             others = others & (lag <= [np.sort(lag[pool & (stations == each)])[:3][-1] for each in stations])
         expected = krige(samples.take(others), model, DRIFTS["drift"]).predict_samples(samples.take([row]))
         assert_same(found.map(lambda values, r=row: values[[r]]), expected, 1e-7)
 
 
-@pytest.mark.parametrize("scheme", [random_folds, station_blocks, station_folds])
+@pytest.mark.parametrize("scheme", [station_blocks, station_folds])
 @pytest.mark.parametrize("model", [MODEL, PooledModel(SPATIAL)])
 @pytest.mark.parametrize("options", [Options(Nearest(8)), Options(transform=Logarithm())])
 def test_other_schemes_and_options_equal_refitting(scheme, model, options):
@@ -150,7 +148,7 @@ def test_other_schemes_and_options_equal_refitting(scheme, model, options):
 
 def test_stations_are_left_out_of_patches_too():
     samples = network(stations=340, steps=3)
-    folds = station_folds(samples)
+    folds = station_folds(samples).labels
     found = cross_validate(spacetime_kriging(samples, MODEL), folds)
     expected = cross_validate(spacetime_kriging(samples, MODEL, options=Options(AllPoints())), folds)
     assert found.count == len(samples)
@@ -159,7 +157,7 @@ def test_stations_are_left_out_of_patches_too():
 
 def test_a_station_that_alone_carries_the_drift_gets_no_estimate():
     samples = network(steps=4)
-    folds = station_folds(samples)
+    folds = station_folds(samples).labels
     found = SeriesKriging(replace(samples, covariates=folds == 2), MODEL, DRIFTS["drift"]).predict_folds(folds)
     assert (np.isnan(found.estimate) == (folds == 2)).all()
 
@@ -169,4 +167,4 @@ def test_a_pooled_model_refuses_other_times():
     with pytest.raises(GeostatError, match="only at observed times"):
         estimator.predict(at(0.5))
     with pytest.raises(GeostatError, match="cannot predict a whole time"):
-        estimator.predict_folds(time_folds(estimator.samples))
+        estimator.predict_folds(time_folds(estimator.samples).labels)

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import Drift, GeostatError, Lags, Samples
+from geostat_toolbox.engine import Drift, GeostatError, Samples
 from geostat_toolbox.engine.spacetime.fitting import fit_spacetime_samples
 from geostat_toolbox.engine.spacetime.pooled import Pooling, pooled_variogram
 from geostat_toolbox.engine.spacetime.variogram import spacetime_variogram
+from geostat_toolbox.engine.variogram.lags import Lags
 from kit.data import reference
 from kit.series import MODELS, network
 

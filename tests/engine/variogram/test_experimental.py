@@ -3,15 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 
-from geostat_toolbox.engine import (
-    Direction,
-    GeostatError,
-    LagEstimator,
-    Lags,
-    Samples,
-    experimental_variogram,
-    variogram_cloud,
-)
+from geostat_toolbox.engine import GeostatError, Samples, experimental_variogram
+from geostat_toolbox.engine.variogram.cloud import variogram_cloud
+from geostat_toolbox.engine.variogram.experimental import LagEstimator
+from geostat_toolbox.engine.variogram.lags import Direction, Lags
 from kit.data import gaussian_field, meuse, nugget_plus, reference
 
 

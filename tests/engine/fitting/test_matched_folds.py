@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.spatial import cKDTree
 
 from geostat_toolbox.engine import Kriging, Samples, automatic_kriging
-from geostat_toolbox.engine.automatic.calibration import Calibration
+from geostat_toolbox.engine.estimation.calibration import Calibration
 from geostat_toolbox.engine.fitting.matched_folds import MatchedFolds
 from kit.data import gaussian_field, nugget_plus
 
@@ -41,7 +41,7 @@ def test_it_gives_what_kriging_without_the_hidden_samples_gives(each, tolerance)
         place = samples.coordinates[[rehearsal.rows[case]]]
         outside = np.linalg.norm(samples.coordinates - place, axis=1) > rehearsal.distances[case] - 1e-6
         expected = Kriging(samples.take(outside), MODEL).predict(place)
-        assert abs(found.estimate[case, 0] - expected.estimate[0]) < tolerance * expected.stddev[0]
+        assert abs(found.estimate[case] - expected.estimate[0]) < tolerance * expected.stddev[0]
         assert found.stddev[case] == approx(expected.stddev[0], rel=tolerance / 5)
 
 
@@ -68,4 +68,4 @@ def test_calibration_finds_errors_that_grow_with_the_distance():
     distances = rng.uniform(10, 100, 5000)
     spread = 0.5 + distances / 50
     calibration = Calibration.of(rng.normal(0, spread), np.zeros(5000), distances, np.ones(5000))
-    assert_allclose(calibration.width(1.645) * calibration.growth(distances), 1.645 * spread, rtol=0.17)
+    assert_allclose(calibration.factor(0.0, distances), spread, rtol=0.17)
