@@ -5,8 +5,7 @@
 <message><source>'{:.40}' is not a number. Type one such as 0.25 or 1200.</source><translation type="unfinished"/></message>
 <message><source>'{}' cannot be written: {}. Choose another folder.</source><translation type="unfinished"/></message>
 <message><source>'{}' holds a model of the kind '{}', which the studio cannot draw: {}. Your own model is still shown.</source><translation type="unfinished"/></message>
-<message><source>'{}' is an ensemble of {} models, which cannot be edited. Shown is one of them, with {:.0%} of the weight. Its scores and its map are not those of the ensemble.</source><translation type="unfinished"/></message>
-<message><source>'{}' is an ensemble with transforms that the studio lacks. Your own model is still shown.</source><translation type="unfinished"/></message>
+<message><source>'{}' is an automatic model. Shown is its foremost variogram, which maps a little differently.</source><translation type="unfinished"/></message>
 <message><source>'{}' models several variables. Shown is the first one's own variogram, without cokriging.</source><translation type="unfinished"/></message>
 <message><source>- - pinned</source><translation type="unfinished"/></message>
 <message><source>0.5 is exponential, and large values approach the Gaussian</source><translation type="unfinished"/></message>
@@ -55,7 +54,7 @@
 <message><source>All</source><translation type="unfinished"/></message>
 <message><source>All directions</source><translation type="unfinished"/></message>
 <message><source>All points</source><translation type="unfinished"/></message>
-<message><source>All predict the same left-out samples, and are ranked by their root mean squared error (RMSE). The kriging models are fitted once, to all samples, which favours them a little. Validation points, which no method sees, are the stricter test: give them if you have some.</source><translation type="unfinished"/></message>
+<message><source>All predict the same left-out samples, and are ranked by their root mean squared error (RMSE). The kriging models are fitted anew without the samples that they predict. Validation points, if you have some, take the place of the left-out samples.</source><translation type="unfinished"/></message>
 <message><source>All realizations have the same histogram, so they show no uncertainty in the overall mean or in the total area above a limit. For those, use Gaussian simulation.</source><translation type="unfinished"/></message>
 <message><source>Allow negative results</source><translation type="unfinished"/></message>
 <message><source>Along the model's major axis. Empty: no limit.</source><translation type="unfinished"/></message>
@@ -71,14 +70,18 @@
 <message><source>Areas to summarize, such as catchments.</source><translation type="unfinished"/></message>
 <message><source>As Variogram writes it.</source><translation type="unfinished"/></message>
 <message><source>As above.</source><translation type="unfinished"/></message>
+<message><source>As hard as the map</source><translation type="unfinished"/></message>
+<message><source>As hard as the map leaves out whole boreholes, stations or survey lines, and single samples where those are evenly spread. Spatial blocks show how the model does in unsampled areas.</source><translation type="unfinished"/></message>
+<message><source>As likely to be exceeded as not. For skewed values it outlines, while the estimate adds up.</source><translation type="unfinished"/></message>
 <message><source>As the model says</source><translation type="unfinished"/></message>
+<message><source>As the model says, or else fitted</source><translation type="unfinished"/></message>
 <message><source>As the model says, or else none</source><translation type="unfinished"/></message>
 <message><source>As the model says, or else normal score</source><translation type="unfinished"/></message>
 <message><source>Automatic</source><translation type="unfinished"/></message>
-<message><source>Automatic keeps the least-squares fit unless the samples' likelihood rejects it.</source><translation type="unfinished"/></message>
 <message><source>Automatic kriging</source><translation type="unfinished"/></message>
 <message><source>Automatic takes a field with many different numbers for measurements.</source><translation type="unfinished"/></message>
 <message><source>Automatic takes the fastest one that is right for the model and the grid. The log names it.</source><translation type="unfinished"/></message>
+<message><source>Automatic takes the most probable model, by the samples' likelihood and weak priors.</source><translation type="unfinished"/></message>
 <message><source>Automatic uses external drift if a drift is given, simple updating if classes are, and otherwise ordinary kriging, or simple kriging if the model file says so.</source><translation type="unfinished"/></message>
 <message><source>Automatic, whatever the model says</source><translation type="unfinished"/></message>
 <message><source>Average them</source><translation type="unfinished"/></message>
@@ -106,6 +109,7 @@
 <message><source>Box-Cox</source><translation type="unfinished"/></message>
 <message><source>Brier score</source><translation type="unfinished"/></message>
 <message><source>Bring back</source><translation type="unfinished"/></message>
+<message><source>By default it uses the model of Automatic kriging, so at each place the realizations scatter as that map's bounds say. The samples leave the sill and the histogram uncertain, and the realizations vary them too. The report compares their histograms and variograms with the targets. A transform, a mean or a polynomial drift gives one classical variogram in its place.</source><translation type="unfinished"/></message>
 <message><source>CRS of an unconditional simulation</source><translation type="unfinished"/></message>
 <message><source>Candidates</source><translation type="unfinished"/></message>
 <message><source>Categorical kriging</source><translation type="unfinished"/></message>
@@ -120,7 +124,7 @@
 <message><source>Choose the points and a field of names or whole numbers, and run. You get the most likely class of each cell, and the probability that it is wrong. The probability of each class is a further output.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each band of the result is one realization, with the classes numbered 1, 2, … as the log lists them. Simulation summary turns it into each class's probability and area.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each sample fixes the cell that it lies in; of several in one cell, the one nearest to its centre does. The other cells swap their values until the variogram matches the model at every lag. The temperature and the cooling are set automatically, and the report plots the convergence. Without a model file, a model is fitted to the values' normal scores.</source><translation type="unfinished"/></message>
-<message><source>Choose the points and the field, and run. It tries transforms and variogram models, and averages those that the samples support. From 1,000 samples on, the model may vary across the map. The report says what won and how well it validates, and has a methods paragraph for a paper.</source><translation type="unfinished"/></message>
+<message><source>Choose the points and the field, and run. It fits a transform and a variogram model to the samples. From 1,000 samples on, the model may vary across the map. The report shows the model and how well it validates, and has a methods paragraph for a paper. Every algorithm that takes a model takes this one.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Without a model file, a variogram model is fitted for you. Read the report's first lines: they say whether the map can be trusted.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run: the order and the covariance are found for you, and the report shows how each order did. The model file that it writes repeats the estimate. A variogram model is accepted too.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, type your limits as thresholds, and run. The result has one band per threshold. It assumes no distribution, and a few extreme values do not dominate it.</source><translation type="unfinished"/></message>
@@ -265,7 +269,6 @@
 <message><source>Fit a variogram by eye, and see its validation and its map at once</source><translation type="unfinished"/></message>
 <message><source>Fit model</source><translation type="unfinished"/></message>
 <message><source>Fit one shared variogram</source><translation type="unfinished"/></message>
-<message><source>Fit the models to suspect samples too.</source><translation type="unfinished"/></message>
 <message><source>Fit the numbers that are not locked</source><translation type="unfinished"/></message>
 <message><source>Fits a variogram model, for kriging and simulation to use.</source><translation type="unfinished"/></message>
 <message><source>Fixed temperature</source><translation type="unfinished"/></message>
@@ -297,11 +300,12 @@
 <message><source>For the legend. Empty: the one that the raster names.</source><translation type="unfinished"/></message>
 <message><source>For the verdict and for the intervals.</source><translation type="unfinished"/></message>
 <message><source>For universal kriging.</source><translation type="unfinished"/></message>
+<message><source>For values like &lt;0.05, ND or 5 U. As bounds, they and values like &gt;2000 tell the model only which side of their limit they are on. Imputing does the same, but gives charts and variograms a random draw from there.</source><translation type="unfinished"/></message>
 <message><source>For wrong decisions: the value that matters, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.</source><translation type="unfinished"/></message>
+<message><source>From Automatic kriging, Fit model or Define model. Empty: a model is fitted.</source><translation type="unfinished"/></message>
 <message><source>From Fit model or Define model.</source><translation type="unfinished"/></message>
-<message><source>From Fit model or Define model. Empty: a model is fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.</source><translation type="unfinished"/></message>
 <message><source>From Variogram map, in place of the sample points. The model is then anisotropic.</source><translation type="unfinished"/></message>
 <message><source>From Variogram, in place of the sample points.</source><translation type="unfinished"/></message>
@@ -351,7 +355,7 @@
 <message><source>IRF-k kriging</source><translation type="unfinished"/></message>
 <message><source>Id of the algorithm to try</source><translation type="unfinished"/></message>
 <message><source>If only some places can be reached, give them as candidates. To decide where a limit is exceeded, choose wrong decisions as the criterion: the new places then go where that is in doubt.</source><translation type="unfinished"/></message>
-<message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. Give soil types or land use as classes. Effects may be curved, and the report shows them. A map that does not help is left out. Where one is NoData, the result rests on the other inputs, with wider bounds.</source><translation type="unfinished"/></message>
+<message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. Give soil types or land use as classes. CovariateKernel may be curved, and the report shows them. A map that does not help is left out. Where one is NoData, the result rests on the other inputs, with wider bounds.</source><translation type="unfinished"/></message>
 <message><source>If the samples have their own, better values of the drift, such as a surveyed elevation, choose those fields too, in the order of the rasters. For targets that have the fields, no raster is needed.</source><translation type="unfinished"/></message>
 <message><source>Impute them</source><translation type="unfinished"/></message>
 <message><source>In QGIS's conda environment, run 'conda install -c conda-forge {package}'.</source><translation type="unfinished"/></message>
@@ -417,8 +421,7 @@
 <message><source>Layer '{}' has no fields. Choose another layer.</source><translation type="unfinished"/></message>
 <message><source>Least squares follows the experimental variogram. Restricted likelihood works on the samples themselves, and is better with few samples, a drift or measurement errors. Automatic uses both.</source><translation type="unfinished"/></message>
 <message><source>Leave one out</source><translation type="unfinished"/></message>
-<message><source>Leave one out suits maps among the samples. Spatial blocks show how the model does in unsampled areas.</source><translation type="unfinished"/></message>
-<message><source>Leave suspect samples off the map, as mistakes.</source><translation type="unfinished"/></message>
+<message><source>Leave such samples off the map, if they are wrong.</source><translation type="unfinished"/></message>
 <message><source>Leave the marked samples out. The layer does not change.</source><translation type="unfinished"/></message>
 <message><source>Levels</source><translation type="unfinished"/></message>
 <message><source>Likelihood score</source><translation type="unfinished"/></message>
@@ -480,6 +483,7 @@
 <message><source>Measurement error field</source><translation type="unfinished"/></message>
 <message><source>Measurements</source><translation type="unfinished"/></message>
 <message><source>Median</source><translation type="unfinished"/></message>
+<message><source>Medians</source><translation type="unfinished"/></message>
 <message><source>Method</source><translation type="unfinished"/></message>
 <message><source>Metric</source><translation type="unfinished"/></message>
 <message><source>Minimum</source><translation type="unfinished"/></message>
@@ -554,7 +558,6 @@
 <message><source>One or more variables that are related to the value field. Choose the secondary points to list them.</source><translation type="unfinished"/></message>
 <message><source>One report shows the statistics, the histogram, a map, the spacing, samples at the same place, suspected outliers, and the values against the coordinates.</source><translation type="unfinished"/></message>
 <message><source>One row per structure; leave the cells that do not apply empty. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
-<message><source>One that Automatic kriging wrote, to repeat its map. Empty: the models are chosen anew.</source><translation type="unfinished"/></message>
 <message><source>Open</source><translation type="unfinished"/></message>
 <message><source>Open a model</source><translation type="unfinished"/></message>
 <message><source>Open a model file</source><translation type="unfinished"/></message>
@@ -732,6 +735,7 @@
 <message><source>Surveys of the same stations are more alike than independent ones, so a slight change between them may go unnoticed.</source><translation type="unfinished"/></message>
 <message><source>Suspected outliers</source><translation type="unfinished"/></message>
 <message><source>Sweeps at the fixed temperature</source><translation type="unfinished"/></message>
+<message><source>Take them as bounds</source><translation type="unfinished"/></message>
 <message><source>Takes a first look at your samples, and says which method and transform to try.</source><translation type="unfinished"/></message>
 <message><source>Targets</source><translation type="unfinished"/></message>
 <message><source>Targets give estimates at points, or the means of polygons. A mask limits the map to your study area. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -760,6 +764,7 @@
 <message><source>The distance that one of its units is worth. Empty: the one in the model file, or else fitted.</source><translation type="unfinished"/></message>
 <message><source>The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.</source><translation type="unfinished"/></message>
 <message><source>The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2). Use it when the variogram keeps rising without a sill. Compare the report's RMSE with that of ordinary kriging, and keep the smaller.</source><translation type="unfinished"/></message>
+<message><source>The estimate is the mean, which adds up to totals. To outline skewed values such as a plume, ask for the median. Non-detects count as bounds, and many zeros as dry or empty ground.</source><translation type="unfinished"/></message>
 <message><source>The estimated drift alone, without the kriged residuals.</source><translation type="unfinished"/></message>
 <message><source>The estimated value of each cell.</source><translation type="unfinished"/></message>
 <message><source>The expected value, its standard deviation and the quantiles need several thresholds across the range of the values. Leave the thresholds empty to get nine.</source><translation type="unfinished"/></message>
@@ -777,6 +782,7 @@
 <message><source>The major axis, in degrees clockwise from north</source><translation type="unfinished"/></message>
 <message><source>The map's cell size. Empty: the raster's own, or one to suit the points.</source><translation type="unfinished"/></message>
 <message><source>The maps are in the project as temporary layers, and the run is in Processing &gt; History.</source><translation type="unfinished"/></message>
+<message><source>The maps are judged by leaving out whole stations. Leaving out one sample at a time only shows how well a gap in a station's record is filled, which is much easier.</source><translation type="unfinished"/></message>
 <message><source>The mean is unbiased and adds up to totals. The median is the typical value, lower for skewed data.</source><translation type="unfinished"/></message>
 <message><source>The mean may vary: give it as a raster, such as a climate normal or a model's result, or as a field of the samples and the targets. The model is then that of the residuals from it.</source><translation type="unfinished"/></message>
 <message><source>The mean of each cell, or its most frequent class.</source><translation type="unfinished"/></message>
@@ -832,9 +838,8 @@
 <message><source>The surface, such as a kriged map.</source><translation type="unfinished"/></message>
 <message><source>The targets, with class, uncertainty and p_&lt;class&gt; (share_&lt;class&gt; for polygons).</source><translation type="unfinished"/></message>
 <message><source>The targets, with each field's estimate and stddev, such as zinc_estimate.</source><translation type="unfinished"/></message>
-<message><source>The targets, with estimate and stddev.</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate, stddev, lagrange, and the sums of all weights and of the negative ones.</source><translation type="unfinished"/></message>
-<message><source>The targets, with estimate, stddev, lower, upper and a probability per threshold.</source><translation type="unfinished"/></message>
+<message><source>The targets, with estimate, stddev, lower, upper, median and a probability per threshold.</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate.</source><translation type="unfinished"/></message>
 <message><source>The targets, with one field per realization: sim_1, sim_2 and so on.</source><translation type="unfinished"/></message>
 <message><source>The targets, with p_&lt;threshold&gt; (share_&lt;threshold&gt; for polygons), estimate, stddev and q&lt;level&gt;.</source><translation type="unfinished"/></message>
@@ -873,7 +878,6 @@
 <message><source>Time lag</source><translation type="unfinished"/></message>
 <message><source>Times to estimate</source><translation type="unfinished"/></message>
 <message><source>To a distance from the samples</source><translation type="unfinished"/></message>
-<message><source>To judge the maps, cross-validate by whole stations. Leaving out one sample at a time only shows how well a gap in a station's record is filled, which is much easier.</source><translation type="unfinished"/></message>
 <message><source>To the samples' convex hull</source><translation type="unfinished"/></message>
 <message><source>To the template's cells with data</source><translation type="unfinished"/></message>
 <message><source>Tolerance in percent</source><translation type="unfinished"/></message>
@@ -882,6 +886,7 @@
 <message><source>Transform</source><translation type="unfinished"/></message>
 <message><source>Transform of the secondary variables</source><translation type="unfinished"/></message>
 <message><source>Transform to try, as the number of that option</source><translation type="unfinished"/></message>
+<message><source>Treat a lone sample far beyond its neighbours as any other.</source><translation type="unfinished"/></message>
 <message><source>Treat the nugget as noise, so that the map does not peak at samples.</source><translation type="unfinished"/></message>
 <message><source>Trend</source><translation type="unfinished"/></message>
 <message><source>Trimmed mean</source><translation type="unfinished"/></message>
@@ -938,7 +943,6 @@
 <message><source>Weighted least squares</source><translation type="unfinished"/></message>
 <message><source>Weights</source><translation type="unfinished"/></message>
 <message><source>What the canvas shows</source><translation type="unfinished"/></message>
-<message><source>What to do with values written like &lt;0.05, ND or 5 U. Imputing draws each one below its limit, from a spatial model, and one like &gt;2000 above it.</source><translation type="unfinished"/></message>
 <message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Other qualifiers, such as J or R, are read too. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
 <message><source>Where related variables were measured: the sample points again, or another layer. Empty: the samples.</source><translation type="unfinished"/></message>
 <message><source>Which samples inform each estimate. Automatic uses all of them up to 500, and beyond that blends local patches: fast, and without seams. It follows a model file that records another neighbourhood.</source><translation type="unfinished"/></message>
@@ -947,7 +951,6 @@
 <message><source>Whole times</source><translation type="unfinished"/></message>
 <message><source>With a class raster too, the two are combined.</source><translation type="unfinished"/></message>
 <message><source>With a mask as the domain, the dispersion variance is how much such blocks vary within it. The two add up to how much points vary within the mask, which is Krige's relation. Use it to see what is lost by averaging over lots or cells of some size.</source><translation type="unfinished"/></message>
-<message><source>With a model file of Automatic kriging, and its covariates, the realizations scatter around that map as its bounds say.</source><translation type="unfinished"/></message>
 <message><source>With a table from Variogram, the report shows the model over it, and the model keeps that table's transform and drift. Adjust the numbers and run again until the curve follows the short lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>
@@ -960,7 +963,7 @@
 <message><source>With mean, total and area_above, each with its _sd and quantiles such as _p05, and p_exceed.</source><translation type="unfinished"/></message>
 <message><source>With polygons, each gets the distribution of its mean, of its total (value × area) and of its area above each threshold, and the probability that its mean exceeds the limit. Cells count with the share of them that is inside. The report gives the same for the whole raster.</source><translation type="unfinished"/></message>
 <message><source>With secondary variables, or a table that has them, it fits the joint model that Cokriging needs.</source><translation type="unfinished"/></message>
-<message><source>With the sample points and the automatic method: fit an anisotropy if they clearly show one.</source><translation type="unfinished"/></message>
+<message><source>With the sample points and the automatic method: fit an anisotropy, as kriging does.</source><translation type="unfinished"/></message>
 <message><source>With their level.</source><translation type="unfinished"/></message>
 <message><source>With their lower and upper level.</source><translation type="unfinished"/></message>
 <message><source>With their rank, and the gain in the criterion.</source><translation type="unfinished"/></message>
@@ -968,7 +971,6 @@
 <message><source>With zone (above, uncertain or below) and area.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, a model of all variograms and cross-variograms is fitted for you. To see or adjust it first, give the same secondary variables to Variogram or Fit model.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, the first option gives them the value field's transform where that makes them less skewed.</source><translation type="unfinished"/></message>
-<message><source>Without a model file, the values are turned into normal scores and a model is fitted to them. Beside a plume, the scores are eased towards the logarithm, which keeps the clean ground clean. The samples leave that model and the histogram in doubt, so the realizations vary them too. They come back in the data's units. The report compares their histograms and variograms with the targets.</source><translation type="unfinished"/></message>
 <message><source>Without sample points the simulation is unconditional: give a model file from Define model, and an extent or targets.</source><translation type="unfinished"/></message>
 <message><source>Without sample points the simulation is unconditional: give a model file, the proportions and an extent.</source><translation type="unfinished"/></message>
 <message><source>Without samples, the histogram is the training image's, or else a Gaussian one that fits the model.</source><translation type="unfinished"/></message>

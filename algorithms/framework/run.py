@@ -47,7 +47,7 @@ class Run(Listener):
     """A getter gives None or an empty value for a parameter that is not set.
 
     It raises `LookupError` for one that the algorithm does not declare, except through `if_declared`.
-    ``findings`` holds the warnings of every stage, and ``judged`` the verdict of its validation or of its input.
+    ``findings`` holds the warnings of every stage, and ``judged`` the verdict of its validation or its input.
     """
 
     _lenient = False
@@ -66,7 +66,7 @@ class Run(Listener):
         self.bar = ProgressBar(feedback.setProgress)
         self.results: dict[str, Any] = {}
         self.findings: list[Finding] = []
-        self.judged: Verdict | None = None
+        self.judged: list[Verdict] = []
         self.outputs = Outputs(algorithm, self.parameters, context, self.results)
         self._repeated: set[str] = set()
 
@@ -109,7 +109,7 @@ class Run(Listener):
     @property
     def verdict(self) -> Verdict:
         """From what is known so far."""
-        return (self.judged or Verdict()).including(self.findings)
+        return (self.judged[-1] if self.judged else Verdict()).including(self.findings)
 
     @property
     def if_declared(self) -> Run:

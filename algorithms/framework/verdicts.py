@@ -30,7 +30,7 @@ def announce_verdict(run: Run, verdict: Verdict) -> None:
 
 def store_verdict(run: Run, dataset: Any) -> None:
     """In a raster's metadata, if the run has one."""
-    if run.judged is not None:
+    if run.judged:
         verdict = run.verdict
         parts = [verdict.reasons, verdict.evidence, verdict.subject, verdict.reservation]
         for key, text in ((_WORD, verdict.word), (_TEXT, verdict.text), (_PARTS, json.dumps(parts))):
@@ -41,4 +41,5 @@ def inherit_verdict(run: Run, dataset: Any) -> None:
     """Take over that of the run which made a raster. A raster from elsewhere has none."""
     with suppress(TypeError, ValueError):
         reasons, *texts = json.loads(dataset.GetMetadataItem(_PARTS))
-        run.judged = Verdict(tuple(Finding(str(text), Severity(level)) for text, level in reasons), *map(str, texts))
+        findings = tuple(Finding(str(text), Severity(level)) for text, level in reasons)
+        run.judged.append(Verdict(findings, *map(str, texts)))

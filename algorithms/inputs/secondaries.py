@@ -142,7 +142,11 @@ def secondary_transforms(
             transform = _TRANSFORMS[choice - 1]
         else:
             # The raster may hold any value away from the samples, and only normal scores take them all.
-            kind = NormalScore if index == secondaries.collocated else type(primary)
+            kind = (
+                type(primary)
+                if index != secondaries.collocated and isinstance(primary, (Logarithm, BoxCox))
+                else NormalScore
+            )
             transform = if_less_skewed(kind(), samples) if primary else None
         transforms.append(transform and transform.fitted(samples))
         if transforms[-1]:

@@ -103,7 +103,7 @@ class MapFields(Algorithm):
                 with stage(*ends.tolist()):
                     each.map(shared, writers, index)
             mapped = _require_some(fields)
-            run.judged = _overall(fields)
+            run.judged.append(_overall(fields))
         if shared.targets:
             columns = {name: column for each in mapped for name, column in each.columns.items()}
             shared.targets.write(run, "Fields at the targets", columns)

@@ -57,9 +57,11 @@ def fit_survey(
         fit = fit_pooled(in_model_units(survey.samples, use), partition, use.drift, options, variogram)
     with stage(share, 1):
         own = fit_own(survey.samples, partition, fit_one)
-        shared = partial(krige, model=fit.model, drift=use.drift, options=Options(transform=use.transform))
+        # A small domain that varies much bends the pooled model towards itself, so a large one's shape is safer.
+        shape = next((each.model for each in own.values() if each.provenance.transform is None), fit.model)
+        shared = partial(krige, model=shape, drift=use.drift, options=Options(transform=use.transform))
         for number, factor in own_sills(survey.samples, partition, shared).items():
-            own[number] = ModelFile(fit.model.scaled(factor))
+            own[number] = ModelFile(shape.scaled(factor))
     return fit, with_own_models(survey, use, own)
 
 

@@ -29,7 +29,9 @@ def set_up_intrinsic(
     use = plan_use(run, survey, method, file.provenance if file else None)
     found = None
     if model is None:
-        found = identify_covariance(in_model_units(survey.samples, use), order, gentle=use.transform is not None)
+        partition = survey.space.partition
+        largest = max(partition.split(survey.samples).values(), key=len) if partition else survey.samples
+        found = identify_covariance(in_model_units(largest, use), order, gentle=use.transform is not None)
         model = found.model
     file = ModelFile(model, replace(use, degree=model.degree))
     announce_model(run, file, "fitted by restricted maximum likelihood" if found else "from the file")

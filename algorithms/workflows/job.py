@@ -89,7 +89,8 @@ def follow(run: Run, inputs: Inputs, prepare: Callable[[], Work], points: str = 
     with stage(0, fitted):
         work = prepare()
     with stage(fitted, validated):
-        validation, run.judged = examine(run, inputs, work, wanted, required)
+        validation, verdict = examine(run, inputs, work, wanted, required)
+        run.judged.append(verdict)
         held = inputs.independent
         scores = held and score_independent(present(work.checked()), held.samples)
         if scores:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..data.samples import Samples
 from ..fitting.blocks import QUICK
-from ..fitting.selection import FitOptions, fit_samples
+from ..fitting.selection import FitMethod, FitOptions, fit_samples
 from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
 from ..models.structure import Structure
@@ -17,4 +17,6 @@ def fit_with_ellipse(samples: Samples, ellipse: Ellipse, drift: Drift = CONSTANT
     """The automatic fit with a sill, made in the coordinates in which the ellipse is a circle."""
     frame = Structure("spherical", 1.0, 1.0, ellipse.azimuth, ellipse.ratio)
     stretched = replace(samples, coordinates=frame.to_isotropic(samples.coordinates))
-    return ellipse.impose(fit_samples(stretched, drift, FitOptions(bounded=True, most_samples=QUICK)).model)
+    return ellipse.impose(
+        fit_samples(stretched, drift, FitOptions(method=FitMethod.LIKELIHOOD, bounded=True, most_samples=QUICK)).model
+    )

@@ -16,7 +16,7 @@ from ..data.transforms import Transform
 from ..estimation.distribution import Averaged
 from ..estimation.estimator import Estimator, Prediction, pooled
 from ..estimation.hot_spots import HotSpots, hot_samples
-from ..kriging.transformed import TransformedKriging
+from ..kriging.transformed import TransformedKriging, taken_back
 from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
 from .latent import LatentKriging
@@ -100,7 +100,12 @@ class FieldKriging(Estimator):
     def background(self, support: Support) -> Prediction:
         """The prediction without the hot spots."""
         support = with_covariates(support, self.model.covariates)
-        return self._mixed([each.solve(support) for each in self.parts])
+        if support.block or len(self.parts) == 1:
+            return self._mixed([each.solve(support) for each in self.parts])
+        scores = [each.kriging.solve(support) for each in self.parts]
+        own = [taken_back(found, each.transform).median for each, found in zip(self.parts, scores)]
+        medians = np.dot(list(self.model.shares.values()), own)
+        return self._mixed([each.back(found, support, medians) for each, found in zip(self.parts, scores)])
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         result = self.background(support)

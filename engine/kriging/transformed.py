@@ -100,11 +100,19 @@ class TransformedKriging(Estimator):
         if smooth and len(support) and not self.transform.linear:
             result = solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)
         else:
-            result = self._back(self.kriging.solve(support), support.centres)
-            result = self._within_limits(result, support.centres) if self.sides.any() and not smooth else result
-            result = result if support.block else self._chosen(result)
+            result = self.back(self.kriging.solve(support), support)
         result = self.hot_spots.added(result, support) if self.hot_spots else result
         return result if variance else replace(result, variance=None, shaped=None)
+
+    def back(self, scores: Prediction, support: Support, medians: Array | None = None) -> Prediction:
+        """From the kriged scores of the targets. The calibration goes by their own medians, or by these."""
+        factors = self._factors(
+            self.transform.inverse(scores.estimate) if medians is None else medians, support.centres
+        )
+        found = taken_back(scores, self.transform, factors, self._tails)
+        if support.block:
+            return found
+        return self._chosen(found if self.kriging.filter_nugget else self._within_limits(found, support.centres))
 
     def _chosen(self, found: Prediction) -> Prediction:
         return replace(found, estimate=found.median) if self.median else found
@@ -117,15 +125,12 @@ class TransformedKriging(Estimator):
     def _tails(self) -> Calibration | None:
         return self.calibration if self.calibration and self.calibration.widths else None
 
-    def _factors(self, scores: Array, places: Array, rank: int = 1) -> Array:
+    def _factors(self, medians: Array, places: Array, rank: int = 1) -> Array:
         """The calibration at places whose nearest usable sample is that of ``rank``."""
         if self.calibration is None:
             return np.ones(len(places))
         distances = self._tree.query(places[:, :2], [rank])[0][:, 0] if len(self.calibration.distances) > 1 else 0.0
-        return self.calibration.factor(self.transform.inverse(scores), distances)
-
-    def _back(self, scores: Prediction, places: Array, rank: int = 1) -> Prediction:
-        return taken_back(scores, self.transform, self._factors(scores.estimate, places, rank), self._tails)
+        return self.calibration.factor(medians, distances)
 
     @cached_property
     def _limit_tree(self) -> cKDTree:
@@ -145,6 +150,8 @@ class TransformedKriging(Estimator):
 
     def _within_limits(self, found: Prediction, points: Array) -> Prediction:
         """Propagation leaves a Gaussian at a limit's own place, and its tail would pass the limit."""
+        if not self.sides.any():
+            return found
         low, high = self.limits_at(points)
         if not (np.isfinite(low) | np.isfinite(high)).any():
             return found
@@ -162,7 +169,7 @@ class TransformedKriging(Estimator):
     def _solve_smooth(self, support: Support) -> Prediction:
         scores = self.kriging.solve_jointly(support)
         covariance, nugget = present(scores.variance), self._nugget(support.points)
-        factors = self._factors(scores.estimate.mean(axis=1), support.centres)[:, None] ** 2
+        factors = self._factors(self.transform.inverse(scores.estimate.mean(axis=1)), support.centres)[:, None] ** 2
         before = np.maximum(np.einsum("mii->mi", covariance) + nugget, 1e-300)
         means, after = self.transform.settled(scores.estimate, before * (1.0 if self._tails else factors))
         scales = np.sqrt(after / before)
@@ -175,7 +182,7 @@ class TransformedKriging(Estimator):
 
     def _scored(self, scores: Prediction, observed: Samples, rank: int = 1) -> Prediction:
         """The prediction of samples, with their errors as normal scores."""
-        factors = self._factors(scores.estimate, observed.coordinates, rank)
+        factors = self._factors(self.transform.inverse(scores.estimate), observed.coordinates, rank)
         with quietly():
             sides = self.transform.apply(observed).sides
         with np.errstate(divide="ignore", invalid="ignore"):

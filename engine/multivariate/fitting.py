@@ -55,6 +55,8 @@ def fit_coregionalization(
             "them. Fix ranges here, and edit the sills in the model file."
         )
     options = replace(options, bounded=True, most_samples=QUICK)
+    if options.method is FitMethod.AUTOMATIC and not isinstance(data, CrossVariograms):
+        options = replace(options, method=FitMethod.LIKELIHOOD)  # plain structures, which the variables can share
     if isinstance(data, CrossVariograms):
         variograms = data
         noise = 0.0

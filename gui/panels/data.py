@@ -94,7 +94,10 @@ class DataPanel(QWidget):
             self._fields.addItems(names)
         self._fields.setCurrentIndex(self._fields.findText(state.field))
         self._selected.setChecked(state.selected_only)
-        self._transform.setCurrentIndex([type(each) for each in _TRANSFORMS].index(type(state.transform)))
+        kinds = [type(each) for each in _TRANSFORMS]  # an automatic model's warp is a kind of normal score
+        self._transform.setCurrentIndex(
+            kinds.index(type(state.transform) if type(state.transform) in kinds else NormalScore)
+        )
         self._trend.setCurrentIndex(state.degree)
         self.directions.setCurrentIndex(state.view)
         self._width.show_value(state.lag_width)

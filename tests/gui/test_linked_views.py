@@ -43,10 +43,10 @@ def test_a_mild_misfit_of_the_sills_is_named_with_its_remedy(zinc, msse, words):
 def test_a_wild_sample_is_named_as_the_algorithm_names_it(zinc, transform):
     samples = zinc.session.layer
     samples.startEditing()
-    samples.changeAttributeValue(70, samples.fields().lookupField("zinc"), 999999)
+    samples.changeAttributeValue(70, samples.fields().lookupField("zinc"), 876543)
     zinc.choose("transform", transform)
     found = run("crossvalidation", **map_request(zinc.session)[1], OUTPUT=TEMP)
-    assert "feature 70 (999999)" in zinc.said
+    assert "feature 70 (876543)" in zinc.said
     assert found["VERDICT"].title() in zinc.said[:10]
     assert found["VERDICT_TEXT"].split("left out in turn")[1] in zinc.said
 

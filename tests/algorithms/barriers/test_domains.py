@@ -101,8 +101,8 @@ def test_the_level_of_a_small_domain_makes_no_suspects(own, suspect, model):
     assert ("far beyond their neighbours" in found["log"].warnings) == suspect
 
 
-@pytest.mark.parametrize(("spread", "named"), [(1, False), (30, True)])
-def test_a_small_domain_that_varies_far_more_than_the_shared_model_gets_its_own_sill(spread, named):
+@pytest.mark.parametrize("spread", [1, 30])
+def test_a_small_domain_that_varies_far_more_than_the_shared_model_gets_its_own_sill(spread):
     rng = np.random.default_rng(0)
     places = np.r_[rng.uniform((0, 0), (800, 1000), (400, 2)), rng.uniform((800, 0), (1000, 1000), (5, 2))]
     values = 5 * np.sin(places[:, 1] / 200) + np.r_[rng.normal(0, 1, 400), rng.normal(400, spread, 5)]

@@ -57,6 +57,6 @@ def test_an_undeclared_code_in_a_drift_raster_is_named_until_it_is_declared(tmp_
     given = {"INPUT": points(samples.coordinates, z=samples.values), "FIELD": "z", "DRIFT_RASTERS": [drift]}
     given.update(MODEL=save_model(tmp_path / "model.json", MEUSE_MODEL), OUTPUT=TEMP)
     assert (
-        f"has cells of {code:g}. It looks like a no-data code" in run("externaldriftkriging", **given)["log"].warnings
+        f"has cells of {code:g}, far outside its other values" in run("externaldriftkriging", **given)["log"].warnings
     )
     assert "no-data code" not in run("externaldriftkriging", **given, NODATA=f"{code:g}")["log"].warnings

@@ -64,7 +64,8 @@ def test_censored_values_follow_the_rule_and_never_in_silence(read, rule, expect
 
 
 def test_a_no_data_code_draws_a_warning_until_it_is_declared(read):
-    assert "looks like a no-data code" in read([1, 2, -9999, 3])[1]
+    assert "taken for a no-data code" in read([1, 2, -9999, 3])[1]
+    assert "looks like a no-data code, but was used" in read([1, 2000, 9999, 3])[1]
     values, warnings = read([1, 2, -9999, 3], NODATA="-9999")
     assert values == [1, 2, 3]
     assert "looks like" not in warnings

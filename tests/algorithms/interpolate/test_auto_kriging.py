@@ -83,13 +83,13 @@ def test_a_drift_raster_gives_the_map_its_detail(tmp_path):
 
 def test_an_outlier_is_named_unless_it_is_kept():
     field = gaussian_field(nugget_plus(0.1, "spherical", 1, 500), 60)
-    source = points(field.coordinates, z=np.r_[-9999, field.values[1:]])
+    source = points(field.coordinates, z=np.r_[-8765, field.values[1:]])
     asked = {"INPUT": source, "FIELD": "z", "TARGETS": points(field.coordinates[:1]), "OUTPUT_TARGETS": TEMP}
     screened = run("autokriging", **asked, DROP_OUTLIERS=True)
     kept = run("autokriging", **asked, KEEP_OUTLIERS=True)
-    assert "feature 1 (-9999)" in screened["log"].warnings
+    assert "feature 1 (-8765)" in screened["log"].warnings
     assert columns(screened["OUTPUT_TARGETS"])["estimate"] == approx(field.values[0], abs=2)
-    assert columns(kept["OUTPUT_TARGETS"])["estimate"] == approx(-9999)
+    assert columns(kept["OUTPUT_TARGETS"])["estimate"] == approx(-8765)
 
 
 def test_degrees_across_the_date_line_give_what_metres_give():

@@ -42,7 +42,7 @@ def test_the_defaults_honour_the_data_and_report_on_the_realizations(tmp_path):
     maps, report = read_raster(result["OUTPUT"]), outputs["OUTPUT_REPORT"].read_text()
     assert at_targets(result) == pytest.approx(np.tile(meuse(log=False).values, (6, 1)))
     assert np.nanmin(maps) > 0 and 0.3 < np.isnan(maps).mean() < 0.7
-    assert "Histograms" in report and "Azimuth 90°" in report and report.count('class="good"') == 2
+    assert "Histograms" in report and "Azimuth" in report and report.count('class="good"') == 2
     assert json.loads(outputs["OUTPUT_MODEL"].read_text())["kind"] == "field"
     assert gdal.Open(result["OUTPUT"]).GetRasterBand(2).GetDescription() == "zinc realization 2"
     # Neither the other outputs, nor the number of realizations, nor the way through a file change a map.

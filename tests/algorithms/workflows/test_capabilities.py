@@ -19,7 +19,7 @@ HELPS = np.sin(PLACES[:, 0] / 90)
 
 def samples(values=VALUES, **more):
     fields = {"helps": HELPS, "unit": ["ab"[int(y > 500)] for y in PLACES[:, 1]], "day": [1] * 60, "error": [3.0] * 60}
-    return points(PLACES, z=list(values), height=PLACES[:, 1] % 7, **fields, **more)
+    return points(PLACES, z=np.asarray(values).tolist(), height=PLACES[:, 1] % 7, **fields, **more)
 
 
 def zones():
@@ -56,7 +56,7 @@ def job(name, **changes):
     result = run(name, **{key: value for key, value in given.items() if algorithm.parameterDefinition(key)})
     table = {"cells": read_raster(result[output])} if name == "annealing" else columns(result[output])
     own = [each.ravel() for key, each in table.items() if each.dtype.kind == "f" and key not in ("helps", "height")]
-    return np.concatenate(own), {**result, "table": table}
+    return np.concatenate([[result["AREA"]] if "AREA" in result else [], *own]), {**result, "table": table}
 
 
 @cache
@@ -64,9 +64,16 @@ def plain(name):
     return job(name)
 
 
-def differs(name, **changes):
-    before, after = plain(name)[0], job(name, **changes)[0]
-    assert before.shape != after.shape or not np.allclose(before, after, equal_nan=True)
+def differs(name, **more):
+    assert not alike(plain(name)[0], job(name, **more)[0])
+
+
+def changes(name, given, **more):
+    assert not alike(job(name, **given)[0], job(name, **given, **more)[0])
+
+
+def alike(first, second):
+    return first.shape == second.shape and np.allclose(first, second, equal_nan=True)
 
 
 def probe_samples(name, _):
@@ -75,8 +82,7 @@ def probe_samples(name, _):
 
 def probe_cleaning(name, _):
     censored = [f"<{8:g}" if value < 8 else f"{value:.9g}" for value in VALUES]
-    bounds, halves = (job(name, INPUT=samples(censored), **rule)[0] for rule in ({}, {"CENSORED": 0}))
-    assert bounds.shape != halves.shape or not np.allclose(bounds, halves, equal_nan=True)
+    changes(name, {"INPUT": samples(censored)}, CENSORED=0)
 
 
 def probe_model(name, folder):
@@ -90,8 +96,7 @@ def probe_covariates(name, _):
         with pytest.raises(QgsProcessingException, match="raster"):
             job(name, DRIFT_FIELDS=["helps"])
         return
-    without, helped = (job(name, INPUT=samples(values), **more)[0] for more in ({}, {"DRIFT_FIELDS": ["helps"]}))
-    assert not np.allclose(without, helped, equal_nan=True)
+    changes(name, {"INPUT": samples(values)}, DRIFT_FIELDS=["helps"])
 
 
 def probe_classes(name, folder):
@@ -154,17 +159,18 @@ def probe_verdict(name, folder):
 
 
 def probe_depth(name, _):
-    differs(name, Z_FIELD="height", LEVELS="3")
+    layered = samples(VALUES + 5 * (PLACES[:, 1] % 7))
+    changes(name, {"INPUT": layered}, Z_FIELD="height", LEVELS="3")
 
 
 PROBES = {
     "errors": lambda name, _: differs(name, ERROR_FIELD="error"),
     "transform": lambda name, _: differs(name, TRANSFORM=1),
-    "barriers": lambda name, _: differs(name, BARRIERS=layer("LineString", ["LineString(500 100, 500 900)"])),
+    "barriers": lambda name, _: differs(name, BARRIERS=layer("Polygon", [box(300, 100, 450, 900)])),
     "domains": lambda name, _: differs(name, DOMAINS=zones()),
-    "neighborhood": lambda name, _: differs(name, NEIGHBORHOOD=2, MAX_POINTS=5),
+    "neighborhood": lambda name, _: differs(name, NEIGHBORHOOD=2, MAX_POINTS=3, RADIUS=150),
     "statistic": lambda name, _: differs(name, STATISTIC=1, TRANSFORM=1),
-    "further coordinate": lambda name, _: differs(name, COORDINATE_FIELD="helps"),
+    "further coordinate": lambda name, _: differs(name, COORDINATE_FIELD="helps", COORDINATE_SCALE=300),
     "destination": lambda name, _: differs(name, TARGETS=points(TARGETS + 90, helps=[0.0] * 4)),
     **{key[6:]: probe for key, probe in globals().items() if key.startswith("probe_")},
 }

@@ -50,7 +50,7 @@ def test_a_hole_that_stops_short_of_the_rock_is_a_bound(algorithm):
     given = {"INPUT": fault_layer("holes"), "FIELD": "bedrock_top", "TARGETS": points(at(short), "EPSG:25832")}
     found = columns(run(algorithm, **given, OUTPUT_TARGETS=TEMP)["OUTPUT_TARGETS"])["estimate"]
     assert (found <= limits).all()
-    assert (limits - found).mean() < 6  # half the limit is 20 m deeper
+    assert (limits - found).mean() < (limits / 2).mean() / 2  # and so nowhere near half the limit
 
 
 def last_round(**changed):
@@ -121,8 +121,8 @@ def test_wholly_empty_rows_do_not_change_the_verdict():
 def test_what_is_made_from_a_result_repeats_its_verdict():
     few = points(FIELD.coordinates[:20], z=FIELD.values[:20])
     made = run("gaussiansimulation", INPUT=few, FIELD="z", CELL_SIZE=100, OUTPUT=TEMP)
-    summary = run("simulationsummary", INPUT=made["OUTPUT"], OUTPUT_MEAN=TEMP, OUTPUT_REPORT=TEMP)
-    contours = run("contours", INPUT=summary["OUTPUT_MEAN"], OUTPUT=TEMP)
+    summary = run("simulationsummary", INPUT=made["OUTPUT"], OUTPUT=TEMP, OUTPUT_REPORT=TEMP)
+    contours = run("contours", INPUT=summary["OUTPUT"], OUTPUT=TEMP)
     assert made["VERDICT"] != "good"
     assert made["VERDICT_TEXT"] == summary["VERDICT_TEXT"] == contours["VERDICT_TEXT"]
     assert 'class="good"' not in Path(summary["OUTPUT_REPORT"]).read_text(encoding="utf-8")

@@ -115,7 +115,7 @@ def test_the_result_does_not_depend_on_units_or_row_order():
     )
 
 
-@pytest.mark.parametrize("change", [lambda z: z, np.exp, lambda z: (z + 4) ** 2, lambda z: -np.exp(z)])
+@pytest.mark.parametrize("change", [lambda z: z, np.exp, lambda z: (z + 4) ** 2, lambda z: -np.exp(-z)])
 def test_the_warp_undoes_the_transform_that_made_the_data(change):
     truth = split(count=200)[0].values
     warp = fit_field(split(change, 200)[0]).leader.transform
@@ -239,7 +239,7 @@ def test_samples_that_a_saved_model_cannot_describe_are_refused():
     with pytest.raises(GeostatError, match="only values of at least 0"):
         zinc_kriging().fit(ZINC.with_values(ZINC.values - 200))
     with pytest.raises(GeostatError, match="too low for the model's transform"):
-        zinc_kriging().fit(ZINC.with_values(ZINC.values - ZINC.values.min()))
+        FieldModel([Component(MEUSE_MODEL, Power(0))]).condition(ZINC.with_values(ZINC.values - ZINC.values.min()))
 
 
 def test_far_from_the_samples_the_estimate_does_not_run_away():

@@ -127,6 +127,7 @@ def test_cross_validation_equals_refitting(scheme, model, depth, gaps):
     samples = network(stations=6, steps=7, gaps=gaps)
     samples = replace(samples, errors=np.full(len(samples), 0.5))
     estimator, folds = SeriesKriging(samples, model, DRIFTS["drift"], depth=depth), scheme(samples)
+    folds = getattr(folds, "labels", folds)
     found = estimator.predict_folds(folds)
     for row in range(0, len(samples), 3):
         others, lag = folds != folds[row], np.abs(samples.coordinates[:, 2] - samples.coordinates[row, 2])
@@ -143,7 +144,8 @@ def test_cross_validation_equals_refitting(scheme, model, depth, gaps):
 def test_other_schemes_and_options_equal_refitting(scheme, model, options):
     samples = network(steps=5)
     estimator = spacetime_kriging(samples, model, options=options)
-    assert_same(estimator.predict_folds(scheme(samples)), Estimator.predict_folds(estimator, scheme(samples)), 1e-7)
+    folds = scheme(samples).labels
+    assert_same(estimator.predict_folds(folds), Estimator.predict_folds(estimator, folds), 1e-7)
 
 
 def test_stations_are_left_out_of_patches_too():
