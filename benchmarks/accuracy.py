@@ -10,7 +10,7 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -20,8 +20,7 @@ from accuracy_cases import REAL_CASES, Case, simulated_case
 from accuracy_suite import PARTS, check, geometric_mean
 from scipy import special
 
-from geostat_toolbox.engine import Samples
-from geostat_toolbox.engine.automatic.selection import automatic_kriging, select_ensemble
+from geostat_toolbox.engine import FieldSpec, Outliers, Samples, fit_field
 from geostat_toolbox.engine.base.feedback import quietly
 from geostat_toolbox.engine.estimation.inverse_distance import InverseDistance
 
@@ -114,11 +113,10 @@ def compare(cases: list[Case]) -> list[Result]:
     results = []
     for case, (_, estimate, stddev) in zip(cases, automap(cases)):
         points, truth = case.test.coordinates, case.test.values
-        kriging = automatic_kriging(case.train)
-        if case.traits.get("Values") == "outliers":  # blunders, which a user would drop
-            kriging = replace(kriging, ensemble=replace(kriging.ensemble, hot_spots=False))
-        found = kriging.predict(points)
-        ours = Score.of(truth, found.estimate, found.extras["lower"], found.extras["upper"])
+        blunders = case.traits.get("Values") == "outliers"  # which a user would drop
+        model = fit_field(case.train, FieldSpec(outliers=Outliers.DROP if blunders else Outliers.HOT_SPOTS))
+        found = model.condition(case.train).predict(points)
+        ours = Score.of(truth, found.estimate, *found.interval())
         theirs = Score.of(truth, estimate, estimate - _SCORE * stddev, estimate + _SCORE * stddev)
         baseline = InverseDistance(case.train).predict(points).estimate
         results.append(Result(case, ours, theirs, np.sqrt(np.mean((baseline - truth) ** 2))))
@@ -182,7 +180,7 @@ def speed(_: argparse.Namespace) -> list[bool]:
     met = []
     for count, cases, repeats, limit in ((200, 9, 3, 10), (5000, 1, 1, 1)):
         timed = [simulated_case(seed, count) for seed in range(cases)]
-        ours = [best_time(partial(select_ensemble, case.train), repeats)[0] for case in timed]
+        ours = [best_time(partial(fit_field, case.train), repeats)[0] for case in timed]
         theirs = [each[0] for each in automap(timed, repeats)]
         print(f"{count:,} samples: choosing and fitting {np.mean(ours):.2f} s, automap {np.mean(theirs):.2f} s")
         met.append(check(f"{count:,} samples, time over automap's", sum(ours) / sum(theirs), limit))

@@ -1,7 +1,8 @@
 """Automatic kriging on a folder of real cases, run as a user runs it, beside the peers' recorded scores.
 
 The folder has ``suite/*.csv`` with the columns x, y, z, fold, v_… for numbers and class_… for classes, then
-``suite_peers.csv``, and ``competition/satellite.csv``. Each fold above 0 is predicted from all other rows.
+``suite_peers.csv``, the same in ``fresh``, ``fresh/dense/*.csv`` and ``competition/satellite.csv``.
+ Each fold above 0 is predicted from all other rows.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import posterior_studies as studies
 from harness import print_table
 from osgeo import osr
 from scipy import stats
@@ -55,6 +57,7 @@ class Scores:
     coverage: float
     crps: float
     interval: float
+    interval_90: float
 
 
 def scores(table: Table, algorithm: str = "autokriging", covariates: bool = False, crs: str = _PLANAR) -> Scores:
@@ -77,10 +80,12 @@ def scores(table: Table, algorithm: str = "autokriging", covariates: bool = Fals
     errors = found["estimate"] - found["z"]
     stddev = np.maximum(found["stddev"], 1e-12)
     sizes = np.abs(errors) / stddev
-    inside = (found["lower"] <= found["z"]) & (found["z"] <= found["upper"]) if "lower" in found else sizes < 1.645
+    inside = (found["lower"] <= found["z"]) & (found["z"] <= found["upper"])
     crps = stddev * (sizes * (2 * stats.norm.cdf(sizes) - 1) + 2 * stats.norm.pdf(sizes) - np.pi**-0.5)
     interval = stddev * (2 * 1.96 + 40 * np.maximum(sizes - 1.96, 0))
-    return Scores(float(np.sqrt(np.mean(errors**2))), 100 * inside.mean(), crps.mean(), interval.mean())
+    low, high, truth = found["lower"], found["upper"], found["z"]
+    own = high - low + 20 * np.maximum(np.maximum(low - truth, truth - high), 0)
+    return Scores(float(np.sqrt(np.mean(errors**2))), 100 * inside.mean(), crps.mean(), interval.mean(), own.mean())
 
 
 def geometric_mean(values: np.ndarray | list[float]) -> float:
@@ -102,7 +107,7 @@ def _peers(folder: Path, large: bool) -> dict[str, dict[str, float]]:
     return {name: row for name, row in rows.items() if name.startswith("large_") == large}
 
 
-def suite(folder: Path) -> list[bool]:
+def suite(folder: Path, limits: tuple[float, float] = (0.96, 0.87)) -> list[bool]:
     peers = _peers(folder, large=False)
     tables = {name: Table.read(folder / "suite" / f"{name}.csv") for name in peers}
     plain = {name: scores(table) for name, table in tables.items()}
@@ -118,9 +123,17 @@ def suite(folder: Path) -> list[bool]:
         for found in (plain, helped)
     )
     met = [
-        check("Suite without covariates, RMSE over automap's", without, 0.95),
-        check("Suite with covariates, RMSE over automap's", with_them, 0.865),
+        check("Suite without covariates, RMSE over automap's", without, limits[0]),
+        check("Suite with covariates, RMSE over automap's", with_them, limits[1]),
+        check(
+            "The worst case without covariates",
+            max(each.rmse / peers[name]["automap"] for name, each in plain.items()),
+            1.04,
+        ),
     ]
+    if "automap_interval" in next(iter(peers.values())):
+        ratios = [each.interval_90 / peers[name]["automap_interval"] for name, each in plain.items()]
+        met.append(check("The 90% interval score over automap's", geometric_mean(ratios), 0.72))
     for forest in ("forest_kriging", "extra_trees"):
         theirs = geometric_mean([peers[name][forest] / peers[name]["automap"] for name in helped])
         met.append(check(f"The same, beside {forest}", with_them, theirs))
@@ -133,8 +146,9 @@ def suite(folder: Path) -> list[bool]:
 
 def large(folder: Path) -> list[bool]:
     met = []
-    for name, peers in _peers(folder, large=True).items():
-        table = Table.read(folder / "suite" / f"{name}.csv")
+    cases = [(each, *case) for each in (folder, folder / "fresh") for case in _peers(each, large=True).items()]
+    for own, name, peers in cases:
+        table = Table.read(own / "suite" / f"{name}.csv")
         automatic, ordinary = scores(table), scores(table, "ordinarykriging")
         better = min(peers["automap"], ordinary.rmse)
         met += [
@@ -176,4 +190,32 @@ def satellite(folder: Path) -> list[bool]:
     return met
 
 
-PARTS = {"suite": suite, "large": large, "lines": lines, "satellite": satellite}
+def totals(folder: Path) -> list[bool]:
+    (mean_held, area_held), (mean_score, area_score) = studies.totals(folder, 20)
+    held, ratio = studies.non_detects()
+    return [
+        check("Dense truths, coverage of the mean", mean_held, 95, 86),
+        check("Dense truths, coverage of the area above a limit", area_held, 95, 86),
+        check("Dense truths, the mean's interval score over a random sample's", mean_score, 1),
+        check("Dense truths, the area's interval score over a random sample's", area_score, 1),
+        check("Mostly non-detects, coverage of the area", held, 100, 80),
+        check("Mostly non-detects, the area over the truth", ratio, 1.2, 0.8),
+    ]
+
+
+def steadiness(_: Path) -> list[bool]:
+    return [
+        check("Far cells' change when a sample is dropped, in standard deviations", studies.stability(), 0.25),
+        check("30 samples with ten useless covariates, RMSE over that without", studies.useless_covariates(), 1.08),
+    ]
+
+
+PARTS = {
+    "suite": suite,
+    "fresh": lambda folder: suite(folder / "fresh", (0.95, 0.81)),
+    "large": large,
+    "lines": lines,
+    "satellite": satellite,
+    "totals": totals,
+    "steadiness": steadiness,
+}

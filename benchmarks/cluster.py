@@ -37,7 +37,7 @@ def jobs(count: int, cells: int) -> Iterator[tuple[str, Any, Any]]:
     grid = engine.Grid.from_extent((0, 0, SIDE, SIDE), SIDE / cells)
     yield "Automatic neighbourhood", engine.ordinary_kriging(samples, model), grid
     yield "32 nearest", engine.ordinary_kriging(samples, model, engine.Options(engine.Nearest(32))), grid
-    yield "Ensemble", engine.automatic_kriging(samples.take(slice(300))).fit(samples), grid
+    yield "Field model", engine.fit_field(samples.take(slice(300))).condition(samples), grid
 
     wall = Barriers([SIDE * np.array([[0.6, 0.2], [0.8, 0.7]])], [], places)
     west = SIDE * np.array([[-1, -1], [0.4, -1], [0.4, 2], [-1, 2], [-1, -1]])

@@ -1,8 +1,6 @@
 """Gaussian simulation with its defaults beside plumes, against the known truth of simulated sites.
 
-    scripts/with-qgis python benchmarks/plumes.py [KIND ...] [--sites N] [--ranks]
-
-With --ranks, the scores are those of the plain ranks, which shows what easing them is worth.
+scripts/with-qgis python benchmarks/plumes.py [KIND ...] [--sites N]
 """
 
 from __future__ import annotations
@@ -16,8 +14,6 @@ from scipy.spatial.distance import cdist
 
 from geostat_toolbox import engine as g
 from geostat_toolbox.engine.base.feedback import quietly
-from geostat_toolbox.engine.fitting.score_table import suited_table
-from geostat_toolbox.engine.fitting.selection import FitOptions, fit_samples
 
 _SIDE = 1000.0
 _GRID = g.Grid.from_extent((0, 0, _SIDE, _SIDE), 40)
@@ -66,12 +62,9 @@ def site(kind: str, seed: int) -> Site:
     return Site(g.Samples(places, values), truth, plume[: _GRID.size])
 
 
-def simulated(samples: g.Samples, ranks: bool) -> np.ndarray:
+def simulated(samples: g.Samples) -> np.ndarray:
     """(realizations, cells), made as the algorithm makes them."""
-    table = g.NormalScore().fitted(samples)
-    table = table if ranks else suited_table(samples, table)
-    model = fit_samples(table.apply(samples), options=FitOptions(bounded=True)).model
-    simulation = g.gaussian_simulation(model, _GRID, samples, g.SimulationOptions(transform=table, uncertain=True))
+    simulation = g.fit_field(samples).simulate(samples, _GRID)
     return np.reshape(list(simulation.realizations(_REALIZATIONS)), (_REALIZATIONS, -1))
 
 
@@ -91,13 +84,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help=", ".join(KINDS))
     parser.add_argument("--sites", type=int, default=20)
-    parser.add_argument("--ranks", action="store_true")
     arguments = parser.parse_args()
     rows = []
     for kind in arguments.kinds or KINDS:
         sites = (site(kind, seed) for seed in range(arguments.sites))
         with quietly():
-            table = np.array([judged(each, simulated(each.samples, arguments.ranks)) for each in sites])
+            table = np.array([judged(each, simulated(each.samples)) for each in sites])
         ratios = [f"{each:.2f}" for each in np.median(table[:, :4], axis=0)]
         shares = [f"{each:.0%}" for each in table[:, 4:].mean(axis=0)]
         rows.append([kind, f"{ratios[0]} ({table[:, 0].max():.2f})", *ratios[1:], *shares])

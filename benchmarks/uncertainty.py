@@ -13,8 +13,7 @@ from scipy import special
 
 from geostat_toolbox import engine as g
 from geostat_toolbox.engine.base.feedback import quietly
-from geostat_toolbox.engine.fitting.score_table import suited_table
-from geostat_toolbox.engine.fitting.selection import FitOptions, fit_samples
+from geostat_toolbox.engine.fitting.selection import fit_samples
 
 _SIDE = 1000.0
 _GRID = g.Grid.from_extent((0, 0, _SIDE, _SIDE), 25)
@@ -40,10 +39,8 @@ def simulation(rng: np.random.Generator) -> dict[str, float]:
     centres = _GRID.centres()
     cells = _sampled(rng, 100)[0]
     samples = g.Samples(centres[cells], truth[cells])
-    transform = suited_table(samples, g.NormalScore().fitted(samples))
-    model = fit_samples(transform.apply(samples), options=FitOptions(bounded=True)).model
-    options = g.SimulationOptions(int(rng.integers(2**31)), transform=transform, uncertain=True)
-    maps = np.reshape(list(g.gaussian_simulation(model, _GRID, samples, options).realizations(100)), (100, -1))
+    drawn = g.fit_field(samples).simulate(samples, _GRID, seed=int(rng.integers(2**31)))
+    maps = np.reshape(list(drawn.realizations(100)), (100, -1))
     found = {}
     for area, inside in (("whole", np.s_[:]), ("quarter", (centres < _SIDE / 2).all(axis=1))):
         for what, measure in (("mean", lambda values: values), ("area above 20", lambda values: values > 20)):

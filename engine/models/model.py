@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any, ClassVar
 
 import numpy as np
@@ -86,13 +87,20 @@ class Model(Covariance):
         origin = b.reshape(-1, b.shape[-1])[:1] if b.size else 0.0
         near = a - origin, b - origin
         total = same = None
-        for each in self.continuous:
-            distance = measure(*map(each.to_isotropic, near))
+        for group in self._by_axes:
+            distance = measure(*map(group[0].to_isotropic, near))
             if total is None and nugget and self.nugget:
-                same = _zeros(measure(a, b) if each.zonal else distance)
-            part = each.covariance(distance, overwrite=True)
-            total = part if total is None else np.add(total, part, out=total)
+                same = _zeros(measure(a, b) if group[0].zonal else distance)
+            for each in group:
+                part = each.covariance(distance, overwrite=each is group[-1])
+                total = part if total is None else np.add(total, part, out=total)
         return self._with_nugget(present(total), same)
+
+    @cached_property
+    def _by_axes(self) -> list[list[Structure]]:
+        """The structures in runs that have one anisotropy, and so share their distances."""
+        runs = groupby(self.continuous, lambda each: (each.zonal, each.axes.tolist()))
+        return [[replace(each) for each in run] for _, run in runs]
 
     def _with_nugget(self, total: Array, same: Array | None) -> Array:
         if same is not None:
