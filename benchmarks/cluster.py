@@ -43,7 +43,7 @@ def jobs(count: int, cells: int) -> Iterator[tuple[str, Any, Any]]:
     west = SIDE * np.array([[-1, -1], [0.4, -1], [0.4, 2], [-1, 2], [-1, -1]])
     partition = Partition(places, wall, [[west]])
     inside, targets = (np.c_[each, partition.columns(each)] for each in (places, grid.centres()))
-    divided = engine.Samples(inside, samples.values, detours=tuple(range(2, 2 + partition.detours)))
+    divided = engine.Samples(inside, samples.values, roles=(engine.Role.DETOUR,) * partition.detours)
     yield (
         "A barrier, two domains",
         ByDomain.of(divided, partition, lambda _, own: engine.ordinary_kriging(own, model)),

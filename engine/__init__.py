@@ -15,7 +15,7 @@ from .base.feedback import Listener, listening
 from .base.verdict import Verdict
 from .data.bounds import Bounds
 from .data.grid import Grid
-from .data.samples import Samples
+from .data.samples import Role, Samples
 from .data.support import Support
 from .data.transforms import BoxCox, Identity, Logarithm, NormalScore, Transform
 from .estimation.estimator import Estimator, Prediction
@@ -84,6 +84,7 @@ __all__ = [
     "Outliers",
     "Parameterization",
     "Prediction",
+    "Role",
     "Samples",
     "Scattered",
     "SimpleUpdating",

@@ -136,7 +136,7 @@ def read_band(run: Run, raster: Raster, band: int, saved: Provenance | None = No
     points = cell_centres(grid, cells)
     space = Space.around(points, raster.crs, run.context.transformContext())
     measured = values.flat[cells]
-    samples = Samples(space.embed(points), measured, name=name, curved=space.curved)
+    samples = Samples(space.embed(points), measured, name=name, roles=space.roles)
     use = resolve_use(run, samples, Provenance(name, space.unit, degree=run.integer("DEGREE")), saved)
     samples = in_model_units(samples, use)
     residuals = detrended(samples, use.drift)

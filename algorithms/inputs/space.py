@@ -14,6 +14,7 @@ from ...engine.barriers.partition import Partition
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
+from ...engine.data.samples import Role
 from ...engine.data.sphere import Sphere
 from .crs import distance_unit, reproject
 from .extra_coordinate import ExtraCoordinate
@@ -55,6 +56,11 @@ class Space:
             )
         inform("The layer is in longitude and latitude: distances and ranges are in metres.")
         return cls(crs, context, Sphere.around(points * degrees), flat, degrees=degrees)
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        """Those of the coordinates that `embed` gives."""
+        return (Role.CURVATURE,) * self.curved
 
     @property
     def curved(self) -> bool:

@@ -163,7 +163,7 @@ def load_survey(
         groups = label_places(coordinates) if holes is None else np.unique(holes, return_inverse=True)[1]
         coordinates = np.c_[coordinates, heights[kept]]
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
-    samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.curved)
+    samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.roles)
     readings = column.readings[kept]
     if options.censored >= Censored.IMPUTE and not keep_limits and np.isin(readings, _LIMITS).any():
         samples = halved(replace(samples, censored=readings == Reading.BELOW, above=readings == Reading.ABOVE))

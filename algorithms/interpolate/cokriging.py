@@ -11,6 +11,7 @@ from ..inputs.model_options import holds_field_model, read_model_file
 from ..inputs.secondaries import collocated_covariates, secondary_parameters
 from ..methods.cokriging_setup import set_up_cokriging
 from ..methods.kriging_setup import Method
+from ..workflows import capabilities as can
 from ..workflows.kriging import kriging_definitions, map_values
 
 
@@ -36,7 +37,7 @@ class Cokriging(Algorithm):
     keywords = "interpolation multivariate secondary collocated coregionalization cross-variogram"
 
     def definitions(self) -> Iterable[Any]:
-        return kriging_definitions(*secondary_parameters(), barriers=None)
+        return kriging_definitions(*secondary_parameters(), barriers=can.DOMAINS.advanced)
 
     def execute(self, run: Run) -> None:
         file = read_model_file(run, Coregionalization, *[Model] * holds_field_model(run))

@@ -6,9 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...engine.barriers.domains import ByDomain
+from ...engine.base.errors import present
 from ...engine.base.feedback import inform, warn
 from ...engine.data.samples import Samples
+from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
+from ...engine.kriging.methods import ordinary_kriging
 from ...engine.models.model import Model
 from ...engine.multivariate.estimator import cokriging
 from ...engine.multivariate.fitting import fit_coregionalization
@@ -52,12 +56,23 @@ def set_up_cokriging(run: Run, survey: Survey, method: Method, file: ModelFile[A
         model = fit.model
         variograms = fit.variograms
         origin = f"fitted by {fit.method}"
-    file = ModelFile(replace(model, transforms=transforms), use)
+    model = replace(model, transforms=transforms)
+    file = ModelFile(model, use)
     announce_model(run, file, origin)
     if secondaries.collocated is None and not add_places(samples, secondaries.samples):
         warn(
             f"The secondary variables are known only where '{samples.name}' is, so the map gains little over ordinary "
             "kriging. Cross-validation uses their values at each left-out sample, and so looks better than the map is."
         )
-    estimator = cokriging(samples, secondaries.samples, file.model, method.options(use), secondaries.collocated)
+    partition = survey.space.partition
+    others = [partition.split(each) if partition and partition.divided else {0: each} for each in secondaries.samples]
+    options = method.options(use)
+
+    def make(number: int, own: Samples) -> Estimator:
+        if all(number in each for each in others):
+            return cokriging(own, [each[number] for each in others], model, options, secondaries.collocated)
+        warn(f"The domain '{present(partition).names[number]}' lacks a secondary variable, and gets ordinary kriging.")
+        return ordinary_kriging(own, model.direct(), options)
+
+    estimator = ByDomain.of(samples, partition, make)
     return CokrigingSetup(estimator, file, variables=variables, variograms=variograms)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
+from ...engine.barriers.domains import ByDomain
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import quietly, warn
 from ...engine.estimation.validation import Validation, cross_validate
@@ -40,7 +41,7 @@ def set_up_any(
         if method.name == "simpleupdatingkriging":
             warn("This validates the model with ordinary kriging. Simple updating validates itself, with its classes.")
         return set_up(run, survey, method, file, covariates)
-    if kind is Coregionalization or run.given("BARRIERS"):
+    if run.given("BARRIERS"):
         refuse_partition(run, "cokriging or IRF-k kriging")
     if covariates:
         raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")
@@ -60,5 +61,7 @@ def _without_secondaries(setup: CokrigingSetup) -> Validation | None:
     use = setup.file.provenance
     with quietly(), suppress(GeostatError):  # too few samples for this can still be kriged
         options = Method.saved(setup.file).options(use)
-        return cross_validate(ordinary_kriging(setup.estimator.samples, setup.file.model.direct(), options))
+        model, partition = setup.file.model.direct(), getattr(setup.estimator, "partition", None)
+        alone = ByDomain.of(setup.estimator.samples, partition, lambda _, own: ordinary_kriging(own, model, options))
+        return cross_validate(alone)
     return None

@@ -119,7 +119,7 @@ class Partition:
         if not self.divided:
             return own
         coordinates = self.inner(own.coordinates)
-        return replace(own, coordinates=coordinates, scaled=own.scaled - 1, detours=own.detours[:-1], divided=False)
+        return replace(own, coordinates=coordinates)
 
     def rows(self, points: Array) -> dict[int, Array]:
         """The rows of the points (n, d) in each domain that has any."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,20 @@ from ..base.errors import GeostatError
 from .tables import as_covariates, as_points, column_names, text_columns
 
 _PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored", "above", "limits")
+
+
+class Role(Enum):
+    """What a coordinate after east and north stands for."""
+
+    HEIGHT = "height"
+    CURVATURE = "curvature"  # of the earth: see `Sphere`
+    TIME = "time"
+    VARIABLE = "variable"  # another one, already scaled to a distance
+    DETOUR = "detour"  # with which plain distance leads around barriers
+    DOMAIN = "domain"  # which keeps domains apart
+
+
+_APART = (Role.DETOUR, Role.DOMAIN)
 
 
 def as_columns(values: Any) -> Array:
@@ -31,16 +46,13 @@ class Samples:
     covariates: (n, p), for external drift. Only automatic kriging takes NaN, for one that is unknown.
     groups: an integer label per sample, such as its borehole or station.
     name: what messages call the variable.
-    curved: the third coordinate is the earth's curvature (see `Sphere`), not a height.
-    scaled: how many of the last coordinates are other variables, already scaled to distances.
+    roles: those of the coordinates after east and north, in order. One without a role is a height.
     censored: true where the value is only known to be below a limit, as a non-detect is.
     above: true where it is only known to be above one, such as the top of a measuring range.
     limits: those limits, if ``values`` holds likely numbers in their place. By default the values are the limits.
     classes: the columns of the covariates whose numbers name classes. Those given as text are found.
     covariate_names: those of a DataFrame's columns. Targets that have names are matched by them.
     transformed: the values are scores or residuals, and no longer amounts.
-    detours: the columns of the coordinates that lead around barriers or keep domains apart. They count in ``scaled``.
-    divided: the last of the detours is the one that keeps domains apart.
     """
 
     coordinates: Array
@@ -49,12 +61,9 @@ class Samples:
     covariates: Array | None = None
     groups: Array | None = None
     name: str = "value"
-    curved: bool = False
-    scaled: int = 0
+    roles: tuple[Role, ...] = ()
     censored: Array | None = None
-    detours: tuple[int, ...] = ()
     above: Array | None = None
-    divided: bool = False
     limits: Array | None = None
     transformed: bool = False
     classes: tuple[int, ...] = ()
@@ -62,6 +71,8 @@ class Samples:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_points(self.coordinates))
+        further = max(self.coordinates.shape[-1] - 2, 0)
+        object.__setattr__(self, "roles", (*self.roles, *[Role.HEIGHT] * further)[:further])
         if self.covariates is not None:
             object.__setattr__(self, "classes", tuple(sorted({*self.classes, *text_columns(self.covariates)})))
             object.__setattr__(self, "covariate_names", column_names(self.covariates) or self.covariate_names)
@@ -103,19 +114,56 @@ class Samples:
         return int(self.coordinates.shape[1])
 
     @property
+    def curved(self) -> bool:
+        """Whether the third coordinate is the earth's curvature."""
+        return Role.CURVATURE in self.roles
+
+    @property
+    def timed(self) -> bool:
+        """Whether a coordinate is the time."""
+        return Role.TIME in self.roles
+
+    @property
+    def divided(self) -> bool:
+        """Whether a coordinate keeps domains apart."""
+        return Role.DOMAIN in self.roles
+
+    @property
+    def scaled(self) -> int:
+        """How many of the coordinates are neither places nor times."""
+        return sum(role is Role.VARIABLE or role in _APART for role in self.roles)
+
+    @property
+    def detours(self) -> tuple[int, ...]:
+        """The columns of ``coordinates`` that lead around barriers or keep domains apart."""
+        return tuple(column for column, role in enumerate(self.roles, 2) if role in _APART)
+
+    @property
     def axes(self) -> tuple[int, ...]:
         """The columns of ``coordinates`` along which one can move freely."""
-        return tuple(
-            axis for axis in range(self.dimensions) if not (self.curved and axis == 2) and axis not in self.detours
-        )
+        fixed = [column for column, role in enumerate(self.roles, 2) if role is Role.CURVATURE or role in _APART]
+        return tuple(axis for axis in range(self.dimensions) if axis not in fixed)
 
     @property
     def on_map(self) -> Samples:
         """The samples without their detours."""
-        if not self.detours:
-            return self
-        coordinates = np.delete(self.coordinates, self.detours, axis=1)
-        return replace(self, coordinates=coordinates, scaled=self.scaled - len(self.detours), detours=(), divided=False)
+        return self.without(*_APART) if self.detours else self
+
+    def without(self, *roles: Role) -> Samples:
+        """The samples without the coordinates that have these roles."""
+        columns = [column for column, role in enumerate(self.roles, 2) if role in roles]
+        kept = tuple(role for role in self.roles if role not in roles)
+        return replace(self, coordinates=np.delete(self.coordinates, columns, axis=1), roles=kept)
+
+    def with_coordinates(self, columns: Array, role: Role) -> Samples:
+        """With further coordinates (n, k) or (n,) that have this role."""
+        coordinates = np.c_[self.coordinates, columns]
+        added = [role] * (coordinates.shape[1] - max(self.dimensions, 2))
+        return replace(self, coordinates=coordinates, roles=(*self.roles, *added))
+
+    def in_space(self) -> Samples:
+        """The samples with the earth's curvature as a coordinate like any height."""
+        return replace(self, roles=tuple(Role.HEIGHT if role is Role.CURVATURE else role for role in self.roles))
 
     @property
     def domains(self) -> Array:
@@ -126,15 +174,13 @@ class Samples:
 
     def with_detours(self, columns: Array, divided: bool = False) -> Samples:
         """With (n, k) further columns of detours."""
-        count = columns.shape[1]
-        detours = (*self.detours, *range(self.dimensions, self.dimensions + count))
-        coordinates = np.c_[self.coordinates, columns]
-        return replace(self, coordinates=coordinates, scaled=self.scaled + count, detours=detours, divided=divided)
+        around = self.with_coordinates(columns[:, : columns.shape[1] - divided], Role.DETOUR)
+        return around.with_coordinates(columns[:, -1], Role.DOMAIN) if divided else around
 
     @property
     def has_heights(self) -> bool:
-        """Whether the third coordinate is a height that varies."""
-        return not self.curved and self.dimensions - self.scaled > 2 and bool(np.ptp(self.coordinates[:, 2]) > 0)
+        """Whether the third coordinate is a height or a time that varies, and so needs a range of its own."""
+        return self.roles[:1] in ((Role.HEIGHT,), (Role.TIME,)) and bool(np.ptp(self.coordinates[:, 2]) > 0)
 
     def take(self, which: Array | slice) -> Samples:
         """The samples at some indices, or where a mask is true."""

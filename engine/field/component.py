@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError, present
 from ..base.json_node import Node
-from ..data.samples import Samples
+from ..data.samples import Role, Samples
 from ..data.support import Support
 from ..data.transforms import Identity, Transform
 from ..files.provenance import transform_from_json
@@ -79,8 +79,7 @@ class Component:
         points = self.points(scores.coordinates, scores.covariates)
         residuals = scores.with_values(scores.values - self.mean(scores.covariates), scores.errors)
         covariates = scores.covariates if self.drift.external else None
-        scaled = scores.scaled + points.shape[1] - scores.dimensions
-        return replace(residuals, coordinates=points, covariates=covariates, scaled=scaled)
+        return replace(residuals.with_coordinates(points[:, scores.dimensions :], Role.VARIABLE), covariates=covariates)
 
     def aimed(self, support: Support) -> Support:
         """The targets as its kriging takes them."""

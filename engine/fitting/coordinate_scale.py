@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array, diagonal_length
 from ..base.errors import GeostatError
 from ..base.feedback import quietly
-from ..data.samples import Samples
+from ..data.samples import Role, Samples
 from ..data.transforms import NormalScore
 from ..models.drift import Drift
 from .blocks import QUICK
@@ -19,7 +19,7 @@ from .terms import Free, Term
 
 def with_coordinate(samples: Samples, column: Array, scale: float) -> Samples:
     """The samples with ``column`` times ``scale`` as their last coordinate."""
-    return replace(samples, coordinates=np.c_[samples.coordinates, column * scale], scaled=samples.scaled + 1)
+    return samples.with_coordinates(column * scale, Role.VARIABLE)
 
 
 def fit_coordinate_scale(samples: Samples, column: Array) -> float:
@@ -29,7 +29,7 @@ def fit_coordinate_scale(samples: Samples, column: Array) -> float:
     """
     if np.ptp(column) == 0:
         raise GeostatError("The further coordinate has the same value at every sample. Choose another, or clear it.")
-    scores = replace(NormalScore().fitted(samples).apply(samples), curved=False)
+    scores = NormalScore().fitted(samples).apply(samples).in_space()
     others = samples.coordinates[:, 2:]
     if samples.has_heights:
         others = others / _vertical_ratio(scores)

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import warn
-from ..data.samples import Samples
+from ..data.samples import Role, Samples
 from ..data.transforms import BoxCox, Logarithm
 from ..estimation.estimator import Estimator
 from ..kriging.methods import DEFAULTS, Options, krige
@@ -33,7 +33,7 @@ def irf_kriging(samples: Samples, model: GeneralizedCovariance, options: Options
         if samples.curved and _nearly_flat(samples):
             covariance = _OnTangentPlane(model)
         else:
-            samples = replace(samples, curved=False)
+            samples = samples.in_space()
         if not determines(samples, model.order):
             raise GeostatError(
                 f"A generalized covariance of order {model.order} needs samples that determine a polynomial of that "
@@ -55,8 +55,8 @@ def planar(samples: Samples) -> Samples:
     earth's curvature is either left out of both or, for a continent, is part of both.
     """
     if samples.curved and _nearly_flat(samples):
-        return replace(samples, coordinates=samples.coordinates[:, samples.axes], curved=False)
-    return replace(samples, curved=False)
+        return samples.without(Role.CURVATURE)
+    return samples.in_space()
 
 
 def _nearly_flat(samples: Samples) -> bool:

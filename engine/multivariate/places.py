@@ -42,7 +42,7 @@ def completed(samples: Samples, further: Samples) -> Samples:
     """``samples``, and those of ``further`` that lie at other places."""
     new = np.setdiff1d(np.arange(len(further)), shared_places(further.coordinates, samples.coordinates)[0])
     coordinates = np.r_[samples.coordinates, further.coordinates[new]]
-    return Samples(coordinates, np.r_[samples.values, further.values[new]], name=samples.name, curved=samples.curved)
+    return Samples(coordinates, np.r_[samples.values, further.values[new]], name=samples.name, roles=samples.roles)
 
 
 def add_places(primary: Samples, secondaries: Sequence[Samples]) -> bool:

@@ -124,7 +124,7 @@ def _at_other_places(
     (a, a_spread), (b, b_spread) = (_thinned(each, seed) for each in (first, second))
     points = np.r_[a.coordinates, b.coordinates]
     within = sum(_sums(each, lags, directions) for each in (a, b))
-    both = (Samples(points, np.r_[a.values, sign * b.values], curved=a.curved) for sign in (1, -1))
+    both = (Samples(points, np.r_[a.values, sign * b.values], roles=a.roles) for sign in (1, -1))
     (count, distance, plus), (_, _, minus) = (_sums(each, lags, directions) - within for each in both)
     filled = count > 0.5
     if not filled.any():

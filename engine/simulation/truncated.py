@@ -70,7 +70,7 @@ class TruncatedGaussian(ClassSimulation):
         low = edges[possible.argmax(axis=1)]
         high = edges[::-1][possible[:, ::-1].argmax(axis=1)]
         self._gibbs = Gibbs(self.model, samples.coordinates, low + 1e-9, high - 1e-9)
-        places = Samples(samples.coordinates, np.zeros(len(samples)), groups=samples.groups, curved=samples.curved)
+        places = Samples(samples.coordinates, np.zeros(len(samples)), groups=samples.groups, roles=samples.roles)
         self._field = ConditionalField(places, self.model, sites, Drift(-1), seed=seed)
         if self._gibbs.strain(self._chains(0)) > _MOST_STRAIN + 10 / len(samples):
             warn(

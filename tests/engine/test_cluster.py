@@ -13,6 +13,7 @@ from geostat_toolbox.engine import (
     Grid,
     Listener,
     NormalScore,
+    Role,
     Samples,
     Support,
     automatic_kriging,
@@ -126,7 +127,7 @@ def test_barriers_and_domains_give_the_threaded_result_on_a_cluster(client, hear
     wall = Barriers([np.array([[600.0, 200], [800, 700]])], [], plain.coordinates)
     partition = Partition(plain.coordinates, wall, [[west]])
     places, targets = (np.c_[each, partition.columns(each)] for each in (plain.coordinates, GRID.centres()))
-    samples = Samples(places, plain.values, detours=tuple(range(2, 2 + partition.detours)))
+    samples = Samples(places, plain.values, roles=(Role.DETOUR,) * partition.detours)
     assert partition.detours
     kriging = ByDomain.of(samples, partition, lambda _, own: ordinary_kriging(own, MODEL))
     assert_same(kriging.predict(targets, tile_size=50, executor=client), kriging.predict(targets, tile_size=50))

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import linalg
 
-from geostat_toolbox.engine import AllPoints, GeostatError, ModelFile, Samples, Support, cross_validate
+from geostat_toolbox.engine import AllPoints, GeostatError, ModelFile, Role, Samples, Support, cross_validate
 from geostat_toolbox.engine.data.sphere import Sphere
 from geostat_toolbox.engine.files.model_file import parse_model
 from geostat_toolbox.engine.intrinsic.estimator import irf_kriging
@@ -178,7 +178,7 @@ def test_the_vertical_ratio_is_found():
 def test_longitude_and_latitude_give_a_valid_cubic_covariance(span):
     degrees = np.random.default_rng(0).uniform(-span / 2, span / 2, (260, 2))
     points, values = Sphere(0, 0).to_metres(degrees), np.sin(4 * degrees / span).sum(axis=1)
-    samples = Samples(points[:60], values[:60], curved=True)
+    samples = Samples(points[:60], values[:60], roles=(Role.CURVATURE,))
     model = identify_covariance(samples, 1).model
     found = irf_kriging(samples, model).predict(points[60:])
     assert model.cubic > 0 and (found.variance > 0).all()

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from geostat_toolbox.engine import AllPoints, Samples, ordinary_kriging
+from geostat_toolbox.engine import AllPoints, Role, Samples, ordinary_kriging
 from geostat_toolbox.engine.data.sphere import Sphere
 from geostat_toolbox.engine.kriging.methods import Options
 from geostat_toolbox.engine.search.patches import Automatic
@@ -65,7 +65,7 @@ def test_grown_patches_bend_more_as_all_points_do_where_the_model_smooths_widely
 def test_patches_are_as_good_on_the_sphere(span):
     degrees = (UNIFORM[:1100] / 1000 - 0.5) * [2 * span, span]
     points, model = Sphere(0, 0).to_metres(degrees), nugget_plus(0.1, "exponential", 1, 40_000 * span)
-    assert_closer_than_nearest(estimators(fields(model, points[:800], curved=True), model), points[800:])
+    assert_closer_than_nearest(estimators(fields(model, points[:800], roles=(Role.CURVATURE,)), model), points[800:])
 
 
 def boreholes(collars, count, depth):

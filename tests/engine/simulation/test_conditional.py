@@ -11,6 +11,7 @@ from geostat_toolbox.engine import (
     Grid,
     Model,
     NormalScore,
+    Role,
     Samples,
     Structure,
     Support,
@@ -107,7 +108,7 @@ def test_a_small_grid_in_degrees_counts_as_a_lattice(method):
         > np.abs(lattice.bend.straighten(cells) - lattice.points()).max()
     )
     model = Model([Structure("spherical", 1, 7000)])
-    samples = replace(gaussian_field(model, points=sphere.to_metres(PLACES / 100 + [5, 52])), curved=True)
+    samples = replace(gaussian_field(model, points=sphere.to_metres(PLACES / 100 + [5, 52])), roles=(Role.CURVATURE,))
     values = simulate(model, Sites(cells, cells[:0], cells[:0], lattice), samples, method=method)
     assert_matches_kriging(values, ordinary_kriging(samples, model).predict(cells))
 
