@@ -59,6 +59,7 @@
 <message><source>Allow negative results</source><translation type="unfinished"/></message>
 <message><source>Along the model's major axis. Empty: no limit.</source><translation type="unfinished"/></message>
 <message><source>An indicator variogram for each name or number in the field.</source><translation type="unfinished"/></message>
+<message><source>Analyte field</source><translation type="unfinished"/></message>
 <message><source>Angle tolerance</source><translation type="unfinished"/></message>
 <message><source>Anisotropy by field</source><translation type="unfinished"/></message>
 <message><source>Anisotropy test</source><translation type="unfinished"/></message>
@@ -85,6 +86,7 @@
 <message><source>Automatic uses external drift if a drift is given, simple updating if classes are, and otherwise ordinary kriging, or simple kriging if the model file says so.</source><translation type="unfinished"/></message>
 <message><source>Automatic, whatever the model says</source><translation type="unfinished"/></message>
 <message><source>Average them</source><translation type="unfinished"/></message>
+<message><source>Average true repeats only</source><translation type="unfinished"/></message>
 <message><source>Azimuth</source><translation type="unfinished"/></message>
 <message><source>Azimuth for the isotropic coordinates</source><translation type="unfinished"/></message>
 <message><source>Azimuth of the common ellipse</source><translation type="unfinished"/></message>
@@ -111,6 +113,7 @@
 <message><source>Bring back</source><translation type="unfinished"/></message>
 <message><source>By default it uses the model of Automatic kriging, so at each place the realizations scatter as that map's bounds say. The samples leave the sill and the histogram uncertain, and the realizations vary them too. The report compares their histograms and variograms with the targets. A transform, a mean or a polynomial drift gives one classical variogram in its place.</source><translation type="unfinished"/></message>
 <message><source>CRS of an unconditional simulation</source><translation type="unfinished"/></message>
+<message><source>CRS of the coordinates</source><translation type="unfinished"/></message>
 <message><source>Candidates</source><translation type="unfinished"/></message>
 <message><source>Categorical kriging</source><translation type="unfinished"/></message>
 <message><source>Categorical simulation</source><translation type="unfinished"/></message>
@@ -160,6 +163,7 @@
 <message><source>Codes that stand for a missing value, such as -9999. Their rows are skipped. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Coefficients of the drift</source><translation type="unfinished"/></message>
 <message><source>Cokriging</source><translation type="unfinished"/></message>
+<message><source>Columns are guessed from their usual names, and the log shows every guess. If one is wrong, choose the field among the advanced parameters. A row that cannot be used goes to the rejected rows, with its reason.</source><translation type="unfinished"/></message>
 <message><source>Comma</source><translation type="unfinished"/></message>
 <message><source>Compare anisotropy</source><translation type="unfinished"/></message>
 <message><source>Compare methods</source><translation type="unfinished"/></message>
@@ -194,9 +198,12 @@
 <message><source>Degrees clockwise from north, such as 0, 45, 90, 135. Empty: all directions. At most 36 numbers.</source><translation type="unfinished"/></message>
 <message><source>Degrees on each side of an azimuth.</source><translation type="unfinished"/></message>
 <message><source>Density</source><translation type="unfinished"/></message>
+<message><source>Depth from</source><translation type="unfinished"/></message>
+<message><source>Depth to</source><translation type="unfinished"/></message>
 <message><source>Design</source><translation type="unfinished"/></message>
 <message><source>Detect</source><translation type="unfinished"/></message>
 <message><source>Detection limit</source><translation type="unfinished"/></message>
+<message><source>Detection limit field</source><translation type="unfinished"/></message>
 <message><source>Dip</source><translation type="unfinished"/></message>
 <message><source>Distance</source><translation type="unfinished"/></message>
 <message><source>Distance between arrows</source><translation type="unfinished"/></message>
@@ -232,6 +239,7 @@
 <message><source>Empty: a third to a half of the extent's diagonal.</source><translation type="unfinished"/></message>
 <message><source>Empty: half the span of the heights.</source><translation type="unfinished"/></message>
 <message><source>Empty: halfway to the levels above and below.</source><translation type="unfinished"/></message>
+<message><source>Empty: that of the points, or WGS 84 for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Empty: the estimate.</source><translation type="unfinished"/></message>
 <message><source>Empty: the extent of the mask, or else of the samples.</source><translation type="unfinished"/></message>
 <message><source>Empty: the model's range, within a quarter of the grid's sides.</source><translation type="unfinished"/></message>
@@ -279,10 +287,12 @@
 <message><source>For a variable that can be negative although no sample is, such as a temperature. A minimum overrides this.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, give the azimuth of the longest range and the ratio of the shortest to the longest. A zonal structure varies only along its azimuth.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, tick the box, or give three or more azimuths, a table that has them, or a variogram map. To choose the types yourself, list them under Structures; any numbers there are start values, and a second table fixes or bounds them.</source><translation type="unfinished"/></message>
+<message><source>For boreholes, give the intervals as the table, the collars as the stations, and the surveys. Each sample is placed at the middle of its interval, by minimum curvature.</source><translation type="unfinished"/></message>
 <message><source>For cell means and target polygons, the result is the expected share of the area above the threshold, not the probability that the area's mean is above it. Gaussian simulation gives that.</source><translation type="unfinished"/></message>
 <message><source>For cokriging, choose secondary variables among the advanced parameters, to get cross-variograms. A raster can take the place of the points; all pairs of its cells then count.</source><translation type="unfinished"/></message>
 <message><source>For each realization and lag: its azimuth and distance, the target, and the gamma that was reached.</source><translation type="unfinished"/></message>
 <message><source>For each structure of the model. At most 100,000.</source><translation type="unfinished"/></message>
+<message><source>For inclined holes: the hole, the distance down it, the azimuth and the dip.</source><translation type="unfinished"/></message>
 <message><source>For indicator variograms, give thresholds or say that the values are classes, under the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>For k-fold and spatial blocks. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
@@ -290,6 +300,7 @@
 <message><source>For measurements: a raster of classes.</source><translation type="unfinished"/></message>
 <message><source>For messages, reports and outputs. Empty: a field that is clearly a name, or else the feature id.</source><translation type="unfinished"/></message>
 <message><source>For monitoring data, give the time field, an advanced parameter. Whole stations or whole times can then be left out.</source><translation type="unfinished"/></message>
+<message><source>For non-detects without one. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>For one row per station and time: a date, a date with a time, date text, or a number such as the year.</source><translation type="unfinished"/></message>
 <message><source>For one row per station, in place of the value and time fields: columns named for their times, such as 2024-03-31, d20240331 or day01.</source><translation type="unfinished"/></message>
 <message><source>For regular grids and transects. Without a lag width, the samples' usual spacing is taken.</source><translation type="unfinished"/></message>
@@ -399,6 +410,7 @@
 <message><source>Keep the maximum</source><translation type="unfinished"/></message>
 <message><source>Keep the minimum</source><translation type="unfinished"/></message>
 <message><source>Keep the most frequent class</source><translation type="unfinished"/></message>
+<message><source>Keep the most frequent class of true repeats only</source><translation type="unfinished"/></message>
 <message><source>Keep the samples in their cells</source><translation type="unfinished"/></message>
 <message><source>Keep them as they are</source><translation type="unfinished"/></message>
 <message><source>Keep this model's curve and scores on show, to compare them with the next</source><translation type="unfinished"/></message>
@@ -410,7 +422,7 @@
 <message><source>Kriging helped by a map of classes, such as land use or geology.</source><translation type="unfinished"/></message>
 <message><source>Kriging helped by maps that the variable follows, such as elevation for temperature.</source><translation type="unfinished"/></message>
 <message><source>Kriging helped by related variables, such as a cheap measurement that was made at more places.</source><translation type="unfinished"/></message>
-<message><source>Kriging needs one value per place. Samples with a measurement error all stay.</source><translation type="unfinished"/></message>
+<message><source>Kriging needs one value per place. Samples with a measurement error all stay. By default, the run stops if the rows at one place differ in analyte, date or depth, or if any differ in unit.</source><translation type="unfinished"/></message>
 <message><source>Kriging of the indicators</source><translation type="unfinished"/></message>
 <message><source>Kriging weights</source><translation type="unfinished"/></message>
 <message><source>Lag</source><translation type="unfinished"/></message>
@@ -461,6 +473,7 @@
 <message><source>Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.</source><translation type="unfinished"/></message>
 <message><source>Maps the probability that a value exceeds a limit.</source><translation type="unfinished"/></message>
 <message><source>Markov-Bayes kriging</source><translation type="unfinished"/></message>
+<message><source>Marks such as &lt;, ND, U or J. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>Mask</source><translation type="unfinished"/></message>
 <message><source>Mass above the limit</source><translation type="unfinished"/></message>
 <message><source>Mass above the limit, lower bound</source><translation type="unfinished"/></message>
@@ -503,6 +516,7 @@
 <message><source>Names each sample's borehole, so that one hole does not supply all the neighbours. Empty: samples above each other share a hole.</source><translation type="unfinished"/></message>
 <message><source>Names or whole numbers, such as a soil type.</source><translation type="unfinished"/></message>
 <message><source>Names or whole numbers. Without class polygons, it is read from the samples and the targets.</source><translation type="unfinished"/></message>
+<message><source>Names the station, well or hole. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>Names, codes or measurements.</source><translation type="unfinished"/></message>
 <message><source>Natural neighbours</source><translation type="unfinished"/></message>
 <message><source>Nearest</source><translation type="unfinished"/></message>
@@ -553,7 +567,7 @@
 <message><source>One band per threshold, in rising order. For cell means, the expected share of the cell above it.</source><translation type="unfinished"/></message>
 <message><source>One band per threshold, or per class.</source><translation type="unfinished"/></message>
 <message><source>One band per threshold.</source><translation type="unfinished"/></message>
-<message><source>One class stays.</source><translation type="unfinished"/></message>
+<message><source>One class stays. By default, the run stops if the rows at one place differ in date or depth.</source><translation type="unfinished"/></message>
 <message><source>One for each class, or each interval between thresholds, such as 0.6, 0.3, 0.1. Empty: the samples'. At most 101 numbers.</source><translation type="unfinished"/></message>
 <message><source>One or more variables that are related to the value field. Choose the secondary points to list them.</source><translation type="unfinished"/></message>
 <message><source>One report shows the statistics, the histogram, a map, the spacing, samples at the same place, suspected outliers, and the values against the coordinates.</source><translation type="unfinished"/></message>
@@ -589,9 +603,11 @@
 <message><source>Pin</source><translation type="unfinished"/></message>
 <message><source>Plain</source><translation type="unfinished"/></message>
 <message><source>Point</source><translation type="unfinished"/></message>
+<message><source>Points or a table with the names and places of the stations, wells or collars.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at, or lines or polygons to estimate the mean of.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at.</source><translation type="unfinished"/></message>
 <message><source>Points whose value is known only as an interval or by probabilities.</source><translation type="unfinished"/></message>
+<message><source>Points with a field for each analyte.</source><translation type="unfinished"/></message>
 <message><source>Points, or lines and polygons for their mean. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>Polygons</source><translation type="unfinished"/></message>
 <message><source>Polygons or lines.</source><translation type="unfinished"/></message>
@@ -605,6 +621,7 @@
 <message><source>Power</source><translation type="unfinished"/></message>
 <message><source>Power of inverse distance</source><translation type="unfinished"/></message>
 <message><source>Predicted</source><translation type="unfinished"/></message>
+<message><source>Prepare samples</source><translation type="unfinished"/></message>
 <message><source>Prior probability raster</source><translation type="unfinished"/></message>
 <message><source>Probability</source><translation type="unfinished"/></message>
 <message><source>Probability of exceeding</source><translation type="unfinished"/></message>
@@ -615,6 +632,7 @@
 <message><source>Published isotropy interval of R, lower bound</source><translation type="unfinished"/></message>
 <message><source>Published isotropy interval of R, upper bound</source><translation type="unfinished"/></message>
 <message><source>Quadratic</source><translation type="unfinished"/></message>
+<message><source>Qualifier field</source><translation type="unfinished"/></message>
 <message><source>Quantile maps</source><translation type="unfinished"/></message>
 <message><source>Quantiles</source><translation type="unfinished"/></message>
 <message><source>Quarter</source><translation type="unfinished"/></message>
@@ -638,6 +656,7 @@
 <message><source>Realizations</source><translation type="unfinished"/></message>
 <message><source>Realizations with levels give volumes instead of areas. Realizations of classes give the most frequent class, and each class's probability and area. Lengths and areas are in the units of the raster's CRS, or in metres and square metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Redo</source><translation type="unfinished"/></message>
+<message><source>Rejected rows</source><translation type="unfinished"/></message>
 <message><source>Remove</source><translation type="unfinished"/></message>
 <message><source>Remove this structure</source><translation type="unfinished"/></message>
 <message><source>Repeat R and θ on random subsets of the points, to see how steady they are. Empty: none, or 100 if their table is asked for. At most 1,000,000.</source><translation type="unfinished"/></message>
@@ -664,6 +683,7 @@
 <message><source>Save</source><translation type="unfinished"/></message>
 <message><source>Save the model</source><translation type="unfinished"/></message>
 <message><source>Saved '{}'.</source><translation type="unfinished"/></message>
+<message><source>Says what was measured. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>Scale the model to the histogram</source><translation type="unfinished"/></message>
 <message><source>Scaled by each time's squared mean</source><translation type="unfinished"/></message>
 <message><source>Scaled by each time's variance</source><translation type="unfinished"/></message>
@@ -718,6 +738,7 @@
 <message><source>Spherical</source><translation type="unfinished"/></message>
 <message><source>Standard deviation</source><translation type="unfinished"/></message>
 <message><source>Standard deviations</source><translation type="unfinished"/></message>
+<message><source>Station field</source><translation type="unfinished"/></message>
 <message><source>Stations</source><translation type="unfinished"/></message>
 <message><source>Std. deviation</source><translation type="unfinished"/></message>
 <message><source>Stop once every misfit is below this.</source><translation type="unfinished"/></message>
@@ -732,9 +753,11 @@
 <message><source>Such as clay, silt, sand. They are numbered in this order, and in truncated Gaussian simulation only neighbours in it touch. Empty: from the samples.</source><translation type="unfinished"/></message>
 <message><source>Sum</source><translation type="unfinished"/></message>
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
+<message><source>Surveys of the holes</source><translation type="unfinished"/></message>
 <message><source>Surveys of the same stations are more alike than independent ones, so a slight change between them may go unnoticed.</source><translation type="unfinished"/></message>
 <message><source>Suspected outliers</source><translation type="unfinished"/></message>
 <message><source>Sweeps at the fixed temperature</source><translation type="unfinished"/></message>
+<message><source>Table</source><translation type="unfinished"/></message>
 <message><source>Take them as bounds</source><translation type="unfinished"/></message>
 <message><source>Takes a first look at your samples, and says which method and transform to try.</source><translation type="unfinished"/></message>
 <message><source>Targets</source><translation type="unfinished"/></message>
@@ -755,15 +778,18 @@
 <message><source>The band that holds the values. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>The best space-time model</source><translation type="unfinished"/></message>
 <message><source>The blocks with mean_gamma, block_variance and dispersion; for a cell size, one row.</source><translation type="unfinished"/></message>
+<message><source>The bottom of the interval. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The cell's value</source><translation type="unfinished"/></message>
 <message><source>The classes are numbered from 1, and named in its style.</source><translation type="unfinished"/></message>
 <message><source>The classes at the samples and the targets, in place of the maps: one field per map, a raster's before the polygons'. Targets that have these fields need no map.</source><translation type="unfinished"/></message>
 <message><source>The computer ran out of memory. Use a selection of the samples.</source><translation type="unfinished"/></message>
 <message><source>The criterion after</source><translation type="unfinished"/></message>
 <message><source>The criterion before</source><translation type="unfinished"/></message>
+<message><source>The date of sampling. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The distance that one of its units is worth. Empty: the one in the model file, or else fitted.</source><translation type="unfinished"/></message>
 <message><source>The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.</source><translation type="unfinished"/></message>
 <message><source>The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2). Use it when the variogram keeps rising without a sill. Compare the report's RMSE with that of ordinary kriging, and keep the smaller.</source><translation type="unfinished"/></message>
+<message><source>The easting or longitude. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The estimate is the mean, which adds up to totals. To outline skewed values such as a plume, ask for the median. Non-detects count as bounds, and many zeros as dry or empty ground.</source><translation type="unfinished"/></message>
 <message><source>The estimated drift alone, without the kriged residuals.</source><translation type="unfinished"/></message>
 <message><source>The estimated value of each cell.</source><translation type="unfinished"/></message>
@@ -791,6 +817,7 @@
 <message><source>The measured values</source><translation type="unfinished"/></message>
 <message><source>The measured values, for one row per station and time. Numbers stored as text are read too.</source><translation type="unfinished"/></message>
 <message><source>The measured values. Numbers stored as text are read too.</source><translation type="unfinished"/></message>
+<message><source>The measurements: any table or point layer.</source><translation type="unfinished"/></message>
 <message><source>The method with the least RMSE</source><translation type="unfinished"/></message>
 <message><source>The minor range over the major one; 1 is the same in all directions</source><translation type="unfinished"/></message>
 <message><source>The model is anisotropic only if the test finds that. Pass it to any kriging algorithm.</source><translation type="unfinished"/></message>
@@ -799,6 +826,7 @@
 <message><source>The most likely class makes rare classes look rarer than they are. To measure areas, use the probabilities, or give target polygons: each gets the expected share of every class.</source><translation type="unfinished"/></message>
 <message><source>The most samples for one estimate. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>The neighbourhood is the file's: {}.</source><translation type="unfinished"/></message>
+<message><source>The northing or latitude. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The outlines of the calibrated region and of Petrakis's two, as azimuth and ratio, and as r and theta.</source><translation type="unfinished"/></message>
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
 <message><source>The pairs of the h-scatterplots, with their lag, distance, values and squared difference.</source><translation type="unfinished"/></message>
@@ -821,6 +849,7 @@
 <message><source>The report's first lines say whether the classes help. The standard deviation allows for the class and the nearby samples partly telling the same.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the map helps. It also gives the calibration B of each threshold: 0 if the classes say nothing about it, 1 if they settle it.</source><translation type="unfinished"/></message>
 <message><source>The results at the targets hold the Lagrange multiplier, with the sign that it has when the system is written with the variogram.</source><translation type="unfinished"/></message>
+<message><source>The results, if one column has them. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The rise of the semivariance with distance</source><translation type="unfinished"/></message>
 <message><source>The same seed gives the same result.</source><translation type="unfinished"/></message>
 <message><source>The same variable as a map, for the cells, and for points that have no such field.</source><translation type="unfinished"/></message>
@@ -836,6 +865,7 @@
 <message><source>The studio does ordinary or universal kriging on the map, and leaves out: {}.</source><translation type="unfinished"/></message>
 <message><source>The surface whose slopes give R and θ.</source><translation type="unfinished"/></message>
 <message><source>The surface, such as a kriged map.</source><translation type="unfinished"/></message>
+<message><source>The table may have a row for each analysis, a column for each analyte, or a column for each station. Coordinates come from the table or from the stations. The result has a row for each place, time and depth, and a field for each analyte, in its commonest unit and with its limits and qualifiers.</source><translation type="unfinished"/></message>
 <message><source>The targets, with class, uncertainty and p_&lt;class&gt; (share_&lt;class&gt; for polygons).</source><translation type="unfinished"/></message>
 <message><source>The targets, with each field's estimate and stddev, such as zinc_estimate.</source><translation type="unfinished"/></message>
 <message><source>The targets, with estimate, stddev, lagrange, and the sums of all weights and of the negative ones.</source><translation type="unfinished"/></message>
@@ -845,11 +875,13 @@
 <message><source>The targets, with p_&lt;threshold&gt; (share_&lt;threshold&gt; for polygons), estimate, stddev and q&lt;level&gt;.</source><translation type="unfinished"/></message>
 <message><source>The term, coefficient and stddev of the constant and of each slope, by generalized least squares.</source><translation type="unfinished"/></message>
 <message><source>The toolbox cannot start without SciPy.</source><translation type="unfinished"/></message>
+<message><source>The top, or an interval like 0-0.5. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The totals come from Gaussian simulation, because a kriged map is too smooth to give them. They count the patches in the uncertain zone too, so the area is seldom that of the zone 'above'. Areas are in the units of the CRS, or in square metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best. At most 2.</source><translation type="unfinished"/></message>
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
 <message><source>The types to fit, with optional start values. Empty: chosen for you. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
+<message><source>The unit of each result. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The value is above this. Empty cells: no bound.</source><translation type="unfinished"/></message>
 <message><source>The value is at most this. Empty cells: no bound.</source><translation type="unfinished"/></message>
 <message><source>The value of each realization at even steps along each line: feature_id, realization, distance, x, y, value.</source><translation type="unfinished"/></message>
@@ -873,6 +905,7 @@
 <message><source>Thin-plate spline</source><translation type="unfinished"/></message>
 <message><source>Third coordinate field</source><translation type="unfinished"/></message>
 <message><source>This structure's own part of the semivariance</source><translation type="unfinished"/></message>
+<message><source>Those not used, with the reason.</source><translation type="unfinished"/></message>
 <message><source>Thresholds</source><translation type="unfinished"/></message>
 <message><source>Time field</source><translation type="unfinished"/></message>
 <message><source>Time lag</source><translation type="unfinished"/></message>
@@ -895,6 +928,7 @@
 <message><source>Turning bands</source><translation type="unfinished"/></message>
 <message><source>Turning bands: number of lines</source><translation type="unfinished"/></message>
 <message><source>Turns a raster of realizations into answers: how likely a limit is exceeded, over how large an area, and how uncertain a catchment's total is.</source><translation type="unfinished"/></message>
+<message><source>Turns a table as it comes from a laboratory, a weather service or a driller into sample points.</source><translation type="unfinished"/></message>
 <message><source>Type</source><translation type="unfinished"/></message>
 <message><source>Uncertainty</source><translation type="unfinished"/></message>
 <message><source>Under the advanced parameters, a variogram table can take the model's place, evenly spaced levels give three dimensions, and a fixed temperature makes it a Hastings sampler.</source><translation type="unfinished"/></message>
@@ -902,6 +936,7 @@
 <message><source>Undo</source><translation type="unfinished"/></message>
 <message><source>Unexpected error: {}. The message log has the details.</source><translation type="unfinished"/></message>
 <message><source>Unit</source><translation type="unfinished"/></message>
+<message><source>Unit field</source><translation type="unfinished"/></message>
 <message><source>Unit of the values</source><translation type="unfinished"/></message>
 <message><source>Universal kriging</source><translation type="unfinished"/></message>
 <message><source>Unticked, they only give the histogram.</source><translation type="unfinished"/></message>
@@ -977,6 +1012,8 @@
 <message><source>Write intervals instead of values</source><translation type="unfinished"/></message>
 <message><source>Writes a variogram model from numbers that you type, and draws it for fitting by eye.</source><translation type="unfinished"/></message>
 <message><source>Wrong decisions at the limit</source><translation type="unfinished"/></message>
+<message><source>X field</source><translation type="unfinished"/></message>
+<message><source>Y field</source><translation type="unfinished"/></message>
 <message><source>Year</source><translation type="unfinished"/></message>
 <message><source>Year first</source><translation type="unfinished"/></message>
 <message><source>Z factor</source><translation type="unfinished"/></message>

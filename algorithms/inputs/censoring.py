@@ -11,15 +11,11 @@ import numpy as np
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, warn
-from ...engine.data.laboratory import Reading, read_remark, split_cell
+from ...engine.data.laboratory import YES, Reading, read_mark
 from ...engine.data.limits import look_detected, negative_limits
 from ...engine.data.numbers import EMPTY, NO_LIMIT, REJECTED, Column, format_list, suspected_codes
 from ..framework import parameters as p
 from .rows import Rows
-
-_YES = {"1", "1.0", "-1", "true", "t", "yes", "y"}
-_BELOW = {"below", "censored", "left", *_YES}
-_MEASURED = {"", "0", "0.0", "false", "f", "no", "n", "=", "-", "na", "n/a", "detect", "detected", "none"}
 
 
 class Censored(IntEnum):
@@ -58,21 +54,9 @@ def read_limits(rows: Rows, column: Column, name: str, marks: str, limit: float 
     return column
 
 
-def _read_mark(mark: str) -> Reading | None:
-    if mark.lower() in _MEASURED:
-        return Reading.PLAIN
-    if mark.lower() in _BELOW:
-        return Reading.BELOW
-    cell = split_cell(mark)
-    if cell and cell.reading > Reading.QUALIFIED:
-        return cell.reading
-    parts = [read_remark(part) for part in mark.upper().replace(",", " ").replace("/", " ").split()]
-    return None if None in parts else max((part for part in parts if part is not None), default=None)
-
-
 def _with_marks(rows: Rows, column: Column, name: str) -> Column:
     marks = ["" if cell is None else str(cell).strip() for cell in rows.cells[name]]
-    meanings = {mark: _read_mark(mark) for mark in set(marks)}
+    meanings = {mark: read_mark(mark) for mark in set(marks)}
     known = rows.usable & ~np.isnan(column.values)
     for row in np.flatnonzero(known):
         if meanings[marks[row]] is None:
@@ -80,7 +64,7 @@ def _with_marks(rows: Rows, column: Column, name: str) -> Column:
                 f"Field '{name}' holds {rows.cells[name][row]!r:.40}, which does not say whether the value is below a "
                 "detection limit. Use 1 or < where it is, and 0 or nothing where it is not."
             )
-    yes = np.array([mark.lower() in _YES for mark in marks], dtype=bool)
+    yes = np.array([mark.lower() in YES for mark in marks], dtype=bool)
     if look_detected(column.values[known & yes & ~column.censored], column.values[known & ~yes]):
         raise GeostatError(
             f"The values that field '{name}' marks with '{marks[int((known & yes).argmax())]}' are the higher ones, so "

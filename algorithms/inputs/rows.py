@@ -16,6 +16,7 @@ from qgis.core import (
     QgsFeatureSource,
     QgsPoint,
     QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
     QgsWkbTypes,
 )
@@ -60,6 +61,12 @@ def features(source: QgsFeatureSource, fields: Sequence[int] | None = None) -> I
         if not count % 2048:
             checkpoint()
         yield feature
+
+
+def whole_layer(run: Run, parameter: str) -> QgsVectorLayer | None:
+    """The layer of a parameter, unless a selection, a limit or a filter may narrow it."""
+    narrowed = isinstance(run.value(parameter), QgsProcessingFeatureSourceDefinition)
+    return None if narrowed else run.algorithm.parameterAsVectorLayer(run.parameters, parameter, run.context)
 
 
 def field_index(source: QgsFeatureSource, name: str) -> int:
@@ -240,8 +247,8 @@ def read_rows(
     """
     if QgsWkbTypes.geometryType(source.wkbType()) in (_KINDS.PolygonGeometry, _KINDS.NullGeometry):
         raise GeostatError(
-            f"Layer '{source.sourceName()}' has no points. For a table with coordinate columns, run 'Create points "
-            "layer from table' first; for polygons, 'Centroids'."
+            f"Layer '{source.sourceName()}' has no points. For a table with coordinate columns, run 'Prepare "
+            "samples' or 'Create points layer from table' first; for polygons, 'Centroids'."
         )
     candidates = [id_field] if id_field else name_candidates(source.fields().names(), names[:1])
     names = list(dict.fromkeys([*names, *candidates]))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt
+from qgis.PyQt.QtCore import QDateTime
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -29,12 +29,22 @@ from ...engine.spacetime.network import Network, with_times
 from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import Covariates
+from .layer_faults import native_time
 from .naming import listed
 from .rows import Rows
 from .survey import Survey, merged, with_likely_values
 from .survey_parameters import read_survey, sample_parameters
 
 _MOST_REPEATED = 20  # times, in the log
+
+
+def date_order_parameter() -> Any:
+    return p.choice(
+        "DATE_ORDER",
+        "Order of day and month in date text",
+        "Needed only where the dates leave it open, as 03/04/2024 does.",
+        ("Detect", "Day first", "Month first", "Year first"),
+    )
 
 
 def time_parameters() -> list[Any]:
@@ -54,12 +64,7 @@ def time_parameters() -> list[Any]:
             several=True,
         ),
         *p.advanced(
-            p.choice(
-                "DATE_ORDER",
-                "Order of day and month in date text",
-                "Needed only where the dates leave it open, as 03/04/2024 does.",
-                ("Detect", "Day first", "Month first", "Year first"),
-            ),
+            date_order_parameter(),
             p.choice(
                 "TIME_STEP",
                 "Group dates by",
@@ -121,7 +126,14 @@ def read_series(run: Run, covariates: Covariates | None = None, **others: Any) -
     reader = _Reader(run, field, columns)
     first = columns[0] if columns else None
     survey = read_survey(
-        run, covariates, field=first, extra=columns or [field], merge=False, read_values=reader.read, **others
+        run,
+        covariates,
+        field=first,
+        extra=columns or [field],
+        merge=False,
+        read_values=reader.read,
+        times=columns or [field],
+        **others,
     )
     times = reader.times.values[survey.kept]
     axis = reader.times.axis
@@ -166,7 +178,7 @@ class _Reader:
     def read(self, rows: Rows, name: str) -> Column:
         if self._columns:
             return rows.column(self._unpivot(rows))
-        cells = [_native(cell) for cell in rows.cells[self._field]]
+        cells = [native_time(cell) for cell in rows.cells[self._field]]
         self.times = parse_times(cells, f"Field '{self._field}'", self._order, rows.rules.decimal)
         for cause in dict.fromkeys(self.times.causes[np.isnan(self.times.values)]):
             which = self.times.causes == cause
@@ -189,21 +201,10 @@ class _Reader:
         return name
 
 
-def _native(cell: Any) -> Any:
-    """A time that has a zone is taken to UTC. A local one is read as it stands, in any zone of the computer."""
-    if not isinstance(cell, (QDate, QDateTime)):
-        return cell
-    if not 1 < (cell if isinstance(cell, QDate) else cell.date()).year() < 9999:
-        return None
-    if isinstance(cell, QDate):
-        return cell.toPyDate()
-    return (cell if cell.timeSpec() == Qt.TimeSpec.LocalTime else cell.toUTC()).toPyDateTime()
-
-
 def read_times(run: Run, series: Series | None = None) -> tuple[Array, TimeAxis]:
     """TIMES, sorted, or else the observed times. Without samples, the list itself says if they are dates."""
     value = run.value("TIMES")
-    items = [_native(each) for each in (value if isinstance(value, list) else [] if value is None else [value])]
+    items = [native_time(each) for each in (value if isinstance(value, list) else [] if value is None else [value])]
     text = ";".join(map(str, items)) + (";" if isinstance(value, list) else "")
     if series and not items:
         return series.network.times, series.axis

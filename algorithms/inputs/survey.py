@@ -24,10 +24,12 @@ from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordi
 from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
+from .layer_faults import warn_of_dropped_rows, warn_of_dropped_zones
 from .naming import FEW
 from .rows import CellRules, Rows, read_rows
 from .skipped import judge_skipped
 from .space import Space
+from .unlike import mixed_units, unit_fields, unlike_rows
 
 _LIMITS = (Reading.BELOW, Reading.ABOVE)
 
@@ -51,6 +53,8 @@ class SurveyOptions:
     exclude: Sequence[int | str] = ()  # feature ids, or names if they are text
     unit: str = ""
     detection_limit: float | None = None
+    refuse_unlike: bool = False  # stop at rows that differ in analyte, unit, date or depth
+    warn_of_unlike: bool = False
     gaps: bool = False  # many empty cells are to be expected, as where several variables share a layer
 
 
@@ -125,6 +129,7 @@ def load_survey(
     merge: bool = True,
     read_values: Callable[[Rows, str], Column] = Rows.column,
     whole: QgsVectorLayer | None = None,
+    times: Sequence[str] = (),
 ) -> Survey:
     """Read, clean and place the samples of a layer. It needs no running algorithm, and speaks to the listener.
 
@@ -135,11 +140,17 @@ def load_survey(
     merge: False leaves `settle` to a caller that adds coordinates first.
     read_values: turns the field into numbers, with NaN where a row has none.
     whole: the layer, if the source is all of it.
+    times: the fields by which the caller tells times apart.
     """
     further = options.extra_coordinate
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
     names += [name for each in (covariates, further and further.source) if each for name in each.fields]
-    names = list(dict.fromkeys(filter(None, [*names, *extra])))
+    judged = (options.refuse_unlike or options.warn_of_unlike) and not isinstance(source, Rows)
+    units = unit_fields(source.fields().names(), options.field) if judged and not isinstance(source, Rows) else []
+    names = list(dict.fromkeys(filter(None, [*names, *extra, *units])))
+    if whole is not None:
+        warn_of_dropped_rows(whole)
+        warn_of_dropped_zones(whole, times)
     if isinstance(source, Rows):
         rows = source.afresh(options.exclude)
     else:
@@ -154,6 +165,7 @@ def load_survey(
     kept = rows.finish()
     judge_skipped(rows, column, options.field, options.gaps)
 
+    space_is_own = space is None  # if not, and unmerged, these are checks or soft data, which each stand alone
     space = space or Space.around(rows.points[kept], rows.crs, context, heights is not None)
     _warn_of_strays(rows, kept[stray_points(space.unwrap(rows.points[kept]))])
     coordinates = space.embed(rows.points[kept], rows.crs)
@@ -171,6 +183,15 @@ def load_survey(
     survey = Survey(samples, space, rows, kept, readings, options, named, _unit(options, column))
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
+    if judged:
+        used = [options.field, options.z_field, *(further.source.fields if further else ())]
+        compared = merge or space_is_own
+        fault = unlike_rows(source, rows, kept, survey.samples.coordinates, used, times) if compared else ""
+        fault = fault or mixed_units(rows, kept, units)
+        if fault and options.refuse_unlike:
+            raise GeostatError(f"{fault} To go on all the same, change 'Samples at the same place'.")
+        if fault:
+            warn(fault, Severity.POOR)
     survey = settle(survey) if merge else survey
     return partitioned(survey, space.partition)
 

@@ -6,7 +6,6 @@ import re
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingFeatureSourceDefinition
 
 from ...engine.base.errors import GeostatError
 from ...engine.data.duplicates import Duplicates
@@ -16,8 +15,10 @@ from .barriers import read_partition
 from .censoring import Censored, censored_field_parameter
 from .covariates import Covariates
 from .extra_coordinate import read_extra_coordinate
-from .rows import number_parameters, read_cell_rules
+from .rows import number_parameters, read_cell_rules, whole_layer
 from .survey import Survey, SurveyOptions, load_survey, partitioned
+
+TRUE_REPEATS = 5  # the choice of DUPLICATES that checks the rows before it averages them
 
 
 def sample_parameters(optional: bool = False) -> list[Any]:
@@ -32,9 +33,23 @@ def duplicates_parameter() -> Any:
     return p.choice(
         "DUPLICATES",
         "Samples at the same place",
-        "Kriging needs one value per place. Samples with a measurement error all stay.",
-        ("Average them", "Keep the first", "Keep the maximum", "Keep the minimum", "Stop with an error"),
+        "Kriging needs one value per place. Samples with a measurement error all stay. By default, the run "
+        "stops if the rows at one place differ in analyte, date or depth, or if any differ in unit.",
+        (
+            "Average them",
+            "Keep the first",
+            "Keep the maximum",
+            "Keep the minimum",
+            "Stop with an error",
+            "Average true repeats only",
+        ),
+        TRUE_REPEATS,
     )
+
+
+def read_duplicates(run: Run) -> Duplicates:
+    choice = run.integer("DUPLICATES")
+    return Duplicates.AVERAGE if choice == TRUE_REPEATS else Duplicates(choice)
 
 
 def identity_parameters() -> list[Any]:
@@ -154,16 +169,17 @@ def read_survey(
         read_extra_coordinate(run),
         read_cell_rules(run),
         Censored(run.integer("CENSORED")) if run.given("CENSORED") else Censored.BOUNDS,
-        Duplicates(run.integer("DUPLICATES")),
+        read_duplicates(run),
         run.integer("SEED"),
         run.text("ID_FIELD") if layer == "INPUT" else "",
         read_excluded(run) if layer == "INPUT" else (),
         run.text("UNIT").strip() if same_variable else "",
         run.optional_number("DETECTION_LIMIT") if same_variable else None,
+        refuse_unlike=run.integer("DUPLICATES") == TRUE_REPEATS,
+        warn_of_unlike=not run.given("DUPLICATES"),
         gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
     )
-    narrowed = isinstance(run.value(layer), QgsProcessingFeatureSourceDefinition)  # by a selection, a limit or a filter
-    whole = None if narrowed else run.algorithm.parameterAsVectorLayer(run.parameters, layer, run.context)
+    whole = whole_layer(run, layer)
     survey = load_survey(source, options, run.context.transformContext(), covariates, whole=whole, **others)
     if not divide or others.get("space"):
         return survey

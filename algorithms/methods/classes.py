@@ -25,7 +25,7 @@ from ..framework.run import Run
 from ..inputs.covariates import Covariates
 from ..inputs.rows import Rows
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import identity_parameters, read_survey
+from ..inputs.survey_parameters import TRUE_REPEATS, identity_parameters, read_survey
 from ..outputs.raster_writer import Look
 
 _MOST_IN_RASTER = 255
@@ -53,7 +53,13 @@ def class_sample_parameters(optional: bool = False) -> list[Any]:
 def class_cleaning_parameters() -> list[Any]:
     options = ("Keep the most frequent class", "Keep the first", "Keep the highest", "Keep the lowest")
     return p.advanced(
-        p.choice("DUPLICATES", "Samples at the same place", "One class stays.", (*options, "Stop with an error")),
+        p.choice(
+            "DUPLICATES",
+            "Samples at the same place",
+            "One class stays. By default, the run stops if the rows at one place differ in date or depth.",
+            (*options, "Stop with an error", "Keep the most frequent class of true repeats only"),
+            TRUE_REPEATS,
+        ),
         p.text("NODATA", "No-data values", "Numbers that stand for a missing class, such as -9999 or 0."),
         *identity_parameters(),
     )

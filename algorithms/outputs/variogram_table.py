@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -54,9 +55,24 @@ def read_cells(run: Run) -> dict[str, list[Any]]:
     return {name.lower(): [plain(row[index]) for row in rows] for index, name in enumerate(source.fields().names())}
 
 
+def _count(cell: Any) -> Any:
+    """Pairs are whole, so a comma or a point before three digits marks thousands. 12.000 may be either."""
+    text = (
+        cell.strip()
+        if isinstance(cell, str)
+        else f"{cell:.3f}"
+        if isinstance(cell, float) and round(cell, 3) == cell
+        else ""
+    )
+    if re.fullmatch(r"[1-9][0-9]{0,2}([.,][0-9]{3})+", text) and not re.fullmatch(r"[0-9]+\.000", text):
+        return int(re.sub("[.,]", "", text))
+    return cell
+
+
 def parse_variogram(cells: dict[str, list[Any]]) -> ExperimentalVariogram:
     blank = [None] * len(cells["gamma"])
     names = ("distance", "gamma", "pairs", "azimuth", "dip")
+    cells = {**cells, "pairs": [_count(cell) for cell in cells["pairs"]]}
     table = np.array([parse_column(cells.get(name, blank), f"Field '{name}'").values for name in names])
     usable = (table[0] > 0) & np.isfinite(table[1]) & (table[2] > 0)
     if not usable.any():

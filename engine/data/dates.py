@@ -47,6 +47,13 @@ def to_datetime(days: float) -> datetime:
     return _EPOCH + timedelta(milliseconds=round(days * 86_400_000))
 
 
+def from_day_number(cell: object) -> datetime | None:
+    """The date that a spreadsheet means by a number of five digits, which is from 1927 to 2118. Else None."""
+    if not re.fullmatch(r"[1-7][0-9]{4}(?:[.,][0-9]+)?", text := str(cell).strip()):
+        return None
+    return datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+
+
 @dataclass(frozen=True)
 class TimeAxis:
     """What times mean: dates, whose text has its day and month in ``order`` if that is known, or numbers."""

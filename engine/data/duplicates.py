@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import IntEnum
 
@@ -39,6 +39,15 @@ def label_places(coordinates: Array) -> Array:
         labels = _linked(coordinates[suspects], reach)
         first[suspects] = suspects[np.unique(labels, return_index=True)[1][labels]]
     return (np.cumsum(first == every) - 1)[first]
+
+
+def first_unlike(places: Array, kinds: Sequence[str]) -> tuple[int, int] | None:
+    """Two rows that have one place and different kinds. An empty kind differs from none."""
+    seen: dict[int, int] = {}
+    for row, (place, kind) in enumerate(zip(places.tolist(), kinds)):
+        if kind and kinds[seen.setdefault(place, row)] != kind:
+            return seen[place], row
+    return None
 
 
 def _crowded(coordinates: Array, reach: float) -> Array:

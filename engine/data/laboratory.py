@@ -29,9 +29,10 @@ _LESS = r"(?:<[<=]?|=<|[≤≦⩽＜]|&lt;|less\ than|below|under|lt(?![a-z]))"
 _MORE = r"(?:>[>=]?|=>|[≥≧⩾＞]|&gt;|(?:greater|more)\ than|above|over|gt(?![a-z]))"
 _LIMIT = r"""(?:l\.?o\.?[dqr]\.?|[mirse]?d\.?l\.?|[mlp]?rl|[pmes]?ql|l[dq]|llo[dq]|n?wg|bg|ng
     |(?:the\ )?(?:detection|reporting|quanti(?:fic|t)ation)(?:\ limit)?|limit\ of\ (?:detection|quantification))"""
-_NOT_DETECTED = rf"""(?:{_LESS}\ ?{_LIMIT}|(?:{_LESS}\ ?)?(?:n[./]?\ ?d\.?|b\.?d\.?l\.?)
+_NOT_DETECTED = rf"""(?:(?:(?:present|detected)\ )?{_LESS}\ ?(?:method\ |lower\ )?{_LIMIT}|detected\ not\ quantified
+    |not\ present|(?:{_LESS}\ ?)?(?:n[./]?\ ?d\.?|b\.?d\.?l\.?)
     |no(?:ne?|t)[\ -]?detect(?:ed|able)?|undetected|b[mr]?[dqr]l|blo?[dq]|bd|lo[dq]|n\.\ ?n\.?)"""
-_ABOVE_RANGE = rf"(?:{_MORE}\ ?(?:ulo?q|uql|range)|(?:over|above)[\ -]?range|tntc)"
+_ABOVE_RANGE = rf"(?:(?:present\ )?{_MORE}\ ?(?:ulo?q|uql|range|quantification\ limit)|(?:over|above)[\ -]?range|tntc)"
 _FLAGS = re.IGNORECASE | re.VERBOSE
 
 _NUMBER = re.compile(r"[+-]?[.,]?[0-9](?:[0-9]|[.,'’ ](?=[0-9]))*(?:[eE][+-]?[0-9]+|\.(?= |$))?")
@@ -61,6 +62,9 @@ _KNOWN_UNIT = re.compile(
     |psu|m?gal|nt|su|ph|ohm|(?:wt|vol)\.?\ ?%|[%‰]|°\ ?[cf]?|deg[cf]?)(?![a-z])""",
     re.VERBOSE,
 )
+YES = {"1", "1.0", "-1", "true", "t", "yes", "y"}
+_BELOW = {"below", "censored", "left", *YES}
+_MEASURED = {"", "0", "0.0", "false", "f", "no", "n", "=", "-", "na", "n/a", "detect", "detected", "none"}
 _LONGEST = 80  # characters: a longer cell is a comment
 
 
@@ -121,6 +125,19 @@ def split_cell(text: str) -> Cell | None:
     if (unit and not _UNIT.fullmatch(unit)) or {Reading.ABOVE, Reading.BELOW} <= set(remarks):
         return None
     return Cell(max(remarks), number[0], unit)
+
+
+def read_mark(mark: str) -> Reading | None:
+    """What a cell in a column of qualifiers says. None if it is not known."""
+    if mark.lower() in _MEASURED:
+        return Reading.PLAIN
+    if mark.lower() in _BELOW:
+        return Reading.BELOW
+    cell = split_cell(mark)
+    if cell and cell.reading > Reading.QUALIFIED:
+        return cell.reading
+    parts = [read_remark(part) for part in mark.upper().replace(",", " ").replace("/", " ").split()]
+    return None if None in parts else max((part for part in parts if part is not None), default=None)
 
 
 def first_number(text: str) -> float:

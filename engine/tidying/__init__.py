@@ -1,0 +1,1 @@
+"""Tables as laboratories and weather services send them, made into samples."""
