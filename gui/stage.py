@@ -11,9 +11,11 @@ from qgis.core import Qgis, QgsMessageLog, QgsTask
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
 
+from ..algorithms.framework.compat import thread_limit
 from ..algorithms.framework.translation import tr
 from ..engine.base.errors import Cancelled, GeostatError
 from ..engine.base.feedback import Finding, Listener, checkpoint, listening
+from ..engine.base.parallel import using_threads
 from . import tasks
 
 Result = TypeVar("Result")
@@ -61,7 +63,7 @@ class _Task(QgsTask):
     def run(self) -> bool:
         self.started = True
         try:
-            with listening(self.notes), np.errstate(all="ignore"):
+            with listening(self.notes), using_threads(thread_limit()), np.errstate(all="ignore"):
                 checkpoint()
                 self.result = self._work()
             self.error = ""

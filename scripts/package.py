@@ -23,6 +23,7 @@ CONTENT = (
     "__init__.py",
     "metadata.txt",
     "LICENSE",
+    "CHANGELOG.md",
     "plugin.py",
     "algorithms/**/*.py",
     "engine/**/*.py",

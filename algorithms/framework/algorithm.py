@@ -20,7 +20,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...engine.base.errors import Cancelled, GeostatError
 from ...engine.base.feedback import checkpoint, listening
+from ...engine.base.parallel import using_threads
 from ...engine.field.fit import FieldSpec
+from .compat import thread_limit
 from .manual import algorithm_url
 from .parameters import advanced
 from .run import Run, native
@@ -133,7 +135,7 @@ class Algorithm(QgsProcessingAlgorithm):
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
             run.check_limits()
-            with listening(run), run.outputs:
+            with listening(run), using_threads(thread_limit(context)), run.outputs:
                 self.execute(run)
                 checkpoint()
                 run.outputs.commit()

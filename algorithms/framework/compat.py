@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from osgeo import gdal, ogr
-from qgis.core import NULL, Qgis, QgsField
+from qgis.core import NULL, Qgis, QgsApplication, QgsField, QgsProcessingContext, QgsProcessingUtils, QgsSettings
 from qgis.PyQt import QtCore
 
-from ...engine.base.errors import GeostatError
+from .gdal_calls import gdal_errors as gdal_errors
 
 _FIELD_TYPES = {  # as QMetaType and as QVariant name them
     "float": ("Double", "Double"),
@@ -33,24 +31,19 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, type(NULL)) and value == NULL else value
 
 
+def thread_limit(context: QgsProcessingContext | None = None) -> int | None:
+    """The lowest of the limits in QGIS's options, in Processing's, and from QGIS 3.32 in a run's own settings."""
+    limits = [QgsApplication.maxThreads(), QgsSettings().value("Processing/Configuration/MAX_THREADS")]
+    limits.append(getattr(context, "maximumThreads", int)())
+    return min((int(each) for each in limits if str(each).isdecimal() and int(each)), default=None)
+
+
+def temporary_file(name: str, context: QgsProcessingContext) -> str:
+    """A path in Processing's temporary folder. From QGIS 3.32, a run can have one of its own."""
+    own = [context] if hasattr(context, "temporaryFolder") else []
+    return str(QgsProcessingUtils.generateTempFilename(name, *own))
+
+
 def vector_memory() -> Any:
     """An empty OGR data source in memory."""
     return ogr.GetDriverByName("MEM" if int(gdal.VersionInfo()) >= 3110000 else "Memory").CreateDataSource("")
-
-
-@contextmanager
-def gdal_errors(action: str, remedy: str) -> Iterator[None]:
-    """Turn GDAL's failures into a `GeostatError`, whether or not the process uses GDAL's exceptions."""
-    failures: list[str] = []
-    gdal.PushErrorHandler(lambda level, _, message: failures.append(message) if level >= gdal.CE_Failure else None)
-    try:
-        yield
-    except RuntimeError as error:
-        failures.append(str(error))
-    except (AttributeError, TypeError):  # without exceptions, a failed call returns None
-        if not failures:
-            raise
-    finally:
-        gdal.PopErrorHandler()
-    if failures:
-        raise GeostatError(f"{action}: {failures[0].rstrip('. ')}. {remedy}")

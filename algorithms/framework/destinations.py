@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import os
 import re
-import uuid
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from osgeo import gdal, osr
-from qgis.core import QgsDataSourceUri, QgsProcessingUtils, QgsRasterFileWriter, QgsVectorFileWriter
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsProcessingContext,
+    QgsRasterFileWriter,
+    QgsVectorFileWriter,
+)
 from qgis.PyQt.QtCore import QUrl
 
 from ...engine.base.errors import GeostatError
-from .compat import gdal_errors
+from .compat import temporary_file
 from .files import companions
+from .gdal_calls import holds_floats, raster_extensions
 from .storage import SERVERS, Location, is_database_file
 
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -37,33 +39,14 @@ class Destination:
     def files(self) -> list[Path]:
         """All that writing it may create, replace or remove."""
         path = Path(self.path).resolve()
-        ends = _raster_extensions(path.suffix.lower()) if self.raster else []
+        suffix = path.suffix.lower()
+        ends = raster_extensions(QgsRasterFileWriter.driverForExtension(suffix), suffix) if self.raster else []
         return [path, *companions(path), *(path.with_name(path.stem + end) for end in ends)]
 
     def locations(self) -> list[Location]:
         if is_database_file(self.path):
             return [Location(self.path, self.table)]
         return [Location(self.path), *(Location(str(each)) for each in self.files()[1:])]
-
-
-@cache
-def _raster_extensions(suffix: str) -> list[str]:
-    """Those of all the files of a format, found by writing a few cells in memory."""
-    driver = QgsRasterFileWriter.driverForExtension(suffix)
-    if driver in ("", "GTiff", "GPKG", "VRT", "netCDF"):
-        return []
-    folder = f"/vsimem/geostat-{uuid.uuid4().hex}"
-    system = osr.SpatialReference()
-    system.ImportFromEPSG(32631)
-    with suppress(GeostatError), gdal_errors("", ""):  # the writer reports a format that fails
-        cells = gdal.GetDriverByName("MEM").Create("", 3, 3, 1, gdal.GDT_Float32)
-        cells.SetGeoTransform((0, 1, 0, 3, 0, -1))
-        cells.SetSpatialRef(system)
-        gdal.GetDriverByName(driver).CreateCopy(f"{folder}/trial{suffix}", cells)
-    names = gdal.ReadDir(folder) or []
-    if names:
-        gdal.RmdirRecursive(folder)
-    return [name.removeprefix("trial") for name in names if name.startswith("trial")]
 
 
 def direct_locations(text: str) -> list[Location] | None:
@@ -94,12 +77,20 @@ def _split(text: str) -> tuple[str, str, str]:
     return path.strip(), next((each[1] for each in tables if each), ""), ""
 
 
-def resolve(definition: Any, text: str) -> Destination:
+def _raster_extension(context: QgsProcessingContext) -> str:
+    """That of the user's preferred raster format, unless the format cannot hold a map's values, like PNG."""
+    preferred = str(context.preferredRasterFormat())  # an extension, or in later QGIS a driver's name
+    extension = next(iter(QgsRasterFileWriter.extensionsForFormat(preferred)), preferred)
+    extension = preferred if QgsRasterFileWriter.driverForExtension(preferred) else extension
+    return extension if holds_floats(QgsRasterFileWriter.driverForExtension(extension)) else "tif"
+
+
+def resolve(definition: Any, text: str, context: QgsProcessingContext) -> Destination:
     """The destination of an output parameter, with the extension that it lacks."""
-    extension = definition.defaultFileExtension()
     raster = definition.type() == "rasterDestination"
+    extension = _raster_extension(context) if raster else definition.defaultFileExtension()
     if text == TEMPORARY:
-        return Destination(QgsProcessingUtils.generateTempFilename(f"{definition.name()}.{extension}"), raster)
+        return Destination(temporary_file(f"{definition.name()}.{extension}", context), raster)
     path, table, geometry = _split(text)
     if path.startswith("/vsi") or not os.path.basename(path).strip("."):
         raise GeostatError(f"The output '{text}' is not a file on a disk. Choose one, or a temporary output.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +21,7 @@ from ...engine.base.feedback import warn
 from .compat import plain
 from .destinations import TEMPORARY, Destination, direct_locations, resolve
 from .loading import Result, show_when_loaded
+from .locks import taking_turns
 from .reloading import reload_layers
 from .saved_styles import save_beside, save_inside
 from .staging import Stage, check_replaceable, check_writable, publish, unwritable
@@ -64,7 +65,8 @@ class Outputs:
             self._claim(definition.name(), self._resolve(definition))
         try:
             for name, destination in self._destinations.items():
-                _check_destination(destination)
+                with taking_turns(_databases([Path(destination.path).resolve()])):
+                    _check_destination(destination)
                 self._stages[name] = Stage(destination.path)
         except BaseException:
             self.__exit__()
@@ -94,7 +96,7 @@ class Outputs:
         direct = direct_locations(self._text(name)) if definition.type() == "sink" else None
         if direct is not None:
             return direct
-        self._destinations[name] = resolve(definition, self._text(name))
+        self._destinations[name] = resolve(definition, self._text(name), self._context)
         return self._destinations[name].locations()
 
     def _claim(self, name: str, locations: Sequence[Location]) -> None:
@@ -120,6 +122,10 @@ class Outputs:
 
     def is_file(self, name: str) -> bool:
         return name in self._stages
+
+    def suffix(self, name: str) -> str:
+        """Of an output file, in lower case. Empty for an output that is no file."""
+        return self.path(name).suffix if self.is_file(name) else ""
 
     def is_in_memory(self, name: str) -> bool:
         """Whether it is a new temporary layer, which nothing outside the run can see yet."""
@@ -178,6 +184,13 @@ class Outputs:
             stage.check_complete()
             if not is_database_file(stage.destination):  # a driver may have written more than was foreseen
                 self._claim(name, [Location(str(each)) for each in stage.written().values()])
+        with taking_turns(_databases(each.destination for each in written.values())):
+            sources = self._put_in_place(written)
+        self._results.update(sources)
+        self._show(sources)
+
+    def _put_in_place(self, written: dict[str, Stage]) -> dict[str, str]:
+        """Returns the source of each output."""
         tables = [name for name in written if self._is_table(name)]
         sources = {name: self._file_source(name) for name in written if name not in tables}
         self._write_deferred()
@@ -186,8 +199,7 @@ class Outputs:
                 self._add_tables(stack, path, [name for name in tables if written[name].destination == path])
         sources.update({name: self._table_source(name) for name in tables})
         self._save_table_styles({name: sources[name] for name in tables})
-        self._results.update(sources)
-        self._show(sources)
+        return sources
 
     def _warn_of_missing(self, written: Container[str]) -> None:
         for each in self._algorithm.destinationParameterDefinitions():
@@ -284,6 +296,11 @@ class Outputs:
 def _is_appended(value: Any) -> bool:
     """Whether the user chose "Append to layer"."""
     return isinstance(value, QgsProcessingOutputLayerDefinition) and bool(value.useRemapping())
+
+
+def _databases(paths: Iterable[Path]) -> list[Path]:
+    """Those that several runs may each add a table to."""
+    return list(filter(is_database_file, paths))
 
 
 def _first_overlap(locations: Sequence[Location], others: Sequence[Location]) -> Location | None:

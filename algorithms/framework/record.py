@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import configparser
+from collections.abc import Iterator
 from datetime import datetime
 from html import escape
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from qgis.core import Qgis, QgsLayerNotesUtils, QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProviderRegistry
+from qgis.core import (
+    Qgis,
+    QgsGeometry,
+    QgsLayerNotesUtils,
+    QgsMapLayer,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProviderRegistry,
+    QgsRectangle,
+)
 
 from ...engine.base.errors import present
 from .run import Run
@@ -69,10 +78,11 @@ def _setting(run: Run, definition: Any) -> str:
         inner = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
         layer = run.algorithm.parameterAsVectorLayer({name: inner}, name, run.context)
         text = _describe_layer(layer) if layer else "a layer"
-        return text + (", selected features only" if getattr(value, "selectedFeaturesOnly", False) else "")
+        return ", ".join([text, *_restrictions(value)])
     if kind == "extent":
         box = run.algorithm.parameterAsExtent(run.parameters, name, run.context)
         crs = run.algorithm.parameterAsExtentCrs(run.parameters, name, run.context).authid()
+        crs = "" if _is_bare_extent(value) else crs
         ends = box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum()
         return ",".join(f"{each:.15g}" for each in ends) + (f" [{crs}]" if crs else "")
     if kind == "crs":
@@ -80,6 +90,23 @@ def _setting(run: Run, definition: Any) -> str:
     if kind == "file":
         return Path(str(value)).name
     return ", ".join(map(str, value)) if isinstance(value, (list, tuple)) else str(value)
+
+
+def _restrictions(source: Any) -> Iterator[str]:
+    """What the dialog's options for a layer leave out of it."""
+    if getattr(source, "selectedFeaturesOnly", False):
+        yield "selected features only"
+    if getattr(source, "filterExpression", ""):
+        yield f"features where {source.filterExpression}"
+    if getattr(source, "featureLimit", -1) >= 0:
+        yield f"the first {source.featureLimit:,} features only"
+
+
+def _is_bare_extent(value: Any) -> bool:
+    """Whether it names no CRS. It is then read in that of the data, though QGIS would report the project's."""
+    if isinstance(value, str):
+        return value.count(",") == 3 and "[" not in value
+    return isinstance(value, (QgsRectangle, QgsGeometry)) and not hasattr(value, "crs")
 
 
 def _describe_layer(layer: QgsMapLayer) -> str:

@@ -15,8 +15,8 @@ from qgis.PyQt import sip
 
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
-from .compat import gdal_errors
 from .files import companions, same_file
+from .gdal_calls import gdal_errors, without_side_files
 from .storage import table_name
 from .styles import Style
 
@@ -102,16 +102,14 @@ def _styled(source: str, style: Style, raster: bool) -> Iterator[Any]:
     options = kind.LayerOptions()
     options.loadDefaultStyle = False
     options.skipCrsValidation = True
-    earlier = gdal.GetThreadLocalConfigOption("GDAL_PAM_ENABLED", None)
-    gdal.SetThreadLocalConfigOption("GDAL_PAM_ENABLED", "NO")
-    gdal.PushErrorHandler("CPLQuietErrorHandler")  # a band without values has no statistics
-    layer = kind(source, "", "gdal" if raster else "ogr", options)
-    try:
-        mapped = layer.isValid() and layer.isSpatial()
-        if mapped:
-            style(layer)
-        yield layer if mapped else None
-    finally:
-        sip.delete(layer)  # closes the file now, so that it can be moved
-        gdal.PopErrorHandler()
-        gdal.SetThreadLocalConfigOption("GDAL_PAM_ENABLED", earlier)
+    with without_side_files():
+        gdal.PushErrorHandler("CPLQuietErrorHandler")  # a band without values has no statistics
+        layer = kind(source, "", "gdal" if raster else "ogr", options)
+        try:
+            mapped = layer.isValid() and layer.isSpatial()
+            if mapped:
+                style(layer)
+            yield layer if mapped else None
+        finally:
+            sip.delete(layer)  # closes the file now, so that it can be moved
+            gdal.PopErrorHandler()

@@ -1,4 +1,4 @@
-"""Putting tables into a GeoPackage or an SQLite file, whose other tables stay as they are."""
+"""Putting tables into a GeoPackage or an SQLite file, whose other tables stay as they are. It needs no QGIS."""
 
 from __future__ import annotations
 
@@ -11,8 +11,11 @@ from typing import Any, NamedTuple
 from osgeo import gdal, ogr
 
 from ...engine.base.errors import GeostatError
-from .compat import gdal_errors
+from .gdal_calls import gdal_errors
+from .locks import wait_for
 from .staging import unwritable
+
+_PATIENCE_SECONDS = 30.0
 
 
 class Table(NamedTuple):
@@ -25,17 +28,26 @@ class Table(NamedTuple):
 
 
 def holds_tables(path: Path) -> bool:
-    """Whether a file is a database already. One that another program is writing to is refused."""
+    """Whether a file is a database already. One that another program is writing to is waited for."""
     if not path.is_file() or not path.stat().st_size:
         return False
     try:
-        with closing(sqlite3.connect(path, timeout=1)) as connection:
-            connection.execute("begin immediate")
+        wait_for(path, lambda: _is_unlocked(path), _PATIENCE_SECONDS)
     except sqlite3.Error as error:
         if "not a database" in str(error):
             return False
-        reason = "another program is writing to it" if "locked" in str(error) else str(error)
-        raise unwritable(path, OSError(0, reason)) from None
+        raise unwritable(path, OSError(0, str(error))) from None
+    return True
+
+
+def _is_unlocked(path: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(path, timeout=0.1)) as connection:
+            connection.execute("begin immediate")
+    except sqlite3.OperationalError as error:
+        if "locked" not in str(error):
+            raise
+        return False
     return True
 
 
@@ -102,6 +114,7 @@ def _copy_layer(store: Any, table: Table) -> None:
 def _on_a_copy(path: Path, tables: Sequence[Table], shown: Path) -> Iterator[None]:
     """GDAL adds a raster in steps that cannot be undone. So it works on a copy, which SQLite writes back at once."""
     copy = tables[0].staged.parent.with_name("scratch") / "whole.gpkg"
+    before = _last_change(path)
     if path.exists():
         _back_up(path, copy, shown)
     for table in tables:
@@ -111,7 +124,14 @@ def _on_a_copy(path: Path, tables: Sequence[Table], shown: Path) -> Iterator[Non
     with _in_a_transaction(copy, [each for each in tables if not each.raster], shown):
         pass
     yield
+    if _last_change(path) != before:  # writing the copy back would undo that change
+        raise unwritable(shown, OSError(0, "another program changed it meanwhile"))
     _back_up(copy, path, shown)
+
+
+def _last_change(path: Path) -> list[tuple[int, int]]:
+    files = [each.stat() for each in (path, Path(f"{path}-wal")) if each.exists()]
+    return [(each.st_size, each.st_mtime_ns) for each in files if each.st_size]
 
 
 def _copy_raster(path: Path, table: Table) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsWkbTypes
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -17,7 +18,7 @@ from ..framework.verdicts import announce_verdict, inherit_verdict, verdict_resu
 from ..inputs.ground import ground_of
 from ..inputs.raster_reader import Raster
 from ..outputs.shapes import area_of, line_of, write_shapes
-from ..outputs.vector_writer import write_points
+from ..outputs.vector_writer import write_features, write_points
 
 _MOST_BANDS = 65_535
 _MOST_ARROWS = 1_000_000
@@ -30,7 +31,7 @@ class Contours(Algorithm):
     rise like 1, 2, 5, 10. Or give an interval, or the levels themselves, such as a limit.
 
     Lines never cross, and stop at NoData. The bands have the same edges as the lines, and cover every cell
-    that has a value.
+    that has a value. In a DXF file, each line has its level as its height, and each band its lower level.
 
     On a water table, the arrows show which way the water flows, and their gradient is the hydraulic
     gradient. For that, heights must be in the unit of the CRS, or in metres for longitude and latitude.
@@ -111,7 +112,23 @@ def _read_breaks(run: Run, values: Array) -> list[float]:
 def _write_lines(run: Run, raster: Raster, title: str, lines: Sequence[Line]) -> None:
     columns = {"level": np.array([each.level for each in lines], dtype=float)}
     shapes = [line_of(each.points) for each in lines]
+    if run.outputs.suffix("OUTPUT") == ".dxf":
+        _write_drawing(run, "OUTPUT", title, shapes, columns["level"], raster)
+        return
     write_shapes(run, "OUTPUT", title, shapes, raster.crs, columns, vector_styles.labelled_lines("level"), areas=False)
+
+
+def _write_drawing(
+    run: Run, output: str, title: str, shapes: Sequence[QgsGeometry], levels: Array, raster: Raster
+) -> None:
+    """DXF holds no fields, so the level becomes the height, which is where CAD programs look for it."""
+    features = [QgsFeature() for _ in shapes]
+    for feature, shape, level in zip(features, shapes, levels.tolist()):
+        if not shape.isNull():
+            shape.get().addZValue(level)
+        feature.setGeometry(shape)
+    kind = QgsWkbTypes.Type.LineStringZ if output == "OUTPUT" else QgsWkbTypes.Type.MultiPolygonZ
+    write_features(run, output, title, filter(QgsFeature.hasGeometry, features), {}, (QgsFields(), kind, raster.crs))
 
 
 def _write_bands(run: Run, raster: Raster, title: str, bands: Sequence[Band], unit: str) -> None:
@@ -124,6 +141,9 @@ def _write_bands(run: Run, raster: Raster, title: str, bands: Sequence[Band], un
         '("lower" + "upper") / 2', [*lower.tolist(), float(upper[-1])], styles.VALUES, labels, False
     )
     shapes = [area_of(each.polygons) for each in bands]
+    if run.outputs.suffix("OUTPUT_BANDS") == ".dxf":
+        _write_drawing(run, "OUTPUT_BANDS", title, shapes, lower, raster)
+        return
     write_shapes(run, "OUTPUT_BANDS", title, shapes, raster.crs, {"lower": lower, "upper": upper}, style, areas=True)
 
 

@@ -1,4 +1,4 @@
-"""How a raster output is stored. Many formats can only be copied to, so all go by way of a GeoTIFF."""
+"""How a raster is stored, without QGIS. Many formats can only be copied to, so all go by way of a GeoTIFF."""
 
 from __future__ import annotations
 
@@ -11,20 +11,19 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsRasterFileWriter
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.parallel import worker_count
 from ...engine.data.grid import TILE_SIZE, Grid
-from ..framework.compat import gdal_errors
+from ..framework.gdal_calls import gdal_errors
 
 NO_DATA = float(np.finfo(np.float32).min)
 _SHORT_NO_DATA = -99999.0  # for formats whose text header would round the other
 _TRIAL = np.array([[1.25, np.nan, 2.5], [2.25, 1.5, 1.75], [1.25, 2.5, np.nan]])
 _LEAST_SPREAD = 1e-3  # of the values' size, at which Float32 still has about 10,000 steps for them
 _LEAST_SIZE = 1e-30
+_SCANNED_BYTES = 1 << 20
 
 
 def fits_float32(low: Array, high: Array) -> Array:
@@ -38,13 +37,14 @@ def fits_float32(low: Array, high: Array) -> Array:
 class RasterFormat:
     """bands: one description for each.
 
+    wkt: of the CRS, or empty.
     classes: whole numbers from 1 to 255, instead of Float32.
     annotate: called with each new dataset.
     double: Float64, instead of Float32.
     """
 
     grid: Grid
-    crs: Crs
+    wkt: str
     bands: Sequence[str]
     classes: bool
     annotate: Callable[[Any], None] | None
@@ -52,13 +52,12 @@ class RasterFormat:
     no_data: float = NO_DATA
     double: bool = False
 
-    def for_file(self, name: str, scratch: Path) -> RasterFormat:
+    def for_file(self, name: str, driver: str, scratch: Path) -> RasterFormat:
         """With the driver for a file's name. A few cells are tried first, as some drivers lose data in silence."""
         suffix = Path(name).suffix
         codes = (0.0,) if self.classes else (NO_DATA, _SHORT_NO_DATA)
         if suffix.lower() in (".tif", ".tiff"):
             return replace(self, no_data=codes[0])
-        driver = str(QgsRasterFileWriter.driverForExtension(suffix))
         if driver in ("", "VRT"):
             raise GeostatError(f"A raster cannot be written as '{suffix}'. Use .tif.")
         for index, code in enumerate(codes):
@@ -120,8 +119,8 @@ class RasterFormat:
         driver = gdal.GetDriverByName("GTiff")
         dataset = driver.Create(str(path), *shape[::-1], len(self.bands), self._types[0], self._options)
         dataset.SetGeoTransform(self.grid.transform)
-        if self.crs.isValid():
-            dataset.SetProjection(self.crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL))
+        if self.wkt:
+            dataset.SetProjection(self.wkt)
         for number, description in enumerate(self.bands, 1):
             dataset.GetRasterBand(number).SetDescription(description)
             dataset.GetRasterBand(number).SetNoDataValue(self.no_data)
@@ -145,3 +144,15 @@ class RasterFormat:
 
 def _unless(cancelled: Callable[[], bool]) -> Callable[..., int]:
     return lambda *_: int(not cancelled())
+
+
+def remove_colour(path: Path) -> None:
+    """Keep "(Gray)" out of legends. GDAL reads an undefined colour from a GeoTIFF's metadata, but will not write it."""
+    stand_in, wanted = b'role="colorinterp">Lightness<', b'role="colorinterp">Undefined<'
+    with suppress(OSError), open(path, "r+b") as file:
+        for offset in range(0, path.stat().st_size, _SCANNED_BYTES):
+            file.seek(offset)
+            content = file.read(_SCANNED_BYTES + len(stand_in))  # it may lie across two pieces
+            if stand_in in content:
+                file.seek(offset)
+                file.write(content.replace(stand_in, wanted))

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import QgsRasterFileWriter
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -22,10 +21,9 @@ from ..framework.compat import gdal_errors
 from ..framework.record import history, with_history
 from ..framework.run import Run
 from ..framework.verdicts import store_verdict
-from .raster_format import NO_DATA, RasterFormat, fits_float32
+from .raster_format import NO_DATA, RasterFormat, fits_float32, remove_colour
 
 _PREVIEW_CELLS = 600
-_SCANNED_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -63,8 +61,10 @@ class RasterWriter:
         self.crs = crs
         self.look = look
         self._final = run.outputs.path(output)
-        wanted = RasterFormat(grid, crs, look.bands, look.classes, look.annotate)
-        self._format = wanted.for_file(self._final.name, run.outputs.scratch(output))
+        wkt = crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
+        driver = str(QgsRasterFileWriter.driverForExtension(self._final.suffix))
+        wanted = RasterFormat(grid, wkt, look.bands, look.classes, look.annotate)
+        self._format = wanted.for_file(self._final.name, driver, run.outputs.scratch(output))
         self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
         self.stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
         self.previews = {band: self._blank_preview() for band in shown}
@@ -111,7 +111,7 @@ class RasterWriter:
         for name, text in history(self._run).items():
             self._dataset.SetMetadataItem(f"GEOSTAT_{name.upper()}", text)
         if not self.look.classes and self._format.driver == "GTiff":
-            self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_LightnessBand)  # for `_remove_colour`
+            self._dataset.GetRasterBand(1).SetColorInterpretation(gdal.GCI_LightnessBand)  # for `remove_colour`
         for band in range(1, len(self.look.bands) + 1):
             if self.unit(band):
                 self._dataset.GetRasterBand(band).SetUnitType(self.unit(band))
@@ -170,7 +170,7 @@ class RasterWriter:
         self._dataset.FlushCache()
         if self._format.driver == "GTiff":
             self._close()
-            _remove_colour(self._path)
+            remove_colour(self._path)
             self._path.replace(self._final)
         elif not self._format.copy(self._dataset, self._final, self._run.cancelled):
             raise RuntimeError("the copy failed")
@@ -208,15 +208,3 @@ class RasterWriter:
                 restyle(layer)
 
         return apply
-
-
-def _remove_colour(path: Path) -> None:
-    """Keep "(Gray)" out of legends. GDAL reads an undefined colour from a GeoTIFF's metadata, but will not write it."""
-    stand_in, wanted = b'role="colorinterp">Lightness<', b'role="colorinterp">Undefined<'
-    with suppress(OSError), open(path, "r+b") as file:
-        for offset in range(0, path.stat().st_size, _SCANNED_BYTES):
-            file.seek(offset)
-            content = file.read(_SCANNED_BYTES + len(stand_in))  # it may lie across two pieces
-            if stand_in in content:
-                file.seek(offset)
-                file.write(content.replace(stand_in, wanted))

@@ -13,6 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import (
     QgsFeature,
     QgsFeatureSink,
+    QgsField,
     QgsFields,
     QgsGeometry,
     QgsPointXY,
@@ -32,10 +33,14 @@ from ..framework.styles import Style
 
 Columns = Mapping[str, Any]
 """New fields by name: arrays or lists of floats (NaN is NULL), integers, text or datetimes."""
+Row = tuple[QgsGeometry, Sequence[Any]]
 
 _ROWS_AT_ONCE = 2048
 _KINDS = {"f": "float", "i": "int", "u": "int", "b": "int"}
 _ALWAYS_DEGREES = (".geojson", ".geojsonl", ".geojsons", ".json", ".kml", ".gpx")
+_DBASE_WIDTH = 254  # characters of a field
+_DBASE_SMALL = 1e-8  # below it, the usual 15 decimals keep fewer than 8 digits
+_DBASE_SPAN = 40  # powers of ten below a field's largest value that are kept
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -88,6 +93,40 @@ def _fields(existing: QgsFields, columns: Columns) -> QgsFields:
     return fields
 
 
+def _widen(field: QgsField, values: Iterable[Any]) -> None:
+    """A Shapefile stores numbers as text with fixed decimals. Give a field enough of them for its small values."""
+    sizes = [abs(each) for each in values if isinstance(each, float) and each and math.isfinite(each)]
+    if not sizes or min(sizes) >= _DBASE_SMALL:
+        return
+    low, high = (math.floor(math.log10(pick(sizes))) for pick in (min, max))
+    decimals = min(16 - low, _DBASE_SPAN - min(high, 0))
+    width = decimals + max(high, 0) + 3
+    if width >= _DBASE_WIDTH:
+        raise GeostatError(f"A Shapefile cannot hold the values of '{field.name()}'. Use a GeoPackage.")
+    field.setLength(width)
+    field.setPrecision(decimals)
+
+
+def _fit_to_format(fields: QgsFields, suffix: str, rows: Iterable[Row], columns: Columns) -> tuple[QgsFields, Any]:
+    """The fields as a file of this kind needs them, and the rows, which may have had to be read for that."""
+    listed = fields.toList()
+    own = len(listed) - len(columns)
+    if suffix == ".csv":
+        for field in listed:
+            field.setName(_inert(field.name()))
+    elif suffix in (".shp", ".dbf"):
+        rows = list(rows) if own else rows
+        for index, field in enumerate(listed[:own]):
+            if field.isNumeric():
+                _widen(field, (cells[index] for _, cells in rows))
+        for field, column in zip(listed[own:], columns.values()):
+            _widen(field, _attributes(column))
+    fitted = QgsFields()
+    for field in listed:
+        fitted.append(field)
+    return fitted, rows
+
+
 def _keep_without_crs(run: Run, output: str, source: str) -> None:
     """Left alone, the next algorithm would take the coordinates of such a layer for degrees."""
     if not run.outputs.is_file(output):
@@ -119,17 +158,20 @@ def _write_rows(
     run: Run,
     output: str,
     title: str,
-    rows: Iterable[tuple[QgsGeometry, Sequence[Any]]],
+    rows: Iterable[Row],
     columns: Columns,
     layout: tuple[QgsFields, Any, Crs],
     style: Style | None = None,
 ) -> None:
     """A row is a geometry and the attributes that come before the new ones."""
-    fields = _fields(layout[0], columns)
+    suffix = run.outputs.suffix(output)
+    fields, rows = _fit_to_format(_fields(layout[0], columns), suffix, rows, columns)
     staged = run.outputs.is_file(output)
     parameters = {output: run.outputs.sink(output)}
-    csv, shapes_only = (staged and run.outputs.path(output).suffix == end for end in (".csv", ".fgb"))
+    csv, shapes_only = suffix == ".csv", suffix == ".fgb"
     action = f"{run.label(output)} cannot be written"
+    if suffix == ".dxf" and fields.count():
+        raise GeostatError(f"{action}: DXF holds no fields, so the values would be lost. Use a GeoPackage.")
     remedy = "Check the disk's free space, or choose another format."
     look_up = checkpoint if staged or run.outputs.is_in_memory(output) else run.busy  # a server would keep the half
 

@@ -14,7 +14,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -197,12 +197,6 @@ def _libraries() -> list[ctypes.CDLL]:
 @cache
 def _thread_controls() -> list[tuple[Callable[[], int], Callable[[int], object]]]:
     """A getter and a setter of the thread count for each BLAS library that is loaded."""
-    with suppress(ImportError, AttributeError):
-        from threadpoolctl import ThreadpoolController
-
-        found = ThreadpoolController().select(user_api="blas").lib_controllers
-        if found:
-            return [(library.get_num_threads, library.set_num_threads) for library in found]
     names = [("MKL_Get_Max_Threads", "MKL_Set_Num_Threads")] + [
         (f"{prefix}openblas_get_num_threads{suffix}", f"{prefix}openblas_set_num_threads{suffix}")
         for prefix in ("", "scipy_")
@@ -212,32 +206,44 @@ def _thread_controls() -> list[tuple[Callable[[], int], Callable[[int], object]]
     for library, (getter, setter) in itertools.product(_libraries(), names):
         with suppress(AttributeError):
             controls.append((library[getter], library[setter]))
+    if not controls:  # only then, as threadpoolctl may ignore every thread but the first that used it
+        with suppress(ImportError, AttributeError):
+            from threadpoolctl import ThreadpoolController
+
+            found = ThreadpoolController().select(user_api="blas").lib_controllers
+            return [(library.get_num_threads, library.set_num_threads) for library in found]
     return controls  # type: ignore[return-value,unused-ignore]
 
 
 _lock = threading.Lock()
-_holders = 0
+_limits: list[int] = []
 _saved: list[int] = []
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Hold BLAS to one thread: its threads and the tiles' threads slow each other tenfold.
+def limited(threads: int) -> Iterator[None]:
+    """Hold BLAS to so many threads at most.
 
-    The setting belongs to the whole process, so the last holder to leave restores it.
+    The setting belongs to the whole process, so the lowest limit holds, and the last holder to leave restores it.
     """
-    global _holders
     with _lock:
-        if _holders == 0:
+        if not _limits:
             _saved[:] = [get() for get, _ in _thread_controls()]
-            for _, set_threads in _thread_controls():
-                set_threads(1)
-        _holders += 1
+        _limits.append(threads)
+        _apply_limits()
     try:
         yield
     finally:
         with _lock:
-            _holders -= 1
-            if _holders == 0:
-                for (_, set_threads), count in zip(_thread_controls(), _saved):
-                    set_threads(count)
+            _limits.remove(threads)
+            _apply_limits()
+
+
+def _apply_limits() -> None:
+    for (_, set_threads), own in zip(_thread_controls(), _saved):
+        set_threads(min([own, *_limits]))
+
+
+def single_threaded() -> AbstractContextManager[None]:
+    """Hold BLAS to one thread: its threads and the tiles' threads slow each other tenfold."""
+    return limited(1)

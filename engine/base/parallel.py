@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
@@ -16,7 +17,7 @@ from typing import TypeVar
 import numpy as np
 
 from . import windows
-from .blas import single_threaded
+from .blas import limited, single_threaded
 from .feedback import checkpoint, progress
 
 Item = TypeVar("Item")
@@ -24,14 +25,48 @@ Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
 _CLUSTER_TASKS = 256  # under way on an executor of processes, which does not tell how many it has
+_ROOMY_STACK = 4 << 20  # bytes; threaded OpenBLAS keeps tables of half a megabyte or more on the caller's stack
+_most_threads: ContextVar[int | None] = ContextVar("geostat_threads", default=None)
 _place: ContextVar[tuple[int, int | None]] = ContextVar("geostat_tile", default=(0, None))  # index and count
 
 
 def worker_count() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The number of cores that this process may use, within the limit of `using_threads`."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _most_threads.get() or cores)
+
+
+@contextmanager
+def using_threads(most: int | None = None) -> Iterator[None]:
+    """Work on so many threads at most, inside the block.
+
+    On a small stack, such as that of Qt's threads on macOS, BLAS gets only one: with more it would crash.
+    """
+    token = _most_threads.set(most)
+    try:
+        with limited(1 if _has_small_stack() else worker_count()):
+            yield
+    finally:
+        _most_threads.reset(token)
+
+
+def _has_small_stack() -> bool:
+    """Of the current thread. Only POSIX systems are asked."""
+    if sys.platform == "win32" or threading.current_thread() is threading.main_thread():
+        return False
+    size = ctypes.c_size_t()
+    with suppress(OSError, AttributeError):  # a stack that cannot be measured counts as small
+        system = ctypes.CDLL(None)
+        system.pthread_self.restype = ctypes.c_void_p
+        thread = ctypes.c_void_p(system.pthread_self())
+        attributes = (ctypes.c_int64 * 32)()  # more than any system's pthread_attr_t
+        if hasattr(system, "pthread_get_stacksize_np"):
+            system.pthread_get_stacksize_np.restype = ctypes.c_size_t
+            size.value = system.pthread_get_stacksize_np(thread)
+        elif not system.pthread_getattr_np(thread, attributes):
+            system.pthread_attr_getstacksize(attributes, ctypes.byref(size))
+            system.pthread_attr_destroy(attributes)
+    return size.value < _ROOMY_STACK
 
 
 def physical_memory() -> int:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException
 
+from geostat_toolbox.algorithms.framework import tables
 from kit.data import EXAMPLES, MEUSE_MODEL
 from kit.qgis import Log, columns, meuse_layer, read_raster, run, save_model
 
@@ -64,11 +65,12 @@ def test_a_read_only_output_is_refused_before_any_work(krige, tmp_path):
     assert "Read 155" not in log.text
 
 
-def test_a_database_that_another_program_is_writing_to_is_left_alone(krige, tmp_path):
+def test_a_database_that_another_program_is_writing_to_is_left_alone(krige, tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_PATIENCE_SECONDS", 0.2)
     path = krige(OUTPUT_VALIDATION=tmp_path / "points.gpkg")["OUTPUT_VALIDATION"]
     with closing(sqlite3.connect(path)) as other:
         other.execute("begin immediate")
-        with pytest.raises(QgsProcessingException, match="Close it in other programs"):
+        with pytest.raises(QgsProcessingException, match="another program is writing to it"):
             krige(OUTPUT_VALIDATION=path)
     assert len(columns(path)["observed"]) == 155
 

@@ -73,7 +73,7 @@ def test_threads_are_held_and_restored_without_threadpoolctl(monkeypatch):
     monkeypatch.setattr(blas, "_thread_controls", lambda: controls)
     assert controls
     with blas.single_threaded():  # puts back the counts that the test found
-        monkeypatch.setattr(blas, "_holders", 0)
+        monkeypatch.setattr(blas, "_limits", [])
         monkeypatch.setattr(blas, "_saved", [])
         for _, set_threads in controls:
             set_threads(2)
