@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 from osgeo import gdal, ogr
 from qgis.core import (
-    QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
+    QgsSettings,
 )
 
 from geostat_toolbox.algorithms.framework import gdal_calls
@@ -146,12 +146,12 @@ class Threads(Log):
 
 
 def test_the_thread_limit_of_qgis_is_kept():
-    log, before = Threads(), QgsApplication.maxThreads()
-    QgsApplication.setMaxThreads(1)
+    log, key = Threads(), "Processing/Configuration/MAX_THREADS"
+    QgsSettings().setValue(key, "1")
     try:
         interpolate(log=log)
     finally:
-        QgsApplication.setMaxThreads(before)
+        QgsSettings().remove(key)
     assert log.tiles | log.blas == {1}
 
 
