@@ -443,7 +443,7 @@
 <message><source>Linear</source><translation type="unfinished"/></message>
 <message><source>Linear on triangles</source><translation type="unfinished"/></message>
 <message><source>Lines</source><translation type="unfinished"/></message>
-<message><source>Lines never cross, and stop at NoData. The bands have the same edges as the lines, and cover every cell that has a value.</source><translation type="unfinished"/></message>
+<message><source>Lines never cross, and stop at NoData. The bands have the same edges as the lines, and cover every cell that has a value. In a DXF file, each line has its level as its height, and each band its lower level.</source><translation type="unfinished"/></message>
 <message><source>Lines with target_id, sample_id, weight and value.</source><translation type="unfinished"/></message>
 <message><source>Lock</source><translation type="unfinished"/></message>
 <message><source>Logarithm</source><translation type="unfinished"/></message>
