@@ -10,6 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, inform, stage, warn
 from ...engine.data.dates import ORDERS
+from ...engine.data.headings import named_like
 from ...engine.tidying.samples import Tidy, tidy
 from ...engine.tidying.sheet import Sheet, find_header, name_key, text_of, unique_name
 from ..framework import parameters as p
@@ -127,8 +128,9 @@ class PrepareSamples(Algorithm):
 
 
 def _station_names(stations: Sheet | None) -> set[str]:
-    columns = stations.columns.values() if stations else ()
-    return {name_key(cell) for cells in columns if not cells.is_measured for cell in cells.distinct} - {""}
+    columns = stations.columns if stations else {}
+    naming = [cells for name, cells in columns.items() if named_like("id", [name]) or not cells.is_measured]
+    return {name_key(cell) for cells in naming for cell in cells.distinct} - {""}
 
 
 def _chosen(run: Run, sheet: Sheet, stations: Sheet | None, renamed: dict[str, str]) -> dict[str, str]:

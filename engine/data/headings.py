@@ -20,7 +20,8 @@ _ROLES = {
     "longitude": ("(dec|decimal|location)?(lon|long|lng|longitude)(measure|dd|deg|wgs84)?",
                   "activitylocationlongitudemeasure"),
     "latitude": ("(dec|decimal|location)?(lat|latitude)(measure|dd|deg|wgs84)?", "activitylocationlatitudemeasure"),
-    "elevation": (f"{_AXIS}(z|elev|elevation|rl|altitude|alt){_AXIS}|(ground|surf|surface)(elev|elevation|level)",),
+    "elevation": (f"{_AXIS}(z|elev|elevation|altitude|alt){_AXIS}|(ground|surf|surface)(elev|elevation|level)",),
+    "reduced level": ("(collar)?rl",),  # beside results, RL is the reporting limit
     "analyte": ("characteristicname|resultcharacteristic|chemicalname|(analyte|constituent|parameter|param|determinand"
                 "|determinant|substance|compound|chemical|contaminant|pollutant|variable|element|stoff)(name)?",
                 "casrn|cas|casnumber|(analyte|parameter)code"),

@@ -211,6 +211,8 @@ def _add_depths(
     bottom = sheet.choose("to", chosen) if top else ""
     table, site = collars
     height = table.choose("elevation")
+    if not height and not (has_value and table is sheet):
+        height = table.choose("reduced level")
     heights = table.numbers(height, False)[site] if height else None
     if surveys and not (top and name):
         raise sheet.lacks("a hole and its depths", "The surveys need both: choose their fields.")
@@ -334,17 +336,37 @@ def _kept(sheet: Sheet, name: str) -> Array:
     return cells.each(lambda cell: text_of(cell) or None)
 
 
+def _companions(sheet: Sheet, name: str) -> dict[str, str]:
+    """The columns like As_unit and As_flag that belong to an analyte's, by their roles."""
+    found = {}
+    for other in sheet.free:
+        rest = other[len(name) :]
+        if other.lower().startswith(name.lower()) and rest[:1] in (" ", "_", "."):
+            found.update({role: other for role in ("unit", "flag", "limit") if named_like(role, [rest])})
+    return found
+
+
+def _read_with(sheet: Sheet, name: str, companions: Mapping[str, str]) -> Results:
+    """An analyte's column, with no others than its own."""
+    for role, other in companions.items():
+        inform(f"Guessed for '{sheet.name}': the {role} of '{name}' is in column '{other}'.")
+    own = {each: sheet.columns[each] for each in (name, *companions.values())}
+    return _read_values(Sheet(sheet.name, own, sheet.ids, None, sheet.decimal, sheet.units, set(own)), name, companions)
+
+
 def _by_column(sheet: Sheet, results: Results | None, value: str) -> tuple[Array, list[Any]]:
     """The rows and the fields of a table that has a column for each analyte."""
     usable = np.flatnonzero(sheet.usable)
     values = []
+    companions = {name: _companions(sheet, name) for name in sheet.free if sheet.columns[name].is_measured}
+    sheet.taken.update(each for found in companions.values() for each in found.values())
     for name in [value] * bool(value) + sheet.free:
         checkpoint()
         cells = sheet.columns[name]
         if name != value and not cells.is_measured:
             values.append((name, cells.each(lambda cell: text_of(cell) or None)[usable]))
             continue
-        part = (results if results and name == value else read_results(sheet, name)).take(usable)
+        part = (results if results and name == value else _read_with(sheet, name, companions[name])).take(usable)
         unit = to_common_unit(part, f"'{name}'")
         alone = name == value and not any(sheet.columns[each].is_measured for each in sheet.free)
         _reject_unread(sheet, usable, part.causes, name, () if alone else (EMPTY, NOT_FINITE, NOT_A_NUMBER, REJECTED))
