@@ -11,9 +11,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import harness  # noqa: F401
+import harness  # noqa: F401 (it starts QGIS)
 import numpy as np
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import QgsProcessingContext, QgsProcessingFeedback
 
 from geostat_toolbox.algorithms.explore.prepare_samples import PrepareSamples
 
@@ -33,8 +33,6 @@ def write_tables(folder: Path) -> None:
 
 
 def main() -> int:
-    application = QgsApplication([], False)
-    application.initQgis()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_tables(folder)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,8 +27,8 @@ def text_of(cell: Any) -> str:
 
 
 def name_key(cell: Any) -> str:
-    """Names match regardless of letter case and outer spaces."""
-    return " ".join(text_of(cell).casefold().split())
+    """Names match regardless of letter case, outer spaces, a final point and how their letters are encoded."""
+    return " ".join(unicodedata.normalize("NFKC", text_of(cell)).casefold().split()).rstrip(".")
 
 
 @dataclass(frozen=True, eq=False)
