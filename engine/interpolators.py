@@ -9,6 +9,7 @@ from scipy import special
 from scipy.spatial import cKDTree
 
 from .base.arrays import Array, diagonal_length, distances
+from .base.errors import GeostatError
 from .base.feedback import progress
 from .base.tree import build_tree, query
 from .data.samples import Samples
@@ -24,6 +25,25 @@ from .search.patches import Automatic
 
 _ONE_SPLINE_UP_TO = 3000  # samples
 _FLAT = 1e-9
+_EARTH_RADIUS = 6_378_137.0
+
+
+def _plane(points: Array, samples: Samples) -> Array:
+    """East and north. On the globe they are stereographic, which keeps circles and so the Delaunay triangles."""
+    if not samples.curved:
+        return points[..., :2]
+    return points[..., :2] / np.maximum(1 + points[..., 2:3] / (2 * _EARTH_RADIUS), _FLAT)
+
+
+def _require_plane(samples: Samples, loss: str) -> Array:
+    if samples.curved and samples.coordinates[:, 2].min() < -_EARTH_RADIUS:
+        raise GeostatError(
+            "The samples cover more than half of the globe, and triangles, natural neighbours and splines need a "
+            "plane. Use inverse distance or kriging, which work on the globe."
+        )
+    points = _plane(samples.coordinates, samples)
+    require_area(points, loss)
+    return points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,29 +80,29 @@ class NearestSample(Estimator):
 class Triangulation(NearestSample):
     """Planes on Delaunay triangles or, if ``natural``, Sibson's natural neighbours.
 
-    Outside the samples' convex hull it gives the nearest sample.
+    Outside the samples' convex hull it gives the nearest sample or, unless it ``fills``, NaN.
     """
 
     natural: bool = False
+    fills: bool = True
     _mesh: Mesh = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_area(self.samples.coordinates[:, :2], "they make no triangles")
-        object.__setattr__(self, "_mesh", Mesh(self.samples.coordinates[:, :2]))
+        object.__setattr__(self, "_mesh", Mesh(_require_plane(self.samples, "they make no triangles")))
 
     def _at(self, points: Array) -> Array:
-        weights = self._mesh.weights(points[:, :2], self.natural)
+        weights = self._mesh.weights(_plane(points, self.samples), self.natural)
         values = weights @ self.samples.values
         outside = np.diff(weights.indptr) == 0
         if outside.any():
-            values[outside] = super()._at(points[outside])
+            values[outside] = super()._at(points[outside]) if self.fills else np.nan
         return values
 
     def leave_one_out(self) -> Prediction:
         """Leaving a sample out changes only the triangles among its neighbours."""
-        estimate = super().leave_one_out().estimate
-        points = self.samples.coordinates[:, :2]
+        estimate = super().leave_one_out().estimate if self.fills else np.full(len(self.samples), np.nan)
+        points = _plane(self.samples.coordinates, self.samples)
         for row in range(len(points)):
             progress(row / len(points))
             around = self._mesh.neighbours(row)
@@ -119,8 +139,7 @@ class ThinPlateSpline(Estimator):
     _kriging: Kriging = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        points = self.samples.coordinates[:, :2]
-        require_area(points, "a spline's slope across it is unknown")
+        points = _require_plane(self.samples, "a spline's slope across it is unknown")
         neighborhood = AllPoints() if len(points) <= _ONE_SPLINE_UP_TO else Anchored(Automatic(), 1)
         kriging = Kriging(
             Samples(points, self.samples.values), _ThinPlate(diagonal_length(points)), Drift(1), neighborhood
@@ -131,7 +150,8 @@ class ThinPlateSpline(Estimator):
         return replace(self, samples=samples)
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
-        found = self._kriging.solve(replace(support, points=support.points[..., :2], covariates=None), variance=False)
+        points = _plane(support.points, self.samples)
+        found = self._kriging.solve(replace(support, points=points, covariates=None), variance=False)
         return Prediction(found.estimate, notes=found.notes)
 
     def leave_one_out(self) -> Prediction:

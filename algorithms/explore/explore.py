@@ -90,7 +90,7 @@ class Explore(Algorithm):
 
 def _read_covariates(run: Run, whole: Survey, survey: Survey, fields: list[str]) -> list[Covariate]:
     """Each on its own: a sample that lacks one still counts for everything else."""
-    rasters = Raster.all(run, "DRIFT_RASTERS")
+    rasters = [band for each in Raster.all(run, "DRIFT_RASTERS") for band in each.each_band()]
     found = [Covariate(each.name, each.sample(survey.points, survey.rows.crs), mapped=True) for each in rasters]
     for name in fields:
         values = survey.rows.column(name).measured

@@ -25,6 +25,7 @@ from .rows import features
 from .space import Space
 
 _PIECES = 500  # that an outline is cut into where its straight edges may bend
+_FEWEST_FREE = 8  # samples that a model needs
 
 
 def barrier_parameters() -> list[Any]:
@@ -53,6 +54,17 @@ def refuse_partition(run: Run, method: str) -> None:
     for name in ("BARRIERS", "DOMAINS"):
         if run.if_declared.given(name):
             raise GeostatError(f"{run.label(name)} cannot be combined with {method}. Clear one of the two.")
+
+
+def refuse_lake(blocked: Array) -> None:
+    """Barrier polygons that hold nearly all the samples were surely meant as the area to map."""
+    free = int((~blocked).sum())
+    if 0 < free < max(min(_FEWEST_FREE, len(blocked) / 2), len(blocked) / 10):
+        raise GeostatError(
+            f"All but {free:,} of the {len(blocked):,} samples lie inside the barrier polygons, where nothing is "
+            "estimated. For a lake, give the land as polygons, or run 'Polygons to lines' on the lake and give its "
+            "shore."
+        )
 
 
 def read_partition(run: Run, space: Space, around: Array) -> Partition | None:

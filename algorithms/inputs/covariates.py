@@ -17,6 +17,8 @@ from ..framework.run import Run
 from .raster_reader import Raster
 from .rows import CellRules, Rows, read_cell_rules
 
+_MOST_VARIABLES = 4  # bands of a raster in a run with times
+
 
 class Covariates(Protocol):
     """Where covariates come from. Results have a row per place; one with a NaN gets no estimate."""
@@ -52,13 +54,13 @@ def drift_parameters(purpose: str = "Maps that the variable follows linearly") -
         p.rasters(
             "DRIFT_RASTERS",
             "Drift rasters",
-            f"{purpose}, such as elevation for temperature. Any CRS and resolution.",
+            f"{purpose}, such as elevation for temperature. Any CRS and resolution. Each band counts.",
             optional=True,
         ),
         p.field(
             "DRIFT_FIELDS",
             "Drift fields",
-            "The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.",
+            "The drift at the samples and the targets, in place of the rasters: one field per band, in their order.",
             optional=True,
             several=True,
         ),
@@ -75,7 +77,7 @@ def drift_parameters(purpose: str = "Maps that the variable follows linearly") -
 
 @dataclass(frozen=True, eq=False)
 class NumericCovariates:
-    """Numbers from rasters' first bands, from fields, or from both."""
+    """Numbers from rasters of one band each, from fields, or from both."""
 
     rasters: Sequence[Raster]
     fields: Sequence[str] = ()
@@ -124,9 +126,18 @@ class NumericCovariates:
         return values
 
 
+def _is_series(raster: Raster) -> bool:
+    """Whether its bands are more likely times than variables."""
+    tags = raster.dataset.GetRasterBand(1).GetMetadata()
+    return raster.bands > _MOST_VARIABLES or any("time" in key.lower() for key in tags)
+
+
 def read_drifts(run: Run) -> NumericCovariates | None:
     rasters = Raster.all(run, "DRIFT_RASTERS")
     fields = run.fields("DRIFT_FIELDS")
     if not (rasters or fields):
         return None
+    timed = run.if_declared.given("TIME_FIELD") or run.if_declared.given("TIME_COLUMNS")
+    if len(fields) != len(rasters):  # a field for each raster stands for its first band
+        rasters = [band for each in rasters for band in ([each] if timed and _is_series(each) else each.each_band())]
     return NumericCovariates(rasters, fields, read_cell_rules(run), bool(run.integer("DRIFT_RESAMPLING")))

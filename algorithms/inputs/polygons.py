@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -14,6 +15,8 @@ from qgis.core import (
     QgsCsException,
     QgsFeatureSource,
     QgsGeometry,
+    QgsPointXY,
+    QgsRectangle,
     QgsWkbTypes,
 )
 
@@ -42,7 +45,10 @@ def clean_polygon(geometry: QgsGeometry, transform: QgsCoordinateTransform | Non
         except QgsCsException:
             return None
         if transform.destinationCrs().isGeographic() and not transform.sourceCrs().isGeographic():
-            _join_across_date_line(polygon)
+            if capped := _over_pole(polygon):
+                polygon = capped
+            else:
+                _join_across_date_line(polygon)
     if not polygon.isGeosValid():
         polygon = polygon.makeValid().buffer(0, 1)
     return polygon if 0 < polygon.area() < math.inf else None
@@ -62,6 +68,39 @@ def read_polygons(
     if len(polygons) < len(cleaned):
         warn(f"Skipped {len(cleaned) - len(polygons):,} feature(s) of the {role} that have no area in the CRS used.")
     return polygons
+
+
+def common_area(first: QgsGeometry, second: QgsGeometry) -> QgsGeometry:
+    """Without the lines and points in which two polygons only touch. It may be empty."""
+    parts = first.intersection(second).asGeometryCollection()
+    areas = [each for each in parts if each.type() == QgsWkbTypes.GeometryType.PolygonGeometry and not each.isEmpty()]
+    return QgsGeometry.collectGeometry(areas) if areas else QgsGeometry()
+
+
+def _over_pole(polygon: QgsGeometry) -> QgsGeometry | None:
+    """A polygon in degrees whose outline goes around a pole, closed over that pole; None for any other."""
+    if polygon.boundingBox().width() <= 180:
+        return None
+    parts = polygon.asMultiPolygon() if polygon.isMultipart() else [polygon.asPolygon()]
+    rings = [[np.array([(each.x(), each.y()) for each in ring]) for ring in part] for part in parts]
+    for ring in (ring for part in rings for ring in part):
+        ring[:, 0] = np.degrees(np.unwrap(np.radians(ring[:, 0])))
+    if not any(abs(ring[-1, 0] - ring[0, 0]) > 180 for part in rings for ring in part):
+        return None
+    shapes = [reduce(QgsGeometry.difference, map(_enclosed, part)) for part in rings]
+    return QgsGeometry.unaryUnion(shapes)
+
+
+def _enclosed(ring: Array) -> QgsGeometry:
+    """What a ring with unbroken longitudes encloses, between 180° west and east."""
+    turn = 360 * round((ring[-1, 0] - ring[0, 0]) / 360)
+    copies = [ring + np.array([east, 0]) for east in (-360, 0, 360)]
+    if turn:
+        path = np.concatenate([ring[:-1] + np.array([turn * lap, 0]) for lap in range(-2, 3)])
+        pole = math.copysign(90, ring[:, 1].mean())
+        copies = [np.r_[path, [[path[-1, 0], pole], [path[0, 0], pole]]]]
+    shapes = [QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in each.tolist()]]).makeValid() for each in copies]
+    return common_area(QgsGeometry.unaryUnion(shapes), QgsGeometry.fromRect(QgsRectangle(-180, -90, 180, 90)))
 
 
 def _join_across_date_line(polygon: QgsGeometry) -> None:

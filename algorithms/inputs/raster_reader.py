@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from ...engine.data.plausibility import Span
 from ..framework.compat import gdal_errors
 from ..framework.run import Run
 from .crs import reproject
+from .netcdf import crs_of_axes, raster_layers
 
 _READ_SIZE = 512
 _FLOAT32 = 1e-7  # the share by which a Float32 raster rounds a code
@@ -68,19 +70,44 @@ class Raster:
             self.dataset = _placed(self._source)
             transform = self.dataset.GetGeoTransform(can_return_null=True) or (0, 1, 0, 0, 0, -1)
         self.grid = Grid(tuple(map(float, transform)), self.dataset.RasterYSize, self.dataset.RasterXSize)
-        self.bands = int(self.dataset.RasterCount)
-        self.crs: Crs = layer.crs()
+        count = int(self.dataset.RasterCount)
+        # GDAL takes an alpha band for a mask only if it holds whole numbers, and there is no NoData.
+        self._alpha = count > 1 and self.dataset.GetRasterBand(count).GetColorInterpretation() == gdal.GCI_AlphaBand
+        self.bands = count - self._alpha
+        self._band: int | None = None if self.bands > 1 else 1
+        self.crs: Crs = layer.crs() if layer.crs().isValid() else crs_of_axes(self.dataset, self.name)
         self._codes = [code for code in codes if is_code(np.array(code))]
         self._seen: dict[int, Span] = {}
 
     @classmethod
     def all(cls, run: Run, name: str) -> list[Raster]:
         codes = run.if_declared.numbers("NODATA")
-        return [cls(layer, run.context.transformContext(), codes) for layer in run.raster_layers(name)]
+        return [cls(layer, run.context.transformContext(), codes) for layer in raster_layers(run, name)]
 
     @classmethod
     def optional(cls, run: Run, name: str) -> Raster | None:
         return next(iter(cls.all(run, name)), None)
+
+    def each_band(self) -> list[Raster]:
+        """A raster for each band, which `sample` then reads. They are named by their descriptions if those differ."""
+        if self.bands == 1:
+            return [self]
+        labels = [self.dataset.GetRasterBand(band + 1).GetDescription() for band in range(self.bands)]
+        if not all(labels) or len(set(labels)) < len(labels):
+            labels = [f"band {band + 1}" for band in range(self.bands)]
+        views = [copy.copy(self) for _ in labels]
+        for band, (view, label) in enumerate(zip(views, labels), 1):
+            view.name, view._band = f"{self.name} {label}", band
+        return views
+
+    def _only_band(self) -> int:
+        if self._band is None:
+            self._band = 1
+            warn(
+                f"Raster '{self.name}' has {self.bands:,} bands, and only band 1 is used here. For another, run "
+                "'Rearrange bands' first."
+            )
+        return self._band
 
     def _errors(self) -> Any:
         return gdal_errors(f"Raster '{self.name}' cannot be read", "Check the file.")
@@ -109,8 +136,16 @@ class Raster:
             source = self.dataset.GetRasterBand(band)
             # ReadRaster, because ReadAsArray fails where GDAL was built against another NumPy.
             values = np.frombuffer(source.ReadRaster(*box, *shape[::-1], buf_type=gdal.GDT_Float64)).reshape(shape)
-            values = values * (source.GetScale() or 1.0) + (source.GetOffset() or 0.0)
             flags = source.GetMaskFlags()
+            no_data = self._no_data(band - 1)
+            hidden = (values >= no_data[0]) & (values <= no_data[1]) if no_data else np.zeros(shape, dtype=bool)
+            if self._alpha:
+                alpha = self.dataset.GetRasterBand(self.bands + 1)
+                hidden |= (
+                    np.frombuffer(alpha.ReadRaster(*box, *shape[::-1], buf_type=gdal.GDT_Float64)).reshape(shape) == 0
+                )
+            values = values * (source.GetScale() or 1.0) + (source.GetOffset() or 0.0)
+            values[hidden] = np.nan
             if flags != gdal.GMF_ALL_VALID and not (flags == gdal.GMF_NODATA and self._shows_no_data[band - 1]):
                 values[
                     np.frombuffer(source.GetMaskBand().ReadRaster(*box, *shape[::-1]), np.uint8).reshape(shape) == 0
@@ -148,16 +183,18 @@ class Raster:
 
     def _encoding(self, index: int) -> _Encoding | None:
         source = self.dataset.GetRasterBand(index + 1)
-        flags = source.GetMaskFlags()
-        if flags not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):
+        if self._alpha or source.GetMaskFlags() not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):
             return None
-        code = source.GetNoDataValue()
-        no_data = None
-        if flags == gdal.GMF_NODATA and not self._shows_no_data[index] and np.isfinite(code):
-            rounded = source.DataType in (gdal.GDT_Float32, gdal.GDT_Float64)
-            slack = _GDAL_SLACK * abs(code) if rounded else 0.0
-            no_data = (code - slack, code + slack)
+        no_data = self._no_data(index)
         return _Encoding(source.GetScale() or 1.0, source.GetOffset() or 0.0, no_data, repr(self._user_no_data[index]))
+
+    def _no_data(self, index: int) -> tuple[float, float] | None:
+        source = self.dataset.GetRasterBand(index + 1)
+        code = source.GetNoDataValue()
+        if code is None or self._shows_no_data[index] or not np.isfinite(code):
+            return None
+        slack = _GDAL_SLACK * abs(code) if source.DataType in (gdal.GDT_Float32, gdal.GDT_Float64) else 0.0
+        return code - slack, code + slack
 
     def _cleaned(self, values: Array, band: int) -> Array:
         """With NaN for what the user declared as missing."""
@@ -194,12 +231,12 @@ class Raster:
                 Severity.CAUTION,
             )
 
-    def sample(self, points: Array, crs: Crs, band: int = 1, bilinear: bool = False) -> Array:
+    def sample(self, points: Array, crs: Crs, band: int | None = None, bilinear: bool = False) -> Array:
         """The value of the cell under each of the points (n, 2); NaN off the raster."""
         points = reproject(points, crs, self.crs, self._context)
         if self.crs.isGeographic():
             points = self.grid.wrap_longitudes(points)
-        return self.grid.sample(points, partial(self._cells, band=band), bilinear)
+        return self.grid.sample(points, partial(self._cells, band=band or self._only_band()), bilinear)
 
     def _cells(self, cells: Array, band: int) -> Array:
         """The values at whole (column, row), read a block at a time so that memory stays small."""

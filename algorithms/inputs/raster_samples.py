@@ -22,6 +22,7 @@ from ..framework.run import Run
 from .model_options import in_model_units, resolve_use
 from .raster_reader import Raster
 from .space import Space
+from .survey_parameters import value_field
 
 _MOST_CELLS = 4096**2
 _NEARLY_EVEN = 0.01
@@ -46,7 +47,7 @@ def raster_parameters() -> list[Any]:
 
 def uses_raster(run: Run) -> bool:
     """Whether the data are RASTER, and not INPUT. A dialog may fill in a layer, but not its field."""
-    if run.given("RASTER") and run.given("INPUT") and run.given("FIELD"):
+    if run.given("RASTER") and run.given("INPUT") and value_field(run):
         raise GeostatError("Both sample points and a raster are given. Clear one of them.")
     if not run.given("RASTER") and not run.given("INPUT"):
         raise GeostatError("There are no data. Choose the sample points and their value field, or a raster.")

@@ -29,9 +29,11 @@ from ..framework import parameters as p
 from ..framework.compat import plain
 from ..framework.run import Run
 from .bulk import read_in_bulk
+from .lines import filled_in, line_step
 from .naming import FEW, choose_name_field, listed, name_candidates, name_of
 
 NO_DATA = "a no-data value"
+Z_VALUES = "Z value"  # in place of a field's name, for the Z of the geometry
 _KINDS = QgsWkbTypes.GeometryType
 
 
@@ -126,6 +128,7 @@ class Rows:
     usable: Array
     skipped: Counter[str] = field(default_factory=Counter)
     name_field: str = ""
+    added: int = 0  # the last so many rows lie on breaklines
 
     def names(self, rows: Array) -> list[str]:
         """The names of some rows: what the name field holds, or else the feature id."""
@@ -213,11 +216,14 @@ def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Arra
     places = array("d")
     cells = list[Any]()
     split = lines = 0
+    of_lines = QgsWkbTypes.geometryType(source.wkbType()) == _KINDS.LineGeometry
+    step = line_step(each.geometry() for each in features(source, [])) if of_lines else np.inf
     for feature in features(source, indices):
         geometry = feature.geometry()
         parts = [geometry.constGet()]
         if type(parts[0]) is not QgsPoint:
             is_line = geometry.type() == _KINDS.LineGeometry
+            geometry = filled_in(geometry, step) if is_line else geometry
             parts = [*(geometry.vertices() if is_line or geometry.type() == _KINDS.PointGeometry else ())]
             parts = parts or [QgsPoint()]
             lines += is_line
@@ -227,7 +233,7 @@ def _read_points(source: QgsFeatureSource, indices: Sequence[int]) -> tuple[Arra
             for index in indices:
                 cells.append(feature[index])
     if lines:
-        inform(f"Each vertex of the {lines:,} line(s) counts as a sample, with its line's value.")
+        inform(f"Each vertex of the {lines:,} line(s) counts as a sample, and so do points along long segments.")
     if split:
         warn(f"{split:,} MultiPoint feature(s) have several points. Each point counts as a sample with that value.")
     return np.array(places).reshape(-1, 4), [cells[start :: len(indices)] for start in range(len(indices))]
@@ -252,6 +258,8 @@ def read_rows(
         )
     candidates = [id_field] if id_field else name_candidates(source.fields().names(), names[:1])
     names = list(dict.fromkeys([*names, *candidates]))
+    from_z = Z_VALUES in names and source.fields().lookupField(Z_VALUES) < 0
+    names = [name for name in names if not (from_z and name == Z_VALUES)]
     indices = [field_index(source, name) for name in names]
     in_bulk = None if whole is None else read_in_bulk(whole, indices)
     table, columns = in_bulk or _read_points(source, indices)
@@ -263,6 +271,10 @@ def read_rows(
         name: column if set(map(type, column)) <= {float, int, str, type(None)} else list(map(plain, column))
         for name, column in zip(names, columns)
     }
+    if from_z:
+        if not QgsWkbTypes.hasZ(source.wkbType()) and np.isnan(table[:, 2]).all():
+            raise GeostatError(f"Layer '{source.sourceName()}' has no Z to take the values from. Choose a value field.")
+        cells[Z_VALUES] = table[:, 2].tolist()
     usable = np.ones(len(table), dtype=bool)
     rows = Rows(
         rules,

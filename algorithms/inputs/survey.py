@@ -21,6 +21,7 @@ from ...engine.data.samples import Samples
 from ...engine.field.stand_ins import halved, with_stand_ins
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
+from .barriers import refuse_lake
 from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
@@ -82,6 +83,11 @@ class Survey:
         return self.readings == Reading.ABOVE
 
     @property
+    def on_breaklines(self) -> Array:
+        """Which samples were not measured, but placed along breaklines."""
+        return self.kept >= len(self.rows.ids) - self.rows.added
+
+    @property
     def points(self) -> Array:
         """The samples' places in the layer's CRS."""
         return self.rows.points[self.kept]
@@ -130,6 +136,7 @@ def load_survey(
     read_values: Callable[[Rows, str], Column] = Rows.column,
     whole: QgsVectorLayer | None = None,
     times: Sequence[str] = (),
+    extend: Callable[[Rows], Rows] | None = None,
 ) -> Survey:
     """Read, clean and place the samples of a layer. It needs no running algorithm, and speaks to the listener.
 
@@ -141,6 +148,7 @@ def load_survey(
     read_values: turns the field into numbers, with NaN where a row has none.
     whole: the layer, if the source is all of it.
     times: the fields by which the caller tells times apart.
+    extend: adds the rows of breaklines.
     """
     further = options.extra_coordinate
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
@@ -155,6 +163,7 @@ def load_survey(
         rows = source.afresh(options.exclude)
     else:
         rows = read_rows(source, names, options.rules, options.id_field, options.exclude, whole)
+    rows = extend(rows) if extend else rows
     column = read_values(rows, options.field)
     column = read_limits(rows, column, options.field, options.censored_field, options.detection_limit)
     values = substitute(rows, column, None if keep_limits else options.censored)
@@ -209,6 +218,8 @@ def partitioned(survey: Survey, partition: Partition | None) -> Survey:
         columns = partition.columns(survey.samples.coordinates)
     placed = np.isfinite(columns.sum(axis=1))
     where = "inside a barrier polygon" + " or where no estimate is made" * (survey.space.partition is not None)
+    if partition.barriers and survey.space.partition is None:
+        refuse_lake(partition.barriers.blocks(survey.samples.coordinates[:, :2]))
     if not placed.any():
         raise GeostatError(f"All samples of '{survey.rows.layer}' lie {where}. Check the layers and their CRSs.")
     if not placed.all():
@@ -292,8 +303,8 @@ def merged(survey: Survey) -> Survey:
 
 def _read_errors(rows: Rows, name: str) -> Array:
     empty = np.array([cell is None or cell == "" for cell in rows.cells[name]], dtype=bool)
-    if (empty & rows.usable).any():
-        warn(f"{int((empty & rows.usable).sum()):,} sample(s) have no value in '{name}', and count as exact.")
+    if unstated := int((empty & rows.usable)[: len(empty) - rows.added].sum()):
+        warn(f"{unstated:,} sample(s) have no value in '{name}', and count as exact.")
     # A copy, as the same field may serve another purpose too.
     original = rows.cells[name]
     rows.cells[name] = [0 if flag else cell for flag, cell in zip(empty, rows.cells[name])]

@@ -6,27 +6,42 @@ import re
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsWkbTypes
 
 from ...engine.base.errors import GeostatError
 from ...engine.data.duplicates import Duplicates
 from ..framework import parameters as p
 from ..framework.run import Run
 from .barriers import read_partition
+from .breaklines import read_breaklines
 from .censoring import Censored, censored_field_parameter
 from .covariates import Covariates
 from .extra_coordinate import read_extra_coordinate
-from .rows import number_parameters, read_cell_rules, whole_layer
+from .rows import Z_VALUES, number_parameters, read_cell_rules, whole_layer
 from .survey import Survey, SurveyOptions, load_survey, partitioned
 
 TRUE_REPEATS = 5  # the choice of DUPLICATES that checks the rows before it averages them
 
 
 def sample_parameters(optional: bool = False) -> list[Any]:
-    places = "The places where the variable was measured. Lines, such as contours, give their vertices."
+    places = "The places where the variable was measured. Lines, such as contours, count along their length."
+    from_z = p.flag("VALUE_FROM_Z", "Take the values from the geometry's Z", "Leave the value field empty then.")
     return [
         p.layer("INPUT", "Sample points", places, (p.POINTS, p.LINES), optional),
-        p.field("FIELD", "Value field", "The measured values. Numbers stored as text are read too.", optional=optional),
+        p.field("FIELD", "Value field", "The measured values. Numbers stored as text are read too.", optional=True),
+        *p.advanced(*p.added(from_z)),
     ]
+
+
+def value_field(run: Run) -> str:
+    """FIELD, or the name that stands for the geometry's Z; empty if there is neither."""
+    run = run.if_declared
+    if not run.flag("VALUE_FROM_Z"):
+        return run.text("FIELD")
+    if run.given("FIELD") or run.flag("USE_Z"):
+        other = run.label("FIELD" if run.given("FIELD") else "USE_Z")
+        raise GeostatError(f"{run.label('VALUE_FROM_Z')} (VALUE_FROM_Z) cannot be combined with {other}. Clear one.")
+    return Z_VALUES
 
 
 def duplicates_parameter() -> Any:
@@ -153,9 +168,11 @@ def read_survey(
     divide: False leaves BARRIERS and DOMAINS to the caller.
     """
     source = run.source(layer)
-    name = field or run.text("FIELD")
+    name = field or value_field(run)
     if source is None or not name:
-        raise GeostatError("Choose the sample points and their value field.")
+        has_z = source and QgsWkbTypes.hasZ(source.wkbType()) and run.algorithm.parameterDefinition("VALUE_FROM_Z")
+        hint = f" If the values are the layer's Z, tick {run.label('VALUE_FROM_Z')} (VALUE_FROM_Z)." if has_z else ""
+        raise GeostatError(f"Choose the sample points and their value field.{hint}")
     run = run.if_declared
     primary = layer == "INPUT" and field in (None, *others.get("extra", ()))
     same_variable = run.text("FIELD") in ("", name) or primary
@@ -180,6 +197,8 @@ def read_survey(
         gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
     )
     whole = whole_layer(run, layer)
+    if primary and (extend := read_breaklines(run, name)):
+        others["extend"] = extend
     survey = load_survey(source, options, run.context.transformContext(), covariates, whole=whole, **others)
     if not divide or others.get("space"):
         return survey

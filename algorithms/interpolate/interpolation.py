@@ -5,14 +5,15 @@ from functools import partial
 from typing import Any
 
 from ...engine.barriers.domains import ByDomain
-from ...engine.base.errors import present
-from ...engine.base.feedback import inform
+from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import inform, warn
+from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.validation import Validation
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.bounds import read_bounds
-from ..methods.interpolators import INTERPOLATORS, interpolator
+from ..methods.interpolators import INTERPOLATORS, TRIANGULATED, interpolator
 from ..outputs.distributions import estimate_output
 from ..outputs.maps import estimate_products, targets_output
 from ..outputs.validation import describe_scheme, write_validation
@@ -31,8 +32,10 @@ class Interpolation(Algorithm):
     quick look. Compare methods shows which of them suits your samples, and whether kriging does better.
 
     Inverse distance makes bull's-eyes around samples; a higher power makes them wider and flatter. Nearest
-    gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and take the
-    nearest sample outside their hull. The spline is the smoothest, and can overshoot.
+    gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and end at
+    their hull. The spline is the smoothest, and can overshoot.
+
+    Give a shore or a river as breaklines, and the map keeps to their value.
     """
 
     id_ = "interpolation"
@@ -43,7 +46,12 @@ class Interpolation(Algorithm):
         yield can.SAMPLES
         yield p.choice("METHOD", "Method", "Each passes through the samples.", INTERPOLATORS)
         yield p.number("POWER", "Power of inverse distance", "Higher gives near samples more weight.", 2, 0.1, 30)
-        yield from [can.DESTINATION, can.BOUNDS, can.DOMAINS.advanced, can.CLEANING]
+        yield p.integer("MAX_POINTS", "Nearest samples for inverse distance", "Empty: all of them.", low=1)
+        radius = "In the samples' units, or metres for longitude and latitude. Cells with none in reach are NoData."
+        yield p.number("RADIUS", "Search radius of inverse distance", radius, low=0)
+        fill = "For triangles and natural neighbours: take the nearest sample there, which makes steps."
+        yield from p.advanced(*p.added(p.flag("FILL_OUTSIDE", "Fill outside the samples' hull", fill)))
+        yield from [can.DESTINATION, can.BOUNDS, can.BOUND_RASTERS, can.BREAKLINES, can.DOMAINS.advanced, can.CLEANING]
         yield from [estimate_output(), targets_output("estimate"), can.FOLDS, can.VERDICT, can.INDEPENDENT]
 
     def execute(self, run: Run) -> None:
@@ -56,11 +64,24 @@ def _work(run: Run, inputs: Inputs) -> Work:
     name = survey.samples.name
     method, power = run.integer("METHOD"), run.number("POWER")
     words = INTERPOLATORS[method] + ("" if method else f", with a power of {power:g}")
+    count, radius = run.integer("MAX_POINTS") or None, run.optional_number("RADIUS")
+    if radius == 0:
+        raise GeostatError("The search radius must be above 0. Leave it empty to use samples at any distance.")
+    if method and (count or radius):
+        warn("The number of nearest samples and the search radius have no effect. They are for inverse distance.")
+    elif count or radius:
+        words += ", from the" + (f" {count:,} nearest" if count else "") + " samples"
+        words += f" within {radius:g}" if radius else ""
     inform(f"Method: {words}.")
     bounds = read_bounds(run, survey)
-    estimator = ByDomain.of(
-        survey.samples, survey.space.partition, lambda _, own: interpolator(method, own, power, bounds)
-    )
+
+    def fitted(fills: bool) -> Estimator:
+        make = partial(interpolator, method, power=power, bounds=bounds, count=count, radius=radius, fills=fills)
+        return ByDomain.of(survey.samples, survey.space.partition, lambda _, own: make(own))
+
+    # A sample on the hull lies outside the others' triangles, and must be scored all the same.
+    checked = fitted(True)
+    estimator = fitted(False) if method in TRIANGULATED and not run.flag("FILL_OUTSIDE") else checked
 
     def describe(report: Report, validation: Validation | None) -> None:
         report.heading("Data and method")
@@ -73,4 +94,4 @@ def _work(run: Run, inputs: Inputs) -> Work:
 
     deliver = partial(delivery.write, estimator, estimate_products(name)[:1], f"{name} at the targets")
     score = partial(write_validation, run, survey=survey, extra={"sample_id": survey.ids})
-    return Work(name, lambda: estimator, deliver, describe, score)
+    return Work(name, lambda: checked, deliver, describe, score)

@@ -64,7 +64,7 @@ class MapFields(Algorithm):
     keywords = "batch analytes dates columns several multiple automatic kriging bands"
 
     def definitions(self) -> Iterable[Any]:
-        yield can.SAMPLES.without("FIELD")
+        yield can.SAMPLES.without("FIELD", "VALUE_FROM_Z")
         yield p.field("FIELDS", "Value fields", "Each becomes a band, in this order.", several=True)
         yield from [
             can.COVARIATES,

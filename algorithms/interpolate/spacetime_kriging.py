@@ -47,7 +47,7 @@ class SpaceTimeKriging(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield from [*series_parameters(), times_parameter()]
         yield p.model_file("From Space-time variogram, or a spatial model for each time alone. Empty: one is fitted.")
-        yield from [*model_type_parameters(), can.TRANSFORM, can.DESTINATION, can.BOUNDS]
+        yield from [*model_type_parameters(), can.TRANSFORM, can.DESTINATION, can.BOUNDS, can.BOUND_RASTERS]
         yield from [*p.advanced(*drift_parameters()), can.NEIGHBORHOOD.without("MAX_PER_BOREHOLE"), can.STATISTIC]
         yield from [
             can.ERRORS,

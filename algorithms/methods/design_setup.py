@@ -18,6 +18,7 @@ from ...engine.data.samples import Samples
 from ...engine.design.criteria import Criterion
 from ...engine.design.network import Site
 from ...engine.design.plans import Area, Goal
+from ...engine.estimation.natural_neighbors import spans_area
 from ...engine.field.model import as_variogram_file
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
@@ -43,6 +44,7 @@ _SEARCH_ENTRIES = 6_000_000
 _LATTICE_POINTS = 3000
 _POINTS_PER_PLACE = 5
 _MOST_DENSER = 30  # times as many points are tried where barriers take up most of the mask
+_FLAT = 1e-3  # the hull's width, as a share of its length
 _CORNER_TOLERANCE = 0.1  # of the points' spacing
 
 
@@ -171,7 +173,7 @@ def _hull(survey: Survey | None, candidates: tuple[Array, Crs] | None, space: Sp
     points = np.concatenate(parts)
     points = space.unwrap(points[np.isfinite(points).all(axis=1)])
     hull = clean_polygon(QgsGeometry.fromMultiPointXY([QgsPointXY(x, y) for x, y in points.tolist()]).convexHull())
-    if hull is None:
+    if hull is None or not spans_area(points, _FLAT):
         raise GeostatError("The points lie on one line, and span no area to judge the design over. Give a mask.")
     inform("Without a mask, the design is judged over the convex hull of the points.")
     return hull

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import Severity, quietly, warn
+from ...engine.base.feedback import Severity, warn
 from ...engine.contours import trace_contours
 from ...engine.data.cell_shares import Outline, cell_areas
 from ...engine.estimation.estimator import scatter
@@ -18,7 +18,7 @@ from ...engine.simulation.exceedance import Exceedances, Total, zone_shares
 from ..framework.run import Run
 from ..inputs.barriers import feature_names
 from ..inputs.ground import ground_of
-from ..inputs.polygons import clean_polygon
+from ..inputs.polygons import clean_polygon, common_area
 from ..inputs.raster_reader import Raster
 from ..outputs.grid import OutputGrid
 from ..outputs.shapes import area_of, rings_of
@@ -60,8 +60,15 @@ class Accounts:
         self.grid = grid
         self._cells = cells
         self.polygons: Shapes | None = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", grid, polygons=True)
-        self._mask = _read_mask(run, grid)
-        outlines = [Outline.of(each, grid.grid) for each in (self.polygons.parts if self.polygons else ())]
+        self._mask = grid.outline()
+        parts = self.polygons.parts if self.polygons else []
+        self._adjoining = np.zeros(1 + len(parts), dtype=bool)
+        if self._mask is not None:
+            # Cut as shapes: within one cell, a polygon's share and the mask's need not overlap.
+            shapes = [area_of(each) for each in parts]
+            parts = [rings_of(common_area(each, self._mask)) for each in shapes]
+            self._adjoining[1:] = [not own and each.intersects(self._mask) for each, own in zip(shapes, parts)]
+        outlines = [Outline.of(each, grid.grid) for each in parts]
         mask = None if self._mask is None else Outline.of(rings_of(self._mask), grid.grid)
         shares = zone_shares(grid.grid, mask, outlines)[:, cells]
         if self.polygons:
@@ -92,7 +99,7 @@ class Accounts:
             found["volume"] = self.tally.volume(question.confidence)
         if question.density:
             found["mass"] = Total(*(question.density * each for each in found["volume"]))
-        blank = np.where(self.tally.mapped > 0, 0, np.nan)
+        blank = np.where((self.tally.mapped > 0) | self._adjoining, 0, np.nan)
         return {name: Total(*(each + blank for each in total)) for name, total in found.items()}
 
     def probability(self) -> Array:
@@ -106,8 +113,7 @@ class Accounts:
         for band in trace_contours(self.probability(), self.grid.grid, breaks, margin=0.0)[1]:
             shape = area_of(band.polygons)
             if self._mask is not None:
-                shape = shape.intersection(self._mask)
-                shape.convertGeometryCollectionToSubclass(self._mask.type())
+                shape = common_area(shape, self._mask)
             if clean_polygon(shape) is not None:
                 index = breaks.index(band.lower)
                 found[ZONES[index]] = (
@@ -115,13 +121,6 @@ class Accounts:
                     self.tally.area_of(np.digitize(self.tally.probability, breaks[1:3]) == index),
                 )
         return found
-
-
-def _read_mask(run: Run, grid: OutputGrid) -> QgsGeometry | None:
-    """As one shape, so that cells on its edge count with their share."""
-    with quietly():  # the grid has told of unusable features
-        mask = read_shapes(run, "MASK", "OUTPUT", grid, polygons=True) if run.given("MASK") else None
-    return QgsGeometry.unaryUnion([area_of(each) for each in mask.parts if each]) if mask else None
 
 
 def _warn_of_gaps(polygons: Shapes, covered: Array) -> None:

@@ -13,14 +13,25 @@ from ...engine.interpolators import NearestSample, ThinPlateSpline, Triangulatio
 from ...engine.kriging.bounded import Bounded
 
 INTERPOLATORS = ("Inverse distance", "Nearest", "Linear on triangles", "Natural neighbours", "Thin-plate spline")
+TRIANGULATED = (2, 3)
 
 
-def interpolator(method: int, samples: Samples, power: float = 2.0, bounds: Bounds = UNBOUNDED) -> Estimator:
+def interpolator(
+    method: int,
+    samples: Samples,
+    power: float = 2.0,
+    bounds: Bounds = UNBOUNDED,
+    *,
+    count: int | None = None,
+    radius: float | None = None,
+    fills: bool = True,
+) -> Estimator:
+    """``count`` and ``radius`` are for inverse distance. ``fills`` gives triangles the nearest sample beyond them."""
     makers: tuple[Callable[[Samples], Estimator], ...] = (
-        partial(InverseDistance, power=power),
+        partial(InverseDistance, power=power, count=count, radius=radius),
         NearestSample,
-        Triangulation,
-        partial(Triangulation, natural=True),
+        partial(Triangulation, fills=fills),
+        partial(Triangulation, natural=True, fills=fills),
         ThinPlateSpline,
     )
     return Bounded.of(makers[method](samples), bounds)

@@ -25,6 +25,8 @@ from ..inputs.space import Space
 from ..outputs.targets import Targets, place_targets
 from ..outputs.vector_writer import write_features, write_table
 
+_LARGEST_SIDE = 1e12  # beyond the earth's, even in millimetres
+
 
 class BlockVariance(Algorithm):
     """Tells from a model how much less the means of blocks vary than points do.
@@ -60,6 +62,8 @@ class BlockVariance(Algorithm):
         side = run.optional_number("CELL_SIZE")
         if file is None or (blocks is None) == (side is None) or side == 0:
             raise GeostatError("Choose a model file, and either the blocks or a cell size above 0.")
+        if side is not None and side > _LARGEST_SIDE:
+            raise GeostatError(f"The cell size is {side:g}, but must be at most {_LARGEST_SIDE:g}. Check its unit.")
         layer = mask if blocks is None else blocks
         space = None if layer is None else _space_of(run, layer)
         Provenance(unit=file.provenance.unit).check_use(Provenance(unit=space.unit if space else None))

@@ -15,7 +15,7 @@ from ..inputs.model_options import announce_model, check_table_use
 from ..inputs.secondaries import secondary_parameters
 from ..inputs.structure_table import constraints_parameter, read_terms, structures_parameter
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import error_parameters, sample_parameters
+from ..inputs.survey_parameters import error_parameters, sample_parameters, value_field
 from ..inputs.variogram_options import (
     compute_variogram,
     lag_parameters,
@@ -112,7 +112,7 @@ class FitModel(Algorithm):
         if not run.given("INPUT") and not run.given("VARIOGRAM"):
             raise GeostatError("There is nothing to fit. Give the sample points and their field, or a variogram table.")
         variogram, saved = read_variogram(run) if run.given("VARIOGRAM") else (None, None)
-        if variogram is not None and saved is not None and not (run.given("INPUT") and run.given("FIELD")):
+        if variogram is not None and saved is not None and not (run.given("INPUT") and value_field(run)):
             if not (saved.barriers or saved.domains):
                 refuse_partition(run, "a variogram table that was made without them")
             provenance = check_table_use(run, saved)

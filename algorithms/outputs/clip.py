@@ -18,6 +18,7 @@ from ...engine.data.grid import Grid
 from ...engine.estimation.natural_neighbors import require_area
 from ..framework.run import Run
 from ..inputs.crs import reproject
+from ..inputs.ground import degrees_per_unit
 from ..inputs.polygons import Polygons
 from ..inputs.raster_reader import Raster
 from ..inputs.survey import Survey
@@ -47,7 +48,9 @@ def clipped(run: Run, grid: OutputGrid, survey: Survey | None) -> OutputGrid:
     if survey is None:
         raise GeostatError("Without samples, the map cannot be clipped to them. Use a mask.")
     if clip is Clip.HULL:
-        return replace(grid, clip=_hull(grid, survey))
+        hull = _hull(grid, survey)
+        burnt = Polygons([hull])
+        return replace(grid, clip=lambda part: burnt.cells(part, touched=True).ravel(), limits=(*grid.limits, [hull]))
     return replace(grid, clip=_near(grid, survey, run.optional_number("CLIP_DISTANCE")))
 
 
@@ -55,18 +58,23 @@ def _template_cells(run: Run, grid: OutputGrid) -> CellTest:
     template = Raster.optional(run, "TEMPLATE")
     if template is None:
         raise GeostatError("Clipping to the template's cells needs a template raster. Give one, or clip otherwise.")
-    return lambda part: np.isfinite(template.sample(part.centres(), grid.crs))
+    return lambda part: np.isfinite(template.sample(part.centres(), grid.crs, 1))
 
 
-def _hull(grid: OutputGrid, survey: Survey) -> CellTest:
+def _hull(grid: OutputGrid, survey: Survey) -> QgsGeometry:
     points = reproject(survey.space.unwrap(survey.points), survey.rows.crs, grid.crs, survey.space.context)
     points = points[np.isfinite(points).all(axis=1)]
     if grid.crs.isGeographic():
         points = grid.grid.wrap_longitudes(points)
+        longitudes = np.sort(points[:, 0] * degrees_per_unit(grid.crs))
+        if len(points) and np.diff(np.r_[longitudes, longitudes[0] + 360]).max() < 180:
+            raise GeostatError(
+                "The samples go around a pole or the globe, where longitude and latitude give no hull. Choose a polar "
+                "output CRS (OUTPUT_CRS), or clip to a distance."
+            )
     require_area(points, "their hull has no area to clip to")
     corners = points[ConvexHull(points - points[0]).vertices]
-    hull = Polygons([QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in corners.tolist()]])])
-    return lambda part: hull.cells(part, touched=True).ravel()
+    return QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in corners.tolist()]])
 
 
 def _near(grid: OutputGrid, survey: Survey, distance: float | None) -> CellTest:

@@ -16,12 +16,13 @@ from ..framework.run import Run
 from ..inputs.barriers import read_partition
 from ..inputs.covariates import Covariates
 from ..inputs.crs import reproject
+from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
 from ..inputs.space import Space
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import uses_heights
 from .clip import clipped
-from .grid import OutputGrid, read_grid
+from .grid import OutputGrid, read_crs, read_grid
 from .targets import locate
 
 _OUTLINING_CELLS = 250_007  # that tell the barriers and the domains where the map lies
@@ -94,10 +95,8 @@ def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]
 
 
 def _unconditional_crs(run: Run) -> Crs:
-    found = [run.algorithm.parameterAsCrs(run.parameters, "CRS", run.context)] if run.given("CRS") else []
-    if found and not found[0].isValid() and isinstance(run.value("CRS"), str):
-        raise GeostatError(f"The CRS '{run.value('CRS')}' is not known. Name it like EPSG:28992, or leave it empty.")
-    found += [each.crs() for each in run.raster_layers("TEMPLATE")]
+    found = [read_crs(run, "CRS"), read_crs(run, "OUTPUT_CRS")]
+    found += [each.crs for each in Raster.all(run, "TEMPLATE")]
     if run.given("EXTENT"):
         found.append(run.algorithm.parameterAsExtentCrs(run.parameters, "EXTENT", run.context))
     found += [source.sourceCrs() for source in map(run.source, ("MASK", "TARGETS")) if source is not None]

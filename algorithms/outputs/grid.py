@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsGeometry
+from qgis.core import QgsGeometry, QgsRectangle
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -17,9 +18,9 @@ from ...engine.base.feedback import Severity, inform, warn
 from ...engine.data.grid import Extent, Grid, Window
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.crs import reproject
+from ..inputs.crs import coordinate_transform, reproject
 from ..inputs.ground import angle_name, degrees_per_unit
-from ..inputs.polygons import Polygons, bounds, read_polygons
+from ..inputs.polygons import Polygons, bounds, clean_polygon, common_area, read_polygons
 from ..inputs.raster_reader import Raster
 
 _METRES_PER_DEGREE = 111_000
@@ -41,6 +42,11 @@ def grid_parameters() -> list[Any]:
         ),
         p.layer("MASK", "Mask", "Cells that these polygons do not reach are NoData.", [p.POLYGONS], optional=True),
         *p.advanced(
+            p.crs(
+                "OUTPUT_CRS",
+                "Output CRS",
+                "Of the grid, and so of the cell size. Empty: the template's or the samples'.",
+            ),
             p.raster(
                 "TEMPLATE",
                 "Template raster",
@@ -72,16 +78,34 @@ def grid_parameters() -> list[Any]:
 
 @dataclass(frozen=True, eq=False)
 class OutputGrid:
+    """``limits`` are polygons that the cells only approach: the mask's, the extent or the hull. Totals follow them."""
+
     grid: Grid
     crs: Crs
     mask: Polygons | None = None
     clip: CellTest | None = None
+    limits: tuple[list[QgsGeometry], ...] = ()
+
+    def outline(self) -> QgsGeometry | None:
+        """What lies within all the limits; None if there are none."""
+        shapes = [QgsGeometry.unaryUnion(each) for each in self.limits]
+        return reduce(common_area, shapes) if shapes else None
 
     def inside(self, window: Window) -> Array:
         """Which of the window's cells to compute, row by row: those that the mask reaches into, unless clipped."""
         part = self.grid.crop(window)
         kept = np.ones(part.size, dtype=bool) if self.mask is None else self.mask.cells(part, touched=True).ravel()
         return kept & self.clip(part) if self.clip and kept.any() else kept
+
+
+def read_crs(run: Run, name: str) -> Crs:
+    """Invalid if it is not given."""
+    if not run.if_declared.given(name):
+        return Crs()
+    crs = run.algorithm.parameterAsCrs(run.parameters, name, run.context)
+    if not crs.isValid() and isinstance(run.value(name), str):
+        raise GeostatError(f"The CRS '{run.value(name)}' is not known. Name it like EPSG:28992, or leave it empty.")
+    return crs
 
 
 def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None = None) -> OutputGrid:
@@ -93,22 +117,32 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
             "Both a template raster and a cell size are given. The template sets the cell size: clear one."
         )
     borrowed = template is None and cell_size is None and not run.given("EXTENT")
-    template = fallback if borrowed else template
-    output_crs = template.crs if template and template.crs.isValid() else crs
+    asked = read_crs(run, "OUTPUT_CRS")
+    if asked.isValid() and template and template.crs.isValid() and template.crs != asked:
+        raise GeostatError("The template raster sets the output's CRS, and the output CRS is another. Clear one.")
+    if asked.isValid() and not crs.isValid() and points is not None:
+        raise GeostatError("The samples have no CRS, so they cannot be mapped in another. Assign them their CRS.")
+    if borrowed and fallback and (not asked.isValid() or fallback.crs == asked):
+        template = fallback
+    output_crs = template.crs if template and template.crs.isValid() else asked if asked.isValid() else crs
     polygons = read_mask(run, output_crs)
     extent = _read_extent(run, output_crs)
     turn = 360 / degrees_per_unit(output_crs) if output_crs.isValid() and output_crs.isGeographic() else 0.0
     if points is not None:
         points = reproject(points, crs, output_crs, run.context.transformContext())
+        if not np.isfinite(points).all() and not (template or extent or polygons):
+            raise GeostatError("Some samples have no place in the output CRS. Choose another, or give an extent.")
     if template:
-        window = template.grid.window_over(extent.corners) if extent else template.grid.whole
+        whole = _facing(template.grid, extent, turn) if extent and turn else template.grid
+        window = whole.window_over(extent.corners) if extent else whole.whole
         if window is None:
             raise GeostatError("The extent lies outside the template raster. Change the extent, or check its CRS.")
-        grid = template.grid.crop(window)
+        grid = whole.crop(window)
     elif extent or polygons:
         grid = Grid.from_extent(extent or _extent_of(polygons, turn), cell_size)
     elif points is not None:
         grid = _around(points, cell_size)
+        extent = Extent.of(points)
     else:
         raise GeostatError("Without samples the grid is not known. Give an extent, a mask or a template raster.")
     size = _cell_size(grid, output_crs, turn)
@@ -120,7 +154,24 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
         warn(f"{advice} It gives {'a single cell' if grid.size == 1 else f'{grid.size} cells'}.", Severity.CAUTION)
     if points is not None:
         _check_reach(grid, points, turn)
-    return OutputGrid(grid, output_crs, _mask(polygons, grid, turn) if polygons else None)
+    polygons = _on_grid(polygons, grid, turn) if polygons else []
+    box = [QgsGeometry.fromRect(QgsRectangle(*extent))] if extent else []
+    limits = tuple(each for each in (polygons, box) if any(shape.area() > 0 for shape in each))
+    # Shrunk a little, so that an edge along a cell's border does not take in the cell beyond it.
+    mask = Polygons([each.buffer(-1e-4 * math.sqrt(grid.cell_area), 1) for each in polygons]) if polygons else None
+    return OutputGrid(grid, output_crs, mask, limits=limits)
+
+
+def _facing(grid: Grid, extent: Extent, turn: float) -> Grid:
+    """The same cells in the extent's longitudes. A grid around the globe is cut open opposite the extent."""
+    x, step, skew, y, shear, height = grid.transform
+    own = grid.extent
+    if own.x_min <= extent.x_min and extent.x_max <= own.x_max:
+        return grid
+    gap = (extent.x_min + extent.x_max - own.x_min - own.x_max) / 2
+    around = not (skew or shear) and own.x_max - own.x_min > turn - abs(step) / 2
+    unit = abs(step) if around else turn
+    return replace(grid, transform=(x + unit * round(gap / unit), step, skew, y, shear, height))
 
 
 def _cell_size(grid: Grid, crs: Crs, turn: float) -> str:
@@ -156,6 +207,11 @@ def _read_extent(run: Run, crs: Crs) -> Extent | None:
         raise GeostatError(
             "The extent cannot be read. Write it as xmin, xmax, ymin, ymax, with its CRS like [EPSG:4326]."
         )
+    own = run.algorithm.parameterAsExtentCrs(run.parameters, "EXTENT", run.context)
+    if crs.isGeographic() and own.isValid() and not own.isGeographic():  # it may hold a pole
+        given = QgsGeometry.fromRect(run.algorithm.parameterAsExtent(run.parameters, "EXTENT", run.context))
+        if shape := clean_polygon(given, coordinate_transform(own, crs, run.context.transformContext())):
+            return bounds(shape)
     return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
 
 
@@ -170,15 +226,14 @@ def _shifted(polygon: QgsGeometry, east: float) -> QgsGeometry:
     return copy
 
 
-def _mask(polygons: list[QgsGeometry], grid: Grid, turn: float) -> Polygons:
+def _on_grid(polygons: list[QgsGeometry], grid: Grid, turn: float) -> list[QgsGeometry]:
     copies = [_shifted(each, east) for each in polygons for east in {-turn, 0.0, turn}]
     polygons = [each for each in copies if grid.window_over(bounds(each).corners) is not None]
     if not polygons:
         raise GeostatError(
             "The mask lies outside the grid, so every cell would be NoData. Check the extent and the CRSs."
         )
-    # Shrunk a little, so that an edge along a cell's border does not take in the cell beyond it.
-    return Polygons([each.buffer(-1e-4 * math.sqrt(grid.cell_area), 1) for each in polygons])
+    return polygons
 
 
 def _check_reach(grid: Grid, points: Array, turn: float) -> None:

@@ -20,9 +20,11 @@ from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, scatter
 from ...engine.estimation.levels import AtLevels
+from ...engine.estimation.local_bounds import held_within
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
+from ..inputs.bound_rasters import BoundRasters
 from ..inputs.covariates import Covariates
 from ..inputs.series import time_attributes
 from ..inputs.survey import Survey
@@ -117,6 +119,7 @@ class Delivery:
         self.space, self.grid = read_frame(run, survey, covariates, self.needs_grid())
         self.levels = read_levels(run, survey) if self.grid or (survey and not uses_heights(run)) else []
         self.targets = read_targets(run.if_declared, self.space, covariates)
+        self.bounds = BoundRasters.read(run, survey)
         self.sampled = Span().add(survey.samples.values) if survey else Span()
         self.unit = survey.unit if survey else ""
         self.mapped = Span()  # of the results that are in the samples' units
@@ -155,6 +158,8 @@ class Delivery:
         coordinates, known, usable = locate(coarse.centres()[rows], grid.crs, self.space, self.covariates)
         with quietly():
             found = source.predict(Support.at(coordinates[usable], None if known is None else known[usable]))
+        if self.bounds:
+            found = held_within(found, *self.bounds.at_points(coarse.centres()[rows[usable]], grid.crs))
         return coarse, Prediction.assemble([found], [rows[usable]], coarse.size)
 
     def look(self, look: Look) -> Look:
@@ -200,6 +205,11 @@ class Delivery:
                 known = None if known is None else known[usable]
             yield (window, cells), Support(coordinates, known, block)
 
+    def _bounded(self, found: Prediction, grid: OutputGrid, window: Window, cells: Array) -> Prediction:
+        if self.bounds is None or not len(cells):
+            return found
+        return held_within(found, *self.bounds.at_points(grid.grid.centres(window)[cells], grid.crs))
+
     def _write_rasters(self, grid: OutputGrid, source: Any, products: Sequence[Product]) -> None:
         estimates = Span()
         seen: list[list[Array]] = [[] for _ in products]
@@ -211,6 +221,7 @@ class Delivery:
             pieces = self.pieces(source, grid, any(each.variance for each in products))
             for window, cells, prediction, band in stack.enter_context(closing(pieces)):
                 checkpoint()
+                prediction = self._bounded(prediction, grid, window, cells)
                 estimates.add(prediction.estimate)
                 size = grid.grid.crop(window).size
                 for product, writer, kept in zip(products, writers, seen):
@@ -233,7 +244,11 @@ class Delivery:
         self.maps += writers
 
     def _write_targets(self, targets: Targets, source: Any, products: Sequence[Product], title: str) -> None:
-        prediction = self.target_results = self.at_targets(source, targets)
+        prediction = self.at_targets(source, targets)
+        if self.bounds:
+            ends = self.bounds.at_features(targets.features, targets.source.sourceCrs())
+            prediction = held_within(prediction, *(np.repeat(each, self.time_count) for each in ends))
+        self.target_results = prediction
         columns: dict[str, Any] = {}
         if self.times:
             columns["time"] = time_attributes(np.tile(self.times.values, len(targets.features)), self.times.axis)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,10 +89,19 @@ class RealizationMaps(Delivery):
         """The report compares realizations on a grid, unless there are targets."""
         return self.run.wants("OUTPUT") or not self.run.if_declared.wants("OUTPUT_TARGETS")
 
+    def held(self, values: Array) -> Array:
+        """A realization's cells, within the rasters of the bounds."""
+        return values.reshape(-1, len(self.cells)).clip(*self._ends).ravel() if self.bounds else values
+
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        grid = present(self.grid)
+        return present(self.bounds).at_points(grid.grid.centres()[self.cells], grid.crs)
+
     def as_maps(self, values: Array) -> Array:
         """A realization's cells as (maps, rows, columns), with NaN outside the mask."""
         grid = present(self.grid).grid
-        layers = values[: len(self.sites.cells)].reshape(-1, len(self.cells))
+        layers = self.held(values[: len(self.sites.cells)]).reshape(-1, len(self.cells))
         if len(self.cells) < grid.size:
             layers = scatter(layers.T, self.cells, grid.size).T
         return layers.reshape(-1, *grid.shape)

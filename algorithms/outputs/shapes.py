@@ -35,6 +35,8 @@ def area_of(polygons: Sequence[Sequence[Array]]) -> QgsGeometry:
 
 def rings_of(area: QgsGeometry) -> list[list[Array]]:
     """The reverse of `area_of`."""
+    if area.isEmpty():
+        return []
     polygons = area.asMultiPolygon() if area.isMultipart() else [area.asPolygon()]
     return [[np.array([(each.x(), each.y()) for each in ring]) for ring in rings] for rings in polygons]
 

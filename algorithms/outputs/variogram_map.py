@@ -17,6 +17,7 @@ from ..framework.run import Run
 from ..inputs.model_options import check_table_use
 from ..inputs.raster_reader import Raster
 from ..inputs.structure_table import read_terms
+from ..inputs.survey_parameters import value_field
 from .raster_writer import Look, RasterWriter
 from .variogram_table import parse_provenance
 
@@ -56,7 +57,7 @@ def read_map(run: Run) -> tuple[VariogramMap, Provenance]:
 
 def fit_map(run: Run) -> tuple[Fit, Provenance, VariogramMap]:
     """What Fit model does with a variogram map."""
-    if run.given("VARIOGRAM") or (run.given("INPUT") and run.given("FIELD")):
+    if run.given("VARIOGRAM") or (run.given("INPUT") and value_field(run)):
         raise GeostatError("A variogram map is fitted on its own. Clear the sample points and the table, or the map.")
     lag_map, saved = read_map(run)
     use = check_table_use(run, saved)

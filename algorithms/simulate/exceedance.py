@@ -100,7 +100,7 @@ class Exceedance(Algorithm):
             can.BOUNDS.advanced,
             can.BARRIERS.advanced,
         ]
-        yield from [can.OUTLIERS, can.ERRORS, can.CLEANING]
+        yield from [can.BOUND_RASTERS, can.BREAKLINES, can.OUTLIERS, can.ERRORS, can.CLEANING]
         yield p.vector_output("OUTPUT", "Zones", "With zone (above, uncertain or below) and area.", p.POLYGONS, on=True)
         yield p.raster_output("OUTPUT_PROBABILITY", "Probability of exceeding", "From 0 to 1.", on=True)
         help = "With area, volume and mass above the limit, each with _lower and _upper, and mapped_area."
@@ -128,7 +128,7 @@ def _work(run: Run, survey: Survey, maps: RealizationMaps, accounts: Accounts, s
             simulation = simulator.start()
         with stage(0.15, 0.9), closing(realizations(simulation, maps.count)) as drawn:
             for values in drawn:
-                accounts.tally.add(values[: len(maps.cells)])
+                accounts.tally.add(maps.held(values[: len(maps.cells)]))
         with stage(0.9, 1):
             zones.update(accounts.zones() if run.wants("OUTPUT", "OUTPUT_REPORT") else {})
         inform(" ".join(sentences(accounts, survey)))

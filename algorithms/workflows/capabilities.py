@@ -14,7 +14,9 @@ from ..framework.algorithm import Capability
 from ..framework.run import Run
 from ..framework.verdicts import verdict_results
 from ..inputs.barriers import barrier_parameters
+from ..inputs.bound_rasters import bound_raster_parameters
 from ..inputs.bounds import bounds_parameters, given_bounds
+from ..inputs.breaklines import breakline_parameters
 from ..inputs.covariates import drift_parameters
 from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
@@ -62,6 +64,8 @@ CLASSES = Capability("classes", class_covariate_parameters).advanced
 BARRIERS = Capability("barriers", barrier_parameters)
 DOMAINS = replace(BARRIERS.without("BARRIERS"), name="domains")
 BOUNDS = Capability("bounds", bounds_parameters, lambda run, spec: replace(spec, bounds=given_bounds(run)))
+BOUND_RASTERS = Capability("bound rasters", bound_raster_parameters)
+BREAKLINES = Capability("breaklines", breakline_parameters)
 OUTLIERS = Capability("outliers", _outlier_parameters, _with_outliers)
 NEIGHBORHOOD = Capability("neighborhood", neighborhood_parameters)
 STATISTIC = Capability("statistic", result_parameters)

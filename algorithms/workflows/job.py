@@ -133,12 +133,13 @@ def examine(
             return None, Verdict()
         for finding in estimator.findings() if isinstance(estimator, ByDomain) else ():
             warn(*finding)
-        samples = estimator.samples
+        fixed = survey.on_breaklines  # they are known wherever the map is made, so predicting them tests nothing
+        apart = len(fixed) == len(estimator.samples) and 0 < fixed.sum() < len(fixed) - 1
+        samples = estimator.samples.take(~fixed) if apart else estimator.samples
         folds = read_folds(run, samples, targets, inputs.timed)
+        folds = folds if required or len(samples) <= SCORED_UP_TO else folds.thinned(samples)
         with nullcontext() if work.score else quietly(moving=True):
-            validation = cross_validate(
-                estimator, folds if required or len(samples) <= SCORED_UP_TO else folds.thinned(samples)
-            )
+            validation = cross_validate(estimator, folds.beside(fixed) if apart else folds)
         validation = replace(validation, plain=time_means(samples)) if inputs.timed else validation
         if work.score:
             work.score(validation)

@@ -38,6 +38,7 @@ Describe = Callable[[Report, Any], None]
 def kriging_definitions(*own: Any, barriers: Any = can.BARRIERS, statistic: Any = can.STATISTIC) -> Iterable[Any]:
     """Those of a classical kriging with its ``own`` parameters."""
     yield from [can.SAMPLES, *own, can.MODEL, can.TRANSFORM, can.DESTINATION, barriers, can.BOUNDS]
+    yield from [can.BOUND_RASTERS, can.BREAKLINES]
     yield from [can.NEIGHBORHOOD, statistic, can.ERRORS, can.DEPTH, can.FURTHER_COORDINATE, can.CLEANING]
     yield from [can.INTERVALS.advanced, can.DISTRIBUTION, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
 

@@ -86,6 +86,17 @@ class Folds:
         noun = "boreholes or stations" if len(samples.axes) - samples.scaled > 2 else "survey lines or clusters"
         return cls(units % _FOLDS, f"whole {noun}", count)  # the labels rise from west to east, so neighbours part
 
+    def beside(self, fixed: Array) -> Folds:
+        """These folds, among further samples that are never left out nor scored. ``fixed`` is a mask of those."""
+        scored = ~fixed
+        if self.scored is not None:
+            scored[~fixed] = self.scored
+        if self.labels is None:
+            return replace(self, scored=scored)
+        labels = np.full(len(fixed), -1)
+        labels[~fixed] = np.unique(self.labels, return_inverse=True)[1]
+        return replace(self, labels=labels, scored=scored)
+
     def thinned(self, samples: Samples) -> Folds:
         """The same test on about 2,000 of very many samples."""
         order = np.lexsort(samples.coordinates.T)

@@ -43,10 +43,15 @@ class _Group:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InverseDistance(Estimator):
-    """Weights of 1 / distance^power on all samples. Above 1,000, distant ones are weighed in groups. No variance."""
+    """Weights of 1 / distance^power on all samples. Above 1,000, distant ones are weighed in groups. No variance.
+
+    count, radius: only so many of the nearest samples, or those within that distance, count. NaN where none does.
+    """
 
     samples: Samples
     power: float = 2.0
+    count: int | None = None
+    radius: float | None = None
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -81,11 +86,36 @@ class InverseDistance(Estimator):
 
     def _weigh(self, points: Array, own: Array | None = None) -> Array:
         """``own`` is a sample for each point, which it must not use."""
+        if self.count is not None or self.radius is not None:
+            return self._weigh_nearest(points, own)
         estimate = np.empty(len(points))
         order = spatial_order(points) if len(points) > _BATCH else np.arange(len(points))
         for part in chunks(len(points), _BATCH if self._root.halves else (1 << 18) // len(self.samples)):
             rows = order[part]
             estimate[rows] = self._weigh_batch(points[rows], None if own is None else own[rows])
+        return estimate
+
+    def _weigh_nearest(self, points: Array, own: Array | None) -> Array:
+        estimate = np.full(len(points), np.nan)
+        if not len(points):
+            return estimate
+        radius = np.inf if self.radius is None else self.radius * (1 + 1e-12)
+        if self.count is None:
+            most = max(1, int(self._tree.query_ball_point(points, radius, return_length=True).max()))
+        else:
+            most = min(self.count + (own is not None), len(self.samples))
+        values = np.r_[self.samples.values, 0.0]  # the tree names one past the last where it finds none
+        for part in chunks(len(points), max(1, (1 << 18) // most)):
+            checkpoint()
+            gaps, rows = (
+                each.reshape(-1, most) for each in self._tree.query(points[part], most, distance_upper_bound=radius)
+            )
+            if own is not None:
+                gaps[rows == own[part, None]] = np.inf
+            found = np.isfinite(gaps).any(axis=1)
+            squares = gaps[found] ** 2
+            weights = self._weights(squares.min(axis=1, keepdims=True), squares)
+            estimate[part][found] = (weights * values[rows[found]]).sum(axis=1) / weights.sum(axis=1)
         return estimate
 
     def _weigh_batch(self, points: Array, own: Array | None) -> Array:

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException
 from geostat_toolbox.algorithms.provider import algorithm_classes
 from geostat_toolbox.engine import Samples, fit_field
 from kit.data import gaussian_field, nugget_plus
-from kit.qgis import TEMP, box, columns, layer, points, read_raster, run
+from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, write_raster
 
 FIELD = gaussian_field(nugget_plus(0.05, "exponential", 0.95, 500), 60, 3)
 PLACES, VALUES = FIELD.coordinates, np.exp(2 + FIELD.values / 2)
@@ -163,7 +163,29 @@ def probe_depth(name, _):
     changes(name, {"INPUT": layered}, Z_FIELD="height", LEVELS="3")
 
 
+def probe_breaklines(name, _):
+    river = {"BREAKLINES": layer("LineString", ["LineString (200 280, 560 280)"]), "BREAKLINE_VALUE": 12}
+    if name == "externaldriftkriging":  # its drift is a field here
+        with pytest.raises(QgsProcessingException, match="as a raster"):
+            job(name, **river)
+        return
+    differs(name, **river)
+
+
+def bound_rasters(name, folder):
+    ceiling = write_raster(folder / "ceiling.tif", [[5.0, 6.0]], (-500, 1000, 0, 2000, 0, -3000))
+    result = job(name, MAXIMUM_RASTER=ceiling)[1]
+    if name == "exceedance":
+        assert result["AREA"] == 0 < plain(name)[1]["AREA"]
+        return
+    keys = [key for key in result["table"] if key in ("estimate", "upper", "median") or key.startswith("sim_")]
+    assert keys
+    for key in keys:
+        assert result["table"][key] == pytest.approx(np.minimum(plain(name)[1]["table"][key], [5, 5, 6, 6]))
+
+
 PROBES = {
+    "bound rasters": bound_rasters,
     "errors": lambda name, _: differs(name, ERROR_FIELD="error"),
     "transform": lambda name, _: differs(name, TRANSFORM=1),
     "barriers": lambda name, _: differs(name, BARRIERS=layer("Polygon", [box(300, 100, 450, 900)])),
