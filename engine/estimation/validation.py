@@ -223,7 +223,7 @@ def cross_validate(estimator: Estimator, folds: Folds | Array | None = None) -> 
     """
     samples = estimator.samples
     folds = _usable(samples, folds)
-    if folds.labels is None:
+    if folds.labels is None and folds.scored is None:
         return _validation(samples, estimator.leave_one_out(), folds)
     if folds.labels is None and folds.scored is not None:
         rows = np.flatnonzero(folds.scored)
