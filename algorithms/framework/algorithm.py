@@ -25,7 +25,7 @@ from ...engine.field.fit import FieldSpec
 from .compat import thread_limit
 from .manual import algorithm_url
 from .parameters import advanced
-from .run import Run, native
+from .run import Run
 from .translation import tr
 
 GROUPS = {
@@ -124,10 +124,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         try:
-            Run(self, parameters, context, QgsProcessingFeedback()).check_limits()
+            run = Run(self, parameters, context, QgsProcessingFeedback())
+            run.check_limits()
+            run.open_variables(*(each.name() for each in self.parameterDefinitions()))
         except GeostatError as error:
             return False, str(error)
-        return super().checkParameterValues(native(parameters), context)  # type: ignore[no-any-return]
+        return super().checkParameterValues(run.parameters, context)  # type: ignore[no-any-return]
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None

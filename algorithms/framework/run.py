@@ -24,6 +24,7 @@ from ...engine.base.verdict import Verdict
 from ...engine.data.numbers import format_list, parse_list, parse_number
 from .compat import plain
 from .limits import NUMBER_LISTS, most_items
+from .netcdf import with_variables
 from .outputs import Outputs
 from .progress_bar import ProgressBar
 
@@ -238,11 +239,18 @@ class Run(Listener):
             raise GeostatError(f"The layer for {self.label(name)} cannot be opened. Check its path and format.")
         return source
 
+    def open_variables(self, *names: str) -> None:
+        """Turn the NetCDF paths among these parameters into layers, if they take rasters."""
+        for name in names:
+            if name in self.parameters and self._definition(name).type() in ("raster", "multilayer"):
+                self.parameters[name] = with_variables(self.parameters[name])
+
     def raster_layers(self, name: str) -> list[QgsRasterLayer]:
         """The layers of a parameter that takes one raster or several."""
         if not self.given(name):
             return []
         several = self.algorithm.parameterDefinition(name).type() == "multilayer"
+        self.open_variables(name)
         layers = self._get("LayerList", name) if several else [self._get("RasterLayer", name)]
         expected = len(self.value(name)) if isinstance(self.value(name), list) else 1
         if len(layers) < expected or not all(isinstance(each, QgsRasterLayer) and each.isValid() for each in layers):

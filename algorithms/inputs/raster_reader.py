@@ -19,9 +19,9 @@ from ...engine.data.grid import Grid, Window
 from ...engine.data.numbers import certain_codes, is_code, suspected_codes
 from ...engine.data.plausibility import Span
 from ..framework.compat import gdal_errors
+from ..framework.netcdf import crs_of_axes
 from ..framework.run import Run
 from .crs import reproject
-from .netcdf import crs_of_axes, raster_layers
 
 _READ_SIZE = 512
 _FLOAT32 = 1e-7  # the share by which a Float32 raster rounds a code
@@ -82,7 +82,7 @@ class Raster:
     @classmethod
     def all(cls, run: Run, name: str) -> list[Raster]:
         codes = run.if_declared.numbers("NODATA")
-        return [cls(layer, run.context.transformContext(), codes) for layer in raster_layers(run, name)]
+        return [cls(layer, run.context.transformContext(), codes) for layer in run.raster_layers(name)]
 
     @classmethod
     def optional(cls, run: Run, name: str) -> Raster | None:

@@ -6,8 +6,9 @@ from typing import Any
 
 from ...engine.barriers.domains import ByDomain
 from ...engine.base.errors import GeostatError, present
-from ...engine.base.feedback import inform, warn
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.estimation.estimator import Estimator
+from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
@@ -16,6 +17,7 @@ from ..inputs.bounds import read_bounds
 from ..methods.interpolators import INTERPOLATORS, TRIANGULATED, interpolator
 from ..outputs.distributions import estimate_output
 from ..outputs.maps import estimate_products, targets_output
+from ..outputs.places import mapped_places
 from ..outputs.validation import describe_scheme, write_validation
 from ..reports.domains import add_domains
 from ..reports.page import Report
@@ -82,6 +84,15 @@ def _work(run: Run, inputs: Inputs) -> Work:
     # A sample on the hull lies outside the others' triangles, and must be scored all the same.
     checked = fitted(True)
     estimator = fitted(False) if method in TRIANGULATED and not run.flag("FILL_OUTSIDE") else checked
+
+    places = mapped_places(delivery).get("the map") if method == 0 and not survey.space.partition else None
+    if places is not None and (means := InverseDistance(survey.samples, power, count, radius).crowding(places)):
+        warn(
+            f"The map averages {means[0]:.3g}, but the samples average {means[1]:.3g} when each counts for the area "
+            "around it. Inverse distance is drawn to where samples crowd, or to their plain mean far from them, so "
+            "totals will be off. Use kriging or natural neighbours, and give a shore as breaklines.",
+            Severity.CAUTION,
+        )
 
     def describe(report: Report, validation: Validation | None) -> None:
         report.heading("Data and method")

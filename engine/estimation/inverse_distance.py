@@ -19,6 +19,8 @@ _ALL_POINTS_UP_TO = 1000
 _GROUP = 64  # samples that are weighed one by one
 _FAR = 1.5  # times the power: the distance, in radii, from which a group is weighed as a whole
 _LEAST_FAR = 3.0
+_CROWD = 30  # samples
+_PULL = 0.25  # of the values' standard deviation
 _BATCH = 16_384
 
 
@@ -83,6 +85,17 @@ class InverseDistance(Estimator):
     def leave_one_out(self) -> Prediction:
         with working():
             return Prediction(self._weigh(self.samples.coordinates, np.arange(len(self.samples))))
+
+    def crowding(self, places: Array) -> tuple[float, float] | None:
+        """Its mean over ``places`` and that of the nearest samples, if crowded samples pull the two clearly apart."""
+        found = self._weigh(places)
+        mapped = np.isfinite(found)
+        if not mapped.any():
+            return None
+        own = float(found[mapped].mean())
+        even = float(self.samples.values[self._tree.query(places[mapped])[1]].mean())
+        clear = len(self.samples) >= _CROWD and abs(own - even) > _PULL * self.samples.values.std() > 0
+        return (own, even) if clear else None
 
     def _weigh(self, points: Array, own: Array | None = None) -> Array:
         """``own`` is a sample for each point, which it must not use."""

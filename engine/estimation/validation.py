@@ -223,12 +223,12 @@ def cross_validate(estimator: Estimator, folds: Folds | Array | None = None) -> 
     """
     samples = estimator.samples
     folds = _usable(samples, folds)
-    if folds.labels is None and folds.scored is None:
-        return _validation(samples, estimator.leave_one_out(), folds)
-    if folds.labels is None and folds.scored is not None:
-        rows = np.flatnonzero(folds.scored)
-        found = estimator.leave_one_out().map(lambda each: each[rows])
-        return _validation(samples, Prediction.assemble([found], [rows], len(samples)), folds)
+    if folds.labels is None:
+        found = estimator.leave_one_out()
+        if folds.scored is not None:
+            rows = np.flatnonzero(folds.scored)
+            found = Prediction.assemble([found.map(lambda each: each[rows])], [rows], len(samples))
+        return _validation(samples, found, folds)
     if folds.scored is None:
         return _validation(samples, estimator.predict_folds(folds.labels), folds)
     return _validation(samples, predict_each_fold(estimator.fit, samples, folds.labels, folds.scored), folds)

@@ -95,11 +95,12 @@ def test_lags_on_a_grid_do_not_depend_on_rounding(origin, spacing):
     assert wide.tolist() == [90, 80 + 2 * 81, 70 + 2 * 72 + 2 * 64]
 
 
-def test_lines_give_their_vertices(tmp_path):
+def test_lines_count_along_their_length(tmp_path):
     contours = layer(
         "MultiLineString", ["MultiLineString ((0 0, 50 5, 90 0), (0 9, 9 9))", "LineString (0 70, 80 75)"], z=[1, 2]
     )
     model = save_model(tmp_path / "model.json", MEUSE_MODEL)
     result = run("crossvalidation", INPUT=contours, FIELD="z", MODEL=model, OUTPUT=TEMP)
-    assert columns(result["OUTPUT"])["observed"].tolist() == [1] * 5 + [2] * 2
+    observed = columns(result["OUTPUT"])["observed"]
+    assert (observed == 1).sum() / (observed == 2).sum() == pytest.approx(99.6 / 80.2, rel=0.2)
     assert "Each vertex of the 2 line(s)" in result["log"].text

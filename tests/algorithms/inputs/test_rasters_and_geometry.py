@@ -121,7 +121,9 @@ def test_netcdf_without_a_grid_mapping_is_a_covariate(source, tmp_path):
     places, values = around_greenwich()
     source = source.format(one=write_netcdf(tmp_path / "1.nc", "t"), two=write_netcdf(tmp_path / "2.nc", "t", "u"))
     given = {"INPUT": points(places, WGS, z=values), "FIELD": "z", "DRIFT_RASTERS": [source]}
-    assert at("externaldriftkriging", [[-5.5, 50], [5.5, 50]], WGS, **given)["estimate"] == pytest.approx([-11, 11], abs=0.2)
+    assert at("externaldriftkriging", [[-5.5, 50], [5.5, 50]], WGS, **given)["estimate"] == pytest.approx(
+        [-11, 11], abs=0.2
+    )
 
 
 def test_netcdf_of_several_variables_is_refused_with_their_names(tmp_path):
@@ -141,8 +143,13 @@ def test_triangles_do_not_show_through_on_the_far_side_of_the_globe():
 
 @pytest.mark.parametrize("key", ["MASK", "EXTENT"])
 def test_a_map_around_the_pole_reaches_it(key):
-    area = {"MASK": layer("Polygon", [box(-15e5, -15e5, 15e5, 15e5)], "EPSG:3031"), "EXTENT": "-1500000,1500000,-1500000,1500000 [EPSG:3031]"}
-    raster = opened(run("interpolation", **fault("antarctic", WGS), CELL_SIZE=1, OUTPUT=TEMP, **{key: area[key]})["OUTPUT"])
+    area = {
+        "MASK": layer("Polygon", [box(-15e5, -15e5, 15e5, 15e5)], "EPSG:3031"),
+        "EXTENT": "-1500000,1500000,-1500000,1500000 [EPSG:3031]",
+    }
+    raster = opened(
+        run("interpolation", **fault("antarctic", WGS), CELL_SIZE=1, OUTPUT=TEMP, **{key: area[key]})["OUTPUT"]
+    )
     inside = np.random.default_rng(0).uniform(-149e4, 149e4, (500, 2))
     assert np.isfinite(raster.sample(np.r_[inside, [[10, 10]]], Crs("EPSG:3031"))).all()
     assert key == "EXTENT" or np.isnan(raster.sample(np.array([[19e5, 0]]), Crs("EPSG:3031"))).all()
@@ -154,7 +161,9 @@ def test_the_output_crs_sets_the_grid_and_the_unit_of_its_cells():
     assert (raster.crs.authid(), raster.grid.transform[1]) == ("EPSG:3031", 4e5)
     values = raster.read().ravel()
     centres = reproject(raster.grid.centres()[np.isfinite(values)], raster.crs, Crs(WGS), CONTEXT)
-    assert values[np.isfinite(values)] == pytest.approx(at("interpolation", centres, WGS, **given)["estimate"], rel=1e-5)
+    assert values[np.isfinite(values)] == pytest.approx(
+        at("interpolation", centres, WGS, **given)["estimate"], rel=1e-5
+    )
     refused("around a pole", "interpolation", **given, CLIP=1, OUTPUT=TEMP)
     refused("not known", "interpolation", **given, OUTPUT_CRS="EPSG:0", OUTPUT=TEMP)
 
@@ -179,7 +188,9 @@ def test_inverse_distance_with_a_count_and_a_radius(count, radius):
     given = {**survey(), "MAX_POINTS": count, "RADIUS": radius}
     np.testing.assert_allclose(at("interpolation", TARGETS, **given)["estimate"], expected(cdist(TARGETS, PLACES)))
     errors = expected(cdist(PLACES, PLACES) + np.diag(np.full(40, np.inf))) - VALUES
-    assert run("interpolation", **given, SCHEME=0, OUTPUT_VALIDATION=TEMP)["RMSE"] == pytest.approx(np.nanmean(errors**2) ** 0.5)
+    assert run("interpolation", **given, SCHEME=0, OUTPUT_VALIDATION=TEMP)["RMSE"] == pytest.approx(
+        np.nanmean(errors**2) ** 0.5
+    )
 
 
 @pytest.mark.parametrize(("algorithm", "more"), [("interpolation", {"METHOD": 2}), ("ordinarykriging", {})])
@@ -215,7 +226,15 @@ def lake():
 def test_a_shore_as_a_breakline_gives_the_lakes_volume_and_is_not_scored(algorithm, more):
     places, depths, _, outline = lake()
     given = {"INPUT": points(places[::3], z=depths[::3]), "FIELD": "z", "MASK": outline, "CELL_SIZE": 25, **more}
-    result = run(algorithm, **given, BREAKLINES=outline, BREAKLINE_VALUE=0, OUTPUT=TEMP, OUTPUT_VALIDATION=TEMP, OUTPUT_REPORT=TEMP)
+    result = run(
+        algorithm,
+        **given,
+        BREAKLINES=outline,
+        BREAKLINE_VALUE=0,
+        OUTPUT=TEMP,
+        OUTPUT_VALIDATION=TEMP,
+        OUTPUT_REPORT=TEMP,
+    )
     assert np.nansum(read_raster(result["OUTPUT"])) * 25**2 == pytest.approx(np.pi * 500**2 * 5, rel=0.03)
     assert np.isfinite(columns(result["OUTPUT_VALIDATION"])["estimate"]).sum() == len(places[::3])
 
@@ -225,7 +244,9 @@ def test_a_lake_by_inverse_distance_is_judged_as_hard_as_its_map():
     given = {"INPUT": points(np.r_[places, shore], z=np.r_[depths, np.zeros(400)]), "FIELD": "z", "MASK": outline}
     hard, easy = (run("interpolation", **given, CELL_SIZE=50, OUTPUT=TEMP, **more) for more in ({}, {"SCHEME": 0}))
     assert hard["RMSE"] > 3 * easy["RMSE"]
-    assert hard["VERDICT"] != "good"
+    assert hard["VERDICT"] == "caution"
+    assert "totals will be off" in hard["log"].warnings
+    assert "totals will be off" not in run("interpolation", **survey(), CELL_SIZE=50, OUTPUT=TEMP)["log"].warnings
 
 
 def test_breaklines_take_their_value_from_a_field_or_their_z_in_any_crs():
@@ -250,7 +271,9 @@ def test_a_varying_bound_holds_for_the_whole_distribution_and_for_realizations(t
     path = write_raster(tmp_path / "ground.tif", ground, CELLS)
     given = {**survey(), "TEMPLATE": path, "MODEL": model}
     outputs = dict.fromkeys(["OUTPUT", "OUTPUT_STDDEV", "OUTPUT_UPPER", "OUTPUT_PROBABILITY"], TEMP)
-    free, held = (run("ordinarykriging", **given, **outputs, THRESHOLDS="71", MAXIMUM_RASTER=each) for each in (None, path))
+    free, held = (
+        run("ordinarykriging", **given, **outputs, THRESHOLDS="71", MAXIMUM_RASTER=each) for each in (None, path)
+    )
     for key in ("OUTPUT", "OUTPUT_UPPER"):
         np.testing.assert_allclose(read_raster(held[key]), np.fmin(read_raster(free[key]), ground), rtol=1e-6)
     assert not read_raster(held["OUTPUT_PROBABILITY"])[1:].any()
@@ -258,9 +281,19 @@ def test_a_varying_bound_holds_for_the_whole_distribution_and_for_realizations(t
     spread = np.fmin(read_raster(free["OUTPUT"]) + scores * read_raster(free["OUTPUT_STDDEV"]), ground).std(axis=0)
     np.testing.assert_allclose(read_raster(held["OUTPUT_STDDEV"]), spread, atol=0.02)
     assert "above the bound 'ground'" in held["log"].warnings
-    free, held = (run("gaussiansimulation", **given, REALIZATIONS=2, OUTPUT=TEMP, MINIMUM_RASTER=each) for each in (None, path))
+    free, held = (
+        run("gaussiansimulation", **given, REALIZATIONS=2, OUTPUT=TEMP, MINIMUM_RASTER=each) for each in (None, path)
+    )
     np.testing.assert_allclose(read_raster(held["OUTPUT"]), np.fmax(read_raster(free["OUTPUT"]), ground), rtol=1e-6)
-    refused("is above the maximum", "interpolation", **survey(), MINIMUM=0, MAXIMUM=99, OUTPUT=TEMP, MINIMUM_RASTER=write_raster(tmp_path / "high.tif", ground + 50, CELLS))
+    refused(
+        "is above the maximum",
+        "interpolation",
+        **survey(),
+        MINIMUM=0,
+        MAXIMUM=99,
+        OUTPUT=TEMP,
+        MINIMUM_RASTER=write_raster(tmp_path / "high.tif", ground + 50, CELLS),
+    )
 
 
 @pytest.mark.parametrize(

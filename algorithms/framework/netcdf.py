@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import os
 from typing import Any
 
 from osgeo import gdal
@@ -11,8 +11,7 @@ from qgis.core import QgsRasterLayer
 
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
-from ..framework.compat import gdal_errors
-from ..framework.run import Run
+from .compat import gdal_errors
 
 
 def crs_of_axes(dataset: Any, name: str) -> Crs:
@@ -25,32 +24,20 @@ def crs_of_axes(dataset: Any, name: str) -> Crs:
     return Crs("EPSG:4326")
 
 
-def raster_layers(run: Run, name: str) -> list[QgsRasterLayer]:
-    """`Run.raster_layers`, which also takes the path of a file of variables, or of one variable in it."""
-    try:
-        return run.raster_layers(name)
-    except GeostatError:
-        given = run.value(name)
-        items = given if isinstance(given, list) else [given]
-        layers = [_layer(run, each) for each in items]
-        if not all(isinstance(each, QgsRasterLayer) and each.isValid() for each in layers):
-            raise
-        return layers
-
-
-def _layer(run: Run, source: Any) -> Any:
-    if not isinstance(source, str):
-        return source
-    if known := run.context.getMapLayer(source):
-        return known
-    variables = _mapped_variables(source) if Path(source).is_file() else []
+def with_variables(value: Any) -> Any:
+    """A raster parameter's value, with layers in place of the NetCDF paths that QGIS does not open by itself."""
+    if isinstance(value, list):
+        return [with_variables(each) for each in value]
+    if not isinstance(value, str):
+        return value
+    variables = _mapped_variables(value) if value.lower().endswith((".nc", ".nc4")) and os.path.isfile(value) else []
     if len(variables) > 1:
         raise GeostatError(
-            f"'{Path(source).name}' holds several variables. Add the one that you mean to the project, or give it as "
-            f"one of: {', '.join(variables[:10])}."
+            f"'{os.path.basename(value)}' holds several variables. Add the one that you mean to the project, or give "
+            f"it as one of: {', '.join(variables[:10])}."
         )
-    source = variables[0] if variables else source
-    return QgsRasterLayer(source, source.rsplit(":", 1)[-1] if source.startswith("NETCDF:") else Path(source).stem)
+    source = variables[0] if variables else value
+    return QgsRasterLayer(source, source.rsplit(":", 1)[-1]) if source.startswith("NETCDF:") else value
 
 
 def _mapped_variables(path: str) -> list[str]:
