@@ -322,3 +322,11 @@ def test_designs_on_a_diagonal_line_ask_for_a_mask(algorithm):
 
 def test_block_variance_refuses_a_cell_larger_than_the_earth(model):
     refused("at most 1e\\+12", "blockvariance", MODEL=model, CELL_SIZE=1e300, OUTPUT=TEMP)
+
+
+def test_breaklines_that_meet_each_other_and_a_sample_are_no_unlike_rows():
+    x, y = PLACES[0].tolist()
+    rivers = layer("LineString", [f"LineString (0 0, {x!r} {y!r})", f"LineString ({x!r} {y!r}, 0 900)"])
+    samples = points(PLACES, z=VALUES, units=["m"] * 40, date=["2020-01-01"] * 40)
+    given = {"INPUT": samples, "FIELD": "z", "BREAKLINES": rivers, "BREAKLINE_VALUE": 3}
+    assert at("interpolation", [[0, 900]], **given)["estimate"] == pytest.approx(3)
