@@ -195,7 +195,8 @@ def load_survey(
     if judged:
         used = [options.field, options.z_field, *(further.source.fields if further else ())]
         compared = merge or space_is_own
-        fault = unlike_rows(source, rows, kept, survey.samples.coordinates, used, times) if compared else ""
+        own = ~survey.on_breaklines
+        fault = unlike_rows(source, rows, kept[own], survey.samples.coordinates[own], used, times) if compared else ""
         fault = fault or mixed_units(rows, kept, units)
         if fault and options.refuse_unlike:
             raise GeostatError(f"{fault} To go on all the same, change 'Samples at the same place'.")
