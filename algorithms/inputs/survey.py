@@ -197,7 +197,7 @@ def load_survey(
         compared = merge or space_is_own
         own = ~survey.on_breaklines
         fault = unlike_rows(source, rows, kept[own], survey.samples.coordinates[own], used, times) if compared else ""
-        fault = fault or mixed_units(rows, kept, units)
+        fault = fault or mixed_units(rows, kept[own], units)
         if fault and options.refuse_unlike:
             raise GeostatError(f"{fault} To go on all the same, change 'Samples at the same place'.")
         if fault:

@@ -164,6 +164,10 @@ def test_the_output_crs_sets_the_grid_and_the_unit_of_its_cells():
     assert values[np.isfinite(values)] == pytest.approx(
         at("interpolation", centres, WGS, **given)["estimate"], rel=1e-5
     )
+
+
+def test_a_hull_around_the_pole_and_an_unknown_crs_are_refused():
+    given = fault("antarctic", WGS)
     refused("around a pole", "interpolation", **given, CLIP=1, OUTPUT=TEMP)
     refused("not known", "interpolation", **given, OUTPUT_CRS="EPSG:0", OUTPUT=TEMP)
 
