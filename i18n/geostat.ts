@@ -20,8 +20,10 @@
 <message><source>A drift goes on rising outside the samples, so use a mask to keep the map near them. The drift itself can be written too, as a raster and as coefficients with their standard deviations.</source><translation type="unfinished"/></message>
 <message><source>A field of measurements is cut at thresholds, and the values within each interval follow the samples' histogram. This suits data whose high or low values are more connected than the rest, and values below a detection limit.</source><translation type="unfinished"/></message>
 <message><source>A field that cannot be mapped, such as one that is empty or the same everywhere, is reported and leaves its band NoData. The others go on.</source><translation type="unfinished"/></message>
+<message><source>A greatest value that varies, such as the ground. No estimate, interval or realization passes it. Its NoData sets no bound.</source><translation type="unfinished"/></message>
 <message><source>A known mean that varies. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is. Choose the points and the field, and run. Each band of the result is one realization. Give the result to Simulation summary for probabilities, quantiles and totals; use 100 realizations or more for that.</source><translation type="unfinished"/></message>
+<message><source>A least value that varies, such as bedrock. No estimate, interval or realization passes it. Its NoData sets no bound.</source><translation type="unfinished"/></message>
 <message><source>A line for each two stations, with their distance, the correlation of their series, and their shared times.</source><translation type="unfinished"/></message>
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times. At most 65,535.</source><translation type="unfinished"/></message>
 <message><source>A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is. Both can be changed in the advanced parameters. A minimum and a maximum set other bounds.</source><translation type="unfinished"/></message>
@@ -109,6 +111,9 @@
 <message><source>Borehole field</source><translation type="unfinished"/></message>
 <message><source>Both are calibrated by simulation. The likelihood score finds more, and resists outliers and skewed values. The slope tensor is Petrakis's, and is slow on large rasters.</source><translation type="unfinished"/></message>
 <message><source>Box-Cox</source><translation type="unfinished"/></message>
+<message><source>Breakline value</source><translation type="unfinished"/></message>
+<message><source>Breakline value field</source><translation type="unfinished"/></message>
+<message><source>Breaklines</source><translation type="unfinished"/></message>
 <message><source>Brier score</source><translation type="unfinished"/></message>
 <message><source>Bring back</source><translation type="unfinished"/></message>
 <message><source>By default it uses the model of Automatic kriging, so at each place the realizations scatter as that map's bounds say. The samples leave the sill and the histogram uncertain, and the realizations vary them too. The report compares their histograms and variograms with the targets. A transform, a mean or a polynomial drift gives one classical variogram in its place.</source><translation type="unfinished"/></message>
@@ -237,6 +242,7 @@
 <message><source>Ellipse's axes</source><translation type="unfinished"/></message>
 <message><source>Empty: a third of the diagonal of the samples' extent.</source><translation type="unfinished"/></message>
 <message><source>Empty: a third to a half of the extent's diagonal.</source><translation type="unfinished"/></message>
+<message><source>Empty: all of them. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>Empty: half the span of the heights.</source><translation type="unfinished"/></message>
 <message><source>Empty: halfway to the levels above and below.</source><translation type="unfinished"/></message>
 <message><source>Empty: that of the points, or WGS 84 for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -268,6 +274,7 @@
 <message><source>Field that marks values below a detection limit</source><translation type="unfinished"/></message>
 <message><source>Field that names the samples</source><translation type="unfinished"/></message>
 <message><source>Fields that might explain them.</source><translation type="unfinished"/></message>
+<message><source>Fill outside the samples' hull</source><translation type="unfinished"/></message>
 <message><source>Filled bands</source><translation type="unfinished"/></message>
 <message><source>Filter the nugget</source><translation type="unfinished"/></message>
 <message><source>Finds out which method predicts your samples best, and which differences are only noise.</source><translation type="unfinished"/></message>
@@ -310,6 +317,7 @@
 <message><source>For the fields p_exceed. Empty: the thresholds. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For the legend. Empty: the one that the raster names.</source><translation type="unfinished"/></message>
 <message><source>For the verdict and for the intervals.</source><translation type="unfinished"/></message>
+<message><source>For triangles and natural neighbours: take the nearest sample there, which makes steps.</source><translation type="unfinished"/></message>
 <message><source>For universal kriging.</source><translation type="unfinished"/></message>
 <message><source>For values like &lt;0.05, ND or 5 U. As bounds, they and values like &gt;2000 tell the model only which side of their limit they are on. Imputing does the same, but gives charts and variograms a random draw from there.</source><translation type="unfinished"/></message>
 <message><source>For wrong decisions: the value that matters, in the data's units.</source><translation type="unfinished"/></message>
@@ -337,6 +345,7 @@
 <message><source>Gaussian simulation</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field, or both to combine two maps. Each estimate is ordinary kriging drawn towards the mean of the samples in its class: strongly if that class is uniform and no sample is near, and not at all at a sample.</source><translation type="unfinished"/></message>
 <message><source>Give a class raster, or class polygons and their field. A continuous raster, such as elevation, is cut into classes, so its relation to the values need not be a straight line. The samples in each class show how often it exceeds each threshold. That is weighed against the nearby samples.</source><translation type="unfinished"/></message>
+<message><source>Give a shore or a river as breaklines, and the map keeps to their value.</source><translation type="unfinished"/></message>
 <message><source>Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few extreme values make the curve jump, try a transform or a robust estimator, and load the extreme pairs: a bad sample shows as a star of lines. The report's h-scatterplots and histograms show the pairs inside a lag. Advanced parameters add the covariance, and keep repeated samples apart.</source><translation type="unfinished"/></message>
 <message><source>Give faults, shores or walls as barriers, and the map goes around them. Give geological units or fields as domains, and each is mapped from its own samples.</source><translation type="unfinished"/></message>
 <message><source>Give one or more drift rasters, in any CRS and resolution. The result has their detail, and honours the samples. With no extent, cell size or template, it takes the first raster's grid. Where a drift is NoData, so is the result.</source><translation type="unfinished"/></message>
@@ -380,6 +389,7 @@
 <message><source>In the CRS's units. Empty: about 18 a side.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the mean is unknown, and its uncertainty is part of the realizations. Without samples, it is then the model file's mean, or 0 in the model's units.</source><translation type="unfinished"/></message>
 <message><source>In the data's units. Empty: the one in the model file, or else estimated.</source><translation type="unfinished"/></message>
+<message><source>In the samples' units, or metres for longitude and latitude. Cells with none in reach are NoData.</source><translation type="unfinished"/></message>
 <message><source>In the samples' units, or metres for longitude and latitude. Empty: twice their wider spacing.</source><translation type="unfinished"/></message>
 <message><source>In the units of the output's CRS, so in degrees for longitude and latitude. Empty: a few hundred cells a side. A grid has at most 2 billion cells.</source><translation type="unfinished"/></message>
 <message><source>In the values' unit, such as a clean-up level.</source><translation type="unfinished"/></message>
@@ -394,7 +404,7 @@
 <message><source>Interpolation without a model</source><translation type="unfinished"/></message>
 <message><source>Interval</source><translation type="unfinished"/></message>
 <message><source>Inverse distance</source><translation type="unfinished"/></message>
-<message><source>Inverse distance makes bull's-eyes around samples; a higher power makes them wider and flatter. Nearest gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and take the nearest sample outside their hull. The spline is the smoothest, and can overshoot.</source><translation type="unfinished"/></message>
+<message><source>Inverse distance makes bull's-eyes around samples; a higher power makes them wider and flatter. Nearest gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and end at their hull. The spline is the smoothest, and can overshoot.</source><translation type="unfinished"/></message>
 <message><source>Isotropy is not rejected</source><translation type="unfinished"/></message>
 <message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
@@ -435,6 +445,7 @@
 <message><source>Leave one out</source><translation type="unfinished"/></message>
 <message><source>Leave such samples off the map, if they are wrong.</source><translation type="unfinished"/></message>
 <message><source>Leave the marked samples out. The layer does not change.</source><translation type="unfinished"/></message>
+<message><source>Leave the value field empty then.</source><translation type="unfinished"/></message>
 <message><source>Levels</source><translation type="unfinished"/></message>
 <message><source>Likelihood score</source><translation type="unfinished"/></message>
 <message><source>Limit</source><translation type="unfinished"/></message>
@@ -444,6 +455,7 @@
 <message><source>Linear on triangles</source><translation type="unfinished"/></message>
 <message><source>Lines</source><translation type="unfinished"/></message>
 <message><source>Lines never cross, and stop at NoData. The bands have the same edges as the lines, and cover every cell that has a value. In a DXF file, each line has its level as its height, and each band its lower level.</source><translation type="unfinished"/></message>
+<message><source>Lines or polygon outlines on which the value is known, such as a shore, a river or a ridge.</source><translation type="unfinished"/></message>
 <message><source>Lines with target_id, sample_id, weight and value.</source><translation type="unfinished"/></message>
 <message><source>Lock</source><translation type="unfinished"/></message>
 <message><source>Logarithm</source><translation type="unfinished"/></message>
@@ -467,9 +479,9 @@
 <message><source>Making the map with {}…</source><translation type="unfinished"/></message>
 <message><source>Map many fields</source><translation type="unfinished"/></message>
 <message><source>Maps many analytes or dates in one run: each field becomes a band, made by Automatic kriging.</source><translation type="unfinished"/></message>
-<message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution.</source><translation type="unfinished"/></message>
+<message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution. Each band counts.</source><translation type="unfinished"/></message>
 <message><source>Maps that might explain the values.</source><translation type="unfinished"/></message>
-<message><source>Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution.</source><translation type="unfinished"/></message>
+<message><source>Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution. Each band counts.</source><translation type="unfinished"/></message>
 <message><source>Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.</source><translation type="unfinished"/></message>
 <message><source>Maps the probability that a value exceeds a limit.</source><translation type="unfinished"/></message>
 <message><source>Markov-Bayes kriging</source><translation type="unfinished"/></message>
@@ -483,6 +495,7 @@
 <message><source>Maximum</source><translation type="unfinished"/></message>
 <message><source>Maximum distance</source><translation type="unfinished"/></message>
 <message><source>Maximum kriging variance</source><translation type="unfinished"/></message>
+<message><source>Maximum raster</source><translation type="unfinished"/></message>
 <message><source>Maximum time lag</source><translation type="unfinished"/></message>
 <message><source>Mean</source><translation type="unfinished"/></message>
 <message><source>Mean error</source><translation type="unfinished"/></message>
@@ -500,6 +513,7 @@
 <message><source>Method</source><translation type="unfinished"/></message>
 <message><source>Metric</source><translation type="unfinished"/></message>
 <message><source>Minimum</source><translation type="unfinished"/></message>
+<message><source>Minimum raster</source><translation type="unfinished"/></message>
 <message><source>Minimum samples per class</source><translation type="unfinished"/></message>
 <message><source>Minor range over major range</source><translation type="unfinished"/></message>
 <message><source>Model</source><translation type="unfinished"/></message>
@@ -526,6 +540,7 @@
 <message><source>Nearest points: minimum number</source><translation type="unfinished"/></message>
 <message><source>Nearest points: search radius</source><translation type="unfinished"/></message>
 <message><source>Nearest points: sectors</source><translation type="unfinished"/></message>
+<message><source>Nearest samples for inverse distance</source><translation type="unfinished"/></message>
 <message><source>Needed only where the dates leave it open, as 03/04/2024 does.</source><translation type="unfinished"/></message>
 <message><source>Needed only where the values leave it open, as 1,234 does.</source><translation type="unfinished"/></message>
 <message><source>Neighbourhood</source><translation type="unfinished"/></message>
@@ -555,6 +570,7 @@
 <message><source>Observed</source><translation type="unfinished"/></message>
 <message><source>Of Hastings's sampler. At most 100,000.</source><translation type="unfinished"/></message>
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
+<message><source>Of the grid, and so of the cell size. Empty: the template's or the samples'.</source><translation type="unfinished"/></message>
 <message><source>Of the layer, in the map's unit, for the volume.</source><translation type="unfinished"/></message>
 <message><source>Of the zones and the intervals.</source><translation type="unfinished"/></message>
 <message><source>On a water table, the arrows show which way the water flows, and their gradient is the hydraulic gradient. For that, heights must be in the unit of the CRS, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -568,6 +584,7 @@
 <message><source>One band per threshold, or per class.</source><translation type="unfinished"/></message>
 <message><source>One band per threshold.</source><translation type="unfinished"/></message>
 <message><source>One class stays. By default, the run stops if the rows at one place differ in date or depth.</source><translation type="unfinished"/></message>
+<message><source>One for all, such as 0 on a shore. Both empty: the lines' Z.</source><translation type="unfinished"/></message>
 <message><source>One for each class, or each interval between thresholds, such as 0.6, 0.3, 0.1. Empty: the samples'. At most 101 numbers.</source><translation type="unfinished"/></message>
 <message><source>One or more variables that are related to the value field. Choose the secondary points to list them.</source><translation type="unfinished"/></message>
 <message><source>One report shows the statistics, the histogram, a map, the spacing, samples at the same place, suspected outliers, and the values against the coordinates.</source><translation type="unfinished"/></message>
@@ -591,6 +608,7 @@
 <message><source>Ordinary kriging</source><translation type="unfinished"/></message>
 <message><source>Ordinary kriging assumes that the mean is constant nearby. If the values follow a trend or another map, try universal or external-drift kriging.</source><translation type="unfinished"/></message>
 <message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone.</source><translation type="unfinished"/></message>
+<message><source>Output CRS</source><translation type="unfinished"/></message>
 <message><source>Pairs of fields</source><translation type="unfinished"/></message>
 <message><source>Pairs of the chosen lags</source><translation type="unfinished"/></message>
 <message><source>Parameter</source><translation type="unfinished"/></message>
@@ -689,6 +707,7 @@
 <message><source>Scaled by each time's variance</source><translation type="unfinished"/></message>
 <message><source>Scaling lets stormy and calm days share one shape, each with its own standard deviation. Correlations need long series.</source><translation type="unfinished"/></message>
 <message><source>Scores</source><translation type="unfinished"/></message>
+<message><source>Search radius of inverse distance</source><translation type="unfinished"/></message>
 <message><source>Second class polygons</source><translation type="unfinished"/></message>
 <message><source>Second class raster</source><translation type="unfinished"/></message>
 <message><source>Secondary fields</source><translation type="unfinished"/></message>
@@ -758,6 +777,7 @@
 <message><source>Suspected outliers</source><translation type="unfinished"/></message>
 <message><source>Sweeps at the fixed temperature</source><translation type="unfinished"/></message>
 <message><source>Table</source><translation type="unfinished"/></message>
+<message><source>Take the values from the geometry's Z</source><translation type="unfinished"/></message>
 <message><source>Take them as bounds</source><translation type="unfinished"/></message>
 <message><source>Takes a first look at your samples, and says which method and transform to try.</source><translation type="unfinished"/></message>
 <message><source>Targets</source><translation type="unfinished"/></message>
@@ -787,7 +807,7 @@
 <message><source>The criterion before</source><translation type="unfinished"/></message>
 <message><source>The date of sampling. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The distance that one of its units is worth. Empty: the one in the model file, or else fitted.</source><translation type="unfinished"/></message>
-<message><source>The drift at the samples and the targets, in place of the rasters: one field per raster, in their order.</source><translation type="unfinished"/></message>
+<message><source>The drift at the samples and the targets, in place of the rasters: one field per band, in their order.</source><translation type="unfinished"/></message>
 <message><source>The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2). Use it when the variogram keeps rising without a sill. Compare the report's RMSE with that of ordinary kriging, and keep the smaller.</source><translation type="unfinished"/></message>
 <message><source>The easting or longitude. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The estimate is the mean, which adds up to totals. To outline skewed values such as a plume, ask for the median. Non-detects count as bounds, and many zeros as dry or empty ground.</source><translation type="unfinished"/></message>
@@ -834,7 +854,7 @@
 <message><source>The places are chosen as a set, so a run for 10 need not repeat the 5 of a run for 5.</source><translation type="unfinished"/></message>
 <message><source>The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask.</source><translation type="unfinished"/></message>
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
-<message><source>The places where the variable was measured. Lines, such as contours, give their vertices.</source><translation type="unfinished"/></message>
+<message><source>The places where the variable was measured. Lines, such as contours, count along their length.</source><translation type="unfinished"/></message>
 <message><source>The places where the variables were measured.</source><translation type="unfinished"/></message>
 <message><source>The probability of exceeding each threshold, a band for each. The samples calibrate it.</source><translation type="unfinished"/></message>
 <message><source>The probability that another class is the true one.</source><translation type="unfinished"/></message>
@@ -885,6 +905,7 @@
 <message><source>The value is above this. Empty cells: no bound.</source><translation type="unfinished"/></message>
 <message><source>The value is at most this. Empty cells: no bound.</source><translation type="unfinished"/></message>
 <message><source>The value of each realization at even steps along each line: feature_id, realization, distance, x, y, value.</source><translation type="unfinished"/></message>
+<message><source>The value on each line.</source><translation type="unfinished"/></message>
 <message><source>The values are classes</source><translation type="unfinished"/></message>
 <message><source>The values, after the transform.</source><translation type="unfinished"/></message>
 <message><source>The variance criteria see only where a station is, not what it reads. If the network guards a limit, choose wrong decisions, and keep any station that you need for its own sake.</source><translation type="unfinished"/></message>
