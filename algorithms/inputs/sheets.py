@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Collection
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from qgis.core import QgsFeatureSource, QgsProviderRegistry, QgsVectorLayer, Qgs
 from qgis.PyQt.QtCore import QTime, QUrl
 
 from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import inform
 from ...engine.tidying.sheet import HEADER_ROWS, Cells, Sheet, header_score
 from ..framework.compat import plain
 from ..framework.run import Run
 from .layer_faults import native_time, warn_of_dropped_rows, warn_of_dropped_zones
 from .rows import features, read_cell_rules, whole_layer
 
+_WINDOWS = "windows-1252"
 _ROWS_AT_ONCE = 4096
 _PLAIN = {str, float, int, type(None)}
 _SEPARATORS = (",", ";", "%5Ct", "%7C")
@@ -61,6 +63,26 @@ def read_sheet(run: Run, parameter: str, stations: Collection[str] = ()) -> Shee
         warn_of_dropped_zones(layer, source.fields().names())
         again = _below_title(layer, stations)
         source = source if again is None else again
+    sheet = _read(source, name, read_cell_rules(run).decimal)
+    if layer is not None and layer.storageType() == "CSV" and not layer.isEditable() and _is_damaged(sheet):
+        inform(
+            f"'{name}' is not in UTF-8. It was read as Windows-1252, as Excel saves it in Western Europe and America."
+        )
+        if again is None:
+            again = QgsVectorLayer(layer.source(), name, "ogr")
+            again.setProviderEncoding(_WINDOWS)
+        else:
+            again = QgsVectorLayer(f"{again.source()}&encoding={_WINDOWS}", name, "delimitedtext")
+        sheet = _read(again, name, sheet.decimal)
+    return sheet
+
+
+def _is_damaged(sheet: Sheet) -> bool:
+    texts = (cell for cells in sheet.columns.values() for cell in cells.distinct if isinstance(cell, str))
+    return any("\ufffd" in text for text in chain(sheet.columns, texts))
+
+
+def _read(source: QgsFeatureSource, name: str, decimal: str | None) -> Sheet:
     names = source.fields().names()
     seen: list[dict[Any, int]] = [{} for _ in names]
     codes = [array("i") for _ in names]
@@ -79,4 +101,4 @@ def read_sheet(run: Run, parameter: str, stations: Collection[str] = ()) -> Shee
         raise GeostatError(f"The table '{name}' has no rows. Check the layer, its filter and its selection.")
     columns = {key: Cells(list(known), np.array(index)) for key, known, index in zip(names, seen, codes)}
     points = np.array(places).reshape(-1, 2) if has_points else None
-    return Sheet(name, columns, np.array(ids), points, read_cell_rules(run).decimal)
+    return Sheet(name, columns, np.array(ids), points, decimal)

@@ -12,9 +12,19 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import Severity, checkpoint, inform, warn
+from ..data.headings import named_like
 from ..data.laboratory import Reading, is_known_unit, read_mark, read_remark, split_cell, unit_key
 from ..data.limits import look_detected
-from ..data.numbers import EMPTY, NO_LIMIT, NO_RANGE, NOT_A_NUMBER, REJECTED, parse_column
+from ..data.numbers import (
+    EMPTY,
+    NO_LIMIT,
+    NO_RANGE,
+    NOT_A_NUMBER,
+    REJECTED,
+    certain_codes,
+    parse_column,
+    suspected_codes,
+)
 from ..data.units import conversion, measure
 from .sheet import Cells, Sheet, text_of
 
@@ -41,6 +51,16 @@ def _qualifier(text: str) -> str:
     return next((word for word in re.findall("[A-Za-z]+", text) if read_remark(word) is Reading.QUALIFIED), "")
 
 
+def _unit_in_heading(name: str) -> str:
+    """As in "Result (mg/l)". Only where the heading gives way to another, so that the unit would be lost."""
+    bracket = re.search(r"[(\[](.+?)[)\]]", name)
+    return (
+        bracket[1].strip()
+        if bracket and measure(bracket[1]) and named_like("value", [name]) + named_like("limit", [name])
+        else ""
+    )
+
+
 def read_results(sheet: Sheet, name: str) -> Results:
     """The cells of one column, which may each have another unit."""
     cells = sheet.columns[name]
@@ -54,7 +74,7 @@ def read_results(sheet: Sheet, name: str) -> Results:
                 bare[row] = "".join(" ".join(cell.split()).rsplit(part.unit, 1))
             qualifiers[row] = _qualifier(bare[row])
     column = parse_column(bare, f"Column '{name}'", sheet.decimal)
-    units[units == ""] = column.unit or sheet.units.get(name, "")
+    units[units == ""] = column.unit or sheet.units.get(name, "") or _unit_in_heading(name)
     causes = np.where((column.causes == NO_LIMIT) | (column.causes == NO_RANGE), "", column.causes)
     return Results(column.values, column.readings, units, qualifiers, causes).take(cells.index)
 
@@ -105,6 +125,8 @@ def to_common_unit(results: Results, analyte: str) -> str:
         hint = " Its letters are damaged: set the layer's encoding." * ("\ufffd" in unit)
         warn(f"The unit '{unit}' of {analyte} is not known. Values in it were kept as they are.{hint}")
     same = True
+    values = results.values[numbered]
+    codes = [code for code in (*certain_codes(values), *suspected_codes(values)) if code < 0]  # -9999 must stay so
     for spelling, count in spellings.items():
         change = conversion(spelling, unit)
         if change == (1, 0):
@@ -114,6 +136,7 @@ def to_common_unit(results: Results, analyte: str) -> str:
         if change is None:
             results.causes[which] = f"in the unit '{spelling}', which cannot be converted to '{unit}'"
         else:
+            which &= ~np.isin(results.values, codes)
             converted = (results.values[which] * change[0] + change[1]).tolist()
             results.values[which] = [float(f"{value:.14g}") for value in converted]  # without the product's rounding
             inform(f"Converted {count:,} value(s) of {analyte} from {spelling} to {unit}.")

@@ -149,3 +149,15 @@ def test_rl_beside_results_is_the_reporting_limit(save):
     found, _, _ = prepare(save("t.csv", "x,y,result,RL 0,0,ND,2 1,1,5,2"))
     assert found["value"] == ["<2", "5"]
     assert "elevation" not in found
+
+
+@pytest.mark.parametrize("title", ["", "Report;2024\n"])
+def test_a_file_from_excel_on_windows(tmp_path, title):
+    (tmp_path / "t.csv").write_bytes(f"{title}well;x;y;result (µg/l)\nSüd;0;0;1,5\n".encode("cp1252"))
+    found, _, _ = prepare(tmp_path / "t.csv")
+    assert (found["id"], found["value"]) == (["Süd"], ["1.5 µg/l"])
+
+
+def test_a_no_data_code_is_not_converted(save):
+    rows = " ".join(f"{row},0,{row + 1},ug/l" for row in range(12))
+    assert prepare(save("t.csv", f"x,y,result,unit {rows} 20,0,-9999,mg/l"))[0]["value"][-1] == "-9999 ug/l"
