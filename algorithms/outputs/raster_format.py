@@ -17,6 +17,7 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.parallel import worker_count
 from ...engine.data.grid import TILE_SIZE, Grid
 from ..framework.gdal_calls import gdal_errors
+from .cf_netcdf import BandAxis, check_grid, write_netcdf
 
 NO_DATA = float(np.finfo(np.float32).min)
 _SHORT_NO_DATA = -99999.0  # for formats whose text header would round the other
@@ -24,6 +25,7 @@ _TRIAL = np.array([[1.25, np.nan, 2.5], [2.25, 1.5, 1.75], [1.25, 2.5, np.nan]])
 _LEAST_SPREAD = 1e-3  # of the values' size, at which Float32 still has about 10,000 steps for them
 _LEAST_SIZE = 1e-30
 _SCANNED_BYTES = 1 << 20
+_CF = "CF"  # in place of GDAL's driver, whose copy makes a variable of each band
 
 
 def fits_float32(low: Array, high: Array) -> Array:
@@ -41,6 +43,7 @@ class RasterFormat:
     classes: whole numbers from 1 to 255, instead of Float32.
     annotate: called with each new dataset.
     double: Float64, instead of Float32.
+    title, axes: the variable of a NetCDF file, and what its bands run through.
     """
 
     grid: Grid
@@ -51,6 +54,8 @@ class RasterFormat:
     driver: str = "GTiff"
     no_data: float = NO_DATA
     double: bool = False
+    title: str = ""
+    axes: Sequence[BandAxis] = ()
 
     def for_file(self, name: str, driver: str, scratch: Path) -> RasterFormat:
         """With the driver for a file's name. A few cells are tried first, as some drivers lose data in silence."""
@@ -58,6 +63,9 @@ class RasterFormat:
         codes = (0.0,) if self.classes else (NO_DATA, _SHORT_NO_DATA)
         if suffix.lower() in (".tif", ".tiff"):
             return replace(self, no_data=codes[0])
+        if suffix.lower() == ".nc" and gdal.GetDriverByName("netCDF") and (self.axes or len(self.bands) > 1):
+            check_grid(self.grid, name)
+            return replace(self, driver=_CF, no_data=codes[0])
         if driver in ("", "VRT"):
             raise GeostatError(f"A raster cannot be written as '{suffix}'. Use .tif.")
         for index, code in enumerate(codes):
@@ -73,7 +81,8 @@ class RasterFormat:
     def holds_double(self, suffix: str, scratch: Path) -> bool:
         with suppress(GeostatError), gdal_errors("", ""):
             double = replace(self, double=True)
-            return self.driver == "GTiff" or double._survives(scratch / "source64.tif", scratch / f"trial64{suffix}")
+            trial = scratch / f"trial64{suffix}"
+            return self.driver in ("GTiff", _CF) or double._survives(scratch / "source64.tif", trial)
         return False
 
     def _survives(self, source: Path, path: Path) -> bool:
@@ -138,6 +147,8 @@ class RasterFormat:
 
     def copy(self, dataset: Any, path: Path, cancelled: Callable[[], bool] = bool) -> bool:
         """Strictly: a format that cannot hold the values must refuse them, not round them."""
+        if self.driver == _CF:
+            return write_netcdf(dataset, path, self.grid, self.title, self.axes, cancelled)
         driver = gdal.GetDriverByName(self.driver)
         return driver.CreateCopy(str(path), dataset, 1, callback=_unless(cancelled)) is not None
 

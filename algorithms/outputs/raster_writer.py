@@ -21,6 +21,7 @@ from ..framework.compat import gdal_errors
 from ..framework.record import history, with_history
 from ..framework.run import Run
 from ..framework.verdicts import store_verdict
+from .cf_netcdf import BandAxis
 from .raster_format import NO_DATA, RasterFormat, fits_float32, remove_colour
 
 _PREVIEW_CELLS = 600
@@ -37,6 +38,7 @@ class Look:
     restyle: called with the loaded layer after the colour ramp, to replace or extend it.
     unit: of the values. units: one for each band, if they differ.
     scale: of the colours, in place of ``limits``.
+    axes: what the bands run through, such as times or depths, for the formats that have axes.
     """
 
     title: str
@@ -49,6 +51,7 @@ class Look:
     unit: str = ""
     scale: styles.Scale | None = None
     units: Sequence[str] = ()
+    axes: Sequence[BandAxis] = ()
 
 
 class RasterWriter:
@@ -63,7 +66,7 @@ class RasterWriter:
         self._final = run.outputs.path(output)
         wkt = crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
         driver = str(QgsRasterFileWriter.driverForExtension(self._final.suffix))
-        wanted = RasterFormat(grid, wkt, look.bands, look.classes, look.annotate)
+        wanted = RasterFormat(grid, wkt, look.bands, look.classes, look.annotate, title=look.title, axes=look.axes)
         self._format = wanted.for_file(self._final.name, driver, run.outputs.scratch(output))
         self._path = self._final if self._format.driver == "GTiff" else run.outputs.scratch(output) / "values.tif"
         self.stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)

@@ -37,7 +37,7 @@ def test_a_raster_has_the_same_values_and_gaps_in_any_format(tmp_path, suffix):
     assert_allclose(read_raster(krige(**near, OUTPUT=tmp_path / f"map.{suffix}")["OUTPUT"]), expected)
 
 
-@pytest.mark.parametrize("suffix", ["asc", "nc", "zarr", "vrt"])
+@pytest.mark.parametrize("suffix", ["asc", "zarr", "vrt"])
 def test_a_format_that_would_lose_bands_is_refused(tmp_path, suffix):
     given = {"INPUT": meuse_layer(), "FIELD": "zinc", "CELL_SIZE": 200, "REALIZATIONS": 3}
     with pytest.raises(QgsProcessingException, match=r"cannot be written.*Use \.tif"):
