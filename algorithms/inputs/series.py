@@ -78,7 +78,8 @@ def time_parameters() -> list[Any]:
 def series_parameters() -> list[Any]:
     """The samples with their times. The value field is optional, as time columns replace it."""
     help = "The measured values, for one row per station and time. Numbers stored as text are read too."
-    return [sample_parameters()[0], p.field("FIELD", "Value field", help, optional=True), *time_parameters()]
+    layer, _, *others = sample_parameters()
+    return [layer, p.field("FIELD", "Value field", help, optional=True), *others, *time_parameters()]
 
 
 def times_parameter() -> Any:

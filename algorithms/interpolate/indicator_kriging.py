@@ -20,6 +20,7 @@ from ..methods.class_map import class_map_parameters, read_class_map
 from ..methods.probability_products import quantiles_parameter
 from ..methods.soft_data import PriorMaps, read_soft_data, require_one_each, soft_parameters
 from ..methods.thresholds import indicator_model_parameters, limit_parameters, threshold_parameters
+from ..workflows import capabilities as can
 from ..workflows.indicator_kriging import (
     common_parameters,
     map_indicators,
@@ -62,7 +63,7 @@ class IndicatorKriging(Algorithm):
         )
         yield from [*sample_parameters(), *threshold_parameters(), *indicator_model_parameters(), quantiles_parameter()]
         yield from p.advanced(method, *drift_parameters(), *class_map_parameters())
-        yield from soft_parameters()
+        yield from [*soft_parameters(), can.BREAKLINES]
         yield from [*common_parameters(), *limit_parameters(), *threshold_results()]
 
     def execute(self, run: Run) -> None:

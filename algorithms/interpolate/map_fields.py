@@ -75,6 +75,7 @@ class MapFields(Algorithm):
         ]
         yield from [
             can.BOUNDS,
+            can.BOUND_RASTERS,
             can.OUTLIERS,
             can.DEPTH.without("BOREHOLE_FIELD"),
             can.CLEANING.without("CENSORED_FIELD"),
@@ -217,15 +218,16 @@ class _BandDelivery(Delivery):
         if self.grid:
             self._write_bands(source, [each for each in products if each.output in self._writers])
         if self.targets:
-            prediction = self.at_targets(source, self.targets)
+            prediction = self.bounded_at_targets(source, self.targets)
             self.columns = {f"{self._name}_{each.fields[0]}": each.take(prediction) for each in products}
 
     def _write_bands(self, source: Any, products: Sequence[Product]) -> None:
         grid = present(self.grid)
         estimates = Span()
         with closing(self.pieces(source, grid, any(each.variance for each in products))) as pieces:
-            for window, cells, prediction, _ in pieces:
+            for window, cells, free, _ in pieces:
                 checkpoint()
+                prediction = self._bounded(free, grid, window, cells)
                 estimates.add(prediction.estimate)
                 for each in products:
                     values = scatter(each.take(prediction), cells, grid.grid.crop(window).size)

@@ -132,7 +132,7 @@ def _check_unconditional(run: Run, file: ModelFile[Any] | None, covariates: Nume
         )
     if covariates or run.integer("DEGREE"):
         raise GeostatError("A drift is estimated from the samples. Give sample points, or remove the drift.")
-    for name in ("FIELD", "TIME_FIELD", "ERROR_FIELD", "COORDINATE_FIELD", "COORDINATE_RASTER"):
+    for name in ("FIELD", "TIME_FIELD", "ERROR_FIELD", "COORDINATE_FIELD", "COORDINATE_RASTER", "BREAKLINES"):
         if run.given(name):
             warn(f"Without sample points the simulation is unconditional, and {run.label(name)} is ignored.")
 

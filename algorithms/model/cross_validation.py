@@ -58,7 +58,7 @@ class CrossValidation(Algorithm):
     keywords = "leave one out k-fold accuracy rmse"
 
     def definitions(self) -> Iterable[Any]:
-        yield from [*series_parameters()[:2], can.MODEL, can.TRANSFORM, can.BARRIERS, *scheme_parameters(TIME_SCHEMES)]
+        yield from [*series_parameters()[:3], can.MODEL, can.TRANSFORM, can.BARRIERS, *scheme_parameters(TIME_SCHEMES)]
         yield from [can.COVARIATES.advanced, can.CLASSES, *p.advanced(*secondary_parameters()), can.NEIGHBORHOOD]
         yield from [can.ERRORS, can.DEPTH.without("LEVELS"), can.FURTHER_COORDINATE, *p.advanced(*time_parameters())]
         yield from [can.CLEANING, *validation_outputs("OUTPUT"), p.model_output(), can.VERDICT]

@@ -190,6 +190,14 @@ class Delivery:
         rows, supports = zip(*targets.batches)
         return Prediction.assemble(list(source.stream(supports, len(supports))), rows, len(targets.features))
 
+    def bounded_at_targets(self, source: Any, targets: Targets) -> Prediction:
+        """`at_targets`, within the rasters of the bounds."""
+        found = self.at_targets(source, targets)
+        if self.bounds is None:
+            return found
+        ends = self.bounds.at_features(targets.features, targets.source.sourceCrs())
+        return held_within(found, *(np.repeat(each, self.time_count) for each in ends))
+
     def tiles(self, grid: OutputGrid) -> Iterator[tuple[tuple[Window, Array], Support]]:
         """Each window and those of its cells that get a value, with their support."""
         block = self.run.flag("BLOCK")
@@ -244,11 +252,7 @@ class Delivery:
         self.maps += writers
 
     def _write_targets(self, targets: Targets, source: Any, products: Sequence[Product], title: str) -> None:
-        prediction = self.at_targets(source, targets)
-        if self.bounds:
-            ends = self.bounds.at_features(targets.features, targets.source.sourceCrs())
-            prediction = held_within(prediction, *(np.repeat(each, self.time_count) for each in ends))
-        self.target_results = prediction
+        prediction = self.target_results = self.bounded_at_targets(source, targets)
         columns: dict[str, Any] = {}
         if self.times:
             columns["time"] = time_attributes(np.tile(self.times.values, len(targets.features)), self.times.axis)

@@ -67,3 +67,13 @@ def test_inverse_distance_on_many_clustered_samples_is_within_a_hundredth_of_the
 def test_samples_on_a_line_are_refused(method):
     with pytest.raises(GeostatError, match="one line"):
         method(Samples(np.outer(np.arange(5), [1, 2]), np.arange(5)))
+
+
+def test_inverse_distance_from_one_sample_is_the_nearest_and_from_all_in_reach_is_the_plain_one():
+    for limited, same in (
+        (InverseDistance(SAMPLES, count=1), NearestSample(SAMPLES)),
+        (InverseDistance(SAMPLES, radius=1e9), InverseDistance(SAMPLES)),
+    ):
+        assert_allclose(limited.predict(TARGETS + ORIGIN).estimate, same.predict(TARGETS + ORIGIN).estimate)
+        assert_allclose(limited.predict(SAMPLES.coordinates).estimate, VALUES)
+        assert_allclose(limited.leave_one_out().estimate, same.leave_one_out().estimate)

@@ -212,6 +212,11 @@ def test_values_come_from_z():
     lines = layer("LineStringZ", ["LineStringZ (0 0 0, 100 0 10)", "LineStringZ (0 50 5, 100 50 15)"])
     assert at("interpolation", [[30, 20]], INPUT=lines, VALUE_FROM_Z=True, METHOD=2)["estimate"] == pytest.approx(5)
     assert run("variogram", INPUT=heights, VALUE_FROM_Z=True, OUTPUT=TEMP)["OUTPUT"].featureCount() > 3
+    scores = [
+        run("crossvalidation", **each, OUTPUT=TEMP)["RMSE"]
+        for each in (survey(), {"INPUT": heights, "VALUE_FROM_Z": True})
+    ]
+    assert scores[0] == pytest.approx(scores[1])
     refused("VALUE_FROM_Z", "autokriging", INPUT=heights, OUTPUT=TEMP)
     refused("has no Z", "autokriging", INPUT=points(PLACES), VALUE_FROM_Z=True, OUTPUT=TEMP)
     refused("Clear one", "autokriging", **survey(), VALUE_FROM_Z=True, OUTPUT=TEMP)
@@ -334,3 +339,25 @@ def test_breaklines_that_meet_each_other_and_a_sample_are_no_unlike_rows():
     samples = points(PLACES, z=VALUES, units=["m"] * 40, date=["2020-01-01"] * 40)
     given = {"INPUT": samples, "FIELD": "z", "BREAKLINES": rivers, "BREAKLINE_VALUE": 3}
     assert at("interpolation", [[0, 900]], **given)["estimate"] == pytest.approx(3)
+
+
+def test_a_varying_bound_holds_for_polygons_lines_levels_and_times(tmp_path, model):
+    ground = write_raster(tmp_path / "ground.tif", [[10.0, 20.0]], (0, 500, 0, 1000, 0, -1000))
+    given = {**survey(), "MODEL": model, "MAXIMUM_RASTER": ground}
+    for kind, shape in (("Polygon", box(400, 0, 600, 200)), ("LineString", "LineString (400 9, 600 9)")):
+        found = run("ordinarykriging", **given, TARGETS=layer(kind, [shape]), OUTPUT_TARGETS=TEMP)["OUTPUT_TARGETS"]
+        assert columns(found)["estimate"] == pytest.approx([15])
+    layered = {"INPUT": points(np.r_[PLACES, PLACES], z=np.r_[VALUES, VALUES + np.sin(VALUES)], k=[1] * 40 + [2] * 40)}
+    given = {
+        **layered,
+        "FIELD": "z",
+        "TEMPLATE": ground,
+        "MAXIMUM_RASTER": ground,
+        "OUTPUT": TEMP,
+        "OUTPUT_STDDEV": TEMP,
+    }
+    for name, more in (
+        ("ordinarykriging", {"Z_FIELD": "k", "LEVELS": "1, 2"}),
+        ("spacetimekriging", {"TIME_FIELD": "k"}),
+    ):
+        assert read_raster(run(name, **given, **more)["OUTPUT"]).tolist() == [[[10, 20]]] * 2

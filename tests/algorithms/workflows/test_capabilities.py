@@ -178,7 +178,7 @@ def bound_rasters(name, folder):
     if name == "exceedance":
         assert result["AREA"] == 0 < plain(name)[1]["AREA"]
         return
-    keys = [key for key in result["table"] if key in ("estimate", "upper", "median") or key.startswith("sim_")]
+    keys = [key for key in result["table"] if key.endswith(("estimate", "upper", "median")) or key.startswith("sim_")]
     assert keys
     for key in keys:
         assert result["table"][key] == pytest.approx(np.minimum(plain(name)[1]["table"][key], [5, 5, 6, 6]))
