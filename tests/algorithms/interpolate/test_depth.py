@@ -53,7 +53,7 @@ def test_the_raster_has_one_band_per_level(krige):
     bands = gdal.Info(result["OUTPUT"], format="json")["bands"]
     assert [band["description"] for band in bands] == ["v estimate at z = -5", "v estimate at z = -12"]
     with pytest.raises(QgsProcessingException, match="Levels need a third coordinate"):
-        krige(LAYERED, LEVELS="-5", OUTPUT=TEMP)
+        krige(LAYERED, LEVELS="-5", OUTPUT=TEMP, DUPLICATES=0)
 
 
 @pytest.mark.parametrize("holes", [{}, {"BOREHOLE_FIELD": "hole"}])
