@@ -57,13 +57,16 @@ def grid_parameters() -> list[Any]:
                 p.choice(
                     "CLIP",
                     "Clip the map",
-                    "Other cells are NoData. It works together with the mask, and leaves the targets alone.",
+                    "Other cells are NoData. It works together with the mask, and leaves the targets alone. The last "
+                    "choice clips only where no mask, extent, template or covariate raster says what to map.",
                     (
                         "No",
                         "To the samples' convex hull",
                         "To a distance from the samples",
                         "To the template's cells with data",
+                        "To the ground that the samples inform",
                     ),
+                    default=4,
                 )
             ),
             p.number(
@@ -78,13 +81,19 @@ def grid_parameters() -> list[Any]:
 
 @dataclass(frozen=True, eq=False)
 class OutputGrid:
-    """``limits`` are polygons that the cells only approach: the mask's, the extent or the hull. Totals follow them."""
+    """``limits`` are polygons that the cells only approach: the mask's, the extent or the hull. Totals follow them.
+
+    guessed: nothing but the samples says what ground to map.
+    ground: what the grid covers, in words for its totals.
+    """
 
     grid: Grid
     crs: Crs
     mask: Polygons | None = None
     clip: CellTest | None = None
     limits: tuple[list[QgsGeometry], ...] = ()
+    guessed: bool = False
+    ground: str = "the grid"
 
     def outline(self) -> QgsGeometry | None:
         """What lies within all the limits; None if there are none."""
@@ -159,7 +168,10 @@ def read_grid(run: Run, points: Array | None, crs: Crs, fallback: Raster | None 
     limits = tuple(each for each in (polygons, box) if any(shape.area() > 0 for shape in each))
     # Shrunk a little, so that an edge along a cell's border does not take in the cell beyond it.
     mask = Polygons([each.buffer(-1e-4 * math.sqrt(grid.cell_area), 1) for each in polygons]) if polygons else None
-    return OutputGrid(grid, output_crs, mask, limits=limits)
+    given = {"the mask": polygons, "the extent": run.given("EXTENT"), "the grid of the raster": template}
+    ground = next((words for words, each in given.items() if each), "")
+    guessed = not (ground or fallback)
+    return OutputGrid(grid, output_crs, mask, None, limits, guessed, ground or "the rectangle around the samples")
 
 
 def _facing(grid: Grid, extent: Extent, turn: float) -> Grid:

@@ -54,11 +54,12 @@ def sentences(accounts: Accounts, survey: Survey) -> list[str]:
         else "With the raster's thicknesses, that is about",
         "mass": f"At a density of {styles.number_label(question.density or 0, units['density'])}, it weighs about",
     }
-    return [
+    totals = [
         f"{openings[name]} {_rounded(mean[0])} {units[name]} (between {_rounded(lower[0])} and {_rounded(upper[0])}, "
         f"with {100 * question.confidence:g}% confidence)."
         for name, (mean, lower, upper) in accounts.totals().items()
     ]
+    return [*totals, f"The totals cover {accounts.grid.ground}."]
 
 
 def add_exceedance(
