@@ -103,6 +103,6 @@ def test_two_runs_at_once_keep_their_own_results_and_logs(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         together = list(pool.map(job, ("zinc", "om"), ("", "")))
     for (first, first_log), (second, second_log) in zip(alone, together):
-        assert np.allclose(first, second, rtol=1e-6)
+        assert np.allclose(first, second, rtol=1e-6, equal_nan=True)
         assert first_log == second_log
     assert ["Skipped 2" in log for _, log in together] == [False, True]

@@ -188,7 +188,9 @@ def test_rasters_and_layers_go_beside_the_input_in_its_geopackage(folder):
     outputs = {name: f"project.gpkg|layername={name}" for name in ("OUTPUT", "OUTPUT_STDDEV", "OUTPUT_VALIDATION")}
     for field in ("zinc", "lead"):
         results = krige(INPUT="project.gpkg|layername=wells", FIELD=field, **outputs)
-    assert np.array_equal(read_raster(results["OUTPUT"]), read_raster(krige(FIELD="lead", OUTPUT="map")["OUTPUT"]))
+    assert np.array_equal(
+        read_raster(results["OUTPUT"]), read_raster(krige(FIELD="lead", OUTPUT="map")["OUTPUT"]), equal_nan=True
+    )
     assert len(columns(results["OUTPUT_VALIDATION"])["observed"]) == 155
     assert rows("project.gpkg", "wells") == before
 
@@ -278,5 +280,5 @@ def test_a_second_run_onto_loaded_layers_shows_the_new_results(folder, threaded)
         again()
     values = read_raster(outputs["OUTPUT"])
     assert (raster.height(), raster.width()) == values.shape
-    assert raster.dataProvider().bandStatistics(1).maximumValue == pytest.approx(values.max())
+    assert raster.dataProvider().bandStatistics(1).maximumValue == pytest.approx(np.nanmax(values))
     assert vector.featureCount() == 153

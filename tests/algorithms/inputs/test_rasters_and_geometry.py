@@ -307,7 +307,11 @@ def test_a_varying_bound_holds_for_the_whole_distribution_and_for_realizations(t
 
 @pytest.mark.parametrize(
     ("given", "area"),
-    [({"EXTENT": "0,1000,0,1000"}, 1e6), ({}, np.ptp(PLACES, axis=0).prod()), ({"CLIP": 1}, ConvexHull(PLACES).volume)],
+    [
+        ({"EXTENT": "0,1000,0,1000"}, 1e6),
+        ({"CLIP": 0}, np.ptp(PLACES, axis=0).prod()),
+        ({"CLIP": 1}, ConvexHull(PLACES).volume),
+    ],
 )
 def test_totals_follow_the_true_outline(given, area, model):
     result = run("exceedance", **survey(), **given, MODEL=model, LIMIT=0, CELL_SIZE=90, REALIZATIONS=2, OUTPUT=TEMP)

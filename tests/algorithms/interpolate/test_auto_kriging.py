@@ -12,7 +12,7 @@ from kit.qgis import TEMP, box, columns, layer, meuse_layer, points, read_raster
 
 RASTERS = ("OUTPUT", "OUTPUT_STDDEV", "OUTPUT_LOWER", "OUTPUT_UPPER", "OUTPUT_PROBABILITY")
 SAVED = DATA / "models" / "ensemble.json"
-GRID = {"EXTENT": "179000,179400,330000,330400", "CELL_SIZE": 200}
+GRID = {"EXTENT": "179000,179400,330000,330400", "CELL_SIZE": 200, "CLIP": 0}
 
 
 def zinc(**parameters):
@@ -20,7 +20,7 @@ def zinc(**parameters):
 
 
 def test_one_run_gives_every_output_and_its_model_repeats_the_maps(tmp_path):
-    asked = {**dict.fromkeys(RASTERS, TEMP), "THRESHOLDS": "300, 800", "CELL_SIZE": 100}
+    asked = {**dict.fromkeys(RASTERS, TEMP), "THRESHOLDS": "300, 800", "CELL_SIZE": 100, "CLIP": 0}
     first = zinc(**asked, OUTPUT_MODEL=tmp_path / "model.json", OUTPUT_REPORT=TEMP, OUTPUT_VALIDATION=TEMP)
     estimate, stddev, lower, upper, chances = (read_raster(first[name]) for name in RASTERS)
     assert ((lower > 0) & (lower < estimate) & (estimate < upper) & (stddev > 0)).all()
@@ -33,7 +33,7 @@ def test_one_run_gives_every_output_and_its_model_repeats_the_maps(tmp_path):
     second = zinc(**asked, MODEL=tmp_path / "model.json")
     for name in RASTERS:
         assert_array_equal(read_raster(second[name]), read_raster(first[name]))
-    assert_array_equal(read_raster(zinc(OUTPUT=TEMP, CELL_SIZE=100)["OUTPUT"]), estimate)
+    assert_array_equal(read_raster(zinc(OUTPUT=TEMP, CELL_SIZE=100, CLIP=0)["OUTPUT"]), estimate)
 
 
 def test_targets_agree_with_cells_and_polygons_with_blocks():

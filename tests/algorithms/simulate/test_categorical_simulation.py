@@ -31,7 +31,7 @@ def test_jura_rocks_are_honoured_and_the_model_repeats_the_run(method, tmp_path)
     assert all((found[f"sim_{k}"] == found["Rock"]).all() for k in (1, 2, 3))
     assert "Proportions" in Path(result["OUTPUT_REPORT"]).read_text(encoding="utf-8")
     again = run("categoricalsimulation", MODEL=result["OUTPUT_MODEL"], **given)
-    assert np.array_equal(read_raster(again["OUTPUT"]), read_raster(result["OUTPUT"]))
+    assert np.array_equal(read_raster(again["OUTPUT"]), read_raster(result["OUTPUT"]), equal_nan=True)
     free = run("categoricalsimulation", MODEL=result["OUTPUT_MODEL"], METHOD=method, OUTPUT=TEMP, **GRID)
     dataset = gdal.Open(free["OUTPUT"])
     assert dataset.GetRasterBand(1).GetMetadataItem("CLASS_1") == "Argovian"
@@ -60,9 +60,10 @@ def test_measurements_come_back_as_values_or_as_intervals(method):
     result = run("categoricalsimulation", TARGETS=meuse_layer(), OUTPUT_TARGETS=TEMP, **given)
     values, zinc = read_raster(result["OUTPUT"]), meuse(log=False).values
     assert np.array_equal(columns(result["OUTPUT_TARGETS"])["sim_2"], zinc)
+    values = values[np.isfinite(values)]
     assert zinc.min() <= values.min() and values.max() <= zinc.max() and len(np.unique(values)) > 1000
     intervals = read_raster(run("categoricalsimulation", INTERVALS=True, **given)["OUTPUT"])
-    assert np.array_equal(np.searchsorted([200, 500], values) + 1, intervals)
+    assert np.array_equal(np.searchsorted([200, 500], values) + 1, intervals[np.isfinite(intervals)])
 
 
 @pytest.mark.parametrize(("field", "said"), [("zinc", "Thresholds: "), ("soil", "Classes, ")])
