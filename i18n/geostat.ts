@@ -607,7 +607,7 @@
 <message><source>Ordinary</source><translation type="unfinished"/></message>
 <message><source>Ordinary kriging</source><translation type="unfinished"/></message>
 <message><source>Ordinary kriging assumes that the mean is constant nearby. If the values follow a trend or another map, try universal or external-drift kriging.</source><translation type="unfinished"/></message>
-<message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone.</source><translation type="unfinished"/></message>
+<message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone. The last choice clips only where no mask, extent, template or covariate raster says what to map.</source><translation type="unfinished"/></message>
 <message><source>Output CRS</source><translation type="unfinished"/></message>
 <message><source>Pairs of fields</source><translation type="unfinished"/></message>
 <message><source>Pairs of the chosen lags</source><translation type="unfinished"/></message>
@@ -932,6 +932,7 @@
 <message><source>Time lag</source><translation type="unfinished"/></message>
 <message><source>Times to estimate</source><translation type="unfinished"/></message>
 <message><source>To a distance from the samples</source><translation type="unfinished"/></message>
+<message><source>To the ground that the samples inform</source><translation type="unfinished"/></message>
 <message><source>To the samples' convex hull</source><translation type="unfinished"/></message>
 <message><source>To the template's cells with data</source><translation type="unfinished"/></message>
 <message><source>Tolerance in percent</source><translation type="unfinished"/></message>
