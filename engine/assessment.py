@@ -52,13 +52,16 @@ def judge(estimator: Estimator, validation: Validation, outliers: Array) -> Verd
 
 
 def _remedy(estimator: Estimator) -> str:
-    if isinstance(estimator, FieldKriging) and estimator.model.calibration:
+    automatic = isinstance(estimator, FieldKriging) and estimator.model.calibration
+    if automatic or estimator.samples.counts is not None or estimator.samples.period:
         return "More samples, or a covariate that explains them, would help."
     return "Try another model or a transform, or Automatic kriging."
 
 
 def wild_samples(samples: Samples) -> Array:
     """A mask of the samples that lie far beyond all their neighbours, or alone make most of the variance."""
+    if samples.counts is not None or samples.period:  # one of one is 100%, and 359° is not far from 1°
+        return np.zeros(len(samples), dtype=bool)
     wild = isolated_outliers(samples) if len(samples) <= SCREENED_UP_TO else np.zeros(len(samples), dtype=bool)
     return wild | (_dominant(samples) & (len(samples) >= _FEWEST_FOR_DOMINANCE))
 

@@ -25,6 +25,7 @@ from .barriers import refuse_lake
 from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
+from .kinds import as_directions, read_sizes
 from .layer_faults import warn_of_dropped_rows, warn_of_dropped_zones
 from .naming import FEW
 from .rows import CellRules, Rows, read_rows
@@ -56,6 +57,9 @@ class SurveyOptions:
     detection_limit: float | None = None
     refuse_unlike: bool = False  # stop at rows that differ in analyte, unit, date or depth
     warn_of_unlike: bool = False
+    size_field: str = ""  # the trials or the exposure of counts
+    binomial: bool = False
+    circular: bool = False
     gaps: bool = False  # many empty cells are to be expected, as where several variables share a layer
 
 
@@ -152,6 +156,7 @@ def load_survey(
     """
     further = options.extra_coordinate
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
+    names.append(options.size_field)
     names += [name for each in (covariates, further and further.source) if each for name in each.fields]
     judged = (options.refuse_unlike or options.warn_of_unlike) and not isinstance(source, Rows)
     units = unit_fields(source.fields().names(), options.field) if judged and not isinstance(source, Rows) else []
@@ -168,6 +173,7 @@ def load_survey(
     column = read_limits(rows, column, options.field, options.censored_field, options.detection_limit)
     values = substitute(rows, column, None if keep_limits else options.censored)
     errors = _read_errors(rows, options.error_field) if options.error_field else None
+    sizes = read_sizes(rows, values, options.size_field, options.binomial) if options.size_field else None
     heights = _read_heights(rows, options.z_field) if options.use_z or options.z_field else None
     drift = covariates.at_samples(rows) if covariates else None
     last = further.source.at_samples(rows)[:, 0] if further else None
@@ -188,12 +194,14 @@ def load_survey(
     readings = column.readings[kept]
     if options.censored >= Censored.IMPUTE and not keep_limits and np.isin(readings, _LIMITS).any():
         samples = halved(replace(samples, censored=readings == Reading.BELOW, above=readings == Reading.ABOVE))
+    samples = samples if sizes is None else samples.counted(sizes[kept], options.binomial)
+    samples = as_directions(samples) if options.circular else samples
     named = () if heights is None else (options.z_field or "Z",)
     survey = Survey(samples, space, rows, kept, readings, options, named, _unit(options, column))
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
     if judged:
-        used = [options.field, options.z_field, *(further.source.fields if further else ())]
+        used = [options.field, options.size_field, options.z_field, *(further.source.fields if further else ())]
         compared = merge or space_is_own
         own = ~survey.on_breaklines
         fault = unlike_rows(source, rows, kept[own], survey.samples.coordinates[own], used, times) if compared else ""

@@ -17,6 +17,7 @@ from .breaklines import read_breaklines
 from .censoring import Censored, censored_field_parameter
 from .covariates import Covariates
 from .extra_coordinate import read_extra_coordinate
+from .kinds import read_kind
 from .rows import Z_VALUES, number_parameters, read_cell_rules, whole_layer
 from .survey import Survey, SurveyOptions, load_survey, partitioned
 
@@ -195,6 +196,7 @@ def read_survey(
         refuse_unlike=run.integer("DUPLICATES") == TRUE_REPEATS,
         warn_of_unlike=not run.given("DUPLICATES"),
         gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
+        **(read_kind(run) if primary or layer == "VALIDATION" else {}),
     )
     whole = whole_layer(run, layer)
     if primary and (extend := read_breaklines(run, name)):

@@ -25,12 +25,15 @@ class AutomaticKriging(Algorithm):
     confidence says. Thresholds give the probability of exceeding each of them.
 
     If other maps may explain the values, such as elevation for temperature, give them as drift
-    rasters. Give soil types or land use as classes. CovariateKernel may be curved, and the report shows
+    rasters. Give soil types or land use as classes. Their effects may be curved, and the report shows
     them. A map that does not help is left out. Where one is NoData, the result rests on the other
     inputs, with wider bounds.
 
     Give faults, shores or walls as barriers, and the map goes around them. Give geological units or
     fields as domains, and each is mapped from its own samples.
+
+    For counts, give the number of trials or the exposure, and the map is the underlying share or rate.
+    For wind or strike, tick that the values are directions. These are advanced parameters.
 
     A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays
     on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is.
@@ -44,7 +47,7 @@ class AutomaticKriging(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield from [can.SAMPLES, can.COVARIATES, can.DESTINATION, can.CLASSES, can.BARRIERS.advanced, can.INTERVALS]
         yield from [can.BOUNDS, can.MODEL.advanced, can.OUTLIERS, can.ERRORS, can.DEPTH.without("BOREHOLE_FIELD")]
-        yield from [can.BOUND_RASTERS, can.BREAKLINES]
+        yield from [can.BOUND_RASTERS, can.BREAKLINES, can.COUNTS, can.DIRECTIONS]
         yield from [can.CLEANING, can.DISTRIBUTION, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
 
     def execute(self, run: Run) -> None:

@@ -227,7 +227,7 @@ class _BandDelivery(Delivery):
         with closing(self.pieces(source, grid, any(each.variance for each in products))) as pieces:
             for window, cells, free, _ in pieces:
                 checkpoint()
-                prediction = self._bounded(free, grid, window, cells)
+                prediction = self.finished(free, grid, window, cells)
                 estimates.add(prediction.estimate)
                 for each in products:
                     values = scatter(each.take(prediction), cells, grid.grid.crop(window).size)

@@ -11,6 +11,7 @@ from ..inputs.model_options import read_model_file
 from ..inputs.survey import Survey
 from ..methods.field_setup import set_up_field, uses_field_model
 from ..methods.kriging_setup import Method, Setup, set_up
+from ..workflows import capabilities as can
 from ..workflows.kriging import kriging_definitions, map_values
 
 
@@ -38,11 +39,12 @@ class OrdinaryKriging(Algorithm):
     keywords = "interpolation surface grid block barrier fault domain"
 
     def definitions(self) -> Iterable[Any]:
-        return kriging_definitions()
+        return kriging_definitions(can.COUNTS)
 
     def execute(self, run: Run) -> None:
         def chosen(survey: Survey) -> Setup:
-            if uses_field_model(run) and not present(read_model_file(run, FieldModel)).model.covariates:
+            counted = survey.samples.counts is not None
+            if uses_field_model(run) and (counted or not present(read_model_file(run, FieldModel)).model.covariates):
                 return set_up_field(run, survey, None)
             return set_up(run, survey, Method.chosen(run), read_model_file(run))
 

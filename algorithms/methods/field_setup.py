@@ -9,7 +9,6 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, stage, warn
 from ...engine.data.bounds import Bounds
 from ...engine.data.samples import Samples
-from ...engine.field.estimator import FieldKriging
 from ...engine.field.fit import FieldSpec, fit_field
 from ...engine.field.mixture import Outliers
 from ...engine.field.model import FieldModel
@@ -18,6 +17,7 @@ from ...engine.search.patches import Automatic
 from ..framework.run import Run
 from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
+from ..inputs.kinds import read_kind
 from ..inputs.model_options import announce_model, holds_field_model, read_model_file
 from ..inputs.neighborhoods import read_neighborhood
 from ..inputs.secondaries import has_secondaries
@@ -27,6 +27,7 @@ from .kriging_setup import Setup
 from .predictors import Predictors, read_predictors
 
 _OFFERED = "covariates_offered"
+_CIRCULAR = "circular"
 _CLASSICAL_CHOICES = ("TRANSFORM", "DEGREE", "STATISTIC")
 _CLASSICAL_INPUTS = ("MEAN", "TIME_FIELD", "TIME_COLUMNS", "TIMES")
 
@@ -40,6 +41,10 @@ def asks_for_classical(run: Run) -> bool:
 
 def uses_field_model(run: Run, by_default: bool = False) -> bool:
     """Whether the run takes a whole field model: that of MODEL or, ``by_default``, a new one."""
+    if read_kind(run)["size_field"]:
+        if asks_for_classical(run) or (run.given("MODEL") and not holds_field_model(run)):
+            raise GeostatError("Counts need the automatic model. Clear the model and the choices that fix it.")
+        return True
     wanted = holds_field_model(run) if run.given("MODEL") else by_default
     return wanted and run.given("INPUT") and not asks_for_classical(run)
 
@@ -71,7 +76,13 @@ def set_up_field(run: Run, survey: Survey, covariates: Predictors | NumericCovar
         own = {number: _adjusted(each, spec) for number, each in _saved_domains(survey, saved, names).items()}
     else:
         model, own = _fitted(survey, spec, tuple(classes))
-    settings = {**spec.bounds.to_json(), **({_OFFERED: list(names)} if own and names else {})}
+    if saved and saved.provenance.settings.get(_CIRCULAR, False) != bool(survey.samples.period):
+        raise GeostatError("Only a model of directions maps directions, and it maps nothing else. Leave it empty.")
+    settings = {
+        **({_CIRCULAR: True} if survey.samples.period else {}),
+        **spec.bounds.to_json(),
+        **({_OFFERED: list(names)} if own and names else {}),
+    }
     used = tuple(names[column] for column in model.covariates)
     neighborhood = read_neighborhood(run.if_declared, saved.provenance.neighborhood if saved else None)
     use = replace(survey.provenance, covariates=used, method=run.algorithm.name(), settings=settings)
@@ -83,7 +94,7 @@ def set_up_field(run: Run, survey: Survey, covariates: Predictors | NumericCovar
         if all(column not in each.covariates for each in (model, *own.values())):
             inform(f"The covariate '{name}' was left out: {'the model lacks it' if saved else 'it does not help'}.")
     announce_model(run, file, "from the file" if saved else "chosen automatically")
-    estimator = by_domain(survey, file, lambda samples, each: FieldKriging(samples, each.model, neighborhood))
+    estimator = by_domain(survey, file, lambda samples, each: each.model.condition(samples, neighborhood))
     if isinstance(covariates, Predictors):
         covariates.needed = {column for _, part in parts_of(estimator) for column in part.model.covariates}
     return Setup(estimator, file)

@@ -9,10 +9,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsUnitTypes
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import progress, warn
+from ...engine.data.units import area_of_rate
 from ...engine.simulation.summary import Events, ZoneSums, quantiles, spread
 from ..framework import styles
 from ..framework.run import Run
@@ -160,6 +162,16 @@ def _for_each_map(look: Look, stack: RealizationStack) -> Look:
     return replace(look, bands=[band + place for place in places for band in look.bands], unit=unit)
 
 
+def _square_metres(crs: Any) -> float:
+    """In one unit of the areas, which are in square metres for longitude and latitude."""
+    planar = crs.isValid() and not crs.isGeographic()
+    return (
+        QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters) ** 2
+        if planar
+        else 1.0
+    )
+
+
 def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Quantity]:
     """What each zone has; NaN for a zone without values."""
 
@@ -173,5 +185,10 @@ def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Q
     occupied = [Quantity(*name, sizes[:, index] + blank) for index, name in enumerate(names)]
     if stack.classes:
         return occupied
-    total = Quantity("total", f"total (value × {size})", np.stack([each.total for each in sums], axis=1) + blank)
+    totals = np.stack([each.total for each in sums], axis=1) + blank
+    unit = stack.raster.dataset.GetRasterBand(1).GetUnitType()
+    per = area_of_rate(unit) if size == "area" else None
+    if per:
+        size, totals = f"area, for values in {unit}", totals * _square_metres(stack.raster.crs) / per
+    total = Quantity("total", f"total (value × {size})", totals)
     return [Quantity("mean", "mean", np.stack([each.mean for each in sums], axis=1)), total, *occupied]

@@ -60,7 +60,13 @@ class CrossValidation(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield from [*series_parameters()[:3], can.MODEL, can.TRANSFORM, can.BARRIERS, *scheme_parameters(TIME_SCHEMES)]
         yield from [can.COVARIATES.advanced, can.CLASSES, *p.advanced(*secondary_parameters()), can.NEIGHBORHOOD]
-        yield from [can.ERRORS, can.DEPTH.without("LEVELS"), can.FURTHER_COORDINATE, *p.advanced(*time_parameters())]
+        yield from [
+            can.ERRORS,
+            can.COUNTS,
+            can.DEPTH.without("LEVELS"),
+            can.FURTHER_COORDINATE,
+            *p.advanced(*time_parameters()),
+        ]
         yield from [can.CLEANING, *validation_outputs("OUTPUT"), p.model_output(), can.VERDICT]
 
     def execute(self, run: Run) -> None:

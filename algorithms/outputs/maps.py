@@ -27,6 +27,7 @@ from ..framework.run import Run
 from ..inputs.bound_rasters import BoundRasters
 from ..inputs.covariates import Covariates
 from ..inputs.series import time_attributes
+from ..inputs.space import Space
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import uses_heights
 from .frame import read_frame, read_levels
@@ -116,7 +117,7 @@ class Delivery:
         self.run = run
         self.covariates = covariates
         self.times = times
-        self.space, self.grid = read_frame(run, survey, covariates, self.needs_grid())
+        self.space, self.grid = self.frame(survey)
         self.levels = read_levels(run, survey) if self.grid or (survey and not uses_heights(run)) else []
         self.targets = read_targets(run.if_declared, self.space, covariates)
         self.bounds = BoundRasters.read(run, survey)
@@ -125,6 +126,9 @@ class Delivery:
         self.mapped = Span()  # of the results that are in the samples' units
         self.maps: list[RasterWriter] = []  # once written, for the report
         self.target_results: Prediction | None = None  # likewise
+
+    def frame(self, survey: Survey | None) -> tuple[Space, OutputGrid | None]:
+        return read_frame(self.run, survey, self.covariates, self.needs_grid())
 
     def needs_grid(self) -> bool:
         outputs = self.run.algorithm.destinationParameterDefinitions()
@@ -200,7 +204,7 @@ class Delivery:
 
     def tiles(self, grid: OutputGrid) -> Iterator[tuple[tuple[Window, Array], Support]]:
         """Each window and those of its cells that get a value, with their support."""
-        block = self.run.flag("BLOCK")
+        block = self.run.if_declared.flag("BLOCK")
         for window in grid.grid.windows():
             points = grid.grid.cell_points(BLOCK_DIVISIONS if block else 1, window)
             cells = np.flatnonzero(grid.inside(window))
@@ -213,7 +217,8 @@ class Delivery:
                 known = None if known is None else known[usable]
             yield (window, cells), Support(coordinates, known, block)
 
-    def _bounded(self, found: Prediction, grid: OutputGrid, window: Window, cells: Array) -> Prediction:
+    def finished(self, found: Prediction, grid: OutputGrid, window: Window, cells: Array) -> Prediction:
+        """The prediction of some cells, as it is written."""
         if self.bounds is None or not len(cells):
             return found
         return held_within(found, *self.bounds.at_points(grid.grid.centres(window)[cells], grid.crs))
@@ -229,7 +234,7 @@ class Delivery:
             pieces = self.pieces(source, grid, any(each.variance for each in products))
             for window, cells, prediction, band in stack.enter_context(closing(pieces)):
                 checkpoint()
-                prediction = self._bounded(prediction, grid, window, cells)
+                prediction = self.finished(prediction, grid, window, cells)
                 estimates.add(prediction.estimate)
                 size = grid.grid.crop(window).size
                 for product, writer, kept in zip(products, writers, seen):

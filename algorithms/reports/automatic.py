@@ -89,6 +89,7 @@ def _methods(estimator: FieldKriging, used: Sequence[str]) -> str:
     aside = int(estimator.outliers.sum())
     limits = int((estimator.parts[0].sides != 0).sum())
     hot = model.outliers is Outliers.HOT_SPOTS
+    counted = samples.counts is not None
     fate = ", and mapped as local anomalies that end before their neighbours" if hot else " and the map"
     sentences = [
         f"The variable {samples.name} was interpolated from {len(samples) - aside:,} samples as a transformed Gaussian "
@@ -96,15 +97,19 @@ def _methods(estimator: FieldKriging, used: Sequence[str]) -> str:
         limits
         and f"Of these, {limits:,} were known only by a limit, and entered as bounds by expectation propagation.",
         aside and f"A further {aside:,} isolated extreme sample(s) were excluded from the fit{fate}.",
-        "The transform and a nested covariance were fitted by restricted maximum likelihood with weak priors.",
+        counted
+        and "The samples were binomial or Poisson counts (Diggle, Tawn and Moyeed), and entered by expectation "
+        "propagation. The map is the underlying share or rate.",
+        f"{'A' if counted else 'The transform and a'} nested covariance {'was' if counted else 'were'} fitted by "
+        "restricted maximum likelihood with weak priors.",
         model.leader.drift.external and f"The mean was linear in {', '.join(used)} (external drift).",
         model.features
         and f"The covariates {', '.join(used)} acted through the covariance, as a linear and a Matérn kernel with a "
         "relevance weight for each.",
         model.leader.nonstationarity
         and "Sill, nugget, range and anisotropy varied in space (Paciorek and Schervish), by local likelihood.",
-        "The estimate is the mean of the predictive distribution, whose spread was calibrated by distance-matched "
-        "cross-validation.",
+        "The estimate is the mean of the predictive distribution"
+        + (", whose spread was calibrated by distance-matched cross-validation." if model.calibration else "."),
     ]
     return " ".join(str(each) for each in sentences if each)
 

@@ -15,7 +15,9 @@ from .page import Report
 _LEVELS = (0.5, 0.8, 0.9, 0.95)
 
 
-def add_validation(report: Report, survey: Survey, validation: Validation, baseline: Validation, scheme: str) -> None:
+def add_validation(
+    report: Report, survey: Survey, validation: Validation, baseline: Validation | None, scheme: str
+) -> None:
     """``baseline`` is that of inverse distance weighting, under the same scheme."""
     points = survey.space.unwrap(survey.points)
     sphere = survey.space.sphere

@@ -86,7 +86,7 @@ class GaussianSimulation(Algorithm):
         yield from [transform_parameter("fitted"), *site_parameters(), can.BARRIERS, can.BOUNDS, p.seed()]
         yield from [*_method_parameters(), *_mean_parameters(), can.COVARIATES.advanced, can.CLASSES, can.OUTLIERS]
         yield from [can.BOUND_RASTERS, can.BREAKLINES]
-        yield from [can.ERRORS, can.NEIGHBORHOOD, can.DEPTH, can.FURTHER_COORDINATE]
+        yield from [can.ERRORS, can.COUNTS, can.NEIGHBORHOOD, can.DEPTH, can.FURTHER_COORDINATE]
         yield from [*p.advanced(*time_parameters(), times_parameter()), can.CLEANING, *realization_outputs()]
         yield from [p.model_output(), can.VERDICT]
 

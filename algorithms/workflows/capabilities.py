@@ -19,11 +19,13 @@ from ..inputs.bounds import bounds_parameters, given_bounds
 from ..inputs.breaklines import breakline_parameters
 from ..inputs.covariates import drift_parameters
 from ..inputs.extra_coordinate import extra_coordinate_parameters
+from ..inputs.kinds import count_parameters, direction_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
 from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
 from ..methods.kriging_setup import result_parameters
 from ..methods.predictors import class_covariate_parameters
+from ..outputs.directions import arrows_output
 from ..outputs.distributions import distribution_outputs, interval_parameters
 from ..outputs.frame import levels_parameter
 from ..outputs.maps import destination_parameters
@@ -57,6 +59,8 @@ def _with_outliers(run: Run, spec: FieldSpec) -> FieldSpec:
 SAMPLES = Capability("samples", sample_parameters)
 CLEANING = Capability("cleaning", cleaning_parameters)
 ERRORS = Capability("errors", error_parameters)
+COUNTS = Capability("counts", count_parameters)
+DIRECTIONS = Capability("directions", lambda: [*direction_parameters(), arrows_output()])
 MODEL = Capability("model", lambda: [model_parameter()])
 TRANSFORM = Capability("transform", lambda: [transform_parameter()])
 COVARIATES = Capability("covariates", partial(drift_parameters, "Maps that may explain the variable"))

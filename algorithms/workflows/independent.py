@@ -89,7 +89,7 @@ def predict_independent(estimator: Estimator, held: Samples) -> Validation:
         prediction = estimator.predict(Support.of(held))
     if prediction.estimate.ndim > 1:  # the probabilities of thresholds
         prediction = Prediction(prediction.extras["mean"], prediction.extras["variance"])
-    return Validation(held.values, prediction)
+    return Validation.of(held, prediction)
 
 
 def coverage_90(validation: Validation) -> float:

@@ -123,7 +123,7 @@ def examine(
     survey = inputs.survey
     if survey is None:
         return None, Verdict()
-    if run.algorithm.parameterDefinition("MINIMUM") is not None:
+    if run.algorithm.parameterDefinition("MINIMUM") is not None and not survey.samples.period:
         warn_if_angles(survey.samples)
     targets = _warn_of_reach(survey, inputs.delivery)
     with tolerating(not required, "The result could not be cross-validated.", Severity.CAUTION):
@@ -140,7 +140,7 @@ def examine(
         folds = folds if required or len(samples) <= SCORED_UP_TO else folds.thinned(samples)
         with nullcontext() if work.score else quietly(moving=True):
             validation = cross_validate(estimator, folds.beside(fixed) if apart else folds)
-        validation = replace(validation, plain=time_means(samples)) if inputs.timed else validation
+        validation = replace(validation, plain=time_means(samples), timed=True) if inputs.timed else validation
         if work.score:
             work.score(validation)
         return validation, judge(estimator, validation, outliers)

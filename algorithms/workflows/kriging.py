@@ -12,6 +12,7 @@ from ...engine.base.feedback import quietly
 from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation, cross_validate
+from ...engine.field.directions import DirectionKriging
 from ...engine.field.model import FieldModel
 from ..framework import parameters as p
 from ..framework.run import Run
@@ -19,6 +20,7 @@ from ..inputs.covariates import Covariates
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import read_survey
 from ..methods.kriging_setup import Setup
+from ..outputs.directions import check_directions, circular, write_arrows
 from ..outputs.distributions import distribution_products, read_thresholds
 from ..outputs.maps import Delivery
 from ..outputs.validation import describe_scheme, write_validation
@@ -53,6 +55,7 @@ def read_inputs(run: Run, covariates: Covariates | None = None, survey: Survey |
 
 def map_values(run: Run, covariates: Covariates | None, set_up: Callable[[Survey], Setup]) -> None:
     """A whole kriging run, in which only the estimator is particular."""
+    check_directions(run.if_declared)
     inputs = read_inputs(run, covariates)
     thresholds = read_thresholds(run)
     follow(run, inputs, lambda: kriging_work(run, inputs, set_up(present(inputs.survey)), thresholds))
@@ -68,19 +71,22 @@ def kriging_work(
 ) -> Work:
     """``setup`` has the estimator and its model file. ``describe_model`` takes the report and the validation."""
     survey, delivery = present(inputs.survey), inputs.delivery
-    name = survey.samples.name
+    name, period = survey.samples.name, survey.samples.period
     use = setup.file.provenance
     median = bool(use.settings.get("median") and use.transform and not run.if_declared.flag("BLOCK"))
 
     def deliver() -> None:
         if delivery.grid or delivery.targets:
             products = distribution_products(run, name, thresholds, "median" if median else "estimate")
+            products = circular(products, period) if period else products
             delivery.write(setup.estimator, products, f"{name} at the targets")
+        if run.if_declared.wants("OUTPUT_ARROWS"):
+            write_arrows(run, delivery, setup.estimator)
 
     def show(report: Report) -> None:
         add_maps(report, delivery.maps, survey)
         warped = use.transform or isinstance(setup.file.model, FieldModel)
-        if warped and delivery.maps and not (median or delivery.levels or run.flag("BLOCK")):
+        if warped and delivery.maps and not (median or period or delivery.levels or run.flag("BLOCK")):
             add_mean_and_median(report, delivery, setup.estimator, survey)
 
     def describe(report: Report, validation: Validation | None) -> None:
@@ -88,7 +94,7 @@ def kriging_work(
         if survey.space.partition:
             add_domains(report, survey, setup.file)
         if validation:
-            baseline = compared(InverseDistance(survey.samples), validation)
+            baseline = None if period else compared(InverseDistance(survey.samples), validation)
             add_validation(report, survey, validation, baseline, describe_scheme(validation))
 
     def score(validation: Validation) -> None:
@@ -106,6 +112,9 @@ def add_model(survey: Survey, setup: Setup, covariates: Any, report: Report, val
     rows, estimator = max(parts, key=lambda part: len(part[0]))
     if len(parts) > 1:
         report.text("The model is shown for the domain with the most samples.")
+    if isinstance(estimator, DirectionKriging):
+        report.text("Each direction is a vector of length 1. The model is that of its part across the mean direction.")
+        estimator = estimator.across
     add_field_model(report, survey.reduced(estimator.samples, rows), estimator, covariates, validation)
 
 

@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 from ..base.arrays import Array, diagonal_length
 from ..base.errors import GeostatError
 from ..base.feedback import warn
+from .angles import as_angles, as_vectors
 from .samples import Samples
 
 _SAME_PLACE = 1e-9  # as a share of the data's extent
@@ -98,6 +99,10 @@ def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) ->
     rank = {Duplicates.MAXIMUM: -samples.values, Duplicates.MINIMUM: samples.values}.get(rule, labels)
     kept = np.sort(np.lexsort((rank, labels))[np.cumsum(sizes) - sizes])
     merged = samples.take(kept)
+    if rule is Duplicates.AVERAGE and samples.counts is not None:
+        counts, totals = (np.bincount(labels, each)[labels[kept]] for each in (samples.counts, samples.sizes))
+        warn(f"{shared}. Their counts were added up, leaving {len(kept):,} samples.")
+        return merged.with_values(counts).counted(totals, samples.binomial), kept
     if rule is Duplicates.AVERAGE:
         merged = _averaged(samples, merged, lambda values: (np.bincount(labels, values) / sizes)[labels[kept]])
     warn(f"{shared}. The {rule.name.lower()} of the duplicates was kept at each, leaving {len(kept):,} samples.")
@@ -106,6 +111,10 @@ def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) ->
 
 def _averaged(samples: Samples, merged: Samples, mean: Callable[[Array], Array]) -> Samples:
     """A mean is a detection limit if all its samples are, and a lower bound if any is. Else non-detects count half."""
+    if samples.period:
+        vectors = as_vectors(samples.values, samples.period)
+        angles = as_angles(mean(vectors.real) + 1j * mean(vectors.imag), samples.period)
+        return merged.with_values(angles, merged.errors)
     if not samples.has_bounds:
         return merged.with_values(mean(samples.values), merged.errors)
     reported, sides = samples.reported, samples.sides

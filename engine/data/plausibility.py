@@ -76,6 +76,7 @@ def warn_if_angles(samples: Samples) -> None:
     if wraps >= max(2, int(np.count_nonzero(np.abs(steps - 180) < 2 * _NEAR_NORTH))):
         warn(
             f"The values of '{samples.name}' look like angles: they jump from near 360 to near 0 between neighbours. "
-            "The mean of 350° and 10° comes out as 180°. Map their sine and cosine, and combine those with atan2.",
+            "The mean of 350° and 10° comes out as 180°. Map them with Automatic kriging, and tick 'The values are "
+            "directions' (CIRCULAR).",
             Severity.CAUTION,
         )

@@ -13,7 +13,18 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError
 from .tables import as_covariates, as_points, column_names, text_columns
 
-_PER_SAMPLE = ("coordinates", "values", "errors", "covariates", "groups", "censored", "above", "limits")
+_PER_SAMPLE = (
+    "coordinates",
+    "values",
+    "errors",
+    "covariates",
+    "groups",
+    "censored",
+    "above",
+    "limits",
+    "counts",
+    "sizes",
+)
 
 
 class Role(Enum):
@@ -36,6 +47,18 @@ def as_columns(values: Any) -> Array:
     return table[:, None] if table.ndim == 1 else table
 
 
+def impossible_counts(counts: Array, sizes: Array, binomial: bool) -> list[tuple[Array, str]]:
+    """For each fault that some counts have, their mask and its name."""
+    faults = [
+        (counts < 0, "a negative count"),
+        (counts % 1 > 0, "a count that is no whole number, as a share or a rate would be"),
+        (sizes <= 0, "no trials" if binomial else "no exposure"),
+        (binomial & (sizes % 1 > 0), "trials that are no whole number"),
+        (binomial & (counts > sizes), "more successes than trials"),
+    ]
+    return [each for each in faults if each[0].any()]
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Values at points, in any number of dimensions.
@@ -53,6 +76,9 @@ class Samples:
     classes: the columns of the covariates whose numbers name classes. Those given as text are found.
     covariate_names: those of a DataFrame's columns. Targets that have names are matched by them.
     transformed: the values are scores or residuals, and no longer amounts.
+    counts, sizes, binomial: see `counted`.
+    link: the transform that made scores of the counts.
+    period: 360 for directions in degrees, and 180 for lines without a head. Other values have 0.
     """
 
     coordinates: Array
@@ -68,6 +94,11 @@ class Samples:
     transformed: bool = False
     classes: tuple[int, ...] = ()
     covariate_names: tuple[str, ...] = ()
+    counts: Array | None = None
+    sizes: Array | None = None
+    binomial: bool = False
+    link: Any = None
+    period: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_points(self.coordinates))
@@ -189,7 +220,19 @@ class Samples:
 
     def with_values(self, values: Array, errors: Array | None = None) -> Samples:
         """Other values, with their errors, at the same places."""
-        return replace(self, values=values, errors=errors, censored=None, above=None, limits=None)
+        return replace(self, values=values, errors=errors, censored=None, above=None, limits=None, counts=None)
+
+    def counted(self, sizes: Array, binomial: bool = False) -> Samples:
+        """The values as counts of events in so much exposure or, if ``binomial``, of successes in so many trials.
+
+        The values become each count over its size, and results are the underlying rate or share.
+        """
+        sizes = np.asarray(sizes, dtype=float)
+        for wrong, fault in impossible_counts(self.values, sizes, binomial):
+            raise GeostatError(f"Sample {np.argmax(wrong)} of '{self.name}' has {fault}. Correct it, or leave it out.")
+        if self.errors is not None or self.has_bounds:
+            raise GeostatError("Counts have an error of their own, and no detection limit. Give plain counts.")
+        return replace(self, values=self.values / sizes, counts=self.values, sizes=sizes, binomial=binomial)
 
     @property
     def sides(self) -> Array:

@@ -15,7 +15,8 @@ _PREFIXED = {"g": ("kg", "1e-3"), "l": ("m3", "1e-3"), "m": ("m", "1"), "mol": (
              "v": ("v", "1"), "pa": ("pa", "1")}  # fmt: skip
 _OTHERS = {
     "t tonne": ("kg", "1e3"), "m3": ("m3", "1"), "dm3": ("m3", "1e-3"), "cm3 cc": ("m3", "1e-6"),
-    "100ml": ("m3", "1e-4"), "100g": ("kg", "0.1"), "m2": ("m2", "1"), "ha": ("m2", "1e4"),
+    "100ml": ("m3", "1e-4"), "100g": ("kg", "0.1"), "m2": ("m2", "1"), "ha hectare": ("m2", "1e4"),
+    "km2": ("m2", "1e6"), "ac acre": ("m2", "4046.8564224"), "ft2": ("m2", "0.09290304"),
     "metre metres meter meters": ("m", "1"), "ft feet foot": ("m", "0.3048"), "in inch inches": ("m", "0.0254"),
     "hpa mbar": ("pa", "100"), "bar": ("pa", "1e5"), "cfu": ("cfu", "1"), "mpn": ("mpn", "1"), "ntu": ("ntu", "1"),
     "% percent pct wt%": ("kg/kg", "1e-2"), "ppm": ("kg/kg", "1e-6"), "ppb": ("kg/kg", "1e-9"),
@@ -80,3 +81,14 @@ def mass_fraction(unit: str) -> float | None:
     """One of this unit in kg/kg. None unless it is a mass per mass."""
     found = measure(unit)
     return float(found.size) if found and found.kind == "kg/kg" else None
+
+
+def area_of_rate(unit: str) -> float | None:
+    """In m², what a unit like plants/m², t/ha or "per km2" is for. None unless it is for an area.
+
+    >>> area_of_rate("weeds per ha"), area_of_rate("t/km²"), area_of_rate("mg/kg")
+    (10000.0, 1000000.0, None)
+    """
+    parts = re.split(r"/|\bper\b", unit, flags=re.IGNORECASE)
+    kind, size = _SIMPLE.get(unit_key(parts[-1].strip()), ("", 0))
+    return float(size) if len(parts) == 2 and kind == "m2" else None

@@ -136,6 +136,21 @@ class Clipped(Distribution):
 
 
 @dataclass(frozen=True, eq=False)
+class Scaled(Distribution):
+    """A ``plain`` distribution times each target's factor, as a density makes a total."""
+
+    plain: Distribution
+    factors: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.plain.shape
+
+    def at(self, scores: Array | float) -> Array:
+        return self.plain.at(scores) * self.factors
+
+
+@dataclass(frozen=True, eq=False)
 class Rearranged(Distribution):
     """Targets from several ``sources``. ``index`` counts through all of theirs, and is NaN for a target with none."""
 

@@ -26,7 +26,7 @@ from ..data.grid import TILE_SIZE, Grid, Window
 from ..data.samples import Samples
 from ..data.support import BLOCK_DIVISIONS, Support
 from ..data.tables import as_covariates
-from .distribution import Distribution, Rearranged, Warped
+from .distribution import Distribution, Rearranged, Scaled, Warped
 
 _SMALLEST_PIECE = 2048
 ALL = ""  # the note that counts all targets, for a warning that states its ``{share}`` of them
@@ -90,6 +90,13 @@ class Prediction:
     def exceedance(self, threshold: float) -> Array:
         """The probability that the value is above the threshold."""
         return special.ndtr(-self.distribution.score(float(threshold))).round(12)
+
+    def scaled(self, factors: Array) -> Prediction:
+        """With each target's values multiplied by its factor, which is not negative."""
+        if self.variance is None:
+            return replace(self, estimate=self.estimate * factors)
+        shaped = self.shaped and Scaled(self.shaped, factors)
+        return replace(self, estimate=self.estimate * factors, variance=self.variance * factors**2, shaped=shaped)
 
     def to_xarray(self) -> Any:
         """A grid's estimate and, if there is a variance, its stddev and median, as an ``xarray.Dataset``."""

@@ -13,6 +13,7 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError, present
 from ..base.feedback import Finding, Severity, progress, quietly, stage, warn
 from ..base.verdict import Verdict
+from ..data.angles import mean_angle, turn
 from ..data.samples import Samples
 from .estimator import Estimator, Prediction, predict_each_fold
 from .folds import Folds
@@ -35,12 +36,26 @@ class Validation:
 
     folds: those that the predictions come from.
     plain: each sample's plain mean, which a map must beat; by default that of all samples.
+    timed: ``plain`` is the mean of each sample's time.
     """
 
     observed: Array
     prediction: Prediction
     folds: Folds = Folds()  # noqa: RUF009
     plain: Array | None = None
+    timed: bool = False
+
+    @classmethod
+    def of(cls, samples: Samples, prediction: Prediction, folds: Folds = Folds()) -> Validation:  # noqa: B008
+        """Counts are compared with counts, and directions by the shortest turn between them."""
+        values, period = samples.values, samples.period
+        if samples.counts is not None:
+            sizes = present(samples.sizes)
+            return cls(samples.counts, prediction.scaled(sizes), folds, sizes * samples.counts.sum() / sizes.sum())
+        if period:
+            nearest = replace(prediction, estimate=values + turn(prediction.estimate - values, period))
+            return cls(values, nearest, folds, values + turn(mean_angle(values, period) - values, period))
+        return cls(values, prediction, folds)
 
     def __repr__(self) -> str:
         return f"Validation({self.count:,} samples, RMSE {self.rmse:.4g})"
@@ -48,7 +63,8 @@ class Validation:
     def take(self, which: Array) -> Validation:
         """The samples at some indices, or where a mask is true."""
         plain = None if self.plain is None else self.plain[which]
-        return Validation(self.observed[which], self.prediction.map(lambda values: values[which]), self.folds, plain)
+        found = self.prediction.map(lambda values: values[which])
+        return replace(self, observed=self.observed[which], prediction=found, plain=plain)
 
     @property
     def error(self) -> Array:
@@ -103,7 +119,7 @@ class Validation:
     @property
     def evidence(self) -> str:
         """The scores in a sentence that says how they were found."""
-        mean = "the plain mean" if self.plain is None else "each time's mean"
+        mean = "each time's mean" if self.timed else "the plain mean"
         text = (
             f"With {self.folds.left_out} left out in turn, the typical error is {self.rmse:.3g}, against "
             f"{self._plain_error:.3g} for {mean}"
@@ -275,4 +291,4 @@ def _validation(samples: Samples, prediction: Prediction, folds: Folds) -> Valid
         )
     if missing.any():
         warn(f"{int(missing.sum()):,} sample(s) could not be predicted from the others, and are not in the statistics.")
-    return Validation(samples.values, prediction, folds)
+    return Validation.of(samples, prediction, folds)

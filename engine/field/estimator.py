@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
+from ..data.links import Link
 from ..data.samples import Samples
 from ..data.support import Support
 from ..data.transforms import Transform
@@ -63,6 +64,8 @@ class FieldKriging(Estimator):
     def __post_init__(self) -> None:
         model = self.model
         samples = with_covariates(self.samples, model.covariates).as_reported()
+        if samples.counts is not None and not isinstance(model.leader.transform, Link):
+            raise GeostatError("The model was not fitted to counts. Leave it empty, to fit one to these.")
         outliers = np.zeros(len(samples), dtype=bool)
         if model.outliers is not Outliers.KEEP:
             outliers = isolated_outliers(samples, model.classes)

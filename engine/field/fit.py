@@ -19,6 +19,7 @@ from ..base.feedback import Severity, progress, quietly, warn
 from ..base.parallel import working
 from ..data.bounds import UNBOUNDED, Bounds
 from ..data.duplicates import merge_duplicates
+from ..data.links import Link
 from ..data.samples import Samples
 from ..data.support import Support
 from ..data.suspects import isolated_highs
@@ -36,8 +37,10 @@ from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
 from .anamorphosis import Anamorphosis
 from .component import Component
+from .directions import vector_parts
 from .estimator import with_covariates
 from .imputation import completed
+from .link_fit import fit_link
 from .mixture import Outliers
 from .model import FieldModel
 from .nonstationary_fit import NonstationaryFit, can_vary
@@ -86,14 +89,23 @@ def fit_field(samples: Samples, spec: FieldSpec = AUTOMATIC) -> FieldModel:
     (array([2.7]), array([1.]))
     """
     samples = merge_duplicates(samples)[0].as_reported()
+    fixed = samples.counts is not None or bool(samples.period)  # the kind of the values sets their transform
     if spec.transform or spec.model or spec.drift != CONSTANT:
+        if fixed:
+            raise GeostatError("Counts and directions have a model of their own. Leave the choices that fix it.")
         return _classical(samples, spec)
     _check(samples, spec)
+    if samples.period and (samples.covariates is not None or spec.bounds or samples.has_bounds):
+        raise GeostatError("Directions take no covariates, bounds or detection limits. Leave those out.")
+    warping = fit_link if samples.counts is not None else _unwarped if samples.period else None
+    samples = vector_parts(samples)[1] if samples.period else samples
+    spec = replace(spec, outliers=Outliers.KEEP) if fixed else spec
     if spec.outliers is not Outliers.KEEP:
         samples = samples.take(~isolated_outliers(samples, samples.classes))
-    bounds = natural_bounds(samples, spec)
+    bounds = spec.bounds if fixed else natural_bounds(samples, spec)
     with working():
-        fit = _Fit(_working_set(samples), bounds)
+        ordered = _working_set(samples)
+        fit = _Fit(ordered, *(warping(ordered) if warping else fit_warp(ordered, bounds)))
         progress(0.5)
         if samples.covariates is not None:
             fit.add_covariates(samples.classes)
@@ -196,6 +208,12 @@ def fit_warp(samples: Samples, bounds: Bounds, drift: Drift = CONSTANT) -> tuple
     return warp, posterior, posterior.mode(mode)
 
 
+def _unwarped(samples: Samples) -> tuple[Transform, Posterior, Mode]:
+    samples.require_variation()
+    posterior = Posterior(samples)
+    return Identity(), posterior, posterior.mode()
+
+
 def _explaining(mode: Mode) -> Array | None:
     """The numeric covariates that matter. A histogram that they explain needs no warp."""
     samples = mode.samples
@@ -225,9 +243,9 @@ def fit_normal_scores(samples: Samples, drift: Drift = CONSTANT) -> NormalScore:
 class _Fit:
     """The steps of one fit. Each may add a component to the blend."""
 
-    def __init__(self, samples: Samples, bounds: Bounds) -> None:
+    def __init__(self, samples: Samples, warp: Transform, posterior: Posterior, mode: Mode) -> None:
         self._folds = MatchedFolds(samples)
-        self._warp, self._posterior, self._mode = fit_warp(samples, bounds)
+        self._warp, self._posterior, self._mode = warp, posterior, mode
         self._reported = self._warp.apply(samples)
         self._scores = self._mode.samples
         self._columns: tuple[int, ...] = ()
@@ -281,7 +299,7 @@ class _Fit:
             fit.step(judges[:0])
             self._blend.add(replace(base, model=fit.model, nonstationarity=fit.local), held, weight)
 
-    def model(self) -> FieldModel:
+    def _calibration(self) -> Calibration:
         folds, held = self._folds, self._blend.held
         scores = self._reported.take(folds.rows)
         stand_ins = 0.0 if self._scores.errors is None else (scores.sides != 0) * self._scores.errors[folds.rows] ** 2
@@ -289,8 +307,12 @@ class _Fit:
         errors = spread_beyond((held.estimate - scores.reported) / stddev, scores.sides)
         known = np.isfinite(errors)
         medians = self._warp.inverse(held.estimate)
-        calibration = Calibration.of(*(each[known] for each in (errors, medians, folds.distances, folds.weights)))
-        warp = replace(self._warp, bounds=UNBOUNDED)
+        return Calibration.of(*(each[known] for each in (errors, medians, folds.distances, folds.weights)))
+
+    def model(self) -> FieldModel:
+        # The errors of counts are mostly their own noise, and say little of the field's intervals.
+        calibration = None if isinstance(self._warp, Link) else self._calibration()
+        warp = replace(self._warp, bounds=UNBOUNDED) if isinstance(self._warp, Warp) else self._warp
         weights = sorted(self._blend.weights.items(), key=lambda item: -item[1])
         components = [replace(each, transform=warp, weight=weight) for each, weight in weights]
         spatial = self._mode.model if self._columns else None

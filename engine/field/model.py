@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from ..base.arrays import Array
+from ..base.errors import GeostatError
 from ..base.json_node import Node
 from ..data.bounds import Bounds
 from ..data.duplicates import merge_duplicates
@@ -22,6 +23,7 @@ from ..search.patches import Automatic
 from ..simulation.sites import Sites
 from ..simulation.unconditional import DEFAULT_TECHNIQUE, Technique
 from .component import Component
+from .directions import DirectionKriging
 from .estimator import FieldKriging
 from .mixture import Mixture, Outliers
 from .simulation import FieldSimulation
@@ -42,9 +44,9 @@ class FieldModel(Mixture):
     def __repr__(self) -> str:
         return f"FieldModel({self.describe()})"
 
-    def condition(self, samples: Samples, neighborhood: Neighborhood = Automatic()) -> FieldKriging:  # noqa: B008
+    def condition(self, samples: Samples, neighborhood: Neighborhood = Automatic()) -> FieldKriging | DirectionKriging:  # noqa: B008
         """The estimator of the field, given these samples. Those that share a place are averaged."""
-        return FieldKriging(merge_duplicates(samples)[0], self, neighborhood)
+        return (DirectionKriging if samples.period else FieldKriging)(merge_duplicates(samples)[0], self, neighborhood)
 
     def simulate(
         self,
@@ -55,7 +57,10 @@ class FieldModel(Mixture):
         technique: Technique = DEFAULT_TECHNIQUE,
     ) -> FieldSimulation:
         """Realizations on a grid, at (m, d) points or at `Sites`. ``covariates`` has a row for each place."""
-        return FieldSimulation(self.condition(samples), where, covariates, seed, technique)
+        estimator = self.condition(samples)
+        if not isinstance(estimator, FieldKriging):
+            raise GeostatError("Directions cannot be simulated. Map them with their intervals instead.")
+        return FieldSimulation(estimator, where, covariates, seed, technique)
 
     def variogram(self) -> Component:
         """The one calibrated variogram and transform that stand for the model, in a method that takes no more."""

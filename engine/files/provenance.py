@@ -10,6 +10,7 @@ from typing import Any
 from ..base.errors import GeostatError
 from ..base.feedback import Severity, warn
 from ..base.json_node import Node
+from ..data.links import Rate, Share
 from ..data.power import Power
 from ..data.transforms import BoxCox, Identity, Logarithm, NormalScore, Transform
 from ..data.warp import Warp
@@ -146,7 +147,10 @@ class Provenance:
 
 def transform_from_json(node: Node) -> Transform:
     """The inverse of any transform's ``to_json``."""
-    kind = node.choice("type", (Logarithm.type, NormalScore.type, BoxCox.type, Warp.type, Power.type, Identity.type))
+    plain = (Logarithm.type, NormalScore.type, BoxCox.type, Warp.type, Power.type, Identity.type)
+    kind = node.choice("type", (*plain, Share.type, Rate.type))
+    if kind in (Share.type, Rate.type):
+        return node.build(Share) if kind == Share.type else node.build(Rate, node.optional_number("bend"))
     if kind == BoxCox.type:
         return node.build(BoxCox, node.optional_number("power"), node.number("scale", 1.0))
     if kind == NormalScore.type:

@@ -19,7 +19,7 @@ from ..base.feedback import quietly
 from ..data.plausibility import without_strays
 from ..data.samples import Samples
 from ..kriging.estimator import Kriging
-from ..kriging.propagation import Intervals, first_guess, marginal, propagate
+from ..kriging.propagation import first_guess, indirect, marginal, propagate
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift, remove_drift
 from ..models.model import Model
@@ -68,7 +68,7 @@ class Mode:
 
 
 class Posterior:
-    """For one set of samples, of which some may be bounds, with the likelihood of the ``blocks``.
+    """For one set of samples, of which some may be bounds or counts, with the likelihood of the ``blocks``.
 
     without: the keys of the `PRIORS` whose parameters are 0, and of the sills whose structures are left out.
     smooth: the type of the smooth and of the long structure. A Matérn has the smoothness 1.5.
@@ -86,10 +86,10 @@ class Posterior:
         self.drift = drift
         self.blocks = blocks or Blocks.choose(samples, QUICK)
         self._smooth = smooth
-        self._intervals = Intervals.of(samples) if samples.has_bounds else None
-        self.samples = first_guess(samples, self._intervals) if self._intervals else samples
+        self._indirect = indirect(samples)
+        self.samples = first_guess(samples, self._indirect) if self._indirect else samples
         self.variance = float(remove_drift(samples, drift).values.var())
-        if self._intervals and samples.floor < 0:  # the limits hide a part of the spread
+        if samples.has_bounds and samples.floor < 0:  # the limits hide a part of the spread
             self.variance *= marginal(samples)[1] ** 2 / (samples.values.var() or 1.0)
         self._heights = samples.has_heights
         points = without_strays(samples.on_map.coordinates)
@@ -139,11 +139,11 @@ class Posterior:
         """Bounds and parameters improve each other in turn. At the end, the slope is that of the bounds' likelihood."""
         vector = np.array([(start.parameters if start else {}).get(*each) for each in zip(self.keys, self.prior[0])])
         samples = self.samples
-        for _ in range(_ROUNDS if self._intervals else 1):
-            if self._intervals:
+        for _ in range(_ROUNDS if self._indirect else 1):
+            if self._indirect:
                 with quietly():
                     kriging = Kriging(samples, self.model(vector), self.drift)
-                samples = propagate(kriging, self._intervals, _SWEEPS).samples
+                samples = propagate(kriging, self._indirect, _SWEEPS).samples
             likelihood = Likelihood(samples, self.drift, self.blocks)
             found = maximize(likelihood, normal_prior(self.model, vector, *self.prior), tolerance(likelihood))
             vector = found.vector

@@ -1,7 +1,7 @@
-"""Samples that are known only by a limit, as Gaussian observations with an error.
+"""Samples that are counts, or known only by a limit, as Gaussian observations with an error.
 
 Expectation propagation (Rasmussen and Williams, "Gaussian Processes for Machine Learning", section 3.6) gives each
-such sample the value and the error with which the field there gets the mean and the variance that the bound gives
+such sample the value and the error with which the field there gets the mean and the variance that the sample gives
 it. All that this needs is each sample's prediction from the others, so it serves any linear estimator. Another kind
 of observation needs only its own `tilted` moments.
 """
@@ -15,8 +15,10 @@ import numpy as np
 from scipy import optimize, special
 
 from ..base.arrays import Array
+from ..base.errors import present
 from ..base.feedback import checkpoint, quietly
 from ..data.samples import Samples
+from .counts import Counts
 
 Linear = TypeVar("Linear", bound=Any)
 
@@ -51,12 +53,19 @@ class Intervals(NamedTuple):
         mass = special.log_ndtr(high) + np.log(-np.expm1(special.log_ndtr(low) - special.log_ndtr(high)))
         first, last = (np.exp(-(each**2) / 2 - mass) / math.sqrt(2 * math.pi) for each in (low, high))
         shift = first - last
-        return side * shift, np.clip(1 + low * first - high * last - shift**2, _LEAST, 1 - 1 / _MOST)
+        return side * shift, 1 + low * first - high * last - shift**2
 
-    def sites(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """The values and the precisions that stand for the intervals, given predictions from the other samples."""
-        shift, share = self.tilted(mean, np.sqrt(variance))
-        return mean + np.sqrt(variance) * shift / (1 - share), (1 / share - 1) / variance
+
+def indirect(samples: Samples) -> Intervals | Counts | None:
+    """The samples that do not give the field's value, if there are any."""
+    return Counts.of(samples) if samples.counts is not None else Intervals.of(samples) if samples.has_bounds else None
+
+
+def sites(observations: Intervals | Counts, mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The values and the precisions that stand for the observations, given predictions from the other samples."""
+    shift, share = observations.tilted(mean, np.sqrt(variance))
+    share = np.clip(share, _LEAST, 1 - 1 / _MOST)
+    return mean + np.sqrt(variance) * shift / (1 - share), (1 / share - 1) / variance
 
 
 def marginal(samples: Samples) -> tuple[float, float]:
@@ -82,15 +91,15 @@ def _observed(samples: Samples, rows: Array, values: Array, precisions: Array) -
     return samples.with_values(all_values, errors)
 
 
-def first_guess(samples: Samples, intervals: Intervals) -> Samples:
+def first_guess(samples: Samples, observations: Intervals | Counts) -> Samples:
     """Gaussian observations that take no account of place."""
     mean, stddev = marginal(samples)
-    return _observed(samples, intervals.rows, *intervals.sites(np.array(mean), np.array(stddev**2)))
+    return _observed(samples, observations.rows, *sites(observations, np.array(mean), np.array(stddev**2)))
 
 
-def propagate(kriging: Linear, intervals: Intervals, sweeps: int = SWEEPS) -> Linear:
+def propagate(kriging: Linear, observations: Intervals | Counts, sweeps: int = SWEEPS) -> Linear:
     """A linear estimator of a `first_guess`, on observations that have been improved until they agree."""
-    rows = intervals.rows
+    rows = observations.rows
     with quietly():
         for _ in range(sweeps if len(kriging.samples) > 1 else 0):
             checkpoint()
@@ -101,7 +110,7 @@ def propagate(kriging: Linear, intervals: Intervals, sweeps: int = SWEEPS) -> Li
             mean = np.where(known, others.estimate[rows], values)
             total = np.where(known, others.variance[rows], 2 / precisions)
             variance = np.maximum(total - 1 / precisions, _LEAST * total)
-            wanted, wanted_precisions = intervals.sites(mean, variance)
+            wanted, wanted_precisions = sites(observations, mean, variance)
             step = _DAMPING * known
             moved = precisions + step * (wanted_precisions - precisions)
             shifted = values + step * wanted_precisions / moved * (wanted - values)
@@ -114,10 +123,10 @@ def propagate(kriging: Linear, intervals: Intervals, sweeps: int = SWEEPS) -> Li
 
 
 def as_gaussian(kriging: Linear) -> Linear:
-    """A linear estimator of samples with bounds, on the Gaussian observations that stand for them."""
-    intervals = Intervals.of(kriging.samples)
+    """A linear estimator of samples that are `indirect`, on the Gaussian observations that stand for them."""
+    observations = present(indirect(kriging.samples))
     with quietly():
-        return propagate(kriging.fit(first_guess(kriging.samples, intervals)), intervals)
+        return propagate(kriging.fit(first_guess(kriging.samples, observations)), observations)
 
 
 def spread_beyond(errors: Array, sides: Array) -> Array:
@@ -126,8 +135,18 @@ def spread_beyond(errors: Array, sides: Array) -> Array:
     The errors of a right model are then standard normal, however many samples are limits.
     """
     rows = np.flatnonzero((sides != 0) & np.isfinite(errors))
-    shares = (0.5 + np.argsort(np.argsort(errors[rows].round(6), kind="stable")) * _GOLDEN) % 1
+    shares = _even_shares(errors[rows])
     spread = errors.copy()
     tails = special.ndtr(sides[rows] * errors[rows]) * shares
     spread[rows] = np.where(tails > 1e-300, sides[rows] * special.ndtri(np.maximum(tails, 1e-300)), errors[rows])
     return spread
+
+
+def spread_between(less: Array, no_more: Array) -> Array:
+    """The standardized errors of counts, from the probabilities of less and of no more, spread in the same way."""
+    return -special.ndtri(np.clip(less + (no_more - less) * _even_shares(no_more), 1e-12, 1 - 1e-12))
+
+
+def _even_shares(keys: Array) -> Array:
+    """From 0 to 1, and even among samples with like keys, whatever their order."""
+    return (0.5 + np.argsort(np.argsort(keys.round(6), kind="stable")) * _GOLDEN) % 1

@@ -21,8 +21,9 @@ from ..estimation.distribution import Clipped, Matched, Warped
 from ..estimation.estimator import Estimator, Prediction
 from ..estimation.hot_spots import HotSpots
 from ..models.covariance import Covariance
+from .counts import Counts
 from .fine_support import solve_finely
-from .propagation import as_gaussian, spread_beyond
+from .propagation import as_gaussian, indirect, spread_between, spread_beyond
 
 _JOINT_ENTRIES = 1 << 20
 
@@ -84,7 +85,7 @@ class TransformedKriging(Estimator):
     def __post_init__(self) -> None:
         scores = self.kriging.samples
         object.__setattr__(self, "sides", scores.sides)
-        if scores.has_bounds:
+        if indirect(scores):
             object.__setattr__(self, "kriging", as_gaussian(self.kriging))
 
     @cached_property
@@ -183,6 +184,13 @@ class TransformedKriging(Estimator):
     def _scored(self, scores: Prediction, observed: Samples, rank: int = 1) -> Prediction:
         """The prediction of samples, with their errors as normal scores."""
         factors = self._factors(self.transform.inverse(scores.estimate), observed.coordinates, rank)
+        if observed.counts is not None:
+            counts = Counts.of(self.transform.apply(observed))
+            found = taken_back(scores, self.transform, factors)
+            errors = spread_between(*counts.chances(scores.estimate, scores.stddev * factors))
+            return Prediction(
+                found.estimate, counts.ratio_variance(found.estimate, found.stddev**2), {"std_error": errors}
+            )
         with quietly():
             sides = self.transform.apply(observed).sides
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -192,11 +200,12 @@ class TransformedKriging(Estimator):
         return replace(found, extras={"std_error": errors})
 
     def _as_measured(self, scores: Prediction) -> Prediction:
-        """Predictions of the kriging's own samples, without the errors that only stand for limits."""
+        """Predictions of the kriging's own samples, without the errors that only stand for limits and counts."""
         errors = self.kriging.samples.errors
-        if errors is None or not self.sides.any():
+        standing = (self.sides != 0) | (self.samples.counts is not None)
+        if errors is None or not standing.any():
             return scores
-        return replace(scores, variance=np.maximum(scores.stddev**2 - (self.sides != 0) * errors**2, 1e-300))
+        return replace(scores, variance=np.maximum(scores.stddev**2 - standing * errors**2, 1e-300))
 
     def predict_samples(self, held_out: Samples) -> Prediction:
         return self._scored(self.kriging.predict_samples(self.transform.apply(held_out)), held_out)

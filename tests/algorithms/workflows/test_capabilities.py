@@ -48,6 +48,9 @@ def job(name, **changes):
         "categoricalsimulation": {"FIELD": "unit"},
         "spacetimekriging": {"TIME_FIELD": "day"},
         "mapfields": {"FIELDS": ["z"]},
+        "arealkriging": {
+            "INPUT": layer("Polygon", [box(0, y, 1000, y + 200) for y in range(0, 1000, 200)], z=[1, 2, 4, 3, 5])
+        },
         "exceedance": {"LIMIT": 8, "REALIZATIONS": 100},
         "annealing": {"CELL_SIZE": 100, "SWEEPS": 2, "REALIZATIONS": 1},
     }
@@ -161,6 +164,23 @@ def probe_verdict(name, folder):
 def probe_depth(name, _):
     layered = samples(VALUES + 5 * (PLACES[:, 1] % 7))
     changes(name, {"INPUT": layered}, Z_FIELD="height", LEVELS="3")
+
+
+def probe_counts(name, _):
+    counted = samples(np.round(VALUES), tested=[100] * 60)
+    result = job(name, INPUT=counted, TRIALS_FIELD="tested", LIMIT=0.08)[1]
+    if name == "exceedance":
+        assert result["AREA"] == pytest.approx(plain(name)[1]["AREA"], rel=0.3)
+    elif name == "crossvalidation":
+        assert result["table"]["observed"] == pytest.approx(np.round(VALUES))
+    else:
+        shares = result["table"]["sim_1" if name == "gaussiansimulation" else "estimate"]
+        assert ((shares > 0.01) & (shares < 0.4)).all()
+
+
+def probe_directions(name, _):
+    found = job(name, INPUT=samples((VALUES - 8) % 360), CIRCULAR=True)[1]["table"]["estimate"]
+    assert ((found < 30) | (found > 330)).all()
 
 
 def probe_breaklines(name, _):
