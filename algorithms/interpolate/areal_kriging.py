@@ -22,12 +22,12 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.covariates import drift_parameters
 from ..inputs.crs import coordinate_transform, reproject
-from ..inputs.districts import DistrictLayer, ground_area
 from ..inputs.model_options import announce_model
 from ..inputs.polygons import clean_polygon
 from ..inputs.rows import number_parameters
 from ..inputs.space import Space
 from ..inputs.survey import Survey
+from ..methods.districts import DistrictLayer, ground_area
 from ..methods.predictors import Predictors, read_predictors
 from ..outputs.distributions import distribution_outputs, distribution_products, interval_parameters, read_thresholds
 from ..outputs.grid import OutputGrid, grid_parameters, read_grid

@@ -18,15 +18,15 @@ from ...engine.data.samples import Samples
 from ...engine.data.support import Support
 from ..framework.compat import plain
 from ..framework.run import Run
+from ..inputs.covariates import Covariates
+from ..inputs.crs import reproject
+from ..inputs.kinds import read_sizes
+from ..inputs.polygons import bounds, clean_polygon, common_area, spread_points
+from ..inputs.rows import Rows, features, field_index, read_cell_rules
+from ..inputs.space import Space
+from ..inputs.survey import Survey, SurveyOptions
 from ..outputs.grid import OutputGrid
 from ..outputs.targets import locate
-from .covariates import Covariates
-from .crs import reproject
-from .kinds import read_sizes
-from .polygons import bounds, clean_polygon, common_area, spread_points
-from .rows import Rows, features, field_index, read_cell_rules
-from .space import Space
-from .survey import Survey, SurveyOptions
 
 _MANY_PATCHES, _FEW_PATCHES = 36, 16
 _FINE_POINTS = 100  # of a district that the grid does not cover
