@@ -16,6 +16,7 @@
 <message><source>A change of anisotropy can reveal an event: a release into the wind stretches the pattern of dose rates, whatever their level. It also tells whether one model's ellipse can serve several surveys.</source><translation type="unfinished"/></message>
 <message><source>A common anisotropy is not rejected</source><translation type="unfinished"/></message>
 <message><source>A correlated field is faster, and gives better shapes around samples and at the edges. Automatic takes it unless there is a training image.</source><translation type="unfinished"/></message>
+<message><source>A count or a total, such as people</source><translation type="unfinished"/></message>
 <message><source>A curve that rises and levels off means that near samples are alike, and kriging can use that. The distance at which it levels off is the range. A flat curve means no spatial structure, and one that keeps rising suggests a trend.</source><translation type="unfinished"/></message>
 <message><source>A drift goes on rising outside the samples, so use a mask to keep the map near them. The drift itself can be written too, as a raster and as coefficients with their standard deviations.</source><translation type="unfinished"/></message>
 <message><source>A field of measurements is cut at thresholds, and the values within each interval follow the samples' histogram. This suits data whose high or low values are more connected than the rest, and values below a detection limit.</source><translation type="unfinished"/></message>
@@ -27,6 +28,7 @@
 <message><source>A line for each two stations, with their distance, the correlation of their series, and their shared times.</source><translation type="unfinished"/></message>
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times. At most 65,535.</source><translation type="unfinished"/></message>
 <message><source>A lone sample far beyond all its neighbours is named in the log and kept out of the fit. It stays on the map as a hot spot, which ends before its neighbours. If no sample is negative, no result is. Both can be changed in the advanced parameters. A minimum and a maximum set other bounds.</source><translation type="unfinished"/></message>
+<message><source>A mean, such as a yield or an income</source><translation type="unfinished"/></message>
 <message><source>A method that is not clearly worse than the best may be chosen for other reasons, such as that kriging also says how uncertain its map is.</source><translation type="unfinished"/></message>
 <message><source>A model to draw over the variogram.</source><translation type="unfinished"/></message>
 <message><source>A place with fewer in reach gets NoData. At most 1,000,000.</source><translation type="unfinished"/></message>
@@ -70,7 +72,9 @@
 <message><source>Area above the limit</source><translation type="unfinished"/></message>
 <message><source>Area above the limit, lower bound</source><translation type="unfinished"/></message>
 <message><source>Area above the limit, upper bound</source><translation type="unfinished"/></message>
+<message><source>Areal kriging</source><translation type="unfinished"/></message>
 <message><source>Areas to summarize, such as catchments.</source><translation type="unfinished"/></message>
+<message><source>Arrows</source><translation type="unfinished"/></message>
 <message><source>As Variogram writes it.</source><translation type="unfinished"/></message>
 <message><source>As above.</source><translation type="unfinished"/></message>
 <message><source>As hard as the map</source><translation type="unfinished"/></message>
@@ -141,6 +145,7 @@
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal controller plays the bands of dated maps.</source><translation type="unfinished"/></message>
 <message><source>Choose the points, the field and a few targets. Red lines are negative weights. Samples behind nearer ones get little weight or a negative one, which is called screening, and samples in a cluster share theirs. The weights times the values add up to the estimate.</source><translation type="unfinished"/></message>
 <message><source>Choose the points, the field and the limit, and give the site's boundary as the mask. Add a thickness for the volume, and a density for the mass. With polygons, such as lots, each gets its own totals.</source><translation type="unfinished"/></message>
+<message><source>Choose the polygons and the field, and say whether it is a mean or a count. Each district keeps its mean, or its total. For a count, each cell gets its share of it, and each target polygon its total.</source><translation type="unfinished"/></message>
 <message><source>Choose the raster, and run. The levels are round numbers; for skewed values such as concentrations they rise like 1, 2, 5, 10. Or give an interval, or the levels themselves, such as a limit.</source><translation type="unfinished"/></message>
 <message><source>Choose the samples and their field, a mask for the area that matters, and how many new places you can afford. They come ranked, each with its gain. The report's curve shows where more samples stop paying, and its maps show the standard deviation before and after.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
@@ -184,6 +189,7 @@
 <message><source>Covariance too</source><translation type="unfinished"/></message>
 <message><source>Covariate fields</source><translation type="unfinished"/></message>
 <message><source>Covariate rasters</source><translation type="unfinished"/></message>
+<message><source>Covariates, such as a raster of population or night lights, shape the map within each district. Without one, districts tell little about what lies within them: the map is smoother than the truth.</source><translation type="unfinished"/></message>
 <message><source>Cressie-Hawkins</source><translation type="unfinished"/></message>
 <message><source>Cressie-Hawkins and the trimmed mean resist outliers.</source><translation type="unfinished"/></message>
 <message><source>Criterion</source><translation type="unfinished"/></message>
@@ -214,6 +220,7 @@
 <message><source>Distance between arrows</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
 <message><source>Distances of the h-scatterplots</source><translation type="unfinished"/></message>
+<message><source>Districts</source><translation type="unfinished"/></message>
 <message><source>Domain</source><translation type="unfinished"/></message>
 <message><source>Domains</source><translation type="unfinished"/></message>
 <message><source>Downhill arrows</source><translation type="unfinished"/></message>
@@ -264,6 +271,7 @@
 <message><source>Explore the data</source><translation type="unfinished"/></message>
 <message><source>Exponent</source><translation type="unfinished"/></message>
 <message><source>Exponential</source><translation type="unfinished"/></message>
+<message><source>Exposure</source><translation type="unfinished"/></message>
 <message><source>Extent</source><translation type="unfinished"/></message>
 <message><source>External drift</source><translation type="unfinished"/></message>
 <message><source>External-drift kriging</source><translation type="unfinished"/></message>
@@ -295,13 +303,17 @@
 <message><source>For anisotropy, give the azimuth of the longest range and the ratio of the shortest to the longest. A zonal structure varies only along its azimuth.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, tick the box, or give three or more azimuths, a table that has them, or a variogram map. To choose the types yourself, list them under Structures; any numbers there are start values, and a second table fixes or bounds them.</source><translation type="unfinished"/></message>
 <message><source>For boreholes, give the intervals as the table, the collars as the stations, and the surveys. Each sample is placed at the middle of its interval, by minimum curvature.</source><translation type="unfinished"/></message>
+<message><source>For cases in a population, give the population as the exposure. The map is then the rate, and a small population's is drawn towards its neighbours'.</source><translation type="unfinished"/></message>
 <message><source>For cell means and target polygons, the result is the expected share of the area above the threshold, not the probability that the area's mean is above it. Gaussian simulation gives that.</source><translation type="unfinished"/></message>
 <message><source>For cokriging, choose secondary variables among the advanced parameters, to get cross-variograms. A raster can take the place of the points; all pairs of its cells then count.</source><translation type="unfinished"/></message>
+<message><source>For counts, give the number of trials or the exposure, and the map is the underlying share or rate. For wind or strike, tick that the values are directions. These are advanced parameters.</source><translation type="unfinished"/></message>
+<message><source>For directions: points with azimuth and stddev.</source><translation type="unfinished"/></message>
 <message><source>For each realization and lag: its azimuth and distance, the target, and the gamma that was reached.</source><translation type="unfinished"/></message>
 <message><source>For each structure of the model. At most 100,000.</source><translation type="unfinished"/></message>
 <message><source>For inclined holes: the hole, the distance down it, the azimuth and the dip.</source><translation type="unfinished"/></message>
 <message><source>For indicator variograms, give thresholds or say that the values are classes, under the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>For k-fold and spatial blocks. At most 1,000,000.</source><translation type="unfinished"/></message>
+<message><source>For legends and reports; nothing is converted.</source><translation type="unfinished"/></message>
 <message><source>For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
 <message><source>For measurements, such as 80, 125. Empty: the model's, or the deciles. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For measurements: a raster of classes.</source><translation type="unfinished"/></message>
@@ -375,13 +387,17 @@
 <message><source>IRF-k kriging</source><translation type="unfinished"/></message>
 <message><source>Id of the algorithm to try</source><translation type="unfinished"/></message>
 <message><source>If only some places can be reached, give them as candidates. To decide where a limit is exceeded, choose wrong decisions as the criterion: the new places then go where that is in doubt.</source><translation type="unfinished"/></message>
-<message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. Give soil types or land use as classes. CovariateKernel may be curved, and the report shows them. A map that does not help is left out. Where one is NoData, the result rests on the other inputs, with wider bounds.</source><translation type="unfinished"/></message>
+<message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. Give soil types or land use as classes. Their effects may be curved, and the report shows them. A map that does not help is left out. Where one is NoData, the result rests on the other inputs, with wider bounds.</source><translation type="unfinished"/></message>
 <message><source>If the samples have their own, better values of the drift, such as a surveyed elevation, choose those fields too, in the order of the rasters. For targets that have the fields, no raster is needed.</source><translation type="unfinished"/></message>
+<message><source>If the values count cases: among how many. The map is then the rate.</source><translation type="unfinished"/></message>
+<message><source>If the values count events: in how much time, area or population. The map is then the rate.</source><translation type="unfinished"/></message>
+<message><source>If the values count successes: how many were tested. The map is then the share, from 0 to 1.</source><translation type="unfinished"/></message>
 <message><source>Impute them</source><translation type="unfinished"/></message>
 <message><source>In QGIS's conda environment, run 'conda install -c conda-forge {package}'.</source><translation type="unfinished"/></message>
 <message><source>In a terminal, run 'flatpak run --devel --command=pip3 org.qgis.qgis install {package} --user'.</source><translation type="unfinished"/></message>
 <message><source>In days for dates. Empty: the usual time between samples.</source><translation type="unfinished"/></message>
 <message><source>In days for dates. Empty: up to ten lags.</source><translation type="unfinished"/></message>
+<message><source>In degrees, such as wind or strike. The mean of 350 and 10 is then 0.</source><translation type="unfinished"/></message>
 <message><source>In one sweep, each cell is tried about once. At most 100,000.</source><translation type="unfinished"/></message>
 <message><source>In percent, or as fractions if all are below 1. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>In place of one thickness.</source><translation type="unfinished"/></message>
@@ -470,6 +486,7 @@
 <message><source>Makes a map for each time from a monitoring network, and series at places without a station.</source><translation type="unfinished"/></message>
 <message><source>Makes a map from point measurements, and a second map of how uncertain it is.</source><translation type="unfinished"/></message>
 <message><source>Makes a map of classes, such as soil types, from the places where they were observed.</source><translation type="unfinished"/></message>
+<message><source>Makes a smooth map from values that are known by district, catchment or parcel, or gives them for other polygons.</source><translation type="unfinished"/></message>
 <message><source>Makes many equally likely maps of classes, such as soil or rock types, that agree with the samples and have the right proportions and patch sizes.</source><translation type="unfinished"/></message>
 <message><source>Makes many equally likely maps that pass through the samples and vary as much as the real thing.</source><translation type="unfinished"/></message>
 <message><source>Makes maps that have exactly the samples' histogram, keep the samples, and match a variogram, the patterns of a training image, or both.</source><translation type="unfinished"/></message>
@@ -566,6 +583,7 @@
 <message><source>Number of realizations</source><translation type="unfinished"/></message>
 <message><source>Number of stations to drop</source><translation type="unfinished"/></message>
 <message><source>Number of subsamples</source><translation type="unfinished"/></message>
+<message><source>Number of trials</source><translation type="unfinished"/></message>
 <message><source>Numbers that stand for a missing class, such as -9999 or 0. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Observed</source><translation type="unfinished"/></message>
 <message><source>Of Hastings's sampler. At most 100,000.</source><translation type="unfinished"/></message>
@@ -630,6 +648,7 @@
 <message><source>Polygons</source><translation type="unfinished"/></message>
 <message><source>Polygons or lines.</source><translation type="unfinished"/></message>
 <message><source>Polygons such as geological units or fields. Each feature has its own mean, and takes only its own samples.</source><translation type="unfinished"/></message>
+<message><source>Polygons that do not overlap.</source><translation type="unfinished"/></message>
 <message><source>Polygons that together are the area in which blocks vary.</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift</source><translation type="unfinished"/></message>
 <message><source>Polynomial drift to remove</source><translation type="unfinished"/></message>
@@ -902,11 +921,14 @@
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
 <message><source>The types to fit, with optional start values. Empty: chosen for you. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
 <message><source>The unit of each result. Empty: guessed.</source><translation type="unfinished"/></message>
+<message><source>The value is</source><translation type="unfinished"/></message>
 <message><source>The value is above this. Empty cells: no bound.</source><translation type="unfinished"/></message>
 <message><source>The value is at most this. Empty cells: no bound.</source><translation type="unfinished"/></message>
+<message><source>The value of each district.</source><translation type="unfinished"/></message>
 <message><source>The value of each realization at even steps along each line: feature_id, realization, distance, x, y, value.</source><translation type="unfinished"/></message>
 <message><source>The value on each line.</source><translation type="unfinished"/></message>
 <message><source>The values are classes</source><translation type="unfinished"/></message>
+<message><source>The values are directions</source><translation type="unfinished"/></message>
 <message><source>The values, after the transform.</source><translation type="unfinished"/></message>
 <message><source>The variance criteria see only where a station is, not what it reads. If the network guards a limit, choose wrong decisions, and keep any station that you need for its own sake.</source><translation type="unfinished"/></message>
 <message><source>The variogram is then that of the residuals, as universal kriging needs it.</source><translation type="unfinished"/></message>
@@ -937,6 +959,7 @@
 <message><source>To the template's cells with data</source><translation type="unfinished"/></message>
 <message><source>Tolerance in percent</source><translation type="unfinished"/></message>
 <message><source>Total for the whole raster</source><translation type="unfinished"/></message>
+<message><source>Totals add up over an area, and means do not.</source><translation type="unfinished"/></message>
 <message><source>Training image</source><translation type="unfinished"/></message>
 <message><source>Transform</source><translation type="unfinished"/></message>
 <message><source>Transform of the secondary variables</source><translation type="unfinished"/></message>
