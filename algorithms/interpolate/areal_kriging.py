@@ -14,6 +14,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, progress, warn
 from ...engine.data.grid import Grid, Window, round_step
+from ...engine.data.transforms import Logarithm
 from ...engine.estimation.estimator import Prediction
 from ...engine.estimation.validation import Validation
 from ...engine.files.model_file import ModelFile
@@ -150,7 +151,12 @@ def _work(run: Run, layer: DistrictLayer, delivery: _DistrictMaps, thresholds: l
     model = fit_points(survey.samples, districts)
     estimator = ArealKriging(survey.samples, districts, model)
     announce_model(
-        run, ModelFile(model.variogram, replace(survey.provenance, field=None)), "of points, from the districts"
+        run,
+        ModelFile(
+            model.variogram,
+            replace(survey.provenance, field=None, transform=Logarithm() if model.logarithmic else None),
+        ),
+        "of points, from the districts",
     )
     name = survey.samples.name + " per cell" * layer.totals + " rate" * run.given("EXPOSURE_FIELD")
 

@@ -55,7 +55,8 @@ class Patches:
             squares = sum(np.square(a.points[:, :, None, axis] - b.points[:, None, :, axis]) for axis in (0, 1))
             weights = a.weights[:, :, None] * b.weights[:, None]
             for column, length in enumerate(lengths):
-                widths = length**2 + a.spreads + b.spreads
+                # Under a short length, patches must overlap more than square cells do, or each would show.
+                widths = length**2 + sum(np.maximum(each.spreads, 4 * each.spreads - length**2) for each in (a, b))
                 values = np.exp(np.maximum(squares * (-0.5 / widths)[:, None, None], -60))
                 found[part, column] = np.einsum("pij,pij->p", values, weights) * length**2 / widths
         return found

@@ -24,18 +24,23 @@ _GROUP, _GROUPS = 60, 10  # of more, compact groups that count as independent
 _STEP = 2.5  # between the lengths
 _RANGE = np.sqrt(6)  # of a Gaussian structure, in its lengths
 _RIDGE = 1e-7
+_CLEARLY = 3.0  # in log-likelihood
 # The logarithms of the sill over the values' variance, of the reach over the diagonal, and of the smoothness.
 _CENTRE, _SPREAD = np.array([0.5, -1.5, np.log(0.6)]), np.array([1.5, 1.5, 0.6])
 
 
 @dataclass(frozen=True, eq=False)
 class PointModel:
-    """Gaussian covariances with their ``lengths`` and ``sills``, a nugget, and the ``slopes`` of the covariates."""
+    """Gaussian covariances with their ``lengths`` and ``sills``, a nugget, and the ``slopes`` of the covariates.
+
+    logarithmic: it is that of the means' logarithms, as densities need that differ a hundredfold from town to country.
+    """
 
     lengths: Array
     sills: Array
     nugget: float
     slopes: Array
+    logarithmic: bool = False
 
     @property
     def variogram(self) -> Model:
@@ -53,6 +58,9 @@ def fit_points(samples: Samples, districts: Districts) -> PointModel:
     terms = districts.drift.shape[1]
     samples.require(4 + terms, "Areal kriging", "Add districts" + ", or use fewer covariates" * bool(terms))
     samples.require_variation()
+    values = samples.values
+    logarithmic = not terms and samples.errors is None and values.min() > 0 and _suits_logarithms(values)
+    samples = samples.with_values(np.log(values)) if logarithmic else samples
     diagonal = diagonal_length(districts.patches.points.reshape(-1, 2))
     shortest = np.sqrt(np.quantile(districts.areas, 0.25)) / 5
     lengths = shortest * _STEP ** np.arange(np.ceil(np.log(diagonal / shortest) / np.log(_STEP)) + 1)
@@ -72,7 +80,7 @@ def fit_points(samples: Samples, districts: Districts) -> PointModel:
         shares = (lengths / lengths[0]) ** (2 * smoothness) * np.exp(-np.minimum((lengths / diagonal / reach) ** 2, 50))
         shorter = shares[0] / (_STEP ** (2 * smoothness) - 1)  # the sum over all shorter lengths
         unit = variance * sill / (shares.sum() + shorter)
-        return PointModel(lengths, shares * unit, float(shorter * unit), slopes)
+        return PointModel(lengths, shares * unit, float(shorter * unit), slopes, bool(logarithmic))
 
     def solved(vector: Array) -> tuple[float, Array]:
         checkpoint()
@@ -90,6 +98,12 @@ def fit_points(samples: Samples, districts: Districts) -> PointModel:
     limits = list(zip(_CENTRE - 4 * _SPREAD, np.add(_CENTRE, [6, 3, 1.3])))
     found = optimize.minimize(lambda vector: solved(vector)[0], _CENTRE, bounds=limits, options={"eps": 1e-4}).x
     return model(found, solved(found)[1])
+
+
+def _suits_logarithms(values: Array) -> bool:
+    """Whether they are clearly more likely as a lognormal sample than as a normal one."""
+    logarithms = np.log(values)
+    return bool(len(values) * (np.log(values.std() / logarithms.std()) - logarithms.mean()) > _CLEARLY)
 
 
 def _correlations(districts: Districts, rows: Array, lengths: Array) -> Array:

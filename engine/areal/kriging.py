@@ -22,13 +22,15 @@ from ..base.parallel import map_tiles
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..data.support import Support
+from ..data.transforms import Logarithm
 from ..estimation.distribution import Matched
 from ..estimation.estimator import Estimator, Prediction, split_points, with_errors
 from ..kriging.system import System
+from ..kriging.transformed import taken_back
 from .districts import Districts, Patches
 from .fit import PointModel
 
-_ALL_UP_TO, _NEAREST = 40, 20  # districts that serve a target
+_ALL_UP_TO, _NEAREST = 40, 12  # districts that serve a target, beside those that adjoin its own
 _WHOLE = 0.999  # of a district's area
 _JOINED = 30  # districts within which the errors of an area's parts are correlated
 
@@ -66,6 +68,10 @@ class ArealKriging(Estimator):
     def _tree(self) -> cKDTree:
         return build_tree(self.districts.centres[self._rows])
 
+    @cached_property
+    def _patch_tree(self) -> cKDTree:
+        return build_tree(self.districts.patches.points[self._rows].reshape(-1, 2))
+
     def _find(self, samples: Samples) -> Array:
         return query(build_tree(self.districts.centres), samples.coordinates[:, :2], 1)[:, 0]
 
@@ -74,8 +80,15 @@ class ArealKriging(Estimator):
 
     def _around(self, homes: Array) -> Array:
         """The samples that serve these districts."""
-        count = len(self.samples) if len(self.samples) <= _ALL_UP_TO else _NEAREST
-        return np.unique(query(self._tree, self.districts.centres[homes], count))
+        if len(self.samples) <= _ALL_UP_TO:
+            return np.arange(len(self.samples))
+        patches = self.districts.patches
+        # The centre of a large neighbour is far away, but some of its patches are near.
+        beside = query(self._patch_tree, patches.points[homes].reshape(-1, 2), patches.weights.shape[1] + 1)
+        near = query(self._tree, self.districts.centres[homes], _NEAREST)
+        mirrored = 2 * patches.points[homes] - self.districts.centres[homes, None]
+        beyond = query(self._patch_tree, mirrored.reshape(-1, 2), 1)
+        return np.union1d(near, np.r_[beside.ravel(), beyond.ravel()] // patches.weights.shape[1])
 
     def _among(self, first: Array, second: Array) -> Array:
         """The covariances of districts. Neighbours share most of their pairs."""
@@ -90,7 +103,10 @@ class ArealKriging(Estimator):
         """The residuals from the covariates' part."""
         rows = self._rows[members]
         matrix = self._among(rows, rows) + np.diag(self.model.noise(self.samples)[members])
-        residuals = self.samples.values[members] - self.districts.drift[rows] @ self.model.slopes
+        values = self.samples.values[members]
+        residuals = (np.log(values) if self.model.logarithmic else values) - self.districts.drift[
+            rows
+        ] @ self.model.slopes
         found = System(matrix, np.ones((1, len(rows))), residuals[None], 1).solve(
             cross, np.ones((len(cross), 1)), prior
         )
@@ -116,7 +132,13 @@ class ArealKriging(Estimator):
                 found[:, rows] = part.estimate, np.zeros(len(rows)) if prior is None else part.variance
         if covariates is not None:
             found[0] += np.where(np.isnan(covariates), self.districts.drift[homes], covariates) @ self.model.slopes
-        return Prediction(np.maximum(found[0], self._least), found[1])
+        return self._back(*found)
+
+    def _back(self, estimate: Array, variance: Array) -> Prediction:
+        """Under logarithms it gives the median. Keeping the districts' means makes a mean of that."""
+        if self.model.logarithmic:
+            return Prediction(np.exp(estimate), np.exp(2 * estimate) * np.expm1(variance))
+        return Prediction(np.maximum(estimate, self._least), variance)
 
     @cached_property
     def corrections(self) -> tuple[Array, Array]:
@@ -132,7 +154,7 @@ class ArealKriging(Estimator):
 
             free = Prediction.assemble(list(map_tiles(solve, tiles, len(tiles))), tiles, len(districts.fine))
             mapped, wanted = districts.mean(free.estimate)[self._rows], self.samples.values
-            scaled = (mapped > wanted) & (self._least == 0)
+            scaled = ((mapped > wanted) & (self._least == 0)) | self.model.logarithmic
             factors[self._rows] = np.where(scaled, wanted / np.where(scaled, mapped, 1), 1)
             shifts[self._rows] = np.where(scaled, 0, wanted - mapped)
         return factors, shifts
@@ -141,7 +163,8 @@ class ArealKriging(Estimator):
         known = None if support.covariates is None else support.covariates[:, 0]
         free = self._free(support.centres[:, :2], homes, known, variance)
         factors, shifts = self.corrections
-        return replace(free, estimate=free.estimate * factors[homes] + shifts[homes])
+        spread = present(free.variance) * (factors[homes] ** 2 if self.model.logarithmic else 1.0)
+        return Prediction(free.estimate * factors[homes] + shifts[homes], spread)
 
     def _shaped(self, estimate: Array, variance: Array) -> Prediction:
         variance = np.where(estimate == self._least, 0.0, variance) if self.samples.errors is None else variance
@@ -166,17 +189,20 @@ class ArealKriging(Estimator):
         ]
         estimate = sum(each.area * means[each.home] for each, whole in zip(parts, known) if whole)
         rest = [each for each, whole in zip(parts, known) if not whole]
-        for each in rest:
-            homes = np.full(len(each.support), each.home)
-            estimate += each.area * self._kept(each.support, homes, False).estimate.mean()
+        estimate += sum(each.area * self._mean(each) for each in rest)
         order = spatial_order(self.districts.centres[[each.home for each in rest]]) if rest else np.zeros(0, dtype=int)
         variance = sum(self._variance([rest[row] for row in order[some]]) for some in chunks(len(rest), _JOINED))
         return self._shaped(*np.divide([[estimate], [variance]], [[total or np.nan], [total**2 or np.nan]]))
+
+    def _mean(self, part: Part) -> float:
+        return float(self._kept(part.support, np.full(len(part.support), part.home), False).estimate.mean())
 
     def _variance(self, parts: Sequence[Part]) -> float:
         """Of the parts' total."""
         areas = np.array([each.area for each in parts])
         own = Patches.of([each.support.centres for each in parts], areas)
+        if self.model.logarithmic:  # errors are in proportion to the values
+            areas = areas * [self._mean(each) for each in parts]
         members = self._around(np.array([each.home for each in parts]))
         prior = areas @ self._between(own, own, np.arange(len(parts))) @ areas / areas.sum() ** 2
         cross = areas @ self._between(own, self.districts.patches, self._rows[members]) / areas.sum()
@@ -185,17 +211,21 @@ class ArealKriging(Estimator):
     def _district(self, home: int, members: Array) -> Prediction:
         own = np.array([home])
         found = self._krige(members, self._among(own, self._rows[members]), self._among(own, own)[0])
-        return replace(
-            found, estimate=np.maximum(found.estimate + self.districts.drift[home] @ self.model.slopes, self._least)
-        )
+        if self.model.logarithmic:
+            return taken_back(found, Logarithm())
+        return self._back(found.estimate + self.districts.drift[home] @ self.model.slopes, present(found.variance))
+
+    def _scored(self, found: Sequence[Prediction], samples: Samples) -> Prediction:
+        joined = with_errors(Prediction.combine(found, np.concatenate), samples)
+        return replace(joined, extras={"std_error": -joined.distribution.score(samples.values)})
 
     def predict_samples(self, held_out: Samples) -> Prediction:
         found = [self._district(home, self._around(np.array([home]))) for home in self._find(held_out)]
-        return with_errors(Prediction.combine(found, np.concatenate), held_out)
+        return self._scored(found, held_out)
 
     def leave_one_out(self) -> Prediction:
         found = []
         for own, home in enumerate(self._rows):
             checkpoint()
             found.append(self._district(home, np.setdiff1d(self._around(np.array([home])), own)))
-        return with_errors(Prediction.combine(found, np.concatenate), self.samples)
+        return self._scored(found, self.samples)
