@@ -21,6 +21,7 @@ from qgis.core import (
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Finding, Listener, inform
 from ...engine.base.verdict import Verdict
+from ...engine.data.dates import TimeAxis
 from ...engine.data.numbers import format_list, parse_list, parse_number
 from .compat import plain
 from .limits import NUMBER_LISTS, most_items
@@ -204,7 +205,12 @@ class Run(Listener):
         items = len(re.findall(r"[^\s,;]+", str(value)))
         if items > 4 * most_items(name):  # too many however it is read, and slow to read
             self._check_length(name, items)
-        numbers = parse_list(str(value), self.label(name))
+        ranged = name == "LEVELS" and " to " in str(value).lower()
+        numbers = (
+            TimeAxis(False).parse_list(str(value), self.label(name)).tolist()
+            if ranged
+            else parse_list(str(value), self.label(name))
+        )
         self._check_length(name, len(numbers))
         return numbers
 

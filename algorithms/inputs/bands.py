@@ -47,6 +47,11 @@ def read_bands(dataset: Any) -> list[Band]:
     """The bands of a GDAL dataset. In a raster without this metadata, each band is one realization."""
     tags = [dataset.GetRasterBand(number + 1).GetMetadata() for number in range(dataset.RasterCount)]
     if not all("REALIZATION" in each for each in tags):
+        if any("LEVEL" in each or "HORIZON" in each for each in tags):
+            raise GeostatError(
+                "The raster's bands are estimates at several levels, not realizations. For volumes, run 'Area above "
+                "a limit' on the samples, or 'Gaussian simulation' first."
+            )
         return lay_out(len(tags))
     try:
         return [
@@ -57,3 +62,10 @@ def read_bands(dataset: Any) -> list[Band]:
         raise GeostatError(
             "A band's REALIZATION or LEVEL metadata is not a number. Simulate the raster anew."
         ) from None
+
+
+def tag_levels(dataset: Any, levels: Sequence[float | None], depths: bool) -> None:
+    """Give each band its LEVEL, and the raster the LEVEL_KIND depth or height."""
+    dataset.SetMetadataItem("LEVEL_KIND", "depth" if depths else "height")
+    for number, level in enumerate(levels, 1):
+        dataset.GetRasterBand(number).SetMetadataItem("LEVEL", str(level))

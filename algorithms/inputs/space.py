@@ -19,6 +19,7 @@ from ...engine.data.sphere import Sphere
 from .crs import distance_unit, reproject
 from .extra_coordinate import ExtraCoordinate
 from .ground import degrees_per_unit, warn_of_stretching
+from .vertical import Vertical
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Space:
     extra_coordinate: a variable that makes the last coordinate. `embed` leaves it and the height to `targets.locate`.
     partition: barriers and domains. `targets.locate` appends their columns after all the others.
     degrees: in one unit of a geographic CRS.
+    vertical: what the third coordinate is, if there is one.
     """
 
     crs: Crs
@@ -38,6 +40,7 @@ class Space:
     extra_coordinate: ExtraCoordinate | None = None
     partition: Partition | None = None
     degrees: float = 1.0
+    vertical: Vertical = Vertical()  # noqa: RUF009
 
     @classmethod
     def around(cls, points: Array, crs: Crs, context: QgsCoordinateTransformContext, flat: bool = False) -> Space:

@@ -14,6 +14,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, quietly, warn
 from ...engine.data.duplicates import Duplicates, label_places, merge_duplicates
+from ...engine.data.holes import composites, overlapping
 from ...engine.data.laboratory import Reading, unit_key
 from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
@@ -21,6 +22,7 @@ from ...engine.data.samples import Samples
 from ...engine.field.stand_ins import halved, with_stand_ins
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
+from ...engine.fitting.layering import prefers_second
 from .barriers import refuse_lake
 from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
@@ -28,11 +30,14 @@ from .extra_coordinate import ExtraCoordinate
 from .kinds import as_directions, read_sizes
 from .layer_faults import warn_of_dropped_rows, warn_of_dropped_zones
 from .naming import FEW
+from .raster_reader import Raster
 from .rows import CellRules, Rows, read_rows
 from .skipped import judge_skipped
 from .space import Space
 from .unlike import mixed_units, unit_fields, unlike_rows
+from .vertical import DEPTH, LESS_GROUND, Vertical, check_surface, read_intervals
 
+_INCLINED = 0.05  # the share of the intervals from which slanting holes are pointed out
 _LIMITS = (Reading.BELOW, Reading.ABOVE)
 
 
@@ -61,6 +66,10 @@ class SurveyOptions:
     binomial: bool = False
     circular: bool = False
     gaps: bool = False  # many empty cells are to be expected, as where several variables share a layer
+    from_field: str = ""
+    to_field: str = ""
+    surface: Raster | None = None
+    shifted: bool | None = False  # see `Vertical`; None leaves it to the samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +84,20 @@ class Survey:
     options: SurveyOptions
     coordinates: tuple[str, ...] = ()  # the names of those after east and north
     unit: str = ""  # of the values; empty if it is not known
+    spans: Array | None = None  # each row's interval, as two depths
+
+    @property
+    def intervals(self) -> Array | None:
+        """Each sample's two depths down its hole."""
+        return None if self.spans is None else self.spans[self.kept]
+
+    @property
+    def levels(self) -> Array:
+        """Each sample's height or depth."""
+        vertical = self.space.vertical
+        return self.samples.coordinates[:, 2] - (
+            vertical.offsets(self.points, self.rows.crs) if vertical.shifted else 0
+        )
 
     @property
     def censored(self) -> Array:
@@ -157,6 +180,7 @@ def load_survey(
     further = options.extra_coordinate
     names = [options.field, options.error_field, options.censored_field, options.z_field, options.borehole_field]
     names.append(options.size_field)
+    names += [options.from_field, options.to_field]
     names += [name for each in (covariates, further and further.source) if each for name in each.fields]
     judged = (options.refuse_unlike or options.warn_of_unlike) and not isinstance(source, Rows)
     units = unit_fields(source.fields().names(), options.field) if judged and not isinstance(source, Rows) else []
@@ -175,6 +199,19 @@ def load_survey(
     errors = _read_errors(rows, options.error_field) if options.error_field else None
     sizes = read_sizes(rows, values, options.size_field, options.binomial) if options.size_field else None
     heights = _read_heights(rows, options.z_field) if options.use_z or options.z_field else None
+    spans = (
+        read_intervals(rows, options.from_field, options.to_field) if options.from_field or options.to_field else None
+    )
+    vertical = (
+        space.vertical
+        if space
+        else Vertical(heights is None and spans is not None, options.surface, bool(options.shifted))
+    )
+    heights = spans.mean(axis=1) if heights is None and spans is not None else heights
+    if heights is None and options.surface:
+        raise GeostatError("The ground surface needs depths or heights. Choose their fields, or clear the surface.")
+    if vertical.shifted:
+        rows.skip(np.isnan(vertical.offsets(np.nan_to_num(rows.points), rows.crs)), "the ground surface is NoData")
     drift = covariates.at_samples(rows) if covariates else None
     last = further.source.at_samples(rows)[:, 0] if further else None
     kept = rows.finish()
@@ -188,7 +225,9 @@ def load_survey(
     if heights is not None:
         holes = [str(rows.cells[options.borehole_field][row]) for row in kept] if options.borehole_field else None
         groups = label_places(coordinates) if holes is None else np.unique(holes, return_inverse=True)[1]
-        coordinates = np.c_[coordinates, heights[kept]]
+        check_surface(rows, vertical, heights, kept)
+        space = replace(space, vertical=vertical)
+        coordinates = np.c_[coordinates, heights[kept] + vertical.offsets(rows.points[kept], rows.crs)]
     errors, drift = (None if each is None else each[kept] for each in (errors, drift))
     samples = Samples(coordinates, values[kept], errors, drift, groups, options.field, space.roles)
     readings = column.readings[kept]
@@ -196,12 +235,26 @@ def load_survey(
         samples = halved(replace(samples, censored=readings == Reading.BELOW, above=readings == Reading.ABOVE))
     samples = samples if sizes is None else samples.counted(sizes[kept], options.binomial)
     samples = as_directions(samples) if options.circular else samples
-    named = () if heights is None else (options.z_field or "Z",)
-    survey = Survey(samples, space, rows, kept, readings, options, named, _unit(options, column))
+    named = (
+        ()
+        if heights is None
+        else ((DEPTH if vertical.depths else options.z_field or "Z") + LESS_GROUND * vertical.shifted,)
+    )
+    survey = Survey(samples, space, rows, kept, readings, options, named, _unit(options, column), spans)
+    if space_is_own and vertical.surface and options.shifted is None:
+        survey = _layered(survey)
+    _check_holes(survey)
     if further and last is not None:
         survey = _with_further(survey, space.extra_coordinate or further, last[kept])
     if judged:
-        used = [options.field, options.size_field, options.z_field, *(further.source.fields if further else ())]
+        used = [
+            options.field,
+            options.size_field,
+            options.z_field,
+            options.from_field,
+            options.to_field,
+            *(further.source.fields if further else ()),
+        ]
         compared = merge or space_is_own
         own = ~survey.on_breaklines
         fault = unlike_rows(source, rows, kept[own], survey.samples.coordinates[own], used, times) if compared else ""
@@ -250,7 +303,70 @@ def partitioned(survey: Survey, partition: Partition | None) -> Survey:
 
 def settle(survey: Survey) -> Survey:
     """The steps that need the samples' final coordinates."""
-    return with_likely_values(merged(survey))
+    return with_likely_values(_composited(merged(survey)))
+
+
+def _layered(survey: Survey) -> Survey:
+    """With the third coordinate along which the samples are more alike: the depth or the height."""
+    vertical = replace(survey.space.vertical, shifted=True)
+    offsets = vertical.offsets(survey.points, survey.rows.crs)
+    if np.isnan(offsets).any() or not np.ptp(offsets):
+        return survey
+    coordinates = survey.samples.coordinates.copy()
+    coordinates[:, 2] += offsets
+    shifted = replace(survey.samples, coordinates=coordinates)
+    level = prefers_second((survey.samples, shifted) if vertical.depths else (shifted, survey.samples))
+    inform(f"The layers are taken to {'lie level' if level else 'follow the ground'}.")
+    if level != vertical.depths:
+        return survey
+    space = replace(survey.space, vertical=vertical)
+    return replace(survey, samples=shifted, space=space, coordinates=(survey.coordinates[0] + LESS_GROUND,))
+
+
+def _check_holes(survey: Survey) -> None:
+    spans, holes = survey.intervals, survey.samples.groups
+    if spans is None or holes is None:
+        return
+    if len(rows := overlapping(holes, spans[:, 0], spans[:, 1])):
+        warn(f"{len(rows):,} interval(s) overlap another of their hole: {survey.mention(rows)}. All were used.")
+    if survey.space.vertical.depths and len(holes) > 1:
+        moved = np.hypot(*np.diff(survey.samples.coordinates[:, :2], axis=0).T)
+        deeper = np.diff(spans.mean(axis=1))
+        inclined = (spans[1:, 0] == spans[:-1, 1]) & (moved > deeper / 5) & (moved <= deeper)
+        if inclined.mean() > _INCLINED:
+            warn(
+                "Some holes seem to be inclined, so the lengths along them are not depths below the ground. Choose "
+                "the samples' elevation as the third coordinate field too.",
+                Severity.CAUTION,
+            )
+
+
+def _lengths(survey: Survey) -> Array | None:
+    spans = survey.intervals
+    if spans is None:
+        return None
+    lengths = spans[:, 1] - spans[:, 0]
+    return np.maximum(lengths, 1e-6 * lengths.max() or 1.0)
+
+
+def _composited(survey: Survey) -> Survey:
+    """With short intervals joined to their neighbours down the hole, each weighted by its length."""
+    samples, spans, lengths = survey.samples, survey.intervals, _lengths(survey)
+    if spans is None or lengths is None or survey.spans is None or samples.groups is None or samples.errors is not None:
+        return survey
+    _, labels, sizes = np.unique(composites(samples.groups, spans), return_inverse=True, return_counts=True)
+    if len(sizes) == len(samples):
+        return survey
+    totals = np.bincount(labels, lengths)
+    centres = np.column_stack([np.bincount(labels, each * lengths) / totals for each in samples.coordinates.T])
+    moved = np.where(sizes[labels, None] > 1, centres[labels], samples.coordinates)
+    with quietly():
+        joined = merged(replace(survey, samples=replace(samples, coordinates=moved)), Duplicates.AVERAGE)
+    whole = survey.spans.copy()
+    whole[survey.kept] = (np.bincount(labels, spans.mean(axis=1) * lengths) / totals)[labels, None]
+    whole[survey.kept] += np.outer(totals[labels], [-0.5, 0.5])
+    inform(f"Short intervals were joined to their neighbours by length, which leaves {len(joined.samples):,} samples.")
+    return replace(joined, spans=whole)
 
 
 def with_likely_values(survey: Survey) -> Survey:
@@ -294,10 +410,10 @@ def _with_further(survey: Survey, further: ExtraCoordinate, column: Array) -> Su
     )
 
 
-def merged(survey: Survey) -> Survey:
+def merged(survey: Survey, rule: Duplicates | None = None) -> Survey:
     """With one sample at each place."""
-    rule = survey.options.duplicates
-    samples, first = merge_duplicates(survey.samples, rule)
+    rule = survey.options.duplicates if rule is None else rule
+    samples, first = merge_duplicates(survey.samples, rule, _lengths(survey))
     readings = survey.readings[first]
     if rule is Duplicates.AVERAGE and len(first) < len(survey.samples) and (survey.censored | survey.above).any():
         with quietly():

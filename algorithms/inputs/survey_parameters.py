@@ -10,6 +10,7 @@ from qgis.core import QgsWkbTypes
 
 from ...engine.base.errors import GeostatError
 from ...engine.data.duplicates import Duplicates
+from ...engine.files.model_file import read_provenance
 from ..framework import parameters as p
 from ..framework.run import Run
 from .barriers import read_partition
@@ -18,8 +19,10 @@ from .censoring import Censored, censored_field_parameter
 from .covariates import Covariates
 from .extra_coordinate import read_extra_coordinate
 from .kinds import read_kind
+from .raster_reader import Raster
 from .rows import Z_VALUES, number_parameters, read_cell_rules, whole_layer
 from .survey import Survey, SurveyOptions, load_survey, partitioned
+from .vertical import DEPTH, LESS_GROUND
 
 TRUE_REPEATS = 5  # the choice of DUPLICATES that checks the rows before it averages them
 
@@ -134,12 +137,49 @@ def height_parameters() -> list[Any]:
             "above each other share a hole.",
             optional=True,
         ),
+        p.field(
+            "FROM_FIELD",
+            "Depth from",
+            "Where each sample's interval starts, below the ground. Levels are then depths. For inclined holes, give "
+            "the elevation as the third coordinate too.",
+            optional=True,
+        ),
+        p.field("TO_FIELD", "Depth to", "Where each sample's interval ends.", optional=True),
+        p.raster("SURFACE", "Ground surface", "Its height. Nothing above it is mapped or counted.", optional=True),
     )
+
+
+def layering_parameter() -> Any:
+    help = "With a ground surface: whether values are alike at one depth, or at one height. A model file has its own."
+    choices = ("Whichever fits the samples", "Follow the ground", "Lie level")
+    return p.advanced(*p.added(p.choice("LAYERING", "Layers", help, choices)))[0]
+
+
+def _read_shifted(run: Run) -> bool | None:
+    """`SurveyOptions.shifted`."""
+    if not uses_heights(run):
+        return False
+    depths = not (run.flag("USE_Z") or run.given("Z_FIELD"))
+    free = run.algorithm.parameterDefinition("LAYERING") is not None
+    saved = read_provenance(path).coordinates if (path := run.file("MODEL")) else ()
+    choice = run.integer("LAYERING")
+    if saved and (saved[0] == DEPTH or saved[0].endswith(LESS_GROUND) or not choice):
+        shifted = saved[0].endswith(LESS_GROUND)
+    elif choice:
+        shifted = (choice == 2) == depths
+    else:
+        return None if free and not path else False
+    if shifted and not (free and run.given("SURFACE")):
+        remedy = f"Give {run.label('SURFACE')} (SURFACE)" if free else "Fit a model without a ground surface"
+        raise GeostatError(
+            f"These layers {'lie level' if depths else 'follow the ground'}, which needs its height. {remedy}."
+        )
+    return shifted
 
 
 def uses_heights(run: Run) -> bool:
     run = run.if_declared
-    return run.flag("USE_Z") or run.given("Z_FIELD")
+    return run.flag("USE_Z") or any(map(run.given, ("Z_FIELD", "FROM_FIELD", "TO_FIELD")))
 
 
 def read_excluded(run: Run) -> list[int | str]:
@@ -196,6 +236,10 @@ def read_survey(
         refuse_unlike=run.integer("DUPLICATES") == TRUE_REPEATS,
         warn_of_unlike=not run.given("DUPLICATES"),
         gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
+        from_field=run.text("FROM_FIELD"),
+        to_field=run.text("TO_FIELD"),
+        surface=Raster.optional(run, "SURFACE"),
+        shifted=_read_shifted(run),
         **(read_kind(run) if primary or layer == "VALIDATION" else {}),
     )
     whole = whole_layer(run, layer)

@@ -46,7 +46,7 @@ class AutomaticKriging(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         yield from [can.SAMPLES, can.COVARIATES, can.DESTINATION, can.CLASSES, can.BARRIERS.advanced, can.INTERVALS]
-        yield from [can.BOUNDS, can.MODEL.advanced, can.OUTLIERS, can.ERRORS, can.DEPTH.without("BOREHOLE_FIELD")]
+        yield from [can.BOUNDS, can.MODEL.advanced, can.OUTLIERS, can.ERRORS, can.DEPTH]
         yield from [can.BOUND_RASTERS, can.BREAKLINES, can.COUNTS, can.DIRECTIONS]
         yield from [can.CLEANING, can.DISTRIBUTION, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
 

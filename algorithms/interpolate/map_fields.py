@@ -30,6 +30,7 @@ from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.targets import read_targets
 from ..outputs.validation import scheme_parameters
 from ..outputs.vector_writer import write_table
+from ..outputs.voxels import Voxels
 from ..reports.fields import MOST_MAPS, fields_report
 from ..workflows import capabilities as can
 from ..workflows.independent import score_independent, validation_parameter
@@ -77,7 +78,7 @@ class MapFields(Algorithm):
             can.BOUNDS,
             can.BOUND_RASTERS,
             can.OUTLIERS,
-            can.DEPTH.without("BOREHOLE_FIELD"),
+            can.DEPTH,
             can.CLEANING.without("CENSORED_FIELD"),
         ]
         yield from p.advanced(*scheme_parameters(), validation_parameter())
@@ -206,6 +207,7 @@ class _BandDelivery(Delivery):
         vars(self).update(vars(own))
         self.grid = shared.grid and clipped(own.run, shared.grid, survey)
         self.levels = shared.levels
+        self.voxels = Voxels(own.run, self.grid, own.space, survey, self.levels) if self.grid and self.levels else None
         with quietly():
             self.targets = read_targets(shared.run, own.space, own.covariates)
         self.columns: dict[str, Array] = {}

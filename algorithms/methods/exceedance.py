@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from qgis.core import QgsGeometry
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, warn
 from ...engine.contours import trace_contours
 from ...engine.data.cell_shares import Outline, cell_areas
+from ...engine.data.units import mass_fraction
 from ...engine.estimation.estimator import scatter
 from ...engine.simulation.exceedance import Exceedances, Total, zone_shares
 from ..framework.run import Run
@@ -20,12 +21,17 @@ from ..inputs.barriers import feature_names
 from ..inputs.ground import ground_of
 from ..inputs.polygons import clean_polygon, common_area
 from ..inputs.raster_reader import Raster
+from ..inputs.survey import Survey
+from ..inputs.survey_parameters import uses_heights
 from ..outputs.grid import OutputGrid
+from ..outputs.realization_maps import RealizationMaps
 from ..outputs.shapes import area_of, rings_of
+from ..outputs.voxels import Voxels
 from ..outputs.zones import Shapes, read_shapes
 
 ZONES = ("below", "uncertain", "above")
 ZONE_COLOURS = ("#d5e6f3", "#fed976", "#c8202f")
+_CUTOFFS = 20
 _UNCOVERED = 0.02  # of a polygon, from which its totals are in doubt
 
 
@@ -37,6 +43,7 @@ class Question:
     confidence: float
     thickness: float | Raster | None
     density: float | None
+    in_depth: bool = False
 
     @classmethod
     def read(cls, run: Run) -> Question:
@@ -47,15 +54,25 @@ class Question:
             raise GeostatError("Both a thickness and a thickness raster are given. Clear one.")
         if 0 in (thickness, density):
             raise GeostatError("The thickness and the density must be above 0. Leave them empty for the area alone.")
-        if density and not (thickness or raster):
-            raise GeostatError("A mass needs a volume. Give a thickness or a thickness raster, or clear the density.")
-        return cls(run.number("LIMIT"), run.number("CONFIDENCE") / 100, raster or thickness, density)
+        in_depth = uses_heights(run)
+        if in_depth and (thickness or raster):
+            warn("The thickness is not used: with depths or heights, the levels give the volume.")
+            thickness = raster = None
+        if density and not (thickness or raster or in_depth):
+            raise GeostatError("A mass needs a volume. Give a thickness or the samples' depths, or clear the density.")
+        for name in ("OUTPUT_LIFTS", "OUTPUT_DEPTH"):
+            if run.wants(name) and not in_depth:
+                raise GeostatError(f"The output {run.label(name)} needs the samples' depths. Give them, or skip it.")
+        return cls(run.number("LIMIT"), run.number("CONFIDENCE") / 100, raster or thickness, density, in_depth)
 
 
 class Accounts:
-    """What is counted in the ``cells`` of a grid: for the whole map in row 0, and then for each of POLYGONS."""
+    """What is counted in the cells of ``maps``: for the whole map in row 0, and then for each of POLYGONS."""
 
-    def __init__(self, run: Run, question: Question, grid: OutputGrid, cells: Array) -> None:
+    def __init__(self, run: Run, question: Question, maps: RealizationMaps, survey: Survey) -> None:
+        grid, cells = present(maps.grid), maps.cells
+        self.voxels = maps.voxels
+        self.fraction = mass_fraction(survey.unit)
         self.question = question
         self.grid = grid
         self._cells = cells
@@ -74,7 +91,13 @@ class Accounts:
         if self.polygons:
             _warn_of_gaps(self.polygons, np.asarray(shares.sum(axis=1)).ravel()[1:] * grid.grid.cell_area)
         areas = cell_areas(grid.grid, grid.grid.whole, ground_of(grid.crs, grid.grid)).ravel()[cells]
-        self.tally = Exceedances(question.limit, sparse.csr_matrix(shares.multiply(areas)), self._thickness(shares))
+        floors = self.voxels.floors(maps.centres) if self.voxels else None
+        thickness = self.voxels.thicknesses(maps.centres) if self.voxels else self._thickness(shares)
+        if self.voxels:
+            _check_ground(self.voxels, survey, maps.centres, grid, np.asarray(thickness))
+        charted = run.wants("OUTPUT_REPORT", "OUTPUT_CURVE")
+        cutoffs = _cutoffs(survey.samples.reported, question.limit) if charted else []
+        self.tally = Exceedances(question.limit, sparse.csr_matrix(shares.multiply(areas)), thickness, cutoffs, floors)
 
     def _thickness(self, shares: sparse.csr_matrix) -> Array | float:
         raster = self.question.thickness
@@ -92,19 +115,35 @@ class Accounts:
         return np.nan_to_num(values)
 
     def totals(self) -> dict[str, Total]:
-        """The area and, as far as they are known, the volume and the mass. NaN for a polygon off the map."""
+        """The area and, if known, the volume and the masses of ground and substance. NaN for a polygon off the map."""
         question = self.question
         found = {"area": self.tally.area(question.confidence)}
-        if question.thickness:
+        if question.thickness or question.in_depth:
             found["volume"] = self.tally.volume(question.confidence)
         if question.density:
             found["mass"] = Total(*(question.density * each for each in found["volume"]))
+            if self.fraction:
+                factor = question.density * self.fraction
+                found["substance"] = Total(*(factor * each for each in self.tally.content(question.confidence)))
         blank = np.where((self.tally.mapped > 0) | self._adjoining, 0, np.nan)
         return {name: Total(*(each + blank for each in total)) for name, total in found.items()}
 
+    def lifts(self) -> dict[str, Total]:
+        """The volume and the mass for each row and, within it, each level."""
+        volume = self.tally.lifts(self.question.confidence)
+        density = self.question.density
+        return {"volume": volume, **({"mass": Total(*(density * each for each in volume))} if density else {})}
+
+    def _as_map(self, values: Array) -> Array:
+        return scatter(values, self._cells, self.grid.grid.size).reshape(self.grid.grid.shape)
+
     def probability(self) -> Array:
         """(rows, columns)."""
-        return scatter(self.tally.probability, self._cells, self.grid.grid.size).reshape(self.grid.grid.shape)
+        return self._as_map(self.tally.probability)
+
+    def depths(self) -> list[Array]:
+        """Maps of the depth of digging that suffices as often as not, and with the confidence."""
+        return [self._as_map(self.tally.depths(share)) for share in (0.5, self.question.confidence)]
 
     def zones(self) -> dict[str, tuple[QgsGeometry, float]]:
         """Those that occur, each with its shape and the area of its cells."""
@@ -121,6 +160,35 @@ class Accounts:
                     self.tally.area_of(np.digitize(self.tally.probability, breaks[1:3]) == index),
                 )
         return found
+
+
+def _cutoffs(values: Array, limit: float) -> list[float]:
+    """Round limits across the samples' values, and the run's own."""
+    spread = np.quantile(values, np.linspace(0, 0.99, _CUTOFFS))
+    even = np.linspace(spread[0], spread[-1], _CUTOFFS)
+    digits = 2 + max(0, int(np.log10(np.abs(spread).max() / np.ptp(spread)))) if np.ptp(spread) else 2
+    return sorted({limit, *(float(f"{each:.{digits}g}") for each in (spread + even) / 2)})
+
+
+def _check_ground(voxels: Voxels, survey: Survey, centres: Array, grid: OutputGrid, thickness: Array) -> None:
+    vertical = voxels.vertical
+    if not thickness.any():
+        raise GeostatError("No level lies in the mapped ground. Check the levels, the ground surface and the clipping.")
+    if len(voxels.levels) < 2:
+        raise GeostatError("A volume needs two or more levels. Give them, or leave them empty to fill the ground.")
+    missing = float(np.isnan(vertical.tops(centres, grid.crs)).mean())
+    if missing:
+        text = f"The ground surface has no value for {missing:.1%} of the map, which adds nothing to the volume."
+        warn(text, Severity.CAUTION if missing > _UNCOVERED else Severity.NOTE)
+    holes = survey.samples.groups
+    if not (vertical.depths or vertical.surface) and holes is not None:
+        tops = ndimage.maximum(survey.levels, holes, np.unique(holes))
+        if voxels.edges.max() - np.median(tops) > 1.5 * np.diff(voxels.edges).max():
+            warn(
+                "The levels reach above the tops of most holes, so air may be counted as ground. Give 'Ground "
+                "surface' (SURFACE), or the samples' depths in place of their heights.",
+                Severity.CAUTION,
+            )
 
 
 def _warn_of_gaps(polygons: Shapes, covered: Array) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.errors import GeostatError
+from ...engine.data.holes import usual_length
 from ...engine.data.plausibility import without_strays
-from ...engine.estimation.levels import default_levels
+from ...engine.estimation.levels import default_levels, filling_levels
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.barriers import read_partition
@@ -21,6 +22,7 @@ from ..inputs.rows import features
 from ..inputs.space import Space
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import uses_heights
+from ..inputs.vertical import Vertical
 from .clip import clipped
 from .grid import OutputGrid, read_crs, read_grid
 from .targets import locate
@@ -29,18 +31,32 @@ _OUTLINING_CELLS = 250_007  # that tell the barriers and the domains where the m
 
 
 def levels_parameter() -> Any:
-    help = "With a third coordinate: its value for each band, such as -10, -5, 0. Empty: up to ten round levels."
+    help = "With a third coordinate: its value for each band, like -10, -5, 0 or like 0.5 to 9.5 by 1. "
+    help += "Empty: up to ten round levels, or with intervals layers that fill them."
     return p.advanced(p.text("LEVELS", "Levels", help))[0]
 
 
-def read_levels(run: Run, survey: Survey | None) -> list[float]:
-    """LEVELS, or round ones that span the samples; none without a third coordinate."""
+def _filling(survey: Survey) -> list[float]:
+    """Layers down to the end of the deepest interval, from the ground or else from the top of the highest."""
+    spans, vertical = survey.intervals, survey.space.vertical
+    if spans is not None and vertical.depths:
+        return filling_levels(0.0, float(spans.max()), usual_length(spans))
+    levels = survey.levels
+    half = 0.0 if spans is None else (spans[:, 1] - spans[:, 0]) / 2
+    top = float((levels + half).max())
+    if vertical.surface:
+        top = max(top, float(np.nanmax(vertical.ground(survey.points, survey.rows.crs))))
+    return filling_levels(float((levels - half).min()), top, np.inf if spans is None else usual_length(spans))
+
+
+def read_levels(run: Run, survey: Survey | None, filling: bool = False) -> list[float]:
+    """LEVELS, or round ones that span the samples; none without a third coordinate. A volume needs ``filling`` ones."""
     levels = run.if_declared.numbers("LEVELS")
     if survey is None:
         if uses_heights(run) and not levels:
             raise GeostatError("Without samples, a third coordinate needs levels. Give them, such as -10, -5, 0.")
     elif uses_heights(run):
-        return levels or default_levels(survey.samples.coordinates[:, 2])
+        return levels or (_filling(survey) if filling or survey.spans is not None else default_levels(survey.levels))
     elif levels:
         raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
     return levels
@@ -84,6 +100,7 @@ def _without_samples(run: Run, gridded: bool) -> tuple[Space, OutputGrid | None]
     points = points[np.isfinite(points).all(axis=1)]
     flat = run.given("LEVELS") or uses_heights(run)
     space = Space.around(points if len(points) else np.zeros((1, 2)), crs, context, flat)
+    space = replace(space, vertical=Vertical(surface=Raster.optional(run, "SURFACE")))
     if not (run.given("BARRIERS") or run.given("DOMAINS")):
         return space, grid
     around = space.embed(points)

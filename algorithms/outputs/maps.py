@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ from ...engine.data.grid import Grid, Window
 from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, scatter
-from ...engine.estimation.levels import AtLevels
 from ...engine.estimation.local_bounds import held_within
 from ..framework import parameters as p
 from ..framework import styles
@@ -34,6 +34,7 @@ from .frame import read_frame, read_levels
 from .grid import OutputGrid, grid_parameters
 from .raster_writer import Look, RasterWriter
 from .targets import Targets, locate, read_targets, targets_parameter
+from .voxels import Voxels
 
 _RASTERS_SHARE = 0.8  # of the progress, beside targets
 _SEEN_CELLS = 100  # of each tile and time, for the colours
@@ -111,6 +112,8 @@ class Delivery:
     values `at_targets`, and what `look` its bands have. Without a survey, the frame comes from the parameters.
     """
 
+    filling = False  # whether the default levels are layers that fill the ground
+
     def __init__(
         self, run: Run, survey: Survey | None, covariates: Covariates | None = None, times: OutputTimes | None = None
     ) -> None:
@@ -118,7 +121,8 @@ class Delivery:
         self.covariates = covariates
         self.times = times
         self.space, self.grid = self.frame(survey)
-        self.levels = read_levels(run, survey) if self.grid or (survey and not uses_heights(run)) else []
+        self.levels = read_levels(run, survey, self.filling) if self.grid or (survey and not uses_heights(run)) else []
+        self.voxels = Voxels(run, self.grid, self.space, survey, self.levels) if self.grid and self.levels else None
         self.targets = read_targets(run.if_declared, self.space, covariates)
         self.bounds = BoundRasters.read(run, survey)
         self.sampled = Span().add(survey.samples.values) if survey else Span()
@@ -168,8 +172,7 @@ class Delivery:
 
     def look(self, look: Look) -> Look:
         """A product's look with all its bands."""
-        bands = [f"{band} at z = {level:g}" for level in self.levels for band in look.bands]
-        return replace(look, bands=bands or look.bands)
+        return self.voxels.look(look) if self.voxels else look
 
     def _full_look(self, product: Product) -> Look:
         """Values are in the samples' unit, unless they have fixed limits, as probabilities and classes do."""
@@ -177,7 +180,9 @@ class Delivery:
         return look if look.limits or look.unit else replace(look, unit=self.unit)
 
     def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
-        estimator = AtLevels(source, self.levels, 2) if self.levels else source
+        if self.voxels:
+            yield from self._pieces_at_levels(source, grid, self.voxels, variance)
+            return
         places: deque[tuple[Window, Array]] = deque()
 
         def supports() -> Iterator[Support]:
@@ -185,9 +190,28 @@ class Delivery:
                 places.append(place)
                 yield support
 
-        with closing(estimator.stream(supports(), len(grid.grid.windows()), variance)) as predictions:
+        with closing(source.stream(supports(), len(grid.grid.windows()), variance)) as predictions:
             for prediction in predictions:
                 yield Piece(*places.popleft(), prediction)
+
+    def _pieces_at_levels(self, source: Any, grid: OutputGrid, voxels: Voxels, variance: bool) -> Iterator[Piece]:
+        """Results get a column for each level."""
+        places: deque[tuple[Window, Array, Array]] = deque()
+
+        def supports() -> Iterator[Support]:
+            for (window, cells), flat in self.tiles(grid):
+                for rows, support in voxels.supports(flat, grid.grid.centres(window)[cells]):
+                    places.append((window, cells, rows))
+                    yield support
+
+        parts = []
+        with closing(source.stream(supports(), len(grid.grid.windows()) * len(self.levels), variance)) as predictions:
+            for found in predictions:
+                window, cells, rows = places.popleft()
+                parts.append(found if len(rows) == len(cells) else Prediction.assemble([found], [rows], len(cells)))
+                if len(parts) == len(self.levels):
+                    yield Piece(window, cells, Prediction.combine(parts, partial(np.stack, axis=1)))
+                    parts = []
 
     def at_targets(self, source: Any, targets: Targets) -> Prediction:
         """One row for each feature and, within it, each time."""

@@ -20,11 +20,12 @@ from ...engine.simulation.lattice import Lattice, probes
 from ...engine.simulation.sites import Sites, at_levels
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.bands import lay_out, tag_bands
+from ..inputs.bands import lay_out, tag_bands, tag_levels
 from ..inputs.covariates import Covariates
 from ..inputs.space import Space
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import uses_heights
+from .cf_netcdf import BandAxis
 from .grid import OutputGrid, grid_parameters
 from .maps import Delivery, OutputTimes, Piece, Product, targets_output
 from .raster_writer import Look
@@ -75,7 +76,10 @@ class RealizationMaps(Delivery):
         if self.grid:
             _check_size(run, self.grid.grid.size, max(1, len(self.levels)) * self.time_count)
             self.cells, on_grid = _place_cells(self.grid, self.space, covariates)
-            parts.append(on_grid.stacked(self.levels, 2).stacked(moments))
+            on_grid = on_grid.stacked(self.levels, 2)
+            if self.voxels and self.space.vertical.shifted:
+                on_grid = on_grid.shifted(np.tile(self.voxels.offsets(self.centres), len(self.levels)))
+            parts.append(on_grid.stacked(moments))
         if self.targets:
             parts.append(_place_targets(self.targets).stacked(moments))
         if not any(len(each.points) for each in parts):
@@ -85,9 +89,29 @@ class RealizationMaps(Delivery):
         self.sites = Sites(cells, parts[-1].points if self.targets else none, none, parts[0].lattice, parts[0].nodes)
         self.known = np.concatenate([each.covariates for each in parts]) if covariates else None
 
+    @property
+    def filling(self) -> bool:  # type: ignore[override]
+        """Volumes are counted in layers that fill the ground."""
+        return self.run.algorithm.parameterDefinition("OUTPUT_LIFTS") is not None
+
     def needs_grid(self) -> bool:
         """The report compares realizations on a grid, unless there are targets."""
         return self.run.wants("OUTPUT") or not self.run.if_declared.wants("OUTPUT_TARGETS")
+
+    @property
+    def centres(self) -> Array:
+        """Those of one map's cells."""
+        return present(self.grid).grid.centres()[self.cells]
+
+    @cached_property
+    def _hidden(self) -> Array | None:
+        hidden = ~self.voxels.mapped(self.centres) if self.voxels else None
+        return np.tile(hidden, (self.time_count, 1)) if hidden is not None and hidden.any() else None
+
+    def _layers(self, cells: Array) -> Array:
+        """A realization's cells as (maps, cells), with NaN above the ground."""
+        layers = cells.reshape(-1, len(self.cells))
+        return layers if self._hidden is None else np.where(self._hidden, np.nan, layers)
 
     def held(self, values: Array) -> Array:
         """A realization's cells, within the rasters of the bounds."""
@@ -101,7 +125,7 @@ class RealizationMaps(Delivery):
     def as_maps(self, values: Array) -> Array:
         """A realization's cells as (maps, rows, columns), with NaN outside the mask."""
         grid = present(self.grid).grid
-        layers = self.held(values[: len(self.sites.cells)]).reshape(-1, len(self.cells))
+        layers = self._layers(self.held(values[: len(self.sites.cells)]))
         if len(self.cells) < grid.size:
             layers = scatter(layers.T, self.cells, grid.size).T
         return layers.reshape(-1, *grid.shape)
@@ -133,13 +157,17 @@ class RealizationMaps(Delivery):
 
         def annotate(dataset: Any) -> None:
             tag_bands(dataset, bands)
+            if self.voxels:
+                tag_levels(dataset, [each.level for each in bands], self.space.vertical.depths)
             if look.annotate:
                 look.annotate(dataset)
 
+        if self.voxels and not self.times:
+            look = replace(look, axes=[BandAxis.counting("realization", self.count), self.voxels.axis])
         return replace(look, bands=[each.describe(look.bands[0]) for each in bands], annotate=annotate)
 
     def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
-        layers = (each for values in source for each in values[: len(self.sites.cells)].reshape(-1, len(self.cells)))
+        layers = (each for values in source for each in self._layers(values[: len(self.sites.cells)]))
         for band, layer in enumerate(layers, 1):
             yield Piece(grid.grid.whole, self.cells, Prediction(layer), band)
 
@@ -163,7 +191,8 @@ class RealizationMaps(Delivery):
 
 def _check_size(run: Run, cells: int, layers: int) -> None:
     bands = layers * run.integer("REALIZATIONS")
-    if bands > _MOST_BANDS:
+    written = run.algorithm.parameterDefinition("OUTPUT_LIFTS") is None
+    if written and bands > _MOST_BANDS:
         raise GeostatError(
             f"The raster would have {bands:,} bands, more than the limit of {_MOST_BANDS:,}. Ask for fewer "
             "realizations, levels or times."
@@ -173,7 +202,7 @@ def _check_size(run: Run, cells: int, layers: int) -> None:
             f"One realization of {cells * layers:,} cells does not fit in this computer's memory. Choose a larger "
             "cell size, a smaller extent, or fewer levels or times."
         )
-    if layers > 1:
+    if written and layers > 1:
         inform(f"Each realization has {layers:,} bands, one for each level or time.")
 
 
@@ -185,6 +214,12 @@ class _Places:
     covariates: Array
     lattice: Lattice | None = None
     nodes: Array | None = None
+
+    def shifted(self, offsets: Array) -> _Places:
+        """Each moved along the third coordinate, and so off the lattice."""
+        points = self.points.copy()
+        points[:, 2] += offsets
+        return _Places(points, self.covariates)
 
     def stacked(self, levels: Sequence[float], position: int | None = None) -> _Places:
         """A copy for each level or time."""

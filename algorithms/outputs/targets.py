@@ -132,6 +132,11 @@ class _Reader:
         self._further = self._from_fields(space.extra_coordinate.source if space.extra_coordinate else None)
         if run.given("Z_FIELD"):
             self._heights = read_cell_rules(run).read(self._cells(run.text("Z_FIELD")), run.text("Z_FIELD")).values
+        elif space.vertical.depths:
+            names = run.text("FROM_FIELD"), run.text("TO_FIELD")
+            self._heights = np.abs(
+                np.mean([read_cell_rules(run).read(self._cells(n), n).values for n in names], axis=0)
+            )
         elif uses_heights(run):
             if not QgsWkbTypes.hasZ(source.wkbType()):
                 raise GeostatError(
@@ -195,6 +200,7 @@ class _Reader:
         given = (None if each is None else each[rows] for each in (self._known, self._further))
         coordinates, known, usable = locate(points, crs, self._space, self._covariates, *given)
         if self._heights is not None:
-            coordinates = np.insert(coordinates, 2, self._heights[rows], axis=1)
-            usable = usable & np.isfinite(self._heights[rows])
+            vertical, levels = self._space.vertical, self._heights[rows]
+            coordinates = np.insert(coordinates, 2, levels + vertical.offsets(points, crs), axis=1)
+            usable = usable & np.isfinite(coordinates[:, 2]) & vertical.buried(points, crs, levels)
         return rows[usable], coordinates[usable], None if known is None else known[usable]

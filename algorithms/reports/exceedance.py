@@ -14,6 +14,8 @@ from ..framework import styles
 from ..inputs.survey import Survey
 from ..methods.exceedance import ZONE_COLOURS, ZONES, Accounts, polygon_names
 from ..outputs.shapes import area_of, rings_of
+from ..outputs.voxels import Voxels
+from .figures import BLUE, RED, literal
 from .map_figure import MARK, MARK_SIZE, draw_samples, draw_scaled, finish_map, label, map_height
 from .page import Report
 
@@ -38,21 +40,36 @@ def _units(accounts: Accounts) -> dict[str, str]:
         "length": length,
         "density": "t/m³" if tonnes else "",
         "mass": "t" if tonnes else "in the density's unit",
+        "substance": "t" if tonnes else "in the density's unit",
     }
 
 
-def sentences(accounts: Accounts, survey: Survey) -> list[str]:
-    """The totals of the whole map, in plain words."""
+def _span(voxels: Voxels, unit: str) -> str:
+    low, high = styles.number_label(voxels.edges.min()), styles.number_label(voxels.edges.max(), unit)
+    kind = "depths" if voxels.vertical.depths else "heights"
+    return f"Between {kind} of {low} and {high}, the ground above the limit is about"
+
+
+def _with_interval(total: Total, row: int) -> str:
+    mean, lower, upper = (_rounded(each[row]) for each in total)
+    return f"{mean} ({lower} to {upper})"
+
+
+def sentences(accounts: Accounts, survey: Survey, also: str = "") -> list[str]:
+    """The totals of the whole map, in plain words. ``also`` names the other contaminants' limits."""
     question = accounts.question
     units = _units(accounts)
     limit = styles.number_label(question.limit, survey.unit)
     openings = {
         "area": f"Of the {_rounded(accounts.tally.mapped[0])} {units['area']} mapped, {survey.samples.name} is above "
-        f"{limit} on about",
+        f"{limit}{also}{',' * bool(also)}{' at some depth' * question.in_depth} on about",
         "volume": f"At a thickness of {styles.number_label(question.thickness, units['length'])}, that is about"
         if isinstance(question.thickness, float)
+        else _span(accounts.voxels, units["length"])
+        if accounts.voxels
         else "With the raster's thicknesses, that is about",
         "mass": f"At a density of {styles.number_label(question.density or 0, units['density'])}, it weighs about",
+        "substance": f"The {survey.samples.name} in it weighs about",
     }
     totals = [
         f"{openings[name]} {_rounded(mean[0])} {units[name]} (between {_rounded(lower[0])} and {_rounded(upper[0])}, "
@@ -63,7 +80,7 @@ def sentences(accounts: Accounts, survey: Survey) -> list[str]:
 
 
 def add_exceedance(
-    report: Report, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry, float]], survey: Survey
+    report: Report, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry, float]], survey: Survey, also: str = ""
 ) -> None:
     """The answer, the maps, and the totals of the polygons."""
     question = accounts.question
@@ -72,7 +89,7 @@ def add_exceedance(
     high = survey.samples.values > question.limit
     if survey.unit:
         report.state("Unit", survey.unit)
-    report.finding(" ".join(sentences(accounts, survey)))
+    report.finding(" ".join(sentences(accounts, survey, also)))
     report.finding(
         f"With at least {100 * question.confidence:g}% confidence at each place, {above} are above the limit and "
         f"{below} are below it. The other {uncertain} are uncertain: further samples help most there."
@@ -84,8 +101,15 @@ def add_exceedance(
         (9.6, map_height(accounts.grid.grid, 5.4) + 0.3),
         True,
     )
+    mean, upper = (styles.number_label(float(f"{each[0]:.3g}"), survey.unit) for each in accounts.tally.means())
+    report.finding(
+        f"The mean of {survey.samples.name} in all that is mapped is {mean}, with a 95% upper limit of {upper}."
+    )
     if accounts.polygons:
         _add_polygons(report, accounts, polygon_names(accounts.polygons))
+    if accounts.voxels:
+        _add_lifts(report, accounts, accounts.voxels, survey)
+    _add_curve(report, accounts, survey)
     report.heading("How this was worked out")
     names = survey.names
     rows = np.argsort(-survey.samples.values)[: min(int(high.sum()), _MOST_LABELS)]
@@ -105,19 +129,86 @@ def add_exceedance(
 def _add_polygons(report: Report, accounts: Accounts, names: list[str]) -> None:
     units = _units(accounts)
     totals = accounts.totals()
-
-    def cell(total: Total, row: int) -> str:
-        mean, lower, upper = (_rounded(each[row]) for each in total)
-        return f"{mean} ({lower} to {upper})"
-
+    means = np.transpose(accounts.tally.means())
     rows = [*enumerate(names[:_MOST_ROWS], 1), (0, "Whole map")]
     report.heading("By polygon")
     report.table(
-        ["Polygon", f"Mapped ({units['area']})", *(f"{name.capitalize()} above ({units[name]})" for name in totals)],
-        [[name, accounts.tally.mapped[row], *(cell(each, row) for each in totals.values())] for row, name in rows],
+        [
+            "Polygon",
+            f"Mapped ({units['area']})",
+            *(f"{name.capitalize()} above ({units[name]})" for name in totals),
+            "Mean",
+            "Its 95% upper limit",
+        ],
+        [
+            [
+                name,
+                accounts.tally.mapped[row],
+                *(_with_interval(each, row) for each in totals.values()),
+                *map(_rounded, means[row]),
+            ]
+            for row, name in rows
+        ],
     )
     rest = f" The first {_MOST_ROWS} polygons are listed." if len(names) > _MOST_ROWS else ""
     report.text(f"In brackets are the {100 * accounts.question.confidence:g}% intervals, which do not add up.{rest}")
+
+
+def _add_lifts(report: Report, accounts: Accounts, voxels: Voxels, survey: Survey) -> None:
+    units = _units(accounts)
+    lifts = accounts.lifts()
+    grid, crs = accounts.grid.grid, accounts.grid.crs
+    depths = accounts.depths()
+    scale = styles.Scale.between(0, float(np.nanmax(depths)) or 1.0)
+    titles = "Depth of digging: median", f"Enough with {100 * accounts.question.confidence:g}% confidence"
+
+    def draw(figure: Any) -> None:
+        for axes, values, title in zip(figure.subplots(1, 2), depths, titles):
+            draw_scaled(axes, grid, values, styles.SPREAD, scale, units["length"])
+            draw_samples(axes, grid, crs, survey)
+            finish_map(axes, grid, crs, title)
+
+    report.heading("By lift")
+    caption = "How deep to dig at each place to reach all that is above the limit. Clean cover is not in the volumes."
+    report.chart(draw, caption, (9.6, map_height(grid, 4.0)))
+    down = voxels.vertical.depths
+    report.table(
+        [
+            f"{'Depth' if down else 'Height'} {units['length']}",
+            *(f"{name.capitalize()} above ({units[name]})" for name in lifts),
+        ],
+        [
+            [
+                " to ".join(f"{end:.6g}" for end in voxels.edges[row]),
+                *(_with_interval(each, row) for each in lifts.values()),
+            ]
+            for row in np.argsort(voxels.levels if down else -voxels.levels)[:_MOST_ROWS]
+        ],
+    )
+
+
+def _add_curve(report: Report, accounts: Accounts, survey: Survey) -> None:
+    question = accounts.question
+    curve = accounts.tally.curve(question.confidence)
+    name = "mass" if question.density else "volume" if question.thickness or question.in_depth else "area"
+    mean, lower, upper = ((question.density or 1.0) * each for each in curve.volume)
+    unit = f" ({survey.unit})" * bool(survey.unit)
+
+    def draw(figure: Any) -> None:
+        left, right = figure.subplots(1, 2)
+        left.fill_between(curve.limits, lower, upper, color=BLUE, alpha=0.2, linewidth=0)
+        left.plot(curve.limits, mean, color=BLUE)
+        left.set(title=f"{name.capitalize()} above the limit ({_units(accounts)[name]})", ylim=(0, None))
+        right.plot(curve.limits, curve.grade, color=BLUE)
+        right.set_title(literal(f"Mean {survey.samples.name} above the limit{unit}"))
+        for axes in (left, right):
+            axes.axvline(question.limit, color=RED, linewidth=1, linestyle="--")
+            axes.set_xlabel(literal(f"Limit{unit}"))
+            axes.grid(alpha=0.3)
+
+    report.heading("With another limit")
+    caption = f"By {survey.samples.name} alone. The band is the {100 * question.confidence:g}% interval."
+    report.chart(draw, caption, (9.6, 3.2))
 
 
 def _draw(figure: Any, accounts: Accounts, zones: Mapping[str, tuple[QgsGeometry, float]], survey: Survey) -> None:

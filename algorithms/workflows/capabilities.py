@@ -22,7 +22,13 @@ from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.kinds import count_parameters, direction_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
-from ..inputs.survey_parameters import cleaning_parameters, error_parameters, height_parameters, sample_parameters
+from ..inputs.survey_parameters import (
+    cleaning_parameters,
+    error_parameters,
+    height_parameters,
+    layering_parameter,
+    sample_parameters,
+)
 from ..methods.kriging_setup import result_parameters
 from ..methods.predictors import class_covariate_parameters
 from ..outputs.directions import arrows_output
@@ -73,7 +79,7 @@ BREAKLINES = Capability("breaklines", breakline_parameters)
 OUTLIERS = Capability("outliers", _outlier_parameters, _with_outliers)
 NEIGHBORHOOD = Capability("neighborhood", neighborhood_parameters)
 STATISTIC = Capability("statistic", result_parameters)
-DEPTH = Capability("depth", lambda: [*height_parameters(), levels_parameter()])
+DEPTH = Capability("depth", lambda: [*height_parameters(), layering_parameter(), levels_parameter()])
 FURTHER_COORDINATE = Capability("further coordinate", extra_coordinate_parameters)
 DESTINATION = Capability("destination", destination_parameters)
 INTERVALS = Capability("intervals", interval_parameters)

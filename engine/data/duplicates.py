@@ -76,10 +76,12 @@ def _linked(coordinates: Array, reach: float) -> Array:
     return labels
 
 
-def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) -> tuple[Samples, Array]:
+def merge_duplicates(
+    samples: Samples, rule: Duplicates = Duplicates.AVERAGE, weights: Array | None = None
+) -> tuple[Samples, Array]:
     """One sample per place, and for each the index of the sample that stands for it.
 
-    Samples that carry a measurement error are separate measurements, and all stay.
+    Samples that carry a measurement error are separate measurements, and all stay. ``weights`` count in averages.
 
     >>> from geostat_toolbox.engine.base.feedback import quietly
     >>> with quietly():
@@ -104,7 +106,11 @@ def merge_duplicates(samples: Samples, rule: Duplicates = Duplicates.AVERAGE) ->
         warn(f"{shared}. Their counts were added up, leaving {len(kept):,} samples.")
         return merged.with_values(counts).counted(totals, samples.binomial), kept
     if rule is Duplicates.AVERAGE:
-        merged = _averaged(samples, merged, lambda values: (np.bincount(labels, values) / sizes)[labels[kept]])
+        counts = np.ones(len(samples)) if weights is None else weights
+        totals = np.bincount(labels, counts)
+        merged = _averaged(
+            samples, merged, lambda values: (np.bincount(labels, values * counts) / totals)[labels[kept]]
+        )
     warn(f"{shared}. The {rule.name.lower()} of the duplicates was kept at each, leaving {len(kept):,} samples.")
     return merged, kept
 

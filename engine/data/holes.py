@@ -55,3 +55,26 @@ def overlapping(holes: Array, tops: Array, bottoms: Array) -> Array:
             found.append(row)
         previous, reach = interval, max(reach, bottom)
     return np.array(found, dtype=int)
+
+
+def usual_length(spans: Array) -> float:
+    """That of the intervals (n, 2) which hold the middle of the sampled length, were they sorted by length."""
+    lengths = np.sort(spans[:, 1] - spans[:, 0])
+    return float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+
+def composites(holes: Array, spans: Array) -> Array:
+    """A label for each interval (n, 2). Touching ones share it, until together they are half the usual length."""
+    typical = min(
+        usual_length(spans), 2 * float(np.median(spans[:, 1] - spans[:, 0]))
+    )  # a few long ones must not set it
+    least = typical / 2 * (1 - 1e-6)
+    labels = np.arange(len(spans))
+    first, start, end, hole = 0, 0.0, 0.0, None
+    order = np.lexsort((spans[:, 1], spans[:, 0], holes))
+    for row, own, (top, bottom) in zip(order.tolist(), holes[order].tolist(), spans[order].tolist()):
+        touches = own == hole and abs(top - end) <= 1e-3 * least
+        if not (touches and min(end - start, bottom - top) < least and bottom - start <= 1.5 * typical):
+            first, start = row, top
+        labels[row], end, hole = first, bottom, own
+    return labels

@@ -29,6 +29,7 @@ from ..estimation.calibration import Calibration
 from ..estimation.estimator import Estimator, Prediction
 from ..fitting.across_gaps import Blend, across_gaps
 from ..fitting.blocks import canonical_order
+from ..fitting.layering import with_dip
 from ..fitting.matched_folds import MatchedFolds
 from ..fitting.posterior import Mode, Posterior
 from ..fitting.selection import FitOptions, check_samples, fit_samples, warn_if_few
@@ -201,10 +202,10 @@ def fit_warp(samples: Samples, bounds: Bounds, drift: Drift = CONSTANT) -> tuple
     anamorphosis = Anamorphosis(samples, bounds)
     warp = anamorphosis.first()
     first = Posterior(warp.apply(samples), drift)
-    mode = first.mode()
+    first, mode = with_dip(first, first.mode())
     progress(0.2)
     warp = anamorphosis.improved(warp, mode, None if drift.external else _explaining(mode))
-    posterior = Posterior(warp.apply(samples), drift, first.blocks)
+    posterior = Posterior(warp.apply(samples), drift, first.blocks, tilt=first.tilt)
     return warp, posterior, posterior.mode(mode)
 
 

@@ -113,8 +113,10 @@ class FieldSimulation:
                     self._correction.add(fields, -fields[:, self._size :].T)
             yield from (each[: self._size] / self._stddev for each in fields)
 
-    def _bootstrapped(self, scores: Array, k: int) -> Array:
+    def bootstrapped(self, scores: Array, k: int) -> Array:
         """The scores under realization k's own distribution. Within a class, it is the normal one."""
+        if not self._estimator.model.uncertain:
+            return scores
         usual = special.ndtr(_EDGES)
         shapes = _WORTH * len(self._estimator.samples) * np.diff(usual)
         masses = random_stream(self._seed, 0, _HISTOGRAMS, k).gamma(shapes)
@@ -123,8 +125,12 @@ class FieldSimulation:
 
     def back(self, scores: Array, k: int = 0) -> Array:
         """The scores of realization k in the data's units."""
+        return self.values(self.bootstrapped(scores, k), k)
+
+    def values(self, scores: Array, k: int) -> Array:
+        """`back`, for scores that are `bootstrapped` already."""
         estimator = self._estimator
-        values = self.map.distribution.at(self._bootstrapped(scores, k) if estimator.model.uncertain else scores)
+        values = self.map.distribution.at(scores)
         if estimator.hot_spots and self._near is not None:
             values = estimator.hot_spots.drawn(values, self._near, random_stream(self._seed, 0, _REACHES, k))
         return values.reshape(self._shape)

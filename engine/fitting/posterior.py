@@ -7,6 +7,7 @@ the nearest neighbours and the widest gap, and the likelihood would give it to t
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -43,9 +44,12 @@ PRIORS = {
     "across": (0.0, 0.6),
     "long along": (0.0, 0.5),  # what the long structure's ellipse adds to the short one's
     "long across": (0.0, 0.5),
+    "dip north": (0.0, 0.7),  # the dip in `Posterior.dip_unit`, times the (cos, sin) of its direction
+    "dip east": (0.0, 0.7),
 }
 _ALONE = {"rough sill": (-0.5, 1.5), "smooth sill": (-0.5, 1.5), "range": (-1.0, 1.1)}  # of one structure by itself
 ELLIPSES = ("along", "across", "long along", "long across")
+_DIPS = ("dip north", "dip east")
 NESTING = ("rough range", "long sill", "long range", "long along", "long across")
 _REACH = 8.0  # prior standard deviations beyond which no parameter goes
 _CONVERGED = 1e-4  # in log-probability, for each sample
@@ -72,6 +76,7 @@ class Posterior:
 
     without: the keys of the `PRIORS` whose parameters are 0, and of the sills whose structures are left out.
     smooth: the type of the smooth and of the long structure. A Matérn has the smoothness 1.5.
+    tilt: where the fit of a dip starts. Dipping layers have no ellipse, as a structure tilts only its major axis.
     """
 
     def __init__(
@@ -81,8 +86,10 @@ class Posterior:
         blocks: Blocks | None = None,
         without: Collection[str] = (),
         smooth: str = "matern",
+        tilt: complex | None = None,
     ) -> None:
-        samples = samples.as_reported()
+        samples = self.given = samples.as_reported()
+        self.tilt = tilt
         self.drift = drift
         self.blocks = blocks or Blocks.choose(samples, QUICK)
         self._smooth = smooth
@@ -96,6 +103,8 @@ class Posterior:
         self.extent = (diagonal_length(points[:, :2]) if self._heights else 0.0) or diagonal_length(points)
         self._flatness = float(np.ptp(points[:, 2])) / self.extent if self._heights else 1.0
         unused = {*without, *(() if self._heights else ["vertical"]), *(() if len(samples.axes) > 1 else ELLIPSES)}
+        unused |= {*(_DIPS if tilt is None else ELLIPSES)}
+        self.dip_unit = min(1.0, 3 * self._flatness)  # in radians: a thin site can show only gentle dips
         self.keys = [key for key in PRIORS if key not in unused]
         priors = PRIORS if "long sill" in self.keys else {**PRIORS, **_ALONE}
         self.prior = np.transpose([priors[key] for key in self.keys])
@@ -103,7 +112,7 @@ class Posterior:
     def varied(self, samples: Samples, without: Collection[str] = (), smooth: str = "matern") -> Posterior:
         """That of a narrower or a smoother family, for a mode's ``samples``, with the same units of the priors."""
         other = Posterior(
-            samples, self.drift, self.blocks, without={*without, *set(PRIORS) - set(self.keys)}, smooth=smooth
+            samples, self.drift, self.blocks, {*without, *set(PRIORS) - set(self.keys)}, smooth, self.tilt
         )
         other.variance = self.variance
         return other
@@ -114,6 +123,8 @@ class Posterior:
         given["rough range"] = given["range"] + given.get("rough range", 0.0)
         short = complex(given.get("along", 0.0), given.get("across", 0.0))
         long = short + complex(given.get("long along", 0.0), given.get("long across", 0.0))
+        tilt = complex(given.get("dip north", 0.0), given.get("dip east", 0.0))
+        dip = (math.degrees(abs(tilt) * self.dip_unit) + 90) % 180 - 90
 
         def structure(type: str, sill: str, reach: str, ellipse: complex) -> Structure:
             stretch = math.exp(abs(ellipse) / 2)
@@ -121,7 +132,8 @@ class Posterior:
                 type,
                 self.variance * math.exp(given[sill]),
                 self.extent * math.exp(given[reach]) * stretch,
-                azimuth=math.degrees(math.atan2(ellipse.imag, ellipse.real)) / 2,
+                azimuth=math.degrees(cmath.phase(tilt) if tilt else cmath.phase(ellipse) / 2),
+                dip=dip,
                 ratio=stretch**-2,
                 vertical_ratio=self._flatness * math.exp(given["vertical"]) / stretch if self._heights else 1.0,
                 smoothness=1.5 if type == "matern" else None,
@@ -137,7 +149,9 @@ class Posterior:
 
     def mode(self, start: Mode | None = None) -> Mode:
         """Bounds and parameters improve each other in turn. At the end, the slope is that of the bounds' likelihood."""
-        vector = np.array([(start.parameters if start else {}).get(*each) for each in zip(self.keys, self.prior[0])])
+        known = {} if self.tilt is None else dict(zip(_DIPS, (self.tilt.real, self.tilt.imag)))
+        known.update(start.parameters if start else {})
+        vector = np.array([known.get(*each) for each in zip(self.keys, self.prior[0])])
         samples = self.samples
         for _ in range(_ROUNDS if self._indirect else 1):
             if self._indirect:

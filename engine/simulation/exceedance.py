@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
+from ..base.errors import present
 from ..base.feedback import checkpoint
 from ..data.cell_shares import Outline
 from ..data.grid import Grid, Window
@@ -44,21 +45,61 @@ def zone_shares(grid: Grid, mask: Outline | None, outlines: Sequence[Outline]) -
     return sparse.csr_matrix((np.concatenate(shares), np.concatenate(cells), starts), (len(cells), grid.size))
 
 
-class Exceedances:
-    """areas: (zones, cells), how much of each cell is in each zone. thickness: (cells,), or one for all."""
+class Curve(NamedTuple):
+    """For each of some limits: the volume above it, and the mean value in that volume."""
 
-    def __init__(self, limit: float, areas: sparse.csr_matrix, thickness: Array | float = 1.0) -> None:
+    limits: Array
+    volume: Total
+    grade: Array
+
+
+class Exceedances:
+    """areas: (zones, cells), how much of each cell is in each zone. The first zone is the whole.
+
+    thickness: (levels, cells), (cells,), or one for all. With levels, a cell exceeds if any of its levels does.
+    cutoffs: the rising limits of the `curve`.
+    floors: (levels, cells), the depth at which each level ends, for `depths`.
+    """
+
+    def __init__(
+        self,
+        limit: float,
+        areas: sparse.csr_matrix,
+        thickness: Array | float = 1.0,
+        cutoffs: Sequence[float] = (),
+        floors: Array | None = None,
+    ) -> None:
         self._limit = limit
         self._areas = areas
-        self._thickness = thickness
+        self._thickness = np.atleast_2d(thickness * np.ones(areas.shape[1]))
+        self._floors = floors
+        self._present = self._thickness > 0 if floors is not None else np.ones(self._thickness.shape, dtype=bool)
+        self._cutoffs = np.array(cutoffs, dtype=float)
+        self._sizes = (self._thickness * areas[0].toarray()).ravel()
         self._counts = np.zeros(areas.shape[1])
+        self._deepest = np.zeros(self._thickness.shape, dtype=np.int32)
+        self._downward = np.arange(1) if floors is None else np.argsort(np.nanmean(floors, axis=1))
         self._sums: list[Array] = []
+        self._lifts: list[Array] = []
+        self._curves: list[Array] = []
 
-    def add(self, values: Array) -> None:
-        """Take in one realization's cells."""
-        above = (values > self._limit).astype(float)
-        self._counts += above
-        self._sums.append(self._areas @ np.c_[above, above * self._thickness])
+    def add(self, values: Array, others: Array | bool = False) -> None:
+        """Take in one realization's cells, level by level. ``others`` marks those that count whatever their value."""
+        values = values.reshape(self._thickness.shape)
+        above = ((values > self._limit) | np.reshape(others, values.shape if np.ndim(others) else ())) & self._present
+        reached = np.logical_or.accumulate(above[self._downward[::-1]], axis=0)[::-1]
+        self._deepest += reached
+        self._counts += reached[0]
+        amounts = values * self._thickness
+        self._sums.append(self._areas @ np.c_[reached[0], amounts.sum(axis=0), (amounts * above).sum(axis=0)])
+        self._lifts.append(self._areas @ (above * self._thickness).T)
+        if len(self._cutoffs):
+            classes = np.searchsorted(self._cutoffs, values.ravel())
+            sums = [
+                np.bincount(classes, each, len(self._cutoffs) + 1)
+                for each in (self._sizes, self._sizes * values.ravel())
+            ]
+            self._curves.append(np.cumsum(np.array(sums)[:, :0:-1], axis=1)[:, ::-1])
 
     @property
     def count(self) -> int:
@@ -81,7 +122,32 @@ class Exceedances:
         return Total.of(np.stack(self._sums, axis=-1)[:, 0], confidence)
 
     def volume(self, confidence: float) -> Total:
-        return Total.of(np.stack(self._sums, axis=-1)[:, 1], confidence)
+        return Total.of(np.stack(self._lifts, axis=-1).sum(axis=1), confidence)
+
+    def lifts(self, confidence: float) -> Total:
+        """The volumes for each zone and, within it, each level."""
+        return Total.of(np.stack(self._lifts, axis=-1).reshape(-1, self.count), confidence)
+
+    def content(self, confidence: float) -> Total:
+        """The sum of value × volume in the ground that exceeds."""
+        return Total.of(np.stack(self._sums, axis=-1)[:, 2], confidence)
+
+    def means(self) -> tuple[Array, Array]:
+        """Each zone's mean value in all of its ground, and the one-sided 95% upper limit of that."""
+        whole = self._areas @ self._thickness.sum(axis=0)
+        found = Total.of(np.stack(self._sums, axis=-1)[:, 1] / np.where(whole > 0, whole, np.nan)[:, None], 0.9)
+        return found.mean, found.upper
+
+    def curve(self, confidence: float) -> Curve:
+        """Of the whole, by the values alone."""
+        volumes, contents = np.stack(self._curves, axis=-1)
+        volume = Total.of(volumes, confidence)
+        return Curve(self._cutoffs, volume, contents.mean(axis=1) / np.where(volume.mean > 0, volume.mean, np.nan))
+
+    def depths(self, share: float) -> Array:
+        """For each cell, the depth of digging that takes out all that exceeds, in that share of the realizations."""
+        needed = self._deepest > (1 - share) * self.count + 1e-9
+        return np.where(needed, present(self._floors)[self._downward], 0).max(axis=0)
 
     def zone_breaks(self, confidence: float) -> list[float]:
         """The probabilities around the zones below, uncertain and above. None lies on a share of the realizations."""

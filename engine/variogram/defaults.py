@@ -66,12 +66,24 @@ def layered_variogram(
     for tolerance in (0.01, 22.5):
         with suppress(GeostatError), quietly():
             steep = compute(
-                scaled, Lags(vertical.width * stretch, lags.max_distance), [Direction(dip=90, dip_tolerance=tolerance)]
+                _upright(scaled, lags.max_distance) if tolerance < 1 else scaled,
+                Lags(vertical.width * stretch, lags.max_distance),
+                [Direction(dip=90, dip_tolerance=tolerance)],
             )
             if tolerance > 1 or steep.pairs.sum() >= min(_ENOUGH_PAIRS, len(samples)):
                 parts.append(replace(steep, distance=steep.distance / stretch))
                 break
     return ExperimentalVariogram.join(parts) if parts else compute(samples, lags, directions)
+
+
+def _upright(samples: Samples, reach: float) -> Samples:
+    """With each hole vertical and out of the others' reach, so that all pairs lie down one hole."""
+    if samples.groups is None:
+        return samples
+    coordinates = samples.coordinates.copy()
+    coordinates[:, 0] = 2 * reach * np.unique(samples.groups, return_inverse=True)[1]
+    coordinates[:, 1] = 0
+    return replace(samples, coordinates=coordinates)
 
 
 def residual_variogram(samples: Samples, drift: Drift = CONSTANT) -> ExperimentalVariogram:
