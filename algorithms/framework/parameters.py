@@ -145,6 +145,11 @@ def model_output(on: bool = False) -> Any:
     return _helped(parameter, "A small JSON file that other algorithms take as their model file.")
 
 
+def drawing_output(name: str, label: str, help: str) -> Any:
+    formats = "PDF files (*.pdf);;PNG files (*.png);;SVG files (*.svg)"
+    return _helped(core.QgsProcessingParameterFileDestination(name, label, formats, None, True, True), help)
+
+
 def report_output() -> Any:
     parameter = core.QgsProcessingParameterFileDestination(
         "OUTPUT_REPORT", "Report", "HTML files (*.html)", None, True, True

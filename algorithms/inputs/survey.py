@@ -92,6 +92,13 @@ class Survey:
         return None if self.spans is None else self.spans[self.kept]
 
     @property
+    def deepest(self) -> float:
+        """How far below the ground surface the samples reach, if they have heights."""
+        spans = self.intervals
+        ends = self.levels - (0.0 if spans is None else (spans[:, 1] - spans[:, 0]) / 2)
+        return float(np.nanmax(self.space.vertical.ground(self.points, self.rows.crs) - ends))
+
+    @property
     def levels(self) -> Array:
         """Each sample's height or depth."""
         vertical = self.space.vertical
@@ -265,6 +272,20 @@ def load_survey(
             warn(fault, Severity.POOR)
     survey = settle(survey) if merge else survey
     return partitioned(survey, space.partition)
+
+
+def united(surveys: Sequence[Survey]) -> Survey:
+    """The places of several fields of one layer, each once. It serves to lay out a map; its values are mixed."""
+    kept, first = np.unique(np.concatenate([each.kept for each in surveys]), return_index=True)
+    coordinates, values, readings = (
+        np.concatenate(parts)[first]
+        for parts in zip(*((each.samples.coordinates, each.samples.values, each.readings) for each in surveys))
+    )
+    if surveys[0].coordinates and surveys[0].space.vertical.surface:  # each field's layers may lie in its own way
+        shifts = surveys[0].space.vertical.offsets(surveys[0].rows.points[kept], surveys[0].rows.crs)
+        coordinates[:, 2] = np.concatenate([each.levels for each in surveys])[first] + np.nan_to_num(shifts)
+    samples = Samples(coordinates, values, name=surveys[0].samples.name, roles=surveys[0].samples.roles)
+    return replace(surveys[0], samples=samples, kept=kept, readings=readings)
 
 
 def partition_flags(partition: Partition | None) -> dict[str, Any]:

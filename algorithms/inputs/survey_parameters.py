@@ -238,7 +238,7 @@ def read_survey(
         gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
         from_field=run.text("FROM_FIELD"),
         to_field=run.text("TO_FIELD"),
-        surface=Raster.optional(run, "SURFACE"),
+        surface=Raster.optional(run, "SURFACE") if run.algorithm.parameterDefinition("Z_FIELD") else None,
         shifted=_read_shifted(run),
         **(read_kind(run) if primary or layer == "VALIDATION" else {}),
     )

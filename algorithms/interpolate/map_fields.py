@@ -20,7 +20,7 @@ from ..framework import styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..framework.verdicts import announce_verdict
-from ..inputs.survey import Survey
+from ..inputs.survey import Survey, united
 from ..inputs.survey_parameters import read_survey
 from ..methods.field_setup import set_up_field
 from ..methods.predictors import read_predictors
@@ -93,8 +93,7 @@ class MapFields(Algorithm):
         fields = _read_fields(run)
         readable = _require_some(fields)
         surveys = [present(each.survey) for each in readable]
-        rows = np.unique(np.concatenate([each.kept for each in surveys]))
-        shared = Delivery(run, replace(surveys[0], kept=rows), readable[0].covariates)
+        shared = Delivery(run, united(surveys), readable[0].covariates)
         with ExitStack() as stack:
             writers = {name: stack.enter_context(_writer(shared, name, fields)) for name in _RASTERS if run.wants(name)}
             for index, each in enumerate(fields):

@@ -66,38 +66,51 @@ class Question:
         return cls(run.number("LIMIT"), run.number("CONFIDENCE") / 100, raster or thickness, density, in_depth)
 
 
-class Accounts:
-    """What is counted in the cells of ``maps``: for the whole map in row 0, and then for each of POLYGONS."""
+class Lots:
+    """The parts of a map that get totals: the whole in row 0, and then each of POLYGONS.
 
-    def __init__(self, run: Run, question: Question, maps: RealizationMaps, survey: Survey) -> None:
-        grid, cells = present(maps.grid), maps.cells
-        self.voxels = maps.voxels
-        self.fraction = mass_fraction(survey.unit)
-        self.question = question
+    areas: (rows, cells), how much of each of the ``cells`` is in each.
+    blank: NaN for a polygon off the map, and else 0.
+    """
+
+    def __init__(self, run: Run, grid: OutputGrid, cells: Array) -> None:
         self.grid = grid
         self._cells = cells
-        self.polygons: Shapes | None = read_shapes(run, "POLYGONS", "OUTPUT_POLYGONS", grid, polygons=True)
+        self.polygons: Shapes | None = read_shapes(run.if_declared, "POLYGONS", "OUTPUT_POLYGONS", grid, polygons=True)
         self._mask = grid.outline()
         parts = self.polygons.parts if self.polygons else []
-        self._adjoining = np.zeros(1 + len(parts), dtype=bool)
+        adjoining = np.zeros(1 + len(parts), dtype=bool)
         if self._mask is not None:
             # Cut as shapes: within one cell, a polygon's share and the mask's need not overlap.
             shapes = [area_of(each) for each in parts]
             parts = [rings_of(common_area(each, self._mask)) for each in shapes]
-            self._adjoining[1:] = [not own and each.intersects(self._mask) for each, own in zip(shapes, parts)]
+            adjoining[1:] = [not own and each.intersects(self._mask) for each, own in zip(shapes, parts)]
         outlines = [Outline.of(each, grid.grid) for each in parts]
         mask = None if self._mask is None else Outline.of(rings_of(self._mask), grid.grid)
         shares = zone_shares(grid.grid, mask, outlines)[:, cells]
         if self.polygons:
             _warn_of_gaps(self.polygons, np.asarray(shares.sum(axis=1)).ravel()[1:] * grid.grid.cell_area)
         areas = cell_areas(grid.grid, grid.grid.whole, ground_of(grid.crs, grid.grid)).ravel()[cells]
+        self.areas = sparse.csr_matrix(shares.multiply(areas))
+        self.blank = np.where((np.asarray(self.areas.sum(axis=1)).ravel() > 0) | adjoining, 0, np.nan)
+
+
+class Accounts(Lots):
+    """What exceeds the limit in each of them."""
+
+    def __init__(self, run: Run, question: Question, maps: RealizationMaps, survey: Survey) -> None:
+        grid = present(maps.grid)
+        super().__init__(run, grid, maps.cells)
+        self.voxels = maps.voxels
+        self.fraction = mass_fraction(survey.unit)
+        self.question = question
         floors = self.voxels.floors(maps.centres) if self.voxels else None
-        thickness = self.voxels.thicknesses(maps.centres) if self.voxels else self._thickness(shares)
+        thickness = self.voxels.thicknesses(maps.centres) if self.voxels else self._thickness(self.areas)
         if self.voxels:
             _check_ground(self.voxels, survey, maps.centres, grid, np.asarray(thickness))
         charted = run.wants("OUTPUT_REPORT", "OUTPUT_CURVE")
         cutoffs = _cutoffs(survey.samples.reported, question.limit) if charted else []
-        self.tally = Exceedances(question.limit, sparse.csr_matrix(shares.multiply(areas)), thickness, cutoffs, floors)
+        self.tally = Exceedances(question.limit, self.areas, thickness, cutoffs, floors)
 
     def _thickness(self, shares: sparse.csr_matrix) -> Array | float:
         raster = self.question.thickness
@@ -125,8 +138,7 @@ class Accounts:
             if self.fraction:
                 factor = question.density * self.fraction
                 found["substance"] = Total(*(factor * each for each in self.tally.content(question.confidence)))
-        blank = np.where((self.tally.mapped > 0) | self._adjoining, 0, np.nan)
-        return {name: Total(*(each + blank for each in total)) for name, total in found.items()}
+        return {name: Total(*(each + self.blank for each in total)) for name, total in found.items()}
 
     def lifts(self) -> dict[str, Total]:
         """The volume and the mass for each row and, within it, each level."""
@@ -175,7 +187,7 @@ def _check_ground(voxels: Voxels, survey: Survey, centres: Array, grid: OutputGr
     if not thickness.any():
         raise GeostatError("No level lies in the mapped ground. Check the levels, the ground surface and the clipping.")
     if len(voxels.levels) < 2:
-        raise GeostatError("A volume needs two or more levels. Give them, or leave them empty to fill the ground.")
+        warn("A single level counts as thick as a cell is wide. Leave the levels empty to fill the ground.")
     missing = float(np.isnan(vertical.tops(centres, grid.crs)).mean())
     if missing:
         text = f"The ground surface has no value for {missing:.1%} of the map, which adds nothing to the volume."

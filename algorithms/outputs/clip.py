@@ -57,8 +57,8 @@ def clipped(run: Run, grid: OutputGrid, survey: Survey | None) -> OutputGrid:
         raise GeostatError("Without samples, the map cannot be clipped to them. Use a mask.")
     if clip is Clip.HULL:
         return _cut(grid, _hull(grid, survey), "the samples' convex hull")
-    near = _near(grid, survey, run.optional_number("CLIP_DISTANCE"))
-    return replace(grid, clip=near, ground=f"the ground near the samples in {grid.ground}")
+    near, reach = _near(grid, survey, run.optional_number("CLIP_DISTANCE"))
+    return replace(grid, clip=near, reach=reach, ground=f"the ground near the samples in {grid.ground}")
 
 
 def _cut(grid: OutputGrid, shape: QgsGeometry, words: str) -> OutputGrid:
@@ -131,7 +131,7 @@ def _hull(grid: OutputGrid, survey: Survey) -> QgsGeometry:
     return QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in corners.tolist()]])
 
 
-def _near(grid: OutputGrid, survey: Survey, distance: float | None) -> CellTest:
+def _near(grid: OutputGrid, survey: Survey, distance: float | None) -> tuple[CellTest, float]:
     places = np.unique(survey.space.embed(survey.points, survey.rows.crs), axis=0)
     tree: Any = build_tree(places)
     if distance is None and len(places) > 1:
@@ -146,4 +146,4 @@ def _near(grid: OutputGrid, survey: Survey, distance: float | None) -> CellTest:
         near[near] = tree.query(centres[near])[0] <= distance
         return near
 
-    return within
+    return within, distance

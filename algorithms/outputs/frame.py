@@ -27,6 +27,7 @@ from .clip import clipped
 from .grid import OutputGrid, read_crs, read_grid
 from .targets import locate
 
+_GROUND_PROBES = 300  # along each side of the map
 _OUTLINING_CELLS = 250_007  # that tell the barriers and the domains where the map lies
 
 
@@ -36,27 +37,33 @@ def levels_parameter() -> Any:
     return p.advanced(p.text("LEVELS", "Levels", help))[0]
 
 
-def _filling(survey: Survey) -> list[float]:
+def _filling(survey: Survey, grid: OutputGrid | None) -> list[float]:
     """Layers down to the end of the deepest interval, from the ground or else from the top of the highest."""
     spans, vertical = survey.intervals, survey.space.vertical
     if spans is not None and vertical.depths:
         return filling_levels(0.0, float(spans.max()), usual_length(spans))
     levels = survey.levels
     half = 0.0 if spans is None else (spans[:, 1] - spans[:, 0]) / 2
-    top = float((levels + half).max())
-    if vertical.surface:
-        top = max(top, float(np.nanmax(vertical.ground(survey.points, survey.rows.crs))))
-    return filling_levels(float((levels - half).min()), top, np.inf if spans is None else usual_length(spans))
+    low, top = float((levels - half).min()), float((levels + half).max())
+    if vertical.surface and grid:
+        shares = np.linspace(0, 1, _GROUND_PROBES)
+        probes = grid.grid.to_map(0.5 + shares * (grid.grid.columns - 1), 0.5 + shares[:, None] * (grid.grid.rows - 1))
+        ground = vertical.ground(probes.reshape(-1, 2), grid.crs)
+        if np.isfinite(ground).any():
+            low, top = float(np.nanmin(ground)) - survey.deepest, float(np.nanmax(ground))
+    return filling_levels(low, top, np.inf if spans is None else usual_length(spans))
 
 
-def read_levels(run: Run, survey: Survey | None, filling: bool = False) -> list[float]:
+def read_levels(run: Run, survey: Survey | None, grid: OutputGrid | None, filling: bool) -> list[float]:
     """LEVELS, or round ones that span the samples; none without a third coordinate. A volume needs ``filling`` ones."""
     levels = run.if_declared.numbers("LEVELS")
     if survey is None:
         if uses_heights(run) and not levels:
             raise GeostatError("Without samples, a third coordinate needs levels. Give them, such as -10, -5, 0.")
     elif uses_heights(run):
-        return levels or (_filling(survey) if filling or survey.spans is not None else default_levels(survey.levels))
+        return levels or (
+            _filling(survey, grid) if filling or survey.spans is not None else default_levels(survey.levels)
+        )
     elif levels:
         raise GeostatError("Levels need a third coordinate. Choose its field or use the geometry's Z, or clear them.")
     return levels

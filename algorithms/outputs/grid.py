@@ -94,6 +94,7 @@ class OutputGrid:
     limits: tuple[list[QgsGeometry], ...] = ()
     guessed: bool = False
     ground: str = "the grid"
+    reach: float | None = None  # of the clipping to a distance, which levels measure in three dimensions
 
     def outline(self) -> QgsGeometry | None:
         """What lies within all the limits; None if there are none."""

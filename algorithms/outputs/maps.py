@@ -121,7 +121,9 @@ class Delivery:
         self.covariates = covariates
         self.times = times
         self.space, self.grid = self.frame(survey)
-        self.levels = read_levels(run, survey, self.filling) if self.grid or (survey and not uses_heights(run)) else []
+        self.levels = (
+            read_levels(run, survey, self.grid, self.filling) if self.grid or (survey and not uses_heights(run)) else []
+        )
         self.voxels = Voxels(run, self.grid, self.space, survey, self.levels) if self.grid and self.levels else None
         self.targets = read_targets(run.if_declared, self.space, covariates)
         self.bounds = BoundRasters.read(run, survey)

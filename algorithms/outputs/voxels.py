@@ -19,7 +19,6 @@ from ..inputs.bands import tag_levels
 from ..inputs.space import Space
 from ..inputs.survey import Survey
 from .cf_netcdf import BandAxis
-from .clip import Clip
 from .grid import OutputGrid
 from .raster_writer import Look
 
@@ -34,7 +33,10 @@ class Voxels:
         self.levels = np.array(levels, dtype=float)
         corners = space.embed(grid.grid.to_map(np.array([0.0, 1.0]), np.array([0.0, 1.0])), grid.crs)
         self.edges = level_edges(levels, math.dist(*corners) / math.sqrt(2))
-        self._reach = run.optional_number("CLIP_DISTANCE") if run.if_declared.integer("CLIP") == Clip.DISTANCE else None
+        self._reach = grid.reach
+        # Under a hill, levels that nobody chose would otherwise reach far below the holes.
+        chosen = self.vertical.depths or not self.vertical.surface or run.if_declared.given("LEVELS")
+        self._deepest = math.inf if chosen or survey is None else survey.deepest
         self._tree: Any = None
         if survey and self._reach:
             self._tree = build_tree(np.c_[survey.samples.coordinates[:, :2], survey.levels])
@@ -61,6 +63,8 @@ class Voxels:
         """(levels, cells): how much of each layer is in the ground, unless it is clipped away."""
         tops = self.vertical.tops(centres, self._grid.crs)
         low, high = self.edges.T[:, :, None]
+        if math.isfinite(self._deepest):
+            low = np.maximum(low, tops - self._deepest)
         inside = high - np.maximum(low, tops) if self.vertical.depths else np.minimum(high, tops) - low
         return np.nan_to_num(inside).clip(0) * self._near(centres)
 
@@ -69,7 +73,7 @@ class Voxels:
         if self.vertical.depths:
             return np.broadcast_to(self.edges[:, 1:], (len(self.levels), len(centres)))
         tops = self.vertical.tops(centres, self._grid.crs)
-        return np.where(np.isinf(tops), self.edges.max(), tops) - self.edges[:, :1]
+        return np.minimum(np.where(np.isinf(tops), self.edges.max(), tops) - self.edges[:, :1], self._deepest)
 
     def supports(self, support: Support, centres: Array) -> list[tuple[Array, Support]]:
         """For each level, which of a tile's cells are mapped, and their support."""

@@ -7,6 +7,7 @@ import io
 import math
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..framework.libraries import library_problem
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 SERIES = (BLUE, "#e07b00", "#2e8b57", "#8e44ad", RED, "#00a3a3", "#8c6d31", GREY)
 _MOST_MARKERS = 8000
-_DPI = 130
+_DPI, _PRINT_DPI = 130, 200
 _COMPRESSION = 3  # of 9: half the time of the usual 6, for a tenth more bytes
 _lock = threading.Lock()  # Matplotlib's fonts are not thread-safe
 
@@ -50,6 +51,21 @@ def render(draw: Callable[[Any], None], size: tuple[float, float]) -> str | None
 
     interruptibly(paint)
     return base64.b64encode(image.getvalue()).decode("ascii")
+
+
+def save_drawing(draw: Callable[[Any], None], size: tuple[float, float], path: Path) -> None:
+    """A figure that lays itself out, in the format of the file's suffix."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with _lock, single_threaded():
+        figure = Figure(figsize=size)
+        FigureCanvasAgg(figure)
+        draw(figure)
+        for axes in figure.axes:
+            axes.tick_params(labelsize=8.5)
+        checkpoint()
+        figure.savefig(path, dpi=_PRINT_DPI)
 
 
 def literal(text: str) -> str:
