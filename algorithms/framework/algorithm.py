@@ -24,7 +24,7 @@ from ...engine.base.parallel import using_threads
 from ...engine.field.fit import FieldSpec
 from .compat import thread_limit
 from .manual import algorithm_url
-from .parameters import advanced
+from .parameters import added, advanced
 from .run import Run
 from .translation import tr
 
@@ -50,6 +50,11 @@ class Capability:
     def advanced(self) -> Capability:
         """The same, in the dialog's advanced section."""
         return replace(self, definitions=lambda: advanced(*self.definitions()))
+
+    @property
+    def added(self) -> Capability:
+        """The same, for a released algorithm that gains it."""
+        return replace(self, definitions=lambda: added(*self.definitions()))
 
     def without(self, *names: str) -> Capability:
         """The same without some parameters that mean nothing to an algorithm."""

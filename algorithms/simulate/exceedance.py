@@ -109,7 +109,7 @@ class Exceedance(Algorithm):
             can.BOUNDS.advanced,
             can.BARRIERS.advanced,
         ]
-        yield from [can.BOUND_RASTERS, can.BREAKLINES, can.OUTLIERS, can.ERRORS, can.COUNTS, can.DEPTH]
+        yield from [can.BOUND_RASTERS, can.BREAKLINES, can.OUTLIERS, can.ERRORS, can.COUNTS, can.DEPTH.added]
         yield from [*other_field_parameters(), can.CLEANING]
         yield p.vector_output("OUTPUT", "Zones", "With zone (above, uncertain or below) and area.", p.POLYGONS, on=True)
         yield p.raster_output("OUTPUT_PROBABILITY", "Probability of exceeding", "From 0 to 1.", on=True)

@@ -10,6 +10,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, stage
 from ...engine.data.bounds import UNBOUNDED
+from ...engine.field.estimator import FieldKriging
 from ...engine.field.fit import fit_field
 from ...engine.field.simulation import FieldSimulation
 from ...engine.field.together import error_correlations, joint_realizations
@@ -67,7 +68,7 @@ class OtherFields:
             return ([values] for values in realizations(first, self._maps.count))
         for number, survey in enumerate(self.surveys, 1):
             with stage(number / count, (number + 1) / count):
-                estimators.append(fit_field(survey.samples, spec).condition(survey.samples))
+                estimators.append(FieldKriging(survey.samples, fit_field(survey.samples, spec)))
                 seed = self._run.integer("SEED") + number * _SEED_STEP
                 simulations.append(FieldSimulation(estimators[-1], self._maps.sites, None, seed))
         keys = [each.kept for each in (self._first, *self.surveys)]

@@ -127,7 +127,7 @@ def _fit_top(logs: Logs, top: int, above: Array) -> Top:
     if np.ptp(rest) <= logs.rounding:
         return Top(share, level, None)
     samples = Samples(places, rest - level, name=logs.names[top], roles=logs.roles, censored=sides < 0, above=sides > 0)
-    return Top(share, level, fit_field(samples, _SPEC).condition(samples))
+    return Top(share, level, FieldKriging(merge_duplicates(samples)[0], fit_field(samples, _SPEC)))
 
 
 class Horizons:
