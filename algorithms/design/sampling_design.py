@@ -17,7 +17,7 @@ from ..framework.run import Run
 from ..inputs.crs import reproject
 from ..inputs.model_options import transform_parameter
 from ..inputs.rows import features
-from ..inputs.survey_parameters import sample_parameters
+from ..inputs.survey_parameters import interval_fields, sample_parameters
 from ..methods.design_setup import (
     DesignSetup,
     criterion_parameters,
@@ -60,6 +60,7 @@ class SamplingDesign(Algorithm):
         yield p.layer("CANDIDATES", "Candidates", help, optional=True)
         yield from [*criterion_parameters(), can.MODEL, transform_parameter("fitted"), can.BARRIERS]
         yield from [can.ERRORS, can.CLEANING]
+        yield from interval_fields("A hole counts with its mean or, for wrong decisions, its highest value.")
         yield p.vector_output("OUTPUT", "New places", "With their rank, and the gain in the criterion.", on=True)
         yield from design_outputs()
 

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -86,7 +87,15 @@ class Section(Algorithm):
         for done, (name, paths) in enumerate(zip(feature_names(lines.features), lines.parts)):
             progress(0.6 * done / len(lines.parts))
             if paths:
-                cuts.append(Cut.along(name, Trace(paths, list(map(space.embed, paths))), stack, errors, surface))
+                cuts.append(
+                    Cut.along(
+                        re.sub("^feature ", "Line ", name),
+                        Trace(paths, list(map(space.embed, paths))),
+                        stack,
+                        errors,
+                        surface,
+                    )
+                )
         cuts = _on_raster(cuts, stack)
         if run.wants("OUTPUT_TABLE"):
             write_table(run, "OUTPUT_TABLE", "Section", _columns(stack, cuts))

@@ -55,7 +55,12 @@ def read_neighborhood(run: Run, saved: Neighborhood | None = None) -> Neighborho
     if choice == 2:
         per_hole = run.if_declared.integer("MAX_PER_BOREHOLE") or math.ceil(settings[0] / 3)
         return Nearest(*settings, per_hole if uses_heights(run) else None)
-    if settings != (Nearest.max_points, Nearest.min_points, Nearest.radius, Nearest.sectors):
+    if run.given("MAX_POINTS") and settings != (
+        Nearest.max_points,
+        Nearest.min_points,
+        Nearest.radius,
+        Nearest.sectors,
+    ):
         warn("The settings for nearest points are ignored. Set the neighbourhood to 'Nearest points' to use them.")
     if choice == 0 and saved not in (None, Automatic()):
         inform(f"The neighbourhood is the one in the model file: {describe_neighborhood(saved)}.")

@@ -18,7 +18,7 @@ from ...engine.data.holes import composites, overlapping
 from ...engine.data.laboratory import Reading, unit_key
 from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
-from ...engine.data.samples import Samples
+from ...engine.data.samples import Role, Samples
 from ...engine.field.stand_ins import halved, with_stand_ins
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
@@ -286,6 +286,17 @@ def united(surveys: Sequence[Survey]) -> Survey:
         coordinates[:, 2] = np.concatenate([each.levels for each in surveys])[first] + np.nan_to_num(shifts)
     samples = Samples(coordinates, values, name=surveys[0].samples.name, roles=surveys[0].samples.roles)
     return replace(surveys[0], samples=samples, kept=kept, readings=readings)
+
+
+def as_holes(survey: Survey, highest: bool) -> Survey:
+    """One sample on the map for each hole: its ``highest`` value, or else its mean by length."""
+    flat = replace(survey.samples.without(Role.HEIGHT), errors=None, groups=None)
+    with quietly():
+        holes = merged(replace(survey, samples=flat), Duplicates.MAXIMUM if highest else Duplicates.AVERAGE)
+    inform(
+        f"Each of the {len(holes.samples):,} holes counts with its {'highest value' if highest else 'mean by length'}."
+    )
+    return replace(holes, space=replace(survey.space, vertical=Vertical()), coordinates=(), spans=None)
 
 
 def partition_flags(partition: Partition | None) -> dict[str, Any]:

@@ -149,6 +149,12 @@ def height_parameters() -> list[Any]:
     )
 
 
+def interval_fields(help: str) -> list[Any]:
+    """For an algorithm that takes whole holes."""
+    start = p.field("FROM_FIELD", "Depth from", f"Where each sample's interval starts. {help}", optional=True)
+    return p.advanced(start, p.field("TO_FIELD", "Depth to", "Where each sample's interval ends.", optional=True))
+
+
 def layering_parameter() -> Any:
     help = "With a ground surface: whether values are alike at one depth, or at one height. A model file has its own."
     choices = ("Whichever fits the samples", "Follow the ground", "Lie level")

@@ -32,7 +32,7 @@ from ..inputs.crs import reproject
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.polygons import clean_polygon, spread_points
 from ..inputs.space import Space
-from ..inputs.survey import Survey, partition_flags, partitioned
+from ..inputs.survey import Survey, as_holes, partition_flags, partitioned
 from ..inputs.survey_parameters import read_survey
 from ..outputs.grid import read_mask
 from .domain_models import carried_over, fit_survey, own_models
@@ -131,6 +131,8 @@ def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: 
     criterion = Criterion(run.integer("CRITERION"))
     _check(run, file, criterion)
     survey = read_survey(run, divide=False) if run.given("INPUT") else None
+    if survey and survey.spans is not None:
+        survey = as_holes(survey, highest=criterion is Criterion.WRONG_DECISIONS)
     mask = run.source("MASK")
     space = survey.space if survey else _space(run, mask, candidates)
     region = _hull(survey, candidates, space) if mask is None else QgsGeometry.unaryUnion(read_mask(run, space.crs))

@@ -174,7 +174,7 @@ def _add_lifts(report: Report, accounts: Accounts, voxels: Voxels, survey: Surve
     down = voxels.vertical.depths
     report.table(
         [
-            f"{'Depth' if down else 'Height'} {units['length']}",
+            ("Depth" if down else "Height") + f" ({units['length']})" * bool(units["length"]),
             *(f"{name.capitalize()} above ({units[name]})" for name in lifts),
         ],
         [

@@ -151,7 +151,7 @@ class Drawing:
                     "v",
                     edgecolors="black",
                     zorder=3,
-                    label="Hole ends above a top",
+                    label="Stopped short",
                 )
         axes.legend(loc="upper left", bbox_to_anchor=(1.005, 1), frameon=False, fontsize=8, handlelength=1.2)
 

@@ -160,3 +160,15 @@ def test_a_contaminant_that_goes_with_the_first_adds_less_than_one_that_does_not
 def test_wrong_intervals_are_refused(options, words):
     with pytest.raises(QgsProcessingException, match=words):
         dig(**options)
+
+
+def test_the_next_holes_are_those_for_each_hole_s_highest_value():
+    rows = table(DATA / "faults" / "lead.csv")
+    highest = np.array([0 if "<" in each else float(each) for each in rows["pb"]]).reshape(-1, 5).max(axis=1)
+    flat = points(np.c_[rows["x"], rows["y"]][::5], UTM, pb=highest)
+    options = {"FIELD": "pb", "COUNT": 2, "CRITERION": 2, "LIMIT": 400, "OUTPUT": TEMP}
+    found, expected = (
+        run("samplingdesign", INPUT=lead(), **DEPTHS, **options),
+        run("samplingdesign", INPUT=flat, **options),
+    )
+    assert found["AFTER"] == pytest.approx(expected["AFTER"], rel=1e-3)
