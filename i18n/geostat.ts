@@ -1080,6 +1080,7 @@
 <message><source>Where each sample's interval ends.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval starts, below the ground. Levels are then depths. For inclined holes, give the elevation as the third coordinate too.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval starts.</source><translation type="unfinished"/></message>
+<message><source>Where each sample's interval starts. A hole counts with its mean or, for wrong decisions, its highest value.</source><translation type="unfinished"/></message>
 <message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Other qualifiers, such as J or R, are read too. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
 <message><source>Where related variables were measured: the sample points again, or another layer. Empty: the samples.</source><translation type="unfinished"/></message>
 <message><source>Which samples inform each estimate. Automatic uses all of them up to 500, and beyond that blends local patches: fast, and without seams. It follows a model file that records another neighbourhood.</source><translation type="unfinished"/></message>
