@@ -26,6 +26,8 @@ from .field.fit import FieldSpec, automatic_kriging, fit_field
 from .field.mixture import Outliers
 from .field.model import FieldModel
 from .field.regressor import KrigingRegressor
+from .field.round_kriging import RoundKriging
+from .field.round_simulation import RoundSimulation
 from .files.model_file import ModelFile, read_model
 from .fitting.likelihood import Likelihood
 from .fitting.optimizer import Parameterization, maximize
@@ -47,6 +49,7 @@ from .search.neighborhood import AllPoints
 from .simulation.gaussian import SimulationOptions, gaussian_simulation
 from .simulation.sites import Sites
 from .simulation.unconditional import Technique
+from .spacetime.network import find_rounds, with_times
 from .variogram.experimental import experimental_variogram
 
 __all__ = [
@@ -85,6 +88,8 @@ __all__ = [
     "Parameterization",
     "Prediction",
     "Role",
+    "RoundKriging",
+    "RoundSimulation",
     "Samples",
     "Scattered",
     "SimpleUpdating",
@@ -101,6 +106,7 @@ __all__ = [
     "cokriging",
     "cross_validate",
     "experimental_variogram",
+    "find_rounds",
     "fit_field",
     "fit_indicators",
     "fit_model",
@@ -110,4 +116,5 @@ __all__ = [
     "maximize",
     "ordinary_kriging",
     "read_model",
+    "with_times",
 ]

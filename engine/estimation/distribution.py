@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..base.arrays import Array
 from ..data.transforms import Identity, Transform
@@ -202,3 +203,21 @@ class Rearranged(Distribution):
 
     def score(self, values: Array | float) -> Array:
         return self._gathered("score", values)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Distribution):
+    """Known from realizations, which rise along the last axis of ``values``."""
+
+    values: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+    def at(self, scores: Array | float) -> Array:
+        count = self.values.shape[-1]
+        place = np.broadcast_to(np.clip(special.ndtr(np.nan_to_num(scores)) * count - 0.5, 0, count - 1), self.shape)
+        below = np.minimum(place.astype(int), count - 2)
+        low, high = (np.take_along_axis(self.values, below[..., None] + step, -1)[..., 0] for step in (0, 1))
+        return low + (place - below) * (high - low)

@@ -36,6 +36,7 @@ from ..fitting.selection import FitOptions, check_samples, fit_samples, warn_if_
 from ..kriging.propagation import spread_beyond
 from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
+from ..spacetime.network import merged_visits
 from .anamorphosis import Anamorphosis
 from .component import Component
 from .directions import vector_parts
@@ -47,6 +48,7 @@ from .model import FieldModel
 from .nonstationary_fit import NonstationaryFit, can_vary
 from .outliers import isolated_outliers
 from .relevance import features_of, fit_kernel, judge_relevance
+from .round_fit import fit_rounds
 
 _MOST_SAMPLES = 150_000  # of more, a random part is as good for the fit
 _PILE = 0.05  # the share of the samples from which one lowest value is a mass of its own, and no rounding
@@ -81,7 +83,7 @@ AUTOMATIC = FieldSpec()
 def fit_field(samples: Samples, spec: FieldSpec = AUTOMATIC) -> FieldModel:
     """The model of Automatic kriging, or of what ``spec`` leaves open. Samples that share a place are averaged.
 
-    Covariates may be NaN, and those that do not help are left out.
+    Covariates may be NaN, and those that do not help are left out. Samples from `with_times` give a model with time.
 
     >>> places = np.random.default_rng(0).uniform(0, 10, (60, 2))
     >>> samples = Samples(places, np.exp(np.sin(places[:, 0])))
@@ -89,6 +91,11 @@ def fit_field(samples: Samples, spec: FieldSpec = AUTOMATIC) -> FieldModel:
     >>> found.estimate.round(1), found.exceedance(2).round(2)
     (array([2.7]), array([1.]))
     """
+    if samples.timed and not (spec.transform or spec.model or spec.drift != CONSTANT):
+        samples = merged_visits(samples).as_reported()
+        _check(replace(samples, covariates=None), spec)
+        with working():
+            return fit_rounds(samples, natural_bounds(samples, spec))
     samples = merge_duplicates(samples)[0].as_reported()
     fixed = samples.counts is not None or bool(samples.period)  # the kind of the values sets their transform
     if spec.transform or spec.model or spec.drift != CONSTANT:

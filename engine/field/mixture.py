@@ -15,6 +15,7 @@ from ..estimation.calibration import Calibration
 from ..models.model import Model
 from .component import Component
 from .covariates import Feature
+from .timing import Timing
 
 _MOST_COMPONENTS = 50
 
@@ -38,6 +39,7 @@ class Mixture:
     spatial: the variogram of the scores without covariates, if the components have some.
     mean: the known mean, in the data's units, for components whose drift has the degree -1.
     uncertain: it was fitted to its samples, so realizations draw its sill and its histogram too.
+    timing: for samples with times. The one component is then the field at a time of the usual spread.
     """
 
     components: Sequence[Component]
@@ -48,11 +50,16 @@ class Mixture:
     spatial: Model | None = None
     mean: float | None = None
     uncertain: bool = False
+    timing: Timing | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", tuple(self.components))
         if not 0 < len(self.components) <= _MOST_COMPONENTS:
             raise GeostatError(f"A field model needs between 1 and {_MOST_COMPONENTS} 'components'.")
+        if self.timing and not (len(self.components) == 1 and self.leader.plain and self.leader.model.bounded):
+            raise GeostatError("A model with 'time' has one of the 'components', with a sill and no kernel.")
+        if self.timing and len(self.timing.centres) != len(self.covariates):
+            raise GeostatError("The 'time' needs one of the 'centres' for each of the 'covariate_columns'.")
         if any(not each.column < len(self.covariates) for each in self.features):
             raise GeostatError("Each feature's 'column' must be the position of one of the 'covariate_columns'.")
 

@@ -22,11 +22,14 @@ from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
 from ..simulation.sites import Sites
 from ..simulation.unconditional import DEFAULT_TECHNIQUE, Technique
+from ..spacetime.network import merged_visits
 from .component import Component
 from .directions import DirectionKriging
 from .estimator import FieldKriging
 from .mixture import Mixture, Outliers
+from .round_kriging import RoundKriging
 from .simulation import FieldSimulation
+from .timing import Timing
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,8 +48,19 @@ class FieldModel(Mixture):
         return f"FieldModel({self.describe()})"
 
     def condition(self, samples: Samples, neighborhood: Neighborhood = Automatic()) -> FieldKriging | DirectionKriging:  # noqa: B008
-        """The estimator of the field, given these samples. Those that share a place are averaged."""
+        """The estimator of the field, given these samples. Those that share a place are averaged.
+
+        With times, it is that of `in_time`.
+        """
+        if self.timing and samples.timed:
+            return self.in_time(samples)  # type: ignore[return-value]
         return (DirectionKriging if samples.period else FieldKriging)(merge_duplicates(samples)[0], self, neighborhood)
+
+    def in_time(self, samples: Samples) -> RoundKriging:
+        """The field at each round, given samples that come from `with_times`."""
+        if not (self.timing and samples.timed):
+            raise GeostatError("The model and the samples must both have times. Leave the model empty to fit one.")
+        return RoundKriging(merged_visits(samples), self)
 
     def simulate(
         self,
@@ -57,6 +71,8 @@ class FieldModel(Mixture):
         technique: Technique = DEFAULT_TECHNIQUE,
     ) -> FieldSimulation:
         """Realizations on a grid, at (m, d) points or at `Sites`. ``covariates`` has a row for each place."""
+        if samples.timed:
+            raise GeostatError("These samples have times. Use RoundSimulation(model.in_time(samples), where).")
         estimator = self.condition(samples)
         if not isinstance(estimator, FieldKriging):
             raise GeostatError("Directions cannot be simulated. Map them with their intervals instead.")
@@ -82,6 +98,7 @@ class FieldModel(Mixture):
     def describe(self) -> str:
         """A few words for logs and reports."""
         others = f", and {len(self.components) - 1} more" if len(self.components) > 1 else ""
+        others += ", with a level and a spread for each time" if self.timing else ""
         return f"{self.leader.describe()}{others}. Transform: {next(iter(self.shares)).describe()}"
 
     def to_json(self) -> dict[str, Any]:
@@ -92,6 +109,7 @@ class FieldModel(Mixture):
             "spatial": self.spatial and self.spatial.to_json(),
             "mean": self.mean,
             "uncertain": self.uncertain or None,
+            "time": self.timing and self.timing.to_json(),
         }
         return {
             "components": [each.to_json() for each in self.components],
@@ -115,6 +133,7 @@ class FieldModel(Mixture):
             _spatial(node.child("spatial")) if node.has("spatial") else None,
             node.optional_number("mean"),
             node.flag("uncertain"),
+            Timing.from_json(node.child("time")) if node.has("time") else None,
         )
 
 

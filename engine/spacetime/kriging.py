@@ -46,7 +46,7 @@ class Steps(NamedTuple):
     """An estimator of places, whose results have a column for each of the times at ``columns``."""
 
     columns: Array
-    estimator: SharedWeights
+    estimator: Any
 
 
 def spacetime_kriging(
