@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,12 +12,12 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
+from ...engine.data.dates import TimeAxis
 from ..framework import parameters as p
 from ..framework.run import Run
+from .band_times import BandTimes
 from .raster_reader import Raster
 from .rows import CellRules, Rows, read_cell_rules
-
-_MOST_VARIABLES = 4  # bands of a raster in a run with times
 
 
 class Covariates(Protocol):
@@ -54,7 +54,8 @@ def drift_parameters(purpose: str = "Maps that the variable follows linearly") -
         p.rasters(
             "DRIFT_RASTERS",
             "Drift rasters",
-            f"{purpose}, such as elevation for temperature. Any CRS and resolution. Each band counts.",
+            f"{purpose}, such as elevation for temperature. Any CRS and resolution. Each band counts. "
+            "With times, a raster may have a band for each.",
             optional=True,
         ),
         p.field(
@@ -126,18 +127,73 @@ class NumericCovariates:
         return values
 
 
-def _is_series(raster: Raster) -> bool:
-    """Whether its bands are more likely times than variables."""
-    tags = raster.dataset.GetRasterBand(1).GetMetadata()
-    return raster.bands > _MOST_VARIABLES or any("time" in key.lower() for key in tags)
+@dataclass(frozen=True, eq=False)
+class DatedCovariates(NumericCovariates, LenientCovariates):
+    """Some of the rasters have a band for each time. A place's row ends with where it lies in each of those.
+
+    stacks: those rasters, by their column.
+    """
+
+    stacks: Mapping[int, BandTimes] = field(default_factory=dict)
+    _bands: dict[int, dict[float, int]] = field(default_factory=dict)
+    _observed: list[Array] = field(default_factory=list)
+
+    def match(self, times: Array, axis: TimeAxis) -> None:
+        """Find the bands of the times that will be asked for. The first call is with those of the samples."""
+        self._observed.append(times)
+        for column, stack in self.stacks.items():
+            known = self._bands.setdefault(column, {})
+            if not known.keys() >= set(times.tolist()):
+                known.update(stack.match(times, self._observed[0], axis))
+
+    def at_samples(self, rows: Rows) -> Array:
+        if self.fields:
+            return super().at_samples(rows)
+        values = np.full((len(rows.points), len(self.rasters) + 2 * len(self.stacks)), np.nan)
+        values[rows.usable] = self.at_points(rows.points[rows.usable], rows.crs)
+        rows.skip(~np.isfinite(values).all(axis=1), "the point is off a drift raster or on its NoData")
+        return values
+
+    def at_points(self, points: Array, crs: Crs, needed: Collection[int] | None = None) -> Array:
+        return self.look_up(points, crs, None)
+
+    def look_up(self, points: Array, crs: Crs, known: Array | None) -> Array:
+        steady = [column for column in range(len(self.rasters)) if column not in self.stacks]
+        values = super().at_points(points, crs, steady) if known is None else known.copy()
+        values[:, list(self.stacks)] = 0
+        return np.column_stack([values, *(each.raster.placed(points, crs) for each in self.stacks.values())])
+
+    def at_time(self, table: Array, time: float) -> Array:
+        """The covariates (..., p) at a time that was matched, from what `at_points` gave."""
+        rows = table.reshape(-1, table.shape[-1])
+        values = rows[:, : len(self.rasters)].copy()
+        for index, (column, stack) in enumerate(self.stacks.items()):
+            start, raster = len(self.rasters) + 2 * index, stack.raster
+            band = self._bands[column][time]
+            values[:, column] = raster.sample(rows[:, start : start + 2], raster.crs, band, self.bilinear)
+        return values.reshape(*table.shape[:-1], len(self.rasters))
+
+    def at_times(self, table: Array, times: Array) -> Array:
+        """`at_time`, with a time for each row."""
+        values = np.empty((len(table), len(self.rasters)))
+        order = np.argsort(times, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(times[order])) + 1):
+            values[rows] = self.at_time(table[rows], float(times[rows[0]]))
+        return values
 
 
 def read_drifts(run: Run) -> NumericCovariates | None:
-    rasters = Raster.all(run, "DRIFT_RASTERS")
+    given = Raster.all(run, "DRIFT_RASTERS")
     fields = run.fields("DRIFT_FIELDS")
-    if not (rasters or fields):
+    if not (given or fields):
         return None
     timed = run.if_declared.given("TIME_FIELD") or run.if_declared.given("TIME_COLUMNS")
-    if len(fields) != len(rasters):  # a field for each raster stands for its first band
-        rasters = [band for each in rasters for band in ([each] if timed and _is_series(each) else each.each_band())]
-    return NumericCovariates(rasters, fields, read_cell_rules(run), bool(run.integer("DRIFT_RESAMPLING")))
+    rasters: list[Raster] = []
+    stacks = {}
+    for each in given:
+        if stack := timed and BandTimes.of(each):
+            stacks[len(rasters)] = stack
+        # A field for each raster stands for its first band.
+        rasters += [each] if stack or len(fields) == len(given) else each.each_band()
+    options = rasters, fields, read_cell_rules(run), bool(run.integer("DRIFT_RESAMPLING"))
+    return DatedCovariates(*options, stacks) if stacks else NumericCovariates(*options)

@@ -35,10 +35,12 @@ def degree_parameter() -> Any:
     return p.choice("DEGREE", "Polynomial drift to remove", help, ("None", "Linear", "Quadratic"))
 
 
-def holds_field_model(run: Run) -> bool:
-    """Whether MODEL is a file of Automatic kriging."""
+def holds_field_model(run: Run, timed: bool = False) -> bool:
+    """Whether MODEL is a file of Automatic kriging and, if ``timed``, one of samples with times."""
     path = run.if_declared.file("MODEL")
-    return bool(path and read_kind(path) == FieldModel.kind)
+    return bool(
+        path and read_kind(path) == FieldModel.kind and (not timed or read_model(path, FieldModel).model.timing)
+    )
 
 
 def read_model_file(run: Run, *kinds: Any) -> ModelFile[Any] | None:

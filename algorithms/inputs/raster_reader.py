@@ -231,9 +231,13 @@ class Raster:
                 Severity.CAUTION,
             )
 
+    def placed(self, points: Array, crs: Crs) -> Array:
+        """Points (n, 2) in the raster's own CRS."""
+        return reproject(points, crs, self.crs, self._context)
+
     def sample(self, points: Array, crs: Crs, band: int | None = None, bilinear: bool = False) -> Array:
         """The value of the cell under each of the points (n, 2); NaN off the raster."""
-        points = reproject(points, crs, self.crs, self._context)
+        points = self.placed(points, crs)
         if self.crs.isGeographic():
             points = self.grid.wrap_longitudes(points)
         return self.grid.sample(points, partial(self._cells, band=band or self._only_band()), bilinear)

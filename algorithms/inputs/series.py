@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +11,8 @@ import numpy as np
 from qgis.PyQt.QtCore import QDateTime
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import inform, warn
+from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import Severity, inform, warn
 from ...engine.data.dates import (
     MOST_TIMES,
     ORDERS,
@@ -23,12 +23,14 @@ from ...engine.data.dates import (
     parse_times,
     start_of_period,
 )
+from ...engine.data.duplicates import label_places
 from ...engine.data.numbers import EMPTY, Column
+from ...engine.field.round_fit import is_often_dry
 from ...engine.spacetime.fitting import joint_coordinates
-from ...engine.spacetime.network import Network, with_times
+from ...engine.spacetime.network import Network, find_rounds, with_times
 from ..framework import parameters as p
 from ..framework.run import Run
-from .covariates import Covariates
+from .covariates import Covariates, DatedCovariates
 from .layer_faults import native_time
 from .naming import listed
 from .rows import Rows
@@ -36,6 +38,7 @@ from .survey import Survey, merged, with_likely_values
 from .survey_parameters import read_survey, sample_parameters
 
 _MOST_REPEATED = 20  # times, in the log
+_ROUNDS = len(PERIODS) + 1  # the choice of TIME_STEP
 
 
 def date_order_parameter() -> Any:
@@ -68,8 +71,10 @@ def time_parameters() -> list[Any]:
             p.choice(
                 "TIME_STEP",
                 "Group dates by",
-                "Makes one time step of a campaign that took several days. Samples take the start of their period.",
-                ("Keep them as they are", *(each.capitalize() for each in PERIODS)),
+                "Makes one time step of a campaign that took several days. Samples take the start of their round or "
+                "period. Rounds are found where short campaigns, far apart, each visit a station once.",
+                ("Keep them as they are", *(each.capitalize() for each in PERIODS), "Rounds, if the dates show them"),
+                _ROUNDS,
             ),
         ),
     ]
@@ -93,11 +98,22 @@ def uses_time(run: Run) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A survey whose samples have the time as their last coordinate, and their station as their group."""
+    """A survey whose samples have the time as their last coordinate, and their station as their group.
+
+    rounds: for each date that was moved to the first of its round, that one.
+    """
 
     survey: Survey
     axis: TimeAxis
     network: Network
+    rounds: Mapping[float, float]
+
+    @property
+    def has_dry(self) -> bool:
+        return is_often_dry(self.survey.samples)
+
+    def in_rounds(self, times: Array) -> Array:
+        return np.array([self.rounds.get(time, time) for time in times.tolist()]) if self.rounds else times
 
     @property
     def stations(self) -> Survey:
@@ -114,8 +130,11 @@ class Series:
         )
 
 
-def read_series(run: Run, covariates: Covariates | None = None, **others: Any) -> Series:
-    """Read the samples with their times, by the rules of `read_survey`, which takes the ``others``."""
+def read_series(run: Run, covariates: Covariates | None = None, like: Series | None = None, **others: Any) -> Series:
+    """Read the samples with their times, by the rules of `read_survey`, which takes the ``others``.
+
+    like: the series whose rounds these samples share.
+    """
     columns = run.fields("TIME_COLUMNS")
     field = run.text("TIME_FIELD")
     if bool(columns) == bool(field):
@@ -138,17 +157,48 @@ def read_series(run: Run, covariates: Covariates | None = None, **others: Any) -
     )
     times = reader.times.values[survey.kept]
     axis = reader.times.axis
-    if run.integer("TIME_STEP"):
+    rounds: dict[float, float] = {}
+    if run.integer("TIME_STEP") == _ROUNDS:
+        if like or (axis.dated and not columns):
+            grouped = like.in_rounds(times) if like else find_rounds(label_places(survey.samples.coordinates), times)
+            rounds = {date: first for date, first in zip(times.tolist(), grouped.tolist()) if date != first}
+            times = grouped
+        if rounds and not like:
+            inform(
+                f"The dates fall into {len(np.unique(times)):,} rounds, each named by its first date. To keep the "
+                f"dates apart, change {run.label('TIME_STEP')}."
+            )
+    elif run.integer("TIME_STEP"):
         if not axis.dated:
             raise GeostatError(
                 f"{run.label('TIME_STEP')} needs dates, but the times are numbers. Keep them as they are."
             )
         times = start_of_period(times, PERIODS[run.integer("TIME_STEP") - 1])
     samples = replace(survey.samples, name=survey.rows.layer) if columns else survey.samples
-    survey = _settle(replace(survey, samples=with_times(samples, times)))
-    series = Series(survey, axis, Network.of(survey.samples))
+    survey = replace(survey, samples=with_times(samples, times))
+    if isinstance(covariates, DatedCovariates):
+        covariates.match(np.unique(times), axis)
+        survey = survey if covariates.fields else _with_dated(survey, covariates)
+    survey = _settle(survey)
+    series = Series(survey, axis, Network.of(survey.samples), rounds)
     inform(f"{series.describe()}.")
     return series
+
+
+def _with_dated(survey: Survey, covariates: DatedCovariates) -> Survey:
+    """With each sample's covariates at its own time, and without the samples that have none."""
+    samples = survey.samples
+    table = covariates.at_times(present(samples.covariates), samples.coordinates[:, -1])
+    known = np.asarray(np.isfinite(table).all(axis=1))
+    if not known.any():
+        raise GeostatError("No sample has a value in the drift rasters at its time. Check their CRS and extent.")
+    if not known.all():
+        warn(
+            f"Skipped {int((~known).sum()):,} sample(s) that are off a drift raster, or on its NoData at their time: "
+            f"{survey.mention(~known)}.",
+            Severity.CAUTION,
+        )
+    return survey.reduced(replace(samples, covariates=table).take(known), np.flatnonzero(known))
 
 
 def _settle(survey: Survey) -> Survey:
@@ -210,7 +260,8 @@ def read_times(run: Run, series: Series | None = None) -> tuple[Array, TimeAxis]
     if series and not items:
         return series.network.times, series.axis
     axis = series.axis if series else TimeAxis.of_list(text, (None, *ORDERS)[run.integer("DATE_ORDER")])
-    times = np.unique(axis.parse_list(text, run.label("TIMES")))
+    times = axis.parse_list(text, run.label("TIMES"))
+    times = np.unique(series.in_rounds(times) if series else times)
     if not len(times):
         raise GeostatError(f"{run.label('TIMES')} has no time. Give a list of dates or numbers.")
     labels = listed(axis.labels(times[:_MOST_REPEATED]), len(times))

@@ -19,7 +19,7 @@ from .rows import Rows, features
 
 _REMEDIES = {
     "analyte": "Run 'Prepare samples', which gives each analyte a field, or filter the layer to one.",
-    "time": "Filter the layer to one date, or use 'Space-time kriging'.",
+    "time": "Filter the layer to one date, or give its time field to 'Automatic kriging' or 'Space-time kriging'.",
     "depth": "Filter the layer to one depth, or give depths or a third coordinate where the algorithm takes them.",
 }
 

@@ -3,12 +3,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from ...engine.base.errors import GeostatError
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
+from ..inputs.series import uses_time
 from ..methods.field_setup import read_field_covariates, set_up_field
 from ..workflows import capabilities as can
 from ..workflows.kriging import map_values
+from ..workflows.rounds import map_rounds
 
 
 class AutomaticKriging(Algorithm):
@@ -29,6 +32,10 @@ class AutomaticKriging(Algorithm):
     them. A map that does not help is left out. Where one is NoData, the result rests on the other
     inputs, with wider bounds.
 
+    With a time field, each raster gets a band for each day or sampling round, and targets such as
+    catchments get a series. A drift raster may then have a band for each time, as a radar's has. Zeros
+    are dry, and the probability is that of rain. Name an output .nc to get NetCDF with a time axis.
+
     Give faults, shores or walls as barriers, and the map goes around them. Give geological units or
     fields as domains, and each is mapped from its own samples.
 
@@ -42,14 +49,21 @@ class AutomaticKriging(Algorithm):
 
     id_ = "autokriging"
     title = "Automatic kriging"
-    keywords = "interpolation surface grid best default automap ensemble interval exceedance"
+    keywords = "interpolation surface grid best default automap ensemble interval exceedance rain time series netcdf"
 
     def definitions(self) -> Iterable[Any]:
-        yield from [can.SAMPLES, can.COVARIATES, can.DESTINATION, can.CLASSES, can.BARRIERS.advanced, can.INTERVALS]
-        yield from [can.BOUNDS, can.MODEL.advanced, can.OUTLIERS, can.ERRORS, can.DEPTH]
+        yield from [can.SAMPLES, can.TIME, can.COVARIATES, can.DESTINATION, can.CLASSES, can.BARRIERS.advanced]
+        yield from [can.INTERVALS, can.BOUNDS, can.MODEL.advanced, can.OUTLIERS, can.ERRORS, can.DEPTH]
         yield from [can.BOUND_RASTERS, can.BREAKLINES, can.COUNTS, can.DIRECTIONS]
         yield from [can.CLEANING, can.DISTRIBUTION, can.FOLDS, p.model_output(), can.VERDICT, can.INDEPENDENT]
 
     def execute(self, run: Run) -> None:
+        if uses_time(run):
+            map_rounds(run)
+            return
+        if run.given("TIMES"):
+            raise GeostatError(
+                "Times are given, but the samples have none. Choose their time field, or clear the times."
+            )
         covariates = read_field_covariates(run)
         map_values(run, covariates, lambda survey: set_up_field(run, survey, covariates))

@@ -20,6 +20,7 @@ from ..outputs.maps import OutputTimes
 from ..outputs.series_maps import SeriesMaps
 from ..workflows import capabilities as can
 from ..workflows.job import Work, follow
+from ..workflows.rounds import rounds_work, takes_rounds
 from ..workflows.spacetime import read_series_inputs, series_work
 
 
@@ -31,7 +32,8 @@ class SpaceTimeKriging(Algorithm):
     controller plays the bands of dated maps.
 
     A space-time model borrows from the days before and after. It fills gaps well, and estimates
-    between the observations too. For events such as daily rainfall, choose 'Each time alone'.
+    between the observations too. Rain, plumes and other skewed values, non-detects, and a drift
+    raster with a band for each time get the model of Automatic kriging, unless you choose another.
 
     Long records give many bands: list the times that you need, or choose a coarser cell size.
     Targets get one row for each time.
@@ -61,13 +63,17 @@ class SpaceTimeKriging(Algorithm):
         yield can.INDEPENDENT
 
     def execute(self, run: Run) -> None:
-        file = read_series_model(run)
         covariates = read_drifts(run)
         series = read_series(run, covariates)
         times = OutputTimes(*read_times(run, series))
         inputs = read_series_inputs(run, series, SeriesMaps(run, series.survey, covariates, times), covariates)
 
+        rounds = takes_rounds(run, series, covariates, times.values)
+        file = None if rounds else read_series_model(run)
+
         def prepare() -> Work:
+            if rounds:
+                return rounds_work(run, series, inputs, covariates)
             setup = set_up_series(run, series, Method.chosen(run), file, covariates)
             _check_times(series, setup, times.values)
             return series_work(run, series, inputs, setup)

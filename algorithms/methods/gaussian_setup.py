@@ -21,7 +21,7 @@ from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
-from ..inputs.series import read_series, read_times, uses_time
+from ..inputs.series import Series, read_times, uses_time
 from ..inputs.survey import Survey, partition_flags
 from ..inputs.survey_parameters import read_survey
 from ..outputs.maps import OutputTimes
@@ -41,7 +41,10 @@ class GaussianInputs:
     times: OutputTimes | None = None
 
     @classmethod
-    def read(cls, run: Run, covariates: NumericCovariates | None) -> GaussianInputs:
+    def read(
+        cls, run: Run, covariates: NumericCovariates | None, series: Series | None, times: OutputTimes | None
+    ) -> GaussianInputs:
+        """``series`` and ``times`` are those of samples with times."""
         conditional = run.given("INPUT")
         file = read_model_file(run, Model, SpaceTimeModel)
         if not conditional:
@@ -51,8 +54,7 @@ class GaussianInputs:
         if not timed:
             return cls(run, covariates, file, read_survey(run, covariates) if conditional else None)
         refuse_partition(run, "times")
-        series = read_series(run, covariates) if conditional else None
-        values, axis = read_times(run, series)
+        values, axis = times or read_times(run)
         if file:
             file.model.check_time_unit(axis.unit)
         return cls(run, covariates, file, series.survey if series else None, OutputTimes(values, axis))

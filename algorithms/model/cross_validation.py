@@ -12,7 +12,7 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.barriers import refuse_partition
 from ..inputs.covariates import NumericCovariates, read_drifts
-from ..inputs.model_options import read_model_file
+from ..inputs.model_options import holds_field_model, read_model_file
 from ..inputs.secondaries import secondary_parameters
 from ..inputs.series import read_series, series_parameters, time_parameters, uses_time
 from ..methods.class_map import read_class_map
@@ -32,6 +32,7 @@ from ..workflows import capabilities as can
 from ..workflows.job import Work, follow
 from ..workflows.kriging import kriging_work, read_inputs
 from ..workflows.model_kinds import KINDS, set_up_any
+from ..workflows.rounds import read_rounds, rounds_work
 from ..workflows.spacetime import read_series_inputs, series_work
 
 
@@ -108,6 +109,11 @@ def _in_time(run: Run) -> None:
     if not uses_time(run):
         raise GeostatError("Leaving out whole stations or times needs the samples' times. Choose the time field.")
     refuse_partition(run, "a time field")
+    if holds_field_model(run, timed=True):
+        rounds, drifts = read_rounds(run)
+        given = read_series_inputs(run, rounds, Delivery(run, rounds.survey), drifts)
+        follow(run, given, lambda: rounds_work(run, rounds, given, drifts, "OUTPUT"), "OUTPUT")
+        return
     file = read_series_model(run)
     covariates = read_drifts(run)
     series = read_series(run, covariates)

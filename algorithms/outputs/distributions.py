@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -46,10 +47,12 @@ def distribution_outputs() -> list[Any]:
     ]
 
 
-def read_thresholds(run: Run, timed: bool = False) -> list[float]:
-    """THRESHOLDS, if an output takes them."""
+def read_thresholds(run: Run, timed: bool = False, otherwise: Sequence[float] = ()) -> list[float]:
+    """THRESHOLDS, if an output takes them. Without any, those ``otherwise`` serve."""
     run = run.if_declared
     thresholds = list(dict.fromkeys(run.numbers("THRESHOLDS")))
+    if not thresholds and run.wants("OUTPUT_PROBABILITY", "OUTPUT_TARGETS"):
+        thresholds = list(otherwise)
     if run.wants("OUTPUT_PROBABILITY") and not thresholds:
         raise GeostatError(f"The output {run.label('OUTPUT_PROBABILITY')} needs a threshold. Give one, or skip it.")
     if timed and len(thresholds) > 1 and run.wants("OUTPUT_PROBABILITY"):

@@ -21,7 +21,7 @@ from ...engine.simulation.sites import Sites, at_levels
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.bands import lay_out, tag_bands, tag_levels
-from ..inputs.covariates import Covariates
+from ..inputs.covariates import Covariates, DatedCovariates
 from ..inputs.space import Space
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import uses_heights
@@ -29,6 +29,7 @@ from .cf_netcdf import BandAxis
 from .grid import OutputGrid, grid_parameters
 from .maps import Delivery, OutputTimes, Piece, Product, targets_output
 from .raster_writer import Look
+from .series_maps import time_axis
 from .targets import Targets, locate, targets_parameter
 
 _MOST_BANDS = 65_535  # of a GeoTIFF
@@ -56,6 +57,7 @@ class RealizationMaps(Delivery):
     """Takes realizations, each with a value for the sites' cells, then for their targets.
 
     sites: in the engine's coordinates. Its cells come map by map, in the order of the bands.
+    places: the sites of one time, without that coordinate.
     cells: the flat indices in the grid of one map's cells.
     known: the covariates, with one row for each of the sites' cells and targets.
     """
@@ -72,22 +74,31 @@ class RealizationMaps(Delivery):
         self.cells = np.zeros(0, dtype=int)
         self._at_targets: list[Array] = []
         moments = times.values.tolist() if times else ()
-        parts = []
+        maps = []
         if self.grid:
             _check_size(run, self.grid.grid.size, max(1, len(self.levels)) * self.time_count)
             self.cells, on_grid = _place_cells(self.grid, self.space, covariates)
             on_grid = on_grid.stacked(self.levels, 2)
             if self.voxels and self.space.vertical.shifted:
                 on_grid = on_grid.shifted(np.tile(self.voxels.offsets(self.centres), len(self.levels)))
-            parts.append(on_grid.stacked(moments))
+            maps.append(on_grid)
         if self.targets:
-            parts.append(_place_targets(self.targets).stacked(moments))
+            maps.append(_place_targets(self.targets))
+        parts = [each.stacked(moments) for each in maps]
         if not any(len(each.points) for each in parts):
             raise GeostatError("No target can be simulated. Check their geometries, drift and third coordinate.")
+        self.sites, self.places = self._sites(parts), self._sites(maps)
+        self.known = np.concatenate([each.covariates for each in parts]) if covariates else None
+        if times and isinstance(covariates, DatedCovariates):
+            covariates.match(*times)
+            self.known = covariates.at_times(present(self.known), self.sites.points[:, -1])
+            if np.isnan(self.known).any():
+                raise GeostatError("A drift raster is NoData at some cells or targets. Give a mask that it covers.")
+
+    def _sites(self, parts: Sequence[_Places]) -> Sites:
         none = parts[0].points[:0]
         cells = parts[0].points if self.grid else none
-        self.sites = Sites(cells, parts[-1].points if self.targets else none, none, parts[0].lattice, parts[0].nodes)
-        self.known = np.concatenate([each.covariates for each in parts]) if covariates else None
+        return Sites(cells, parts[-1].points if self.targets else none, none, parts[0].lattice, parts[0].nodes)
 
     @property
     def filling(self) -> bool:  # type: ignore[override]
@@ -164,6 +175,8 @@ class RealizationMaps(Delivery):
 
         if self.voxels and not self.times:
             look = replace(look, axes=[BandAxis.counting("realization", self.count), self.voxels.axis])
+        if self.times and not self.levels:
+            look = replace(look, axes=[BandAxis.counting("realization", self.count), time_axis(*self.times)])
         return replace(look, bands=[each.describe(look.bands[0]) for each in bands], annotate=annotate)
 
     def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:

@@ -13,17 +13,18 @@ import numpy as np
 from qgis.core import Qgis, QgsDateTimeRange
 
 from ...engine.base.arrays import Array
-from ...engine.base.errors import GeostatError
+from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, progress, warn
 from ...engine.base.parallel import map_tiles
 from ...engine.data.dates import MOST_TIMES, TimeAxis
 from ...engine.data.support import BLOCK_DIVISIONS, Support
-from ...engine.estimation.estimator import Prediction, announce
+from ...engine.estimation.estimator import Prediction, announce, scatter
 from ...engine.spacetime.kriging import Steps
 from ..framework.run import Run
-from ..inputs.covariates import Covariates
+from ..inputs.covariates import Covariates, DatedCovariates
 from ..inputs.series import time_attributes
 from ..inputs.survey import Survey
+from .cf_netcdf import BandAxis
 from .grid import OutputGrid
 from .maps import Delivery, OutputTimes, Piece
 from .raster_writer import Look
@@ -33,7 +34,12 @@ Batches = Callable[[], Iterator[tuple[Any, Support]]]
 """Gives the targets anew, each batch with where its results belong."""
 
 _KEPT_CELLS = 1_000_000
+_SUMMED_CELLS = 4_000_000
 _LARGE_RASTER = 250_000_000
+
+
+def time_axis(times: Array, axis: TimeAxis) -> BandAxis:
+    return BandAxis.of_dates(times.tolist()) if axis.dated else BandAxis("time", times.tolist(), {"axis": "T"})
 
 
 def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
@@ -54,7 +60,7 @@ def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
         layer.temporalProperties().setIsActive(True)
 
     bands = [f"{look.bands[0]} at {label}" for label in labels]
-    return replace(look, bands=bands, annotate=annotate, restyle=restyle)
+    return replace(look, bands=bands, annotate=annotate, restyle=restyle, axes=[time_axis(times, axis)])
 
 
 def _announce_size(bands: int, cells: int) -> None:
@@ -68,17 +74,41 @@ def _announce_size(bands: int, cells: int) -> None:
         inform(f"Each raster gets {size}.")
 
 
+def _where_known(estimator: Any, support: Support, variance: bool) -> Prediction:
+    """One time's column, with NaN for the targets that lack a covariate. An area keeps its other points."""
+    known = np.isfinite(present(support.covariates).sum(axis=2))
+    if support.wide and known.any():
+        support = replace(
+            support, points=support.points[known][None], covariates=present(support.covariates)[known][None]
+        )
+        return estimator.solve(support, variance)  # type: ignore[no-any-return]
+    rows = np.flatnonzero(known.all(axis=1))
+    return Prediction.assemble([estimator.solve(support.take(rows), variance)], [rows], len(support))
+
+
 def _solve_all(
-    steps: Iterator[Steps], batches: Batches, total: int, variance: bool
+    source: Any, times: Array, covariates: Covariates | None, batches: Batches, total: int, variance: bool
 ) -> Generator[tuple[Array, Any, Prediction], None, None]:
     """Each set of times at each batch. ``total`` is the number of times multiplied by that of batches."""
 
+    def items() -> Iterator[tuple[Steps, Any, Support]]:
+        if not isinstance(covariates, DatedCovariates):
+            yield from ((each, *batch) for each in source.steps(times) for batch in batches())
+            return
+        for column, time in enumerate(times.tolist()):  # rasters are read here, as threads cannot share them
+            own = Steps(np.array([column]), next(source.steps(np.array([time]))).estimator)
+            for place, support in batches():
+                yield own, place, replace(support, covariates=covariates.at_time(present(support.covariates), time))
+
     def solve(item: tuple[Steps, Any, Support]) -> tuple[Array, Any, Prediction]:
-        return item[0].columns, item[1], item[0].estimator.solve(item[2], variance)
+        (columns, estimator), place, support = item
+        if isinstance(covariates, DatedCovariates):
+            return columns, place, _where_known(estimator, support, variance)
+        return columns, place, estimator.solve(support, variance)
 
     done = 0
     notes = Counter[str]()
-    with closing(map_tiles(solve, ((each, *batch) for each in steps for batch in batches()))) as results:  # type: ignore[type-var]
+    with closing(map_tiles(solve, items())) as results:
         for columns, place, prediction in results:
             done += len(columns)
             notes.update({message: count * len(columns) for message, count in prediction.notes.items()})
@@ -94,6 +124,9 @@ class SeriesMaps(Delivery):
 
     def __init__(self, run: Run, survey: Survey, covariates: Covariates | None, times: OutputTimes) -> None:
         super().__init__(run, survey, covariates, times)
+        self.mean: Array | None = None  # of the estimates over the times, once they are written, for the report
+        if isinstance(covariates, DatedCovariates):
+            covariates.match(*times)
         if self.grid:
             _announce_size(self.time_count, self.grid.grid.size)
 
@@ -104,15 +137,26 @@ class SeriesMaps(Delivery):
         points = grid.grid.size * (BLOCK_DIVISIONS**2 if self.run.flag("BLOCK") else 1)
         kept = list(self.tiles(grid)) if points <= _KEPT_CELLS else None
         total = self.time_count * len(grid.grid.windows())
-        results = _solve_all(source.steps(self.times.values), lambda: iter(kept or self.tiles(grid)), total, variance)
+        results = _solve_all(
+            source, self.times.values, self.covariates, lambda: iter(kept or self.tiles(grid)), total, variance
+        )
+        if grid.grid.size <= _SUMMED_CELLS and self.run.if_declared.wants("OUTPUT_REPORT"):
+            self.mean = np.zeros(grid.grid.shape)
         with closing(results):
             for columns, (window, cells), prediction in results:
+                if self.mean is not None:
+                    part = self.mean[window]
+                    part += (
+                        scatter(prediction.estimate.sum(axis=1), cells, part.size).reshape(part.shape) / self.time_count
+                    )
                 for index, column in enumerate(columns.tolist()):
                     yield Piece(window, cells, prediction.map(partial(np.take, indices=index, axis=1)), column + 1)
 
     def at_targets(self, source: Any, targets: Targets) -> Prediction:
         total = self.time_count * len(targets.batches)
-        results = list(_solve_all(source.steps(self.times.values), lambda: iter(targets.batches), total, True))
+        results = list(
+            _solve_all(source, self.times.values, self.covariates, lambda: iter(targets.batches), total, True)
+        )
         places = [(rows[:, None] * self.time_count + columns).ravel() for columns, rows, _ in results]
         parts = [found.map(np.ravel) for _, _, found in results]
         return Prediction.assemble(parts, places, len(targets.features) * self.time_count)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.base.arrays import Array
+from ...engine.field.round_simulation import RoundsAtSites
 from ...engine.files.model_file import ModelFile
 from ...engine.fitting.selection import Fit
 from ...engine.models.model import Model
@@ -42,9 +43,9 @@ class SimulationReport:
         self._file = file
         self._fit = fit
         self._simulation = simulation
-        # Domains have no one histogram or variogram to reproduce.
-        self._compared = not isinstance(simulation, DomainSimulation)
-        if isinstance(simulation, DomainSimulation):
+        # Domains and rounds have no one histogram or variogram to reproduce.
+        self._compared = not isinstance(simulation, (DomainSimulation, RoundsAtSites))
+        if not self._compared:
             return
         self._check = Reproduction(
             saved_bounds(file.provenance).around(file.provenance.transform),

@@ -152,7 +152,7 @@ def add_series_setup(report: Report, series: Series, setup: SeriesSetup) -> None
             add_spacetime_fit(report, model, fit.tried if fit else ())
 
 
-def _on_axis(axes: Any, times: Array, axis: TimeAxis) -> Any:
+def on_axis(axes: Any, times: Array, axis: TimeAxis) -> Any:
     """The times as Matplotlib should plot them."""
     if not axis.dated:
         return times
@@ -168,7 +168,7 @@ def add_target_series(report: Report, series: Prediction, times: Array, axis: Ti
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        x = _on_axis(axes, times, axis)
+        x = on_axis(axes, times, axis)
         for row, colour in zip(rows, SERIES):
             estimate = series.estimate[row]
             spread = series.stddev[row]
@@ -196,7 +196,7 @@ def add_series_validation(
     def draw(figure: Any) -> None:
         axes = figure.subplots()
         rmse = np.sqrt(_group_means(network.step, validation.error**2))
-        axes.plot(_on_axis(axes, network.times, series.axis), rmse, ".-", color=BLUE, linewidth=0.8, ms=3)
+        axes.plot(on_axis(axes, network.times, series.axis), rmse, ".-", color=BLUE, linewidth=0.8, ms=3)
         axes.set(ylabel="RMSE", ylim=(0, None))
 
     add_scores(report, validation, None, scheme)

@@ -70,6 +70,8 @@ class GaussianSimulation(Algorithm):
     too. The report compares their histograms and variograms with the targets. A transform, a mean or a
     polynomial drift gives one classical variogram in its place.
 
+    With a time field, each realization has a band for each time. Rain then has dry patches.
+
     Without sample points the simulation is unconditional: give a model file from Define model, and
     an extent or targets.
 

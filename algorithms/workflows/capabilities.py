@@ -22,6 +22,7 @@ from ..inputs.extra_coordinate import extra_coordinate_parameters
 from ..inputs.kinds import count_parameters, direction_parameters
 from ..inputs.model_options import model_parameter, transform_parameter
 from ..inputs.neighborhoods import neighborhood_parameters
+from ..inputs.series import time_parameters, times_parameter
 from ..inputs.survey_parameters import (
     cleaning_parameters,
     error_parameters,
@@ -80,6 +81,7 @@ OUTLIERS = Capability("outliers", _outlier_parameters, _with_outliers)
 NEIGHBORHOOD = Capability("neighborhood", neighborhood_parameters)
 STATISTIC = Capability("statistic", result_parameters)
 DEPTH = Capability("depth", lambda: [*height_parameters(), layering_parameter(), levels_parameter()])
+TIME = Capability("time", lambda: [*p.added(*time_parameters()), *p.advanced(times_parameter())])
 FURTHER_COORDINATE = Capability("further coordinate", extra_coordinate_parameters)
 DESTINATION = Capability("destination", destination_parameters)
 INTERVALS = Capability("intervals", interval_parameters)

@@ -21,6 +21,7 @@ from ...engine.estimation.layout import Layout
 from ...engine.estimation.validation import Validation, cross_validate
 from ...engine.field.estimator import FieldKriging
 from ...engine.field.mixture import Outliers
+from ...engine.field.round_kriging import RoundKriging
 from ...engine.indicators.kriging import IndicatorKriging
 from ...engine.spacetime.folds import time_means
 from ..framework.run import Run
@@ -46,13 +47,16 @@ class Inputs:
     """What a run has read. Whatever can be refused without a model has been refused.
 
     independent: the points of VALIDATION.
-    timed: the samples' last coordinate is their time.
     """
 
     survey: Survey | None
     delivery: Delivery
     independent: Survey | None = None
-    timed: bool = False
+
+    @property
+    def timed(self) -> bool:
+        """Whether the samples' last coordinate is their time."""
+        return self.survey is not None and self.survey.samples.timed
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +141,8 @@ def examine(
         apart = len(fixed) == len(estimator.samples) and 0 < fixed.sum() < len(fixed) - 1
         samples = estimator.samples.take(~fixed) if apart else estimator.samples
         folds = read_folds(run, samples, targets, inputs.timed)
-        folds = folds if required or len(samples) <= SCORED_UP_TO else folds.thinned(samples)
+        quick = len(samples) <= SCORED_UP_TO or isinstance(estimator, RoundKriging)
+        folds = folds if required or quick else folds.thinned(samples)
         with nullcontext() if work.score else quietly(moving=True):
             validation = cross_validate(estimator, folds.beside(fixed) if apart else folds)
         validation = replace(validation, plain=time_means(samples), timed=True) if inputs.timed else validation
@@ -158,9 +163,12 @@ def _warn_of_reach(survey: Survey, delivery: Delivery) -> Array | None:
 
 
 def _outliers(survey: Survey, estimator: Estimator | None) -> Array:
-    """Warn of the samples that are far beyond the others, and give their mask. An indicator does not care."""
+    """Warn of the samples that are far beyond the others, and give their mask.
+
+    An indicator does not care, and in time a storm is no outlier.
+    """
     hot, dropped = np.zeros((2, len(survey.samples)), dtype=bool)
-    if isinstance(estimator, IndicatorKriging):
+    if isinstance(estimator, (IndicatorKriging, RoundKriging)):
         return hot
     parts = parts_of(estimator) if estimator else []
     for rows, part in parts:

@@ -18,6 +18,8 @@ from ...engine.estimation.estimator import Estimator
 from ...engine.field.component import Component
 from ...engine.field.estimator import FieldKriging
 from ...engine.field.model import FieldModel, as_variogram_file
+from ...engine.field.round_kriging import RoundKriging
+from ...engine.field.round_simulation import RoundsAtSites
 from ...engine.field.simulation import FieldSimulation
 from ...engine.files.model_file import ModelFile
 from ...engine.fitting.selection import Fit
@@ -32,14 +34,18 @@ from ...engine.simulation.unconditional import DEFAULT_TECHNIQUE, SimulationMeth
 from ...engine.spacetime.kriging import spacetime_kriging
 from ..framework.run import Run
 from ..inputs.bounds import saved_bounds
-from ..inputs.covariates import read_drifts
+from ..inputs.covariates import NumericCovariates, read_drifts
+from ..inputs.series import read_series, read_times, uses_time
+from ..inputs.survey import Survey
 from ..inputs.survey_parameters import read_survey
 from ..methods.class_map import read_class_map
 from ..methods.domain_models import by_domain, own_models
 from ..methods.field_setup import read_field_covariates, set_up_field, uses_field_model
 from ..methods.gaussian_setup import UNCERTAIN, GaussianInputs
+from ..outputs.maps import OutputTimes
 from ..outputs.realization_maps import RealizationMaps
 from .job import Inputs
+from .rounds import takes_rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +81,26 @@ def read_simulation(run: Run) -> tuple[Inputs, RealizationMaps, Callable[[], Sim
         raise GeostatError(
             "Only the automatic model takes classes. Clear them, or the model and the choices that fix it."
         )
-    given = GaussianInputs.read(view, read_drifts(view))
+    drifts = read_drifts(view)
+    series = read_series(view, drifts) if run.given("INPUT") and uses_time(view) else None
+    times = OutputTimes(*read_times(view, series)) if series else None
+    if series and times and takes_rounds(run, series, drifts, times.values):
+        maps = RealizationMaps(view, series.survey, drifts, times)
+        return Inputs(series.survey, maps), maps, partial(_in_rounds, run, series.survey, drifts, maps)
+    given = GaussianInputs.read(view, drifts, series, times)
     maps = RealizationMaps(view, given.survey, given.covariates, given.times)
-    return Inputs(given.survey, maps, timed=bool(given.times)), maps, partial(_classical, view, given, maps)
+    return Inputs(given.survey, maps), maps, partial(_classical, view, given, maps)
+
+
+def _in_rounds(run: Run, survey: Survey, drifts: NumericCovariates | None, maps: RealizationMaps) -> Simulator:
+    setup = set_up_field(run, survey, drifts)
+    field: RoundKriging = setup.estimator  # type: ignore[assignment]
+
+    def start() -> Realizing:
+        times = present(maps.times).values
+        return RoundsAtSites(field, maps.places, times, maps.known, run.integer("SEED"), _technique(run))
+
+    return Simulator(survey.samples.name, as_variogram_file(setup.file), None, lambda: field, start)
 
 
 def _technique(run: Run) -> Technique:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -29,21 +30,28 @@ from .kriging import kriging_work
 def read_series_inputs(run: Run, series: Series, delivery: Delivery, covariates: Covariates | None) -> Inputs:
     held = None
     if run.if_declared.given("VALIDATION"):
-        others = read_series(run, covariates, layer="VALIDATION", space=series.survey.space)
+        others = read_series(run, covariates, series, layer="VALIDATION", space=series.survey.space)
         if others.axis.dated != series.axis.dated:
             raise GeostatError("The times of the samples and of the validation points must both be dates, or numbers.")
         held = others.survey
-    return Inputs(series.survey, delivery, held, timed=True)
+    return Inputs(series.survey, delivery, held)
+
+
+def series_score(run: Run, series: Series, points: str) -> Callable[[Validation], None]:
+    """Gives a validation as results, with the time of each point."""
+    survey = series.survey
+
+    def score(validation: Validation) -> None:
+        times = time_attributes(survey.samples.coordinates[:, -1], series.axis) if run.wants(points) else ()
+        write_validation(run, validation, survey, {"sample_id": survey.ids, "time": times}, points)
+
+    return score
 
 
 def series_work(
     run: Run, series: Series, inputs: Inputs, setup: SeriesSetup, points: str = "OUTPUT_VALIDATION"
 ) -> Work:
     survey, delivery = series.survey, inputs.delivery
-
-    def score(validation: Validation) -> None:
-        times = time_attributes(survey.samples.coordinates[:, -1], series.axis) if run.wants(points) else ()
-        write_validation(run, validation, survey, {"sample_id": survey.ids, "time": times}, points)
 
     def describe(report: Report, validation: Validation | None) -> None:
         if delivery.target_results and delivery.times:
@@ -55,7 +63,10 @@ def series_work(
 
     work = kriging_work(run, inputs, setup, read_thresholds(run, timed=True))
     return replace(
-        work, score=score, describe=describe, show=lambda page: add_maps(page, delivery.maps, series.stations)
+        work,
+        score=series_score(run, series, points),
+        describe=describe,
+        show=lambda page: add_maps(page, delivery.maps, series.stations),
     )
 
 

@@ -28,7 +28,7 @@ from ..models.structure import Structure
 from ..spacetime.network import Network
 from .component import Component
 from .model import FieldModel
-from .rounds import Rounds, Settled
+from .rounds import MOST_IN_ROUND, Rounds, Settled
 from .timing import Timing
 
 _POWERS = (0.7, 0.5, 0.3, 0.0)
@@ -40,6 +40,8 @@ _TAILS = 8.0  # the degrees of freedom of Student's t, so that a few faulty read
 _PLAIN_CREDIT = 3.0  # in log-probability
 _LAGS = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89)  # in visits
 _MOST_CORRELATION = 0.98
+_ENOUGH = 8  # stations at a usual time, to map it without the others
+_SKEWED, _DRY_SHARE = 1.5, 0.05
 
 
 def fit_rounds(samples: Samples, bounds: Bounds) -> FieldModel:
@@ -71,6 +73,21 @@ def fit_rounds(samples: Samples, bounds: Bounds) -> FieldModel:
         bounds,
         timing=best.with_memory(),
     )
+
+
+def needs_rounds(samples: Samples, varying: bool = False) -> bool:
+    """Whether a stationary Gaussian model would fail: with limits, skewed values or a ``varying`` drift."""
+    counts = np.bincount(Network.of(samples).step)
+    if len(counts) < 2 or np.median(counts) < _ENOUGH or counts.max() > MOST_IN_ROUND or not np.ptp(samples.values):
+        return False
+    values = samples.reported
+    skew = np.mean(((values - values.mean()) / values.std()) ** 3)
+    return bool(varying or samples.has_bounds or (values.min() >= 0 and (skew > _SKEWED or is_often_dry(samples))))
+
+
+def is_often_dry(samples: Samples) -> bool:
+    """Whether the values are amounts of which many are 0, as those of rain are."""
+    return bool(samples.values.min() == 0 and np.mean(samples.values == 0) > _DRY_SHARE)
 
 
 def _telling(samples: Samples, entries: int) -> Samples:
@@ -184,6 +201,10 @@ class _Trial:
         members = np.pad(rounds.rows, ((0, 0), (0, -rounds.rows.shape[1] % size)), constant_values=-1).reshape(-1, size)
         posterior = Posterior(samples, blocks=Blocks(members[(members >= 0).sum(axis=1) >= _FEWEST], size))
         posterior.variance = 1.0
+        # Times that repeat each other's pattern are fewer replicates than they seem, so the priors weigh more.
+        times = rounds.network.times
+        repeats = np.square(self.with_memory().correlation(times[:, None] - times)).sum(axis=1).mean()
+        posterior.prior[1] /= math.sqrt(repeats)
         return posterior.mode(start)
 
     def widening(self) -> float:

@@ -69,11 +69,6 @@ class Round:
         """The observations' departures from the usual trend, made independent and standard."""
         return self.whitener @ (self.values - self.design @ self.field.usual)
 
-    @property
-    def coefficients(self) -> Array:
-        """The level and the slopes on the standardized covariates, at this time."""
-        return self.field.usual + self.field.sways**2 * (self.surprises @ self.whitener @ self.design)
-
     def reach(self, covariances: Array, design: Array) -> Array:
         """The weights (n, m) of the `surprises` at targets, from their spatial covariances (n, m) and their design."""
         left = self.whitener @ (self.design * self.field.sways**2)
@@ -144,6 +139,10 @@ class RoundKriging(Estimator):
         if covariates is None or max(self.model.covariates) >= covariates.shape[-1]:
             raise GeostatError("This model has covariates. Give the same ones as when it was fitted.")
         return self.timing.design(covariates[..., list(self.model.covariates)], count, self.warp)
+
+    def coefficients(self) -> Array:
+        """For each of the ``times``: the scores' level, and their slope on each standardized covariate."""
+        return self.usual + self.sways**2 * self.settled.pulls
 
     def step_of(self, times: Array) -> Array:
         """The positions among the ``times``."""

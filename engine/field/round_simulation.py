@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -98,3 +98,37 @@ class RoundSimulation:
                     )
                     values[column, part] = field.warp.inverse(mean + errors[:, 0])
             yield values
+
+
+class RoundsAtSites:
+    """A `RoundSimulation` as those who write realizations take it: all times of the cells, then of the targets.
+
+    ``covariates`` has its rows in that order too. The scores that it hands out are the values themselves.
+    """
+
+    def __init__(
+        self,
+        field: RoundKriging,
+        places: Sites,
+        times: Array,
+        covariates: Array | None,
+        seed: int,
+        technique: Technique,
+    ) -> None:
+        self._cells = len(places.cells)
+        if covariates is not None:
+            cells, targets = np.split(covariates, [self._cells * len(times)])
+            shapes = [(len(times), len(each), covariates.shape[1]) for each in (places.cells, places.targets)]
+            covariates = np.concatenate([cells.reshape(shapes[0]), targets.reshape(shapes[1])], axis=1)
+        self._simulation = RoundSimulation(field, places, times, covariates, seed, technique)
+        self.method = self._simulation.method
+
+    def scores(self, count: int) -> Generator[Array, None, None]:
+        for each in self._simulation.realizations(count):
+            yield np.r_[each[:, : self._cells].ravel(), each[:, self._cells :].ravel()]
+
+    def back(self, scores: Array, k: int = 0) -> Array:
+        return scores
+
+    def latent(self, scores: Array) -> Array:
+        return scores

@@ -64,7 +64,7 @@ class Rounds:
                 "Filter the layer to one time, or use 'Space-time kriging' with 'Each time alone'."
             )
         self.there = np.arange(counts.max()) < counts[:, None]
-        self.rows = np.full(self.there.shape, -1)
+        self.rows: Array = np.full(self.there.shape, -1)
         self.rows[self.there] = np.concatenate(self.network.by_step)
         self.sides = scores.sides[self.rows] * self.there
         at_floor = (self.sides < 0) & (scores.values[self.rows] <= floor)

@@ -183,6 +183,12 @@ def probe_directions(name, _):
     assert ((found < 30) | (found > 330)).all()
 
 
+def probe_time(name, _):
+    twice = points(np.tile(PLACES, (2, 1)), z=np.r_[VALUES, 3 * VALUES], day=[1] * 60 + [2] * 60)
+    first, second = job(name, INPUT=twice, TIME_FIELD="day")[1]["table"]["estimate"].reshape(-1, 2).T
+    assert second / first == pytest.approx(3, rel=0.1)
+
+
 def probe_breaklines(name, _):
     river = {"BREAKLINES": layer("LineString", ["LineString (200 280, 560 280)"]), "BREAKLINE_VALUE": 12}
     if name == "externaldriftkriging":  # its drift is a field here
