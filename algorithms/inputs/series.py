@@ -207,7 +207,7 @@ def _settle(survey: Survey) -> Survey:
     def at(points: Array, step: Callable[[Survey], Survey]) -> Survey:
         moved = step(replace(survey, samples=replace(survey.samples, coordinates=points)))
         original = survey.samples.coordinates[np.searchsorted(survey.kept, moved.kept)]
-        return replace(moved, samples=replace(moved.samples, coordinates=original))
+        return replace(moved, samples=replace(moved.samples, coordinates=original, roles=survey.samples.roles))
 
     network = Network.of(survey.samples)
     survey = at(np.c_[network.station, network.step], merged)
