@@ -107,11 +107,11 @@ def _add_targets(report: Report, series: Series, delivery: SeriesMaps, count: in
 def add_station_errors(report: Report, series: Series, validation: Validation) -> None:
     word, network = _word(series), series.network
     known = np.isfinite(validation.error)
-    size = np.sum if series.has_dry else np.mean
 
     def row(name: str, which: Array) -> tuple[Any, ...]:
         own = validation.take(which & known)
-        amounts = (size(own.observed), size(own.prediction.estimate)) if own.count else (None, None)
+        times = len(np.unique(network.step[which & known])) if series.has_dry else 1  # so totals are one station's
+        amounts = (times * own.observed.mean(), times * own.prediction.estimate.mean()) if own.count else (None, None)
         return (name, own.count, *amounts, own.rmse, f"{own.coverage():.0%}" if np.isfinite(own.msse) else None)
 
     observed, estimate = validation.observed[known].mean(), validation.prediction.estimate[known].mean()

@@ -27,16 +27,25 @@ from .job import Inputs, Work, follow
 from .kriging import kriging_work
 from .spacetime import read_series_inputs, series_score
 
-_NOT_WITH_TIMES = ("BARRIERS", "DOMAINS", "BREAKLINES", "Z_FIELD", "FROM_FIELD", "LEVELS")
+_NOT_WITH_TIMES = (
+    "BARRIERS",
+    "DOMAINS",
+    "BREAKLINES",
+    "Z_FIELD",
+    "FROM_FIELD",
+    "LEVELS",
+    "TRIALS_FIELD",
+    "EXPOSURE_FIELD",
+)
 _CLASSICAL_CHOICES = ("MODEL_TYPE", "POOLING", "TRANSFORM", "STATISTIC", "DEGREE", "NEIGHBORHOOD")
 _CLASSICAL_INPUTS = ("MEAN", "RADIUS", "COORDINATE_FIELD", "COORDINATE_RASTER")
 
 
 def _unsupported(run: Run) -> list[str]:
     view = run.if_declared
-    return [run.label(name) for name in _NOT_WITH_TIMES if view.given(name)] + (
-        [run.label("USE_Z")] if view.flag("USE_Z") else []
-    )
+    return [
+        run.label(name) for name in (*filter(view.given, _NOT_WITH_TIMES), *filter(view.flag, ("USE_Z", "CIRCULAR")))
+    ]
 
 
 def read_rounds(run: Run) -> tuple[Series, NumericCovariates | None]:

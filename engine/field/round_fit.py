@@ -28,7 +28,7 @@ from ..models.structure import Structure
 from ..spacetime.network import Network
 from .component import Component
 from .model import FieldModel
-from .rounds import MOST_IN_ROUND, Rounds, Settled
+from .rounds import LEAST_VARIANCE, MOST_IN_ROUND, Rounds, Settled
 from .timing import Timing
 
 _POWERS = (0.7, 0.5, 0.3, 0.0)
@@ -47,6 +47,8 @@ _SKEWED, _DRY_SHARE = 1.5, 0.05
 def fit_rounds(samples: Samples, bounds: Bounds) -> FieldModel:
     """The model of Automatic kriging for samples whose last coordinate is the time."""
     samples.require_variation()
+    if samples.counts is not None or samples.period:
+        raise GeostatError("Counts and directions cannot be mapped with times. Map one time at a time.")
     if samples.classes or (samples.covariates is not None and np.isnan(samples.covariates).any()):
         raise GeostatError("With times, the covariates must be numbers that are known at every sample.")
     table = np.zeros((len(samples), 0)) if samples.covariates is None else samples.covariates
@@ -165,6 +167,7 @@ class _Trial:
         settled = self.rounds.settle(model, timing, self.design, self.settled, 2)
         for _ in range(turns):
             usual, steadiness = _usual_spread(settled, timing.steadiness)
+            usual = max(usual, 10 * LEAST_VARIANCE / model.sill)
             model = model.scaled(usual)
             timing = replace(_usual_slopes(settled, timing), steadiness=steadiness)
             start = replace(settled, spreads=settled.spreads / usual)
@@ -222,7 +225,7 @@ class _Trial:
             intervals = Intervals.of(scores)
             rows = intervals.rows
             shifts, left = intervals.tilted((scores.values + errors * stddev)[rows], stddev[rows])
-            departures[rows], told[rows] = shifts.clip(-4, 4), 1 - left
+            departures[rows], told[rows] = shifts.clip(-4, 4), 1 - left.clip(0, 1)
         order = np.lexsort((network.step, network.station))
         found = []
         for lag in _LAGS:

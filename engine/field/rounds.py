@@ -13,7 +13,7 @@ from ..base.arrays import Array, chunks, transposed
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
 from ..data.samples import Samples
-from ..kriging.propagation import Intervals
+from ..kriging.propagation import Intervals, sites
 from ..models.model import Model
 from ..spacetime.network import Network
 from .timing import Timing
@@ -24,6 +24,7 @@ _DRY_FROM = 5  # samples at the minimum, with none above it, that make a time dr
 _DAMPING = 0.7
 _CONVERGED = 0.02  # the typical step of a time, in standard deviations
 RIDGE = 1e-8  # of a variance
+LEAST_VARIANCE = 1e-6  # of a time's standardized scores, which a perfect covariate would take to 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ class Rounds:
             means[live], variances[live] = mean, variance * without / np.maximum(count[:, None] - share, 1)
             pulls[live] = np.einsum("ti,tip->tp", duals, columns[live])
             weights[live] = transposed(columns[live]) @ precision @ columns[live]
-            factor = (squares + prior) / count
+            factor = np.maximum((squares + prior) / count, LEAST_VARIANCE / model.sill / spreads[live])
             spreads[live] *= factor
             moved = np.zeros(mean.shape)
             bound = sides[live] != 0
@@ -148,7 +149,7 @@ def _improved(
 ) -> tuple[Array, Array, Array]:
     """A step of expectation propagation: new values, their error variances, and how far that moves the field."""
     intervals = Intervals(sides, np.where(sides < 0, -np.inf, limits), np.where(sides < 0, limits, np.inf))
-    wanted, wanted_precisions = intervals.sites(mean, variance)
+    wanted, wanted_precisions = sites(intervals, mean, variance)
     precisions = 1 / noise + _DAMPING * (wanted_precisions - 1 / noise)
     shifted = values + _DAMPING * wanted_precisions / precisions * (wanted - values)
     before = (values - mean) / (1 + noise / variance)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.testing import assert_allclose
 from qgis.core import QgsProcessingModelAlgorithm
 
+from kit import weather
 from kit.data import EXAMPLES
 from kit.fault_files import FAULTS, fault_layer
-from kit.qgis import TEMP, Log, columns, read_raster, run
+from kit.qgis import RD, TEMP, Log, box, columns, layer, read_raster, run
 
 ZINC = {"INPUT": str(EXAMPLES / "meuse.vrt"), "FIELD": "zinc"}
 AREA = str(EXAMPLES / "meuse_area.geojson")
@@ -58,3 +59,17 @@ def test_a_laboratorys_column_becomes_contours_zones_tonnage_per_lot_and_a_repor
     assert lots["area_lower"].sum() < 2216 < lots["area_upper"].sum()  # the true area
     report = Path(results["Report"]).read_text(encoding="utf-8")
     assert all(each in report for each in ("As_lab above 40 mg/kg", "Lot A", "Mass above (t)", "SB-35 (2000)"))
+
+
+def test_a_table_of_gauges_and_one_of_stations_become_catchment_series(tmp_path):
+    places = np.random.default_rng(0).uniform(0, weather.SIDE, (20, 2)) + np.array([100_000, 400_000])
+    rain = weather.rain(np.random.default_rng(3), places, 10)
+    stations = ["station,x,y", *(f"G{n},{x},{y}" for n, (x, y) in enumerate(places))]
+    days = [f"2024-03-{day:02}," + ",".join(map(str, row)) for day, row in enumerate(rain, 1)]
+    (tmp_path / "stations.csv").write_text("\n".join(stations))
+    (tmp_path / "rain.csv").write_text("\n".join(["date," + ",".join(f"G{n}" for n in range(20)), *days]))
+    tables = {"INPUT": str(tmp_path / "rain.csv"), "STATIONS": str(tmp_path / "stations.csv"), "CRS": RD}
+    whole = layer("Polygon", [box(100_000, 400_000, 200_000, 500_000)])
+    series = columns(run_model("gauges_to_catchments", **tables, CATCHMENTS=whole)["Catchment series"])
+    assert len(series["time"]) == 10
+    assert_allclose(series["estimate"].sum(), rain.mean(axis=1).sum(), rtol=0.15)
