@@ -45,7 +45,7 @@
 <message><source>A second map. Each combination of the two maps' classes is then a class.</source><translation type="unfinished"/></message>
 <message><source>A small JSON file that other algorithms take as their model file.</source><translation type="unfinished"/></message>
 <message><source>A smaller class is merged with the one whose values are most similar. At most 1,000,000.</source><translation type="unfinished"/></message>
-<message><source>A space-time model borrows from the days before and after. It fills gaps well, and estimates between the observations too. For events such as daily rainfall, choose 'Each time alone'.</source><translation type="unfinished"/></message>
+<message><source>A space-time model borrows from the days before and after. It fills gaps well, and estimates between the observations too. Rain, plumes and other skewed values, non-detects, and a drift raster with a band for each time get the model of Automatic kriging, unless you choose another.</source><translation type="unfinished"/></message>
 <message><source>A space-time model suits values that change gradually, such as water levels. For events, such as daily rainfall, krige each time alone: the variogram is then pooled over all times.</source><translation type="unfinished"/></message>
 <message><source>A training image is any raster that looks like what you expect, such as channels or a similar site. One of its cells stands for one cell of the output. Up to 12 whole numbers count as classes. The image then gives their proportions, and the samples must use its codes. With a model file as well, both are matched.</source><translation type="unfinished"/></message>
 <message><source>A trend across the area.</source><translation type="unfinished"/></message>
@@ -136,6 +136,9 @@
 <message><source>Cell size</source><translation type="unfinished"/></message>
 <message><source>Cells that these polygons do not reach are NoData.</source><translation type="unfinished"/></message>
 <message><source>Centre the lags on multiples of the width</source><translation type="unfinished"/></message>
+<message><source>Check stations</source><translation type="unfinished"/></message>
+<message><source>Checked records</source><translation type="unfinished"/></message>
+<message><source>Checked stations</source><translation type="unfinished"/></message>
 <message><source>Cholesky</source><translation type="unfinished"/></message>
 <message><source>Choose several fields of one layer; or one field, and further layers that have it too; or rasters, of which every band counts. A small p-value means that the ellipses differ by more than chance, and the table of pairs shows which do.</source><translation type="unfinished"/></message>
 <message><source>Choose the layer and the field first, and then open their model.</source><translation type="unfinished"/></message>
@@ -147,6 +150,7 @@
 <message><source>Choose the points and the field, and run: the order and the covariance are found for you, and the report shows how each order did. The model file that it writes repeats the estimate. A variogram model is accepted too.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, type your limits as thresholds, and run. The result has one band per threshold. It assumes no distribution, and a few extreme values do not dominate it.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the fields, and run. All bands share one grid, which covers the samples of every field. Each field has its own samples, models and verdict. The table of scores and the report list them.</source><translation type="unfinished"/></message>
+<message><source>Choose the points with their value and time fields. For temperature, give the height as a drift field.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal controller plays the bands of dated maps.</source><translation type="unfinished"/></message>
 <message><source>Choose the points, the field and a few targets. Red lines are negative weights. Samples behind nearer ones get little weight or a negative one, which is called screening, and samples in a cluster share theirs. The weights times the values add up to the estimate.</source><translation type="unfinished"/></message>
@@ -254,6 +258,7 @@
 <message><source>Each picks the lag that holds it, up to 9. Empty: a short, a middle and a long lag. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Each row names a row of the structures (1, 2, ...) and one of its parameters: sill, range, azimuth, ratio, smoothness, slope, exponent, vertical_ratio or dip. It gives a fixed value, or a minimum and a maximum.</source><translation type="unfinished"/></message>
 <message><source>Each sample as the others predict it.</source><translation type="unfinished"/></message>
+<message><source>Each station at each time: id, time, value, filled, expected, stddev and flag.</source><translation type="unfinished"/></message>
 <message><source>Each time alone (pooled)</source><translation type="unfinished"/></message>
 <message><source>Each top follows the one above it, or the ground, as far as the holes show that it does. The thickness and the volume are those of the layer above each top. The standard deviations and the volumes' intervals come from simulated stacks. Map a water table in a run of its own, as it crosses the layers.</source><translation type="unfinished"/></message>
 <message><source>East</source><translation type="unfinished"/></message>
@@ -301,6 +306,7 @@
 <message><source>Fill outside the samples' hull</source><translation type="unfinished"/></message>
 <message><source>Filled bands</source><translation type="unfinished"/></message>
 <message><source>Filter the nugget</source><translation type="unfinished"/></message>
+<message><source>Finds faulty records among stations, and fills their gaps, by comparing each with its neighbours.</source><translation type="unfinished"/></message>
 <message><source>Finds out which method predicts your samples best, and which differences are only noise.</source><translation type="unfinished"/></message>
 <message><source>Finds where values exceed a limit, and the area, volume and mass above it, each with its range.</source><translation type="unfinished"/></message>
 <message><source>First arrangement</source><translation type="unfinished"/></message>
@@ -313,6 +319,7 @@
 <message><source>Fixed temperature</source><translation type="unfinished"/></message>
 <message><source>Fixed value</source><translation type="unfinished"/></message>
 <message><source>Fixed values and bounds</source><translation type="unfinished"/></message>
+<message><source>Flagged stations</source><translation type="unfinished"/></message>
 <message><source>Follow the ground</source><translation type="unfinished"/></message>
 <message><source>For a continuous raster: values such as 200, 400, 800. At most 99 numbers.</source><translation type="unfinished"/></message>
 <message><source>For a model file whose sill does not fit the data.</source><translation type="unfinished"/></message>
@@ -448,6 +455,7 @@
 <message><source>Inverse distance</source><translation type="unfinished"/></message>
 <message><source>Inverse distance makes bull's-eyes around samples; a higher power makes them wider and flatter. Nearest gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and end at their hull. The spline is the smoothest, and can overshoot.</source><translation type="unfinished"/></message>
 <message><source>Isotropy is not rejected</source><translation type="unfinished"/></message>
+<message><source>It flags records that are shifted by a time step, stuck at one value, in other units, or with a step in their level, and single wild values. A whole record needs about 20 times to be judged. A flag is a reason to look: a real cloudburst can be wild too.</source><translation type="unfinished"/></message>
 <message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
 <message><source>It tries inverse distance, nearest, triangles, natural neighbours, the thin-plate spline, ordinary kriging and automatic kriging, each with its defaults. Automatic kriging uses the covariates, if you give any.</source><translation type="unfinished"/></message>
@@ -523,15 +531,15 @@
 <message><source>Makes many equally likely maps of classes, such as soil or rock types, that agree with the samples and have the right proportions and patch sizes.</source><translation type="unfinished"/></message>
 <message><source>Makes many equally likely maps that pass through the samples and vary as much as the real thing.</source><translation type="unfinished"/></message>
 <message><source>Makes maps that have exactly the samples' histogram, keep the samples, and match a variogram, the patterns of a training image, or both.</source><translation type="unfinished"/></message>
-<message><source>Makes one time step of a campaign that took several days. Samples take the start of their period.</source><translation type="unfinished"/></message>
+<message><source>Makes one time step of a campaign that took several days. Samples take the start of their round or period. Rounds are found where short campaigns, far apart, each visit a station once.</source><translation type="unfinished"/></message>
 <message><source>Makes the best map that it can from point measurements, with bounds that hold. Start here.</source><translation type="unfinished"/></message>
 <message><source>Making the map needs the Processing plugin. Tick it in the plugin manager.</source><translation type="unfinished"/></message>
 <message><source>Making the map with {}…</source><translation type="unfinished"/></message>
 <message><source>Map many fields</source><translation type="unfinished"/></message>
 <message><source>Maps many analytes or dates in one run: each field becomes a band, made by Automatic kriging.</source><translation type="unfinished"/></message>
-<message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution. Each band counts.</source><translation type="unfinished"/></message>
+<message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution. Each band counts. With times, a raster may have a band for each.</source><translation type="unfinished"/></message>
 <message><source>Maps that might explain the values.</source><translation type="unfinished"/></message>
-<message><source>Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution. Each band counts.</source><translation type="unfinished"/></message>
+<message><source>Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution. Each band counts. With times, a raster may have a band for each.</source><translation type="unfinished"/></message>
 <message><source>Maps the probability that a value exceeds a limit, helped by a map such as land use or geology.</source><translation type="unfinished"/></message>
 <message><source>Maps the probability that a value exceeds a limit.</source><translation type="unfinished"/></message>
 <message><source>Maps the tops of layers from boreholes, so that they never cross and stay below the ground.</source><translation type="unfinished"/></message>
@@ -745,6 +753,7 @@
 <message><source>Results for the polygons</source><translation type="unfinished"/></message>
 <message><source>Root mean squared error</source><translation type="unfinished"/></message>
 <message><source>Root mean squared error at the validation points</source><translation type="unfinished"/></message>
+<message><source>Rounds, if the dates show them</source><translation type="unfinished"/></message>
 <message><source>Routes to lay over the surface.</source><translation type="unfinished"/></message>
 <message><source>Run the OSGeo4W Setup, choose Advanced Install, and install or reinstall python3-{package}.</source><translation type="unfinished"/></message>
 <message><source>Run the kriging algorithm with this model and these exclusions</source><translation type="unfinished"/></message>
@@ -934,6 +943,7 @@
 <message><source>The report's confusion matrix shows which classes are mistaken for each other. Under the advanced parameters, drift rasters such as elevation can help the estimate.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the classes help. The standard deviation allows for the class and the nearby samples partly telling the same.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the map helps. It also gives the calibration B of each threshold: 0 if the classes say nothing about it, 1 if they settle it.</source><translation type="unfinished"/></message>
+<message><source>The result has a row for each station and time. A gap gets an estimate from the sound values, with 'filled' set to 1. No measured value is changed. To map without the flagged values, filter the result to "flag" IS NULL AND "filled" = 0.</source><translation type="unfinished"/></message>
 <message><source>The results at the targets hold the Lagrange multiplier, with the sign that it has when the system is written with the variogram.</source><translation type="unfinished"/></message>
 <message><source>The results, if one column has them. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The rise of the semivariance with distance</source><translation type="unfinished"/></message>
@@ -1096,11 +1106,14 @@
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate: its value for each band, like -10, -5, 0 or like 0.5 to 9.5 by 1. Empty: up to ten round levels, or with intervals layers that fill them. At most 1,000 numbers.</source><translation type="unfinished"/></message>
+<message><source>With a time field, each raster gets a band for each day or sampling round, and targets such as catchments get a series. A drift raster may then have a band for each time, as a radar's has. Zeros are dry, and the probability is that of rain. Name an output .nc to get NetCDF with a time axis.</source><translation type="unfinished"/></message>
+<message><source>With a time field, each realization has a band for each time. Rain then has dry patches.</source><translation type="unfinished"/></message>
 <message><source>With area, volume and mass above the limit, each with _lower and _upper, mean, mean_ucl and mapped_area.</source><translation type="unfinished"/></message>
 <message><source>With azimuth (downhill, in degrees clockwise from the grid's north) and gradient (rise over run).</source><translation type="unfinished"/></message>
 <message><source>With depths: a row for each polygon and level, with its volume and mass above the limit.</source><translation type="unfinished"/></message>
 <message><source>With depths: how deep to dig, as the median and with the confidence.</source><translation type="unfinished"/></message>
 <message><source>With directions, Fit finds an anisotropy too.</source><translation type="unfinished"/></message>
+<message><source>With id, shift (the time steps by which the record is late), flag, and counts of wild and filled.</source><translation type="unfinished"/></message>
 <message><source>With length, its _sd and quantiles.</source><translation type="unfinished"/></message>
 <message><source>With line, distance, x, y, level, value and stddev. Of horizons, the level is the top's height.</source><translation type="unfinished"/></message>
 <message><source>With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the sea bed. The values are then heights. The report draws the profiles, and the histogram of the length.</source><translation type="unfinished"/></message>
