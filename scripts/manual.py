@@ -18,6 +18,7 @@ README = ROOT / "README.md"
 FOLDER = "help"
 _MENU = {
     "index": "Contents",
+    "first-map": "Your first map",
     "tutorial": "Tutorial",
     "choosing": "Which method?",
     "reference": "Algorithms",

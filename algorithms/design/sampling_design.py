@@ -11,7 +11,7 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import stage, warn
 from ...engine.design.plans import MOST_CHOSEN, design_sampling
 from ..framework import parameters as p
-from ..framework import styles
+from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.crs import reproject
@@ -80,7 +80,7 @@ class SamplingDesign(Algorithm):
         if run.wants("OUTPUT"):
             ranks = np.arange(1, count + 1)
             columns = {"rank": ranks, "gain": -np.diff(plan.curve)}
-            style = styles.by_value("rank", ranks, styles.VALUES[::-1])
+            style = vector_styles.with_labels(styles.by_value("rank", ranks, styles.VALUES[::-1]), "rank")
             write_points(run, "OUTPUT", "New places", points[plan.chosen], setup.space.crs, columns, style)
         DesignReport(setup, plan, points[plan.chosen]).deliver(run)
 

@@ -23,6 +23,7 @@ from ...engine.base.feedback import checkpoint, listening
 from ...engine.base.parallel import using_threads
 from ...engine.field.fit import FieldSpec
 from .compat import thread_limit
+from .implied import switch_on
 from .manual import algorithm_url
 from .parameters import added, advanced
 from .run import Run
@@ -126,6 +127,8 @@ class Algorithm(QgsProcessingAlgorithm):
                     self.addOutput(each)
                 else:
                     self.addParameter(each)
+        if report := self.outputDefinition("OUTPUT_REPORT"):  # its name in the Results Viewer
+            report.setDescription(f"{report.description()}: {self.displayName()}")
 
     def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
         try:
@@ -142,6 +145,7 @@ class Algorithm(QgsProcessingAlgorithm):
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
             run.check_limits()
+            switch_on(self, run.parameters)
             with listening(run), using_threads(thread_limit(context)), run.outputs:
                 self.execute(run)
                 checkpoint()

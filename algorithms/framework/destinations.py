@@ -90,7 +90,10 @@ def resolve(definition: Any, text: str, context: QgsProcessingContext) -> Destin
     raster = definition.type() == "rasterDestination"
     extension = _raster_extension(context) if raster else definition.defaultFileExtension()
     if text == TEMPORARY:
-        return Destination(temporary_file(f"{definition.name()}.{extension}", context), raster)
+        own = definition.algorithm() is not None and extension in ("html", "pdf")  # people see these files' names
+        stem = definition.name()
+        stem = stem.replace("OUTPUT", definition.algorithm().name()).replace("_", "-").lower() if own else stem
+        return Destination(temporary_file(f"{stem}.{extension}", context), raster)
     path, table, geometry = _split(text)
     if path.startswith("/vsi") or not os.path.basename(path).strip("."):
         raise GeostatError(f"The output '{text}' is not a file on a disk. Choose one, or a temporary output.")

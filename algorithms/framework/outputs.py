@@ -20,7 +20,7 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import warn
 from .compat import plain
 from .destinations import TEMPORARY, Destination, direct_locations, resolve
-from .loading import Result, show_when_loaded
+from .loading import Arrival, Result, show_when_loaded
 from .locks import taking_turns
 from .reloading import reload_layers
 from .saved_styles import save_beside, save_inside
@@ -52,6 +52,9 @@ class Outputs:
         self._stages: dict[str, Stage] = {}
         self._deferred: list[tuple[str, Callable[[], None]]] = []
         self._looks: dict[str, tuple[str, Style | None]] = {}
+        self._views: dict[str, Sequence[tuple[str, Style]]] = {}
+        self._handed_over: set[str] = set()
+        self.title = ""  # of the layers' group
 
     def __enter__(self) -> Outputs:
         """Find out at once if an output cannot be written, not after the work is done."""
@@ -176,6 +179,24 @@ class Outputs:
         """Name and style a layer, should QGIS load it."""
         self._looks[name] = title, style
 
+    def add_views(self, name: str, title: str, views: Sequence[tuple[str, Style]]) -> None:
+        """Give a presented layer another title, and load more layers of its source, each with a title and a style."""
+        self._looks[name] = title, self._style(name)
+        self._views[name] = views
+
+    def dressed(self, name: str, layer: Any) -> Any:
+        """An output's layer, with the title and the style that loading would give it."""
+        title, style = self._looks[name]
+        layer.setName(title)
+        if style:
+            style(layer)
+        return layer
+
+    def hand_over(self, name: str) -> str:
+        """The checked destination of a file that a later step writes; empty if it is not wanted."""
+        self._handed_over.add(name)
+        return self._destinations[name].path if self.is_file(name) else ""
+
     def commit(self) -> None:
         written = {name: stage for name, stage in self._stages.items() if stage.written()}
         self._warn_of_missing(written)
@@ -204,7 +225,7 @@ class Outputs:
     def _warn_of_missing(self, written: Container[str]) -> None:
         for each in self._algorithm.destinationParameterDefinitions():
             name = each.name()
-            if self.wanted(name) and name not in written and name not in self._looks:
+            if self.wanted(name) and name not in written and name not in {*self._looks, *self._handed_over}:
                 warn(f"The output {self._label(name)} is not written: these inputs and settings give nothing for it.")
 
     def _style(self, name: str) -> Style | None:
@@ -281,9 +302,13 @@ class Outputs:
             self._plan_loading(name, source, projects[-1])
         reload_layers([self._context.temporaryLayerStore(), *filter(None, projects)], changed)
         shown = [each for each in self._algorithm.destinationParameterDefinitions() if each.name() in self._looks]
-        show_when_loaded(
-            self._context, [Result(each, self._results[each.name()], *self._looks[each.name()]) for each in shown]
-        )
+        results = [
+            Result(each, self._results[each.name()], *self._looks[each.name()], self._views.get(each.name(), ()))
+            for each in shown
+        ]
+        field = plain(self._parameters.get("FIELD"))
+        title = self._algorithm.displayName() + (f": {field}" if isinstance(field, str) and field else "")
+        show_when_loaded(self._context, results, Arrival(self.title or title, self._results))
 
     def _plan_loading(self, name: str, source: str, project: Any) -> None:
         definition = self._algorithm.parameterDefinition(name)

@@ -48,6 +48,14 @@ def added(*parameters: Any) -> list[Any]:
     return list(parameters)
 
 
+def hidden(*parameters: Any) -> list[Any]:
+    """Keep outputs out of the dialog. They follow their inputs: see `implied`."""
+    for each in parameters:
+        each.setFlags(each.flags() | core.QgsProcessingParameterDefinition.Flag.FlagHidden)
+        each.setCreateByDefault(False)
+    return list(parameters)
+
+
 def required(parameter: Any) -> Any:
     """A parameter that has no default, and must be given."""
     parameter.setFlags(parameter.flags() & ~core.QgsProcessingParameterDefinition.Flag.FlagOptional)
@@ -56,6 +64,16 @@ def required(parameter: Any) -> Any:
 
 def layer(name: str, label: str, help: str, types: Sequence[Any] = (POINTS,), optional: bool = False) -> Any:
     return _helped(core.QgsProcessingParameterFeatureSource(name, label, list(types), optional=optional), help)
+
+
+def vector_layer(name: str, label: str, help: str) -> Any:
+    """An optional layer of points as a whole, for drawing it."""
+    return _helped(core.QgsProcessingParameterVectorLayer(name, label, [POINTS], optional=True), help)
+
+
+def layers(name: str, label: str, help: str) -> Any:
+    """Optional layers of any kind."""
+    return _helped(core.QgsProcessingParameterMultipleLayers(name, label, _SOURCE.TypeMapLayer, optional=True), help)
 
 
 def field(
@@ -150,10 +168,8 @@ def drawing_output(name: str, label: str, help: str) -> Any:
     return _helped(core.QgsProcessingParameterFileDestination(name, label, formats, None, True, True), help)
 
 
-def report_output() -> Any:
-    parameter = core.QgsProcessingParameterFileDestination(
-        "OUTPUT_REPORT", "Report", "HTML files (*.html)", None, True, True
-    )
+def report_output(name: str = "OUTPUT_REPORT", label: str = "Report") -> Any:
+    parameter = core.QgsProcessingParameterFileDestination(name, label, "HTML files (*.html)", None, True, True)
     return _helped(parameter, "A web page with charts that explains the result.")
 
 

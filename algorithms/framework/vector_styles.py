@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,9 @@ from qgis.PyQt.QtGui import QColor
 
 from .styles import Style
 
+MOST_LABELLED = 400  # samples; more labels would hide the map
 _INK = "#2b2b2b"
+_ALARM = "#e0162b"
 
 
 def filled_classes(field: str, values: Sequence[Any], colours: Sequence[str], labels: Sequence[str]) -> Style:
@@ -57,12 +60,12 @@ def labelled_outlines(field: str) -> Style:
     return apply
 
 
-def _labels(field: str) -> Any:
+def _labels(field: str, size: float = 8) -> Any:
     halo = core.QgsTextBufferSettings()
     halo.setEnabled(True)
-    halo.setSize(0.7)
+    halo.setSize(0.09 * size)
     text = core.QgsTextFormat()
-    text.setSize(8)
+    text.setSize(size)
     text.setColor(QColor(_INK))
     text.setBuffer(halo)
     labels = core.QgsPalLayerSettings()
@@ -90,5 +93,81 @@ def arrows(field: str) -> Style:
         )
         symbol.setDataDefinedAngle(core.QgsProperty.fromField(field))
         layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
+
+    return apply
+
+
+def sample_dots(field: str, count: int) -> Style:
+    """Dots that are smaller the more there are, and if they are few, each with a field's value."""
+
+    def apply(layer: Any) -> None:
+        few = count <= MOST_LABELLED
+        size = 1.5 if few else max(0.3, 25 / math.sqrt(count))
+        rim = {"outline_color": "white", "outline_width": "0.2"} if few else {"outline_style": "no"}
+        symbol = core.QgsMarkerSymbol.createSimple({"color": _INK, "size": str(size), **rim})
+        symbol.setOpacity(1 if size > 0.4 else 0.5)
+        layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
+        layer.setLabelsEnabled(False)
+        index = layer.fields().lookupField(field)
+        if few and index >= 0:
+            value = core.QgsExpression.quotedColumnRef(field)
+            rounded = f"if({value} = 0, 0, round({value}, max(0, 4 - floor(log10(abs({value}))))))"
+            labels = _labels(rounded if layer.fields().at(index).isNumeric() else value, 6.5)
+            labels.isExpression = True
+            labels.dist = 0.7
+            labels.priority = 8
+            _show(layer, labels)
+
+    return apply
+
+
+def with_labels(style: Style | None, field: str) -> Style:
+    """Points with a field's value beside them."""
+
+    def apply(layer: Any) -> None:
+        if style:
+            style(layer)
+        labels = _labels(field)
+        labels.dist = 1.2
+        _show(layer, labels)
+
+    return apply
+
+
+def lines_with_limit(field: str, limit: float, label: str) -> Style:
+    """`labelled_lines`, of which that at the limit stands out."""
+
+    def apply(layer: Any) -> None:
+        labelled_lines(field)(layer)
+        bold = core.QgsLineSymbol.createSimple({"line_color": _ALARM, "line_width": "0.6"})
+        categories = [
+            core.QgsRendererCategory("limit", bold, label),
+            core.QgsRendererCategory("other", layer.renderer().symbol().clone(), "Other levels"),
+        ]
+        kind = f"if(abs(\"{field}\" - ({limit!r})) <= {1e-9 * abs(limit)!r}, 'limit', 'other')"
+        layer.setRenderer(core.QgsCategorizedSymbolRenderer(kind, categories))
+
+    return apply
+
+
+def hatched_zones(field: str) -> Style:
+    """The zones above a limit and of doubt, through which a map can still be read."""
+
+    def hatch(colour: str, distance: float, angle: float) -> Any:
+        lines = core.QgsLinePatternFillSymbolLayer()
+        lines.setColor(QColor(colour))
+        lines.setLineWidth(0.18)
+        lines.setDistance(distance)
+        lines.setLineAngle(angle)
+        symbol = core.QgsFillSymbol()
+        symbol.changeSymbolLayer(0, lines)
+        return symbol
+
+    def apply(layer: Any) -> None:
+        categories = [
+            core.QgsRendererCategory("above", hatch(_ALARM, 1.2, 45), "Above the limit (90% sure)"),
+            core.QgsRendererCategory("uncertain", hatch("#c8c8c8", 1.8, 135), "Uncertain"),
+        ]
+        layer.setRenderer(core.QgsCategorizedSymbolRenderer(field, categories))
 
     return apply

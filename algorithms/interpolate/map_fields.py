@@ -39,6 +39,7 @@ from ..workflows.kriging import kriging_work, read_inputs
 
 _MOST_FIELDS = 1000
 _READING_SHARE = 0.05
+_SEEN_CELLS = 50_000
 _RASTERS = {
     "OUTPUT": ("Estimates", styles.VALUES),
     "OUTPUT_STDDEV": ("Standard deviations", styles.SPREAD),
@@ -53,6 +54,7 @@ class MapFields(Algorithm):
 
     Choose the points and the fields, and run. All bands share one grid, which covers the samples of every
     field. Each field has its own samples, models and verdict. The table of scores and the report list them.
+    Each field's estimate loads as a layer of its own.
 
     A field that cannot be mapped, such as one that is empty or the same everywhere, is reported and leaves
     its band NoData. The others go on.
@@ -105,6 +107,8 @@ class MapFields(Algorithm):
                     each.map(shared, writers, index)
             mapped = _require_some(fields)
             run.judged.append(_overall(fields))
+        if "OUTPUT" in writers:
+            _show_each(run, mapped)
         if shared.targets:
             columns = {name: column for each in mapped for name, column in each.columns.items()}
             shared.targets.write(run, "Fields at the targets", columns)
@@ -128,6 +132,7 @@ class _Field(Listener):
         self.columns: dict[str, Array] = {}
         self.survey: Survey | None = None
         self.failure = ""
+        self.style: styles.Style | None = None
         self._run = run
         self._judged = Verdict()
         with self._attempt():
@@ -182,6 +187,8 @@ class _Field(Listener):
             with stage(0.45, 1):
                 work.deliver()
             self.columns = delivery.columns
+            scale = styles.Scale.of(np.concatenate(delivery.seen), delivery.extremes)
+            self.style = styles.pseudocolor(styles.VALUES, scale, survey.unit, delivery.band)
         if self.failure and delivery:
             delivery.erase()
 
@@ -210,10 +217,12 @@ class _BandDelivery(Delivery):
         with quietly():
             self.targets = read_targets(shared.run, own.space, own.covariates)
         self.columns: dict[str, Array] = {}
+        self.seen = [np.zeros(0)]  # some of the estimates, for the colours
+        self.extremes: tuple[float, ...] = ()
         self._name = survey.samples.name
         self._writers = writers
         self._depth = max(1, len(shared.levels))
-        self._band = index * self._depth + 1
+        self.band = index * self._depth + 1
 
     def write(self, source: Any, products: Sequence[Product], title: str) -> None:
         if self.grid:
@@ -230,16 +239,18 @@ class _BandDelivery(Delivery):
                 checkpoint()
                 prediction = self.finished(free, grid, window, cells)
                 estimates.add(prediction.estimate)
+                self.seen.append(prediction.estimate[:: 1 + grid.grid.size // _SEEN_CELLS].flatten())
                 for each in products:
                     values = scatter(each.take(prediction), cells, grid.grid.crop(window).size)
-                    self._writers[each.output].write(window, values, self._band)
+                    self._writers[each.output].write(window, values, self.band)
         self.mapped = estimates
+        self.extremes = () if estimates.empty else (estimates.low, estimates.high)
         warn_if_wild(estimates, self.sampled)
 
     def erase(self) -> None:
         for writer in self._writers.values():
             for window in writer.grid.windows():
-                writer.write(window, np.full((writer.grid.crop(window).size, self._depth), np.nan), self._band)
+                writer.write(window, np.full((writer.grid.crop(window).size, self._depth), np.nan), self.band)
 
 
 def _read_fields(run: Run) -> list[_Field]:
@@ -267,6 +278,12 @@ def _writer(shared: Delivery, output: str, fields: Sequence[_Field]) -> RasterWr
     shown = range(1, min(len(fields), MOST_MAPS) * depth + 1, depth) if output == "OUTPUT" else (1,)
     look = Look(f"{title} by field", bands, colours, units=[each for each in units for _ in range(depth)])
     return RasterWriter(shared.run, output, grid.grid, grid.crs, look, shown)
+
+
+def _show_each(run: Run, fields: Sequence[_Field]) -> None:
+    """Each field's estimate loads as a layer of its own."""
+    views = [(f"{each.name} estimate", present(each.style)) for each in fields]
+    run.outputs.add_views("OUTPUT", views[0][0], views[1:])
 
 
 def _overall(fields: Sequence[_Field]) -> Verdict:

@@ -23,6 +23,11 @@ _MOST_ROWS = 200
 _MOST_LABELS = 30
 _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5, "alpha": 0.7}
 _DENSEST = 25  # t/m³; a larger density must be in another unit
+_FITTING = {  # other units, their sizes, and the amounts that they suit
+    "m²": [("ha", 1e4, 1e5, 1e8), ("km²", 1e6, 1e8, math.inf)],
+    "ft²": [("acres", 43_560, 435_600, math.inf)],
+    "t": [("g", 1e-6, 1e-12, 1e-3), ("kg", 1e-3, 1e-3, 1), ("million t", 1e6, 1e7, math.inf)],
+}
 
 
 def _rounded(value: float) -> str:
@@ -44,6 +49,11 @@ def _units(accounts: Accounts) -> dict[str, str]:
     }
 
 
+def _fitting(unit: str, size: float) -> tuple[str, float]:
+    """The unit in which amounts of about this size read best, and how many of the given unit it holds."""
+    return next(((name, factor) for name, factor, low, high in _FITTING.get(unit, ()) if low <= size < high), (unit, 1))
+
+
 def _span(voxels: Voxels, unit: str) -> str:
     low, high = styles.number_label(voxels.edges.min()), styles.number_label(voxels.edges.max(), unit)
     kind = "depths" if voxels.vertical.depths else "heights"
@@ -60,8 +70,10 @@ def sentences(accounts: Accounts, survey: Survey, also: str = "") -> list[str]:
     question = accounts.question
     units = _units(accounts)
     limit = styles.number_label(question.limit, survey.unit)
+    sizes = {name: total[0][0] for name, total in accounts.totals().items()} | {"area": accounts.tally.mapped[0]}
+    fitted = {name: _fitting(units[name], size) for name, size in sizes.items()}
     openings = {
-        "area": f"Of the {_rounded(accounts.tally.mapped[0])} {units['area']} mapped, {survey.samples.name} is above "
+        "area": f"Of the {_rounded(sizes['area'] / fitted['area'][1])} {fitted['area'][0]} mapped, {survey.samples.name} is above "
         f"{limit}{also}{',' * bool(also)}{' at some depth' * question.in_depth} on about",
         "volume": f"At a thickness of {styles.number_label(question.thickness, units['length'])}, that is about"
         if isinstance(question.thickness, float)
@@ -71,11 +83,12 @@ def sentences(accounts: Accounts, survey: Survey, also: str = "") -> list[str]:
         "mass": f"At a density of {styles.number_label(question.density or 0, units['density'])}, it weighs about",
         "substance": f"The {survey.samples.name} in it weighs about",
     }
-    totals = [
-        f"{openings[name]} {_rounded(mean[0])} {units[name]} (between {_rounded(lower[0])} and {_rounded(upper[0])}, "
-        f"with {100 * question.confidence:g}% confidence)."
-        for name, (mean, lower, upper) in accounts.totals().items()
-    ]
+    totals = []
+    for name, total in accounts.totals().items():
+        unit, factor = fitted[name]
+        mean, lower, upper = (_rounded(each[0] / factor) for each in total)
+        sure = f"with {100 * question.confidence:g}% confidence"
+        totals.append(f"{openings[name]} {mean} {unit} (between {lower} and {upper}, {sure}).")
     return [*totals, f"The totals cover {accounts.grid.ground}."]
 
 
@@ -84,8 +97,8 @@ def add_exceedance(
 ) -> None:
     """The answer, the maps, and the totals of the polygons."""
     question = accounts.question
-    unit = _units(accounts)["area"]
-    below, uncertain, above = (f"{_rounded(zones[each][1] if each in zones else 0)} {unit}" for each in ZONES)
+    unit, factor = _fitting(_units(accounts)["area"], accounts.tally.mapped[0])
+    below, uncertain, above = (f"{_rounded(zones[each][1] / factor if each in zones else 0)} {unit}" for each in ZONES)
     high = survey.samples.values > question.limit
     if survey.unit:
         report.state("Unit", survey.unit)

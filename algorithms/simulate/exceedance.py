@@ -124,6 +124,7 @@ class Exceedance(Algorithm):
         help = "For a range of limits: the area, or the volume and mass, above each, and their mean value."
         yield p.vector_output("OUTPUT_CURVE", "Tonnage curve", help, p.TABLE)
         yield from [p.model_output(), can.VERDICT]
+        yield p.text_result("SUMMARY", "The totals in words")
         for name in _QUANTITIES:
             for end, words in _ENDS.items():
                 yield p.number_result((name + end).upper(), f"{name.capitalize()} above the limit{words}")
@@ -160,7 +161,8 @@ def _work(
                 accounts.tally.add(maps.held(values), np.any(flags, axis=0))
         with stage(0.9, 1):
             zones.update(accounts.zones() if run.wants("OUTPUT", "OUTPUT_REPORT") else {})
-        inform(" ".join(sentences(accounts, survey, also)))
+        run.results["SUMMARY"] = " ".join(sentences(accounts, survey, also))
+        inform(run.results["SUMMARY"])
         _write_totals(run, accounts, subject)
         _write_in_depth(run, accounts, subject)
         if run.wants("OUTPUT_CURVE"):

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 from qgis.core import QgsApplication, QgsProject
-from qgis.gui import QgsMapCanvas
+from qgis.gui import QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
@@ -27,6 +27,8 @@ class Interface:
         self.menu = self.window.menuBar().addMenu("Plugins")
         self.toolbar = self.window.addToolBar("Plugins")
         self.active = None
+        self.bar = QgsMessageBar(self.window)
+        self.bar.hide()
         self.addToolBarIcon = self.toolbar.addAction
         self.removeToolBarIcon = self.toolbar.removeAction
         self.addDockWidget = self.window.addDockWidget
@@ -40,6 +42,9 @@ class Interface:
 
     def mapCanvas(self):
         return self.canvas
+
+    def messageBar(self):
+        return self.bar
 
     def activeLayer(self):
         return self.active

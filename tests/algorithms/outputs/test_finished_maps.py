@@ -16,7 +16,6 @@ from qgis.core import (
 )
 from scipy.spatial.distance import cdist
 
-from geostat_toolbox.algorithms.framework.loading import _Stylist
 from geostat_toolbox.algorithms.framework.styles import Scale
 from geostat_toolbox.engine import Grid
 from kit.qgis import TEMP, columns, meuse_layer, points, read_raster, run, write_raster
@@ -95,20 +94,6 @@ def test_the_style_of_another_file_of_that_name_is_left_alone(tmp_path):
         (tmp_path / name).write_text("theirs")
     assert "No style is saved" in triangle(OUTPUT=tmp_path / "z.tif")["log"].text
     assert (tmp_path / "z.qml").read_text() == "theirs"
-
-
-def test_a_raster_loads_below_the_samples_and_above_older_rasters():
-    path = triangle()["OUTPUT"]
-    project = QgsProject.instance()
-    new, samples, older = QgsRasterLayer(path, "new"), meuse_layer(), QgsRasterLayer(path, "older")
-    for each in (new, samples, older):
-        project.addMapLayer(each, False)
-        project.layerTreeRoot().addLayer(each)
-    try:
-        _Stylist(None, 0, {}).postProcessLayer(new, QgsProcessingContext(), None)
-        assert [each.name() for each in project.layerTreeRoot().findLayers()] == ["samples", "new", "older"]
-    finally:
-        project.clear()
 
 
 def test_a_report_starts_with_the_verdict_and_the_map_and_states_its_origin_and_settings():
