@@ -104,7 +104,7 @@ def walk():
 
 
 def main():
-    faulthandler.dump_traceback_later(int(os.environ.get("WALK_SECONDS", 220)), exit=True, file=2)
+    faulthandler.dump_traceback_later(220, exit=True, file=2)
     try:
         found = walk()
     except Exception:

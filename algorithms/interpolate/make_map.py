@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,8 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingUtils,
     QgsRasterLayer,
+    QgsRectangle,
+    QgsReferencedRectangle,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QThread
@@ -33,9 +36,9 @@ from ..inputs.rows import features
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.sheet import check_format
 from ..outputs.vector_writer import write_features
-from ..workflows import capabilities as can
 
 _APART = 0.15  # of the limit: a round level nearer to it would crowd its line
+_SIMULATED_CELLS = 6000
 _OVERLAYS = ("OUTPUT_CONTOURS", "OUTPUT_ZONES")
 
 
@@ -104,7 +107,11 @@ class MakeMap(Algorithm):
         unit = estimate.dataset.GetRasterBand(1).GetUnitType()
         run.results.update(dict.fromkeys(("AREA", "AREA_LOWER", "AREA_UPPER", "SUMMARY")))
         if limit is not None:
-            _add_area(run, {**shared, "LIMIT": limit, "MODEL": kriged["OUTPUT_MODEL"]}, f"{field}: zones")
+            _add_area(
+                run,
+                {**shared, **_coarser(run, estimate), "LIMIT": limit, "MODEL": kriged["OUTPUT_MODEL"]},
+                f"{field}: zones",
+            )
         inherit_verdict(run, estimate.dataset)
         title = run.outputs.title = " ".join(run.text("TITLE").split()) or f"Map of {field}"
         if run.wants("OUTPUT"):
@@ -147,6 +154,17 @@ def _grid_crs(run: Run) -> Any:
         return None
     places = [(each.x(), each.y()) for feature in features(source, []) for each in feature.geometry().vertices()]
     return metric_crs(crs, np.reshape(places, (-1, 2)), run.context.transformContext())
+
+
+def _coarser(run: Run, estimate: Raster) -> dict[str, Any]:
+    """The map's ground in fewer cells. Totals hardly depend on their size, while the time to simulate does."""
+    grid = estimate.grid
+    mapped = sum(int(np.isfinite(estimate.read(window)).sum()) for window in grid.windows())
+    given = {"CELL_SIZE": math.sqrt(grid.cell_area * max(1, mapped / _SIMULATED_CELLS))}
+    if not run.given("DRIFT_RASTERS"):
+        return given
+    box = QgsReferencedRectangle(QgsRectangle(*grid.extent), estimate.crs)
+    return {**given, "EXTENT": box, "OUTPUT_CRS": estimate.crs if estimate.crs.isValid() else None}
 
 
 def _copy_map(run: Run, estimate: Raster, unit: str, limited: bool) -> None:

@@ -23,7 +23,9 @@ _MOST_ROWS = 200
 _MOST_LABELS = 30
 _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5, "alpha": 0.7}
 _DENSEST = 25  # t/m³; a larger density must be in another unit
-_FITTING = {  # other units, their sizes, and the amounts that they suit
+_FITTING: dict[
+    str, list[tuple[str, float, float, float]]
+] = {  # other units, their sizes, and the amounts that they suit
     "m²": [("ha", 1e4, 1e5, 1e8), ("km²", 1e6, 1e8, math.inf)],
     "ft²": [("acres", 43_560, 435_600, math.inf)],
     "t": [("g", 1e-6, 1e-12, 1e-3), ("kg", 1e-3, 1e-3, 1), ("million t", 1e6, 1e7, math.inf)],
@@ -73,8 +75,9 @@ def sentences(accounts: Accounts, survey: Survey, also: str = "") -> list[str]:
     sizes = {name: total[0][0] for name, total in accounts.totals().items()} | {"area": accounts.tally.mapped[0]}
     fitted = {name: _fitting(units[name], size) for name, size in sizes.items()}
     openings = {
-        "area": f"Of the {_rounded(sizes['area'] / fitted['area'][1])} {fitted['area'][0]} mapped, {survey.samples.name} is above "
-        f"{limit}{also}{',' * bool(also)}{' at some depth' * question.in_depth} on about",
+        "area": f"Of the {_rounded(sizes['area'] / fitted['area'][1])} {fitted['area'][0]} mapped, "
+        f"{survey.samples.name} is above {limit}{also}{',' * bool(also)}"
+        f"{' at some depth' * question.in_depth} on about",
         "volume": f"At a thickness of {styles.number_label(question.thickness, units['length'])}, that is about"
         if isinstance(question.thickness, float)
         else _span(accounts.voxels, units["length"])
