@@ -17,6 +17,7 @@
 <message><source>A cell otherwise shows its centre, which may differ from a sample beside it. Of several samples in one cell, the nearest to the centre is shown.</source><translation type="unfinished"/></message>
 <message><source>A change of anisotropy can reveal an event: a release into the wind stretches the pattern of dose rates, whatever their level. It also tells whether one model's ellipse can serve several surveys.</source><translation type="unfinished"/></message>
 <message><source>A common anisotropy is not rejected</source><translation type="unfinished"/></message>
+<message><source>A copy of the sample points.</source><translation type="unfinished"/></message>
 <message><source>A correlated field is faster, and gives better shapes around samples and at the edges. Automatic takes it unless there is a training image.</source><translation type="unfinished"/></message>
 <message><source>A count or a total, such as people</source><translation type="unfinished"/></message>
 <message><source>A curve that rises and levels off means that near samples are alike, and kriging can use that. The distance at which it levels off is the range. A flat curve means no spatial structure, and one that keeps rising suggests a trend.</source><translation type="unfinished"/></message>
@@ -33,6 +34,7 @@
 <message><source>A mean, such as a yield or an income</source><translation type="unfinished"/></message>
 <message><source>A method that is not clearly worse than the best may be chosen for other reasons, such as that kriging also says how uncertain its map is.</source><translation type="unfinished"/></message>
 <message><source>A model to draw over the variogram.</source><translation type="unfinished"/></message>
+<message><source>A paragraph for the sheet, such as the main finding.</source><translation type="unfinished"/></message>
 <message><source>A place with fewer in reach gets NoData. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>A raster whose patterns the realizations should have.</source><translation type="unfinished"/></message>
 <message><source>A raster with a band for each level or top.</source><translation type="unfinished"/></message>
@@ -54,10 +56,13 @@
 <message><source>A trend is removed from the variogram, and the map is then made by universal kriging.</source><translation type="unfinished"/></message>
 <message><source>A variable that counts as distance too: samples at another elevation, say, are then farther away. It is read from the samples and the targets.</source><translation type="unfinished"/></message>
 <message><source>A web page with charts that explains the result.</source><translation type="unfinished"/></message>
+<message><source>A3</source><translation type="unfinished"/></message>
+<message><source>A4</source><translation type="unfinished"/></message>
 <message><source>Add</source><translation type="unfinished"/></message>
 <message><source>Add a layer of points to the project, and choose it above.</source><translation type="unfinished"/></message>
 <message><source>Add a structure</source><translation type="unfinished"/></message>
 <message><source>Add any rasters or fields that might explain the values, such as elevation. The report then shows whether they would help.</source><translation type="unfinished"/></message>
+<message><source>Add soil samples to try the toolbox on</source><translation type="unfinished"/></message>
 <message><source>Adds the experimental covariance to the table and the report.</source><translation type="unfinished"/></message>
 <message><source>All</source><translation type="unfinished"/></message>
 <message><source>All directions</source><translation type="unfinished"/></message>
@@ -76,6 +81,7 @@
 <message><source>Area above the limit</source><translation type="unfinished"/></message>
 <message><source>Area above the limit, lower bound</source><translation type="unfinished"/></message>
 <message><source>Area above the limit, upper bound</source><translation type="unfinished"/></message>
+<message><source>Area report</source><translation type="unfinished"/></message>
 <message><source>Areal kriging</source><translation type="unfinished"/></message>
 <message><source>Areas to summarize, such as catchments.</source><translation type="unfinished"/></message>
 <message><source>Arrows</source><translation type="unfinished"/></message>
@@ -149,7 +155,7 @@
 <message><source>Choose the points and the field, and run. Without a model file, a variogram model is fitted for you. Read the report's first lines: they say whether the map can be trusted.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run: the order and the covariance are found for you, and the report shows how each order did. The model file that it writes repeats the estimate. A variogram model is accepted too.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, type your limits as thresholds, and run. The result has one band per threshold. It assumes no distribution, and a few extreme values do not dominate it.</source><translation type="unfinished"/></message>
-<message><source>Choose the points and the fields, and run. All bands share one grid, which covers the samples of every field. Each field has its own samples, models and verdict. The table of scores and the report list them.</source><translation type="unfinished"/></message>
+<message><source>Choose the points and the fields, and run. All bands share one grid, which covers the samples of every field. Each field has its own samples, models and verdict. The table of scores and the report list them. Each field's estimate loads as a layer of its own.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields. For temperature, give the height as a drift field.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal controller plays the bands of dated maps.</source><translation type="unfinished"/></message>
@@ -157,6 +163,7 @@
 <message><source>Choose the points, the field and the limit, and give the site's boundary as the mask. Add a thickness for the volume, and a density for the mass. With polygons, such as lots, each gets its own totals, and its mean with a 95% upper limit.</source><translation type="unfinished"/></message>
 <message><source>Choose the polygons and the field, and say whether it is a mean or a count. Each district keeps its mean, or its total. For a count, each cell gets its share of it, and each target polygon its total.</source><translation type="unfinished"/></message>
 <message><source>Choose the raster, and run. The levels are round numbers; for skewed values such as concentrations they rise like 1, 2, 5, 10. Or give an interval, or the levels themselves, such as a limit.</source><translation type="unfinished"/></message>
+<message><source>Choose the raster, and run. The sheet has a title, the map, a legend with units, a scale bar, a north arrow, the CRS and the date. A raster from this toolbox also brings its method and its verdict. Give the samples and their field to show them with their values, and further layers such as contours.</source><translation type="unfinished"/></message>
 <message><source>Choose the samples and their field, a mask for the area that matters, and how many new places you can afford. They come ranked, each with its gain. The report's curve shows where more samples stop paying, and its maps show the standard deviation before and after.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
 <message><source>Choose the stations and their field, and how many to drop. The result is the stations with the order in which to drop them; those that stay have none. The report's curve shows where dropping more starts to hurt.</source><translation type="unfinished"/></message>
@@ -237,6 +244,7 @@
 <message><source>Downhill arrows</source><translation type="unfinished"/></message>
 <message><source>Drag the rings to set the nugget, and each sill and range. The bars count the pairs.</source><translation type="unfinished"/></message>
 <message><source>Drawing</source><translation type="unfinished"/></message>
+<message><source>Drawn over the raster as they are styled, the first on top.</source><translation type="unfinished"/></message>
 <message><source>Draws a vertical section along any line, through a raster of levels or through horizons.</source><translation type="unfinished"/></message>
 <message><source>Draws smooth, labelled contour lines of a raster, the filled bands between them, and downhill arrows.</source><translation type="unfinished"/></message>
 <message><source>Drift</source><translation type="unfinished"/></message>
@@ -258,6 +266,7 @@
 <message><source>Each picks the lag that holds it, up to 9. Empty: a short, a middle and a long lag. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Each row names a row of the structures (1, 2, ...) and one of its parameters: sill, range, azimuth, ratio, smoothness, slope, exponent, vertical_ratio or dip. It gives a fixed value, or a minimum and a maximum.</source><translation type="unfinished"/></message>
 <message><source>Each sample as the others predict it.</source><translation type="unfinished"/></message>
+<message><source>Each sample is labelled with it, if there are at most 400.</source><translation type="unfinished"/></message>
 <message><source>Each station at each time: id, time, value, filled, expected, stddev and flag.</source><translation type="unfinished"/></message>
 <message><source>Each time alone (pooled)</source><translation type="unfinished"/></message>
 <message><source>Each top follows the one above it, or the ground, as far as the holes show that it does. The thickness and the volume are those of the layer above each top. The standard deviations and the volumes' intervals come from simulated stacks. Map a water table in a run of its own, as it crosses the layers.</source><translation type="unfinished"/></message>
@@ -275,6 +284,7 @@
 <message><source>Empty: the estimate.</source><translation type="unfinished"/></message>
 <message><source>Empty: the extent of the mask, or else of the samples.</source><translation type="unfinished"/></message>
 <message><source>Empty: the model's range, within a quarter of the grid's sides.</source><translation type="unfinished"/></message>
+<message><source>Empty: the name of the raster's band.</source><translation type="unfinished"/></message>
 <message><source>Empty: the one that the raster is named for.</source><translation type="unfinished"/></message>
 <message><source>Empty: the simulation is unconditional.</source><translation type="unfinished"/></message>
 <message><source>Estimate</source><translation type="unfinished"/></message>
@@ -368,6 +378,7 @@
 <message><source>From Variogram, in place of the sample points.</source><translation type="unfinished"/></message>
 <message><source>From Variogram. The report draws the model over it.</source><translation type="unfinished"/></message>
 <message><source>From Variogram: matched as it is, in place of a model.</source><translation type="unfinished"/></message>
+<message><source>From a layer and a field to a finished map, a report and a sheet to print</source><translation type="unfinished"/></message>
 <message><source>From an earlier run, with a variogram for each class or threshold; or one variogram from Fit model or Define model, which all share. Empty: fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From an earlier run, with a variogram for each class; or one variogram from Fit model or Define model, which all share. Empty: fitted automatically.</source><translation type="unfinished"/></message>
 <message><source>From an earlier run, with a variogram for each threshold; or one variogram from Fit model or Define model, which all share. Empty: fitted automatically.</source><translation type="unfinished"/></message>
@@ -378,6 +389,7 @@
 <message><source>Further coordinate field</source><translation type="unfinished"/></message>
 <message><source>Further coordinate raster</source><translation type="unfinished"/></message>
 <message><source>Further coordinate scale</source><translation type="unfinished"/></message>
+<message><source>Further layers</source><translation type="unfinished"/></message>
 <message><source>Further point layers</source><translation type="unfinished"/></message>
 <message><source>Further samples, with a field named like the value field. They score the result, and are not used for it.</source><translation type="unfinished"/></message>
 <message><source>Gaussian</source><translation type="unfinished"/></message>
@@ -400,6 +412,7 @@
 <message><source>Ground counts if any field is above its own limit. Their correlation is kept.</source><translation type="unfinished"/></message>
 <message><source>Ground surface</source><translation type="unfinished"/></message>
 <message><source>Group dates by</source><translation type="unfinished"/></message>
+<message><source>Heavy metals in the topsoil beside the river Meuse, in mg/kg.</source><translation type="unfinished"/></message>
 <message><source>Height field</source><translation type="unfinished"/></message>
 <message><source>Help</source><translation type="unfinished"/></message>
 <message><source>Higher gives near samples more weight.</source><translation type="unfinished"/></message>
@@ -457,6 +470,7 @@
 <message><source>Isotropy is not rejected</source><translation type="unfinished"/></message>
 <message><source>It flags records that are shifted by a time step, stuck at one value, in other units, or with a step in their level, and single wild values. A whole record needs about 20 times to be judged. A flag is a reason to look: a real cloudburst can be wild too.</source><translation type="unfinished"/></message>
 <message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.</source><translation type="unfinished"/></message>
+<message><source>It is turned to suit the site.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
 <message><source>It tries inverse distance, nearest, triangles, natural neighbours, the thin-plate spline, ordinary kriging and automatic kriging, each with its defaults. Automatic kriging uses the covariates, if you give any.</source><translation type="unfinished"/></message>
 <message><source>It validates the method that the model file names; otherwise ordinary kriging, or external-drift kriging if you give a drift. Secondary variables make it cokriging. The model stays the same for every sample. One of Automatic kriging needs the covariates that it was made with.</source><translation type="unfinished"/></message>
@@ -488,6 +502,7 @@
 <message><source>Kriging needs one value per place. Samples with a measurement error all stay. By default, the run stops if the rows at one place differ in analyte, date or depth, or if any differ in unit.</source><translation type="unfinished"/></message>
 <message><source>Kriging of the indicators</source><translation type="unfinished"/></message>
 <message><source>Kriging weights</source><translation type="unfinished"/></message>
+<message><source>Labelled samples</source><translation type="unfinished"/></message>
 <message><source>Lag</source><translation type="unfinished"/></message>
 <message><source>Lag width</source><translation type="unfinished"/></message>
 <message><source>Lags</source><translation type="unfinished"/></message>
@@ -495,11 +510,13 @@
 <message><source>Largest share of patterns that differ</source><translation type="unfinished"/></message>
 <message><source>Layer '{}' has no fields. Choose another layer.</source><translation type="unfinished"/></message>
 <message><source>Layers</source><translation type="unfinished"/></message>
+<message><source>Lays a map out on a page for printing, and exports it as PDF, PNG or SVG.</source><translation type="unfinished"/></message>
 <message><source>Least squares follows the experimental variogram. Restricted likelihood works on the samples themselves, and is better with few samples, a drift or measurement errors. Automatic uses both.</source><translation type="unfinished"/></message>
 <message><source>Leave one out</source><translation type="unfinished"/></message>
 <message><source>Leave such samples off the map, if they are wrong.</source><translation type="unfinished"/></message>
 <message><source>Leave the marked samples out. The layer does not change.</source><translation type="unfinished"/></message>
 <message><source>Leave the value field empty then.</source><translation type="unfinished"/></message>
+<message><source>Letter</source><translation type="unfinished"/></message>
 <message><source>Levels</source><translation type="unfinished"/></message>
 <message><source>Levels or horizons</source><translation type="unfinished"/></message>
 <message><source>Lie level</source><translation type="unfinished"/></message>
@@ -514,6 +531,7 @@
 <message><source>Lines never cross, and stop at NoData. The bands have the same edges as the lines, and cover every cell that has a value. In a DXF file, each line has its level as its height, and each band its lower level.</source><translation type="unfinished"/></message>
 <message><source>Lines or polygon outlines on which the value is known, such as a shore, a river or a ridge.</source><translation type="unfinished"/></message>
 <message><source>Lines with target_id, sample_id, weight and value.</source><translation type="unfinished"/></message>
+<message><source>Load the example</source><translation type="unfinished"/></message>
 <message><source>Lock</source><translation type="unfinished"/></message>
 <message><source>Logarithm</source><translation type="unfinished"/></message>
 <message><source>Long records give many bands: list the times that you need, or choose a coarser cell size. Targets get one row for each time.</source><translation type="unfinished"/></message>
@@ -522,7 +540,10 @@
 <message><source>Lower bound</source><translation type="unfinished"/></message>
 <message><source>Lower bounds</source><translation type="unfinished"/></message>
 <message><source>MSSE</source><translation type="unfinished"/></message>
+<message><source>Make a map</source><translation type="unfinished"/></message>
+<message><source>Make a map…</source><translation type="unfinished"/></message>
 <message><source>Make the map</source><translation type="unfinished"/></message>
+<message><source>Makes a finished map from a layer and a field: contours, labelled samples, a report and a sheet to print.</source><translation type="unfinished"/></message>
 <message><source>Makes a map by inverse distance, nearest sample, triangles, natural neighbours or a thin-plate spline.</source><translation type="unfinished"/></message>
 <message><source>Makes a map for each time from a monitoring network, and series at places without a station.</source><translation type="unfinished"/></message>
 <message><source>Makes a map from point measurements, and a second map of how uncertain it is.</source><translation type="unfinished"/></message>
@@ -535,8 +556,11 @@
 <message><source>Makes the best map that it can from point measurements, with bounds that hold. Start here.</source><translation type="unfinished"/></message>
 <message><source>Making the map needs the Processing plugin. Tick it in the plugin manager.</source><translation type="unfinished"/></message>
 <message><source>Making the map with {}…</source><translation type="unfinished"/></message>
+<message><source>Map</source><translation type="unfinished"/></message>
 <message><source>Map many fields</source><translation type="unfinished"/></message>
+<message><source>Map sheet</source><translation type="unfinished"/></message>
 <message><source>Maps many analytes or dates in one run: each field becomes a band, made by Automatic kriging.</source><translation type="unfinished"/></message>
+<message><source>Maps that may explain the variable, such as elevation for temperature.</source><translation type="unfinished"/></message>
 <message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution. Each band counts. With times, a raster may have a band for each.</source><translation type="unfinished"/></message>
 <message><source>Maps that might explain the values.</source><translation type="unfinished"/></message>
 <message><source>Maps that the variable follows linearly, such as elevation for temperature. Any CRS and resolution. Each band counts. With times, a raster may have a band for each.</source><translation type="unfinished"/></message>
@@ -573,6 +597,7 @@
 <message><source>Medians</source><translation type="unfinished"/></message>
 <message><source>Method</source><translation type="unfinished"/></message>
 <message><source>Metric</source><translation type="unfinished"/></message>
+<message><source>Meuse soil samples</source><translation type="unfinished"/></message>
 <message><source>Minimum</source><translation type="unfinished"/></message>
 <message><source>Minimum raster</source><translation type="unfinished"/></message>
 <message><source>Minimum samples per class</source><translation type="unfinished"/></message>
@@ -588,6 +613,7 @@
 <message><source>More make the p-value steadier, and take longer. The smallest p-value is 1 / (this number + 1). At most 99,999.</source><translation type="unfinished"/></message>
 <message><source>Most likely class</source><translation type="unfinished"/></message>
 <message><source>Most sweeps</source><translation type="unfinished"/></message>
+<message><source>Name of the print layout</source><translation type="unfinished"/></message>
 <message><source>Names each sample's borehole, so that one hole does not supply all the neighbours. Empty: samples above each other share a hole.</source><translation type="unfinished"/></message>
 <message><source>Names or whole numbers, such as a soil type.</source><translation type="unfinished"/></message>
 <message><source>Names or whole numbers. Without class polygons, it is read from the samples and the targets.</source><translation type="unfinished"/></message>
@@ -620,6 +646,7 @@
 <message><source>None</source><translation type="unfinished"/></message>
 <message><source>Normal score</source><translation type="unfinished"/></message>
 <message><source>North</source><translation type="unfinished"/></message>
+<message><source>Note</source><translation type="unfinished"/></message>
 <message><source>Nugget</source><translation type="unfinished"/></message>
 <message><source>Number of extreme pairs</source><translation type="unfinished"/></message>
 <message><source>Number of folds or blocks</source><translation type="unfinished"/></message>
@@ -635,6 +662,7 @@
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
 <message><source>Of the grid, and so of the cell size. Empty: the template's or the samples'.</source><translation type="unfinished"/></message>
 <message><source>Of the layer, in the map's unit, for the volume.</source><translation type="unfinished"/></message>
+<message><source>Of the sheet and the layers' group. Empty: from the field's name.</source><translation type="unfinished"/></message>
 <message><source>Of the volumes' intervals.</source><translation type="unfinished"/></message>
 <message><source>Of the zones and the intervals.</source><translation type="unfinished"/></message>
 <message><source>On a water table, the arrows show which way the water flows, and their gradient is the hydraulic gradient. For that, heights must be in the unit of the CRS, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -676,6 +704,7 @@
 <message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone. The last choice clips only where no mask, extent, template or covariate raster says what to map.</source><translation type="unfinished"/></message>
 <message><source>Other contaminants</source><translation type="unfinished"/></message>
 <message><source>Output CRS</source><translation type="unfinished"/></message>
+<message><source>Page size</source><translation type="unfinished"/></message>
 <message><source>Pairs of fields</source><translation type="unfinished"/></message>
 <message><source>Pairs of the chosen lags</source><translation type="unfinished"/></message>
 <message><source>Parameter</source><translation type="unfinished"/></message>
@@ -747,6 +776,7 @@
 <message><source>Remove this structure</source><translation type="unfinished"/></message>
 <message><source>Repeat R and θ on random subsets of the points, to see how steady they are. Empty: none, or 100 if their table is asked for. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>Report</source><translation type="unfinished"/></message>
+<message><source>Report on the area above the limit</source><translation type="unfinished"/></message>
 <message><source>Restricted maximum likelihood</source><translation type="unfinished"/></message>
 <message><source>Results at the targets</source><translation type="unfinished"/></message>
 <message><source>Results for the lines</source><translation type="unfinished"/></message>
@@ -795,6 +825,7 @@
 <message><source>Share of correct classes</source><translation type="unfinished"/></message>
 <message><source>Share of the points in a subsample (%)</source><translation type="unfinished"/></message>
 <message><source>Share of the validation points inside their 90% interval</source><translation type="unfinished"/></message>
+<message><source>Sheet</source><translation type="unfinished"/></message>
 <message><source>Show each sample in its cell</source><translation type="unfinished"/></message>
 <message><source>Shows how the difference between samples grows with distance and with time, and fits a model to it.</source><translation type="unfinished"/></message>
 <message><source>Shows how the difference between samples grows with their distance.</source><translation type="unfinished"/></message>
@@ -844,6 +875,7 @@
 <message><source>Such as 200, 500. For the probability and the area above each. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Such as 80, 125: a variogram of being above or below each, in place of that of the values. Fit model takes the table of one threshold. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Such as clay, silt, sand. They are numbered in this order, and in truncated Gaussian simulation only neighbours in it touch. Empty: from the samples.</source><translation type="unfinished"/></message>
+<message><source>Such as mg/kg. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
 <message><source>Sum</source><translation type="unfinished"/></message>
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
 <message><source>Surveys of the holes</source><translation type="unfinished"/></message>
@@ -888,10 +920,12 @@
 <message><source>The estimate is the mean, which adds up to totals. To outline skewed values such as a plume, ask for the median. Non-detects count as bounds, and many zeros as dry or empty ground.</source><translation type="unfinished"/></message>
 <message><source>The estimated drift alone, without the kriged residuals.</source><translation type="unfinished"/></message>
 <message><source>The estimated value of each cell.</source><translation type="unfinished"/></message>
+<message><source>The example</source><translation type="unfinished"/></message>
 <message><source>The expected value, its standard deviation and the quantiles need several thresholds across the range of the values. Leave the thresholds empty to get nine.</source><translation type="unfinished"/></message>
 <message><source>The field holds</source><translation type="unfinished"/></message>
 <message><source>The fields to compare.</source><translation type="unfinished"/></message>
 <message><source>The greatest value that is possible, such as 100 for a percentage. No estimate, interval or realization passes it.</source><translation type="unfinished"/></message>
+<message><source>The ground to map, such as the site's boundary.</source><translation type="unfinished"/></message>
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>The high end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The known mean at the samples and the targets, in place of the raster.</source><translation type="unfinished"/></message>
@@ -901,7 +935,9 @@
 <message><source>The longest lag. Empty: automatic.</source><translation type="unfinished"/></message>
 <message><source>The low end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The major axis, in degrees clockwise from north</source><translation type="unfinished"/></message>
+<message><source>The map is Automatic kriging's estimate. It covers the ground that the samples inform, or the mask.</source><translation type="unfinished"/></message>
 <message><source>The map's cell size. Empty: the raster's own, or one to suit the points.</source><translation type="unfinished"/></message>
+<message><source>The map, such as a kriged estimate.</source><translation type="unfinished"/></message>
 <message><source>The maps are in the project as temporary layers, and the run is in Processing &gt; History.</source><translation type="unfinished"/></message>
 <message><source>The maps are judged by leaving out whole stations. Leaving out one sample at a time only shows how well a gap in a station's record is filled, which is much easier.</source><translation type="unfinished"/></message>
 <message><source>The mean is unbiased and adds up to totals. The median is the typical value, lower for skewed data.</source><translation type="unfinished"/></message>
@@ -924,11 +960,14 @@
 <message><source>The northing or latitude. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The outlines of the calibrated region and of Petrakis's two, as azimuth and ratio, and as r and theta.</source><translation type="unfinished"/></message>
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
+<message><source>The page lies upright or on its side, whichever gives the larger map. A long, narrow site is turned to lie along it.</source><translation type="unfinished"/></message>
+<message><source>The page to print, as PDF, PNG or SVG.</source><translation type="unfinished"/></message>
 <message><source>The pairs of the h-scatterplots, with their lag, distance, values and squared difference.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
 <message><source>The places are chosen as a set, so a run for 10 need not repeat the 5 of a run for 5.</source><translation type="unfinished"/></message>
 <message><source>The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask.</source><translation type="unfinished"/></message>
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
+<message><source>The places where the variable was measured.</source><translation type="unfinished"/></message>
 <message><source>The places where the variable was measured. Lines, such as contours, count along their length.</source><translation type="unfinished"/></message>
 <message><source>The places where the variables were measured.</source><translation type="unfinished"/></message>
 <message><source>The probability of exceeding each threshold, a band for each. The samples calibrate it.</source><translation type="unfinished"/></message>
@@ -974,6 +1013,7 @@
 <message><source>The toolbox cannot start without SciPy.</source><translation type="unfinished"/></message>
 <message><source>The top, or an interval like 0-0.5. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The totals come from Gaussian simulation, because a kriged map is too smooth to give them. They count the patches in the uncertain zone too, so the area is seldom that of the zone 'above'. Areas are in the units of the CRS, or in square metres for longitude and latitude.</source><translation type="unfinished"/></message>
+<message><source>The totals in words</source><translation type="unfinished"/></message>
 <message><source>The trend to filter: 0 constant, 1 linear, 2 quadratic. Empty: the model file's, or else the best. At most 2.</source><translation type="unfinished"/></message>
 <message><source>The true value lies between the lower and the upper bound 9 times in 10, or as often as the confidence says. Thresholds give the probability of exceeding each of them.</source><translation type="unfinished"/></message>
 <message><source>The true value lies within two standard deviations of the estimate about 19 times in 20. If the values are skewed, as concentrations often are, choose a transform.</source><translation type="unfinished"/></message>
@@ -1002,6 +1042,7 @@
 <message><source>There is no model yet. Wait for the fit.</source><translation type="unfinished"/></message>
 <message><source>There is no preview, as the view lies outside the layer's CRS. Zoom to the layer.</source><translation type="unfinished"/></message>
 <message><source>These methods need no model, and give no uncertainty. Use them where a guideline asks for one, or for a quick look. Compare methods shows which of them suits your samples, and whether kriging does better.</source><translation type="unfinished"/></message>
+<message><source>They are drawn as dots.</source><translation type="unfinished"/></message>
 <message><source>Thickness</source><translation type="unfinished"/></message>
 <message><source>Thickness of a level</source><translation type="unfinished"/></message>
 <message><source>Thickness raster</source><translation type="unfinished"/></message>
@@ -1013,7 +1054,10 @@
 <message><source>Time field</source><translation type="unfinished"/></message>
 <message><source>Time lag</source><translation type="unfinished"/></message>
 <message><source>Times to estimate</source><translation type="unfinished"/></message>
+<message><source>Title</source><translation type="unfinished"/></message>
 <message><source>To a distance from the samples</source><translation type="unfinished"/></message>
+<message><source>To change anything, open the sheet under Project &gt; Layouts. Your layers keep their own styles.</source><translation type="unfinished"/></message>
+<message><source>To edit the sheet, open it under Project &gt; Layouts. For more choices, run Automatic kriging, Contours, Area above a limit and Map sheet one by one.</source><translation type="unfinished"/></message>
 <message><source>To the ground that the samples inform</source><translation type="unfinished"/></message>
 <message><source>To the samples' convex hull</source><translation type="unfinished"/></message>
 <message><source>To the template's cells with data</source><translation type="unfinished"/></message>
@@ -1036,6 +1080,7 @@
 <message><source>Turning bands: number of lines</source><translation type="unfinished"/></message>
 <message><source>Turns a raster of realizations into answers: how likely a limit is exceeded, over how large an area, and how uncertain a catchment's total is.</source><translation type="unfinished"/></message>
 <message><source>Turns a table as it comes from a laboratory, a weather service or a driller into sample points.</source><translation type="unfinished"/></message>
+<message><source>Tutorial</source><translation type="unfinished"/></message>
 <message><source>Type</source><translation type="unfinished"/></message>
 <message><source>Uncertainty</source><translation type="unfinished"/></message>
 <message><source>Under the advanced parameters, a variogram table can take the model's place, evenly spaced levels give three dimensions, and a fixed temperature makes it a Hastings sampler.</source><translation type="unfinished"/></message>
@@ -1072,6 +1117,7 @@
 <message><source>Variogram table</source><translation type="unfinished"/></message>
 <message><source>Verdict's reasons</source><translation type="unfinished"/></message>
 <message><source>Verdict: good, caution or poor</source><translation type="unfinished"/></message>
+<message><source>Verdict: {}</source><translation type="unfinished"/></message>
 <message><source>Vertical exaggeration</source><translation type="unfinished"/></message>
 <message><source>Vertical lag width</source><translation type="unfinished"/></message>
 <message><source>Vertical maximum distance</source><translation type="unfinished"/></message>
@@ -1101,6 +1147,7 @@
 <message><source>Width</source><translation type="unfinished"/></message>
 <message><source>With a class raster too, the two are combined.</source><translation type="unfinished"/></message>
 <message><source>With a ground surface: whether values are alike at one depth, or at one height. A model file has its own.</source><translation type="unfinished"/></message>
+<message><source>With a limit, it adds the zones and the area above it. The contours are then the median's, so that the line at the limit is where exceeding it is as likely as not.</source><translation type="unfinished"/></message>
 <message><source>With a mask as the domain, the dispersion variance is how much such blocks vary within it. The two add up to how much points vary within the mask, which is Krige's relation. Use it to see what is lost by averaging over lots or cells of some size.</source><translation type="unfinished"/></message>
 <message><source>With a table from Variogram, the report shows the model over it, and the model keeps that table's transform and drift. Adjust the numbers and run again until the curve follows the short lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
@@ -1138,6 +1185,7 @@
 <message><source>Y field</source><translation type="unfinished"/></message>
 <message><source>Year</source><translation type="unfinished"/></message>
 <message><source>Year first</source><translation type="unfinished"/></message>
+<message><source>Your first map, step by step</source><translation type="unfinished"/></message>
 <message><source>Z factor</source><translation type="unfinished"/></message>
 <message><source>Z is ignored unless this is ticked.</source><translation type="unfinished"/></message>
 <message><source>Zonal</source><translation type="unfinished"/></message>
