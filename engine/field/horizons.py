@@ -7,9 +7,10 @@ layer is a bound, just as a hole that stopped short is.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,7 @@ from ..base.parallel import working
 from ..data.duplicates import merge_duplicates
 from ..data.samples import Role, Samples
 from ..fitting.posterior import ELLIPSES, NESTING, Posterior
+from ..models.model import Model
 from ..simulation.sites import Sites
 from .estimator import FieldKriging
 from .fit import FieldSpec, fit_field
@@ -28,8 +30,10 @@ from .mixture import Outliers
 from .simulation import FieldSimulation
 
 _SHARES = np.linspace(0, 1, 5)
+_PRIOR = (0.35, 0.1, 0.1, 0.1, 0.35)  # most tops either lie parallel to the next, or were cut without regard to it
+_VAGUE = 100.0  # the variance of an unknown mean, over that of the heights
 _FEWEST = 4  # holes that show a top
-_MOST_JUDGES = 400
+_MOST_JUDGES = 300
 _SAME = 1e-6  # of the heights' size: as much as a Float32 raster rounds them
 _SEED_STEP = 2**31
 _SPEC = FieldSpec(allow_negative=True, outliers=Outliers.KEEP)
@@ -93,20 +97,47 @@ class Top:
         return self.under(above, self.kriging.predict(places, variance=False).estimate if self.kriging else 0.0)
 
 
+def _log_probability(samples: Samples, model: Model, vague: float) -> float:
+    """Of values and bounds, around a mean with the variance ``vague``. Bounds come last, each matched by a normal."""
+    samples = samples.take(np.argsort(samples.sides != 0, kind="stable"))
+    covariance = model.covariance(samples.coordinates, samples.coordinates) + vague
+    gaps, total = samples.reported.copy(), 0.0
+    for row, side in enumerate(samples.sides.tolist()):
+        stddev = math.sqrt(max(covariance[row, row], 1e-12 * vague))
+        score = gaps[row] / stddev
+        density = -(score**2 + math.log(2 * math.pi)) / 2
+        if side:
+            chance = special.log_ndtr(-side * score)
+            shift = side * math.exp(density - chance)
+            total, shrink = total + chance, shift * (shift - score)
+        else:
+            total, shift, shrink = total + density - math.log(stddev), score, 1.0
+        pull = covariance[row] / stddev
+        gaps -= shift * pull
+        covariance -= shrink * np.outer(pull, pull)
+    return total
+
+
 def _share(samples: Samples, above: Array) -> float:
-    """The posterior mean of how far a top follows the one above, from the holes that show it."""
+    """The posterior mean of how far a top follows the one above.
+
+    The bounds must count: the holes that reach a top are those where it is near the one above.
+    """
     if not np.isfinite(above).all():
         return 0.0
-    rows = np.flatnonzero(samples.sides == 0)
-    rows = rows[:: 1 + len(rows) // _MOST_JUDGES]
-    evidence = []
-    for share in _SHARES[::-1]:
-        rest = samples.take(rows).with_values((samples.values - share * above)[rows])
-        if np.ptp(rest.values) <= _SAME * np.abs(samples.values).max():
+    rows = slice(None, None, 1 + len(samples) // _MOST_JUDGES)
+    samples, above = samples.take(rows), above[rows]
+    vague = _VAGUE * float(samples.values.var() + above.var())
+    scores = []
+    for share in _SHARES:
+        rest = samples.values - share * above
+        if np.ptp(rest) <= _SAME * np.abs(samples.values).max():
             return float(share)
         with quietly(), working():
-            evidence.append(Posterior(merge_duplicates(rest)[0], without=(*ELLIPSES, *NESTING)).mode().evidence)
-    return float(special.softmax(evidence) @ _SHARES[::-1])
+            own = merge_duplicates(replace(samples, values=rest - rest.mean()))[0]
+            model = Posterior(own, without=(*ELLIPSES, *NESTING)).mode().model
+            scores.append(_log_probability(own, model, vague))
+    return float(special.softmax(scores + np.log(_PRIOR)) @ _SHARES)
 
 
 def _fit_top(logs: Logs, top: int, above: Array) -> Top:
