@@ -6,7 +6,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException
 
 from geostat_toolbox.engine import Model, Structure
-from kit.data import DATA, table
+from kit.data import DATA
 from kit.fault_files import fault_layer
 from kit.qgis import box, columns, layer, points, read_raster, run, save_model, write_raster
 
@@ -21,8 +21,12 @@ def lead():
     return fault_layer("lead", UTM)
 
 
+def lead_rows():
+    return np.genfromtxt(DATA / "faults" / "lead.csv", delimiter=",", names=True, filling_values=0)
+
+
 def lead_ground(folder):
-    rows = table(DATA / "faults" / "lead.csv")
+    rows = lead_rows()
     design = np.c_[np.ones(len(rows)), rows["x"] - 400000, rows["y"] - 5600000]
     level, east, north = np.linalg.lstsq(design, rows["elev"] + rows["mid"], rcond=None)[0]
     ground = level + east * np.arange(0.5, 120) + north * np.arange(79.5, 0, -1)[:, None]
@@ -163,8 +167,8 @@ def test_wrong_intervals_are_refused(options, words):
 
 
 def test_the_next_holes_are_those_for_each_hole_s_highest_value():
-    rows = table(DATA / "faults" / "lead.csv")
-    highest = np.array([0 if "<" in each else float(each) for each in rows["pb"]]).reshape(-1, 5).max(axis=1)
+    rows = lead_rows()
+    highest = rows["pb"].reshape(-1, 5).max(axis=1)
     flat = points(np.c_[rows["x"], rows["y"]][::5], UTM, pb=highest)
     options = {"FIELD": "pb", "COUNT": 2, "CRITERION": 2, "LIMIT": 400, "OUTPUT": TEMP}
     found, expected = (
