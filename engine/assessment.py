@@ -15,6 +15,7 @@ from .estimation.folds import Folds
 from .estimation.validation import Validation, cross_validate
 from .field.estimator import FieldKriging
 from .field.outliers import isolated_outliers
+from .field.round_kriging import RoundKriging
 from .indicators.kriging import IndicatorKriging
 from .indicators.scores import Scores
 
@@ -52,7 +53,7 @@ def judge(estimator: Estimator, validation: Validation, outliers: Array) -> Verd
 
 
 def _remedy(estimator: Estimator) -> str:
-    automatic = isinstance(estimator, FieldKriging) and estimator.model.calibration
+    automatic = isinstance(estimator, (FieldKriging, RoundKriging)) and estimator.model.calibration
     if automatic or estimator.samples.counts is not None or estimator.samples.period:
         return "More samples, or a covariate that explains them, would help."
     return "Try another model or a transform, or Automatic kriging."

@@ -70,7 +70,7 @@ class Warped(Distribution):
         return self.transform.inverse(self.mean + self.stddev * (self.tails.width(scores) if self.tails else scores))
 
     def score(self, values: Array | float) -> Array:
-        reach = np.nanmax(np.abs(self.mean) + 4 * LAST_SCORE * self.stddev, initial=1e-300)
+        reach = np.fmax.reduce(np.abs(self.mean) + 4 * LAST_SCORE * self.stddev, axis=None, initial=1e-300)
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             limit = _last_within(self.transform.inverse, values, np.zeros(np.shape(values)), 2 * reach, 60)
             scores = (limit - self.mean) / self.stddev

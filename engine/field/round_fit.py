@@ -202,7 +202,8 @@ class _Trial:
         samples = Samples(self.samples.coordinates[:, :-1], values, errors, roles=self.samples.roles[:-1])
         size = min(rounds.rows.shape[1], _BLOCK)
         members = np.pad(rounds.rows, ((0, 0), (0, -rounds.rows.shape[1] % size)), constant_values=-1).reshape(-1, size)
-        posterior = Posterior(samples, blocks=Blocks(members[(members >= 0).sum(axis=1) >= _FEWEST], size))
+        members = members[(members >= 0).sum(axis=1) >= _FEWEST]
+        posterior = Posterior(samples, blocks=Blocks(members if len(members) > 1 else members[0], size))
         posterior.variance = 1.0
         # Times that repeat each other's pattern are fewer replicates than they seem, so the priors weigh more.
         times = rounds.network.times

@@ -108,6 +108,12 @@ def test_the_lapse_rate_is_found_for_each_day_and_the_model_file_repeats_the_map
         model.in_time(replace(samples, covariates=None))
 
 
+def test_one_time_is_enough():
+    table = weather.fields(np.random.default_rng(7), PLACES[:40], 1, 200_000)
+    samples = weather.as_samples(PLACES[:40], table)
+    assert g.cross_validate(g.fit_field(samples).condition(samples)).skill > 0.3
+
+
 def test_campaigns_become_rounds_and_steady_records_stay():
     station = np.tile(np.arange(9), 12)
     starts = np.repeat(91.0 * np.arange(12), 9)
