@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import Qgis, QgsApplication, QgsMessageLog
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject
 
 from .algorithms.framework.libraries import library_problem
+from .algorithms.framework.playing import resume
 from .algorithms.framework.translation import install_translator, tr
 
 NO_SCIPY = "The toolbox cannot start without SciPy."
@@ -33,6 +34,7 @@ class Plugin:
 
         self._provider = Provider()
         QgsApplication.processingRegistry().addProvider(self._provider)
+        QgsProject.instance().layersAdded.connect(resume)
 
     def initGui(self) -> None:
         self.initProcessing()
@@ -46,6 +48,7 @@ class Plugin:
             self._launcher.unload()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("geostat")
+            QgsProject.instance().layersAdded.disconnect(resume)
         if self._translator is not None:
             QgsApplication.removeTranslator(self._translator)
         self._provider = self._translator = self._launcher = None

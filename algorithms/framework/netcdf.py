@@ -30,7 +30,10 @@ def with_variables(value: Any) -> Any:
         return [with_variables(each) for each in value]
     if not isinstance(value, str):
         return value
-    variables = _mapped_variables(value) if value.lower().endswith((".nc", ".nc4")) and os.path.isfile(value) else []
+    is_file = value.lower().endswith((".nc", ".nc4")) and os.path.isfile(value)
+    variables = _mapped_variables(value) if is_file else []
+    if is_file and not variables:  # among several layers, later QGIS would open it as a table
+        return QgsRasterLayer(value, os.path.splitext(os.path.basename(value))[0])
     if len(variables) > 1:
         raise GeostatError(
             f"'{os.path.basename(value)}' holds several variables. Add the one that you mean to the project, or give "

@@ -149,7 +149,7 @@ def _read_training(raster: Raster) -> Array:
     if raster.grid.size > _MOST_TRAINING_CELLS:
         raise GeostatError(f"The training image '{raster.name}' has more than 25 million cells. Clip it.")
     image = raster.read()
-    if not np.nanmin(image, initial=np.inf) < np.nanmax(image, initial=-np.inf):
+    if not np.fmin.reduce(image, axis=None) < np.fmax.reduce(image, axis=None):
         raise GeostatError(f"The training image '{raster.name}' has one value everywhere, or none. Choose another.")
     inform(f"The training image is taken as {'classes' if is_discrete(image) else 'continuous'}.")
     return image

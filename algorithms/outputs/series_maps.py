@@ -20,6 +20,7 @@ from ...engine.data.dates import MOST_TIMES, TimeAxis
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, announce, scatter
 from ...engine.spacetime.kriging import Steps
+from ..framework.playing import let_play
 from ..framework.run import Run
 from ..inputs.covariates import Covariates, DatedCovariates
 from ..inputs.series import time_attributes
@@ -57,7 +58,7 @@ def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
         spans = {band: QgsDateTimeRange(*ends, True, False) for band, ends in enumerate(zip(edges, edges[1:]), 1)}
         layer.temporalProperties().setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
         layer.temporalProperties().setFixedRangePerBand(spans)
-        layer.temporalProperties().setIsActive(True)
+        let_play(layer)
 
     bands = [f"{look.bands[0]} at {label}" for label in labels]
     return replace(look, bands=bands, annotate=annotate, restyle=restyle, axes=[time_axis(times, axis)])

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array, chunks
 from ..base.feedback import checkpoint, progress
+from ..base.parallel import working
 from ..data.grid import Grid
 from ..simulation.generator import random_stream
 from ..simulation.sites import Sites
@@ -41,7 +42,8 @@ class RoundSimulation:
         self._field = field
         self._seed = seed
         self.times = field.times if times is None else np.asarray(times, dtype=float)
-        self._rounds = [field.round(step) for step in field.step_of(self.times)]
+        with working():
+            self._rounds = [field.round(step) for step in field.step_of(self.times)]
         self._shape = where.shape if isinstance(where, Grid) else (-1,)
         sites = Sites.of(where)
         self._places = np.concatenate([sites.cells, sites.targets])

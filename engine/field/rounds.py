@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Array, chunks, transposed
 from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
+from ..base.parallel import working
 from ..data.samples import Samples
 from ..kriging.propagation import Intervals, sites
 from ..models.model import Model
@@ -81,10 +82,9 @@ class Rounds:
         self, model: Model, timing: Timing, design: Array, start: Settled | None = None, sweeps: int = 25
     ) -> Settled:
         """Improve the spreads and the stand-ins in turn. ``design`` has a row for each sample."""
-        parts = [
-            self._settle(part, model, timing, design, start, sweeps)
-            for part in chunks(len(self.rows), max(_ENTRIES // self.rows.shape[1] ** 2, 1))
-        ]
+        batches = chunks(len(self.rows), _ENTRIES // self.rows.shape[1] ** 2)
+        with working():
+            parts = [self._settle(part, model, timing, design, start, sweeps) for part in batches]
         return Settled(*(np.concatenate([getattr(each, key.name) for each in parts]) for key in fields(Settled)))
 
     def _settle(

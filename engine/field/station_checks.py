@@ -13,6 +13,7 @@ from scipy import special
 from ..base.arrays import Array
 from ..base.errors import GeostatError, present
 from ..base.feedback import checkpoint, progress, quietly, stage
+from ..base.parallel import working
 from ..data.samples import Samples
 from ..estimation.estimator import Prediction
 from ..spacetime.network import Network, merged_visits
@@ -83,7 +84,7 @@ def check_stations(samples: Samples, covariates: Array | None = None) -> Station
     if np.mean(flags == UNITS) > 0.5:  # the stations simply differ, as the wells of a plume do
         flags[:] = ""
     for turn in range(_PASSES):
-        with stage(turn / _PASSES, (turn + 0.9) / _PASSES), quietly(moving=True):
+        with stage(turn / _PASSES, (turn + 0.9) / _PASSES), quietly(moving=True), working():
             sound = samples.take(flags[cells] == "")
             if turn != 1:
                 model = fit_field(sound)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from osgeo import gdal
-from qgis.core import Qgis, QgsProcessingException, QgsRasterLayer
+from qgis.core import Qgis, QgsProcessingException, QgsProject, QgsRasterLayer
 
 from geostat_toolbox.engine import Grid
 from kit import weather
@@ -144,10 +144,12 @@ def test_twelve_campaigns_are_twelve_maps_of_a_shrinking_plume(name):
 @pytest.mark.parametrize("suffix", ["tif", "nc"])
 def test_a_reopened_raster_plays(tmp_path, suffix):
     reopened = QgsRasterLayer(run("autokriging", **gauges(), **ON_GRID, OUTPUT=tmp_path / f"a.{suffix}")["OUTPUT"])
+    QgsProject.instance().addMapLayer(reopened)
     properties = reopened.temporalProperties()
     assert properties.isActive()
     assert properties.fixedRangePerBand()[3].begin().date().toPyDate().isoformat() == DATES[2]
-    assert reopened.renderer().classificationMax() > RAIN[0].max() or RAIN[0].max() == RAIN.max()
+    assert reopened.renderer().classificationMax() > np.quantile(RAIN, 0.9)
+    QgsProject.instance().removeMapLayer(reopened)
 
 
 def test_check_stations_flags_fills_and_changes_nothing(tmp_path):
