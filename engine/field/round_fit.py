@@ -21,7 +21,7 @@ from ..data.samples import Samples
 from ..data.warp import Warp
 from ..estimation.calibration import Calibration
 from ..fitting.blocks import Blocks
-from ..fitting.posterior import Mode, Posterior
+from ..fitting.posterior import ELLIPSES, Mode, Posterior
 from ..kriging.propagation import Intervals, spread_beyond
 from ..models.model import Model
 from ..models.structure import Structure
@@ -63,7 +63,6 @@ def fit_rounds(samples: Samples, bounds: Bounds) -> FieldModel:
         trials = [each.learned(shape, 2) for each in trials]
         progress(0.2 + 0.35 * turn)
         best = max(trials, key=lambda each: each.score + _PLAIN_CREDIT * (len(each.warp.values) == 2))
-        trials = sorted(trials, key=lambda each: -each.score)[:2] if turn else trials
         mode = best.spatial_mode(mode)
         shape = mode.model
     progress(0.7)
@@ -208,7 +207,8 @@ class _Trial:
         # Times that repeat each other's pattern are fewer replicates than they seem, so the priors weigh more.
         times = rounds.network.times
         repeats = np.square(self.with_memory().correlation(times[:, None] - times)).sum(axis=1).mean()
-        posterior.prior[1] /= math.sqrt(repeats)
+        # A few stations that happen to line up do so at every time, so for the ellipses all times count as one.
+        posterior.prior[1] /= np.sqrt(np.where(np.isin(posterior.keys, ELLIPSES), len(times), repeats))
         return posterior.mode(start)
 
     def widening(self) -> float:
