@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..outputs.maps import wants_blocks
+
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -88,8 +90,8 @@ def threshold_products(run: Run, estimator: IndicatorKriging, percents: Sequence
     name = estimator.samples.name
     coding = estimator.model.coding
     distribution = estimator.distribution
-    block = run.flag("BLOCK")
-    within = " of the values within the cell" * run.flag("BLOCK")
+    block = wants_blocks(run)
+    within = " of the values within the cell" * wants_blocks(run)
     bands = [f"Expected share with {name} > {each}" if block else f"P({name} > {each})" for each in coding.labels]
     title = f"{name} {'expected share above' if block else 'probability of exceeding'}"
     title += f" {coding.labels[0]}" if len(coding) == 1 else " the thresholds"
@@ -123,7 +125,7 @@ def threshold_products(run: Run, estimator: IndicatorKriging, percents: Sequence
 def class_products(run: Run, estimator: IndicatorKriging) -> list[Product]:
     name = estimator.samples.name
     coding = estimator.model.coding
-    block = run.flag("BLOCK")
+    block = wants_blocks(run)
     likely = f"{name} {'class with the largest share' if block else 'most likely class'}"
     doubt = f"{name} {'share of the other classes' if block else 'uncertainty'}"
     bands = [f"Expected share of {each}" if block else f"P({each})" for each in coding.classes]

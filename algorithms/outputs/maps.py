@@ -78,7 +78,13 @@ def estimate_products(name: str, estimate: str = "estimate") -> list[Product]:
 def destination_parameters() -> list[Any]:
     """Where to estimate."""
     block = p.flag("BLOCK", "Estimate cell means", "The mean over each cell, instead of the value at its centre.")
-    return [*grid_parameters(), targets_parameter(), *p.advanced(block)]
+    size = "The mean over a square of this side around each cell's centre, such as 30 on a grid of 5. In the cells' units."
+    return [*grid_parameters(), targets_parameter(), *p.advanced(block, p.number("BLOCK_SIZE", "Block size", size, low=0))]
+
+
+def wants_blocks(run: Run) -> bool:
+    """Whether a cell gets the mean over an area."""
+    return run.if_declared.flag("BLOCK") or bool(run.if_declared.optional_number("BLOCK_SIZE"))
 
 
 def targets_output(fields: str) -> Any:
@@ -230,9 +236,9 @@ class Delivery:
 
     def tiles(self, grid: OutputGrid) -> Iterator[tuple[tuple[Window, Array], Support]]:
         """Each window and those of its cells that get a value, with their support."""
-        block = self.run.if_declared.flag("BLOCK")
+        block, size = wants_blocks(self.run), self.run.if_declared.optional_number("BLOCK_SIZE")
         for window in grid.grid.windows():
-            points = grid.grid.cell_points(BLOCK_DIVISIONS if block else 1, window)
+            points = grid.grid.cell_points(BLOCK_DIVISIONS if block else 1, window, size)
             cells = np.flatnonzero(grid.inside(window))
             points = points if len(cells) == len(points) else points[cells]
             coordinates, known, usable = locate(points, grid.crs, self.space, self.covariates)

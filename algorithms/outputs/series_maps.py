@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from .maps import wants_blocks
+
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -135,7 +137,7 @@ class SeriesMaps(Delivery):
         return timed_look(look, *self.times)
 
     def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
-        points = grid.grid.size * (BLOCK_DIVISIONS**2 if self.run.flag("BLOCK") else 1)
+        points = grid.grid.size * (BLOCK_DIVISIONS**2 if wants_blocks(self.run) else 1)
         kept = list(self.tiles(grid)) if points <= _KEPT_CELLS else None
         total = self.time_count * len(grid.grid.windows())
         results = _solve_all(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..outputs.maps import wants_blocks
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -150,7 +152,7 @@ def _work(run: Run, read: Indicators, delivery: Delivery) -> Work:
 
     def deliver() -> None:
         areas = targets_are_areas(run)
-        if areas or run.flag("BLOCK"):
+        if areas or wants_blocks(run):
             inform(
                 "Over a cell or a polygon, the result is the expected share of its area, not the probability that "
                 "its mean exceeds a threshold. For that, use Gaussian simulation and Simulation summary."

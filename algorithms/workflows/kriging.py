@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..outputs.maps import wants_blocks
+
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -73,7 +75,7 @@ def kriging_work(
     survey, delivery = present(inputs.survey), inputs.delivery
     name, period = survey.samples.name, survey.samples.period
     use = setup.file.provenance
-    median = bool(use.settings.get("median") and use.transform and not run.if_declared.flag("BLOCK"))
+    median = bool(use.settings.get("median") and use.transform and not wants_blocks(run))
 
     def deliver() -> None:
         if delivery.grid or delivery.targets:
@@ -86,7 +88,7 @@ def kriging_work(
     def show(report: Report) -> None:
         add_maps(report, delivery.maps, survey)
         warped = use.transform or isinstance(setup.file.model, FieldModel)
-        if warped and delivery.maps and not (median or period or delivery.levels or run.flag("BLOCK")):
+        if warped and delivery.maps and not (median or period or delivery.levels or wants_blocks(run)):
             add_mean_and_median(report, delivery, setup.estimator, survey)
 
     def describe(report: Report, validation: Validation | None) -> None:

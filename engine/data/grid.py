@@ -158,12 +158,14 @@ class Grid:
         """The (cells, 2) centres of the cells, row by row."""
         return self.cell_points(1, window)[:, 0]
 
-    def cell_points(self, divisions: int, window: Window | None = None) -> Array:
-        """The (cells, divisions², 2) points that stand for each cell's area."""
+    def cell_points(self, divisions: int, window: Window | None = None, side: float | None = None) -> Array:
+        """The (cells, divisions², 2) points that stand for each cell's area, or for a square of that ``side`` on it."""
         rows, columns = (np.arange(part.start, part.stop) for part in window or self.whole)
-        inner = (np.arange(divisions) + 0.5) / divisions
-        column = columns[None, :, None] + np.tile(inner, divisions)
-        row = rows[:, None, None] + np.repeat(inner, divisions)
+        inner = (np.arange(divisions) + 0.5) / divisions - 0.5
+        _, east, skew, _, shear, north = self.transform
+        width, height = (side / math.hypot(*step) if side else 1.0 for step in ((east, shear), (skew, north)))
+        column = columns[None, :, None] + np.tile(0.5 + width * inner, divisions)
+        row = rows[:, None, None] + np.repeat(0.5 + height * inner, divisions)
         return self.to_map(column, row).reshape(-1, divisions**2, 2)
 
     def windows(self, size: int = TILE_SIZE) -> list[Window]:

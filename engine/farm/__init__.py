@@ -1,0 +1,1 @@
+"""From the files of sensors to management zones."""
