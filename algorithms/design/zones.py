@@ -16,11 +16,12 @@ from ...engine.base.feedback import Severity, checkpoint, inform, stage, warn
 from ...engine.data.grid import Grid
 from ...engine.farm.zoning import MOST_ZONES, Zoning, find_zones, zone_statistics
 from ..framework import parameters as p
-from ..framework import vector_styles
+from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.crs import coordinate_transform, reproject
-from ..inputs.ground import square_metres
+from ..inputs.ground import square_metres_per_unit
+from ..methods.districts import ground_area
 from ..inputs.polygons import Polygons, bounds
 from ..inputs.raster_reader import Raster
 from ..inputs.space import Space
@@ -39,6 +40,7 @@ _LEAST_SHARE = 0.01  # of the field: the default minimum area
 _WORTH = 0.2  # the share of the variation that zones must explain
 _UNCOVERED = 0.1
 _HECTARE = 1e4
+_COLOURS = ("#d8b365", "#f6e8a3", "#8cc269", "#1b7837")
 
 
 class Zones(Algorithm):
@@ -71,7 +73,7 @@ class Zones(Algorithm):
         count = _read_count(run, rates)
         with stage(0, 0.3):
             field = _Field.read(run)
-        metres = square_metres(field.shape, field.space) / field.shape.area()
+        metres = field.square_metres(field.shape) / field.shape.area()
         least = run.number("MINIMUM_AREA") / metres if run.given("MINIMUM_AREA") else _LEAST_SHARE * field.shape.area()
         if 0 < least < field.grid.cell_area:
             warn(f"The minimum area is in square metres, and {least * metres:g} is less than a cell. A hectare is 10000.")
@@ -84,7 +86,7 @@ class Zones(Algorithm):
             if rates:
                 raise GeostatError(text)
             warn(text, Severity.CAUTION)
-        areas = np.array([square_metres(each, field.space) for each in shapes])
+        areas = np.array([field.square_metres(each) for each in shapes])
         columns = {"zone": np.arange(1, len(shapes) + 1), "area": areas, "hectares": areas / _HECTARE}
         columns["rate"] = np.array(rates or [np.nan] * len(shapes), dtype=float)
         run.results.update(TOTAL=float(columns["rate"] @ areas / _HECTARE) if rates else None, ZONES=len(shapes))
@@ -121,6 +123,9 @@ class _Field:
     fine: Grid
     shape: QgsGeometry
     space: Space
+
+    def square_metres(self, shape: QgsGeometry) -> float:
+        return ground_area(shape, self.space) * square_metres_per_unit(self.space.crs)
 
     @classmethod
     def read(cls, run: Run) -> _Field:
@@ -186,7 +191,7 @@ def _write(run: Run, field: _Field, shapes: list[QgsGeometry], columns: dict[str
     """Gives the zones' colours."""
     zones, crs = columns["zone"].tolist(), field.space.crs
     names = [f"Zone {zone}" + f": {rate:g}" * math.isfinite(rate) for zone, rate in zip(zones, columns["rate"])]
-    colours = vector_styles.ordered_colours(len(zones))
+    colours = styles.steps_of(_COLOURS, len(zones))
     style = vector_styles.filled_classes("zone", zones, colours, names)
     if run.wants("OUTPUT"):
         write_shapes(run, "OUTPUT", "Management zones", shapes, crs, columns, style, areas=True)

@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from ..methods.classes import class_colours
+
 from collections import Counter
 from collections.abc import Iterable
 from itertools import compress
@@ -16,7 +18,8 @@ from ..framework import parameters as p
 from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.barriers import regions_of
+from ...engine.data.point_in_polygon import Regions
+from ..outputs.shapes import rings_of
 from ..inputs.layer_faults import native_time
 from ..inputs.rows import Rows, number_parameters, read_cell_rules, read_rows, whole_layer
 from ..inputs.series import date_order_parameter, read_date_order
@@ -81,7 +84,8 @@ class CleanPoints(Algorithm):
         faults = np.full(len(values), _UNREAD)
         faults[order] = cleaned.faults
         if run.given("MASK"):
-            faults[order[regions_of(read_mask(run, rows.crs), space).find(places) < 0]] = _OUTSIDE
+            mask = Regions([rings for each in read_mask(run, rows.crs) for rings in rings_of(each)])
+            faults[order[mask.find(rows.points[order]) < 0]] = _OUTSIDE
         kept = faults == Fault.NONE
         counts = Counter(faults[~kept].tolist())
         _tell(run, counts, kept)
@@ -90,7 +94,7 @@ class CleanPoints(Algorithm):
             copy_features(run, "OUTPUT", f"{name}, cleaned", source, rows.ids[kept], {}, style)
         if run.wants("OUTPUT_REMOVED"):
             reasons = [_REASONS[each] for each in faults[~kept].tolist()]
-            style = vector_styles.coloured_points("reason", [_REASONS[each] for each in sorted(counts)])
+            style = styles.by_class("reason", [_REASONS[each] for each in sorted(counts)], class_colours(len(counts)))
             copy_features(run, "OUTPUT_REMOVED", f"{name}, removed", source, rows.ids[~kept], {"reason": reasons}, style)
         if run.wants("OUTPUT_REPORT"):
             _report(name, places, values[order], kept[order], cleaned, counts).save(run)

@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from ..inputs.series import read_date_order
+
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -106,7 +108,7 @@ class PrepareSamples(Algorithm):
         own = present(run.source("STATIONS" if stations else "INPUT")).sourceCrs()
         of_geometry = (stations or sheet).points is not None and not chosen["x"] and own.isValid()
         crs = own if of_geometry else given
-        order = (None, *ORDERS)[run.integer("DATE_ORDER")]
+        order = read_date_order(run)
         with stage(0.4, 0.6):
             result = tidy(sheet, chosen, stations, surveys, crs.isGeographic() if crs.isValid() else None, order)
         _account(sheet, result)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from qgis.core import QgsCategorizedSymbolRenderer, QgsRendererCategory
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -160,6 +162,26 @@ def graduated(
         layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
 
     return apply
+
+
+def by_class(field: str, names: Sequence[str], colours: Sequence[str]) -> Style:
+    """Features coloured by the text in a field."""
+
+    def apply(layer: QgsMapLayer) -> None:
+        categories = []
+        for name, colour in zip(names, colours):
+            symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+            symbol.setColor(QColor(colour))
+            categories.append(QgsRendererCategory(name, symbol, name))
+        layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
+
+    return apply
+
+
+def steps_of(colours: tuple[str, ...], count: int) -> tuple[str, ...]:
+    """So many colours, evenly along a ramp."""
+    ramp = _ramp(colours)
+    return tuple(ramp.color(share).name() for share in np.linspace(0, 1, count).tolist())
 
 
 def by_value(

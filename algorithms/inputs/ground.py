@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from qgis.core import QgsUnitTypes
+
 import math
 from contextlib import suppress
 from typing import Any
@@ -34,6 +36,13 @@ def _system(crs: Crs) -> Any:
 def degrees_per_unit(crs: Crs) -> float:
     """Of a geographic CRS: 1, or 0.9 for grads."""
     return round(math.degrees(_system(crs).GetAngularUnits()), 12)
+
+
+def square_metres_per_unit(crs: Crs) -> float:
+    """Of the areas in a CRS, which are in square metres for longitude and latitude."""
+    if not crs.isValid() or crs.isGeographic():
+        return 1.0
+    return float(QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters)) ** 2
 
 
 def angle_name(crs: Crs) -> str:

@@ -50,6 +50,10 @@ def date_order_parameter() -> Any:
     )
 
 
+def read_date_order(run: Run) -> str | None:
+    return (None, *ORDERS)[run.integer("DATE_ORDER")]
+
+
 def time_parameters() -> list[Any]:
     return [
         p.field(
@@ -224,7 +228,7 @@ class _Reader:
     def __init__(self, run: Run, field: str, columns: Sequence[str]) -> None:
         self._field = field
         self._columns = columns
-        self._order = (None, *ORDERS)[run.integer("DATE_ORDER")]
+        self._order = read_date_order(run)
 
     def read(self, rows: Rows, name: str) -> Column:
         if self._columns:
@@ -259,7 +263,7 @@ def read_times(run: Run, series: Series | None = None) -> tuple[Array, TimeAxis]
     text = ";".join(map(str, items)) + (";" if isinstance(value, list) else "")
     if series and not items:
         return series.network.times, series.axis
-    axis = series.axis if series else TimeAxis.of_list(text, (None, *ORDERS)[run.integer("DATE_ORDER")])
+    axis = series.axis if series else TimeAxis.of_list(text, read_date_order(run))
     times = axis.parse_list(text, run.label("TIMES"))
     times = np.unique(series.in_rounds(times) if series else times)
     if not len(times):

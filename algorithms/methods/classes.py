@@ -167,11 +167,11 @@ def _attribute_table(names: Sequence[str], colours: Sequence[str]) -> Any:
     return table
 
 
-def class_look(title: str, bands: Sequence[str], names: Sequence[str]) -> Look:
+def class_look(title: str, bands: Sequence[str], names: Sequence[str], colours: tuple[str, ...] = ()) -> Look:
     """A paletted raster whose values 1, 2, ... are the classes ``names``."""
     if len(names) > _MOST_IN_RASTER:
         raise GeostatError(f"A raster holds up to {_MOST_IN_RASTER} classes, but there are {len(names):,}. Merge some.")
-    colours = class_colours(len(names))
+    colours = colours or class_colours(len(names))
 
     def annotate(dataset: Any) -> None:
         for number in range(1, dataset.RasterCount + 1):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ...engine.data.grid import Grid
+
 from typing import Any
 
 import numpy as np
@@ -51,7 +53,7 @@ def first_samples(run: Run, candidates: tuple[Array, Crs] | None) -> tuple[Array
     crs = mask.sourceCrs() if mask is not None else rasters[0].crs
     region = QgsGeometry.unaryUnion(read_mask(run, crs)) if mask is not None else _footprint(rasters[0])
     centre = region.centroid().asPoint()
-    plane = metric_crs(np.array([[centre.x(), centre.y()]]), crs, context) if crs.isGeographic() else crs
+    plane = metric_crs(crs, np.array([[centre.x(), centre.y()]]), context)
     region = clean_polygon(region, coordinate_transform(crs, plane, context)) or QgsGeometry()
     region = region.buffer(-run.number("EDGE_DISTANCE"), 8) if run.given("EDGE_DISTANCE") else region
     if not region.area() > 0:
@@ -81,7 +83,7 @@ def first_samples(run: Run, candidates: tuple[Array, Crs] | None) -> tuple[Array
 def _footprint(raster: Raster) -> QgsGeometry:
     """Where it has values."""
     whole = raster.grid
-    grid = type(whole).from_extent(whole.extent, np.sqrt(whole.cell_area * max(whole.size / _OUTLINING_CELLS, 1)))
+    grid = Grid.from_extent(whole.extent, np.sqrt(whole.cell_area * max(whole.size / _OUTLINING_CELLS, 1)))
     known = ~np.isnan(raster.sample(grid.centres(), raster.crs)).reshape(grid.shape)
     if not known.any():
         raise GeostatError(f"'{raster.name}' has no value. Check its NoData value.")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..inputs.ground import square_metres_per_unit
+
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -162,16 +164,6 @@ def _for_each_map(look: Look, stack: RealizationStack) -> Look:
     return replace(look, bands=[band + place for place in places for band in look.bands], unit=unit)
 
 
-def _square_metres(crs: Any) -> float:
-    """In one unit of the areas, which are in square metres for longitude and latitude."""
-    planar = crs.isValid() and not crs.isGeographic()
-    return (
-        QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters) ** 2
-        if planar
-        else 1.0
-    )
-
-
 def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Quantity]:
     """What each zone has; NaN for a zone without values."""
 
@@ -189,6 +181,6 @@ def zone_quantities(stack: RealizationStack, sums: Sequence[ZoneSums]) -> list[Q
     unit = stack.raster.dataset.GetRasterBand(1).GetUnitType()
     per = area_of_rate(unit) if size == "area" else None
     if per:
-        size, totals = f"area, for values in {unit}", totals * _square_metres(stack.raster.crs) / per
+        size, totals = f"area, for values in {unit}", totals * square_metres_per_unit(stack.raster.crs) / per
     total = Quantity("total", f"total (value × {size})", totals)
     return [Quantity("mean", "mean", np.stack([each.mean for each in sums], axis=1)), total, *occupied]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..inputs.rows import features
+
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -144,14 +146,23 @@ def write_features(
     run: Run,
     output: str,
     title: str,
-    features: Iterable[QgsFeature],
+    given: Iterable[QgsFeature],
     columns: Columns,
     layout: tuple[QgsFields, Any, Crs],
     style: Style | None = None,
 ) -> None:
     """Write features with new fields after their own. ``layout`` is their fields, geometry type and CRS."""
-    rows = ((each.geometry(), each.attributes()) for each in features)
+    rows = ((each.geometry(), each.attributes()) for each in given)
     _write_rows(run, output, title, rows, columns, layout, style)
+
+
+def copy_features(
+    run: Run, output: str, title: str, source: Any, ids: Array, columns: Columns, style: Style | None = None
+) -> None:
+    """Those of a source that have these rising ids, in that order."""
+    wanted = set(ids.tolist())
+    found = sorted((each for each in features(source) if each.id() in wanted), key=QgsFeature.id)
+    write_features(run, output, title, found, columns, (source.fields(), source.wkbType(), source.sourceCrs()), style)
 
 
 def _write_rows(
