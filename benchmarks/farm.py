@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from accuracy_suite import check
 from harness import best_time, geopackage
+from accuracy_suite import check
 
 from geostat_toolbox.engine.farm.cleaning import clean_track
 from geostat_toolbox.engine.farm.zoning import find_zones
@@ -30,12 +30,20 @@ def main() -> None:
     check("Counts that are found (%)", 100 * np.mean([labels.max() == zones.max() for labels, zones in found]), 100, 85)
     logged = geopackage(*harvest(0, 500, 1000)[:2])
     outputs = dict.fromkeys(("OUTPUT", "OUTPUT_REMOVED", "OUTPUT_REPORT"), TEMP)
-    check("500,000 points cleaned, seconds", best_time(lambda: run("cleanpoints", INPUT=logged, FIELD="z", **outputs), 1)[0], 15)
+    check(
+        "500,000 points cleaned, seconds",
+        best_time(lambda: run("cleanpoints", INPUT=logged, FIELD="z", **outputs), 1)[0],
+        15,
+    )
     with tempfile.TemporaryDirectory() as folder:
         maps = enumerate(zoned_field(0, 4, 1000, 5)[0])
         rasters = [write_raster(Path(folder) / f"{k}.tif", each, (0, 1, 0, 1000, 0, -1)) for k, each in maps]
         outputs = dict.fromkeys(("OUTPUT", "OUTPUT_RASTER", "OUTPUT_REPORT"), TEMP)
-        check("Five rasters of a million cells zoned, seconds", best_time(lambda: run("zones", RASTERS=rasters, **outputs), 1)[0], 15)
+        check(
+            "Five rasters of a million cells zoned, seconds",
+            best_time(lambda: run("zones", RASTERS=rasters, **outputs), 1)[0],
+            15,
+        )
 
 
 if __name__ == "__main__":

@@ -21,11 +21,11 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.crs import coordinate_transform, reproject
 from ..inputs.ground import square_metres_per_unit
-from ..methods.districts import ground_area
 from ..inputs.polygons import Polygons, bounds
 from ..inputs.raster_reader import Raster
 from ..inputs.space import Space
 from ..methods.classes import class_look
+from ..methods.districts import ground_area
 from ..methods.zone_shapes import area_above, zone_shapes
 from ..outputs.grid import read_mask
 from ..outputs.raster_writer import RasterWriter
@@ -60,13 +60,19 @@ class Zones(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield p.rasters("RASTERS", "Rasters", "Each band counts alike. The first one orders the zones.")
         yield p.layer("MASK", "Mask", "The field. Empty: where all rasters have values.", [p.POLYGONS], optional=True)
-        yield p.integer("COUNT", "Number of zones", "Empty: as many as there are rates, or else chosen.", None, 1, MOST_ZONES)
+        yield p.integer(
+            "COUNT", "Number of zones", "Empty: as many as there are rates, or else chosen.", None, 1, MOST_ZONES
+        )
         yield p.number("MINIMUM_AREA", "Minimum area (m²)", "Of each part of a zone. Empty: 1% of the field.", low=0)
         yield p.text("RATES", "Rates", "Per hectare, one for each zone from the lowest, such as 120, 150, 180.")
         yield p.vector_output("OUTPUT", "Zones", "With zone, area in m², hectares and rate.", p.POLYGONS, on=True)
         yield p.raster_output("OUTPUT_RASTER", "Zone raster", "On the first raster's grid.")
         yield p.vector_output("OUTPUT_PRESCRIPTION", "Prescription", "For a terminal: zone and rate.", p.POLYGONS)
-        yield from [p.report_output(), p.number_result("TOTAL", "Rates times hectares"), p.number_result("ZONES", "Zones")]
+        yield from [
+            p.report_output(),
+            p.number_result("TOTAL", "Rates times hectares"),
+            p.number_result("ZONES", "Zones"),
+        ]
 
     def execute(self, run: Run) -> None:
         rates = run.numbers("RATES")
@@ -76,7 +82,9 @@ class Zones(Algorithm):
         metres = field.square_metres(field.shape) / field.shape.area()
         least = run.number("MINIMUM_AREA") / metres if run.given("MINIMUM_AREA") else _LEAST_SHARE * field.shape.area()
         if 0 < least < field.grid.cell_area:
-            warn(f"The minimum area is in square metres, and {least * metres:g} is less than a cell. A hectare is 10000.")
+            warn(
+                f"The minimum area is in square metres, and {least * metres:g} is less than a cell. A hectare is 10000."
+            )
         with stage(0.3, 0.7):
             zoning = find_zones(field.maps, least / field.grid.cell_area, count)
         with stage(0.7, 0.85):
@@ -107,7 +115,9 @@ class Zones(Algorithm):
 def _read_count(run: Run, rates: Sequence[float]) -> int | None:
     count = run.integer("COUNT") if run.given("COUNT") else None
     if rates and (count not in (None, len(rates)) or len(rates) > MOST_ZONES or min(rates) < 0):
-        raise GeostatError(f"Give one rate of 0 or more for each zone, and at most {MOST_ZONES}. Leave the count empty.")
+        raise GeostatError(
+            f"Give one rate of 0 or more for each zone, and at most {MOST_ZONES}. Leave the count empty."
+        )
     if run.wants("OUTPUT_PRESCRIPTION") and not rates:
         raise GeostatError(f"The output {run.label('OUTPUT_PRESCRIPTION')} needs rates. Give them, or skip it.")
     return len(rates) or count
@@ -115,7 +125,7 @@ def _read_count(run: Run, rates: Sequence[float]) -> int | None:
 
 @dataclass(frozen=True, eq=False)
 class _Field:
-    """``maps`` are the rasters on the ``grid``. That and the ``shape`` are in the CRS of the first, whose own is ``fine``."""
+    """``maps`` are the rasters on the ``grid``. All is in the CRS of the first, whose own grid is ``fine``."""
 
     names: list[str]
     maps: Array
@@ -150,7 +160,7 @@ class _Field:
             each[:] = values.mean(axis=-1).filled(np.nan)
             if np.isnan(each).all():
                 raise GeostatError(f"'{raster.name}' has no value in the field. Check its CRS, or leave it out.")
-        known = ~np.isnan(maps).any(axis=0)
+        known = np.asarray(~np.isnan(maps).any(axis=0))
         if not known.any():
             raise GeostatError("The rasters have no ground in common. Check their CRSs, or leave some out.")
         if mask:
@@ -196,7 +206,9 @@ def _write(run: Run, field: _Field, shapes: list[QgsGeometry], columns: dict[str
     if run.wants("OUTPUT"):
         write_shapes(run, "OUTPUT", "Management zones", shapes, crs, columns, style, areas=True)
     if run.wants("OUTPUT_RASTER"):
-        with RasterWriter(run, "OUTPUT_RASTER", field.fine, crs, class_look("Zones", ["zone"], names, colours)) as writer:
+        with RasterWriter(
+            run, "OUTPUT_RASTER", field.fine, crs, class_look("Zones", ["zone"], names, colours)
+        ) as writer:
             for window in field.fine.windows():
                 labels = _burnt(shapes, field.fine.crop(window)).ravel()
                 writer.write(window, np.where(labels >= 0, labels + 1, np.nan))
@@ -230,14 +242,23 @@ def _report(
         from matplotlib.patches import Patch
 
         axes = figure.subplots()
-        draw_raster(axes, field.grid, np.where(labels >= 0, labels, np.nan), colours * (1 + (count == 1)), (0, max(count - 1, 1)))
+        draw_raster(
+            axes,
+            field.grid,
+            np.where(labels >= 0, labels, np.nan),
+            colours * (1 + (count == 1)),
+            (0, max(count - 1, 1)),
+        )
         finish_map(axes, field.grid, field.space.crs, "Zones")
         keys = [Patch(color=colour, label=f"Zone {zone}") for zone, colour in enumerate(colours, 1)]
         axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
     report.chart(draw, f"Zone 1 has the lowest mean of {field.names[0]}.", (7.5, map_height(field.grid, 5.5)))
     report.heading("What the zones differ in")
-    rows = [("Hectares", *columns["hectares"].tolist(), ""), *[("Rate", *columns["rate"].tolist(), "")] * (total is not None)]
+    rows = [
+        ("Hectares", *columns["hectares"].tolist(), ""),
+        *[("Rate", *columns["rate"].tolist(), "")] * (total is not None),
+    ]
     rows += [(f"Mean {name}", *means.tolist(), f"{share:.0%}") for name, (means, share) in zip(field.names, found)]
     report.table(("", *(f"Zone {zone}" for zone in columns["zone"]), "Variation explained"), rows)
     report.heading("How many zones?")

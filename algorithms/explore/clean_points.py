@@ -1,10 +1,7 @@
 from __future__ import annotations
 
-from ..methods.classes import class_colours
-
 from collections import Counter
 from collections.abc import Iterable
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,24 +10,29 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, inform, stage, warn
 from ...engine.data.dates import parse_times
+from ...engine.data.point_in_polygon import Regions
 from ...engine.farm.cleaning import Cleaned, Fault, clean_track
 from ..framework import parameters as p
-from ..framework import styles, vector_styles
+from ..framework import styles
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ...engine.data.point_in_polygon import Regions
-from ..outputs.shapes import rings_of
 from ..inputs.layer_faults import native_time
 from ..inputs.rows import Rows, number_parameters, read_cell_rules, read_rows, whole_layer
 from ..inputs.series import date_order_parameter, read_date_order
 from ..inputs.space import Space
+from ..methods.classes import class_colours
 from ..outputs.grid import read_mask
+from ..outputs.shapes import rings_of
 from ..outputs.vector_writer import copy_features
 from ..reports.figures import draw_points, literal, map_axes
 from ..reports.page import Report
 
 _FILTERS = {
-    Fault.IMPOSSIBLE: ("IMPOSSIBLE", "impossible value", "Negative values and lone zeros, where nearly all are positive."),
+    Fault.IMPOSSIBLE: (
+        "IMPOSSIBLE",
+        "impossible value",
+        "Negative values and lone zeros, where nearly all are positive.",
+    ),
     Fault.REPEATED: ("REPEATED", "repeated value", "Runs of one value, from a sensor that is stuck."),
     Fault.RAMP: ("RAMPS", "end of a pass", "Where the flow builds up and dies down."),
     Fault.SPEED: ("SPEED", "stop or change of speed", "Stops, and sudden changes that show in the values."),
@@ -95,7 +97,9 @@ class CleanPoints(Algorithm):
         if run.wants("OUTPUT_REMOVED"):
             reasons = [_REASONS[each] for each in faults[~kept].tolist()]
             style = styles.by_class("reason", [_REASONS[each] for each in sorted(counts)], class_colours(len(counts)))
-            copy_features(run, "OUTPUT_REMOVED", f"{name}, removed", source, rows.ids[~kept], {"reason": reasons}, style)
+            copy_features(
+                run, "OUTPUT_REMOVED", f"{name}, removed", source, rows.ids[~kept], {"reason": reasons}, style
+            )
         if run.wants("OUTPUT_REPORT"):
             _report(name, places, values[order], kept[order], cleaned, counts).save(run)
 
@@ -119,7 +123,9 @@ def _tell(run: Run, counts: Counter[int], kept: Array) -> None:
     if not kept.any():
         raise GeostatError(f"No row is left.{reasons} Check the mask and its CRS, or switch that filter off.")
     if 1 - kept.sum() / (len(kept) - counts[_OUTSIDE]) > _MOST_REMOVED:
-        warn("Most rows were removed. Look at the removed ones, and switch off a filter that misfits.", Severity.CAUTION)
+        warn(
+            "Most rows were removed. Look at the removed ones, and switch off a filter that misfits.", Severity.CAUTION
+        )
 
 
 def _report(name: str, places: Array, values: Array, kept: Array, cleaned: Cleaned, counts: Counter[int]) -> Report:

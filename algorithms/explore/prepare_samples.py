@@ -1,7 +1,5 @@
 from __future__ import annotations
 
-from ..inputs.series import read_date_order
-
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -11,7 +9,6 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, inform, stage, warn
-from ...engine.data.dates import ORDERS
 from ...engine.data.headings import named_like
 from ...engine.tidying.samples import Tidy, tidy
 from ...engine.tidying.sheet import Sheet, find_header, name_key, text_of, unique_name
@@ -20,7 +17,7 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.crs import reproject
 from ..inputs.rows import number_parameters
-from ..inputs.series import date_order_parameter, time_attributes
+from ..inputs.series import date_order_parameter, read_date_order, time_attributes
 from ..inputs.sheets import read_sheet
 from ..outputs.vector_writer import write_points, write_table
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsUnitTypes
-
 import math
 from contextlib import suppress
 from typing import Any
@@ -11,6 +9,7 @@ from typing import Any
 import numpy as np
 from osgeo import osr
 from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import QgsUnitTypes
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError

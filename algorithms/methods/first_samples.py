@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from ...engine.data.grid import Grid
-
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
-from qgis.core import QgsGeometry, QgsRectangle
+from qgis.core import QgsGeometry
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
+from ...engine.data.grid import Grid
 from ...engine.design.spanning import filled_strata, spanning_design, strata_of
 from ..framework import parameters as p
 from ..framework.run import Run
@@ -33,13 +32,17 @@ def first_sample_parameters() -> list[Any]:
     return [
         p.rasters("DRIFT_RASTERS", "Covariate rasters", help, optional=True),
         p.number("MINIMUM_SPACING", "Least spacing", spacing, low=0),
-        p.number("EDGE_DISTANCE", "Distance from the edge", "With covariates: no place lies nearer to the edge.", low=0),
+        p.number(
+            "EDGE_DISTANCE", "Distance from the edge", "With covariates: no place lies nearer to the edge.", low=0
+        ),
     ]
 
 
 def wants_first_samples(run: Run) -> bool:
     if not run.given("DRIFT_RASTERS") and (run.given("MINIMUM_SPACING") or run.given("EDGE_DISTANCE")):
-        raise GeostatError("A spacing and a distance from the edge go with covariate rasters. Give some, or clear them.")
+        raise GeostatError(
+            "A spacing and a distance from the edge go with covariate rasters. Give some, or clear them."
+        )
     for name in ("INPUT", "MODEL", "BARRIERS", "DOMAINS") if run.given("DRIFT_RASTERS") else ():
         if run.given(name):
             raise GeostatError(f"Covariate rasters plan the first samples. Clear them, or {run.label(name)} ({name}).")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from ..outputs.maps import wants_blocks
-
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +16,7 @@ from ...engine.indicators.model import Coding
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run
-from ..outputs.maps import Product, targets_output
+from ..outputs.maps import Product, targets_output, wants_blocks
 from ..outputs.raster_writer import Look
 from .classes import class_look
 

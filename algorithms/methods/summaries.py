@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from ..inputs.ground import square_metres_per_unit
-
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -11,7 +9,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsUnitTypes
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
@@ -21,6 +18,7 @@ from ...engine.simulation.summary import Events, ZoneSums, quantiles, spread
 from ..framework import styles
 from ..framework.run import Run
 from ..inputs.bands import lay_out
+from ..inputs.ground import square_metres_per_unit
 from ..inputs.realization_stack import RealizationStack
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.vector_writer import write_table

@@ -78,8 +78,14 @@ def estimate_products(name: str, estimate: str = "estimate") -> list[Product]:
 def destination_parameters() -> list[Any]:
     """Where to estimate."""
     block = p.flag("BLOCK", "Estimate cell means", "The mean over each cell, instead of the value at its centre.")
-    size = "The mean over a square of this side around each cell's centre, such as 30 on a grid of 5. In the cells' units."
-    return [*grid_parameters(), targets_parameter(), *p.advanced(block, p.number("BLOCK_SIZE", "Block size", size, low=0))]
+    size = (
+        "The mean over a square of this side around each cell's centre, such as 30 on a grid of 5. In the cells' units."
+    )
+    return [
+        *grid_parameters(),
+        targets_parameter(),
+        *p.advanced(block, p.number("BLOCK_SIZE", "Block size", size, low=0)),
+    ]
 
 
 def wants_blocks(run: Run) -> bool:

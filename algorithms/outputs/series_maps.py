@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from .maps import wants_blocks
-
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -29,7 +27,7 @@ from ..inputs.series import time_attributes
 from ..inputs.survey import Survey
 from .cf_netcdf import BandAxis
 from .grid import OutputGrid
-from .maps import Delivery, OutputTimes, Piece
+from .maps import Delivery, OutputTimes, Piece, wants_blocks
 from .raster_writer import Look
 from .targets import Targets
 

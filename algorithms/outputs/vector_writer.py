@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from ..inputs.rows import features
-
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -32,6 +30,7 @@ from ..framework.compat import gdal_errors, make_field
 from ..framework.record import with_history
 from ..framework.run import Run
 from ..framework.styles import Style
+from ..inputs.rows import features
 
 Columns = Mapping[str, Any]
 """New fields by name: arrays or lists of floats (NaN is NULL), integers, text or datetimes."""

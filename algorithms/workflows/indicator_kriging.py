@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from ..outputs.maps import wants_blocks
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -40,7 +38,7 @@ from ..methods.probability_products import (
 )
 from ..methods.soft_data import PriorMaps, announce_calibration
 from ..methods.thresholds import indicator_model, read_censored_survey, read_thresholds
-from ..outputs.maps import Delivery, labelled
+from ..outputs.maps import Delivery, labelled, wants_blocks
 from ..outputs.validation import (
     describe_scheme,
     scheme_parameters,

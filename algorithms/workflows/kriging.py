@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from ..outputs.maps import wants_blocks
-
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -24,7 +22,7 @@ from ..inputs.survey_parameters import read_survey
 from ..methods.kriging_setup import Setup
 from ..outputs.directions import check_directions, circular, write_arrows
 from ..outputs.distributions import distribution_products, read_thresholds
-from ..outputs.maps import Delivery
+from ..outputs.maps import Delivery, wants_blocks
 from ..outputs.validation import describe_scheme, write_validation
 from ..reports.automatic import add_field_model
 from ..reports.domains import add_domains

@@ -30,13 +30,15 @@ def filled_strata(strata: Array, chosen: Array) -> Array:
 
 
 def spanning_design(points: Array, covariates: Array, count: int, spacing: float = 0.0) -> Array:
-    """The indices of ``count`` of the points (n, d), no two nearer than ``spacing``. Each comes farthest from the earlier."""
+    """The indices of ``count`` of the points (n, d), no two nearer than ``spacing``, each far from those before."""
     if len(points) < count:
         raise GeostatError(f"Only {len(points):,} places can be chosen. Ask for fewer, or allow more ground.")
     rng = np.random.default_rng(0)
     strata = strata_of(covariates, count) + count * np.arange(covariates.shape[1])
     columns = np.ascontiguousarray(strata.T)
-    reach = np.sqrt(12 * np.sqrt(max(np.linalg.det(np.cov(points[:, :2].T)), 0)) / count) or 1.0 if len(points) > 1 else 1.0
+    reach = (
+        np.sqrt(12 * np.sqrt(max(np.linalg.det(np.cov(points[:, :2].T)), 0)) / count) or 1.0 if len(points) > 1 else 1.0
+    )
     held, crowding, blocked = np.zeros(strata.max() + 1), np.zeros(len(points)), np.zeros(len(points))
 
     def enter(row: int, sign: int) -> None:
@@ -57,7 +59,9 @@ def spanning_design(points: Array, covariates: Array, count: int, spacing: float
             chosen[slot] = np.argmin(cost - heat * noise[start : start + len(points)])
             enter(chosen[slot], 1)
     if (blocked[chosen] > 1).any():
-        raise GeostatError(f"{count:,} places do not fit with a spacing of {spacing:g}. Ask for fewer, or for less spacing.")
+        raise GeostatError(
+            f"{count:,} places do not fit with a spacing of {spacing:g}. Ask for fewer, or for less spacing."
+        )
     order = [int(np.argmin(np.linalg.norm(points[chosen] - points.mean(axis=0), axis=1)))]
     gaps = np.full(count, np.inf)
     while len(order) < count:

@@ -6,14 +6,13 @@ the data set each limit. Geometry alone removes only a stop or a lone fix: other
 
 from __future__ import annotations
 
-from scipy import stats
-
 import math
 from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError
@@ -54,7 +53,9 @@ class Cleaned(NamedTuple):
     ramps: tuple[int, int]
 
 
-def clean_track(points: Array, values: Array, times: Array | None = None, filters: Collection[Fault] = FILTERS) -> Cleaned:
+def clean_track(
+    points: Array, values: Array, times: Array | None = None, filters: Collection[Fault] = FILTERS
+) -> Cleaned:
     """For points (n, 2) in the order of their logging. Without ``times``, they were logged at even intervals."""
     faults = np.zeros(len(values), dtype=int)
 
@@ -114,9 +115,10 @@ def _stuck(values: Array) -> Array:
     runs = np.cumsum(~same) - 1
     lengths = np.bincount(runs)
     tie = min(max(float(np.mean(lengths > 1)), 1e-3), 0.99)
-    # Rounded values of a smooth surface make longer runs than independent ones would.
-    least = max(math.log(_CHANCE) / math.log(tie), 2) * (1 + 10 * tie)
-    return same & (lengths[runs] - 1 >= math.floor(least))
+    long = lengths - 1 >= max(math.floor(math.log(_CHANCE) / math.log(tie)), 2)
+    # Over a flat bed, rounded values make long runs too. Those end with the least step, and a stuck one with a jump.
+    jumps = np.abs(np.diff(values[~same], append=values[-1])) > 2.5 * np.diff(np.unique(values)).min(initial=np.inf)
+    return same & (long & jumps)[runs]
 
 
 def _ramp(passes: Passes, values: Array, direction: int) -> int:
@@ -142,7 +144,9 @@ def _noise(values: Array, expected: Array, sound: Array) -> Array:
     typical = float(np.median(np.abs(values))) or 1.0
     scale = np.maximum(np.abs(expected) / typical, 1)
     errors = (np.abs(values - expected) / scale)[sound if sound.any() else slice(None)]
-    return scale * max(float(np.nanquantile(errors, 0.75)) / 1.05, float(np.diff(np.unique(values)).min(initial=typical)))
+    return scale * max(
+        float(np.nanquantile(errors, 0.75)) / 1.05, float(np.diff(np.unique(values)).min(initial=typical))
+    )
 
 
 def _unsteady(passes: Passes, times: Array | None, odd: Array) -> Array:
@@ -161,7 +165,7 @@ def _unsteady(passes: Passes, times: Array | None, odd: Array) -> Array:
 
 
 def _overlapping(passes: Passes, values: Array, distance: Array, sound: Array, noise: Array) -> Array:
-    """Stretches that lie too near an earlier pass, and read less than the passes around, as a part-filled header does."""
+    """Stretches that lie too near an earlier pass, and read less than those around, as a part-filled header does."""
     if np.isnan(distance).all():
         return np.zeros(len(values), dtype=bool)
     swath = float(np.nanmedian(distance))
@@ -171,5 +175,7 @@ def _overlapping(passes: Passes, values: Array, distance: Array, sound: Array, n
     level = passes.beside(values, sound & ~near)
     stretches = np.cumsum(np.r_[True, (np.diff(near) != 0) | (np.diff(passes.labels) != 0)]) - 1
     known = ~np.isnan(level)
-    count, lack, total, spread = (np.bincount(stretches, np.where(known, each, 0)) for each in (1.0, level - values, np.abs(level), noise))
+    count, lack, total, spread = (
+        np.bincount(stretches, np.where(known, each, 0)) for each in (1.0, level - values, np.abs(level), noise)
+    )
     return near & (lack > np.maximum(_LEAST_OVERLAP * total, 2 * spread / np.sqrt(np.maximum(count, 1))))[stretches]

@@ -43,11 +43,15 @@ class PartOfWhole(Estimator):
         return self.parts[self.index].samples
 
     def fit(self, samples: Samples) -> PartOfWhole:
-        return replace(self, parts=[each.fit(samples) if k == self.index else each for k, each in enumerate(self.parts)])
+        return replace(
+            self, parts=[each.fit(samples) if k == self.index else each for k, each in enumerate(self.parts)]
+        )
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         found = [each.solve(support) for each in self.parts]
-        parts = closed(np.array([each.estimate for each in found]), np.array([each.stddev**2 for each in found]), self.total)
+        parts = closed(
+            np.array([each.estimate for each in found]), np.array([each.stddev**2 for each in found]), self.total
+        )
         own, part = found[self.index], parts[self.index]
         moved = own.scaled(np.where(own.estimate > 0, part / np.where(own.estimate > 0, own.estimate, 1), 1))
         shaped = Clipped(moved.distribution, np.zeros(len(part)), np.full(len(part), self.total))

@@ -52,7 +52,9 @@ def find_zones(maps: Array, least: float, count: int | None = None) -> Zoning:
     """For maps (k, rows, columns) in any units. No part of a zone has under ``least`` cells, unless it is an island."""
     known = np.asarray(~np.isnan(maps).any(axis=0))
     if known.sum() < 2 * max(least, 2) * (count or 1):
-        raise GeostatError("The rasters share too few cells for zones of the minimum area. Check it, and their extents.")
+        raise GeostatError(
+            "The rasters share too few cells for zones of the minimum area. Check it, and their extents."
+        )
     maps = np.array([_standardized(np.where(known, each, np.nan)) for each in maps])
     sigma = max(_SMOOTHING * float(np.sqrt(least)), 0.7)
     raw, smooth = maps[:, known].T, np.column_stack([smoothed(each, sigma)[known] for each in maps])
@@ -80,7 +82,9 @@ def _standardized(values: Array) -> Array:
     """A few wild cells must neither set the scale nor get a zone."""
     calm = np.clip(values, *np.nanquantile(values, [0.005, 0.995]))
     spread = float(np.nanstd(calm))
-    return np.clip((calm - np.nanmean(calm)) / (spread if spread > 1e-9 * np.nanmax(np.abs(calm)) else np.inf), -_CLIP, _CLIP)
+    return np.clip(
+        (calm - np.nanmean(calm)) / (spread if spread > 1e-9 * np.nanmax(np.abs(calm)) else np.inf), -_CLIP, _CLIP
+    )
 
 
 def _means(table: Array, labels: Array, count: int) -> Array:
@@ -106,7 +110,7 @@ def _k_means(table: Array, count: int) -> Array:
 
 
 def _count(explained: Array) -> tuple[int, bool]:
-    """That after which more zones gain little. Where the maps have no distinct levels, the least that explains enough."""
+    """That after which more zones gain little or, without distinct levels, the least that explains enough."""
     gains = np.diff(-np.log(np.maximum(1 - np.maximum.accumulate(explained), 1e-3)))
     elbows = [gains[index] / (gains[index + 1 :].max() + 0.015) for index in range(_MOST_CHOSEN - 1)]
     if max(elbows) >= _ELBOW:

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from kit.data import gaussian_field, nugget_plus
 from kit.farm import harvest, zoned_field
-from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, write_raster
+from kit.qgis import TEMP, columns, layer, points, read_raster, run, write_raster
 
 FIELD = "Polygon ((10 10, 480 30, 490 470, 250 490, 20 400, 10 10), (200 200, 260 200, 260 260, 200 200))"
 
@@ -39,7 +39,9 @@ def rasters(tmp_path):
     maps, zones = zoned_field(11, 3)
     coarse = maps[1].reshape(50, 2, 50, 2).mean(axis=(1, 3))
     steps = [(maps[0], 5), (coarse, 10), (maps[2], 5)]
-    return [write_raster(tmp_path / f"{k}.tif", each, (0, step, 0, 500, 0, -step)) for k, (each, step) in enumerate(steps)], zones
+    return [
+        write_raster(tmp_path / f"{k}.tif", each, (0, step, 0, 500, 0, -step)) for k, (each, step) in enumerate(steps)
+    ], zones
 
 
 def test_zones_cover_the_field_and_make_a_prescription(rasters, tmp_path):
@@ -80,7 +82,9 @@ def test_first_samples_keep_their_spacing_and_their_distance_from_the_edge(raste
 def test_parts_add_up_and_are_as_accurate_as_alone():
     model = nugget_plus(0.03, "exponential", 0.6, 500)
     places = np.random.default_rng(0).uniform(0, 1000, (260, 2))
-    truth = 100 * special.softmax([gaussian_field(model, seed=k, points=places).values - 1.5 * k for k in range(3)], axis=0)
+    truth = 100 * special.softmax(
+        [gaussian_field(model, seed=k, points=places).values - 1.5 * k for k in range(3)], axis=0
+    )
     names = ["sand", "silt", "clay"]
     job = {"INPUT": points(places[:60], **dict(zip(names, truth[:, :60].round()))), "FIELDS": names}
     job.update(TARGETS=points(places[60:]), OUTPUT_TARGETS=TEMP)

@@ -35,7 +35,7 @@ def test_a_sound_sonar_track_of_rounded_negative_depths_stays():
     depths = -np.round(1 + 8 * np.exp(-np.square((places - [200, 0]) / 150).sum(axis=1)) + rng.normal(0, 0.02, 6000), 1)
     depths[3000] = -40
     faults = clean_track(places, depths, filters=FILTERS - {Fault.SPEED}).faults
-    assert faults[3000] == Fault.OUTLIER and (faults > 0).mean() < 0.05
+    assert faults[3000] == Fault.OUTLIER and (faults > 0).mean() < 0.05, np.bincount(faults)
 
 
 def test_shuffled_rows_are_judged_by_their_values_alone():
@@ -55,8 +55,8 @@ def test_known_zones_and_their_count_are_found(count):
 
 
 def test_parts_add_up_and_the_least_certain_moves_most():
-    parts = closed(np.array([[60.0, 0], [30, 55], [16, 40]]), np.array([[1.0, 0], [1, 4], [4, 4]]), 100)
-    assert parts.T == pytest.approx(np.array([[59, 29, 12], [0, 57.5, 42.5]]), abs=0.1)
+    parts = closed(np.array([[60.0, 0], [30, 55], [10.6, 44.5]]), np.array([[1.0, 0], [1, 4], [4, 4]]), 100)
+    assert np.abs(parts.T - [[59.9, 29.9, 10.2], [0, 55.25, 44.75]]).max() < 0.01
     assert parts.sum(axis=0) == pytest.approx(100, rel=1e-12)
 
 
@@ -81,7 +81,9 @@ def test_a_design_fills_as_many_strata_as_a_conditioned_latin_hypercube():
     points = np.indices((60, 60)).reshape(2, -1).T * 1.0
     covariates = np.column_stack([ndimage.gaussian_filter(rng.normal(size=(60, 60)), 5).ravel() for _ in range(4)])
     chosen, strata = spanning_design(points, covariates, 30, 4), strata_of(covariates, 30)
-    assert filled_strata(strata, chosen).sum() >= filled_strata(strata, conditioned_latin_hypercube(strata, 30, rng)).sum()
+    assert (
+        filled_strata(strata, chosen).sum() >= filled_strata(strata, conditioned_latin_hypercube(strata, 30, rng)).sum()
+    )
     assert pdist(points[chosen]).min() >= 4
     with pytest.raises(GeostatError, match="do not fit"):
         spanning_design(points, covariates, 30, 40)

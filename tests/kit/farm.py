@@ -31,7 +31,9 @@ def harvest(seed, passes=30, length=160):
         parts.append(np.c_[np.full(length, east), north if number % 2 else length * step - north, factor, fault])
     x, y, factor, fault = np.concatenate(parts).T
     poor = np.hypot(x - 0.6 * east, y - 0.5 * length * step) < 2.5 * swath
-    values = (8 + np.sin(x / 60 + seed) + np.cos(y / 45)) * np.where(poor, 0.4, 1) * factor * rng.normal(1, noise, len(x))
+    values = (
+        (8 + np.sin(x / 60 + seed) + np.cos(y / 45)) * np.where(poor, 0.4, 1) * factor * rng.normal(1, noise, len(x))
+    )
     spikes, zeros = rng.permutation(len(x))[: len(x) // 50].reshape(2, -1)
     values[spikes] *= rng.choice([0.2, 2, 4], len(spikes))
     values[zeros] = rng.choice([0, -3], len(zeros))
