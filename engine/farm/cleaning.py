@@ -165,14 +165,14 @@ def _unsteady(passes: Passes, times: Array | None, odd: Array) -> Array:
 
 
 def _overlapping(passes: Passes, values: Array, distance: Array, sound: Array, noise: Array) -> Array:
-    """Stretches that lie too near an earlier pass, and read less than those around, as a part-filled header does."""
+    """Stretches that lie too near an earlier pass, and read less than all around, as a part-filled header does."""
     if np.isnan(distance).all():
         return np.zeros(len(values), dtype=bool)
     swath = float(np.nanmedian(distance))
     near = passes.running_median(np.nan_to_num(distance, nan=swath), 4) < _OVERLAP * swath
     if not near.any():
         return near
-    level = passes.beside(values, sound & ~near)
+    level = passes.beside(values, sound & ~near, lowest=True)
     stretches = np.cumsum(np.r_[True, (np.diff(near) != 0) | (np.diff(passes.labels) != 0)]) - 1
     known = ~np.isnan(level)
     count, lack, total, spread = (

@@ -94,12 +94,13 @@ class Passes:
                 return _Stretches(stretch, places, labels, query(tree, places, count), size)
             size *= 2
 
-    def beside(self, values: Array, usable: Array) -> Array:
-        """For each point, the median of the ``usable`` values of the other passes near it; NaN if there are none."""
+    def beside(self, values: Array, usable: Array, lowest: bool = False) -> Array:
+        """For each point, the median or the ``lowest`` of the ``usable`` values of other passes near it, or NaN."""
         stretch, _, labels, near, _ = self._stretches
         used = np.bincount(stretch, usable)
         means = np.bincount(stretch, np.where(usable, values, 0)) / np.where(used, used, np.nan)
-        return row_medians(np.where(labels[near] != labels[:, None], means[near], np.nan))[stretch]
+        table = np.where(labels[near] != labels[:, None], means[near], np.nan)
+        return (np.fmin.reduce(table, axis=1) if lowest else row_medians(table))[stretch]
 
     @cached_property
     def distance(self) -> Array:
