@@ -95,6 +95,7 @@
 <message><source>As the model says, or else fitted</source><translation type="unfinished"/></message>
 <message><source>As the model says, or else none</source><translation type="unfinished"/></message>
 <message><source>As the model says, or else normal score</source><translation type="unfinished"/></message>
+<message><source>As the sensor wrote them.</source><translation type="unfinished"/></message>
 <message><source>Automatic</source><translation type="unfinished"/></message>
 <message><source>Automatic kriging</source><translation type="unfinished"/></message>
 <message><source>Automatic takes a field with many different numbers for measurements.</source><translation type="unfinished"/></message>
@@ -115,11 +116,12 @@
 <message><source>Band</source><translation type="unfinished"/></message>
 <message><source>Bandwidth</source><translation type="unfinished"/></message>
 <message><source>Barriers</source><translation type="unfinished"/></message>
-<message><source>Before any sample exists, give a mask and a model from Define model, with a guess of the range.</source><translation type="unfinished"/></message>
+<message><source>Before any sample exists, give a mask and covariate rasters, such as yield and height: the places then span their values. Or give a model from Define model, with a guess of the range.</source><translation type="unfinished"/></message>
 <message><source>Between 0 and 2; 1 is linear</source><translation type="unfinished"/></message>
 <message><source>Between the levels. Empty: round levels are chosen.</source><translation type="unfinished"/></message>
 <message><source>Bilinear</source><translation type="unfinished"/></message>
 <message><source>Bilinear avoids steps where the output is finer than a drift raster.</source><translation type="unfinished"/></message>
+<message><source>Block size</source><translation type="unfinished"/></message>
 <message><source>Block variance</source><translation type="unfinished"/></message>
 <message><source>Block variances</source><translation type="unfinished"/></message>
 <message><source>Blocks</source><translation type="unfinished"/></message>
@@ -151,6 +153,7 @@
 <message><source>Choose the points and a field of names or whole numbers, and run. You get the most likely class of each cell, and the probability that it is wrong. The probability of each class is a further output.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each band of the result is one realization, with the classes numbered 1, 2, … as the log lists them. Simulation summary turns it into each class's probability and area.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each sample fixes the cell that it lies in; of several in one cell, the one nearest to its centre does. The other cells swap their values until the variogram matches the model at every lag. The temperature and the cooling are set automatically, and the report plots the convergence. Without a model file, a model is fitted to the values' normal scores.</source><translation type="unfinished"/></message>
+<message><source>Choose the points and the field, and run. It finds the passes from the order of the rows and their places, and sets each limit from the data. A patch of poor crop stays, since the passes beside it show it too.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. It fits a transform and a variogram model to the samples. From 1,000 samples on, the model may vary across the map. The report shows the model and how well it validates, and has a methods paragraph for a paper. Every algorithm that takes a model takes this one.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Without a model file, a variogram model is fitted for you. Read the report's first lines: they say whether the map can be trusted.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run: the order and the covariance are found for you, and the report shows how each order did. The model file that it writes repeats the estimate. A variogram model is accepted too.</source><translation type="unfinished"/></message>
@@ -164,6 +167,7 @@
 <message><source>Choose the polygons and the field, and say whether it is a mean or a count. Each district keeps its mean, or its total. For a count, each cell gets its share of it, and each target polygon its total.</source><translation type="unfinished"/></message>
 <message><source>Choose the raster, and run. The levels are round numbers; for skewed values such as concentrations they rise like 1, 2, 5, 10. Or give an interval, or the levels themselves, such as a limit.</source><translation type="unfinished"/></message>
 <message><source>Choose the raster, and run. The sheet has a title, the map, a legend with units, a scale bar, a north arrow, the CRS and the date. A raster from this toolbox also brings its method and its verdict. Give the samples and their field to show them with their values, and further layers such as contours.</source><translation type="unfinished"/></message>
+<message><source>Choose the rasters, in any grids and units, and give the field's boundary as the mask. Zone 1 has the lowest mean of the first raster. Without a count, one is chosen, and the report shows why.</source><translation type="unfinished"/></message>
 <message><source>Choose the samples and their field, a mask for the area that matters, and how many new places you can afford. They come ranked, each with its gain. The report's curve shows where more samples stop paying, and its maps show the standard deviation before and after.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
 <message><source>Choose the stations and their field, and how many to drop. The result is the stations with the order in which to drop them; those that stay have none. The report's curve shows where dropping more starts to hurt.</source><translation type="unfinished"/></message>
@@ -181,6 +185,8 @@
 <message><source>Classes with fewer than 18 samples are merged with similar ones; the report lists the merges. Where there is no class, or its class has no samples, the result is that of ordinary kriging.</source><translation type="unfinished"/></message>
 <message><source>Classes, in order</source><translation type="unfinished"/></message>
 <message><source>Classical</source><translation type="unfinished"/></message>
+<message><source>Clean logged points</source><translation type="unfinished"/></message>
+<message><source>Cleaned points</source><translation type="unfinished"/></message>
 <message><source>Click on the map for the estimate there, and each sample's weight</source><translation type="unfinished"/></message>
 <message><source>Click on the map for the estimate there, and each sample's weight. A right click clears it.</source><translation type="unfinished"/></message>
 <message><source>Click or drag a box to mark samples. Shift adds to them, and Delete excludes them.</source><translation type="unfinished"/></message>
@@ -236,9 +242,11 @@
 <message><source>Dip</source><translation type="unfinished"/></message>
 <message><source>Distance</source><translation type="unfinished"/></message>
 <message><source>Distance between arrows</source><translation type="unfinished"/></message>
+<message><source>Distance from the edge</source><translation type="unfinished"/></message>
 <message><source>Distance, time_lag, gamma and pairs.</source><translation type="unfinished"/></message>
 <message><source>Distances of the h-scatterplots</source><translation type="unfinished"/></message>
 <message><source>Districts</source><translation type="unfinished"/></message>
+<message><source>Divides a field into management zones, from maps such as yield, soil and conductivity.</source><translation type="unfinished"/></message>
 <message><source>Domain</source><translation type="unfinished"/></message>
 <message><source>Domains</source><translation type="unfinished"/></message>
 <message><source>Downhill arrows</source><translation type="unfinished"/></message>
@@ -251,11 +259,11 @@
 <message><source>Drift fields</source><translation type="unfinished"/></message>
 <message><source>Drift rasters</source><translation type="unfinished"/></message>
 <message><source>Drop gross outliers</source><translation type="unfinished"/></message>
+<message><source>Each band counts alike. The first one orders the zones.</source><translation type="unfinished"/></message>
 <message><source>Each band is one field of the comparison.</source><translation type="unfinished"/></message>
 <message><source>Each becomes a band, in this order.</source><translation type="unfinished"/></message>
 <message><source>Each cell holds the semivariance of the pairs that lie so far apart to the east and to the north. A round dark centre means that direction does not matter. A stretched one points the way in which values stay alike for longest. Chance alone stretches it a little: Anisotropy test tells whether it is real.</source><translation type="unfinished"/></message>
 <message><source>Each class map is a covariate of its own.</source><translation type="unfinished"/></message>
-<message><source>Each field is mapped alone. To let dates borrow from each other, use Space-time kriging.</source><translation type="unfinished"/></message>
 <message><source>Each field's ellipse, with intervals.</source><translation type="unfinished"/></message>
 <message><source>Each gets a section. A drawing takes up to 12.</source><translation type="unfinished"/></message>
 <message><source>Each gets an equal share of the samples. 0: its values are classes. Empty: judged from its values. At most 100.</source><translation type="unfinished"/></message>
@@ -278,6 +286,7 @@
 <message><source>Empty: a third of the diagonal of the samples' extent.</source><translation type="unfinished"/></message>
 <message><source>Empty: a third to a half of the extent's diagonal.</source><translation type="unfinished"/></message>
 <message><source>Empty: all of them. At most 1,000,000.</source><translation type="unfinished"/></message>
+<message><source>Empty: as many as there are rates, or else chosen. At most 20.</source><translation type="unfinished"/></message>
 <message><source>Empty: half the span of the heights.</source><translation type="unfinished"/></message>
 <message><source>Empty: halfway to the levels above and below.</source><translation type="unfinished"/></message>
 <message><source>Empty: that of the points, or WGS 84 for longitude and latitude.</source><translation type="unfinished"/></message>
@@ -334,6 +343,7 @@
 <message><source>For a continuous raster: values such as 200, 400, 800. At most 99 numbers.</source><translation type="unfinished"/></message>
 <message><source>For a model file whose sill does not fit the data.</source><translation type="unfinished"/></message>
 <message><source>For a range of limits: the area, or the volume and mass, above each, and their mean value.</source><translation type="unfinished"/></message>
+<message><source>For a terminal: zone and rate.</source><translation type="unfinished"/></message>
 <message><source>For a variable that can be negative although no sample is, such as a temperature. A minimum overrides this.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, give the azimuth of the longest range and the ratio of the shortest to the longest. A zonal structure varies only along its azimuth.</source><translation type="unfinished"/></message>
 <message><source>For anisotropy, tick the box, or give three or more azimuths, a table that has them, or a variogram map. To choose the types yourself, list them under Structures; any numbers there are start values, and a second table fixes or bounds them.</source><translation type="unfinished"/></message>
@@ -358,6 +368,8 @@
 <message><source>For non-detects without one. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>For one row per station and time: a date, a date with a time, date text, or a number such as the year.</source><translation type="unfinished"/></message>
 <message><source>For one row per station, in place of the value and time fields: columns named for their times, such as 2024-03-31, d20240331 or day01.</source><translation type="unfinished"/></message>
+<message><source>For parts of a whole, such as 100 for sand, silt and clay. The maps then add up to it.</source><translation type="unfinished"/></message>
+<message><source>For parts of a whole, such as sand, silt and clay, give what they add up to. The maps then do too.</source><translation type="unfinished"/></message>
 <message><source>For regular grids and transects. Without a lag width, the samples' usual spacing is taken.</source><translation type="unfinished"/></message>
 <message><source>For simple kriging, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For skewed values. The map and the scores stay in the data's units.</source><translation type="unfinished"/></message>
@@ -511,6 +523,7 @@
 <message><source>Layer '{}' has no fields. Choose another layer.</source><translation type="unfinished"/></message>
 <message><source>Layers</source><translation type="unfinished"/></message>
 <message><source>Lays a map out on a page for printing, and exports it as PDF, PNG or SVG.</source><translation type="unfinished"/></message>
+<message><source>Least spacing</source><translation type="unfinished"/></message>
 <message><source>Least squares follows the experimental variogram. Restricted likelihood works on the samples themselves, and is better with few samples, a drift or measurement errors. Automatic uses both.</source><translation type="unfinished"/></message>
 <message><source>Leave one out</source><translation type="unfinished"/></message>
 <message><source>Leave such samples off the map, if they are wrong.</source><translation type="unfinished"/></message>
@@ -534,6 +547,7 @@
 <message><source>Load the example</source><translation type="unfinished"/></message>
 <message><source>Lock</source><translation type="unfinished"/></message>
 <message><source>Logarithm</source><translation type="unfinished"/></message>
+<message><source>Logged points</source><translation type="unfinished"/></message>
 <message><source>Long records give many bands: list the times that you need, or choose a coarser cell size. Targets get one row for each time.</source><translation type="unfinished"/></message>
 <message><source>Longest lag</source><translation type="unfinished"/></message>
 <message><source>Look for anisotropy</source><translation type="unfinished"/></message>
@@ -556,6 +570,7 @@
 <message><source>Makes the best map that it can from point measurements, with bounds that hold. Start here.</source><translation type="unfinished"/></message>
 <message><source>Making the map needs the Processing plugin. Tick it in the plugin manager.</source><translation type="unfinished"/></message>
 <message><source>Making the map with {}…</source><translation type="unfinished"/></message>
+<message><source>Management zones</source><translation type="unfinished"/></message>
 <message><source>Map</source><translation type="unfinished"/></message>
 <message><source>Map many fields</source><translation type="unfinished"/></message>
 <message><source>Map sheet</source><translation type="unfinished"/></message>
@@ -599,6 +614,7 @@
 <message><source>Metric</source><translation type="unfinished"/></message>
 <message><source>Meuse soil samples</source><translation type="unfinished"/></message>
 <message><source>Minimum</source><translation type="unfinished"/></message>
+<message><source>Minimum area (m²)</source><translation type="unfinished"/></message>
 <message><source>Minimum raster</source><translation type="unfinished"/></message>
 <message><source>Minimum samples per class</source><translation type="unfinished"/></message>
 <message><source>Minor range over major range</source><translation type="unfinished"/></message>
@@ -630,6 +646,7 @@
 <message><source>Nearest samples for inverse distance</source><translation type="unfinished"/></message>
 <message><source>Needed only where the dates leave it open, as 03/04/2024 does.</source><translation type="unfinished"/></message>
 <message><source>Needed only where the values leave it open, as 1,234 does.</source><translation type="unfinished"/></message>
+<message><source>Negative values and lone zeros, where nearly all are positive.</source><translation type="unfinished"/></message>
 <message><source>Neighbourhood</source><translation type="unfinished"/></message>
 <message><source>Network reduction</source><translation type="unfinished"/></message>
 <message><source>New places</source><translation type="unfinished"/></message>
@@ -647,6 +664,7 @@
 <message><source>Normal score</source><translation type="unfinished"/></message>
 <message><source>North</source><translation type="unfinished"/></message>
 <message><source>Note</source><translation type="unfinished"/></message>
+<message><source>Nothing is lost: the removed rows come in a layer of their own, each with its reason. The report shows the map before and after. Each filter can be switched off in the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>Nugget</source><translation type="unfinished"/></message>
 <message><source>Number of extreme pairs</source><translation type="unfinished"/></message>
 <message><source>Number of folds or blocks</source><translation type="unfinished"/></message>
@@ -655,9 +673,11 @@
 <message><source>Number of stations to drop</source><translation type="unfinished"/></message>
 <message><source>Number of subsamples</source><translation type="unfinished"/></message>
 <message><source>Number of trials</source><translation type="unfinished"/></message>
+<message><source>Number of zones</source><translation type="unfinished"/></message>
 <message><source>Numbers that stand for a missing class, such as -9999 or 0. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Observed</source><translation type="unfinished"/></message>
 <message><source>Of Hastings's sampler. At most 100,000.</source><translation type="unfinished"/></message>
+<message><source>Of each part of a zone. Empty: 1% of the field.</source><translation type="unfinished"/></message>
 <message><source>Of each sample. Empty: its elevation, or the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
 <message><source>Of the grid, and so of the cell size. Empty: the template's or the samples'.</source><translation type="unfinished"/></message>
@@ -666,6 +686,7 @@
 <message><source>Of the volumes' intervals.</source><translation type="unfinished"/></message>
 <message><source>Of the zones and the intervals.</source><translation type="unfinished"/></message>
 <message><source>On a water table, the arrows show which way the water flows, and their gradient is the hydraulic gradient. For that, heights must be in the unit of the CRS, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
+<message><source>On the first raster's grid.</source><translation type="unfinished"/></message>
 <message><source>One always stays in each domain. At most 1,000.</source><translation type="unfinished"/></message>
 <message><source>One band per class. They sum to 1.</source><translation type="unfinished"/></message>
 <message><source>One band per field.</source><translation type="unfinished"/></message>
@@ -703,6 +724,7 @@
 <message><source>Ordinary kriging assumes that the mean is constant nearby. If the values follow a trend or another map, try universal or external-drift kriging.</source><translation type="unfinished"/></message>
 <message><source>Other cells are NoData. It works together with the mask, and leaves the targets alone. The last choice clips only where no mask, extent, template or covariate raster says what to map.</source><translation type="unfinished"/></message>
 <message><source>Other contaminants</source><translation type="unfinished"/></message>
+<message><source>Otherwise each field is mapped alone. To let dates borrow from each other, use Space-time kriging.</source><translation type="unfinished"/></message>
 <message><source>Output CRS</source><translation type="unfinished"/></message>
 <message><source>Page size</source><translation type="unfinished"/></message>
 <message><source>Pairs of fields</source><translation type="unfinished"/></message>
@@ -711,6 +733,7 @@
 <message><source>Pass the model to Space-time kriging. Time lags are in days for dates. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Pass the raster to Fit model for an anisotropic model. Its coordinates are distances, not places, so it lies around (0, 0) and has no CRS. Its bands are the semivariance, the number of pairs and their mean distance.</source><translation type="unfinished"/></message>
 <message><source>Pass the table to Fit model. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
+<message><source>Per hectare, one for each zone from the lowest, such as 120, 150, 180.</source><translation type="unfinished"/></message>
 <message><source>Petrakis uses half.</source><translation type="unfinished"/></message>
 <message><source>Petrakis's R</source><translation type="unfinished"/></message>
 <message><source>Petrakis's θ</source><translation type="unfinished"/></message>
@@ -718,6 +741,7 @@
 <message><source>Plain</source><translation type="unfinished"/></message>
 <message><source>Point</source><translation type="unfinished"/></message>
 <message><source>Points or a table with the names and places of the stations, wells or collars.</source><translation type="unfinished"/></message>
+<message><source>Points outside these polygons are removed.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at, or lines or polygons to estimate the mean of.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at.</source><translation type="unfinished"/></message>
 <message><source>Points whose value is known only as an interval or by probabilities.</source><translation type="unfinished"/></message>
@@ -737,6 +761,7 @@
 <message><source>Power of inverse distance</source><translation type="unfinished"/></message>
 <message><source>Predicted</source><translation type="unfinished"/></message>
 <message><source>Prepare samples</source><translation type="unfinished"/></message>
+<message><source>Prescription</source><translation type="unfinished"/></message>
 <message><source>Prior probability raster</source><translation type="unfinished"/></message>
 <message><source>Probability</source><translation type="unfinished"/></message>
 <message><source>Probability of exceeding</source><translation type="unfinished"/></message>
@@ -761,6 +786,8 @@
 <message><source>Raster</source><translation type="unfinished"/></message>
 <message><source>Raster band</source><translation type="unfinished"/></message>
 <message><source>Rasters</source><translation type="unfinished"/></message>
+<message><source>Rates</source><translation type="unfinished"/></message>
+<message><source>Rates times hectares</source><translation type="unfinished"/></message>
 <message><source>Ratio</source><translation type="unfinished"/></message>
 <message><source>Ratio for the isotropic coordinates</source><translation type="unfinished"/></message>
 <message><source>Ratio of the common ellipse</source><translation type="unfinished"/></message>
@@ -774,6 +801,14 @@
 <message><source>Rejected rows</source><translation type="unfinished"/></message>
 <message><source>Remove</source><translation type="unfinished"/></message>
 <message><source>Remove this structure</source><translation type="unfinished"/></message>
+<message><source>Remove: end of a pass</source><translation type="unfinished"/></message>
+<message><source>Remove: impossible value</source><translation type="unfinished"/></message>
+<message><source>Remove: local outlier</source><translation type="unfinished"/></message>
+<message><source>Remove: overlapping pass</source><translation type="unfinished"/></message>
+<message><source>Remove: repeated value</source><translation type="unfinished"/></message>
+<message><source>Remove: stop or change of speed</source><translation type="unfinished"/></message>
+<message><source>Removed points</source><translation type="unfinished"/></message>
+<message><source>Removes the errors of a sensor that logs as it moves, such as a yield monitor, a sonar or a conductivity meter.</source><translation type="unfinished"/></message>
 <message><source>Repeat R and θ on random subsets of the points, to see how steady they are. Empty: none, or 100 if their table is asked for. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>Report</source><translation type="unfinished"/></message>
 <message><source>Report on the area above the limit</source><translation type="unfinished"/></message>
@@ -785,8 +820,11 @@
 <message><source>Root mean squared error at the validation points</source><translation type="unfinished"/></message>
 <message><source>Rounds, if the dates show them</source><translation type="unfinished"/></message>
 <message><source>Routes to lay over the surface.</source><translation type="unfinished"/></message>
+<message><source>Rows kept</source><translation type="unfinished"/></message>
+<message><source>Rows removed</source><translation type="unfinished"/></message>
 <message><source>Run the OSGeo4W Setup, choose Advanced Install, and install or reinstall python3-{package}.</source><translation type="unfinished"/></message>
 <message><source>Run the kriging algorithm with this model and these exclusions</source><translation type="unfinished"/></message>
+<message><source>Runs of one value, from a sensor that is stuck.</source><translation type="unfinished"/></message>
 <message><source>Sample</source><translation type="unfinished"/></message>
 <message><source>Sample points</source><translation type="unfinished"/></message>
 <message><source>Samples</source><translation type="unfinished"/></message>
@@ -864,6 +902,8 @@
 <message><source>Std. deviation</source><translation type="unfinished"/></message>
 <message><source>Stop once every misfit is below this.</source><translation type="unfinished"/></message>
 <message><source>Stop with an error</source><translation type="unfinished"/></message>
+<message><source>Stops, and sudden changes that show in the values.</source><translation type="unfinished"/></message>
+<message><source>Stretches that lie too near an earlier pass, and read too low.</source><translation type="unfinished"/></message>
 <message><source>Structure</source><translation type="unfinished"/></message>
 <message><source>Structures</source><translation type="unfinished"/></message>
 <message><source>Subsample estimates</source><translation type="unfinished"/></message>
@@ -876,6 +916,7 @@
 <message><source>Such as 80, 125: a variogram of being above or below each, in place of that of the values. Fit model takes the table of one threshold. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Such as clay, silt, sand. They are numbered in this order, and in truncated Gaussian simulation only neighbours in it touch. Empty: from the samples.</source><translation type="unfinished"/></message>
 <message><source>Such as mg/kg. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
+<message><source>Such as the yield or the depth.</source><translation type="unfinished"/></message>
 <message><source>Sum</source><translation type="unfinished"/></message>
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
 <message><source>Surveys of the holes</source><translation type="unfinished"/></message>
@@ -923,6 +964,8 @@
 <message><source>The example</source><translation type="unfinished"/></message>
 <message><source>The expected value, its standard deviation and the quantiles need several thresholds across the range of the values. Leave the thresholds empty to get nine.</source><translation type="unfinished"/></message>
 <message><source>The field holds</source><translation type="unfinished"/></message>
+<message><source>The field. Empty: where all rasters have values.</source><translation type="unfinished"/></message>
+<message><source>The fields add up to</source><translation type="unfinished"/></message>
 <message><source>The fields to compare.</source><translation type="unfinished"/></message>
 <message><source>The greatest value that is possible, such as 100 for a percentage. No estimate, interval or realization passes it.</source><translation type="unfinished"/></message>
 <message><source>The ground to map, such as the site's boundary.</source><translation type="unfinished"/></message>
@@ -943,6 +986,7 @@
 <message><source>The mean is unbiased and adds up to totals. The median is the typical value, lower for skewed data.</source><translation type="unfinished"/></message>
 <message><source>The mean may vary: give it as a raster, such as a climate normal or a model's result, or as a field of the samples and the targets. The model is then that of the residuals from it.</source><translation type="unfinished"/></message>
 <message><source>The mean of each cell, or its most frequent class.</source><translation type="unfinished"/></message>
+<message><source>The mean over a square of this side around each cell's centre, such as 30 on a grid of 5. In the cells' units.</source><translation type="unfinished"/></message>
 <message><source>The mean over each cell, instead of the value at its centre.</source><translation type="unfinished"/></message>
 <message><source>The mean variance makes the best map overall, the maximum leaves no place badly known, and wrong decisions look where the limit may or may not be exceeded.</source><translation type="unfinished"/></message>
 <message><source>The measured values</source><translation type="unfinished"/></message>
@@ -986,6 +1030,7 @@
 <message><source>The results at the targets hold the Lagrange multiplier, with the sign that it has when the system is written with the variogram.</source><translation type="unfinished"/></message>
 <message><source>The results, if one column has them. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The rise of the semivariance with distance</source><translation type="unfinished"/></message>
+<message><source>The rows that are kept, unchanged.</source><translation type="unfinished"/></message>
 <message><source>The same seed gives the same result.</source><translation type="unfinished"/></message>
 <message><source>The same variable as a map, for the cells, and for points that have no such field.</source><translation type="unfinished"/></message>
 <message><source>The sample points</source><translation type="unfinished"/></message>
@@ -1111,6 +1156,7 @@
 <message><source>Values below a detection limit</source><translation type="unfinished"/></message>
 <message><source>Values below a detection limit may be written like &lt;0.05, or marked by a field. Each informs the thresholds at or above its limit and is left out of the others, so choose thresholds at or above the limits.</source><translation type="unfinished"/></message>
 <message><source>Values in each realization</source><translation type="unfinished"/></message>
+<message><source>Values unlike both their own pass and those beside it.</source><translation type="unfinished"/></message>
 <message><source>Variogram</source><translation type="unfinished"/></message>
 <message><source>Variogram map</source><translation type="unfinished"/></message>
 <message><source>Variogram studio</source><translation type="unfinished"/></message>
@@ -1133,12 +1179,14 @@
 <message><source>Weighted least squares</source><translation type="unfinished"/></message>
 <message><source>Weights</source><translation type="unfinished"/></message>
 <message><source>What the canvas shows</source><translation type="unfinished"/></message>
+<message><source>When each was logged. Empty: in the rows' order.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval ends.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval starts, below the ground. Levels are then depths. For inclined holes, give the elevation as the third coordinate too.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval starts.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval starts. A hole counts with its mean or, for wrong decisions, its highest value.</source><translation type="unfinished"/></message>
 <message><source>Where it holds 1, true, yes, &lt;, ND or U, the value field holds the limit. Other qualifiers, such as J or R, are read too. Not needed for values like &lt;0.05.</source><translation type="unfinished"/></message>
 <message><source>Where related variables were measured: the sample points again, or another layer. Empty: the samples.</source><translation type="unfinished"/></message>
+<message><source>Where the flow builds up and dies down.</source><translation type="unfinished"/></message>
 <message><source>Which samples inform each estimate. Automatic uses all of them up to 500, and beyond that blends local patches: fast, and without seams. It follows a model file that records another neighbourhood.</source><translation type="unfinished"/></message>
 <message><source>Which two fields differ.</source><translation type="unfinished"/></message>
 <message><source>Whichever fits the samples</source><translation type="unfinished"/></message>
@@ -1149,6 +1197,7 @@
 <message><source>With a ground surface: whether values are alike at one depth, or at one height. A model file has its own.</source><translation type="unfinished"/></message>
 <message><source>With a limit, it adds the zones and the area above it. The contours are then the median's, so that the line at the limit is where exceeding it is as likely as not.</source><translation type="unfinished"/></message>
 <message><source>With a mask as the domain, the dispersion variance is how much such blocks vary within it. The two add up to how much points vary within the mask, which is Krige's relation. Use it to see what is lost by averaging over lots or cells of some size.</source><translation type="unfinished"/></message>
+<message><source>With a rate for each zone, such as 120, 150, 180 kg/ha, it is a prescription, and the total is what to order. Save the output 'Prescription' as a Shapefile for the terminal: it is in longitude and latitude, with one row per part.</source><translation type="unfinished"/></message>
 <message><source>With a table from Variogram, the report shows the model over it, and the model keeps that table's transform and drift. Adjust the numbers and run again until the curve follows the short lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>
@@ -1157,6 +1206,8 @@
 <message><source>With a time field, each realization has a band for each time. Rain then has dry patches.</source><translation type="unfinished"/></message>
 <message><source>With area, volume and mass above the limit, each with _lower and _upper, mean, mean_ucl and mapped_area.</source><translation type="unfinished"/></message>
 <message><source>With azimuth (downhill, in degrees clockwise from the grid's north) and gradient (rise over run).</source><translation type="unfinished"/></message>
+<message><source>With covariates: between any two places, in the map's units, or metres for longitude and latitude.</source><translation type="unfinished"/></message>
+<message><source>With covariates: no place lies nearer to the edge.</source><translation type="unfinished"/></message>
 <message><source>With depths: a row for each polygon and level, with its volume and mass above the limit.</source><translation type="unfinished"/></message>
 <message><source>With depths: how deep to dig, as the median and with the confidence.</source><translation type="unfinished"/></message>
 <message><source>With directions, Fit finds an anisotropy too.</source><translation type="unfinished"/></message>
@@ -1171,12 +1222,15 @@
 <message><source>With their level.</source><translation type="unfinished"/></message>
 <message><source>With their lower and upper level.</source><translation type="unfinished"/></message>
 <message><source>With their rank, and the gain in the criterion.</source><translation type="unfinished"/></message>
+<message><source>With their reason.</source><translation type="unfinished"/></message>
 <message><source>With value, expected, score and sample_id.</source><translation type="unfinished"/></message>
 <message><source>With zone (above, uncertain or below) and area.</source><translation type="unfinished"/></message>
+<message><source>With zone, area in m², hectares and rate.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, a model of all variograms and cross-variograms is fitted for you. To see or adjust it first, give the same secondary variables to Variogram or Fit model.</source><translation type="unfinished"/></message>
 <message><source>Without a model file, the first option gives them the value field's transform where that makes them less skewed.</source><translation type="unfinished"/></message>
 <message><source>Without sample points the simulation is unconditional: give a model file from Define model, and an extent or targets.</source><translation type="unfinished"/></message>
 <message><source>Without sample points the simulation is unconditional: give a model file, the proportions and an extent.</source><translation type="unfinished"/></message>
+<message><source>Without samples and a model: maps whose values the places should span, such as conductivity and height.</source><translation type="unfinished"/></message>
 <message><source>Without samples, the histogram is the training image's, or else a Gaussian one that fits the model.</source><translation type="unfinished"/></message>
 <message><source>Write intervals instead of values</source><translation type="unfinished"/></message>
 <message><source>Writes a variogram model from numbers that you type, and draws it for fitting by eye.</source><translation type="unfinished"/></message>
@@ -1189,6 +1243,7 @@
 <message><source>Z factor</source><translation type="unfinished"/></message>
 <message><source>Z is ignored unless this is ticked.</source><translation type="unfinished"/></message>
 <message><source>Zonal</source><translation type="unfinished"/></message>
+<message><source>Zone raster</source><translation type="unfinished"/></message>
 <message><source>Zones</source><translation type="unfinished"/></message>
 <message><source>barriers</source><translation type="unfinished"/></message>
 <message><source>bias</source><translation type="unfinished"/></message>

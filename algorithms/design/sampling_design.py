@@ -30,6 +30,7 @@ from ..methods.design_setup import (
 from ..outputs.vector_writer import write_points
 from ..reports.design import DesignReport
 from ..workflows import capabilities as can
+from ..workflows.first_samples import first_sample_parameters, first_samples, wants_first_samples
 
 
 class SamplingDesign(Algorithm):
@@ -39,7 +40,8 @@ class SamplingDesign(Algorithm):
     you can afford. They come ranked, each with its gain. The report's curve shows where more
     samples stop paying, and its maps show the standard deviation before and after.
 
-    Before any sample exists, give a mask and a model from Define model, with a guess of the range.
+    Before any sample exists, give a mask and covariate rasters, such as yield and height: the places
+    then span their values. Or give a model from Define model, with a guess of the range.
 
     If only some places can be reached, give them as candidates. To decide where a limit is exceeded,
     choose wrong decisions as the criterion: the new places then go where that is in doubt.
@@ -58,6 +60,7 @@ class SamplingDesign(Algorithm):
         yield p.integer("COUNT", "Number of new places", "How many samples to add.", 10, 1, MOST_CHOSEN)
         help = "The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask."
         yield p.layer("CANDIDATES", "Candidates", help, optional=True)
+        yield from first_sample_parameters()
         yield from [*criterion_parameters(), can.MODEL, transform_parameter("fitted"), can.BARRIERS]
         yield from [can.ERRORS, can.CLEANING]
         yield from interval_fields("A hole counts with its mean or, for wrong decisions, its highest value.")
@@ -67,6 +70,9 @@ class SamplingDesign(Algorithm):
     def execute(self, run: Run) -> None:
         count = run.integer("COUNT")
         given = _read_candidates(run)
+        if wants_first_samples(run):
+            _write(run, *first_samples(run, given), np.full(count, np.nan))
+            return
         with stage(0, 0.2):
             setup = set_up_design(run, given)
         if given:
@@ -77,12 +83,15 @@ class SamplingDesign(Algorithm):
             plan = design_sampling(setup.site, setup.samples, coordinates, count, setup.goal)
         if np.isnan(plan.curve[-1]):
             warn("Some domain is still without a sample. Ask for more places, or give candidates in each domain.")
-        if run.wants("OUTPUT"):
-            ranks = np.arange(1, count + 1)
-            columns = {"rank": ranks, "gain": -np.diff(plan.curve)}
-            style = vector_styles.with_labels(styles.by_value("rank", ranks, styles.VALUES[::-1]), "rank")
-            write_points(run, "OUTPUT", "New places", points[plan.chosen], setup.space.crs, columns, style)
+        _write(run, points[plan.chosen], setup.space.crs, -np.diff(plan.curve))
         DesignReport(setup, plan, points[plan.chosen]).deliver(run)
+
+
+def _write(run: Run, places: Array, crs: Crs, gains: Array) -> None:
+    if run.wants("OUTPUT"):
+        ranks = np.arange(1, len(places) + 1)
+        style = vector_styles.with_labels(styles.by_value("rank", ranks, styles.VALUES[::-1]), "rank")
+        write_points(run, "OUTPUT", "New places", places, crs, {"rank": ranks, "gain": gains}, style)
 
 
 def _read_candidates(run: Run) -> tuple[Array, Crs] | None:

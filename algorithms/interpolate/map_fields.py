@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import copy_context
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...engine.base.verdict import Verdict
 from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.estimation.estimator import scatter
 from ...engine.estimation.validation import Validation
+from ...engine.farm.composition import PartOfWhole
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.algorithm import Algorithm
@@ -23,6 +25,7 @@ from ..framework.verdicts import announce_verdict
 from ..inputs.survey import Survey, united
 from ..inputs.survey_parameters import read_survey
 from ..methods.field_setup import set_up_field
+from ..methods.kriging_setup import Setup
 from ..methods.predictors import read_predictors
 from ..outputs.clip import clipped
 from ..outputs.maps import Delivery, Product, targets_output
@@ -39,6 +42,7 @@ from ..workflows.kriging import kriging_work, read_inputs
 
 _MOST_FIELDS = 1000
 _READING_SHARE = 0.05
+_ROUNDING = 0.05  # of the total
 _SEEN_CELLS = 50_000
 _RASTERS = {
     "OUTPUT": ("Estimates", styles.VALUES),
@@ -59,7 +63,9 @@ class MapFields(Algorithm):
     A field that cannot be mapped, such as one that is empty or the same everywhere, is reported and leaves
     its band NoData. The others go on.
 
-    Each field is mapped alone. To let dates borrow from each other, use Space-time kriging.
+    For parts of a whole, such as sand, silt and clay, give what they add up to. The maps then do too.
+
+    Otherwise each field is mapped alone. To let dates borrow from each other, use Space-time kriging.
     """
 
     id_ = "mapfields"
@@ -69,6 +75,8 @@ class MapFields(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield can.SAMPLES.without("FIELD", "VALUE_FROM_Z")
         yield p.field("FIELDS", "Value fields", "Each becomes a band, in this order.", several=True)
+        help = "For parts of a whole, such as 100 for sand, silt and clay. The maps then add up to it."
+        yield p.number("TOTAL", "The fields add up to", help, low=0)
         yield from [
             can.COVARIATES,
             can.DESTINATION,
@@ -96,6 +104,9 @@ class MapFields(Algorithm):
         readable = _require_some(fields)
         surveys = [present(each.survey) for each in readable]
         shared = Delivery(run, united(surveys), readable[0].covariates)
+        if run.given("TOTAL"):
+            with stage(_READING_SHARE, _READING_SHARE):
+                _make_whole(run, fields)
         with ExitStack() as stack:
             writers = {name: stack.enter_context(_writer(shared, name, fields)) for name in _RASTERS if run.wants(name)}
             for index, each in enumerate(fields):
@@ -132,6 +143,8 @@ class _Field(Listener):
         self.columns: dict[str, Array] = {}
         self.survey: Survey | None = None
         self.failure = ""
+        self.setup: Setup | None = None
+        self.part: PartOfWhole | None = None
         self.style: styles.Style | None = None
         self._run = run
         self._judged = Verdict()
@@ -168,6 +181,13 @@ class _Field(Listener):
                 self.failure = f"It is not mapped. {error}"
                 warn(self.failure, Severity.POOR)
 
+    def set_up(self) -> Setup:
+        return set_up_field(self._run.if_declared, present(self.survey), self.covariates)
+
+    def fit_early(self) -> None:
+        with self._attempt():
+            self.setup = self.set_up()
+
     def map(self, shared: Delivery, writers: dict[str, RasterWriter], index: int) -> None:
         if self.failure:
             return
@@ -177,7 +197,7 @@ class _Field(Listener):
             delivery = _BandDelivery(self._inputs.delivery, shared, writers, index, survey)
             inputs = replace(self._inputs, delivery=delivery)
             with stage(0, 0.3):
-                setup = set_up_field(run.if_declared, survey, self.covariates)
+                setup = self.setup or self.set_up()
             work = replace(kriging_work(run, inputs, setup, []), score=self._score)
             with stage(0.3, 0.45):
                 self._judged = examine(run, inputs, work)[1]
@@ -185,7 +205,7 @@ class _Field(Listener):
                 found = score_independent(setup.estimator, inputs.independent.samples)
                 self.scores.update(validation_rmse=found.rmse, validation_coverage_90=found.coverage())
             with stage(0.45, 1):
-                work.deliver()
+                (kriging_work(run, inputs, replace(setup, estimator=self.part), []) if self.part else work).deliver()
             self.columns = delivery.columns
             scale = styles.Scale.of(np.concatenate(delivery.seen), delivery.extremes)
             self.style = styles.pseudocolor(styles.VALUES, scale, survey.unit, delivery.band)
@@ -259,6 +279,42 @@ def _read_fields(run: Run) -> list[_Field]:
         raise GeostatError(f"Choose from 1 to {_MOST_FIELDS:,} value fields.")
     with stage(0, _READING_SHARE):
         return [_Field(run, name) for name in names]
+
+
+def _make_whole(run: Run, fields: Sequence[_Field]) -> None:
+    """Fit all parts first, as each one's map needs the others'."""
+    total = run.number("TOTAL")
+    if len(fields) < 2 or not total > 0:
+        raise GeostatError("A whole needs a total above 0 and at least two fields. Give them, or clear the total.")
+    if not any(each.failure for each in fields):
+        _check_sums([present(each.survey) for each in fields], total)
+        for each in fields:
+            each.fit_early()
+    for failed in (each for each in fields if each.failure):
+        raise GeostatError(f"The whole needs all its parts. '{failed.name}': {failed.failure}")
+    estimators = [present(each.setup).estimator for each in fields]
+    needed = set().union(*(each.covariates.needed or () for each in fields if each.covariates))
+    for index, each in enumerate(fields):
+        each.part = PartOfWhole(estimators, index, total)
+        if each.covariates:
+            each.covariates.needed = needed
+
+
+def _check_sums(surveys: Sequence[Survey], total: float) -> None:
+    rows = reduce(np.intersect1d, (each.kept for each in surveys))
+    parts = np.array([each.samples.values[np.isin(each.kept, rows)] for each in surveys])
+    if (parts < 0).any():
+        raise GeostatError("A part of a whole is negative. Correct it, or give its code as a no-data value.")
+    sums = parts.sum(axis=0)
+    off = np.abs(sums / total - 1) > _ROUNDING
+    if 2 * off.sum() > len(off):
+        raise GeostatError(
+            f"The fields add up to about {np.median(sums):.3g}, not to {total:g}. Correct the total, or add a field "
+            "for the rest."
+        )
+    if off.any():
+        named = surveys[0].rows.mention(rows[off])
+        warn(f"In {int(off.sum()):,} sample(s) the parts do not add up to {total:g}: {named}.", Severity.CAUTION)
 
 
 def _require_some(fields: Sequence[_Field]) -> list[_Field]:

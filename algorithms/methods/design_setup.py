@@ -151,7 +151,9 @@ def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: 
 
 def _check(run: Run, file: ModelFile[Any] | None, criterion: Criterion) -> None:
     if file is None and not run.given("INPUT"):
-        raise GeostatError("Give the sample points and their field or, before any exist, a model from Define model.")
+        raise GeostatError(
+            "Give the sample points and their field or, before any exist, covariates or a model from Define model."
+        )
     if criterion is Criterion.WRONG_DECISIONS and not (run.given("LIMIT") and run.given("INPUT")):
         raise GeostatError("Wrong decisions need samples and a limit. Give both, or choose another criterion.")
     if criterion is not Criterion.WRONG_DECISIONS and run.given("LIMIT"):

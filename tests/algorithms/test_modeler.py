@@ -8,8 +8,9 @@ from qgis.core import QgsProcessingModelAlgorithm
 
 from kit import weather
 from kit.data import EXAMPLES
+from kit.farm import harvest
 from kit.fault_files import FAULTS, fault_layer
-from kit.qgis import RD, TEMP, Log, box, columns, layer, read_raster, run
+from kit.qgis import RD, TEMP, Log, box, columns, layer, points, read_raster, run
 
 ZINC = {"INPUT": str(EXAMPLES / "meuse.vrt"), "FIELD": "zinc"}
 AREA = str(EXAMPLES / "meuse_area.geojson")
@@ -73,3 +74,11 @@ def test_a_table_of_gauges_and_one_of_stations_become_catchment_series(tmp_path)
     series = columns(run_model("gauges_to_catchments", **tables, CATCHMENTS=whole)["Catchment series"])
     assert len(series["time"]) == 10
     assert_allclose(series["estimate"].sum(), rain.mean(axis=1).sum(), rtol=0.15)
+
+
+def test_a_harvest_and_soil_samples_reach_a_prescription():
+    places, values, *_ = harvest(0, 12, 60)
+    soil = points(places[::25], clay=20 + places[::25, 0] / 10 + places[::25, 1] / 20)
+    job = {"INPUT": points(places, z=values), "FIELD": "z", "SOIL": soil, "SOIL_FIELD": "clay", "RATES": "100, 140"}
+    results = run_model("harvest_to_prescription", **job)
+    assert set(columns(results["Prescription"])["rate"]) == {100, 140}

@@ -18,9 +18,9 @@ from ..framework.run import Run
 from ..inputs.crs import coordinate_transform, metric_crs, reproject
 from ..inputs.polygons import clean_polygon, spread_points
 from ..inputs.raster_reader import Raster
+from ..methods.zone_shapes import area_above
 from ..outputs.grid import read_mask
 from ..reports.page import Report
-from .zone_shapes import area_above
 
 _LATTICE = 12_000
 _OUTLINING_CELLS = 250_000
@@ -31,7 +31,7 @@ def first_sample_parameters() -> list[Any]:
     spacing = "With covariates: between any two places, in the map's units, or metres for longitude and latitude."
     return [
         p.rasters("DRIFT_RASTERS", "Covariate rasters", help, optional=True),
-        p.number("MINIMUM_SPACING", "Least spacing", spacing, low=0),
+        *p.advanced(p.number("MINIMUM_SPACING", "Least spacing", spacing, low=0)),
         p.number(
             "EDGE_DISTANCE", "Distance from the edge", "With covariates: no place lies nearer to the edge.", low=0
         ),
