@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.gui import QgsDockWidget, QgsMapCanvas
-from qgis.PyQt.QtCore import QEvent, Qt
+from qgis.PyQt.QtCore import QEvent, QSize, Qt
 from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import (
     QFrame,
@@ -22,7 +22,7 @@ from ..algorithms.framework.translation import tr
 from .canvas_link import CanvasLink, Shown
 from .map_maker import MapMaker
 from .panels.commands import CommandPanel, attempt
-from .panels.controls import button, choice, is_undo_or_redo, row
+from .panels.controls import Folding, button, choice, is_undo_or_redo, row
 from .panels.data import DataPanel
 from .panels.model import ModelPanel
 from .panels.results import Legend, VerdictPanel, WeightsPanel
@@ -35,11 +35,18 @@ _TALL = 0.9  # the plots' height over their width
 
 
 class _Plots(QSplitter):
-    """Side by side in a wide dock, and one above the other in a tall one."""
+    """Side by side in a wide dock, and one above the other in a tall or narrow one."""
+
+    def _widths(self) -> list[int]:
+        return [self.widget(index).minimumSizeHint().width() for index in range(self.count())]
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(max(self._widths(), default=0), super().minimumSizeHint().height())
 
     def resizeEvent(self, event: Any) -> None:
-        tall = self.height() > _TALL * self.width()
+        tall = self.height() > _TALL * self.width() or self.width() < sum(self._widths()) + self.handleWidth()
         self.setOrientation(Qt.Orientation.Vertical if tall else Qt.Orientation.Horizontal)
+        self.updateGeometry()
         super().resizeEvent(event)
 
 
@@ -70,7 +77,7 @@ class Studio(QgsDockWidget):
         layout.addWidget(ModelPanel(self.session))
         layout.addWidget(VerdictPanel(self.session), 2)
         layout.addWidget(self._working)
-        layout.addLayout(self._make_last_row())
+        layout.addWidget(self._make_last_row())
         page = QScrollArea()  # or a very small screen would push the main window over its edge
         page.setWidgetResizable(True)
         page.setFrameShape(QFrame.Shape.NoFrame)
@@ -112,7 +119,7 @@ class Studio(QgsDockWidget):
         help = tr("Click on the map for the estimate there, and each sample's weight")
         self._probe = button("probe", tr("Weights"), help, self._toggle_probe, "/mActionIdentify.svg")
         self._probe.setCheckable(True)
-        help = tr("Open the algorithm's dialog with this model, to choose the grid, a mask and the outputs")
+        help = tr("Open the algorithm's dialog with this model, to choose the grid and the outputs")
         self._options = button(
             "mapOptions", tr("Options…"), help, lambda: attempt(self.session, self.maker.open_dialog)
         )
@@ -120,7 +127,7 @@ class Studio(QgsDockWidget):
         self._make.setObjectName("makeMap")
         self._make.setToolTip(tr("Run the kriging algorithm with this model and these exclusions"))
         self._make.clicked.connect(lambda: attempt(self.session, self.maker.start))
-        return row(self._shown, Legend(self.link), self._probe, self._options, self._make)
+        return Folding(row(self._shown, Legend(self.link)), row(self._probe, self._options, self._make), (1, 0))
 
     def _toggle_probe(self) -> None:
         probing = self._probe.isChecked()

@@ -29,7 +29,7 @@ _EXAMPLE_MARK = "geostat/example"
 _EXAMPLE_INPUTS = {"FIELD": "zinc", "UNIT": "mg/kg"}
 _PEEK = 200  # features, to choose a field by
 _DIALOG_SIZE = (860, 690)
-_LONGEST_MESSAGE = 400
+_LONGEST_MESSAGE = 95  # letters: the bar has one line, and its tooltip the rest
 _LEVELS = {"good": "Success", "caution": "Warning", "poor": "Critical"}
 
 
@@ -106,7 +106,9 @@ class FrontDoor:
         """It stays until it is closed, or the next one comes."""
         self._withdraw()
         bar = self._iface.messageBar()
-        self._message = bar.createMessage(title, html.escape(textwrap.shorten(text, _LONGEST_MESSAGE), quote=False))
+        line = textwrap.shorten(text, _LONGEST_MESSAGE, placeholder="…")
+        self._message = bar.createMessage(title, html.escape(line, quote=False))
+        self._message.setToolTip(f"<p>{html.escape(text)}</p>")
         for label, action in buttons.items():
             button = QPushButton(label)
             button.clicked.connect(action)

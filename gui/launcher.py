@@ -63,6 +63,9 @@ class Launcher:
         self._iface.addDockWidget(right, studio)
         if neighbours:
             window.tabifyDockWidget(neighbours[0], studio)
+        for each in window.findChildren(QDockWidget):  # it would take half the height when a report opens it
+            if type(each).__name__ == "ResultsDock" and each.isHidden() and window.dockWidgetArea(each) == right:
+                window.tabifyDockWidget(studio, each)
         studio.show()
         width = min(_WIDTH * studio.fontMetrics().height(), window.width() // 2)
         window.resizeDocks([studio], [width], Qt.Orientation.Horizontal)

@@ -47,7 +47,9 @@ def map_request(session: Session) -> tuple[str, dict[str, Any]]:
     layer = present(session.layer).id()
     source = QgsProcessingFeatureSourceDefinition(layer, True) if state.selected_only else layer
     parameters = {"INPUT": source, "FIELD": state.field, "MODEL": str(path)}
-    if state.degree:
+    given = zip(("MASK", "BARRIERS", "DRIFT_RASTERS"), (*state.layers[:2], list(state.layers[2])))
+    parameters.update({name: value for name, value in given if value})
+    if state.degree and not state.automatic:
         parameters["DEGREE"] = state.degree
     if excluded := session.excluded():
         parameters["EXCLUDE"] = ", ".join(map(str, excluded))
@@ -67,9 +69,7 @@ def _add_to_history(algorithm: Any, parameters: dict[str, Any], context: Any) ->
 
 def _load_results(context: Any, feedback: Any) -> None:
     """Into the project, with the names, styles and order that the algorithm gave them."""
-    results = context.layersToLoadOnCompletion()
-    for source in sorted(results, key=lambda each: getattr(results[each], "layerSortKey", 0)):
-        details = results[source]
+    for source, details in context.layersToLoadOnCompletion().items():
         layer = QgsProcessingUtils.mapLayerFromString(source, context, typeHint=details.layerTypeHint)
         details.setOutputLayerName(layer)
         QgsProject.instance().addMapLayer(context.takeResultLayer(layer.id()))

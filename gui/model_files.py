@@ -29,12 +29,18 @@ _KINDS = (Model, FieldModel, Coregionalization, IndicatorModel, GeneralizedCovar
 _METHODS = ("ordinarykriging", "universalkriging", "universalkriging")  # by the degree of the trend
 
 
-def current_file(session: Session) -> ModelFile[Model]:
+def current_file(session: Session) -> ModelFile[Any]:
     state = session.state
     variable = session.variable.result
-    if state.draft is None or variable is None:
+    site, inferred = session.site.current, session.inferred.current
+    if state.draft is None or variable is None or site is None or (state.automatic and inferred is None):
         raise GeostatError(session.error or tr("There is no model yet. Wait for the fit."))
-    use = replace(variable.provenance, method=_METHODS[state.degree], neighborhood=state.neighborhood)
+    use = replace(site.survey.provenance, neighborhood=state.neighborhood)
+    if state.automatic and inferred:
+        names = site.covariates.names if site.covariates else ()
+        used = tuple(names[column] for column in inferred.model.covariates)
+        return ModelFile(inferred.model, replace(use, method="autokriging", covariates=used))
+    use = replace(use, transform=variable.provenance.transform, degree=state.degree, method=_METHODS[state.degree])
     return ModelFile(state.draft.model, use)
 
 

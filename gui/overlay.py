@@ -13,7 +13,19 @@ from ..algorithms.framework.styles import SPREAD, VALUES, display_range
 from ..algorithms.inputs.crs import reproject
 from ..engine.base.arrays import Array
 from ..engine.data.grid import Grid
-from .painting import DATA, MARKED, MODEL, MOST_DOTS, colour, coloured_image, draw_dots, pen, polygon, short, thinned
+from .painting import (
+    DATA,
+    MARKED,
+    MODEL,
+    MOST_DOTS,
+    colour,
+    coloured_image,
+    draw_dots,
+    pen,
+    short,
+    thinned,
+    within_reach,
+)
 from .session import Session
 
 _OPACITY = 0.8
@@ -166,10 +178,11 @@ class Overlay(QgsMapCanvasItem):
 def _draw_segments(painter: QPainter, ends: Array, style: Any) -> None:
     """``ends`` has the two ends of each, one after the other."""
     whole = np.isfinite(ends.reshape(-1, 4)).all(axis=1)
-    points = list(polygon(ends[whole.repeat(2)]))
-    if points:
+    # From numbers: the points of a QPolygonF are views into it, and do not keep it alive.
+    lines = [QLineF(*each) for each in within_reach(ends[whole.repeat(2)]).reshape(-1, 4).tolist()]
+    if lines:
         painter.setPen(style)
-        painter.drawLines([QLineF(first, second) for first, second in zip(points[::2], points[1::2])])
+        painter.drawLines(lines)
 
 
 def _draw_label(painter: QPainter, point: QPointF, text: str, taken: list[QRectF]) -> QRectF:

@@ -38,10 +38,13 @@ def pen(name: str | QColor, width: float = 1.0, dashed: bool = False) -> QPen:
     return QPen(QColor(name), width, style, Qt.PenCapStyle.RoundCap)
 
 
+def within_reach(pixels: Array) -> Array:
+    """The finite ones among (n, 2) points, no farther off than Qt can draw."""
+    return np.clip(pixels[np.isfinite(pixels).all(axis=1)], -_FARTHEST_PIXEL, _FARTHEST_PIXEL)
+
+
 def polygon(pixels: Array) -> QPolygonF:
-    """Of the finite ones among (n, 2) points."""
-    pixels = np.clip(pixels[np.isfinite(pixels).all(axis=1)], -_FARTHEST_PIXEL, _FARTHEST_PIXEL)
-    return QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])
+    return QPolygonF([QPointF(x, y) for x, y in within_reach(pixels).tolist()])
 
 
 def thinned(rows: Array, most: int = MOST_DOTS) -> Array:

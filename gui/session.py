@@ -20,8 +20,10 @@ from ..engine.base.arrays import Array
 from ..engine.base.errors import GeostatError
 from ..engine.base.feedback import Finding
 from ..engine.data.grid import Grid
+from ..engine.field.model import FieldModel
 from ..engine.fitting.draft import Draft
-from . import work
+from . import memory, work
+from .site import Site, Surroundings, make_site
 from .snapshot import Snapshot
 from .stage import Stage
 from .state import History, State
@@ -52,6 +54,8 @@ class Session(QObject):
         self.history = History()
         self.marks = Marks()
         self.pinned: State | None = None
+        self.pinned_findings: list[Finding] = []  # of its fit
+        self._remembered: tuple[State, int] | None = None
         self.notice = ""
         self.complaint = ""
         self._running = False
@@ -73,6 +77,8 @@ class Session(QObject):
         self._suspects = Stage[Array](self._advance, _URGENT)
         self._rows = Stage[Rows](self._advance, _URGENT)
         self.reading = Stage[work.Reading](self._advance, _URGENT)
+        self.site = Stage[Site](self._advance, _URGENT)
+        self.inferred = Stage[work.Inferred](self._advance, _URGENT)
         self.variable = Stage[work.Variable](self._advance, _URGENT)
         self.fitting = Stage[Draft](self._advance, _URGENT)
         self.kriged = Stage[work.Kriged](self._advance, _URGENT)
@@ -88,6 +94,8 @@ class Session(QObject):
         self._of_reading: list[Stage[Any]] = [
             self._suggestion,
             self._suspects,
+            self.site,
+            self.inferred,
             self.variable,
             *self._of_variable,
             self.pinned_scores,
@@ -117,9 +125,13 @@ class Session(QObject):
     def findings(self) -> list[Finding]:
         """Of reading, fitting and kriging. Those of a fit lapse once its model is changed."""
         fresh = self._fitted and self.state.draft and self._fitted.model == self.state.draft.model
-        stages: list[Stage[Any]] = [self._rows, self.reading, self.variable]
-        stages += [self.fitting, self.kriged] if fresh else [self.kriged]
-        return list(dict.fromkeys(finding for stage in stages for finding in stage.findings))
+        stages: list[Stage[Any]] = [self.inferred] if self.state.automatic else [self.fitting] if fresh else []
+        return _findings([self._rows, self.reading, self.site, self.variable, *stages, self.kriged])
+
+    @property
+    def findings_of_pinned(self) -> list[Finding]:
+        """The same for the pinned model, so that one model never gets two verdicts."""
+        return [*_findings([self._rows, self.reading, self.pinned_scores]), *self.pinned_findings]
 
     @property
     def reach(self) -> float:
@@ -167,10 +179,25 @@ class Session(QObject):
         for signal, slot in self._connections():
             signal.connect(slot)
         self.history = History()
+        self.history.present, stale = (layer is not None and memory.recall(layer)) or (State(), False)
+        self._remembered = None
         self.marks = Marks(self._selection())
         self.pinned = self._dragged = self._place = self._before_saving = None
         _clear(self._stages)
         self._step()
+        self._tell_if_stale(stale)
+
+    def _tell_if_stale(self, stale: bool) -> None:
+        if stale:
+            self.tell(tr("The layer has gained or lost features since its samples were excluded, so all are in use."))
+
+    def _remember(self, layer: QgsVectorLayer) -> None:
+        """Only once the user has chosen something: looking at a layer leaves the project unchanged."""
+        now = self.history.present, layer.featureCount()
+        touched = self.history.past or self.history.future or self._remembered
+        if touched and now[0].field and now != self._remembered and self._before_saving is None:
+            self._remembered = now
+            memory.remember(layer, now[0])
 
     def _connections(self) -> list[tuple[Any, Callable[..., None]]]:
         layer = self.layer
@@ -223,13 +250,20 @@ class Session(QObject):
     # What the user does
 
     def change(self, **changes: Any) -> None:
-        """One step that can be undone."""
+        """One step that can be undone. A choice of the model's own ends the automatic one."""
+        if changes.get("draft") or ("field" not in changes and changes.keys() & {"transform", "degree"}):
+            changes["automatic"] = False
         self.history.push(replace(self.history.present, **changes))
         self._step()
 
     def change_variable(self, **changes: Any) -> None:
         """The same, where the old model means nothing any more."""
         if "field" in changes:
+            if self.layer is not None and (saved := memory.recall(self.layer, changes["field"])):
+                self.history.push(saved[0])
+                self._step()
+                self._tell_if_stale(saved[1])
+                return
             changes.update(transform=None, suggest_transform=True)
         self.change(**changes, draft=None)
 
@@ -241,7 +275,7 @@ class Session(QObject):
             self.complain(str(error))
 
     def drag(self, draft: Draft) -> None:
-        self._dragged = replace(self.history.present, draft=draft)
+        self._dragged = replace(self.history.present, draft=draft, automatic=False)
         self._soon()
         self.changed.emit()
 
@@ -260,6 +294,8 @@ class Session(QObject):
 
     def fit(self) -> None:
         """The numbers that are not locked."""
+        if self.state.automatic:
+            self.change(automatic=False)
         self.fitting.stop()
         self._fit_wanted = self.state
         self.complaint = ""
@@ -267,6 +303,7 @@ class Session(QObject):
 
     def pin(self, pinned: bool) -> None:
         self.pinned = self.state if pinned and self.state.draft else None
+        self.pinned_findings = [each for each in self.findings if each in self.fitting.findings]
         self.pinned_scores.clear()
         self._advance()
 
@@ -340,6 +377,7 @@ class Session(QObject):
     def _advance(self) -> None:
         if self._running and self.layer is not None:
             self._advance_reading(self.layer)
+            self._remember(self.layer)
         self.changed.emit()
 
     def _advance_reading(self, layer: QgsVectorLayer) -> None:
@@ -367,12 +405,30 @@ class Session(QObject):
         if reading is None:
             _hold(self._of_reading, self.reading)
             return
-        self._advance_variable(reading)
+        self._advance_site(reading)
         self._suspects.ensure(reading, lambda: reading.wild)  # beside the validation, which will need them
-        if self.pinned is not None:
-            self.pinned_scores.ensure((reading, self.pinned), partial(work.validate_pinned, reading, self.pinned))
+        if self.pinned is not None and (reading, self.pinned) != self.pinned_scores.key:
+            scoring = partial(work.validate_pinned, reading, self.pinned, _surroundings(self.pinned))
+            self.pinned_scores.ensure((reading, self.pinned), scoring)
 
-    def _advance_variable(self, reading: work.Reading) -> None:
+    def _advance_site(self, reading: work.Reading) -> None:
+        state = self._worked
+        if (reading, state.layers) != self.site.key:
+            self.site.ensure((reading, state.layers), partial(make_site, reading.survey, _surroundings(state)))
+        site = self.site.current
+        if site is None:
+            _hold([self.inferred, *self._of_model], self.site)
+        elif not state.automatic:
+            self.inferred.clear()
+            self._advance_variable(reading, site, None)
+        elif found := self.inferred.ensure(site, partial(work.infer, site)):
+            if state.draft is not found.shown["draft"] and self.history.present.automatic:
+                self._settle(**found.shown)
+            self._advance_variable(reading, site, found.model)
+        else:
+            _hold([self.fitting, *self._of_model], self.inferred)
+
+    def _advance_variable(self, reading: work.Reading, site: Site, automatic: FieldModel | None) -> None:
         if self._worked.suggest_transform:
             if not (found := self._suggestion.ensure(reading, partial(work.suggest_transform, reading))):
                 return
@@ -383,7 +439,7 @@ class Session(QObject):
             _hold(self._of_variable, self.variable)
             return
         self._advance_fit(variable)
-        self._advance_model(variable)
+        self._advance_model(variable, site, automatic)
         if self.kriged.busy or self.scores.busy:  # the verdict comes first, as there may be few cores
             return
         state = self._worked
@@ -405,13 +461,13 @@ class Session(QObject):
             self._fitted = draft
             self._fit_wanted = None
 
-    def _advance_model(self, variable: work.Variable) -> None:
+    def _advance_model(self, variable: work.Variable, site: Site, automatic: FieldModel | None) -> None:
         state = self._worked
         if state.draft is None:
             _clear(self._of_model)
             return
-        key = variable, state.draft.model, state.neighborhood
-        kriged = self.kriged.ensure(key, partial(work.make_estimator, variable, state))
+        key = variable, state.draft.model, state.neighborhood, site, state.automatic
+        kriged = self.kriged.ensure(key, partial(work.make_estimator, variable, state, site, automatic))
         if kriged is None:
             _hold(self._of_estimator, self.kriged)
             return
@@ -435,6 +491,17 @@ class Session(QObject):
         pixels, crs = self._view
         grid = _coarsened(pixels, PREVIEW_CELLS[level])
         self.preview.ensure((kriged, self._view, level), partial(work.preview, kriged, grid, crs, level))
+
+
+def _findings(stages: list[Stage[Any]]) -> list[Finding]:
+    return list(dict.fromkeys(finding for stage in stages for finding in stage.findings))
+
+
+def _surroundings(state: State) -> Surroundings | GeostatError:
+    try:
+        return Surroundings.of(state)
+    except GeostatError as error:
+        return error
 
 
 def _clear(stages: list[Stage[Any]]) -> None:

@@ -25,7 +25,11 @@ FOUR_DIRECTIONS = tuple(Direction(azimuth) for azimuth in (0, 45, 90, 135))
 
 @dataclass(frozen=True)
 class State:
-    """An empty ``field``, a missing ``draft`` and ``suggest_transform`` leave those choices to the studio."""
+    """An empty ``field``, a missing ``draft`` and ``suggest_transform`` leave those choices to the studio.
+
+    automatic: the model is Automatic kriging's, and the draft only shows it. No other takes ``covariates``.
+    mask, barriers, covariates: layer ids.
+    """
 
     field: str = ""
     selected_only: bool = False
@@ -38,6 +42,15 @@ class State:
     view: Directions = Directions.ALL
     neighborhood: Neighborhood = Automatic()  # noqa: RUF009
     draft: Draft | None = None
+    automatic: bool = False
+    mask: str = ""
+    barriers: str = ""
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def layers(self) -> tuple[str, str, tuple[str, ...]]:
+        """The mask, the barriers and the covariates that are in use."""
+        return self.mask, self.barriers, self.covariates if self.automatic else ()
 
     @property
     def lags(self) -> tuple[float | None, float | None]:

@@ -18,6 +18,7 @@ from ..algorithms.inputs.survey import Survey, SurveyOptions, load_survey
 from ..algorithms.reports.suspects import HOT_SPOTS, UNMODELLED, outlier_findings
 from ..engine.anisotropy.variogram_map import VariogramMap, map_lags
 from ..engine.assessment import judge, wild_samples
+from ..engine.barriers.domains import ByDomain
 from ..engine.base.arrays import Array
 from ..engine.base.errors import GeostatError, present
 from ..engine.base.feedback import quietly
@@ -31,6 +32,9 @@ from ..engine.estimation.hot_spots import hot_samples
 from ..engine.estimation.layout import Layout
 from ..engine.estimation.validation import Validation, cross_validate
 from ..engine.exploration import Exploration
+from ..engine.field.estimator import FieldKriging
+from ..engine.field.fit import fit_field
+from ..engine.field.model import FieldModel
 from ..engine.files.provenance import Provenance
 from ..engine.fitting.draft import Draft
 from ..engine.fitting.selection import FitOptions, fit_samples
@@ -43,6 +47,7 @@ from ..engine.variogram.defaults import horizontal_lags
 from ..engine.variogram.experimental import ExperimentalVariogram, experimental_variogram
 from ..engine.variogram.lags import Lags
 from .painting import MOST_DOTS
+from .site import Site, Surroundings, make_site
 from .snapshot import Snapshot
 from .state import Directions, State
 
@@ -105,13 +110,16 @@ class Reading:
 
     @cached_property
     def folds(self) -> Folds:
-        samples = self.survey.samples
-        folds = Folds.like_map(samples)
-        return folds.thinned(samples) if len(samples) > _SCORED_UP_TO else folds
+        return _folds(self.survey.samples)
 
     @cached_property
     def wild(self) -> Array:
         return wild_samples(self.survey.samples)
+
+
+def _folds(samples: Samples) -> Folds:
+    folds = Folds.like_map(samples)
+    return folds.thinned(samples) if len(samples) > _SCORED_UP_TO else folds
 
 
 def read_layer(source: Snapshot, field: str) -> Rows:
@@ -221,6 +229,20 @@ def fit(variable: Variable, state: State) -> Draft:
     return replace(draft, structures=tuple(model.structures)) if draft else Draft.of(model)
 
 
+class Inferred(NamedTuple):
+    """Automatic kriging's model, and the choices of a state that show its foremost variogram."""
+
+    model: FieldModel
+    shown: dict[str, Any]
+
+
+def infer(site: Site) -> Inferred:
+    model = fit_field(site.survey.samples)
+    found = model.variogram()
+    shown = {"transform": found.transform, "degree": max(found.drift.degree, 0), "draft": Draft.of(found.model)}
+    return Inferred(model, {**shown, "suggest_transform": False})
+
+
 @dataclass(frozen=True, eq=False)
 class Kriged:
     """An estimator with what it was made of."""
@@ -228,16 +250,21 @@ class Kriged:
     variable: Variable
     state: State
     estimator: Estimator
+    site: Site
+    automatic: FieldModel | None
 
 
-def make_estimator(variable: Variable, state: State) -> Kriged:
-    samples = variable.reading.survey.samples
+def make_estimator(variable: Variable, state: State, site: Site, automatic: FieldModel | None) -> Kriged:
     use = variable.provenance
     model = present(state.draft).model
-    model.check_extent(samples.coordinates)
-    return Kriged(
-        variable, state, krige(samples, model, use.drift, Options(state.neighborhood, transform=use.transform))
-    )
+    model.check_extent(variable.samples.coordinates)
+
+    def make(_: int, samples: Samples) -> Estimator:
+        if automatic:
+            return FieldKriging(samples, automatic, state.neighborhood)
+        return krige(samples, model, use.drift, Options(state.neighborhood, transform=use.transform))
+
+    return Kriged(variable, state, ByDomain.of(site.survey.samples, site.survey.space.partition, make), site, automatic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,25 +280,29 @@ class Scores:
 
 def validate(kriged: Kriged) -> Scores:
     reading = kriged.variable.reading
-    validation = cross_validate(kriged.estimator, reading.folds)
+    site = kriged.site
+    folds = reading.folds if site.survey.space.partition is None else _folds(site.survey.samples)
+    validation = cross_validate(kriged.estimator, folds)
     hot = kriged.variable.hot
     suspects = outlier_findings(reading.survey, hot, HOT_SPOTS) + outlier_findings(
         reading.survey, reading.wild & ~hot, UNMODELLED
     )
-    verdict = judge(kriged.estimator, validation, hot | reading.wild)
+    verdict = judge(kriged.estimator, validation, (hot | reading.wild)[site.rows])
     verdict = replace(verdict, reasons=Verdict.of([*suspects, *verdict.reasons]).reasons)
-    rows = np.arange(len(hot)) if reading.folds.scored is None else np.flatnonzero(reading.folds.scored)
+    rows = np.arange(len(site.rows)) if folds.scored is None else np.flatnonzero(folds.scored)
     hint = (
         f"{verdict.reservation} To mend that, multiply the nugget and every sill by {validation.msse:.2g}."
-        if verdict.reservation
+        if verdict.reservation and not kriged.automatic
         else ""
     )
-    return Scores(reading, rows, validation.take(rows), verdict, hint)
+    return Scores(reading, site.rows[rows], validation.take(rows), verdict, hint)
 
 
-def validate_pinned(reading: Reading, state: State) -> Scores:
+def validate_pinned(reading: Reading, state: State, layers: Surroundings | GeostatError) -> Scores:
     """On the present samples, so that the comparison is fair."""
-    return validate(make_estimator(make_variable(reading, state), state))
+    site = make_site(reading.survey, layers)
+    model = infer(site).model if state.automatic else None
+    return validate(make_estimator(make_variable(reading, state), state, site, model))
 
 
 class Preview(NamedTuple):
@@ -289,16 +320,21 @@ def preview(kriged: Kriged, grid: Grid, crs: Crs, level: int) -> Preview:
     layout = kriged.variable.reading.layout
     state = kriged.state
     if level == 0 and len(survey.samples) > _SKETCH_ABOVE and not isinstance(state.neighborhood, Nearest):
-        kriged = make_estimator(kriged.variable, replace(state, neighborhood=_SKETCH))
+        kriged = make_estimator(kriged.variable, replace(state, neighborhood=_SKETCH), kriged.site, kriged.automatic)
     points = survey.space.embed(grid.centres(), crs)
-    inside = np.flatnonzero(np.isfinite(points).all(axis=1))
-    if not len(inside):
+    if not np.isfinite(points).all(axis=1).any():
         raise GeostatError(tr("There is no preview, as the view lies outside the layer's CRS. Zoom to the layer."))
+    cells = np.flatnonzero(kriged.site.mapped(grid, crs))
+    usable, support = kriged.site.locate(grid.centres()[cells], crs)
+    inside = cells[usable]
+    if not len(inside):
+        blank = np.full(grid.shape, np.nan)
+        return Preview(grid, crs, level, Prediction(blank, blank), np.isfinite(blank))
 
     def laid_out(values: Array) -> Array:
         return scatter(values, inside, grid.size).reshape(grid.shape)
 
-    found = kriged.estimator.predict(points[inside], tile_size=_TILE_SIZE)
+    found = kriged.estimator.predict(support, tile_size=_TILE_SIZE)
     distances = laid_out(layout.distances(points[inside]))
     return Preview(grid, crs, level, found.map(laid_out), distances <= _SAMPLED_GAPS * layout.gap)
 
@@ -314,7 +350,12 @@ class Probe(NamedTuple):
 
 
 def probe(kriged: Kriged, place: tuple[float, float]) -> Probe:
-    survey = kriged.variable.reading.survey
-    point = survey.space.embed(np.array([place]))
+    survey = kriged.site.survey
+    usable, point = kriged.site.locate(np.array([place]), survey.space.crs)
+    weights = Weights(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.nan)
+    if not len(usable):
+        return Probe(survey, place, np.nan, np.nan, weights)
     found = kriged.estimator.predict(point)
-    return Probe(survey, place, found.estimate.item(), found.stddev.item(), kriging_weights(kriged.estimator, point)[0])
+    if not (kriged.automatic or isinstance(kriged.estimator, ByDomain)):  # which blend several sets of weights
+        weights = kriging_weights(kriged.estimator, point)[0]
+    return Probe(survey, place, found.estimate.item(), found.stddev.item(), weights)

@@ -85,6 +85,7 @@ def walk():
             iface.messageBar().popWidget(each)
     wait()
     iface.mapCanvas().zoomToFullExtent()
+    iface.mapCanvas().zoomByFactor(1.12)
     wait(lambda: not iface.mapCanvas().isDrawing())
     window.grab().save(str(FOLDER / "first-window.png"))
     message = iface.messageBar().currentItem()

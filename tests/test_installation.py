@@ -53,7 +53,10 @@ def test_the_plugin_kriges_from_qgis_process(repository, tmp_path, source):
     call(QGIS_PROCESS, "plugins", "enable", name, **options)
     given = [f"INPUT={plugins / name}/examples/data/meuse.vrt", "FIELD=zinc", f"OUTPUT={tmp_path}/zinc.tif"]
     call(QGIS_PROCESS, "run", "geostat:ordinarykriging", "--", *given, **options)
-    assert 400 < read_raster(tmp_path / "zinc.tif").mean() < 800
+    assert 300 < np.nanmean(read_raster(tmp_path / "zinc.tif")) < 500
+    sheet = [f"INPUT={tmp_path}/zinc.tif", given[0].replace("INPUT", "SAMPLES"), given[1], f"OUTPUT={tmp_path}/z.pdf"]
+    call(QGIS_PROCESS, "run", "geostat:mapsheet", "--", *sheet, **options)
+    assert (tmp_path / "z.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_zip_in_a_clean_profile_runs_the_tutorial_and_has_its_help(repository, tmp_path):

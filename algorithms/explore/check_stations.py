@@ -23,7 +23,7 @@ from ..workflows.rounds import read_rounds
 class CheckStations(Algorithm):
     """Finds faulty records among stations, and fills their gaps, by comparing each with its neighbours.
 
-    Choose the points with their value and time fields. For temperature, give the height as a drift field.
+    Choose the points with their value and time fields. For temperature, give the height as a covariate field.
 
     It flags records that are shifted by a time step, stuck at one value, in other units, or with a step in
     their level, and single wild values. A whole record needs about 20 times to be judged. A flag is a reason

@@ -35,8 +35,8 @@ def _limited(parameter: Any, limit: str) -> Any:
 
 
 def advanced(*parameters: Any) -> list[Any]:
-    """Move parameters to the dialog's advanced section."""
-    for each in parameters:
+    """Move parameters to the dialog's advanced section. The unit stays in view: a legend means little without it."""
+    for each in (each for each in parameters if each.name() != "UNIT"):
         each.setFlags(each.flags() | core.QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return list(parameters)
 

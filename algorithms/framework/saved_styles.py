@@ -87,8 +87,15 @@ def save_inside(source: str, style: Style) -> None:
             if title.startswith(_STYLE_NAME):
                 layer.deleteStyleFromDatabase(id_)
         # For a name that is taken, QGIS 3.22 opens a message box, and waits for good.
-        if layer.saveStyleToDatabase(_STYLE_NAME + uuid.uuid4().hex[:8], "", True, ""):
+        if _save_default(layer, _STYLE_NAME + uuid.uuid4().hex[:8]):
             raise _unsaved(name)
+
+
+def _save_default(layer: Any, name: str) -> bool:
+    """Whether it failed."""
+    if hasattr(layer, "saveStyleToDatabaseV2"):
+        return bool(layer.saveStyleToDatabaseV2(name, "", True, "")[0] & layer.SaveStyleResult.DatabaseWriteFailed)
+    return bool(layer.saveStyleToDatabase(name, "", True, ""))
 
 
 def _unsaved(name: str) -> GeostatError:

@@ -53,23 +53,23 @@ def drift_parameters(purpose: str = "Maps that the variable follows linearly") -
     return [
         p.rasters(
             "DRIFT_RASTERS",
-            "Drift rasters",
+            "Covariate rasters",
             f"{purpose}, such as elevation for temperature. Any CRS and resolution. Each band counts. "
             "With times, a raster may have a band for each.",
             optional=True,
         ),
         p.field(
             "DRIFT_FIELDS",
-            "Drift fields",
-            "The drift at the samples and the targets, in place of the rasters: one field per band, in their order.",
+            "Covariate fields",
+            "Known at the samples and the targets, in place of the rasters: one field per band, in their order.",
             optional=True,
             several=True,
         ),
         *p.advanced(
             p.choice(
                 "DRIFT_RESAMPLING",
-                "Reading the drift rasters",
-                "Bilinear avoids steps where the output is finer than a drift raster.",
+                "Reading the covariate rasters",
+                "Bilinear avoids steps where the output is finer than a covariate raster.",
                 ("The cell's value", "Bilinear"),
             )
         ),
@@ -88,8 +88,8 @@ class NumericCovariates:
     def __post_init__(self) -> None:
         if self.rasters and self.fields and len(self.rasters) != len(self.fields):
             raise GeostatError(
-                f"There are {len(self.rasters)} drift raster(s) but {len(self.fields)} drift field(s). Give one "
-                "field for each raster, in the same order, or no fields."
+                f"There are {len(self.rasters)} covariate raster(s) but {len(self.fields)} covariate field(s). Give "
+                "one field for each raster, in the same order, or no fields."
             )
 
     @property
@@ -151,7 +151,7 @@ class DatedCovariates(NumericCovariates, LenientCovariates):
             return super().at_samples(rows)
         values = np.full((len(rows.points), len(self.rasters) + 2 * len(self.stacks)), np.nan)
         values[rows.usable] = self.at_points(rows.points[rows.usable], rows.crs)
-        rows.skip(~np.isfinite(values).all(axis=1), "the point is off a drift raster or on its NoData")
+        rows.skip(~np.isfinite(values).all(axis=1), "the point is off a covariate raster or on its NoData")
         return values
 
     def at_points(self, points: Array, crs: Crs, needed: Collection[int] | None = None) -> Array:

@@ -195,11 +195,11 @@ def _with_dated(survey: Survey, covariates: DatedCovariates) -> Survey:
     table = covariates.at_times(present(samples.covariates), samples.coordinates[:, -1])
     known = np.asarray(np.isfinite(table).all(axis=1))
     if not known.any():
-        raise GeostatError("No sample has a value in the drift rasters at its time. Check their CRS and extent.")
+        raise GeostatError("No sample has a value in the covariate rasters at its time. Check their CRS and extent.")
     if not known.all():
         warn(
-            f"Skipped {int((~known).sum()):,} sample(s) that are off a drift raster, or on its NoData at their time: "
-            f"{survey.mention(~known)}.",
+            f"Skipped {int((~known).sum()):,} sample(s) that are off a covariate raster, or on its NoData at their "
+            f"time: {survey.mention(~known)}.",
             Severity.CAUTION,
         )
     return survey.reduced(replace(samples, covariates=table).take(known), np.flatnonzero(known))

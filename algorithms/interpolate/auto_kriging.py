@@ -33,7 +33,7 @@ class AutomaticKriging(Algorithm):
     inputs, with wider bounds.
 
     With a time field, each raster gets a band for each day or sampling round, and targets such as
-    catchments get a series. A drift raster may then have a band for each time, as a radar's has. Zeros
+    catchments get a series. A covariate raster may then have a band for each time, as a radar's has. Zeros
     are dry, and the probability is that of rain. Name an output .nc to get NetCDF with a time axis.
 
     Give faults, shores or walls as barriers, and the map goes around them. Give geological units or

@@ -32,7 +32,7 @@ class CategoricalKriging(Algorithm):
     probabilities, or give target polygons: each gets the expected share of every class.
 
     The report's confusion matrix shows which classes are mistaken for each other. Under the advanced
-    parameters, drift rasters such as elevation can help the estimate.
+    parameters, covariate rasters such as elevation can help the estimate.
     """
 
     id_ = "categoricalkriging"

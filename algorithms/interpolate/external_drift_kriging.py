@@ -16,7 +16,7 @@ from ..workflows.kriging import kriging_definitions
 class ExternalDriftKriging(Algorithm):
     """Kriging helped by maps that the variable follows, such as elevation for temperature.
 
-    Give one or more drift rasters, in any CRS and resolution. The result has their detail, and
+    Give one or more covariate rasters, in any CRS and resolution. The result has their detail, and
     honours the samples. With no extent, cell size or template, it takes the first raster's grid.
     Where a drift is NoData, so is the result.
 
@@ -40,5 +40,7 @@ class ExternalDriftKriging(Algorithm):
     def execute(self, run: Run) -> None:
         covariates = read_drifts(run)
         if covariates is None:
-            raise GeostatError("No drift is given. Choose drift rasters or drift fields, or use ordinary kriging.")
+            raise GeostatError(
+                "No drift is given. Choose covariate rasters or covariate fields, or use ordinary kriging."
+            )
         map_with_drift(run, covariates)

@@ -45,7 +45,7 @@ class IndicatorKriging(Algorithm):
     For cell means and target polygons, the result is the expected share of the area above the threshold,
     not the probability that the area's mean is above it. Gaussian simulation gives that.
 
-    Under the advanced parameters, drift rasters or a class map can help the estimate. So can soft
+    Under the advanced parameters, covariate rasters or a class map can help the estimate. So can soft
     data, which are points with an interval or with probabilities, and a raster of prior probabilities.
     """
 
@@ -100,6 +100,8 @@ def _read_method(run: Run, file: ModelFile[Any] | None, drifts: bool, classes: b
             f"Choose '{implied.label}', or clear {'it' if drifts else 'them'}."
         )
     if not implied and method > IndicatorMethod.SIMPLE:
-        needed = "a class raster, class polygons or class fields" if method.uses_classes else "drift rasters or fields"
+        needed = (
+            "a class raster, class polygons or class fields" if method.uses_classes else "covariate rasters or fields"
+        )
         raise GeostatError(f"'{method.label.capitalize()}' needs {needed}. Choose them, or use ordinary kriging.")
     return method

@@ -36,7 +36,7 @@ class KrigingWeights(Algorithm):
     cluster share theirs. The weights times the values add up to the estimate.
 
     It is ordinary kriging unless the model file names another method. Under the advanced parameters,
-    a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields
+    a mean makes it simple kriging, a polynomial drift universal kriging, and covariate rasters or fields
     external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.
 
     The results at the targets hold the Lagrange multiplier, with the sign that it has when the system
@@ -98,7 +98,7 @@ def _read_method(run: Run, file: ModelFile[Any] | None, external: bool) -> Metho
     if external:
         return replace(chosen, name="externaldriftkriging")
     if saved.name == "externaldriftkriging":
-        raise GeostatError("The model belongs to external-drift kriging. Give its drift rasters or fields.")
+        raise GeostatError("The model belongs to external-drift kriging. Give its covariate rasters or fields.")
     if saved.degree < 0 and not degree:
         return replace(chosen, name=saved.name, degree=-1, mean=saved.mean)
     return replace(chosen, name="universalkriging" if chosen.degree else "ordinarykriging")

@@ -32,7 +32,7 @@ class SpaceTimeKriging(Algorithm):
     controller plays the bands of dated maps.
 
     A space-time model borrows from the days before and after. It fills gaps well, and estimates
-    between the observations too. Rain, plumes and other skewed values, non-detects, and a drift
+    between the observations too. Rain, plumes and other skewed values, non-detects, and a covariate
     raster with a band for each time get the model of Automatic kriging, unless you choose another.
 
     Long records give many bands: list the times that you need, or choose a coarser cell size.

@@ -100,7 +100,7 @@ class CrossValidation(Algorithm):
 def _require_drift(file: ModelFile[Any] | None, covariates: NumericCovariates | None, needed: bool) -> None:
     if file and needed and not covariates:
         raise GeostatError(
-            f"The model belongs to kriging with {file.provenance.describe_drift()}. Give the drift rasters "
+            f"The model belongs to kriging with {file.provenance.describe_drift()}. Give the covariate rasters "
             "or fields, which are advanced parameters."
         )
 

@@ -93,7 +93,7 @@ class RealizationMaps(Delivery):
             covariates.match(*times)
             self.known = covariates.at_times(present(self.known), self.sites.points[:, -1])
             if np.isnan(self.known).any():
-                raise GeostatError("A drift raster is NoData at some cells or targets. Give a mask that it covers.")
+                raise GeostatError("A covariate raster is NoData at some cells or targets. Give a mask that it covers.")
 
     def _sites(self, parts: Sequence[_Places]) -> Sites:
         none = parts[0].points[:0]
@@ -259,7 +259,9 @@ def _place_cells(grid: OutputGrid, space: Space, covariates: Covariates | None) 
     elif space.extra_coordinate is None and space.partition is None:
         lattice = Lattice.near(grid.grid, space.embed(probes(grid.grid), grid.crs))
     if not usable.any():
-        raise GeostatError("No cell of the grid can be simulated. Check the mask and the extent of the drift rasters.")
+        raise GeostatError(
+            "No cell of the grid can be simulated. Check the mask and the extent of the covariate rasters."
+        )
     if not usable.all():
         cells = cells[usable]
         points = points[usable]

@@ -44,7 +44,9 @@ def set_up_any(
     if run.given("BARRIERS"):
         refuse_partition(run, "cokriging or IRF-k kriging")
     if covariates:
-        raise GeostatError("Cokriging and IRF-k kriging take no external drift. Clear the drift rasters and fields.")
+        raise GeostatError(
+            "Cokriging and IRF-k kriging take no external drift. Clear the covariate rasters and fields."
+        )
     return (set_up_cokriging if kind is Coregionalization else set_up_intrinsic)(run, survey, method, file)
 
 

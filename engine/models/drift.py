@@ -58,7 +58,7 @@ class Drift:
         covariates = None
         if self.external:
             if samples.covariates is None:
-                raise GeostatError("External drift needs covariates at the samples. Give drift rasters or fields.")
+                raise GeostatError("External drift needs covariates at the samples. Give covariate rasters or fields.")
             if np.isnan(samples.covariates).any():
                 raise GeostatError("The samples' covariates hold NaN, which a drift cannot. Leave those samples out.")
             covariates = _Scaling.of(samples.covariates, centre=self.degree >= 0)

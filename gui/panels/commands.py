@@ -16,7 +16,7 @@ from ...algorithms.framework.translation import tr
 from ...engine.base.errors import GeostatError
 from ..model_files import open_model, save_model
 from ..session import Session
-from .controls import button, row
+from .controls import Folding, button, row
 
 _MOST_LISTED = 25  # excluded samples in the menu
 
@@ -56,9 +56,8 @@ class CommandPanel(QWidget):
         self._restore.menu().aboutToShow.connect(self._list_excluded)
         manual = button("help", tr("Help"), tr("Open the studio's manual"), _open_manual, "/mActionHelpContents.svg")
         files = self._open, self._save, self._undo, self._redo
-        self.setLayout(
-            row(*files, self._fit, self._automatic, self._pin, None, self._exclude, self._restore, manual, spacing=3)
-        )
+        model = row(*files, self._fit, self._automatic, self._pin, None, spacing=3)
+        self.setLayout(row(Folding(model, row(self._exclude, self._restore, None, manual, spacing=3), (1, 0))))
         self.layout().setContentsMargins(0, 0, 0, 0)
         session.changed.connect(self._refresh)
 

@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QEvent, QSize, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QKeySequence
-from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QLineEdit, QToolButton, QWidget
 
 from ...algorithms.framework.translation import tr
 from ...algorithms.inputs.rows import CellRules
@@ -126,6 +126,30 @@ def label(text: str = "", name: str = "") -> QLabel:
     result.setObjectName(name)
     result.setTextFormat(Qt.TextFormat.PlainText)
     return result
+
+
+class Folding(QWidget):
+    """Two rows side by side, or in a narrow dock one above the other."""
+
+    def __init__(self, first: QHBoxLayout, second: QHBoxLayout, stretch: tuple[int, int] = (1, 1)) -> None:
+        super().__init__()
+        self._rows = first, second
+        self._layout = QBoxLayout(QBoxLayout.Direction.LeftToRight, self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(3)
+        for each, share in zip(self._rows, stretch):
+            self._layout.addLayout(each, share)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(max(each.minimumSize().width() for each in self._rows), self._layout.minimumSize().height())
+
+    def resizeEvent(self, event: Any) -> None:
+        narrow = self.width() < sum(each.minimumSize().width() for each in self._rows) + self._layout.spacing()
+        direction = QBoxLayout.Direction.TopToBottom if narrow else QBoxLayout.Direction.LeftToRight
+        if direction != self._layout.direction():
+            self._layout.setDirection(direction)
+            self.updateGeometry()
+        super().resizeEvent(event)
 
 
 def row(*items: QWidget | str | None, spacing: int = 4) -> QHBoxLayout:

@@ -13,7 +13,8 @@ from ...engine.data.transforms import BoxCox, Logarithm, NormalScore
 from ..painting import short
 from ..session import Session
 from ..state import Directions
-from .controls import NumberBox, choice, row
+from .controls import Folding, NumberBox, choice, row
+from .inputs import InputsButton
 
 _TRANSFORMS: tuple[Any, ...] = (None, Logarithm(), NormalScore(), BoxCox())
 
@@ -60,9 +61,9 @@ class DataPanel(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
-        layout.addLayout(row(self.layers, self._fields, self._selected))
+        layout.addWidget(Folding(row(self.layers, self._fields), row(self._selected, InputsButton(session)), (1, 0)))
         variable = tr("Transform"), self._transform, tr("Trend"), self._trend
-        layout.addLayout(row(*variable, tr("Lag"), self._width, tr("up to"), self._longest))
+        layout.addWidget(Folding(row(*variable), row(tr("Lag"), self._width, tr("up to"), self._longest)))
         session.changed.connect(self._refresh)
 
     def _follow(self, layer: Any) -> None:

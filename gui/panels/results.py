@@ -19,10 +19,18 @@ from ..work import Probe, Scores
 from .controls import label
 
 _FEWEST_LINES, _MOST_LINES = 3.5, 8.5  # of text, for the verdict
+_CLEARLY_WORSE = 1.03
 
 
 def _badge(word: str, text: str) -> str:
     return f'<b style="background: {BY_VERDICT[word]}; color: white">&nbsp;{html.escape(text)}&nbsp;</b>'
+
+
+def _advice(scores: Scores, pinned: Scores | None) -> str:
+    """Scaling the sills moves no estimate, so it is no remedy beside a better model."""
+    if pinned is not None and scores.validation.rmse > _CLEARLY_WORSE * pinned.validation.rmse:
+        return tr("The pinned model predicts better. Undo leads back to it.")
+    return scores.hint
 
 
 class VerdictPanel(QTextBrowser):
@@ -57,10 +65,17 @@ class VerdictPanel(QTextBrowser):
             verdict = scores.verdict.including(findings)
             lines.append(self._figures(scores, verdict.word))
             if (pinned := session.pinned_scores.result) is not None:
-                word = pinned.verdict.including(session.reading.findings).word
+                word = pinned.verdict.including(session.findings_of_pinned).word
                 lines.append(f"{self._figures(pinned, word)} · {html.escape(tr('pinned'))}")
-            if scores.hint:
-                lines.append(f"<b>{html.escape(scores.hint)}</b>")
+            if advice := _advice(scores, pinned):
+                lines.append(f"<b>{html.escape(advice)}</b>")
+            if session.state.automatic:
+                text = tr(
+                    "This is Automatic kriging's model. The curve is its foremost variogram: edit it to go on by hand."
+                )
+                lines.append(f"<i>{html.escape(text)}</i>")
+            elif session.state.covariates:
+                lines.append(f"<i>{html.escape(tr('Only the automatic model uses the covariates.'))}</i>")
             lines.append(html.escape(verdict.text))
             findings = [each for each in findings if each.severity is Severity.NOTE]
         elif session.busy and not session.error:
@@ -151,7 +166,10 @@ class WeightsPanel(QWidget):
             text = tr("No sample is within the neighbourhood's reach of this place.")
         else:
             text = tr("Estimate {}, standard deviation {}.").format(short(probe.estimate), short(probe.stddev, 3))
-            text += " " + tr("The weights apply to the transformed values.") if self._session.state.transform else ""
+            if not len(probe.weights.rows):
+                text += " " + tr("This model has no single set of weights.")
+            elif self._session.state.transform:
+                text += " " + tr("The weights apply to the transformed values.")
         self._summary.setText(text)
 
 

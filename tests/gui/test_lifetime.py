@@ -19,6 +19,8 @@ from geostat_toolbox.gui.overlay import Overlay
 from kit.qgis import layer, points
 from kit.studio import LEFT, wait_for_tasks, wait_until
 
+ACTIONS = ["geostatMakeMap", "geostatLoadExample", "geostatOpenStudio", "geostatTutorial"]
+
 
 def overlays(user):
     return [each for each in user.canvas.scene().items() if isinstance(each, Overlay)]
@@ -174,11 +176,11 @@ def test_the_plugin_adds_and_removes_its_action(user, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("geostat_toolbox.plugin.QgsApplication", type("Stub", (), {"processingRegistry": Registry}))
         plugin.initGui()
-        assert [each.objectName() for each in user.iface.menu.actions()] == ["geostatOpenStudio"]
+        assert [each.objectName() for each in user.iface.menu.actions()] == ACTIONS
         user.open(None)
         plugin.unload()
     assert not user.iface.menu.actions() + user.iface.toolbar.actions()
-    for name in ("geostatOpenStudio", "geostatStudio"):
+    for name in (*ACTIONS, "geostatStudio"):
         assert user.iface.window.findChild(QObject, name) is None
 
 

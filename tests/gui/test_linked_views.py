@@ -72,9 +72,11 @@ def test_the_preview_is_the_map_for_the_visible_extent(zinc, crs, rotation):
     assert min(each.grid.size for each in levels) < preview.grid.size
     corner = zinc.canvas.getCoordinateTransform().toMapCoordinates(0, 0)
     assert preview.grid.transform[::3] == pytest.approx((corner.x(), corner.y()))
-    expected = kriged_at(zinc, preview.grid.centres()[::37], crs)
-    np.testing.assert_allclose(preview.prediction.estimate.ravel()[::37], expected["estimate"], rtol=1e-6)
-    np.testing.assert_allclose(preview.prediction.stddev.ravel()[::37], expected["stddev"], rtol=1e-6)
+    cells = np.flatnonzero(np.isfinite(preview.prediction.estimate))[::17]
+    assert len(cells) > 5
+    expected = kriged_at(zinc, preview.grid.centres()[cells], crs)
+    np.testing.assert_allclose(preview.prediction.estimate.ravel()[cells], expected["estimate"], rtol=1e-6)
+    np.testing.assert_allclose(preview.prediction.stddev.ravel()[cells], expected["stddev"], rtol=1e-6)
 
 
 def test_a_selection_on_the_canvas_shows_in_every_plot(zinc):

@@ -107,7 +107,7 @@ def test_levels_give_a_band_for_each_level_and_threshold(krige):
     "options, message",
     [
         ({"THRESHOLDS": "1"}, "no variogram for threshold 1, only for 0.8, 1.2, 2"),
-        ({"METHOD": 3}, "needs drift rasters or fields"),
+        ({"METHOD": 3}, "needs covariate rasters or fields"),
         ({"METHOD": 1, "DRIFT_FIELDS": ["Zn"]}, "does not use"),
         ({"QUANTILES": "50, 100"}, "between 0 and 100"),
         ({"QUANTILES": ","}, "between 0 and 100"),
