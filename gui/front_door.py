@@ -28,7 +28,7 @@ _EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "data" / "meuse.vr
 _EXAMPLE_MARK = "geostat/example"
 _EXAMPLE_INPUTS = {"FIELD": "zinc", "UNIT": "mg/kg"}
 _PEEK = 200  # features, to choose a field by
-_DIALOG_SIZE = (860, 690)
+_DIALOG_SIZE = (860, 700)
 _LONGEST_MESSAGE = 95  # letters: the bar has one line, and its tooltip the rest
 _LEVELS = {"good": "Success", "caution": "Warning", "poor": "Critical"}
 

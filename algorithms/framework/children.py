@@ -37,7 +37,8 @@ def run_child(
     """The results of geostat:<name>, whose progress fills the ``span`` of the run's."""
     relay = _Relay(run)
     at_once = Qt.ConnectionType.DirectConnection  # the worker's thread has no event loop
-    relay.progressChanged.connect(lambda percent: run.progress(span[0] + (span[1] - span[0]) * percent / 100), at_once)
+    bar = run.bar  # not the run: Qt keeps a slot until its event loop turns, and the run's layers with it
+    relay.progressChanged.connect(lambda percent: bar.count(span[0] + (span[1] - span[0]) * percent / 100), at_once)
     link = run.feedback.canceled.connect(relay.cancel, at_once)
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"geostat:{name}")
     given = {key: value for key, value in parameters.items() if value is not None}

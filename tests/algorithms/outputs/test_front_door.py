@@ -70,7 +70,7 @@ def test_each_field_gets_a_layer_with_its_own_colours(project):
     load(project, "mapfields", ["OUTPUT"], INPUT=samples(), FIELDS=["v", "w"], CELL_SIZE=20)
     first, second = (each.layer() for each in project.layerTreeRoot().findLayers())
     assert (first.name(), second.name()) == ("v estimate", "w estimate")
-    assert (first.renderer().band(), second.renderer().band()) == (1, 2)
+    assert (first.renderer().usesBands(), second.renderer().usesBands()) == ([1], [2])
     assert second.renderer().classificationMax() <= 0 <= first.renderer().classificationMin()
 
 
