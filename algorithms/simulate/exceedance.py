@@ -106,7 +106,7 @@ class Exceedance(Algorithm):
             can.MODEL.advanced,
             can.COVARIATES.advanced,
             can.CLASSES,
-            can.BOUNDS.advanced,
+            can.BOUNDS,
             can.BARRIERS.advanced,
         ]
         yield from [can.BOUND_RASTERS, can.BREAKLINES, can.OUTLIERS, can.ERRORS, can.COUNTS, can.DEPTH.added]

@@ -74,7 +74,7 @@ COVARIATES = Capability("covariates", partial(drift_parameters, "Maps that may e
 CLASSES = Capability("classes", class_covariate_parameters).advanced
 BARRIERS = Capability("barriers", barrier_parameters)
 DOMAINS = replace(BARRIERS.without("BARRIERS"), name="domains")
-BOUNDS = Capability("bounds", bounds_parameters, lambda run, spec: replace(spec, bounds=given_bounds(run)))
+BOUNDS = Capability("bounds", bounds_parameters, lambda run, spec: replace(spec, bounds=given_bounds(run))).advanced
 BOUND_RASTERS = Capability("bound rasters", bound_raster_parameters)
 BREAKLINES = Capability("breaklines", breakline_parameters)
 OUTLIERS = Capability("outliers", _outlier_parameters, _with_outliers)
