@@ -27,6 +27,7 @@
 <message><source>A greatest value that varies, such as the ground. No estimate, interval or realization passes it. Its NoData sets no bound.</source><translation type="unfinished"/></message>
 <message><source>A known mean that varies. Any CRS and resolution.</source><translation type="unfinished"/></message>
 <message><source>A kriged map is too smooth to say how much area exceeds a limit, or how uncertain a total is. Choose the points and the field, and run. Each band of the result is one realization. Give the result to Simulation summary for probabilities, quantiles and totals; use 100 realizations or more for that.</source><translation type="unfinished"/></message>
+<message><source>A layer that was chosen under Inputs is gone. Choose None there, or another.</source><translation type="unfinished"/></message>
 <message><source>A least value that varies, such as bedrock. No estimate, interval or realization passes it. Its NoData sets no bound.</source><translation type="unfinished"/></message>
 <message><source>A line for each two stations, with their distance, the correlation of their series, and their shared times.</source><translation type="unfinished"/></message>
 <message><source>A list like 2024-03-01, 2024-03-05 12:00, or a range like 2024-03-01 to 2024-03-31 by 7 days. Empty: all observed times. At most 65,535.</source><translation type="unfinished"/></message>
@@ -47,7 +48,7 @@
 <message><source>A second map. Each combination of the two maps' classes is then a class.</source><translation type="unfinished"/></message>
 <message><source>A small JSON file that other algorithms take as their model file.</source><translation type="unfinished"/></message>
 <message><source>A smaller class is merged with the one whose values are most similar. At most 1,000,000.</source><translation type="unfinished"/></message>
-<message><source>A space-time model borrows from the days before and after. It fills gaps well, and estimates between the observations too. Rain, plumes and other skewed values, non-detects, and a drift raster with a band for each time get the model of Automatic kriging, unless you choose another.</source><translation type="unfinished"/></message>
+<message><source>A space-time model borrows from the days before and after. It fills gaps well, and estimates between the observations too. Rain, plumes and other skewed values, non-detects, and a covariate raster with a band for each time get the model of Automatic kriging, unless you choose another.</source><translation type="unfinished"/></message>
 <message><source>A space-time model suits values that change gradually, such as water levels. For events, such as daily rainfall, krige each time alone: the variogram is then pooled over all times.</source><translation type="unfinished"/></message>
 <message><source>A training image is any raster that looks like what you expect, such as channels or a similar site. One of its cells stands for one cell of the output. Up to 12 whole numbers count as classes. The image then gives their proportions, and the samples must use its codes. With a model file as well, both are matched.</source><translation type="unfinished"/></message>
 <message><source>A trend across the area.</source><translation type="unfinished"/></message>
@@ -98,6 +99,7 @@
 <message><source>As the sensor wrote them.</source><translation type="unfinished"/></message>
 <message><source>Automatic</source><translation type="unfinished"/></message>
 <message><source>Automatic kriging</source><translation type="unfinished"/></message>
+<message><source>Automatic kriging's model, a mask, covariates and barriers</source><translation type="unfinished"/></message>
 <message><source>Automatic takes a field with many different numbers for measurements.</source><translation type="unfinished"/></message>
 <message><source>Automatic takes the fastest one that is right for the model and the grid. The log names it.</source><translation type="unfinished"/></message>
 <message><source>Automatic takes the most probable model, by the samples' likelihood and weak priors.</source><translation type="unfinished"/></message>
@@ -120,7 +122,7 @@
 <message><source>Between 0 and 2; 1 is linear</source><translation type="unfinished"/></message>
 <message><source>Between the levels. Empty: round levels are chosen.</source><translation type="unfinished"/></message>
 <message><source>Bilinear</source><translation type="unfinished"/></message>
-<message><source>Bilinear avoids steps where the output is finer than a drift raster.</source><translation type="unfinished"/></message>
+<message><source>Bilinear avoids steps where the output is finer than a covariate raster.</source><translation type="unfinished"/></message>
 <message><source>Block size</source><translation type="unfinished"/></message>
 <message><source>Block variance</source><translation type="unfinished"/></message>
 <message><source>Block variances</source><translation type="unfinished"/></message>
@@ -159,7 +161,7 @@
 <message><source>Choose the points and the field, and run: the order and the covariance are found for you, and the report shows how each order did. The model file that it writes repeats the estimate. A variogram model is accepted too.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, type your limits as thresholds, and run. The result has one band per threshold. It assumes no distribution, and a few extreme values do not dominate it.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the fields, and run. All bands share one grid, which covers the samples of every field. Each field has its own samples, models and verdict. The table of scores and the report list them. Each field's estimate loads as a layer of its own.</source><translation type="unfinished"/></message>
-<message><source>Choose the points with their value and time fields. For temperature, give the height as a drift field.</source><translation type="unfinished"/></message>
+<message><source>Choose the points with their value and time fields. For temperature, give the height as a covariate field.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine.</source><translation type="unfinished"/></message>
 <message><source>Choose the points with their value and time fields; or, if each date has its own column, choose those columns. Gaps are fine. Each raster has one band per time. From QGIS 3.38 the temporal controller plays the bands of dated maps.</source><translation type="unfinished"/></message>
 <message><source>Choose the points, the field and a few targets. Red lines are negative weights. Samples behind nearer ones get little weight or a negative one, which is called screening, and samples in a cluster share theirs. The weights times the values add up to the estimate.</source><translation type="unfinished"/></message>
@@ -256,8 +258,6 @@
 <message><source>Draws a vertical section along any line, through a raster of levels or through horizons.</source><translation type="unfinished"/></message>
 <message><source>Draws smooth, labelled contour lines of a raster, the filled bands between them, and downhill arrows.</source><translation type="unfinished"/></message>
 <message><source>Drift</source><translation type="unfinished"/></message>
-<message><source>Drift fields</source><translation type="unfinished"/></message>
-<message><source>Drift rasters</source><translation type="unfinished"/></message>
 <message><source>Drop gross outliers</source><translation type="unfinished"/></message>
 <message><source>Each band counts alike. The first one orders the zones.</source><translation type="unfinished"/></message>
 <message><source>Each band is one field of the comparison.</source><translation type="unfinished"/></message>
@@ -411,7 +411,7 @@
 <message><source>Give a shore or a river as breaklines, and the map keeps to their value.</source><translation type="unfinished"/></message>
 <message><source>Give azimuths such as 0, 45, 90, 135 to see whether the range depends on direction. If a few extreme values make the curve jump, try a transform or a robust estimator, and load the extreme pairs: a bad sample shows as a star of lines. The report's h-scatterplots and histograms show the pairs inside a lag. Advanced parameters add the covariance, and keep repeated samples apart.</source><translation type="unfinished"/></message>
 <message><source>Give faults, shores or walls as barriers, and the map goes around them. Give geological units or fields as domains, and each is mapped from its own samples.</source><translation type="unfinished"/></message>
-<message><source>Give one or more drift rasters, in any CRS and resolution. The result has their detail, and honours the samples. With no extent, cell size or template, it takes the first raster's grid. Where a drift is NoData, so is the result.</source><translation type="unfinished"/></message>
+<message><source>Give one or more covariate rasters, in any CRS and resolution. The result has their detail, and honours the samples. With no extent, cell size or template, it takes the first raster's grid. Where a drift is NoData, so is the result.</source><translation type="unfinished"/></message>
 <message><source>Give one point for each hole, with a field for the height of each top, and choose the fields from the highest top down. Where a layer is missing, give it the same top as the next: it then pinches out. Where a hole stopped above a top, write the height of its end like &lt;40.3. An empty cell says nothing.</source><translation type="unfinished"/></message>
 <message><source>Give one row per structure. A common model has two: "nugget, 0.05" and "spherical, 0.6, 900". The sill is the structure's own contribution, and the range is where it levels off. Linear and power structures take a slope and no range; Matérn takes a smoothness, and power an exponent.</source><translation type="unfinished"/></message>
 <message><source>Give sample points and their field, or a raster. The azimuth is the direction of the longest range, in degrees clockwise from north, and the ratio is the shortest range over the longest. A small p-value means that fields without any direction, simulated at your own sample places, seldom look as anisotropic as your data.</source><translation type="unfinished"/></message>
@@ -469,6 +469,7 @@
 <message><source>In the values' unit, such as a clean-up level.</source><translation type="unfinished"/></message>
 <message><source>Indicator kriging</source><translation type="unfinished"/></message>
 <message><source>Indicator thresholds</source><translation type="unfinished"/></message>
+<message><source>Inputs</source><translation type="unfinished"/></message>
 <message><source>Install or reinstall python3-{package} (or python-{package}) with the system's package manager.</source><translation type="unfinished"/></message>
 <message><source>Install the newest QGIS, or run 'python3 -m pip install --user --upgrade {package}' with QGIS's Python.</source><translation type="unfinished"/></message>
 <message><source>Instead of one for each class or threshold. It is several times faster, and steadier with few samples.</source><translation type="unfinished"/></message>
@@ -481,7 +482,7 @@
 <message><source>Inverse distance makes bull's-eyes around samples; a higher power makes them wider and flatter. Nearest gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and end at their hull. The spline is the smoothest, and can overshoot.</source><translation type="unfinished"/></message>
 <message><source>Isotropy is not rejected</source><translation type="unfinished"/></message>
 <message><source>It flags records that are shifted by a time step, stuck at one value, in other units, or with a step in their level, and single wild values. A whole record needs about 20 times to be judged. A flag is a reason to look: a real cloudburst can be wild too.</source><translation type="unfinished"/></message>
-<message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and drift rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.</source><translation type="unfinished"/></message>
+<message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and covariate rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.</source><translation type="unfinished"/></message>
 <message><source>It is turned to suit the site.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
 <message><source>It tries inverse distance, nearest, triangles, natural neighbours, the thin-plate spline, ordinary kriging and automatic kriging, each with its defaults. Automatic kriging uses the covariates, if you give any.</source><translation type="unfinished"/></message>
@@ -504,6 +505,7 @@
 <message><source>Keep them as they are</source><translation type="unfinished"/></message>
 <message><source>Keep this model's curve and scores on show, to compare them with the next</source><translation type="unfinished"/></message>
 <message><source>Keep this number as it is while fitting and dragging</source><translation type="unfinished"/></message>
+<message><source>Known at the samples and the targets, in place of the rasters: one field per band, in their order.</source><translation type="unfinished"/></message>
 <message><source>Known mean</source><translation type="unfinished"/></message>
 <message><source>Kriging around a known mean, to which the map returns away from the samples.</source><translation type="unfinished"/></message>
 <message><source>Kriging for smooth surfaces with a trend, such as a water table or the top of a layer.</source><translation type="unfinished"/></message>
@@ -704,10 +706,11 @@
 <message><source>One point for each hole.</source><translation type="unfinished"/></message>
 <message><source>One report shows the statistics, the histogram, a map, the spacing, samples at the same place, suspected outliers, and the values against the coordinates.</source><translation type="unfinished"/></message>
 <message><source>One row per structure; leave the cells that do not apply empty. Types: nugget, spherical, exponential, gaussian, cubic, matern, linear, power, hole.</source><translation type="unfinished"/></message>
+<message><source>Only the automatic model uses the covariates.</source><translation type="unfinished"/></message>
 <message><source>Open</source><translation type="unfinished"/></message>
 <message><source>Open a model</source><translation type="unfinished"/></message>
 <message><source>Open a model file</source><translation type="unfinished"/></message>
-<message><source>Open the algorithm's dialog with this model, to choose the grid, a mask and the outputs</source><translation type="unfinished"/></message>
+<message><source>Open the algorithm's dialog with this model, to choose the grid and the outputs</source><translation type="unfinished"/></message>
 <message><source>Open the studio's manual</source><translation type="unfinished"/></message>
 <message><source>Opened '{}'.</source><translation type="unfinished"/></message>
 <message><source>Options…</source><translation type="unfinished"/></message>
@@ -794,7 +797,7 @@
 <message><source>Ratio, lower bound</source><translation type="unfinished"/></message>
 <message><source>Ratio, upper bound</source><translation type="unfinished"/></message>
 <message><source>Reading and fitting…</source><translation type="unfinished"/></message>
-<message><source>Reading the drift rasters</source><translation type="unfinished"/></message>
+<message><source>Reading the covariate rasters</source><translation type="unfinished"/></message>
 <message><source>Realizations</source><translation type="unfinished"/></message>
 <message><source>Realizations with levels give volumes instead of areas. Realizations of classes give the most frequent class, and each class's probability and area. Lengths and areas are in the units of the raster's CRS, or in metres and square metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Redo</source><translation type="unfinished"/></message>
@@ -955,7 +958,6 @@
 <message><source>The criterion before</source><translation type="unfinished"/></message>
 <message><source>The date of sampling. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The distance that one of its units is worth. Empty: the one in the model file, or else fitted.</source><translation type="unfinished"/></message>
-<message><source>The drift at the samples and the targets, in place of the rasters: one field per band, in their order.</source><translation type="unfinished"/></message>
 <message><source>The drift, as the trend is called, is a plane (degree 1) or a bowl, dome or saddle (degree 2). Use it when the variogram keeps rising without a sill. Compare the report's RMSE with that of ordinary kriging, and keep the smaller.</source><translation type="unfinished"/></message>
 <message><source>The easting or longitude. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The estimate is the mean, which adds up to totals. To outline skewed values such as a plume, ask for the median. Non-detects count as bounds, and many zeros as dry or empty ground.</source><translation type="unfinished"/></message>
@@ -972,6 +974,7 @@
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>The high end of each cell's interval.</source><translation type="unfinished"/></message>
 <message><source>The known mean at the samples and the targets, in place of the raster.</source><translation type="unfinished"/></message>
+<message><source>The layer has gained or lost features since its samples were excluded, so all are in use.</source><translation type="unfinished"/></message>
 <message><source>The least value that is possible, such as 0 for rain. No estimate, interval or realization passes it.</source><translation type="unfinished"/></message>
 <message><source>The levels for the quantile raster and the targets, in percent. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field.</source><translation type="unfinished"/></message>
@@ -1008,6 +1011,7 @@
 <message><source>The page to print, as PDF, PNG or SVG.</source><translation type="unfinished"/></message>
 <message><source>The pairs of the h-scatterplots, with their lag, distance, values and squared difference.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
+<message><source>The pinned model predicts better. Undo leads back to it.</source><translation type="unfinished"/></message>
 <message><source>The places are chosen as a set, so a run for 10 need not repeat the 5 of a run for 5.</source><translation type="unfinished"/></message>
 <message><source>The places that may be chosen, inside the mask or not. Empty: a fine lattice over the mask.</source><translation type="unfinished"/></message>
 <message><source>The places where the class was observed.</source><translation type="unfinished"/></message>
@@ -1023,7 +1027,7 @@
 <message><source>The report plots the variable against each drift. The relation should be roughly a straight line; if it curves, transform the variable or the drift. Without a model file, a model of the residuals is fitted for you. The drift itself can be written too, as a raster and as coefficients.</source><translation type="unfinished"/></message>
 <message><source>The report shows the surface and its two margins: different stations at one time, and one station at different times. If the second is flat from its first lag, one day says nothing about the next. Then choose 'Each time alone', which pools the spatial variogram over all times. The report also plots the correlation between each two stations' series against their distance.</source><translation type="unfinished"/></message>
 <message><source>The report starts with a verdict. RMSE is the typical error, in the data's units: use it to compare models, and see that kriging beats inverse distance weighting. MSSE should be near 1; above that, the standard deviations are too small. About 90% of the samples should fall inside their 90% intervals.</source><translation type="unfinished"/></message>
-<message><source>The report's confusion matrix shows which classes are mistaken for each other. Under the advanced parameters, drift rasters such as elevation can help the estimate.</source><translation type="unfinished"/></message>
+<message><source>The report's confusion matrix shows which classes are mistaken for each other. Under the advanced parameters, covariate rasters such as elevation can help the estimate.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the classes help. The standard deviation allows for the class and the nearby samples partly telling the same.</source><translation type="unfinished"/></message>
 <message><source>The report's first lines say whether the map helps. It also gives the calibration B of each threshold: 0 if the classes say nothing about it, 1 if they settle it.</source><translation type="unfinished"/></message>
 <message><source>The result has a row for each station and time. A gap gets an estimate from the sound values, with 'filled' set to 1. No measured value is changed. To map without the flagged values, filter the result to "flag" IS NULL AND "filled" = 0.</source><translation type="unfinished"/></message>
@@ -1093,6 +1097,8 @@
 <message><source>Thickness raster</source><translation type="unfinished"/></message>
 <message><source>Thin-plate spline</source><translation type="unfinished"/></message>
 <message><source>Third coordinate field</source><translation type="unfinished"/></message>
+<message><source>This is Automatic kriging's model. The curve is its foremost variogram: edit it to go on by hand.</source><translation type="unfinished"/></message>
+<message><source>This model has no single set of weights.</source><translation type="unfinished"/></message>
 <message><source>This structure's own part of the semivariance</source><translation type="unfinished"/></message>
 <message><source>Those not used, with the reason.</source><translation type="unfinished"/></message>
 <message><source>Thresholds</source><translation type="unfinished"/></message>
@@ -1129,7 +1135,7 @@
 <message><source>Type</source><translation type="unfinished"/></message>
 <message><source>Uncertainty</source><translation type="unfinished"/></message>
 <message><source>Under the advanced parameters, a variogram table can take the model's place, evenly spaced levels give three dimensions, and a fixed temperature makes it a Hastings sampler.</source><translation type="unfinished"/></message>
-<message><source>Under the advanced parameters, drift rasters or a class map can help the estimate. So can soft data, which are points with an interval or with probabilities, and a raster of prior probabilities.</source><translation type="unfinished"/></message>
+<message><source>Under the advanced parameters, covariate rasters or a class map can help the estimate. So can soft data, which are points with an interval or with probabilities, and a raster of prior probabilities.</source><translation type="unfinished"/></message>
 <message><source>Undo</source><translation type="unfinished"/></message>
 <message><source>Unexpected error: {}. The message log has the details.</source><translation type="unfinished"/></message>
 <message><source>Unit</source><translation type="unfinished"/></message>
@@ -1140,6 +1146,7 @@
 <message><source>Unticked, they only give the model and proportions.</source><translation type="unfinished"/></message>
 <message><source>Upper bound</source><translation type="unfinished"/></message>
 <message><source>Upper bounds</source><translation type="unfinished"/></message>
+<message><source>Use Automatic kriging's model</source><translation type="unfinished"/></message>
 <message><source>Use every pair even above 30,000 samples, where that is slow.</source><translation type="unfinished"/></message>
 <message><source>Use excluded samples again</source><translation type="unfinished"/></message>
 <message><source>Use half the limit</source><translation type="unfinished"/></message>
@@ -1202,7 +1209,7 @@
 <message><source>With a third coordinate. Empty: 15 lags.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate. Empty: a third of the maximum number. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>With a third coordinate: its value for each band, like -10, -5, 0 or like 0.5 to 9.5 by 1. Empty: up to ten round levels, or with intervals layers that fill them. At most 1,000 numbers.</source><translation type="unfinished"/></message>
-<message><source>With a time field, each raster gets a band for each day or sampling round, and targets such as catchments get a series. A drift raster may then have a band for each time, as a radar's has. Zeros are dry, and the probability is that of rain. Name an output .nc to get NetCDF with a time axis.</source><translation type="unfinished"/></message>
+<message><source>With a time field, each raster gets a band for each day or sampling round, and targets such as catchments get a series. A covariate raster may then have a band for each time, as a radar's has. Zeros are dry, and the probability is that of rain. Name an output .nc to get NetCDF with a time axis.</source><translation type="unfinished"/></message>
 <message><source>With a time field, each realization has a band for each time. Rain then has dry patches.</source><translation type="unfinished"/></message>
 <message><source>With area, volume and mass above the limit, each with _lower and _upper, mean, mean_ucl and mapped_area.</source><translation type="unfinished"/></message>
 <message><source>With azimuth (downhill, in degrees clockwise from the grid's north) and gradient (rise over run).</source><translation type="unfinished"/></message>
