@@ -57,9 +57,10 @@ def _fitting(unit: str, size: float) -> tuple[str, float]:
 
 
 def _span(voxels: Voxels, unit: str) -> str:
-    low, high = styles.number_label(voxels.edges.min()), styles.number_label(voxels.edges.max(), unit)
+    low, high = (float(f"{each:.5g}") for each in (voxels.edges.min(), voxels.edges.max()))
     kind = "depths" if voxels.vertical.depths else "heights"
-    return f"Between {kind} of {low} and {high}, the ground above the limit is about"
+    span = f"{styles.number_label(low)} and {styles.number_label(high, unit)}"
+    return f"Between {kind} of {span}, the ground above the limit is about"
 
 
 def _with_interval(total: Total, row: int) -> str:

@@ -36,6 +36,7 @@ from .estimator import FieldKriging, with_covariates
 _WAVES = 256
 _AT_ONCE = 2048  # sites
 _BATCH_VALUES = 10_000_000  # of the realizations that are held at once and share one kriging
+_IN_DEPTH = 7  # times as many, as kriging from boreholes needs far more neighbours
 _MOST_IN_BATCH = 256
 _FURTHER, _REACHES, _HISTOGRAMS = 31, 32, 33  # keys of random streams
 _EDGES = np.r_[-6.0, np.linspace(-3.5, 3.5, 29), 6.0]  # of the bootstrap's classes of scores
@@ -105,10 +106,15 @@ class FieldSimulation:
 
     def scores(self, count: int) -> Generator[Array, None, None]:
         """The first ``count`` realizations, as standard normal scores."""
-        for part in chunks(count, min(_BATCH_VALUES // len(self._points), _MOST_IN_BATCH)):
+        most = _BATCH_VALUES * (_IN_DEPTH if self._estimator.samples.has_heights else 1)
+        size = max(1, min(most // len(self._points), _MOST_IN_BATCH, count))
+        batch = np.empty((size, len(self._points)))
+        for part in chunks(count, size):
+            fields = batch[: part.stop - part.start]
             with stage(part.start / count, part.stop / count):
                 with stage(0, 0.5):
-                    fields = np.array(list(map_tiles(self._draw, range(count)[part], part.stop - part.start)))
+                    for row, values in enumerate(map_tiles(self._draw, range(count)[part], len(fields))):
+                        fields[row] = values
                 with stage(0.5, 1):
                     self._correction.add(fields, -fields[:, self._size :].T)
             yield from (each[: self._size] / self._stddev for each in fields)
