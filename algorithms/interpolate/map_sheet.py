@@ -40,8 +40,8 @@ class MapSheet(Algorithm):
     the CRS and the date. A raster from this toolbox also brings its method and its verdict. Give the samples
     and their field to show them with their values, and further layers such as contours.
 
-    The page lies upright or on its side, whichever gives the larger map. A long, narrow site is turned to lie
-    along it.
+    The page lies upright or on its side, with the legend beside or below the map, whichever gives the largest
+    map. So a long, narrow site gets the whole length of the page.
 
     To change anything, open the sheet under Project > Layouts. Your layers keep their own styles.
     """

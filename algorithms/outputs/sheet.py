@@ -30,7 +30,6 @@ _PANEL_WIDTH = 68.0
 _FOOT = 13.0  # below the map, for the scale bar and the north arrow
 _POINT = 0.353
 
-_WORTH_TURNING = 1.3  # the gain in scale for which north may leave the top
 _ROUND_SCALES = (1, 1.1, 1.25, 1.4, 1.5, 1.6, 1.8, 2, 2.2, 2.5, 2.8, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10)
 _INK = "#1f2933"
 
@@ -71,10 +70,10 @@ def build_layout(project: core.QgsProject, sheet: Sheet) -> core.QgsPrintLayout:
         map_.setLayerStyleOverrides({each.id(): _as_text(each, sheet.styles[each.id()]) for each in styled})
     legend = _add_legend(layout, map_, sheet)
     size = core.QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize()
-    page, frame, turn, beside = _arrange(sheet, size.width(), size.height())
+    page, frame, beside = _arrange(sheet, size.width(), size.height())
     layout.pageCollection().page(0).setPageSize(core.QgsLayoutSize(*page))
     layout.setReferenceMap(map_)
-    _frame_map(map_, sheet, frame, turn)
+    _frame_map(map_, sheet, frame)
     whole = QRectF(0, 0, *page).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
     points = min(18.0, max(9.0, whole.width() / (0.62 * _POINT * max(1, len(sheet.title)))))
     _add_label(layout, "title", sheet.title, QRectF(_MARGIN, _MARGIN, whole.width(), _TITLE_HEIGHT), points, True)
@@ -121,20 +120,12 @@ def _as_text(layer: core.QgsMapLayer, style: Style) -> str:
     return str(saved.xmlData())
 
 
-def _turned(points: Array, degrees: float) -> Array:
-    """Clockwise, as a map item turns."""
-    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-    return points @ np.array([[cos, -sin], [sin, cos]])
+def _per_millimetre(ground: Array, frame: QRectF) -> float:
+    return float((np.ptp(ground, axis=0) / [frame.width(), frame.height()]).max())
 
 
-def _per_millimetre(ground: Array, frame: QRectF, turn: float) -> float:
-    return float((np.ptp(_turned(ground, turn), axis=0) / [frame.width(), frame.height()]).max())
-
-
-def _arrange(sheet: Sheet, legend_width: float, legend_height: float) -> tuple[Any, QRectF, float, bool]:
-    """The page's size, the map's frame and turn, and whether the panel is beside it, for the largest map."""
-    east, north = np.linalg.svd(sheet.ground - sheet.ground.mean(axis=0), full_matrices=False)[2][0]
-    along = round((math.degrees(math.atan2(north, east)) + 90) % 180 - 90)
+def _arrange(sheet: Sheet, legend_width: float, legend_height: float) -> tuple[Any, QRectF, bool]:
+    """The page's size, the map's frame, and whether the panel is beside it, for the largest map."""
     options = []
     for page in (PAGES[sheet.page][::-1], PAGES[sheet.page]):
         room = QRectF(0, 0, *page).adjusted(_MARGIN, _MARGIN + _TITLE_HEIGHT, -_MARGIN, -_MARGIN - _FOOT)
@@ -142,19 +133,15 @@ def _arrange(sheet: Sheet, legend_width: float, legend_height: float) -> tuple[A
         beside = room.adjusted(0, 0, -min(max(_PANEL_WIDTH, legend_width), room.width() / 2) - _GAP, 0)
         above = room.adjusted(0, 0, 0, -min(max(legend_height, notes), room.height() / 2) - 2)
         for frame in (beside, above):
-            for turn in (0, along):
-                cost = _per_millimetre(sheet.ground, frame, turn) * (_WORTH_TURNING if turn else 1)
-                options.append((cost, (page, frame, turn, frame is beside)))
+            options.append((_per_millimetre(sheet.ground, frame), (page, frame, frame is beside)))
     return min(options, key=lambda each: each[0])[1]
 
 
-def _frame_map(map_: Any, sheet: Sheet, frame: QRectF, turn: float) -> None:
-    turned = _turned(sheet.ground, turn)
-    x, y = _turned((turned.min(axis=0) + turned.max(axis=0)) / 2, -turn).tolist()
-    half = 1.04 * _per_millimetre(sheet.ground, frame, turn) * np.array([frame.width(), frame.height()]) / 2
+def _frame_map(map_: Any, sheet: Sheet, frame: QRectF) -> None:
+    x, y = ((sheet.ground.min(axis=0) + sheet.ground.max(axis=0)) / 2).tolist()
+    half = 1.04 * _per_millimetre(sheet.ground, frame) * np.array([frame.width(), frame.height()]) / 2
     map_.attemptSetSceneRect(frame)
     map_.zoomToExtent(core.QgsRectangle(x - half[0], y - half[1], x + half[0], y + half[1]))
-    map_.setMapRotation(turn)
     if sheet.crs.isValid() and map_.scale() > 0:
         power = 10 ** math.floor(math.log10(map_.scale()))
         map_.setScale(next(each * power for each in _ROUND_SCALES if each * power >= map_.scale()))

@@ -23,7 +23,8 @@ def run_model(name, **parameters):
     model = QgsProcessingModelAlgorithm()
     assert model.fromFile(str(EXAMPLES.parent / f"{name}.model3"))
     assert model.validate() == (True, [])
-    assert all(each.createByDefault() for each in model.destinationParameterDefinitions())
+    for each in model.destinationParameterDefinitions():  # or its dialog would start with that output skipped
+        assert each.createByDefault() or not each.flags() & each.Flag.FlagOptional, each.description()
     outputs = {each.name(): each.description() for each in model.destinationParameterDefinitions()}
     results = processing.run(model, {**ZINC, **dict.fromkeys(outputs, TEMP), **parameters}, feedback=Log())
     return {label: results[name] for name, label in outputs.items()}
