@@ -1007,7 +1007,7 @@
 <message><source>The northing or latitude. Empty: guessed.</source><translation type="unfinished"/></message>
 <message><source>The outlines of the calibrated region and of Petrakis's two, as azimuth and ratio, and as r and theta.</source><translation type="unfinished"/></message>
 <message><source>The output copies this raster's grid and CRS exactly. An extent crops it.</source><translation type="unfinished"/></message>
-<message><source>The page lies upright or on its side, whichever gives the larger map. A long, narrow site is turned to lie along it.</source><translation type="unfinished"/></message>
+<message><source>The page lies upright or on its side, with the legend beside or below the map, whichever gives the largest map. So a long, narrow site gets the whole length of the page.</source><translation type="unfinished"/></message>
 <message><source>The page to print, as PDF, PNG or SVG.</source><translation type="unfinished"/></message>
 <message><source>The pairs of the h-scatterplots, with their lag, distance, values and squared difference.</source><translation type="unfinished"/></message>
 <message><source>The pairs that differ most for their distance.</source><translation type="unfinished"/></message>
