@@ -162,5 +162,6 @@ class Algorithm(QgsProcessingAlgorithm):
             message = (
                 f"A file could not be written or read: {error.strerror or error}. Check the folder and its free space."
             )
+        del run  # QGIS keeps this frame, and a layer of the run that outlives QGIS crashes the interpreter
         # Raised out here, the exception carries no chain of others into the user's log.
         raise QgsProcessingException(message)
