@@ -1,4 +1,4 @@
-"""The worked examples of docs/space-time.md: cross-validation against kriging each day alone.
+"""The worked examples of docs/accuracy.md: cross-validation against kriging each day alone.
 
 Give a folder to keep the models, the maps and the reports.
 """

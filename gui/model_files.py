@@ -93,7 +93,7 @@ def _editable(file: ModelFile[Any], name: str) -> tuple[ModelFile[Model], list[s
         words = tr("'{}' models several variables. Shown is the first one's own variogram, without cokriging.")
         return ModelFile(model.direct(), replace(file.provenance, method=None)), [words.format(name)]
     if isinstance(model, FieldModel):
-        words = tr("'{}' is an automatic model. Shown is its foremost variogram, which maps a little differently.")
+        words = tr("'{}' is an automatic model. Shown is its main variogram, which maps a little differently.")
         return as_variogram_file(file), [words.format(name)]
     words = tr("'{}' holds a model of the kind '{}', which the studio cannot draw: {}. Your own model is still shown.")
     raise GeostatError(words.format(name, model.kind.replace("_", " "), model.describe()[:200]))

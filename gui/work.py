@@ -230,7 +230,7 @@ def fit(variable: Variable, state: State) -> Draft:
 
 
 class Inferred(NamedTuple):
-    """Automatic kriging's model, and the choices of a state that show its foremost variogram."""
+    """Automatic kriging's model, and the choices of a state that show its main variogram."""
 
     model: FieldModel
     shown: dict[str, Any]

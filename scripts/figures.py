@@ -1,4 +1,4 @@
-"""Draw the manual's figures into docs/images, with the engine. The tutorial's are screenshots.
+"""Draw the manual's figures into docs/images, with the engine.
 
 scripts/with-qgis python scripts/figures.py [NAME...]
 """
@@ -63,9 +63,39 @@ def field(model, where, seed=0):
 
 
 def zinc_simulation():
-    scores = e.NormalScore.of(ZINC.values)
-    model = e.fit_samples(ZINC.with_values(scores.forward(ZINC.values))).model
-    return e.gaussian_simulation(model, CENTRES, ZINC, e.SimulationOptions(transform=scores))
+    return e.fit_field(ZINC).simulate(ZINC, CENTRES)
+
+
+def tutorial_variogram():
+    return e.experimental_variogram(ZINC.with_values(np.log(ZINC.values)))
+
+
+def tutorial_kriging():
+    return e.ordinary_kriging(ZINC, e.fit_model(tutorial_variogram()), e.Options(transform=e.Logarithm()))
+
+
+@figure(1, 3.2)
+def fit(axes):
+    lags, distance = tutorial_variogram(), np.linspace(1, 1600, 200)
+    axes.plot(distance, e.fit_model(lags).gamma(np.c_[distance, 0 * distance]), color=RED, label="model")
+    axes.plot(lags.distance, lags.gamma, "o", color=BLUE, label="pairs of samples")
+    axes.set(xlabel="distance, m", ylabel="semivariance of ln zinc", xlim=(0, 1600), ylim=(0, 0.8))
+    axes.legend(frameon=False, loc="lower right")
+
+
+@figure(1)
+def validation(axes):
+    axes.plot([0, 1900], [0, 1900], ":", color=GREY)
+    axes.plot(ZINC.values, e.cross_validate(tutorial_kriging()).prediction.estimate, ".", color=BLUE)
+    axes.set(xlabel="measured zinc, mg/kg", ylabel="estimated from the others", aspect=1)
+
+
+@figure(2, 4.4)
+def meuse(left, right):
+    found = tutorial_kriging().predict(CENTRES)
+    floodplain(left, found.estimate, "Zinc", "mg/kg", **ZINC_SCALE)
+    floodplain(right, found.stddev, "Its standard deviation", "mg/kg", cmap="magma")
+    left.plot(*PLACES.T, "o", color="white", markeredgecolor="black", markeredgewidth=0.4, markersize=2.5)
 
 
 @figure(3, 2.9)

@@ -19,12 +19,12 @@ FOLDER = "help"
 _MENU = {
     "index": "Contents",
     "first-map": "Your first map",
-    "tutorial": "Tutorial",
+    "tutorial": "Kriging in ten minutes",
     "choosing": "Which method?",
     "reference": "Algorithms",
     "engine": "Engine",
 }
-_NOT_GUIDES = ("reference", "choosing", "architecture", "development", "performance")
+_NOT_GUIDES = ("index", "reference", "choosing", "architecture", "development", "performance")
 _MOST_GUIDES = 3
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -53,19 +53,7 @@ def _title(text: str) -> str:
 
 
 def _page_name(path: Path) -> str:
-    if path == README:
-        return "index"
     return path.stem if path.parent == DOCS else "-".join(path.relative_to(ROOT).with_suffix("").parts).lower()
-
-
-def _contents() -> str:
-    """The README's introduction, manual and limits, and every page that it does not list."""
-    readme = _read(README)
-    sections = _sections(readme)
-    unlisted = [path for path in sorted(DOCS.glob("*.md")) if f"docs/{path.name}" not in readme]
-    parts = [*sections[""].split("\n\n")[:2], sections["Manual"].strip().split("\n\n")[0]]
-    parts += [f"- [{_title(_read(path))}](docs/{path.name})" for path in unlisted]
-    return "\n\n".join([*parts, *(f"## {each}\n{sections[each]}" for each in ("Limits", "Licence"))])
 
 
 def _guides(name: str, title: str) -> list[str]:
@@ -109,7 +97,7 @@ class _Manual:
     def __init__(self, shipped: Collection[Path]) -> None:
         self.files = {"manual.css": (DOCS / "manual.css").read_bytes()}
         self._shipped = {each for path in shipped for each in (path, path.parent)}
-        self._started = {"index"}
+        self._started: set[str] = set()
 
     def add_file(self, path: Path) -> None:
         if _page_name(path) not in self._started:
@@ -145,7 +133,6 @@ class _Manual:
 def manual_files(shipped: Collection[Path]) -> dict[str, bytes]:
     """The manual's files by their paths in the plugin. It may link to the ``shipped`` files."""
     manual = _Manual(shipped)
-    manual.add_page("index", _contents(), ROOT)
     manual.add_page("engine", engine_reference(), DOCS)
     for path in sorted(DOCS.glob("*.md")):
         manual.add_file(path)

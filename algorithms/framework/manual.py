@@ -10,7 +10,7 @@ _ROOT = Path(__file__).resolve().parents[2]
 def page_url(page: str) -> str:
     """A page such as "tutorial". A checkout in which `make manual` has not run has only the Markdown."""
     built = _ROOT / "help" / f"{page}.html"
-    source = _ROOT / "README.md" if page == "index" else _ROOT / "docs" / f"{page}.md"
+    source = _ROOT / "docs" / f"{page}.md"
     return (built if built.is_file() else source).as_uri()
 
 

@@ -54,7 +54,7 @@ def read_model_file(run: Run, *kinds: Any) -> ModelFile[Any] | None:
     if FieldModel not in kinds and Model in (kinds or [Model]) and holds_field_model(run):
         file = read_model(path, FieldModel)
         without = f", without {', '.join(file.provenance.covariates)}" if file.model.features else ""
-        inform(f"Of the automatic model, this algorithm takes the transform and the foremost variogram{without}.")
+        inform(f"Of the automatic model, this algorithm takes the transform and the main variogram{without}.")
         return as_variogram_file(file)
     return read_model(path, *kinds)
 

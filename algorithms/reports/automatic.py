@@ -36,7 +36,7 @@ def add_field_model(
     report.facts(_decisions(survey, estimator, used))
     total = sum(each.weight for each in model.components)
     report.table(
-        ("Weight", "Transform", "Variogram of the transformed values"),
+        ("Share in the map", "Transform", "Variogram of the transformed values"),
         [(f"{each.weight / total:.0%}", each.transform.describe(), each.describe()) for each in model.components],
     )
     if model.leader.plain:
@@ -65,8 +65,8 @@ def _decisions(survey: Survey, estimator: FieldKriging, used: Sequence[str]) -> 
         if axis.ratio < 0.95
         else "none",
         "Nugget": f"{leader.model.nugget / leader.model.sill:.0%} of the sill",
-        "Calibration": calibration
-        and f"the model's own intervals are typically multiplied by {calibration.typical:.2f}",
+        "Intervals": calibration
+        and f"made about {calibration.typical:.2f} times as wide as the model says, to match cross-validation",
         "Possible values": model.bounds.describe() or None,
     }
 
@@ -78,7 +78,7 @@ def _add_leader(report: Report, survey: Survey, estimator: FieldKriging, used: S
     with quietly(), suppress(GeostatError):  # too few samples for a variogram can still be kriged
         add_variogram(report, residual_variogram(leader.transform.apply(samples), use.drift), use, leader.model)
         report.text(
-            "The curve is the foremost model, averaged over directions. It is fitted to the samples and not to "
+            "The curve is the main model, averaged over directions. It is fitted to the samples and not to "
             "these points, so it may leave them at long distances, which matter little for the map."
         )
 

@@ -71,7 +71,7 @@ class VerdictPanel(QTextBrowser):
                 lines.append(f"<b>{html.escape(advice)}</b>")
             if session.state.automatic:
                 text = tr(
-                    "This is Automatic kriging's model. The curve is its foremost variogram: edit it to go on by hand."
+                    "This is Automatic kriging's model. The curve is its main variogram: edit it to go on by hand."
                 )
                 lines.append(f"<i>{html.escape(text)}</i>")
             elif session.state.covariates:

@@ -86,6 +86,17 @@ def test_the_page_on_choosing_names_every_algorithm():
     assert [each.id() for each in interface.algorithms() if each.displayName() not in page] == []
 
 
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([\w-]+)\.md", (ROOT / "docs/index.md").read_text(encoding="utf-8")))
+    assert {path.stem for path in (ROOT / "docs").glob("*.md")} - listed == {"index"}
+
+
+def test_every_picture_is_on_a_page(installed):
+    assert {path.name for path in (ROOT / "docs/images").iterdir()} == {
+        path.name for path in installed.glob("help/images/*")
+    }
+
+
 def test_the_engine_reference_has_every_public_name_with_its_docstring(installed):
     source = Page(installed / "help/engine.html").source
     entries = dict(re.findall(r"(?s)<code>(\w+)</code></h3>(.*?)(?=<h3|</main>)", source))

@@ -216,7 +216,7 @@ def test_a_file_opens_with_its_field_and_trend_and_undo_takes_it_back(zinc, monk
 
 
 def test_every_kind_of_file_opens_with_a_word_on_what_is_shown(zinc, monkeypatch):
-    shown = {"ensemble": "its foremost variogram", "coregionalization": "first one's own", "variogram": "Opened"}
+    shown = {"ensemble": "its main variogram", "coregionalization": "first one's own", "variogram": "Opened"}
     for path in sorted((ROOT / "tests" / "data" / "models").glob("*.json")):
         answer(monkeypatch, path)
         zinc.click("open")
