@@ -17,6 +17,34 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT))
 
 import engine as e  # noqa: E402
+from engine.anisotropy.variogram_map import VariogramMap  # noqa: E402
+from engine.barriers.detours import Barriers  # noqa: E402
+from engine.design.network import Site  # noqa: E402
+from engine.design.plans import (
+    Area,  # noqa: E402
+    Goal,  # noqa: E402
+    design_sampling,  # noqa: E402
+)
+from engine.estimation.inverse_distance import InverseDistance  # noqa: E402
+from engine.fitting.selection import fit_samples  # noqa: E402
+from engine.interpolators import (
+    NearestSample,  # noqa: E402
+    ThinPlateSpline,  # noqa: E402
+    Triangulation,  # noqa: E402
+)
+from engine.intrinsic.estimator import irf_kriging  # noqa: E402
+from engine.intrinsic.model import GeneralizedCovariance  # noqa: E402
+from engine.kriging.methods import external_drift_kriging  # noqa: E402
+from engine.multivariate.fitting import fit_coregionalization  # noqa: E402
+from engine.search.patches import Automatic  # noqa: E402
+from engine.simulation.categories import class_shares  # noqa: E402
+from engine.simulation.indicator import IndicatorSimulation  # noqa: E402
+from engine.simulation.truncated import (
+    TruncatedGaussian,  # noqa: E402
+    fit_hidden,  # noqa: E402
+)
+from engine.spacetime.kriging import spacetime_kriging  # noqa: E402
+from engine.spacetime.model import SpaceTimeModel  # noqa: E402
 
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 CLASSES = ListedColormap(["#1f6fb2", "#e8c468", "#2e8b57"])
@@ -142,7 +170,7 @@ def variogram_map(left, right):
     grid = e.Grid.from_extent((0, 0, 200, 200), 1)
     values = field(e.Model([e.Structure("spherical", 1, 30, azimuth=60, ratio=0.4)]), grid)
     show(left, values, "A field with azimuth 60° and ratio 0.4", "value")
-    lags = e.VariogramMap.of_raster(values, grid, 35)
+    lags = VariogramMap.of_raster(values, grid, 35)
     west, south, east, north = lags.grid.extent
     show(right, lags.gamma, "Its variogram map", "semivariance", extent=(west, east, south, north), cmap="magma")
     right.set_axis_on()
@@ -156,7 +184,7 @@ def neighbourhoods(*panels):
     model = e.Model([e.Structure("nugget", 0.1), e.Structure("spherical", 1, 35)])
     samples = e.Samples(points, field(model, points))
     grid = e.Grid.from_extent((0, 0, 100, 100), 0.4)
-    choices = {"32 nearest": e.Nearest(32), "Automatic": e.Automatic(), "All samples": e.AllPoints()}
+    choices = {"32 nearest": e.Nearest(32), "Automatic": Automatic(), "All samples": e.AllPoints()}
     for axes, (title, each) in zip(panels, choices.items()):
         estimate = e.ordinary_kriging(samples, model, e.Options(each)).predict(grid).estimate
         show(axes, LightSource().hillshade(estimate, vert_exag=15), title, cmap="gray")
@@ -166,10 +194,10 @@ def neighbourhoods(*panels):
 def kriging(*panels):
     samples = e.Samples(PLACES, MEUSE["zinc"], covariates=np.sqrt(MEUSE["dist"]))
     options = e.Options(transform=e.Logarithm())
-    residual = e.fit_samples(samples.with_values(np.log(samples.values)), e.Drift(external=True)).model
+    residual = fit_samples(samples.with_values(np.log(samples.values)), e.Drift(external=True)).model
     targets = e.Support(CENTRES[:, None], covariates=np.sqrt(CELLS["dist"])[:, None, None])
     ordinary = e.ordinary_kriging(ZINC, ZINC_MODEL, options).predict(CENTRES)
-    drifting = e.external_drift_kriging(samples, residual, options=options).predict(targets)
+    drifting = external_drift_kriging(samples, residual, options=options).predict(targets)
     floodplain(panels[0], ordinary.estimate, "Ordinary kriging", **ZINC_SCALE)
     floodplain(panels[1], drifting.estimate, "With the distance to the river", "zinc, mg/kg", **ZINC_SCALE)
     floodplain(panels[2], drifting.stddev, "Its standard deviation", "mg/kg", cmap="magma")
@@ -211,11 +239,11 @@ def area_above(left, right):
 @figure(3)
 def class_realizations(*panels):
     soil, coding = e.Samples(PLACES, MEUSE["soil"]), e.Coding(classes=["1", "2", "3"])
-    shares, model = e.class_shares(soil, coding), e.fit_indicators(soil, coding)
-    truncated = e.TruncatedGaussian(e.fit_hidden(soil, coding), coding, shares, CENTRES, soil)
+    shares, model = class_shares(soil, coding), e.fit_indicators(soil, coding)
+    truncated = TruncatedGaussian(fit_hidden(soil, coding), coding, shares, CENTRES, soil)
     maps = {
         "Most likely class": e.IndicatorKriging(soil, model).predict(CENTRES).estimate.argmax(axis=1),
-        "Sequential indicator": e.IndicatorSimulation(model, shares, CENTRES, soil).realization(0),
+        "Sequential indicator": IndicatorSimulation(model, shares, CENTRES, soil).realization(0),
         "Truncated Gaussian": next(truncated.realizations(1)),
     }
     for axes, (title, values) in zip(panels, maps.items()):
@@ -229,7 +257,7 @@ def cokriging(*panels):
     every = ZINC.with_values(np.log(ZINC.values))
     estimators = {
         f"{len(few)} zinc samples": e.ordinary_kriging(few, ZINC_MODEL),
-        f"The same, and lead at {len(lead)}": e.cokriging(few, [lead], e.fit_coregionalization([few, lead]).model),
+        f"The same, and lead at {len(lead)}": e.cokriging(few, [lead], fit_coregionalization([few, lead]).model),
         f"All {len(every)} zinc samples": e.ordinary_kriging(every, ZINC_MODEL),
     }
     for axes, (title, each) in zip(panels, estimators.items()):
@@ -242,7 +270,7 @@ def orders(*panels):
     samples = e.Samples([1, 2, 3.5, 4.5, 6, 7], [1, 1.2, 2.4, 2.6, 4.4, 6.2])
     line = np.linspace(-1, 9.5, 200)
     for order, (axes, term) in enumerate(zip(panels, ("linear", "cubic", "quintic"))):
-        estimate = e.irf_kriging(samples, e.GeneralizedCovariance(order, **{term: 1})).predict(line).estimate
+        estimate = irf_kriging(samples, GeneralizedCovariance(order, **{term: 1})).predict(line).estimate
         axes.plot(line, estimate, color=BLUE)
         axes.plot(samples.coordinates, samples.values, "o", color=RED)
         axes.set(title=f"Order {order}, {term} term", ylim=(-1, 11), xlabel="position")
@@ -271,11 +299,11 @@ def series(axes):
     days, stations = np.arange(60), np.r_[[[50, 50]], rng.uniform(0, 100, (7, 2))]
     points = np.array([(*place, day) for place in stations for day in days])
     space, time, joint = (e.Model([e.Structure("spherical", *each)]) for each in ((0.3, 80), (1, 20), (0.4, 120)))
-    model = e.SpaceTimeModel(space, time, joint, 6)
+    model = SpaceTimeModel(space, time, joint, 6)
     values = field(model, points)
     own = np.arange(len(points)) < len(days)
     known = ~(own & (np.abs(points[:, 2] - 32) < 12))
-    found = e.spacetime_kriging(e.Samples(points[known], values[known]), model).predict(points[own])
+    found = spacetime_kriging(e.Samples(points[known], values[known]), model).predict(points[own])
     spread = 1.645 * found.stddev
     axes.fill_between(days, found.estimate - spread, found.estimate + spread, color="#cfe4f7", label="90% interval")
     axes.plot(days, found.estimate, color=BLUE, label="estimate")
@@ -304,7 +332,7 @@ def barrier(left, right):
     model = e.Model([e.Structure("spherical", 10, 120)])
     east, north = np.meshgrid(np.linspace(0, 100, 200), np.linspace(100, 0, 200))
     cells = np.c_[east.ravel(), north.ravel()]
-    barriers = e.Barriers([fault], [], points)
+    barriers = Barriers([fault], [], points)
     around = e.ordinary_kriging(samples.with_detours(barriers.locate(points)[0]), model)
     maps = {
         "Without the barrier": e.ordinary_kriging(samples, model).predict(cells),
@@ -321,7 +349,7 @@ def barrier(left, right):
 @figure(2)
 def new_samples(left, right):
     samples = e.Samples(PLACES[::2], np.log(ZINC.values[::2]))
-    plan = e.design_sampling(e.Site(ZINC_MODEL), samples, CENTRES[::5], 12, e.Goal(e.Area(CENTRES, CENTRES[:0])))
+    plan = design_sampling(Site(ZINC_MODEL), samples, CENTRES[::5], 12, Goal(Area(CENTRES, CENTRES[:0])))
     for axes, values, title in ((left, plan.before, "Before"), (right, plan.after, "With 12 new samples")):
         floodplain(axes, values, title, "standard deviation of ln zinc", vmin=0.3, vmax=0.8, cmap="YlOrRd")
         axes.plot(*samples.coordinates.T, "k.", markersize=3)
@@ -331,10 +359,10 @@ def new_samples(left, right):
 @figure(4, 3.0)
 def interpolators(*panels):
     methods = {
-        "Inverse distance": e.InverseDistance,
-        "Nearest": e.NearestSample,
-        "Triangles": e.Triangulation,
-        "Thin-plate spline": e.ThinPlateSpline,
+        "Inverse distance": InverseDistance,
+        "Nearest": NearestSample,
+        "Triangles": Triangulation,
+        "Thin-plate spline": ThinPlateSpline,
     }
     for axes, (title, method) in zip(panels, methods.items()):
         bar = "zinc, mg/kg" if axes is panels[-1] else None

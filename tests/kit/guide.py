@@ -118,7 +118,7 @@ def notebook(_folder):
     """The page's own code, as it stands."""
     names = {}
     for code in re.findall(r"(?s)```python\n(.*?)```", page("notebook")):
-        exec(code.replace("examples/data", EXAMPLES.as_posix()), names)
+        exec(code.replace("examples/data", EXAMPLES.as_posix()), names)  # noqa: S102
     return {
         "mean of the map is {} mg/kg": [names["prediction"].estimate.mean()],
         "about {} hectares, with a 90% interval of {} to {}": np.percentile(names["hectares"], [50, 5, 95]),
