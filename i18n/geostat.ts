@@ -5,7 +5,7 @@
 <message><source>'{:.40}' is not a number. Type one such as 0.25 or 1200.</source><translation type="unfinished"/></message>
 <message><source>'{}' cannot be written: {}. Choose another folder.</source><translation type="unfinished"/></message>
 <message><source>'{}' holds a model of the kind '{}', which the studio cannot draw: {}. Your own model is still shown.</source><translation type="unfinished"/></message>
-<message><source>'{}' is an automatic model. Shown is its foremost variogram, which maps a little differently.</source><translation type="unfinished"/></message>
+<message><source>'{}' is an automatic model. Shown is its main variogram, which maps a little differently.</source><translation type="unfinished"/></message>
 <message><source>'{}' models several variables. Shown is the first one's own variogram, without cokriging.</source><translation type="unfinished"/></message>
 <message><source>- - pinned</source><translation type="unfinished"/></message>
 <message><source>0.5 is exponential, and large values approach the Gaussian</source><translation type="unfinished"/></message>
@@ -1097,7 +1097,7 @@
 <message><source>Thickness raster</source><translation type="unfinished"/></message>
 <message><source>Thin-plate spline</source><translation type="unfinished"/></message>
 <message><source>Third coordinate field</source><translation type="unfinished"/></message>
-<message><source>This is Automatic kriging's model. The curve is its foremost variogram: edit it to go on by hand.</source><translation type="unfinished"/></message>
+<message><source>This is Automatic kriging's model. The curve is its main variogram: edit it to go on by hand.</source><translation type="unfinished"/></message>
 <message><source>This model has no single set of weights.</source><translation type="unfinished"/></message>
 <message><source>This structure's own part of the semivariance</source><translation type="unfinished"/></message>
 <message><source>Those not used, with the reason.</source><translation type="unfinished"/></message>
