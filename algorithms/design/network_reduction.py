@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.base.errors import present
-from ...engine.base.feedback import stage
-from ...engine.design.plans import MOST_CHOSEN, Plan, reduce_network
+from ...engine.base.arrays import Array
+from ...engine.base.errors import GeostatError, present
+from ...engine.base.feedback import inform, stage
+from ...engine.design.plans import MOST_CHOSEN, Plan, plume_ranks, reduce_network
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.model_options import transform_parameter
+from ..inputs.naming import listed
 from ..inputs.rows import features
+from ..inputs.series import uses_time
 from ..inputs.survey import Survey
-from ..inputs.survey_parameters import sample_parameters
+from ..inputs.survey_parameters import read_excluded, sample_parameters
 from ..methods.design_setup import criterion_parameters, design_outputs, set_up_design
 from ..outputs.vector_writer import write_features
 from ..reports.design import DesignReport
@@ -28,8 +31,9 @@ class NetworkReduction(Algorithm):
     order in which to drop them; those that stay have none. The report's curve shows where dropping
     more starts to hurt.
 
-    The variance criteria see only where a station is, not what it reads. If the network guards a
-    limit, choose wrong decisions, and keep any station that you need for its own sake.
+    If the network guards a limit, give it. The stations at the plume's edge then go late, and those at
+    its source last. Name any station that must stay. With a time field, each station counts once,
+    with its latest sample.
     """
 
     id_ = "networkreduction"
@@ -42,6 +46,8 @@ class NetworkReduction(Algorithm):
         yield p.layer("MASK", "Mask", help, [p.POLYGONS], optional=True)
         yield p.integer("COUNT", "Number of stations to drop", "One always stays in each domain.", 5, 1, MOST_CHOSEN)
         yield from [*criterion_parameters(), can.MODEL, transform_parameter("fitted"), can.BARRIERS]
+        help = "Names or feature ids of stations that must stay, with commas between them."
+        yield from [p.text("KEEP", "Stations to keep", help), can.TIME.without("TIMES", "TIME_COLUMNS")]
         yield from [can.ERRORS, can.CLEANING]
         help = "The stations, with drop_order (1 goes first; empty stays) and the loss in the criterion."
         yield p.vector_output("OUTPUT", "Stations", help, on=True)
@@ -52,12 +58,36 @@ class NetworkReduction(Algorithm):
             setup = set_up_design(run, grows=False)
         survey = present(setup.survey)
         with stage(0.2, 0.95):
-            plan = reduce_network(setup.site, present(setup.samples), run.integer("COUNT"), setup.goal)
+            plan = reduce_network(
+                setup.site, present(setup.samples), run.integer("COUNT"), setup.goal, _ranks(run, survey)
+            )
         if run.wants("OUTPUT"):
             _write(run, survey, plan)
         names = survey.names
         points = survey.space.unwrap(survey.points)[plan.chosen]
         DesignReport(setup, plan, points, [names[row] for row in plan.chosen]).deliver(run)
+
+
+def _ranks(run: Run, survey: Survey) -> Array:
+    ranks = np.zeros(len(survey.samples))
+    if run.given("LIMIT"):
+        ranks = plume_ranks(survey.samples, run.number("LIMIT"))
+        inform(f"{np.count_nonzero(ranks):,} station(s) hold the plume's source or its edge, and go last.")
+    rows = survey.rows
+    names = np.array(rows.names(np.arange(len(rows.ids))))
+    unknown = []
+    for key in read_excluded(run, "KEEP"):
+        # Wells are often named by numbers, so a name comes before a feature id.
+        named = names == str(key)
+        own = rows.points[named if named.any() or isinstance(key, str) else rows.ids == key]
+        ranks[(survey.points[:, None] == own).all(axis=2).any(axis=1)] = np.inf
+        unknown += [str(key)] * (not len(own))
+    if unknown:
+        raise GeostatError(
+            f"There is no station {listed(unknown[:5], len(unknown))} to keep. Check the spelling, and "
+            f"{run.label('ID_FIELD')} (ID_FIELD)."
+        )
+    return ranks
 
 
 def _write(run: Run, survey: Survey, plan: Plan) -> None:
@@ -70,7 +100,9 @@ def _write(run: Run, survey: Survey, plan: Plan) -> None:
         for key, point in zip(survey.rows.ids.tolist(), survey.rows.points.tolist())
         if tuple(point) in steps
     }
-    if survey.samples.errors is not None:  # then each measurement is a station of its own
+    if survey.samples.errors is not None and not uses_time(
+        run.if_declared
+    ):  # then each measurement is a station of its own
         steps_by_id = {key: step for step, key in enumerate(survey.ids[plan.chosen].tolist())}
     own = [steps_by_id.get(feature.id()) for feature in found]
     losses = np.diff(plan.curve)

@@ -171,3 +171,30 @@ def hatched_zones(field: str) -> Style:
         layer.setRenderer(core.QgsCategorizedSymbolRenderer(field, categories))
 
     return apply
+
+
+def latest_outline(field: str) -> Style:
+    """Polygons that hide nothing. Those whose age in a field is 0 stand out."""
+
+    def apply(layer: Any) -> None:
+        categories = [
+            core.QgsRendererCategory(
+                value,
+                core.QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": width}),
+                label,
+            )
+            for value, colour, width, label in ((0, _ALARM, "0.7", "Last round"), ("", "#bbbbbb", "0.2", "Earlier"))
+        ]
+        layer.setRenderer(core.QgsCategorizedSymbolRenderer(field, categories))
+
+    return apply
+
+
+def flow_lines() -> Style:
+    """Lines in the colour of water."""
+
+    def apply(layer: Any) -> None:
+        symbol = core.QgsLineSymbol.createSimple({"line_color": "#00b8e6", "line_width": "0.5"})
+        layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
+
+    return apply

@@ -25,6 +25,7 @@ from ...engine.data.dates import (
 )
 from ...engine.data.duplicates import label_places
 from ...engine.data.numbers import EMPTY, Column
+from ...engine.data.samples import Role
 from ...engine.field.round_fit import is_often_dry
 from ...engine.spacetime.fitting import joint_coordinates
 from ...engine.spacetime.network import Network, find_rounds, with_times
@@ -125,6 +126,13 @@ class Series:
         survey = self.survey
         first = np.unique(self.network.station, return_index=True)[1]
         return survey.reduced(survey.samples.take(first), first)
+
+    @property
+    def latest(self) -> Survey:
+        """The survey with the last sample of each station, and without times."""
+        order = np.lexsort((self.network.step, self.network.station))
+        last = np.sort(order[np.diff(self.network.station[order], append=-1) != 0])
+        return self.survey.reduced(replace(self.survey.samples.take(last).without(Role.TIME), groups=None), last)
 
     def describe(self) -> str:
         first, last = self.axis.labels(self.network.times[[0, -1]])

@@ -188,9 +188,9 @@ def uses_heights(run: Run) -> bool:
     return run.flag("USE_Z") or any(map(run.given, ("Z_FIELD", "FROM_FIELD", "TO_FIELD")))
 
 
-def read_excluded(run: Run) -> list[int | str]:
-    """EXCLUDE: a whole number is a feature id, and other text is a name."""
-    value = run.if_declared.value("EXCLUDE")
+def read_excluded(run: Run, name: str = "EXCLUDE") -> list[int | str]:
+    """A list of features: a whole number is a feature id, and other text is a name."""
+    value = run.if_declared.value(name)
     several = isinstance(value, (list, tuple, set, range, np.ndarray))
     items = map(str, value) if several else re.split(r"[,;\n]", str("" if value is None else value).strip("[] "))
     excluded: list[int | str] = []
@@ -207,6 +207,7 @@ def read_survey(
     layer: str = "INPUT",
     field: str | None = None,
     divide: bool = True,
+    gaps: bool = False,
     **others: Any,
 ) -> Survey:
     """`load_survey`, which takes the ``others``, with the run's options.
@@ -241,7 +242,7 @@ def read_survey(
         run.optional_number("DETECTION_LIMIT") if same_variable else None,
         refuse_unlike=run.integer("DUPLICATES") == TRUE_REPEATS,
         warn_of_unlike=not run.given("DUPLICATES"),
-        gaps=any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
+        gaps=gaps or any(map(run.given, ("TIME_COLUMNS", "SECONDARY_FIELDS", "SECONDARY"))) or field is not None,
         from_field=run.text("FROM_FIELD"),
         to_field=run.text("TO_FIELD"),
         surface=Raster.optional(run, "SURFACE") if run.algorithm.parameterDefinition("Z_FIELD") else None,

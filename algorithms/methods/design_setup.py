@@ -31,6 +31,7 @@ from ..inputs.barriers import read_partition
 from ..inputs.crs import reproject
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.polygons import clean_polygon, spread_points
+from ..inputs.series import read_series, uses_time
 from ..inputs.space import Space
 from ..inputs.survey import Survey, as_holes, partition_flags, partitioned
 from ..inputs.survey_parameters import read_survey
@@ -57,7 +58,7 @@ def criterion_parameters() -> list[Any]:
             "decisions look where the limit may or may not be exceeded.",
             ("Mean kriging variance", "Maximum kriging variance", "Wrong decisions at the limit"),
         ),
-        p.number("LIMIT", "Limit", "For wrong decisions: the value that matters, in the data's units."),
+        p.number("LIMIT", "Limit", "The value that matters, in the data's units. Wrong decisions need it."),
     ]
 
 
@@ -129,8 +130,12 @@ def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: 
     """``grows``: the design adds stations, so that a domain counts even if it has none yet."""
     file = read_model_file(run)
     criterion = Criterion(run.integer("CRITERION"))
-    _check(run, file, criterion)
-    survey = read_survey(run, divide=False) if run.given("INPUT") else None
+    _check(run, file, criterion, grows)
+    if uses_time(run.if_declared):
+        survey: Survey | None = read_series(run.if_declared, divide=False, gaps=True).latest
+        inform("Each station counts once, with its latest sample.")
+    else:
+        survey = read_survey(run, divide=False) if run.given("INPUT") else None
     if survey and survey.spans is not None:
         survey = as_holes(survey, highest=criterion is Criterion.WRONG_DECISIONS)
     mask = run.source("MASK")
@@ -149,14 +154,14 @@ def set_up_design(run: Run, candidates: tuple[Array, Crs] | None = None, grows: 
     return DesignSetup(survey, space, file, region, places, goal)
 
 
-def _check(run: Run, file: ModelFile[Any] | None, criterion: Criterion) -> None:
+def _check(run: Run, file: ModelFile[Any] | None, criterion: Criterion, grows: bool) -> None:
     if file is None and not run.given("INPUT"):
         raise GeostatError(
             "Give the sample points and their field or, before any exist, covariates or a model from Define model."
         )
     if criterion is Criterion.WRONG_DECISIONS and not (run.given("LIMIT") and run.given("INPUT")):
         raise GeostatError("Wrong decisions need samples and a limit. Give both, or choose another criterion.")
-    if criterion is not Criterion.WRONG_DECISIONS and run.given("LIMIT"):
+    if grows and criterion is not Criterion.WRONG_DECISIONS and run.given("LIMIT"):
         warn("The limit has no effect. To use it, choose wrong decisions as the criterion.")
 
 
@@ -202,7 +207,8 @@ def _partition(run: Run, survey: Survey | None, space: Space, region: QgsGeometr
 
 
 def _model(run: Run, survey: Survey | None, space: Space, file: ModelFile[Any] | None) -> ModelFile[Any]:
-    if survey and uses_field_model(run, by_default=True) and file is None:
+    in_time = uses_time(run.if_declared) and not run.integer("TRANSFORM")  # the samples have no times left
+    if survey and (in_time or uses_field_model(run, by_default=True)) and file is None:
         inform("The variances are those of the model's transformed values.")
         return as_variogram_file(set_up_field(run, survey, None).file)
     saved = file.provenance if file else None

@@ -64,12 +64,14 @@ def read_spec(run: Run) -> FieldSpec:
     return spec
 
 
-def set_up_field(run: Run, survey: Survey, covariates: Predictors | NumericCovariates | None) -> Setup:
-    """With the model of MODEL, or else one that is fitted now."""
+def set_up_field(
+    run: Run, survey: Survey, covariates: Predictors | NumericCovariates | None, spec: FieldSpec | None = None
+) -> Setup:
+    """With the model of MODEL, or else one that is fitted now: to the ``spec``, or to what the run fixes."""
     saved = read_model_file(run, FieldModel) if run.if_declared.given("MODEL") else None
     names = covariates.names if covariates else ()
     classes = covariates.classes if isinstance(covariates, Predictors) else range(0)
-    spec = replace(read_spec(run), bounds=read_bounds(run, survey, saved.provenance if saved else None))
+    spec = replace(spec or read_spec(run), bounds=read_bounds(run, survey, saved.provenance if saved else None))
     if saved:
         model = _adjusted(replace(saved.model, covariates=_columns(saved, names)), spec)
         _check_kinds(model, names, classes)

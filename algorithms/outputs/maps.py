@@ -127,8 +127,15 @@ class Delivery:
     filling = False  # whether the default levels are layers that fill the ground
 
     def __init__(
-        self, run: Run, survey: Survey | None, covariates: Covariates | None = None, times: OutputTimes | None = None
+        self,
+        run: Run,
+        survey: Survey | None,
+        covariates: Covariates | None = None,
+        times: OutputTimes | None = None,
+        gridded: bool = False,
     ) -> None:
+        """``gridded``: the run needs the grid even if it writes no raster."""
+        self._gridded = gridded
         self.run = run
         self.covariates = covariates
         self.times = times
@@ -146,7 +153,7 @@ class Delivery:
         self.target_results: Prediction | None = None  # likewise
 
     def frame(self, survey: Survey | None) -> tuple[Space, OutputGrid | None]:
-        return read_frame(self.run, survey, self.covariates, self.needs_grid())
+        return read_frame(self.run, survey, self.covariates, self._gridded or self.needs_grid())
 
     def needs_grid(self) -> bool:
         outputs = self.run.algorithm.destinationParameterDefinitions()

@@ -123,8 +123,10 @@ class SeriesMaps(Delivery):
 
     times: OutputTimes
 
-    def __init__(self, run: Run, survey: Survey, covariates: Covariates | None, times: OutputTimes) -> None:
-        super().__init__(run, survey, covariates, times)
+    def __init__(
+        self, run: Run, survey: Survey, covariates: Covariates | None, times: OutputTimes, gridded: bool = False
+    ) -> None:
+        super().__init__(run, survey, covariates, times, gridded)
         self.mean: Array | None = None  # of the estimates over the times, once they are written, for the report
         if isinstance(covariates, DatedCovariates):
             covariates.match(*times)

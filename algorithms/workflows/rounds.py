@@ -48,10 +48,15 @@ def _unsupported(run: Run) -> list[str]:
     ]
 
 
-def read_rounds(run: Run) -> tuple[Series, NumericCovariates | None]:
-    """The samples and the covariates of the automatic model in time."""
+def refuse_with_times(run: Run) -> None:
+    """What the automatic model in time does not take."""
     if others := _unsupported(run) + ["Classes"] * bool(read_class_map(run.if_declared)):
         raise GeostatError(f"{others[0]} cannot be combined with times. Clear it, or filter the layer to one time.")
+
+
+def read_rounds(run: Run) -> tuple[Series, NumericCovariates | None]:
+    """The samples and the covariates of the automatic model in time."""
+    refuse_with_times(run)
     covariates = read_drifts(run)
     return read_series(run, covariates), covariates
 

@@ -73,7 +73,7 @@ def read_simulation(run: Run) -> tuple[Inputs, RealizationMaps, Callable[[], Sim
 
         def prepare() -> Simulator:
             setup = set_up_field(run, survey, covariates)
-            start = partial(_of_field, view, maps, setup.estimator)
+            start = partial(simulate_field, view, maps, setup.estimator)
             return Simulator(survey.samples.name, as_variogram_file(setup.file), None, lambda: setup.estimator, start)
 
         return Inputs(survey, maps), maps, prepare
@@ -109,7 +109,7 @@ def _technique(run: Run) -> Technique:
     return Technique(SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS"))
 
 
-def _of_field(run: Run, maps: RealizationMaps, estimator: Estimator) -> Realizing:
+def simulate_field(run: Run, maps: RealizationMaps, estimator: Estimator) -> Realizing:
     partition = maps.space.partition
     numbers = partition.rows(estimator.samples.coordinates) if partition and partition.divided else [0]
     parts = {number: part for number, (_, part) in zip(numbers, parts_of(estimator))}
@@ -148,7 +148,7 @@ def _classical(run: Run, given: GaussianInputs, maps: RealizationMaps) -> Simula
 
     def start() -> Realizing:
         if drawn:
-            return _of_field(run, maps, present(checked()))
+            return simulate_field(run, maps, present(checked()))
         own = own_models(maps.space, file)
 
         def choose(domain: int) -> tuple[Any, SimulationOptions]:

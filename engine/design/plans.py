@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import GeostatError, present
-from ..base.feedback import progress, stage
+from ..base.feedback import checkpoint, progress, stage
 from ..base.tree import build_tree
 from ..data.duplicates import label_places
 from ..data.samples import Samples
@@ -19,6 +19,8 @@ from .search import exchange, greedy, pick_next
 
 MOST_STATIONS = 4000
 MOST_CANDIDATES = 20_000
+_FRINGE = 0.1  # of a limit
+_NEIGHBOURS = 12  # clean stations that may border on one above a limit
 MOST_CHOSEN = 1000
 
 
@@ -94,8 +96,11 @@ def design_sampling(site: Site, samples: Samples | None, candidates: Array, coun
     return Plan(free[plan.chosen], plan.curve, plan.before, plan.after)
 
 
-def reduce_network(site: Site, samples: Samples, count: int, goal: Goal) -> Plan:
-    """The ``count`` stations whose loss raises the criterion least, in the order in which to drop them."""
+def reduce_network(site: Site, samples: Samples, count: int, goal: Goal, ranks: Array | None = None) -> Plan:
+    """The ``count`` stations whose loss raises the criterion least, in the order in which to drop them.
+
+    ranks: no station goes while one of a lower rank is left, and one of infinite rank stays.
+    """
     most = len(samples) - len(np.unique(site.domains(samples.coordinates)))
     if count > most:
         raise GeostatError(
@@ -103,7 +108,49 @@ def reduce_network(site: Site, samples: Samples, count: int, goal: Goal) -> Plan
             "Ask for fewer."
         )
     stations = _stations(samples)
-    return _Problem(site, samples, goal, stations.take(np.arange(0)), stations, True).solve(count)
+    if ranks is None or not np.any(ranks):
+        return _Problem(site, samples, goal, stations.take(np.arange(0)), stations, True).solve(count)
+    ranks, domains = np.array(ranks, dtype=float), site.domains(samples.coordinates)
+    for rows in (np.flatnonzero(domains == each) for each in np.unique(domains)):
+        places = samples.coordinates[rows]
+        ranks[rows[np.lexsort((np.square(places - places.mean(axis=0)).sum(axis=1), -ranks[rows]))[0]]] = np.inf
+    if count > (free := int(np.isfinite(ranks).sum())):
+        raise GeostatError(f"Only {free:,} station(s) are free to be dropped. Ask for fewer, or keep fewer.")
+    plans, chosen = [], np.zeros(0, dtype=int)
+    for rank in np.unique(np.sort(ranks)[:count]):
+        rows = np.flatnonzero(ranks == rank)
+        size = min(len(rows), count - len(chosen))
+        with stage(len(chosen) / count, (len(chosen) + size) / count):
+            plans.append(
+                _Problem(site, samples, goal, stations.take(ranks > rank), stations.take(rows), True).solve(size)
+            )
+        chosen = np.r_[chosen, rows[plans[-1].chosen]]
+    curve = np.concatenate([plans[0].curve[:1], *(each.curve[1:] for each in plans)])
+    return Plan(chosen, curve, plans[0].before, plans[-1].after)
+
+
+def plume_ranks(samples: Samples, limit: float) -> Array:
+    """For `reduce_network`: how much each station is needed to watch what exceeds the limit.
+
+    4: the source, which is the higher half of those above it. 3: the others above it. 2: the nearest clean station to
+    each, and their neighbours that are on the fringe. 1: their other clean neighbours. 0: the rest.
+    """
+    places, above = samples.coordinates[:, :2], (samples.reported > limit) & (samples.sides >= 0)
+    ranks = np.zeros(len(samples))
+    if not above.any():
+        return ranks
+    fringe = (samples.reported > _FRINGE * limit) & (samples.sides >= 0)
+    clean = np.flatnonzero(~above)
+    for row in np.flatnonzero(above) if len(clean) else ():
+        checkpoint()
+        distances = np.linalg.norm(places[clean] - places[row], axis=1)
+        near = clean[np.argsort(distances)[:_NEIGHBOURS]]
+        # Gabriel's neighbours: no third station lies in the circle between the two.
+        between = np.einsum("nd,knd->kn", places - places[row], places - places[near, None]) < 0
+        ranks[near] = np.maximum(ranks[near], ~between.any(axis=1) * (1 + fringe[near]))
+        ranks[near[0]] = 2
+    ranks[above] = np.where(samples.reported[above] >= np.median(samples.reported[above]), 4, 3)
+    return ranks
 
 
 def _stations(samples: Samples) -> Stations:
@@ -174,7 +221,7 @@ class _Problem:
         """The chosen ones in the order in which each does most, or least harm, after those before it."""
         area = self._goal.area
         fixed = self._candidates.take(np.delete(np.arange(len(self._candidates.points)), chosen))
-        fixed = fixed if self._on else self._fixed
+        fixed = Stations(*map(np.concatenate, zip(fixed, self._fixed))) if self._on else self._fixed
         picks = self._candidates.take(chosen)
         tableau = Tableau(Network(self._prior, fixed), picks, area.points, self._on)
         loss = self._loss(area, tableau)

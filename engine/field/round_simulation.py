@@ -18,7 +18,7 @@ from .round_kriging import RoundKriging, kriging_errors
 
 _BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share their kriging
 _ENTRIES = 4_000_000  # of the covariances that are held at once
-_ROUNDS = 35  # the key of a random stream
+_ROUNDS, _SHARED = 35, 47  # the keys of random streams
 
 
 class RoundSimulation:
@@ -26,6 +26,8 @@ class RoundSimulation:
 
     where: places without a time. A row has a grid's shape, or a value for each place.
     covariates: (places, p), or (times, places, p) if they vary.
+    shared: the share of each error's variance that all places and rounds have in common, as the errors of a wrong
+        model do. It widens the intervals of totals, and leaves those of single places as they are.
 
     The errors of the rounds are correlated as the model's `Timing` says, so a change between two is surer than each.
     """
@@ -38,8 +40,10 @@ class RoundSimulation:
         covariates: Array | None = None,
         seed: int = 0,
         technique: Technique = DEFAULT_TECHNIQUE,
+        shared: float = 0.0,
     ) -> None:
         self._field = field
+        self._shared = shared
         self._seed = seed
         self.times = field.times if times is None else np.asarray(times, dtype=float)
         with working():
@@ -83,6 +87,7 @@ class RoundSimulation:
 
     def _by_round(self, numbers: range) -> Iterator[Array]:
         field, size = self._field, len(self._places)
+        common = [self._shared**0.5 * random_stream(self._seed, 0, _SHARED, k).standard_normal() for k in numbers]
         for index, (each, free) in enumerate(zip(self._rounds, self._fields(numbers))):
             values = np.full((len(numbers), size), field.model.bounds.low)
             known = self._covariates
@@ -90,7 +95,8 @@ class RoundSimulation:
             for part in () if each.dry else chunks(size, max(_ENTRIES // len(each.stations), 1)):
                 covariances = field.spatial.covariance(field.network.places[each.stations], self._places[part])
                 reach = each.reach(covariances, design[part])
-                mean = each.moments(reach, design[part], field.spatial.sill)[0]
+                mean, variance = each.moments(reach, design[part], field.spatial.sill)
+                stddev = field.widening * np.sqrt(variance)
                 for column, k in enumerate(numbers):
                     checkpoint()
                     generator = random_stream(self._seed, index, _ROUNDS, k)
@@ -98,7 +104,8 @@ class RoundSimulation:
                     errors = kriging_errors(
                         each, reach, design[part], own[:size][part], own[size + each.stations], generator
                     )
-                    values[column, part] = field.warp.inverse(mean + errors[:, 0])
+                    error = math.sqrt(1 - self._shared) * errors[:, 0] + common[column] * stddev
+                    values[column, part] = field.warp.inverse(mean + error)
             yield values
 
 

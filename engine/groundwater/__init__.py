@@ -1,0 +1,1 @@
+"""Monitoring wells: their trends, the plume among them, and where the water flows."""
