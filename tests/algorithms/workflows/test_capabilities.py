@@ -52,12 +52,14 @@ def job(name, **changes):
             "INPUT": layer("Polygon", [box(0, y, 1000, y + 200) for y in range(0, 1000, 200)], z=[1, 2, 4, 3, 5])
         },
         "exceedance": {"LIMIT": 8, "REALIZATIONS": 100},
+        "monitoring": {"TIME_FIELD": "day", "LIMIT": 8, "REALIZATIONS": 20},
         "annealing": {"CELL_SIZE": 100, "SWEEPS": 2, "REALIZATIONS": 1},
     }
     output = "OUTPUT_TARGETS" if algorithm.parameterDefinition("OUTPUT_TARGETS") else "OUTPUT"
     given = {**given, "TARGETS": targets, output: TEMP, **needs.get(name, {}), **changes}
     result = run(name, **{key: value for key, value in given.items() if algorithm.parameterDefinition(key)})
-    table = {"cells": read_raster(result[output])} if name == "annealing" else columns(result[output])
+    mapped = name in ("annealing", "monitoring", "watertable")
+    table = {"cells": read_raster(result[output])} if mapped else columns(result[output])
     own = [each.ravel() for key, each in table.items() if each.dtype.kind == "f" and key not in ("helps", "height")]
     return np.concatenate([[result["AREA"]] if "AREA" in result else [], *own]), {**result, "table": table}
 
@@ -89,7 +91,7 @@ def probe_cleaning(name, _):
 
 
 def probe_model(name, folder):
-    job("autokriging", OUTPUT_MODEL=folder / "automatic.json")
+    job("autokriging", OUTPUT_MODEL=folder / "automatic.json", TIME_FIELD="day" if name == "monitoring" else None)
     assert np.isfinite(job(name, MODEL=folder / "automatic.json")[0]).any()
 
 
@@ -185,7 +187,11 @@ def probe_directions(name, _):
 
 def probe_time(name, _):
     twice = points(np.tile(PLACES, (2, 1)), z=np.r_[VALUES, 3 * VALUES], day=[1] * 60 + [2] * 60)
-    first, second = job(name, INPUT=twice, TIME_FIELD="day")[1]["table"]["estimate"].reshape(-1, 2).T
+    table = job(name, INPUT=twice, TIME_FIELD="day")[1]["table"]
+    if name == "networkreduction":  # a station goes with all its rows
+        assert np.isfinite(table["drop_order"]).sum() == 6
+        return
+    first, second = table["cells"] if name == "watertable" else table["estimate"].reshape(-1, 2).T
     assert second / first == pytest.approx(3, rel=0.1)
 
 
@@ -203,6 +209,9 @@ def bound_rasters(name, folder):
     result = job(name, MAXIMUM_RASTER=ceiling)[1]
     if name == "exceedance":
         assert result["AREA"] == 0 < plain(name)[1]["AREA"]
+        return
+    if name == "watertable":
+        assert result["table"]["cells"] == pytest.approx(np.minimum(plain(name)[1]["table"]["cells"], [5, 5, 6, 6]))
         return
     keys = [key for key in result["table"] if key.endswith(("estimate", "upper", "median")) or key.startswith("sim_")]
     assert keys
