@@ -12,6 +12,7 @@
 <message><source>1 is linear, and 2 is quadratic. At most 2.</source><translation type="unfinished"/></message>
 <message><source>4 directions</source><translation type="unfinished"/></message>
 <message><source>4 or 8 takes an equal share of the points from each direction, which helps with clusters and lines. At most 64.</source><translation type="unfinished"/></message>
+<message><source>A band for each round.</source><translation type="unfinished"/></message>
 <message><source>A band for each top.</source><translation type="unfinished"/></message>
 <message><source>A band for each top: the layer between it and the top above, or the ground.</source><translation type="unfinished"/></message>
 <message><source>A cell otherwise shows its centre, which may differ from a sample beside it. Of several samples in one cell, the nearest to the centre is shown.</source><translation type="unfinished"/></message>
@@ -59,6 +60,7 @@
 <message><source>A web page with charts that explains the result.</source><translation type="unfinished"/></message>
 <message><source>A3</source><translation type="unfinished"/></message>
 <message><source>A4</source><translation type="unfinished"/></message>
+<message><source>Above 0 pumps, and below 0 injects. Any one unit. Empty: all pump alike.</source><translation type="unfinished"/></message>
 <message><source>Add</source><translation type="unfinished"/></message>
 <message><source>Add a layer of points to the project, and choose it above.</source><translation type="unfinished"/></message>
 <message><source>Add a structure</source><translation type="unfinished"/></message>
@@ -152,6 +154,7 @@
 <message><source>Cholesky</source><translation type="unfinished"/></message>
 <message><source>Choose several fields of one layer; or one field, and further layers that have it too; or rasters, of which every band counts. A small p-value means that the ellipses differ by more than chance, and the table of pairs shows which do.</source><translation type="unfinished"/></message>
 <message><source>Choose the layer and the field first, and then open their model.</source><translation type="unfinished"/></message>
+<message><source>Choose the observation wells and their heads, as elevations. Add the wells that pump or inject, with their rates. Give rivers and drains as breaklines with their level, walls and faults as barriers, and the ground as the maximum raster. With a time field, each round is mapped, but without breaklines and barriers.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and a field of names or whole numbers, and run. You get the most likely class of each cell, and the probability that it is wrong. The probability of each class is a further output.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each band of the result is one realization, with the classes numbered 1, 2, … as the log lists them. Simulation summary turns it into each class's probability and area.</source><translation type="unfinished"/></message>
 <message><source>Choose the points and the field, and run. Each sample fixes the cell that it lies in; of several in one cell, the one nearest to its centre does. The other cells swap their values until the variogram matches the model at every lag. The temperature and the cooling are set automatically, and the report plots the convergence. Without a model file, a model is fitted to the values' normal scores.</source><translation type="unfinished"/></message>
@@ -171,6 +174,7 @@
 <message><source>Choose the raster, and run. The sheet has a title, the map, a legend with units, a scale bar, a north arrow, the CRS and the date. A raster from this toolbox also brings its method and its verdict. Give the samples and their field to show them with their values, and further layers such as contours.</source><translation type="unfinished"/></message>
 <message><source>Choose the rasters, in any grids and units, and give the field's boundary as the mask. Zone 1 has the lowest mean of the first raster. Without a count, one is chosen, and the report shows why.</source><translation type="unfinished"/></message>
 <message><source>Choose the samples and their field, a mask for the area that matters, and how many new places you can afford. They come ranked, each with its gain. The report's curve shows where more samples stop paying, and its maps show the standard deviation before and after.</source><translation type="unfinished"/></message>
+<message><source>Choose the samples, their field and their date, and give the limit. Prepare samples makes such a layer from a laboratory's table. Give the site's boundary as the mask.</source><translation type="unfinished"/></message>
 <message><source>Choose the secondary points and one or more of their fields. They may be the sample points again, with empty cells wherever a variable was not measured, or another layer. Cokriging gains most where the secondary variables are strongly related to yours, and known at more places.</source><translation type="unfinished"/></message>
 <message><source>Choose the stations and their field, and how many to drop. The result is the stations with the order in which to drop them; those that stay have none. The report's curve shows where dropping more starts to hurt.</source><translation type="unfinished"/></message>
 <message><source>Choose the structures anew and fit them, whatever is locked</source><translation type="unfinished"/></message>
@@ -204,6 +208,7 @@
 <message><source>Compare methods</source><translation type="unfinished"/></message>
 <message><source>Confidence level (%)</source><translation type="unfinished"/></message>
 <message><source>Confidence regions</source><translation type="unfinished"/></message>
+<message><source>Contour interval</source><translation type="unfinished"/></message>
 <message><source>Contour lines</source><translation type="unfinished"/></message>
 <message><source>Contours</source><translation type="unfinished"/></message>
 <message><source>Converts heights, or levels, to the unit of the map: 0.3048 for feet on a map in metres.</source><translation type="unfinished"/></message>
@@ -272,12 +277,14 @@
 <message><source>Each must have the same value fields.</source><translation type="unfinished"/></message>
 <message><source>Each passes through the samples.</source><translation type="unfinished"/></message>
 <message><source>Each picks the lag that holds it, up to 9. Empty: a short, a middle and a long lag. At most 100 numbers.</source><translation type="unfinished"/></message>
+<message><source>Each round gets a map of the median, and the outline where the limit is as likely as not to be exceeded. The report says if that outline is open, and at which wells. The area above the limit, the dissolved mass and its centre come from realizations, with intervals. The mass needs the values' unit, such as µg/l.</source><translation type="unfinished"/></message>
 <message><source>Each row names a row of the structures (1, 2, ...) and one of its parameters: sill, range, azimuth, ratio, smoothness, slope, exponent, vertical_ratio or dip. It gives a fixed value, or a minimum and a maximum.</source><translation type="unfinished"/></message>
 <message><source>Each sample as the others predict it.</source><translation type="unfinished"/></message>
 <message><source>Each sample is labelled with it, if there are at most 400.</source><translation type="unfinished"/></message>
 <message><source>Each station at each time: id, time, value, filled, expected, stddev and flag.</source><translation type="unfinished"/></message>
 <message><source>Each time alone (pooled)</source><translation type="unfinished"/></message>
 <message><source>Each top follows the one above it, or the ground, as far as the holes show that it does. The thickness and the volume are those of the layer above each top. The standard deviations and the volumes' intervals come from simulated stacks. Map a water table in a run of its own, as it crosses the layers.</source><translation type="unfinished"/></message>
+<message><source>Each well's trend is Mann-Kendall's test at 5%, with Sen's slope. Non-detects count only where their order is certain, so a falling detection limit makes no trend. The plume has shrunk or grown beyond doubt only if the wells, each compared with itself, say so too.</source><translation type="unfinished"/></message>
 <message><source>East</source><translation type="unfinished"/></message>
 <message><source>Ellipse</source><translation type="unfinished"/></message>
 <message><source>Ellipse's axes</source><translation type="unfinished"/></message>
@@ -289,6 +296,7 @@
 <message><source>Empty: as many as there are rates, or else chosen. At most 20.</source><translation type="unfinished"/></message>
 <message><source>Empty: half the span of the heights.</source><translation type="unfinished"/></message>
 <message><source>Empty: halfway to the levels above and below.</source><translation type="unfinished"/></message>
+<message><source>Empty: round levels are chosen.</source><translation type="unfinished"/></message>
 <message><source>Empty: that of the points, or WGS 84 for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Empty: the estimate.</source><translation type="unfinished"/></message>
 <message><source>Empty: the extent of the mask, or else of the samples.</source><translation type="unfinished"/></message>
@@ -339,6 +347,8 @@
 <message><source>Fixed value</source><translation type="unfinished"/></message>
 <message><source>Fixed values and bounds</source><translation type="unfinished"/></message>
 <message><source>Flagged stations</source><translation type="unfinished"/></message>
+<message><source>Flow arrows</source><translation type="unfinished"/></message>
+<message><source>Flow paths</source><translation type="unfinished"/></message>
 <message><source>Follow the ground</source><translation type="unfinished"/></message>
 <message><source>For a continuous raster: values such as 200, 400, 800. At most 99 numbers.</source><translation type="unfinished"/></message>
 <message><source>For a model file whose sill does not fit the data.</source><translation type="unfinished"/></message>
@@ -355,6 +365,7 @@
 <message><source>For counts, give the number of trials or the exposure, and the map is the underlying share or rate. For wind or strike, tick that the values are directions. These are advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>For directions: points with azimuth and stddev.</source><translation type="unfinished"/></message>
 <message><source>For each realization and lag: its azimuth and distance, the target, and the gamma that was reached.</source><translation type="unfinished"/></message>
+<message><source>For each round that has one: time, age (in rounds), area, open, and the open_wells that do not close it.</source><translation type="unfinished"/></message>
 <message><source>For each structure of the model. At most 100,000.</source><translation type="unfinished"/></message>
 <message><source>For inclined holes: the hole, the distance down it, the azimuth and the dip.</source><translation type="unfinished"/></message>
 <message><source>For indicator variograms, give thresholds or say that the values are classes, under the advanced parameters.</source><translation type="unfinished"/></message>
@@ -376,11 +387,11 @@
 <message><source>For skewed values: the logarithm for positive ones such as concentrations, normal score for any shape. Results come back in the data's units.</source><translation type="unfinished"/></message>
 <message><source>For the fields p_exceed. Empty: the thresholds. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For the legend. Empty: the one that the raster names.</source><translation type="unfinished"/></message>
+<message><source>For the probability of capture. At most 10,000.</source><translation type="unfinished"/></message>
 <message><source>For the verdict and for the intervals.</source><translation type="unfinished"/></message>
 <message><source>For triangles and natural neighbours: take the nearest sample there, which makes steps.</source><translation type="unfinished"/></message>
 <message><source>For universal kriging.</source><translation type="unfinished"/></message>
 <message><source>For values like &lt;0.05, ND or 5 U. As bounds, they and values like &gt;2000 tell the model only which side of their limit they are on. Imputing does the same, but gives charts and variograms a random draw from there.</source><translation type="unfinished"/></message>
-<message><source>For wrong decisions: the value that matters, in the data's units.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1.</source><translation type="unfinished"/></message>
 <message><source>From 0 to 1; the variogram gets the rest. Empty: 0.5 with a model file, else 1.</source><translation type="unfinished"/></message>
 <message><source>From Automatic kriging, Fit model or Define model. Empty: a model is fitted.</source><translation type="unfinished"/></message>
@@ -423,7 +434,9 @@
 <message><source>Gridded surface</source><translation type="unfinished"/></message>
 <message><source>Ground counts if any field is above its own limit. Their correlation is kept.</source><translation type="unfinished"/></message>
 <message><source>Ground surface</source><translation type="unfinished"/></message>
+<message><source>Groundwater monitoring report</source><translation type="unfinished"/></message>
 <message><source>Group dates by</source><translation type="unfinished"/></message>
+<message><source>Heads</source><translation type="unfinished"/></message>
 <message><source>Heavy metals in the topsoil beside the river Meuse, in mg/kg.</source><translation type="unfinished"/></message>
 <message><source>Height field</source><translation type="unfinished"/></message>
 <message><source>Help</source><translation type="unfinished"/></message>
@@ -446,6 +459,7 @@
 <message><source>Id of the algorithm to try</source><translation type="unfinished"/></message>
 <message><source>If only some places can be reached, give them as candidates. To decide where a limit is exceeded, choose wrong decisions as the criterion: the new places then go where that is in doubt.</source><translation type="unfinished"/></message>
 <message><source>If other maps may explain the values, such as elevation for temperature, give them as drift rasters. Give soil types or land use as classes. Their effects may be curved, and the report shows them. A map that does not help is left out. Where one is NoData, the result rests on the other inputs, with wider bounds.</source><translation type="unfinished"/></message>
+<message><source>If the network guards a limit, give it. The stations at the plume's edge then go late, and those at its source last. Name any station that must stay. With a time field, each station counts once, with its latest sample.</source><translation type="unfinished"/></message>
 <message><source>If the samples have their own, better values of the drift, such as a surveyed elevation, choose those fields too, in the order of the rasters. For targets that have the fields, no raster is needed.</source><translation type="unfinished"/></message>
 <message><source>If the values count cases: among how many. The map is then the rate.</source><translation type="unfinished"/></message>
 <message><source>If the values count events: in how much time, area or population. The map is then the rate.</source><translation type="unfinished"/></message>
@@ -467,6 +481,7 @@
 <message><source>In the samples' units, or metres for longitude and latitude. Empty: twice their wider spacing.</source><translation type="unfinished"/></message>
 <message><source>In the units of the output's CRS, so in degrees for longitude and latitude. Empty: a few hundred cells a side. A grid has at most 2 billion cells.</source><translation type="unfinished"/></message>
 <message><source>In the values' unit, such as a clean-up level.</source><translation type="unfinished"/></message>
+<message><source>In the values' unit, such as a drinking water standard.</source><translation type="unfinished"/></message>
 <message><source>Indicator kriging</source><translation type="unfinished"/></message>
 <message><source>Indicator thresholds</source><translation type="unfinished"/></message>
 <message><source>Inputs</source><translation type="unfinished"/></message>
@@ -481,9 +496,12 @@
 <message><source>Inverse distance</source><translation type="unfinished"/></message>
 <message><source>Inverse distance makes bull's-eyes around samples; a higher power makes them wider and flatter. Nearest gives Thiessen polygons. Triangles and natural neighbours stay within the samples' range, and end at their hull. The spline is the smoothest, and can overshoot.</source><translation type="unfinished"/></message>
 <message><source>Isotropy is not rejected</source><translation type="unfinished"/></message>
+<message><source>It assumes steady, horizontal flow in one aquifer that conducts alike everywhere and in all directions, and wells that are screened through it. The heads decide how deep the cones are, so some must be near the wells. Leave out levels measured inside a pumping well, which include its losses.</source><translation type="unfinished"/></message>
 <message><source>It flags records that are shifted by a time step, stuck at one value, in other units, or with a step in their level, and single wild values. A whole record needs about 20 times to be judged. A flag is a reason to look: a real cloudburst can be wild too.</source><translation type="unfinished"/></message>
+<message><source>It is no flow model. It keeps no water balance, gives no travel times, and cannot tell what other rates would do.</source><translation type="unfinished"/></message>
 <message><source>It is ordinary kriging unless the model file names another method. Under the advanced parameters, a mean makes it simple kriging, a polynomial drift universal kriging, and covariate rasters or fields external-drift kriging. With a transform, the weights apply to the transformed values, in the field score.</source><translation type="unfinished"/></message>
 <message><source>It is turned to suit the site.</source><translation type="unfinished"/></message>
+<message><source>It maps one aquifer. Filter out the wells of any other.</source><translation type="unfinished"/></message>
 <message><source>It treats the values as an intrinsic random function of order k: a constant (0), a plane (1) or a quadratic surface (2) is filtered out, and a generalized covariance describes the rest. That takes the place of a variogram, and can describe far smoother surfaces.</source><translation type="unfinished"/></message>
 <message><source>It tries inverse distance, nearest, triangles, natural neighbours, the thin-plate spline, ordinary kriging and automatic kriging, each with its defaults. Automatic kriging uses the covariates, if you give any.</source><translation type="unfinished"/></message>
 <message><source>It validates the method that the model file names; otherwise ordinary kriging, or external-drift kriging if you give a drift. Secondary variables make it cokriging. The model stays the same for every sample. One of Automatic kriging needs the covariates that it was made with.</source><translation type="unfinished"/></message>
@@ -576,6 +594,7 @@
 <message><source>Map</source><translation type="unfinished"/></message>
 <message><source>Map many fields</source><translation type="unfinished"/></message>
 <message><source>Map sheet</source><translation type="unfinished"/></message>
+<message><source>Maps groundwater heads with a regional slope and the cones of wells, and shows where the water goes.</source><translation type="unfinished"/></message>
 <message><source>Maps many analytes or dates in one run: each field becomes a band, made by Automatic kriging.</source><translation type="unfinished"/></message>
 <message><source>Maps that may explain the variable, such as elevation for temperature.</source><translation type="unfinished"/></message>
 <message><source>Maps that may explain the variable, such as elevation for temperature. Any CRS and resolution. Each band counts. With times, a raster may have a band for each.</source><translation type="unfinished"/></message>
@@ -633,6 +652,7 @@
 <message><source>Most sweeps</source><translation type="unfinished"/></message>
 <message><source>Name of the print layout</source><translation type="unfinished"/></message>
 <message><source>Names each sample's borehole, so that one hole does not supply all the neighbours. Empty: samples above each other share a hole.</source><translation type="unfinished"/></message>
+<message><source>Names or feature ids of stations that must stay, with commas between them.</source><translation type="unfinished"/></message>
 <message><source>Names or whole numbers, such as a soil type.</source><translation type="unfinished"/></message>
 <message><source>Names or whole numbers. Without class polygons, it is read from the samples and the targets.</source><translation type="unfinished"/></message>
 <message><source>Names the station, well or hole. Empty: guessed.</source><translation type="unfinished"/></message>
@@ -683,6 +703,8 @@
 <message><source>Of each sample. Empty: its elevation, or the geometry's Z.</source><translation type="unfinished"/></message>
 <message><source>Of the Gaussian histogram that a model alone gives. Empty: 0.</source><translation type="unfinished"/></message>
 <message><source>Of the grid, and so of the cell size. Empty: the template's or the samples'.</source><translation type="unfinished"/></message>
+<message><source>Of the heads.</source><translation type="unfinished"/></message>
+<message><source>Of the intervals.</source><translation type="unfinished"/></message>
 <message><source>Of the layer, in the map's unit, for the volume.</source><translation type="unfinished"/></message>
 <message><source>Of the sheet and the layers' group. Empty: from the field's name.</source><translation type="unfinished"/></message>
 <message><source>Of the volumes' intervals.</source><translation type="unfinished"/></message>
@@ -742,7 +764,9 @@
 <message><source>Petrakis's θ</source><translation type="unfinished"/></message>
 <message><source>Pin</source><translation type="unfinished"/></message>
 <message><source>Plain</source><translation type="unfinished"/></message>
+<message><source>Plume outlines</source><translation type="unfinished"/></message>
 <message><source>Point</source><translation type="unfinished"/></message>
+<message><source>Points from which to follow the water.</source><translation type="unfinished"/></message>
 <message><source>Points or a table with the names and places of the stations, wells or collars.</source><translation type="unfinished"/></message>
 <message><source>Points outside these polygons are removed.</source><translation type="unfinished"/></message>
 <message><source>Points to estimate at, or lines or polygons to estimate the mean of.</source><translation type="unfinished"/></message>
@@ -760,6 +784,7 @@
 <message><source>Pooled variogram</source><translation type="unfinished"/></message>
 <message><source>Pooled variogram table</source><translation type="unfinished"/></message>
 <message><source>Poor</source><translation type="unfinished"/></message>
+<message><source>Porosity</source><translation type="unfinished"/></message>
 <message><source>Power</source><translation type="unfinished"/></message>
 <message><source>Power of inverse distance</source><translation type="unfinished"/></message>
 <message><source>Predicted</source><translation type="unfinished"/></message>
@@ -767,6 +792,7 @@
 <message><source>Prescription</source><translation type="unfinished"/></message>
 <message><source>Prior probability raster</source><translation type="unfinished"/></message>
 <message><source>Probability</source><translation type="unfinished"/></message>
+<message><source>Probability of capture</source><translation type="unfinished"/></message>
 <message><source>Probability of exceeding</source><translation type="unfinished"/></message>
 <message><source>Problem</source><translation type="unfinished"/></message>
 <message><source>Product-sum</source><translation type="unfinished"/></message>
@@ -774,6 +800,7 @@
 <message><source>Proportions</source><translation type="unfinished"/></message>
 <message><source>Published isotropy interval of R, lower bound</source><translation type="unfinished"/></message>
 <message><source>Published isotropy interval of R, upper bound</source><translation type="unfinished"/></message>
+<message><source>Pumping wells</source><translation type="unfinished"/></message>
 <message><source>Quadratic</source><translation type="unfinished"/></message>
 <message><source>Qualifier field</source><translation type="unfinished"/></message>
 <message><source>Quantile maps</source><translation type="unfinished"/></message>
@@ -789,6 +816,7 @@
 <message><source>Raster</source><translation type="unfinished"/></message>
 <message><source>Raster band</source><translation type="unfinished"/></message>
 <message><source>Rasters</source><translation type="unfinished"/></message>
+<message><source>Rate field</source><translation type="unfinished"/></message>
 <message><source>Rates</source><translation type="unfinished"/></message>
 <message><source>Rates times hectares</source><translation type="unfinished"/></message>
 <message><source>Ratio</source><translation type="unfinished"/></message>
@@ -821,6 +849,7 @@
 <message><source>Results for the polygons</source><translation type="unfinished"/></message>
 <message><source>Root mean squared error</source><translation type="unfinished"/></message>
 <message><source>Root mean squared error at the validation points</source><translation type="unfinished"/></message>
+<message><source>Rounds</source><translation type="unfinished"/></message>
 <message><source>Rounds, if the dates show them</source><translation type="unfinished"/></message>
 <message><source>Routes to lay over the surface.</source><translation type="unfinished"/></message>
 <message><source>Rows kept</source><translation type="unfinished"/></message>
@@ -839,6 +868,7 @@
 <message><source>Samples up to this far from the line are shown. Empty: 5% of its length.</source><translation type="unfinished"/></message>
 <message><source>Samples with a standardized error beyond 3 are worth checking in the field notes.</source><translation type="unfinished"/></message>
 <message><source>Sampling design</source><translation type="unfinished"/></message>
+<message><source>Saturated, in the map's unit. Empty: the mass is that of each metre.</source><translation type="unfinished"/></message>
 <message><source>Save</source><translation type="unfinished"/></message>
 <message><source>Save the model</source><translation type="unfinished"/></message>
 <message><source>Saved '{}'.</source><translation type="unfinished"/></message>
@@ -900,8 +930,10 @@
 <message><source>Spherical</source><translation type="unfinished"/></message>
 <message><source>Standard deviation</source><translation type="unfinished"/></message>
 <message><source>Standard deviations</source><translation type="unfinished"/></message>
+<message><source>Starts of flow paths</source><translation type="unfinished"/></message>
 <message><source>Station field</source><translation type="unfinished"/></message>
 <message><source>Stations</source><translation type="unfinished"/></message>
+<message><source>Stations to keep</source><translation type="unfinished"/></message>
 <message><source>Std. deviation</source><translation type="unfinished"/></message>
 <message><source>Stop once every misfit is below this.</source><translation type="unfinished"/></message>
 <message><source>Stop with an error</source><translation type="unfinished"/></message>
@@ -933,6 +965,7 @@
 <message><source>Targets</source><translation type="unfinished"/></message>
 <message><source>Targets give estimates at points, or the means of polygons. A mask limits the map to your study area. Distances are in the layer's units, or in metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>Tells from a model how much less the means of blocks vary than points do.</source><translation type="unfinished"/></message>
+<message><source>Tells where a groundwater plume is, whether it shrinks, and which wells rise or fall.</source><translation type="unfinished"/></message>
 <message><source>Tells where the next samples would improve the map most.</source><translation type="unfinished"/></message>
 <message><source>Tells whether a model can be trusted, by predicting each sample from the others.</source><translation type="unfinished"/></message>
 <message><source>Tells whether two or more fields, layers or rasters have the same anisotropy.</source><translation type="unfinished"/></message>
@@ -941,6 +974,7 @@
 <message><source>Template raster</source><translation type="unfinished"/></message>
 <message><source>Test statistic</source><translation type="unfinished"/></message>
 <message><source>That place lies outside the layer's CRS. Click nearer to the samples.</source><translation type="unfinished"/></message>
+<message><source>That water reaches a pumping well.</source><translation type="unfinished"/></message>
 <message><source>The advanced parameters add a known mean or a drift, measurement errors, depth and time. The same seed gives the same realizations, however many you ask for.</source><translation type="unfinished"/></message>
 <message><source>The advice follows rules of thumb. Confirm it by the cross-validation in each method's report.</source><translation type="unfinished"/></message>
 <message><source>The area that matters. Empty: the convex hull of the samples and the candidates.</source><translation type="unfinished"/></message>
@@ -969,6 +1003,7 @@
 <message><source>The field. Empty: where all rasters have values.</source><translation type="unfinished"/></message>
 <message><source>The fields add up to</source><translation type="unfinished"/></message>
 <message><source>The fields to compare.</source><translation type="unfinished"/></message>
+<message><source>The findings in words</source><translation type="unfinished"/></message>
 <message><source>The greatest value that is possible, such as 100 for a percentage. No estimate, interval or realization passes it.</source><translation type="unfinished"/></message>
 <message><source>The ground to map, such as the site's boundary.</source><translation type="unfinished"/></message>
 <message><source>The height or depth of each sample and target, in place of the geometry's Z.</source><translation type="unfinished"/></message>
@@ -1044,6 +1079,7 @@
 <message><source>The samples, turned and stretched so that the ellipse is a circle. The layer has no CRS.</source><translation type="unfinished"/></message>
 <message><source>The semivariance in each direction. Drag the rings to stretch and turn the ellipse of ranges.</source><translation type="unfinished"/></message>
 <message><source>The shape of this structure</source><translation type="unfinished"/></message>
+<message><source>The share of the aquifer that is water, for the mass.</source><translation type="unfinished"/></message>
 <message><source>The side of a square block, in the model's unit of distance: metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>The standard deviation of each sample's measurement error, in the data's units. Empty cells mean 0.</source><translation type="unfinished"/></message>
 <message><source>The stations, with drop_order (1 goes first; empty stays) and the loss in the criterion.</source><translation type="unfinished"/></message>
@@ -1074,10 +1110,10 @@
 <message><source>The value of each district.</source><translation type="unfinished"/></message>
 <message><source>The value of each realization at even steps along each line: feature_id, realization, distance, x, y, value.</source><translation type="unfinished"/></message>
 <message><source>The value on each line.</source><translation type="unfinished"/></message>
+<message><source>The value that matters, in the data's units. Wrong decisions need it.</source><translation type="unfinished"/></message>
 <message><source>The values are classes</source><translation type="unfinished"/></message>
 <message><source>The values are directions</source><translation type="unfinished"/></message>
 <message><source>The values, after the transform.</source><translation type="unfinished"/></message>
-<message><source>The variance criteria see only where a station is, not what it reads. If the network guards a limit, choose wrong decisions, and keep any station that you need for its own sake.</source><translation type="unfinished"/></message>
 <message><source>The variogram is then that of the residuals, as universal kriging needs it.</source><translation type="unfinished"/></message>
 <message><source>The weights apply to the transformed values.</source><translation type="unfinished"/></message>
 <message><source>The width of each distance class. Empty: 15 lags.</source><translation type="unfinished"/></message>
@@ -1094,6 +1130,7 @@
 <message><source>They are drawn as dots.</source><translation type="unfinished"/></message>
 <message><source>Thickness</source><translation type="unfinished"/></message>
 <message><source>Thickness of a level</source><translation type="unfinished"/></message>
+<message><source>Thickness of the aquifer</source><translation type="unfinished"/></message>
 <message><source>Thickness raster</source><translation type="unfinished"/></message>
 <message><source>Thin-plate spline</source><translation type="unfinished"/></message>
 <message><source>Third coordinate field</source><translation type="unfinished"/></message>
@@ -1124,6 +1161,7 @@
 <message><source>Treat a lone sample far beyond its neighbours as any other.</source><translation type="unfinished"/></message>
 <message><source>Treat the nugget as noise, so that the map does not peak at samples.</source><translation type="unfinished"/></message>
 <message><source>Trend</source><translation type="unfinished"/></message>
+<message><source>Trends of the wells</source><translation type="unfinished"/></message>
 <message><source>Trimmed mean</source><translation type="unfinished"/></message>
 <message><source>Truncated Gaussian</source><translation type="unfinished"/></message>
 <message><source>Truncated Gaussian suits classes that follow each other in an order.</source><translation type="unfinished"/></message>
@@ -1180,11 +1218,13 @@
 <message><source>Volume above the limit, lower bound</source><translation type="unfinished"/></message>
 <message><source>Volume above the limit, upper bound</source><translation type="unfinished"/></message>
 <message><source>Volumes</source><translation type="unfinished"/></message>
+<message><source>Water table</source><translation type="unfinished"/></message>
 <message><source>Week</source><translation type="unfinished"/></message>
 <message><source>Weight</source><translation type="unfinished"/></message>
 <message><source>Weight of the training image</source><translation type="unfinished"/></message>
 <message><source>Weighted least squares</source><translation type="unfinished"/></message>
 <message><source>Weights</source><translation type="unfinished"/></message>
+<message><source>Wells that pump or inject. Each gets its cone.</source><translation type="unfinished"/></message>
 <message><source>What the canvas shows</source><translation type="unfinished"/></message>
 <message><source>When each was logged. Empty: in the rows' order.</source><translation type="unfinished"/></message>
 <message><source>Where each sample's interval ends.</source><translation type="unfinished"/></message>
@@ -1213,23 +1253,28 @@
 <message><source>With a time field, each realization has a band for each time. Rain then has dry patches.</source><translation type="unfinished"/></message>
 <message><source>With area, volume and mass above the limit, each with _lower and _upper, mean, mean_ucl and mapped_area.</source><translation type="unfinished"/></message>
 <message><source>With azimuth (downhill, in degrees clockwise from the grid's north) and gradient (rise over run).</source><translation type="unfinished"/></message>
+<message><source>With azimuth and gradient.</source><translation type="unfinished"/></message>
 <message><source>With covariates: between any two places, in the map's units, or metres for longitude and latitude.</source><translation type="unfinished"/></message>
 <message><source>With covariates: no place lies nearer to the edge.</source><translation type="unfinished"/></message>
 <message><source>With depths: a row for each polygon and level, with its volume and mass above the limit.</source><translation type="unfinished"/></message>
 <message><source>With depths: how deep to dig, as the median and with the confidence.</source><translation type="unfinished"/></message>
 <message><source>With directions, Fit finds an anisotropy too.</source><translation type="unfinished"/></message>
 <message><source>With id, shift (the time steps by which the record is late), flag, and counts of wild and filled.</source><translation type="unfinished"/></message>
+<message><source>With id, trend (rising, falling or none), slope (per year, for dates) and p_value.</source><translation type="unfinished"/></message>
 <message><source>With length, its _sd and quantiles.</source><translation type="unfinished"/></message>
 <message><source>With line, distance, x, y, level, value and stddev. Of horizons, the level is the top's height.</source><translation type="unfinished"/></message>
 <message><source>With lines, each gets the distribution of its length when it is laid over the surface, like a cable on the sea bed. The values are then heights. The report draws the profiles, and the histogram of the length.</source><translation type="unfinished"/></message>
 <message><source>With mean, total and area_above, each with its _sd and quantiles such as _p05, and p_exceed.</source><translation type="unfinished"/></message>
 <message><source>With polygons, each gets the distribution of its mean, of its total (value × area) and of its area above each threshold, and the probability that its mean exceeds the limit. Cells count with the share of them that is inside. The report gives the same for the whole raster.</source><translation type="unfinished"/></message>
 <message><source>With secondary variables, or a table that has them, it fits the joint model that Cokriging needs.</source><translation type="unfinished"/></message>
+<message><source>With the feature ids of their start and of the well that they reach, if any.</source><translation type="unfinished"/></message>
 <message><source>With the sample points and the automatic method: fit an anisotropy, as kriging does.</source><translation type="unfinished"/></message>
 <message><source>With their level.</source><translation type="unfinished"/></message>
 <message><source>With their lower and upper level.</source><translation type="unfinished"/></message>
 <message><source>With their rank, and the gain in the criterion.</source><translation type="unfinished"/></message>
 <message><source>With their reason.</source><translation type="unfinished"/></message>
+<message><source>With time, and area, mass (kg) and its centre x and y, each with _lower and _upper.</source><translation type="unfinished"/></message>
+<message><source>With times, a band for each round.</source><translation type="unfinished"/></message>
 <message><source>With value, expected, score and sample_id.</source><translation type="unfinished"/></message>
 <message><source>With zone (above, uncertain or below) and area.</source><translation type="unfinished"/></message>
 <message><source>With zone, area in m², hectares and rate.</source><translation type="unfinished"/></message>
@@ -1246,6 +1291,7 @@
 <message><source>Y field</source><translation type="unfinished"/></message>
 <message><source>Year</source><translation type="unfinished"/></message>
 <message><source>Year first</source><translation type="unfinished"/></message>
+<message><source>You get contours, flow arrows, the paths from any starting points, and the probability that water at a place reaches a pumping well. That comes from realizations of the heads.</source><translation type="unfinished"/></message>
 <message><source>Your first map, step by step</source><translation type="unfinished"/></message>
 <message><source>Z factor</source><translation type="unfinished"/></message>
 <message><source>Z is ignored unless this is ticked.</source><translation type="unfinished"/></message>
