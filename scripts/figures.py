@@ -3,6 +3,7 @@
 scripts/with-qgis python scripts/figures.py [NAME...]
 """
 
+# ruff: noqa: E402  (the checkout joins the path before the engine is imported)
 import sys
 import warnings
 from pathlib import Path
@@ -16,35 +17,24 @@ from PIL import Image
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT))
 
-import engine as e  # noqa: E402
-from engine.anisotropy.variogram_map import VariogramMap  # noqa: E402
-from engine.barriers.detours import Barriers  # noqa: E402
-from engine.design.network import Site  # noqa: E402
-from engine.design.plans import (
-    Area,  # noqa: E402
-    Goal,  # noqa: E402
-    design_sampling,  # noqa: E402
-)
-from engine.estimation.inverse_distance import InverseDistance  # noqa: E402
-from engine.fitting.selection import fit_samples  # noqa: E402
-from engine.interpolators import (
-    NearestSample,  # noqa: E402
-    ThinPlateSpline,  # noqa: E402
-    Triangulation,  # noqa: E402
-)
-from engine.intrinsic.estimator import irf_kriging  # noqa: E402
-from engine.intrinsic.model import GeneralizedCovariance  # noqa: E402
-from engine.kriging.methods import external_drift_kriging  # noqa: E402
-from engine.multivariate.fitting import fit_coregionalization  # noqa: E402
-from engine.search.patches import Automatic  # noqa: E402
-from engine.simulation.categories import class_shares  # noqa: E402
-from engine.simulation.indicator import IndicatorSimulation  # noqa: E402
-from engine.simulation.truncated import (
-    TruncatedGaussian,  # noqa: E402
-    fit_hidden,  # noqa: E402
-)
-from engine.spacetime.kriging import spacetime_kriging  # noqa: E402
-from engine.spacetime.model import SpaceTimeModel  # noqa: E402
+import engine as e
+from engine.anisotropy.variogram_map import VariogramMap
+from engine.barriers.detours import Barriers
+from engine.design.network import Site
+from engine.design.plans import Area, Goal, design_sampling
+from engine.estimation.inverse_distance import InverseDistance
+from engine.fitting.selection import fit_samples
+from engine.interpolators import NearestSample, ThinPlateSpline, Triangulation
+from engine.intrinsic.estimator import irf_kriging
+from engine.intrinsic.model import GeneralizedCovariance
+from engine.kriging.methods import external_drift_kriging
+from engine.multivariate.fitting import fit_coregionalization
+from engine.search.patches import Automatic
+from engine.simulation.categories import class_shares
+from engine.simulation.indicator import IndicatorSimulation
+from engine.simulation.truncated import TruncatedGaussian, fit_hidden
+from engine.spacetime.kriging import spacetime_kriging
+from engine.spacetime.model import SpaceTimeModel
 
 BLUE, RED, GREY = "#1f6fb2", "#c0392b", "#7b8794"
 CLASSES = ListedColormap(["#1f6fb2", "#e8c468", "#2e8b57"])

@@ -43,6 +43,7 @@ summary = run("simulationsummary", INPUT=stack["OUTPUT"], THRESHOLDS="500", POLY
 area = next(QgsVectorLayer(summary["OUTPUT_POLYGONS"]).getFeatures())
 found = {
     "rmse": checked["RMSE"],
+    "verdict": checked["VERDICT_TEXT"],
     "hectares": [area[f"area_above{each}"] / 10_000 for each in ("_p05", "", "_p95")],
     "help": application.processingRegistry().algorithmById("geostat:ordinarykriging").helpUrl(),
 }

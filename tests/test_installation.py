@@ -71,6 +71,8 @@ def test_the_zip_in_a_clean_profile_runs_the_tutorial_and_has_its_help(repositor
     assert found["help"] == f"{page.as_uri()}#ordinarykriging"
     tutorial = (manual / "tutorial.html").read_text(encoding="utf-8")
     assert f"The typical error is {found['rmse']:.0f} mg/kg" in tutorial
+    for phrase in (r"against \d+ for the plain mean", r"\d+% of the samples"):
+        assert re.search(phrase, found["verdict"])[0] in tutorial
     mean, low, high = re.search(r"About (\d+) of .* between about (\d+) and (\d+)", tutorial).groups()
     assert found["hectares"] == pytest.approx([float(low), float(mean), float(high)], rel=0.05)
 
