@@ -1,10 +1,12 @@
-"""More points for blocks that are wide beside the model's range.
+"""More points for blocks that are wide beside the model's range, and fewer for small ones.
 
 Where a block's points lie farther apart than a fifth of the range, each point's covariance with itself weighs too
 much in their mean, and the block's variance comes out too large. So each point is split over the patch it stands for.
 """
 
 from __future__ import annotations
+
+from scipy.spatial import cKDTree
 
 import math
 from collections import Counter
@@ -14,7 +16,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array, chunks, evenly_spread
 from ..base.errors import present
 from ..base.tree import build_tree
 from ..data.samples import Samples
@@ -30,6 +32,9 @@ _MOST_IN_CELL, _MOST_IN_AREA, _MOST_JOINTLY = 4096, 60_000, 1700
 _POINTS_AT_ONCE = 1 << 17
 _FEWEST_IN_AREA = 50  # fewer points are a caller's own choice
 _LINE_LIKE = 1.7  # the distance to the third neighbour over that to the first: 2 along a line, 1 in a lattice
+_FEWEST_QUICK, _PROBES = 1024, 16  # cells
+_BESIDE = 1.2  # cells, from a sample
+_QUICK_ERROR = 0.03  # of a cell's standard deviation
 _TOO_COARSE = (
     "{count} block(s) are so much wider than the model's range that their standard deviation is too large. "
     "Use smaller cells or polygons."
@@ -90,6 +95,30 @@ def solve_finely(
     result = Prediction.combine(parts, np.concatenate)
     coarse = _FEWEST_PER_RANGE * _step(sides) / splits > shortest_range(kriging.model) and result.variance is not None
     return replace(result, notes=result.notes + Counter({_TOO_COARSE: len(support) * coarse}))
+
+
+def solve_small_blocks(
+    quick: Callable[[Support], Prediction], full: Callable[[Support], Prediction], support: Support, samples: cKDTree
+) -> Prediction:
+    """Many cells by the ``quick`` way, which looks at their centres alone, and those beside samples in ``full``.
+
+    The quick way is tried on the cells where it does worst, and on some others. If it misses there, it is not taken.
+    """
+    sides = _patch_sides(support) if support.block and len(support) >= _FEWEST_QUICK and not support.wide else None
+    known = support.covariates
+    if sides is None or (known is not None and not np.array_equal(known, known[:, :1].repeat(known.shape[1], 1), True)):
+        return full(support)
+    distances = samples.query(support.centres[:, :2])[0] / (BLOCK_DIVISIONS * _step(sides))
+    near, far = np.flatnonzero(distances < _BESIDE), np.flatnonzero(distances >= _BESIDE)
+    if len(far) < len(near):
+        return full(support)
+    probes = support.take(far[np.r_[np.argpartition(distances[far], _PROBES)[:_PROBES], evenly_spread(len(far), _PROBES)]])
+    tried, right = quick(probes), full(probes)
+    misses = np.abs([tried.estimate - right.estimate, tried.stddev - right.stddev])
+    if not (misses <= _QUICK_ERROR * right.stddev).all():
+        return full(support)
+    parts = [(solve(support.take(rows)), rows) for solve, rows in ((quick, far), (full, near)) if len(rows)]
+    return Prediction.assemble([each for each, _ in parts], [rows for _, rows in parts], len(support))
 
 
 def _patch_sides(support: Support) -> Array | None:

@@ -22,7 +22,7 @@ from ..estimation.estimator import Estimator, Prediction
 from ..estimation.hot_spots import HotSpots
 from ..models.covariance import Covariance
 from .counts import Counts
-from .fine_support import solve_finely
+from .fine_support import solve_finely, solve_small_blocks
 from .propagation import as_gaussian, indirect, spread_between, spread_beyond
 
 _JOINT_ENTRIES = 1 << 20
@@ -99,7 +99,7 @@ class TransformedKriging(Estimator):
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         smooth = support.block or self.kriging.filter_nugget
         if smooth and len(support) and not self.transform.linear:
-            result = solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)
+            result = solve_small_blocks(self._from_centres, self._solve_finely, support, self._tree)
         else:
             result = self.back(self.kriging.solve(support), support)
         result = self.hot_spots.added(result, support) if self.hot_spots else result
@@ -160,6 +160,9 @@ class TransformedKriging(Estimator):
         shaped = Clipped(found.distribution, low, high)
         return replace(found, estimate=np.clip(found.estimate, low, high), variance=variance, shaped=shaped)
 
+    def _solve_finely(self, support: Support) -> Prediction:
+        return solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)
+
     def _solve_in_parts(self, support: Support) -> Prediction:
         parts = chunks(len(support), _JOINT_ENTRIES // support.points.shape[1] ** 2)
         return Prediction.combine([self._solve_smooth(support.take(part)) for part in parts], np.concatenate)
@@ -168,8 +171,22 @@ class TransformedKriging(Estimator):
         return self.kriging.model.variance(points) - self.kriging.model.variance(points, False)
 
     def _solve_smooth(self, support: Support) -> Prediction:
-        scores = self.kriging.solve_jointly(support)
-        covariance, nugget = present(scores.variance), self._nugget(support.points)
+        return self._averaged(self.kriging.solve_jointly(support), support, self._nugget(support.points))
+
+    def _from_centres(self, support: Support) -> Prediction:
+        """What varies within a small block averages out of it, as the nugget does."""
+        covariates = None if support.covariates is None else support.covariates[:, :1]
+        centres = Support(support.centres[:, None], covariates, block=True)
+        within = self.kriging.model.covariance(support.points[0], support.points[0], False)
+        inner = float(within.diagonal().mean() - within.mean())
+        scores = self.kriging.solve(replace(centres, block=False))
+        nugget = self._nugget(centres.points) + np.zeros((len(support), 1))
+        smooth = np.maximum(scores.stddev[:, None] ** 2 - inner - nugget * (not self.kriging.filter_nugget), 0)
+        return self._averaged(Prediction(scores.estimate[:, None], smooth[..., None], notes=scores.notes), centres, nugget + inner)
+
+    def _averaged(self, scores: Prediction, support: Support, nugget: Array | float) -> Prediction:
+        """From the joint scores of each target's points, without their ``nugget``."""
+        covariance = present(scores.variance)
         factors = self._factors(self.transform.inverse(scores.estimate.mean(axis=1)), support.centres)[:, None] ** 2
         before = np.maximum(np.einsum("mii->mi", covariance) + nugget, 1e-300)
         means, after = self.transform.settled(scores.estimate, before * (1.0 if self._tails else factors))
