@@ -79,7 +79,9 @@ def main() -> None:
     rows = []
     for title, make, target in (JOBS[name] for name in sys.argv[1:] or JOBS):
         seconds = harness.best_time(make(), 1)[0]
-        rows.append((title, f"{seconds:.1f}", f"{seconds / unit:.2f}", f"{target:g}" + " MISSED" * (seconds > target * unit)))
+        rows.append(
+            (title, f"{seconds:.1f}", f"{seconds / unit:.2f}", f"{target:g}" + " MISSED" * (seconds > target * unit))
+        )
     print(f"gstat takes {unit:.1f} s.")
     harness.print_table(("Job", "Seconds", "In gstat's time", "Target"), rows)
 

@@ -12,6 +12,7 @@ from ...engine.barriers.domains import parts_of
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import quietly
+from ...engine.base.parallel import map_tiles
 from ...engine.data.samples import Samples
 from ...engine.data.transforms import Identity
 from ...engine.estimation.estimator import Estimator
@@ -168,9 +169,12 @@ def realizations(
     simulation: Realizing, count: int, seen: Callable[[Array, Array], None] | None = None
 ) -> Generator[Array, None, None]:
     """In the data's units. ``seen`` gets the scores and the values of each."""
-    with closing(simulation.scores(count)) as stream:
-        for k, scores in enumerate(stream):
-            values = simulation.back(scores, k)
+
+    def back(item: tuple[int, Array]) -> tuple[Array, Array]:
+        return item[1], simulation.back(item[1], item[0])
+
+    with closing(simulation.scores(count)) as stream, closing(map_tiles(back, enumerate(stream))) as both:
+        for scores, values in both:
             if seen:
                 seen(scores, values)
             yield values

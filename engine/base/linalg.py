@@ -16,6 +16,7 @@ from .errors import GeostatError
 from .parallel import interruptibly
 
 _RIDGES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
+_MANY_ROWS = 24  # from which LAPACK's QR beats a loop
 _RANK_TOLERANCE = 1e-9
 _BAND = 256
 _SOUND = 1e4  # the most that a variance may be of what the other samples leave of it
@@ -186,6 +187,11 @@ def orthonormalize(rows: Array) -> tuple[Array, Array, Array]:
     A row that depends on the earlier ones gives a zero row and a length of 0.
     """
     count, size = rows.shape[-2:]
+    if rows.ndim == 2 and _MANY_ROWS <= count <= size:
+        basis, triangle = np.linalg.qr(rows.T)
+        added = triangle.diagonal()
+        if (np.abs(added) > _RANK_TOLERANCE * np.sqrt(squared_lengths(rows))).all():
+            return (basis * np.sign(added)).T, np.tril(np.linalg.inv(triangle.T * np.sign(added))), np.abs(added)
     work = np.zeros((*rows.shape[:-1], size + count))
     work[..., :size] = rows
     work[..., size:] = np.eye(count)

@@ -35,11 +35,12 @@ from .estimator import FieldKriging, with_covariates
 
 _WAVES = 256
 _AT_ONCE = 2048  # sites
-_BATCH_VALUES = 10_000_000  # of the realizations that are held at once and share one kriging
-_IN_DEPTH = 7  # times as many, as kriging from boreholes needs far more neighbours
+_BATCH_VALUES = 26_000_000  # of the realizations that are held at once and share one kriging
+_IN_DEPTH = 3  # times as many, as kriging from boreholes needs far more neighbours
 _MOST_IN_BATCH = 256
 _FURTHER, _REACHES, _HISTOGRAMS = 31, 32, 33  # keys of random streams
 _EDGES = np.r_[-6.0, np.linspace(-3.5, 3.5, 29), 6.0]  # of the bootstrap's classes of scores
+_TABLED = np.linspace(-6, 6, 1201)
 _WORTH = 1.0  # of a sample in the bootstrap
 
 
@@ -127,7 +128,12 @@ class FieldSimulation:
         shapes = _WORTH * len(self._estimator.samples) * np.diff(usual)
         masses = random_stream(self._seed, 0, _HISTOGRAMS, k).gamma(shapes)
         drawn = np.r_[0, np.cumsum(masses)] / masses.sum()
-        return special.ndtri(np.interp(special.ndtr(scores), drawn, usual))
+        table = special.ndtri(np.interp(special.ndtr(_TABLED), drawn, usual))
+        # On even steps, each score's place in the table needs no search.
+        places = (np.clip(scores, _TABLED[0], _TABLED[-2]) - _TABLED[0]) / (_TABLED[1] - _TABLED[0])
+        with np.errstate(invalid="ignore"):
+            rows = places.astype(np.intp)
+        return table.take(rows, mode="clip") + (places - rows) * np.diff(table).take(rows, mode="clip")
 
     def back(self, scores: Array, k: int = 0) -> Array:
         """The scores of realization k in the data's units."""

@@ -102,6 +102,10 @@ class Kriging(Estimator):
         """BLAS's threads gain nothing on a small system, and then spin on the cores that the tiles need."""
         return working() if len(self.samples) <= _WORTH_THREADS else nullcontext()
 
+    def system(self, members: Array) -> System:
+        """That of one set of samples that `assign` gives."""
+        return self._whole or self.equations.system(members)
+
     def _shared_system(self, members: Array, busy: bool) -> System:
         system = self.equations.system(members)
         if busy:

@@ -6,8 +6,6 @@ much in their mean, and the block's variance comes out too large. So each point 
 
 from __future__ import annotations
 
-from scipy.spatial import cKDTree
-
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -15,6 +13,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks, evenly_spread
 from ..base.errors import present
@@ -112,7 +111,9 @@ def solve_small_blocks(
     near, far = np.flatnonzero(distances < _BESIDE), np.flatnonzero(distances >= _BESIDE)
     if len(far) < len(near):
         return full(support)
-    probes = support.take(far[np.r_[np.argpartition(distances[far], _PROBES)[:_PROBES], evenly_spread(len(far), _PROBES)]])
+    probes = support.take(
+        far[np.r_[np.argpartition(distances[far], _PROBES)[:_PROBES], evenly_spread(len(far), _PROBES)]]
+    )
     tried, right = quick(probes), full(probes)
     misses = np.abs([tried.estimate - right.estimate, tried.stddev - right.stddev])
     if not (misses <= _QUICK_ERROR * right.stddev).all():

@@ -261,15 +261,18 @@ class System:
         estimate = self._values - self.factor.solve(self._residuals, transpose=True) / precision
         return Solution(estimate.T, 1 / precision, np.zeros(len(inverse), dtype=bool))
 
+    def precision(self) -> tuple[Array, Array]:
+        """B (n, n), the samples' block of the inverse bordered matrix, and B z (k, n), for one system."""
+        inverse = np.tril(self.factor.invert())
+        filtered = self._duals[len(self._values) :]
+        return product(inverse.T, inverse) - filtered.T @ filtered, self.factor.solve(self._residuals, transpose=True)
+
     def leave_out(self, groups: Sequence[Array]) -> Solution:
         """The first sample of each group, kriged from those outside the group, for one system.
 
         With B as in `leave_one_out`, the errors of a group have the inverse of its block of B as their covariance.
         """
-        inverse = np.tril(self.factor.invert())
-        filtered = self._duals[len(self._values) :]
-        precision = product(inverse.T, inverse) - filtered.T @ filtered
-        pulls = self.factor.solve(self._residuals, transpose=True)
+        precision, pulls = self.precision()
         estimate = np.empty((len(groups), len(self._values)))
         variance = np.empty(len(groups))
         for index, group in enumerate(groups):

@@ -182,7 +182,9 @@ class TransformedKriging(Estimator):
         scores = self.kriging.solve(replace(centres, block=False))
         nugget = self._nugget(centres.points) + np.zeros((len(support), 1))
         smooth = np.maximum(scores.stddev[:, None] ** 2 - inner - nugget * (not self.kriging.filter_nugget), 0)
-        return self._averaged(Prediction(scores.estimate[:, None], smooth[..., None], notes=scores.notes), centres, nugget + inner)
+        return self._averaged(
+            Prediction(scores.estimate[:, None], smooth[..., None], notes=scores.notes), centres, nugget + inner
+        )
 
     def _averaged(self, scores: Prediction, support: Support, nugget: Array | float) -> Prediction:
         """From the joint scores of each target's points, without their ``nugget``."""

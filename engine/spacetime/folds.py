@@ -58,31 +58,20 @@ def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:
         weights = np.ones(len(targets)) if weights is None else weights
         place = np.searchsorted(members, own[targets])
         labels = groups[members]
-        needed = np.flatnonzero(np.isin(labels, labels[place]))
-        precision = _precision(kriging, members, needed)
-        scaled = precision.T @ kriging.equations.values[members]
-        labels = labels[needed]
-        place = np.searchsorted(needed, place)
-        for label in np.unique(labels):
+        precision, pulls = kriging.system(members).precision()
+        least = 1e-11 * precision.diagonal().max()
+        for label in np.unique(labels[place]):
             checkpoint()
             group = np.flatnonzero(labels == label)
             inside = labels[place] == label
-            block = precision[np.ix_(needed[group], group)]
+            block = precision[np.ix_(group, group)]
             rows = np.searchsorted(group, place[inside])
             # The block is singular if the other samples cannot determine the drift.
-            if len(group) < len(members) and np.linalg.eigvalsh(block)[0] > 1e-11 * np.abs(precision).max():
+            if len(group) < len(members) and np.linalg.eigvalsh(block)[0] > least:
                 covariance = np.linalg.inv(block)[rows]
-                errors[targets[inside]] -= weights[inside, None] * (covariance @ scaled[group])
+                errors[targets[inside]] -= weights[inside, None] * (covariance @ pulls.T[group])
                 variance[targets[inside]] += weights[inside] * covariance[np.arange(len(rows)), rows]
                 total[targets[inside]] += weights[inside]
     total[total == 0] = np.nan
     estimate = as_columns(samples.values)[own] + errors / total[:, None]
     return Prediction(estimate.reshape(samples.values[own].shape), variance / total)
-
-
-def _precision(kriging: Kriging, members: Array, columns: Array) -> Array:
-    """Columns of B, from leave-one-out of unit values: row i of their errors is −Bᵢ / Bᵢᵢ."""
-    unit = np.equal.outer(np.arange(len(members)), columns).astype(float)
-    solution = replace(kriging.equations.take(members), values=unit).system(np.arange(len(members))).leave_one_out()
-    # A sample that alone carries a drift term has no estimate, and a row of zeros in B.
-    return np.nan_to_num((unit - solution.estimate) / present(solution.variance)[:, None])
