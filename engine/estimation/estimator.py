@@ -249,9 +249,13 @@ class Estimator(ABC):
         """
         return with_errors(self.predict(Support.of(held_out)), held_out)
 
+    def only(self, kept: Array) -> Estimator:
+        """The estimator of the samples in a mask, for a fold."""
+        return self.fit(self.samples.take(kept))
+
     def predict_folds(self, folds: Array) -> Prediction:
         """Predict the samples of each fold, a label per sample, from those of the other folds."""
-        return predict_each_fold(self.fit, self.samples, folds)
+        return predict_each_fold(self.only, self.samples, folds)
 
     def leave_one_out(self) -> Prediction:
         """Predict each sample from the others. Methods override this with something faster."""
@@ -259,7 +263,7 @@ class Estimator(ABC):
 
 
 def predict_each_fold(
-    fit: Callable[[Samples], Estimator], samples: Samples, labels: Array, scored: Array | None = None
+    only: Callable[[Array], Estimator], samples: Samples, labels: Array, scored: Array | None = None
 ) -> Prediction:
     """The samples, or only the ``scored`` ones, each by the estimator of the samples that have other labels."""
     scored = np.ones(len(samples), dtype=bool) if scored is None else scored
@@ -268,7 +272,7 @@ def predict_each_fold(
     for done, inside in enumerate(rows):
         with stage(done / len(rows), (done + 1) / len(rows)), quietly(moving=True):
             progress(0)
-            parts.append(fit(samples.take(labels != labels[inside[0]])).predict_samples(samples.take(inside)))
+            parts.append(only(labels != labels[inside[0]]).predict_samples(samples.take(inside)))
     return Prediction.assemble(parts, rows, len(samples))
 
 

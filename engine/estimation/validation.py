@@ -247,7 +247,7 @@ def cross_validate(estimator: Estimator, folds: Folds | Array | None = None) -> 
         return _validation(samples, found, folds)
     if folds.scored is None:
         return _validation(samples, estimator.predict_folds(folds.labels), folds)
-    return _validation(samples, predict_each_fold(estimator.fit, samples, folds.labels, folds.scored), folds)
+    return _validation(samples, predict_each_fold(estimator.only, samples, folds.labels, folds.scored), folds)
 
 
 def cross_validate_fits(fit: Callable[[Samples], Estimator], samples: Samples, folds: Folds) -> Validation:
@@ -257,7 +257,9 @@ def cross_validate_fits(fit: Callable[[Samples], Estimator], samples: Samples, f
     """
     folds = _usable(samples, folds)
     if folds.labels is not None and len(np.unique(folds.labels)) <= _MOST_FITS:
-        return _validation(samples, predict_each_fold(fit, samples, folds.labels), folds)
+        return _validation(
+            samples, predict_each_fold(lambda kept: fit(samples.take(kept)), samples, folds.labels), folds
+        )
     own = present(Folds.random(samples, len(samples)).labels) if folds.labels is None else folds.labels
     tenths = np.unique(own, return_inverse=True)[1] % 10
     rows = [np.flatnonzero(tenths == each) for each in np.unique(tenths)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -17,7 +18,7 @@ from ..data.transforms import Transform
 from ..estimation.distribution import Averaged
 from ..estimation.estimator import Estimator, Prediction, pooled
 from ..estimation.hot_spots import HotSpots, hot_samples
-from ..kriging.transformed import TransformedKriging, taken_back
+from ..kriging.transformed import PROPAGATED_AGAIN_UP_TO, TransformedKriging, taken_back
 from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
 from .latent import LatentKriging
@@ -90,6 +91,14 @@ class FieldKriging(Estimator):
 
     def fit(self, samples: Samples) -> FieldKriging:
         return replace(self, samples=samples)
+
+    def only(self, kept: Array) -> FieldKriging:
+        if len(self.samples) <= PROPAGATED_AGAIN_UP_TO:
+            return self.fit(self.samples.take(kept))
+        part = copy(self)
+        parts = [each.only(kept[~self.outliers]) for each in self.parts]
+        vars(part).update(samples=self.samples.take(kept), outliers=self.outliers[kept], parts=parts, hot_spots=None)
+        return part
 
     def _mixed(self, found: Sequence[Prediction]) -> Prediction:
         if len(found) == 1:

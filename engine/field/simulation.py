@@ -37,6 +37,7 @@ _WAVES = 256
 _AT_ONCE = 2048  # sites
 _BATCH_VALUES = 26_000_000  # of the realizations that are held at once and share one kriging
 _IN_DEPTH = 3  # times as many, as kriging from boreholes needs far more neighbours
+_LINES_IN_DEPTH = 600  # for each structure; the model has three
 _MOST_IN_BATCH = 256
 _FURTHER, _REACHES, _HISTOGRAMS = 31, 32, 33  # keys of random streams
 _EDGES = np.r_[-6.0, np.linspace(-3.5, 3.5, 29), 6.0]  # of the bootstrap's classes of scores
@@ -70,9 +71,13 @@ class FieldSimulation:
         self._size = len(places)
         self._correction = Correction(kriging, aimed, sites)
         tiles = split_points(support)
+        alone = len(estimator.model.components) == 1 and not (self._component.kernel or self._component.damping)
+        if technique == DEFAULT_TECHNIQUE and estimator.samples.has_heights:
+            technique = replace(technique, lines=_LINES_IN_DEPTH)
 
         def solve(rows: Array) -> tuple[Prediction, Prediction]:
-            return kriging.solve(aimed.take(rows)), estimator.background(support.take(rows))
+            scores, some = kriging.solve(aimed.take(rows)), support.take(rows)
+            return scores, estimator.parts[0].back(scores, some) if alone else estimator.background(some)
 
         own, self.map = (
             Prediction.assemble(each, tiles, self._size) for each in zip(*map_tiles(solve, tiles, len(tiles)))

@@ -26,6 +26,7 @@ from .fine_support import solve_finely, solve_small_blocks
 from .propagation import as_gaussian, indirect, spread_between, spread_beyond
 
 _JOINT_ENTRIES = 1 << 20
+PROPAGATED_AGAIN_UP_TO = 1000  # samples
 
 
 class GaussianEstimator(Protocol):
@@ -95,6 +96,14 @@ class TransformedKriging(Estimator):
 
     def fit(self, samples: Samples) -> TransformedKriging:
         return replace(self, samples=samples, kriging=self.kriging.fit(self.transform.apply(samples)))
+
+    def only(self, kept: Array) -> TransformedKriging:
+        """In a large survey the limits and counts keep their stand-ins, as they do in leave-one-out."""
+        if len(self.samples) <= PROPAGATED_AGAIN_UP_TO or len(self.kriging.samples) != len(self.samples):
+            return self.fit(self.samples.take(kept))
+        part = replace(self, samples=self.samples.take(kept), kriging=self.kriging.fit(self.kriging.samples.take(kept)))
+        object.__setattr__(part, "sides", self.sides[kept])
+        return part
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         smooth = support.block or self.kriging.filter_nugget
