@@ -17,7 +17,8 @@ from osgeo import gdal
 from watching import PROCESSOR, WALL, Clocks, Gap, watch
 
 from kit import interface
-from kit.qgis import TEMP, box, layer, points, write_raster
+from kit.farm import harvest
+from kit.qgis import RD, TEMP, box, layer, points, run, write_raster
 
 FACTOR = 10
 SAMPLES = 500
@@ -28,6 +29,10 @@ MOST_GROWTH = 1.5 * FACTOR  # which allows for n log n, and for noise
 LONGEST_SILENCE = 2.0
 SLOWEST_CANCEL = 1.0
 SIDE = harness.SIDE
+OF_OTHER_INPUTS = {  # outputs that need directions, times or depths
+    "autokriging": ("OUTPUT_ARROWS",),
+    "exceedance": ("OUTPUT_LIFTS", "OUTPUT_DEPTH"),
+}
 Parameters = dict[str, Any]
 
 
@@ -95,6 +100,32 @@ def design(size: int) -> Parameters:
     return {"INPUT": sample_file(50 * size), "FIELD": "z", "MASK": area, "COUNT": 10}
 
 
+def districts(size: int) -> Parameters:
+    edges = np.linspace(0, SIDE, round(10 * size**0.5) + 1)
+    corners = np.array([(x, y) for x in edges[:-1] for y in edges[:-1]])
+    values = np.sin(corners / 1500).sum(axis=1)
+    given = layer("Polygon", [box(*each, *(each + edges[1])) for each in corners], z=values)
+    return {"INPUT": given, "FIELD": "z", "TARGETS": squares(5 * size), "THRESHOLDS": "0.5", **cells(size)}
+
+
+def boreholes(size: int) -> Parameters:
+    places, values = harness.standard_samples(50 * size)
+    given = harness.geopackage(places, 100 + values, deeper=90 + values + np.sin(places[:, 0] / 2000))
+    return {"INPUT": given, "FIELDS": ["z", "deeper"], **cells(size)}
+
+
+def cut(size: int) -> Parameters:
+    tops = run("horizons", **boreholes(size), OUTPUT=TEMP)["OUTPUT"]
+    return {"INPUT": tops, "LINES": transects(1)}
+
+
+def table(size: int) -> Parameters:
+    places, values = harness.standard_samples(5000 * size)
+    path = harness.FOLDER / f"table{size}.csv"
+    np.savetxt(path, np.c_[range(len(values)), places, values], "%.9g", ",", header="id,x,y,value", comments="")
+    return {"INPUT": str(path), "CRS": RD}
+
+
 class Job(NamedTuple):
     """What grows, and the parameters at a size. Everything else is a default."""
 
@@ -130,6 +161,17 @@ def jobs(count: int) -> dict[str, Job]:
         "anisotropycompare": on_samples(count, FIELDS=fields),
         "annealing": on_cells(count, REALIZATIONS=1),
         "autokriging": mapping(count, THRESHOLDS="0.5"),
+        "arealkriging": Job("100 districts, cells", districts),
+        "checkstations": Job("20 times", series),
+        "cleanpoints": Job(
+            "20,000 points", lambda size: {"INPUT": harness.geopackage(*harvest(0, 40 * size, 500)[:2]), "FIELD": "z"}
+        ),
+        "horizons": Job("50 holes, cells", boreholes),
+        "makemap": on_samples(count, LIMIT=0.5),
+        "mapsheet": Job("40,000 cells", lambda size: {"INPUT": terrain(round(200 * size**0.5))}),
+        "preparesamples": Job("5,000 rows", table),
+        "section": Job("cells", cut),
+        "zones": Job("40,000 cells", lambda size: {"RASTERS": [terrain(round(200 * size**0.5))], "RATES": "1, 2, 3"}),
         "blockvariance": Job("20 polygons", lambda size: {"MODEL": harness.MODEL_FILE, "TARGETS": squares(20 * size)}),
         "categoricalkriging": mapping(count, FIELD="kind"),
         "categoricalsimulation": mapping(count, FIELD="kind", REALIZATIONS=5),
@@ -165,6 +207,7 @@ class Table:
     def add(self, algorithm: Any, job: Job) -> None:
         name = algorithm.name()
         outputs = {each.name(): TEMP for each in algorithm.destinationParameterDefinitions()}
+        outputs = {key: value for key, value in outputs.items() if key not in OF_OTHER_INPUTS.get(name, ())}
         usual = {**job.parameters(1), **outputs}
         small = watch(name, usual, self.clocks, self.patience)
         large = watch(name, {**job.parameters(FACTOR), **outputs}, self.clocks, self.patience)

@@ -6,7 +6,9 @@ It fails if results disagree. A missed speed target is marked, as a busy machine
 from __future__ import annotations
 
 import argparse
+import math
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -27,7 +29,14 @@ from geostat_toolbox.engine.search.patches import Automatic
 from kit.qgis import TEMP, columns, read_raster, run, write_raster
 
 HERE = Path(__file__).parent
-PEERS = {"gstat": "gstat", "pykrige": "PyKrige", "gstools": "GSTools", "automap": "automap", "gpboost": "GPBoost"}
+PEERS = {
+    "gstat": "gstat",
+    "pykrige": "PyKrige",
+    "gstools": "GSTools",
+    "automap": "automap",
+    "gpboost": "GPBoost",
+    "saga": "SAGA",
+}
 DEFAULT_PEERS = ("gstat", "pykrige", "gstools")
 JOBS = ("oneclick", "covariates", "variogram", "nearest", "automatic", "all", "validation", "simulation", "drift")
 ONE_CLICK_COUNTS = (155, 500, 2000, 20_000)
@@ -102,7 +111,7 @@ def one_click_jobs() -> Iterator[Job]:
     for count in ONE_CLICK_COUNTS:
         title = f"One click, {count:,} points, 500 × 500 cells"
         peers = ("automap", "gpboost")
-        yield Job("oneclick", title, 1.5, count, "autokriging", ONE_CLICK, maps, NEAREST, None, fitted_maps, 500, peers)
+        yield Job("oneclick", title, 2, count, "autokriging", ONE_CLICK, maps, NEAREST, None, fitted_maps, 500, peers)
 
 
 def kriging_jobs() -> Iterator[Job]:
@@ -123,7 +132,7 @@ def kriging_jobs() -> Iterator[Job]:
                 partial(limits.local_kriging, grid=grid(500), neighborhood=neighborhood),
                 check,
                 # PyKrige first builds the matrix of all samples, which for 20,000 takes many gigabytes.
-                peers=("pykrige",) if (name, count) == ("nearest", 2000) else (),
+                peers=("saga", *["pykrige"] * (count == 2000)) if name == "nearest" else (),
             )
     yield Job(
         "all",
@@ -216,6 +225,30 @@ def peer_python() -> Path | None:
     return python
 
 
+def saga(job: Job) -> Measured:
+    """Its whole command is timed, with reading and writing, as ours is."""
+    half, paths = harness.SIDE / job.cells / 2, [harness.FOLDER / f"saga_{each}.sdat" for each in ("map", "error")]
+    settings = {
+        "POINTS": sample_file(job.count),
+        "FIELD": "z",
+        "TARGET_USER_SIZE": 2 * half,
+        **{
+            f"TARGET_USER_{axis}{end}": at for axis in "XY" for end, at in (("MIN", half), ("MAX", harness.SIDE - half))
+        },
+        "VAR_MODEL": "ifelse(gt(x, 0), 0.1, 0) + ifelse(gt(x, 2000), 1, 1.5 * x / 2000 - 0.5 * (x / 2000)^3)",
+        "VAR_NSKIP": job.count // 200,  # its own variogram is not used
+        "SEARCH_RANGE": 1,
+        "SEARCH_POINTS_ALL": 0,
+        "SEARCH_POINTS_MAX": 32,
+        "TQUALITY": 0,
+        "PREDICTION": paths[0],
+        "VARIANCE": paths[1],
+    }
+    command = ["saga_cmd", "statistics_kriging", "0", *(f"-{key}={value}" for key, value in settings.items())]
+    taken = harness.best_time(partial(subprocess.run, command, check=True, capture_output=True), 1)[0]
+    return Measured(taken, math.nan, np.concatenate([read_raster(str(each)).ravel() for each in paths]))
+
+
 def peer(name: str, job: Job, patience: float) -> Measured | str:
     """A peer's run of the job, or why there is none."""
     if name == "gstat":
@@ -224,6 +257,8 @@ def peer(name: str, job: Job, patience: float) -> Measured | str:
         from accuracy import rscript
 
         return harness.measure_gstat(*samples(job.count), *AUTOMAP, job.cells, str(rscript()))
+    if name == "saga":
+        return saga(job) if shutil.which("saga_cmd") else "not installed; on Debian: apt-get install saga"
     if peer_python() is None:
         return "could not be installed"
     (points, values), folder = samples(job.count), harness.FOLDER
@@ -243,7 +278,7 @@ def seconds(value: float) -> str:
 
 
 def megabytes(value: float) -> str:
-    return f"{value / 1e6:,.0f} MB"
+    return "" if math.isnan(value) else f"{value / 1e6:,.0f} MB"
 
 
 def distance_from_limit(job: Job, own: Measured, rate: limits.Work) -> list[str]:

@@ -14,7 +14,7 @@ from ..base.errors import GeostatError
 from ..base.feedback import checkpoint
 from ..base.parallel import working
 from ..data.samples import Samples
-from ..kriging.propagation import Intervals, sites
+from ..kriging.propagation import Intervals, improved
 from ..models.model import Model
 from ..spacetime.network import Network
 from .timing import Timing
@@ -22,7 +22,6 @@ from .timing import Timing
 MOST_IN_ROUND = 2000  # samples
 _ENTRIES = 2_000_000  # of the matrices that are held at once
 _DRY_FROM = 5  # samples at the minimum, with none above it, that make a time dry everywhere
-_DAMPING = 0.7
 _CONVERGED = 0.02  # the typical step of a time, in standard deviations
 RIDGE = 1e-8  # of a variance
 LEAST_VARIANCE = 1e-6  # of a time's standardized scores, which a perfect covariate would take to 0
@@ -149,9 +148,5 @@ def _improved(
 ) -> tuple[Array, Array, Array]:
     """A step of expectation propagation: new values, their error variances, and how far that moves the field."""
     intervals = Intervals(sides, np.where(sides < 0, -np.inf, limits), np.where(sides < 0, limits, np.inf))
-    wanted, wanted_precisions = sites(intervals, mean, variance)
-    precisions = 1 / noise + _DAMPING * (wanted_precisions - 1 / noise)
-    shifted = values + _DAMPING * wanted_precisions / precisions * (wanted - values)
-    before = (values - mean) / (1 + noise / variance)
-    after = (shifted - mean) / (1 + 1 / (precisions * variance))
-    return shifted, 1 / precisions, (after - before) / np.sqrt(variance)
+    shifted, precisions, steps = improved(intervals, mean, variance, values, 1 / noise)
+    return shifted, 1 / precisions, steps

@@ -97,6 +97,19 @@ def first_guess(samples: Samples, observations: Intervals | Counts) -> Samples:
     return _observed(samples, observations.rows, *sites(observations, np.array(mean), np.array(stddev**2)))
 
 
+def improved(
+    observations: Intervals | Counts, mean: Array, variance: Array, values: Array, precisions: Array, free: Any = True
+) -> tuple[Array, Array, Array]:
+    """One step of the ``free`` stand-ins: their values and precisions, and how far that moves the field's scores."""
+    wanted, wanted_precisions = sites(observations, mean, variance)
+    step = _DAMPING * free
+    moved = precisions + step * (wanted_precisions - precisions)
+    shifted = values + step * wanted_precisions / moved * (wanted - values)
+    before = precisions * (values - mean) / (1 / variance + precisions)
+    after = moved * (shifted - mean) / (1 / variance + moved)
+    return shifted, moved, (after - before) / np.sqrt(variance)
+
+
 def propagate(kriging: Linear, observations: Intervals | Counts, sweeps: int = SWEEPS) -> Linear:
     """A linear estimator of a `first_guess`, on observations that have been improved until they agree."""
     rows = observations.rows
@@ -110,14 +123,9 @@ def propagate(kriging: Linear, observations: Intervals | Counts, sweeps: int = S
             mean = np.where(known, others.estimate[rows], values)
             total = np.where(known, others.variance[rows], 2 / precisions)
             variance = np.maximum(total - 1 / precisions, _LEAST * total)
-            wanted, wanted_precisions = sites(observations, mean, variance)
-            step = _DAMPING * known
-            moved = precisions + step * (wanted_precisions - precisions)
-            shifted = values + step * wanted_precisions / moved * (wanted - values)
+            shifted, moved, steps = improved(observations, mean, variance, values, precisions, known)
             kriging = kriging.fit(_observed(samples, rows, shifted, moved))
-            before = precisions * (values - mean) / (1 / variance + precisions)
-            after = moved * (shifted - mean) / (1 / variance + moved)
-            if np.sqrt(np.mean(np.square(after - before) / variance)) < _CONVERGED:
+            if np.sqrt(np.mean(np.square(steps))) < _CONVERGED:
                 break
     return kriging
 

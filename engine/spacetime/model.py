@@ -92,7 +92,10 @@ class SpaceTimeModel(Covariance):
             # Scaling days since 1970 would cost digits.
             origin = b.reshape(-1, b.shape[-1])[:1] if b.size else 0.0
             terms.append(self.joint.covariance(self.joint_space(a - origin), self.joint_space(b - origin), nugget))
-        if self.space:
+        if self.space and a.ndim == b.ndim == 2 and len(b):  # a station's samples follow each other, and share a place
+            new = np.r_[True, (b[1:, :-1] != b[:-1, :-1]).any(axis=1)]
+            terms.append(self.space.covariance(a[:, :-1], b[new, :-1], nugget).take(np.cumsum(new) - 1, axis=1))
+        elif self.space:
             terms.append(self.space.covariance(a[..., :-1], b[..., :-1], nugget))
         if self.time:
             times = a[..., -1:]
