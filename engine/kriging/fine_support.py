@@ -13,11 +13,11 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks, evenly_spread
 from ..base.errors import present
 from ..base.tree import build_tree
+from ..data.grid import Grid
 from ..data.samples import Samples
 from ..data.support import BLOCK_DIVISIONS, Support
 from ..estimation.estimator import Prediction
@@ -31,13 +31,17 @@ _MOST_IN_CELL, _MOST_IN_AREA, _MOST_JOINTLY = 4096, 60_000, 1700
 _POINTS_AT_ONCE = 1 << 17
 _FEWEST_IN_AREA = 50  # fewer points are a caller's own choice
 _LINE_LIKE = 1.7  # the distance to the third neighbour over that to the first: 2 along a line, 1 in a lattice
-_FEWEST_QUICK, _PROBES = 1024, 16  # cells
+_SMALL = 0.1  # of the samples' spacing
+_PROBES = 64
 _BESIDE = 1.2  # cells, from a sample
 _QUICK_ERROR = 0.03  # of a cell's standard deviation
 _TOO_COARSE = (
     "{count} block(s) are so much wider than the model's range that their standard deviation is too large. "
     "Use smaller cells or polygons."
 )
+
+
+Solver = Callable[[Support], Prediction]
 
 
 def shortest_range(covariance: Any) -> float:
@@ -67,7 +71,7 @@ def _wanted_splits(support: Support, kriging: Linear) -> int:
     if sides is None or _step(sides) * support.points.shape[1] ** (1 / sides.shape[2]) < _WIDE * reach:
         return 1
     # Many samples in a block leave it a small variance, beside which the points' own error shows sooner.
-    spacing = math.sqrt(np.ptp(kriging.samples.coordinates[:, :2], axis=0).prod() / len(kriging.samples)) or math.inf
+    spacing = _spacing(kriging.samples) or math.inf
     return math.ceil(_step(sides) * max(_POINTS_PER_RANGE / reach, _POINTS_PER_SPACING / spacing) - 1e-6)
 
 
@@ -96,30 +100,53 @@ def solve_finely(
     return replace(result, notes=result.notes + Counter({_TOO_COARSE: len(support) * coarse}))
 
 
-def solve_small_blocks(
-    quick: Callable[[Support], Prediction], full: Callable[[Support], Prediction], support: Support, samples: cKDTree
-) -> Prediction:
-    """Many cells by the ``quick`` way, which looks at their centres alone, and those beside samples in ``full``.
+class SmallBlocks:
+    """Solves cells that are small beside the samples' spacing the ``quick`` way, from their centres alone.
 
-    The quick way is tried on the cells where it does worst, and on some others. If it misses there, it is not taken.
+    Those beside a sample are solved in ``full``. So are all, if the quick way misses on cells around some samples.
+    That depends on the samples and the cells' size, so neither the extent nor the tiles change a result.
     """
-    sides = _patch_sides(support) if support.block and len(support) >= _FEWEST_QUICK and not support.wide else None
-    known = support.covariates
-    if sides is None or (known is not None and not np.array_equal(known, known[:, :1].repeat(known.shape[1], 1), True)):
-        return full(support)
-    distances = samples.query(support.centres[:, :2])[0] / (BLOCK_DIVISIONS * _step(sides))
-    near, far = np.flatnonzero(distances < _BESIDE), np.flatnonzero(distances >= _BESIDE)
-    if len(far) < len(near):
-        return full(support)
-    probes = support.take(
-        far[np.r_[np.argpartition(distances[far], _PROBES)[:_PROBES], evenly_spread(len(far), _PROBES)]]
-    )
-    tried, right = quick(probes), full(probes)
-    misses = np.abs([tried.estimate - right.estimate, tried.stddev - right.stddev])
-    if not (misses <= _QUICK_ERROR * right.stddev).all():
-        return full(support)
-    parts = [(solve(support.take(rows)), rows) for solve, rows in ((quick, far), (full, near)) if len(rows)]
-    return Prediction.assemble([each for each, _ in parts], [rows for _, rows in parts], len(support))
+
+    def __init__(self, quick: Solver, full: Solver, samples: Samples) -> None:
+        self._quick, self._full, self._samples = quick, full, samples
+        self._tree = build_tree(samples.coordinates[:, :2])
+        self._spacing = _spacing(samples)
+        self._suits: dict[str, bool] = {}
+
+    def solve(self, support: Support) -> Prediction:
+        sides = _patch_sides(support) if support.block and not support.wide else None
+        side = math.inf if sides is None else BLOCK_DIVISIONS * _step(sides)
+        if side > _SMALL * self._spacing:
+            return self._full(support)
+        if (key := f"{side:.2g}") not in self._suits:
+            self._suits[key] = self._agree(float(key), support.covariates is not None)
+        quick = self._suits[key] & (self._tree.query(support.centres[:, :2])[0] >= _BESIDE * side)
+        if support.covariates is not None:
+            quick &= ~(np.ptp(support.covariates, axis=1) > 0).any(axis=1)
+        ways = [
+            (solve, np.flatnonzero(rows)) for solve, rows in ((self._quick, quick), (self._full, ~quick)) if rows.any()
+        ]
+        parts = [solve(support.take(rows)) for solve, rows in ways]
+        return Prediction.assemble(parts, [rows for _, rows in ways], len(support))
+
+    def _agree(self, side: float, covariates: bool) -> bool:
+        some = Support.of(self._samples).take(evenly_spread(len(self._samples), min(_PROBES, len(self._samples))))
+        cell = Grid.from_extent((-side / 2, -side / 2, side / 2, side / 2), side).cell_points(BLOCK_DIVISIONS)[0]
+        away = np.resize([_BESIDE * side, self._spacing / 3], len(some))
+        points = some.points.repeat(len(cell), axis=1)
+        points[..., :2] += cell + np.outer(away, [0.8, 0.6])[:, None]
+        known = some.covariates.repeat(len(cell), axis=1) if covariates and some.covariates is not None else None
+        probes = Support(points, known, block=True)
+        probes = probes.take(self._tree.query(probes.centres[:, :2])[0] >= 0.99 * _BESIDE * side)
+        if not len(probes):
+            return False
+        tried, right = self._quick(probes), self._full(probes)
+        misses = np.abs([tried.estimate - right.estimate, tried.stddev - right.stddev])
+        return bool((misses <= _QUICK_ERROR * right.stddev).all())
+
+
+def _spacing(samples: Samples) -> float:
+    return math.sqrt(np.ptp(samples.coordinates[:, :2], axis=0).prod() / len(samples))
 
 
 def _patch_sides(support: Support) -> Array | None:

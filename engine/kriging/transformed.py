@@ -22,7 +22,7 @@ from ..estimation.estimator import Estimator, Prediction
 from ..estimation.hot_spots import HotSpots
 from ..models.covariance import Covariance
 from .counts import Counts
-from .fine_support import solve_finely, solve_small_blocks
+from .fine_support import SmallBlocks, solve_finely
 from .propagation import as_gaussian, indirect, spread_between, spread_beyond
 
 _JOINT_ENTRIES = 1 << 20
@@ -108,7 +108,7 @@ class TransformedKriging(Estimator):
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         smooth = support.block or self.kriging.filter_nugget
         if smooth and len(support) and not self.transform.linear:
-            result = solve_small_blocks(self._from_centres, self._solve_finely, support, self._tree)
+            result = self._blocks.solve(support)
         else:
             result = self.back(self.kriging.solve(support), support)
         result = self.hot_spots.added(result, support) if self.hot_spots else result
@@ -168,6 +168,10 @@ class TransformedKriging(Estimator):
         variance = np.minimum(present(found.variance), np.square(high - np.maximum(low, self.transform.ends[0])) / 4)
         shaped = Clipped(found.distribution, low, high)
         return replace(found, estimate=np.clip(found.estimate, low, high), variance=variance, shaped=shaped)
+
+    @cached_property
+    def _blocks(self) -> SmallBlocks:
+        return SmallBlocks(self._from_centres, self._solve_finely, self.samples)
 
     def _solve_finely(self, support: Support) -> Prediction:
         return solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)

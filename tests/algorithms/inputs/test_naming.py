@@ -18,9 +18,11 @@ def survey(options=None, **fields):
 
 def test_every_algorithm_that_reads_samples_has_the_shared_parameters():
     readers = [each for each in interface.algorithms() if each.parameterDefinition("NODATA")]
+    readers = [each for each in readers if each.name() not in ("cleanpoints", "arealkriging")]  # of tracks and polygons
     assert len(readers) > 20
     for algorithm in readers:
         measured = ["UNIT", "DETECTION_LIMIT"] if algorithm.parameterDefinition("DECIMAL") else []
+        measured = [] if algorithm.name() == "horizons" else measured  # heights are in the map's unit
         assert all(map(algorithm.parameterDefinition, ["ID_FIELD", "EXCLUDE", *measured])), algorithm.name()
 
 

@@ -27,9 +27,8 @@ def test_example_4_3_shows_screening(tmp_path):
     samples = points([(-1, -1), (1, -1), (2, 2), (-1, 2), (1, 1)], z=[1, 2, 3, 4, 5])
     model = save_model(tmp_path / "m.json", nugget_plus(0.05, "spherical", 0.2, 10))
     outputs = {"OUTPUT": tmp_path / "weights.gpkg"}
-    (lines,) = run_and_load(
-        "krigingweights", outputs, INPUT=samples, FIELD="z", MODEL=model, TARGETS=points([(0, 0)])
-    ).values()
+    loaded = run_and_load("krigingweights", outputs, INPUT=samples, FIELD="z", MODEL=model, TARGETS=points([(0, 0)]))
+    (lines,) = (each for each in loaded.values() if "weight" in each.fields().names())
     assert columns(lines)["weight"] == approx([0.2944, 0.2549, 0.0475, 0.1628, 0.2404], abs=5e-5)
     assert columns(lines)["sample_id"].tolist() == [1, 2, 3, 4, 5]
     assert next(lines.getFeatures()).geometry().asWkt() == "LineString (0 0, -1 -1)"
