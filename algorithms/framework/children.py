@@ -10,6 +10,9 @@ from qgis.PyQt.QtCore import Qt
 from ...engine.base.errors import Cancelled, GeostatError
 from .run import Run
 
+# A step's error may end with this, but the dialog that ran the step has no such setting.
+OVERRULE = " To go on all the same, change 'Samples at the same place'."
+
 
 class _Relay(QgsProcessingFeedback):
     """A step's verdict is left out of the log, as the run gives the one that counts."""
@@ -50,4 +53,4 @@ def run_child(
         message = str(error)
     finally:
         run.feedback.canceled.disconnect(link)
-    raise Cancelled if run.cancelled() else GeostatError(message)
+    raise Cancelled if run.cancelled() else GeostatError(message.removesuffix(OVERRULE))

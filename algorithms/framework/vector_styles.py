@@ -112,7 +112,9 @@ def sample_dots(field: str, count: int) -> Style:
         if few and index >= 0:
             value = core.QgsExpression.quotedColumnRef(field)
             rounded = f"if({value} = 0, 0, round({value}, max(0, 4 - floor(log10(abs({value}))))))"
-            labels = _labels(rounded if layer.fields().at(index).isNumeric() else value, 6.5)
+            # The legend has the unit.
+            bare = f"regexp_replace({value}, '^([^ ]*[0-9].*?) +([^ ]+/[^ ]+|pp[mb])$', '\\\\1')"
+            labels = _labels(rounded if layer.fields().at(index).isNumeric() else bare, 6.5)
             labels.isExpression = True
             labels.dist = 0.7
             labels.priority = 8

@@ -19,10 +19,12 @@ from ...engine.data.laboratory import Reading, unit_key
 from ...engine.data.numbers import Column
 from ...engine.data.plausibility import stray_points
 from ...engine.data.samples import Role, Samples
+from ...engine.data.units import unit_in_heading
 from ...engine.field.stand_ins import halved, with_stand_ins
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.coordinate_scale import fit_coordinate_scale, with_coordinate
 from ...engine.fitting.layering import prefers_second
+from ..framework.children import OVERRULE
 from .barriers import refuse_lake
 from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
@@ -267,7 +269,7 @@ def load_survey(
         fault = unlike_rows(source, rows, kept[own], survey.samples.coordinates[own], used, times) if compared else ""
         fault = fault or mixed_units(rows, kept[own], units)
         if fault and options.refuse_unlike:
-            raise GeostatError(f"{fault} To go on all the same, change 'Samples at the same place'.")
+            raise GeostatError(fault + OVERRULE)
         if fault:
             warn(fault, Severity.POOR)
     survey = settle(survey) if merge else survey
@@ -416,7 +418,7 @@ def _unit(options: SurveyOptions, column: Column) -> str:
             "were not converted.",
             Severity.CAUTION,
         )
-    return options.unit or column.unit
+    return options.unit or column.unit or ("" if options.size_field else unit_in_heading(options.field))
 
 
 def _warn_of_strays(rows: Rows, strays: Array) -> None:

@@ -158,6 +158,9 @@ def _work(run: Run, layer: DistrictLayer, delivery: _DistrictMaps, thresholds: l
         ),
         "of points, from the districts",
     )
+    if layer.totals:
+        area = f"{survey.space.unit}²" if survey.space.unit else "unit of area"
+        inform(f"The model and the errors of cross-validation are those of the count per {area}.")
     name = survey.samples.name + " per cell" * layer.totals + " rate" * run.given("EXPOSURE_FIELD")
 
     def deliver() -> None:

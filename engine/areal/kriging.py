@@ -23,7 +23,7 @@ from ..base.tree import build_tree, query
 from ..data.samples import Samples
 from ..data.support import Support
 from ..data.transforms import Logarithm
-from ..estimation.distribution import Matched
+from ..estimation.distribution import Clipped, Matched
 from ..estimation.estimator import Estimator, Prediction, split_points, with_errors
 from ..kriging.system import System
 from ..kriging.transformed import taken_back
@@ -63,6 +63,17 @@ class ArealKriging(Estimator):
     @cached_property
     def _least(self) -> float:
         return 0.0 if self.samples.values.min() >= 0 else -np.inf
+
+    @cached_property
+    def _spreads(self) -> Array:
+        """Each district's factor on the standard deviations within it.
+
+        What cannot be negative varies little where there is little of it, and not at all in an empty district.
+        """
+        factors, values = np.ones(len(self.districts)), self.samples.values
+        if self._least == 0 and self.samples.errors is None and not self.model.logarithmic:
+            factors[self._rows] = np.sqrt(values / values.mean())
+        return factors
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -163,12 +174,15 @@ class ArealKriging(Estimator):
         known = None if support.covariates is None else support.covariates[:, 0]
         free = self._free(support.centres[:, :2], homes, known, variance)
         factors, shifts = self.corrections
-        spread = present(free.variance) * (factors[homes] ** 2 if self.model.logarithmic else 1.0)
+        spread = present(free.variance) * (factors if self.model.logarithmic else self._spreads)[homes] ** 2
         return Prediction(free.estimate * factors[homes] + shifts[homes], spread)
 
     def _shaped(self, estimate: Array, variance: Array) -> Prediction:
-        variance = np.where(estimate == self._least, 0.0, variance) if self.samples.errors is None else variance
-        return Prediction(estimate, variance, shaped=Matched(estimate, variance, (self._least, np.inf)))
+        if self.model.logarithmic or self.samples.errors is not None:
+            return Prediction(estimate, variance, shaped=Matched(estimate, variance, (self._least, np.inf)))
+        # A lognormal would rule out 0, and shrink to nothing around an estimate that is small beside its error.
+        ends = np.full(len(estimate), self._least), np.full(len(estimate), np.inf)
+        return Prediction(estimate, variance, shaped=Clipped(Matched(estimate, variance, (-np.inf, np.inf)), *ends))
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         """The extra ``home`` is each point's district."""
@@ -203,7 +217,11 @@ class ArealKriging(Estimator):
         own = Patches.of([each.support.centres for each in parts], areas)
         if self.model.logarithmic:  # errors are in proportion to the values
             areas = areas * [self._mean(each) for each in parts]
-        members = self._around(np.array([each.home for each in parts]))
+        homes = np.array([each.home for each in parts])
+        areas = areas * self._spreads[homes]
+        if not areas.any():
+            return 0.0
+        members = self._around(homes)
         prior = areas @ self._between(own, own, np.arange(len(parts))) @ areas / areas.sum() ** 2
         cross = areas @ self._between(own, self.districts.patches, self._rows[members]) / areas.sum()
         return float(present(self._krige(members, cross[None], np.array([prior])).variance)[0] * areas.sum() ** 2)

@@ -57,6 +57,16 @@ def measure(unit: str) -> Measure | None:
     return Measure(kind, size, basis=basis)
 
 
+def unit_in_heading(name: str) -> str:
+    """The known unit that a column's name has in brackets. A lone capital is none: (T) stands for total.
+
+    >>> [unit_in_heading(name) for name in ("As [mg/kg]", "Yield (dry) (t/ha)", "Fe (T)", "Zinc (2021)")]
+    ['mg/kg', 't/ha', '', '']
+    """
+    texts = [each.strip() for each in re.findall(r"[(\[](.+?)[)\]]", name)]
+    return next((each for each in texts if measure(each) and not (len(each) == 1 and each.isupper())), "")
+
+
 def conversion(source: str, target: str) -> tuple[float, float] | None:
     """The factor and the offset from one unit to another. None if either is unknown, or they measure other things.
 

@@ -25,7 +25,7 @@ from ..data.numbers import (
     parse_column,
     suspected_codes,
 )
-from ..data.units import conversion, measure
+from ..data.units import conversion, measure, unit_in_heading
 from .sheet import Cells, Sheet, text_of
 
 _LETTER = re.compile(r"[^\d\s.,+<>-]")
@@ -53,12 +53,7 @@ def _qualifier(text: str) -> str:
 
 def _unit_in_heading(name: str) -> str:
     """As in "Result (mg/l)". Only where the heading gives way to another, so that the unit would be lost."""
-    bracket = re.search(r"[(\[](.+?)[)\]]", name)
-    return (
-        bracket[1].strip()
-        if bracket and measure(bracket[1]) and named_like("value", [name]) + named_like("limit", [name])
-        else ""
-    )
+    return unit_in_heading(name) if named_like("value", [name]) + named_like("limit", [name]) else ""
 
 
 def read_results(sheet: Sheet, name: str) -> Results:

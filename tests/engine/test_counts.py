@@ -140,3 +140,12 @@ def test_the_projected_normal_is_the_angle_of_a_gaussian_vector():
 def test_strikes_are_told_from_winds():
     places, degrees = winds(0, 0.2)
     assert [period_of(places, each) for each in (degrees, degrees % 180, (degrees + 90) % 360)] == [360, 180, 360]
+
+
+def test_strikes_may_be_read_from_either_end():
+    places, degrees = winds(0, 0.2)
+    rng = np.random.default_rng(0)
+    assert period_of(places, (degrees + 180 * rng.integers(0, 2, len(degrees))) % 360) == 180
+    front = places[:, 0] > np.median(places[:, 0])
+    assert period_of(places, (degrees + 180 * front) % 360) == 360
+    assert {period_of(places, rng.uniform(0, 360, len(degrees))) for _ in range(50)} == {360}

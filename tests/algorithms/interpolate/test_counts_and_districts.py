@@ -148,3 +148,16 @@ def test_areal_kriging_agrees_with_a_dense_formula():
     )
     assert found.estimate == pytest.approx(values @ weights[:21], abs=2e-3)
     assert found.variance == pytest.approx(3 - (weights[:21] * cross).sum(axis=0) - weights[21], abs=2e-3)
+
+
+def test_intervals_of_counts_hold_where_some_districts_are_empty():
+    held = []
+    for seed in range(4):
+        people = 100 * np.maximum(np.log(truth(seed)), 0) ** 2
+        totals = by_district(people)
+        result = areal(districts(totals), KIND=1, OUTPUT_LOWER=TEMP, OUTPUT_UPPER=TEMP)
+        found, lower, upper = (read_raster(result[key]).ravel() for key in ("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER"))
+        assert (lower >= 0).all() and (upper >= found).all() and not upper[totals[OWNERS] == 0].any()
+        held.append((lower <= people) & (people <= upper))
+    assert 0.85 < np.mean(held) < 0.97
+    assert "count per m²" in result["log"].text

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from qgis.core import (
+    QgsExpression,
+    QgsExpressionContext,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
@@ -12,6 +14,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QImage
 
+from geostat_toolbox.algorithms.framework.vector_styles import sample_dots
 from kit.qgis import TEMP, columns, layer, points, read_raster, run, write_raster
 
 RNG = np.random.default_rng(0)
@@ -133,3 +136,26 @@ def test_text_stays_text_and_the_users_layers_keep_their_styles(project, tmp_pat
     assert "[% 6 * 7 %]" in entries
     assert not own.labelsEnabled()
     assert "&quot;a&quot;&quot;b&quot;" in layout.referenceMap().layerStyleOverrides()[own.id()]
+
+
+def test_a_steps_error_names_no_setting_that_the_dialog_lacks():
+    holes = points(np.tile(CORNER + PLACES, (2, 1)), v=np.r_[VALUES, 2 * VALUES], depth=np.repeat([0.5, 1.5], 40))
+    with pytest.raises(QgsProcessingException, match="Filter the layer") as caught:
+        run("makemap", INPUT=holes, FIELD="v", OUTPUT=TEMP)
+    assert "Samples at the same place" not in str(caught.value)
+
+
+def test_a_unit_in_the_heading_gives_the_substance():
+    job = {"LIMIT": 8, "THICKNESS": 1, "DENSITY": 1.8, "CELL_SIZE": 20, "REALIZATIONS": 20, "OUTPUT": TEMP}
+    headed = run("exceedance", INPUT=points(CORNER + PLACES, **{"As (mg/kg)": VALUES}), FIELD="As (mg/kg)", **job)
+    assert headed["SUBSTANCE"] == run("exceedance", INPUT=samples(), FIELD="v", UNIT="mg/kg", **job)["SUBSTANCE"] > 0
+
+
+def test_labels_leave_the_unit_to_the_legend():
+    labelled = points(PLACES[:5], v=["3.1 mg/kg", "<0.5 µg/l", "12 J ppm", "< 2", "not a/b"])
+    sample_dots("v", 5)(labelled)
+    expression, context, texts = QgsExpression(labelled.labeling().settings().fieldName), QgsExpressionContext(), []
+    for feature in labelled.getFeatures():
+        context.setFeature(feature)
+        texts.append(expression.evaluate(context))
+    assert texts == ["3.1", "<0.5", "12 J", "< 2", "not a/b"]
