@@ -87,7 +87,7 @@ def identity_parameters() -> list[Any]:
 def reading_parameters() -> list[Any]:
     """What every algorithm that reads measured values has, whatever it does with limits and duplicates."""
     limit = "The limit of non-detects that state none, such as ND. Empty: the lowest limit or value in the field."
-    unit = "For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one."
+    unit = "For legends and reports; nothing is converted. Empty: the unit in the cells or the field name."
     return [
         censored_field_parameter(),
         p.number("DETECTION_LIMIT", "Detection limit", limit, low=0),

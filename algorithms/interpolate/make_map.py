@@ -72,7 +72,7 @@ class MakeMap(Algorithm):
     def definitions(self) -> Iterable[Any]:
         yield p.layer("INPUT", "Sample points", "The places where the variable was measured.")
         yield p.field("FIELD", "Value field", "The measured values. Numbers stored as text are read too.")
-        yield p.text("UNIT", "Unit of the values", "Such as mg/kg. Empty: the unit in the cells, if they have one.")
+        yield p.text("UNIT", "Unit of the values", "Such as mg/kg. Empty: the unit in the cells or the field name.")
         yield p.number("LIMIT", "Limit", "In the values' unit, such as a clean-up level.")
         yield p.layer("MASK", "Mask", "The ground to map, such as the site's boundary.", [p.POLYGONS], optional=True)
         help = "Maps that may explain the variable, such as elevation for temperature."
