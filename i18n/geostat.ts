@@ -371,7 +371,7 @@
 <message><source>For indicator variograms, give thresholds or say that the values are classes, under the advanced parameters.</source><translation type="unfinished"/></message>
 <message><source>For k-fold and spatial blocks. At most 1,000,000.</source><translation type="unfinished"/></message>
 <message><source>For legends and reports; nothing is converted.</source><translation type="unfinished"/></message>
-<message><source>For legends and reports; nothing is converted. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
+<message><source>For legends and reports; nothing is converted. Empty: the unit in the cells or the field name.</source><translation type="unfinished"/></message>
 <message><source>For measurements, such as 80, 125. Empty: the model's, or the deciles. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>For measurements: a raster of classes.</source><translation type="unfinished"/></message>
 <message><source>For messages, reports and outputs. Empty: a field that is clearly a name, or else the feature id.</source><translation type="unfinished"/></message>
@@ -950,7 +950,7 @@
 <message><source>Such as 200, 500. For the probability and the area above each. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Such as 80, 125: a variogram of being above or below each, in place of that of the values. Fit model takes the table of one threshold. At most 100 numbers.</source><translation type="unfinished"/></message>
 <message><source>Such as clay, silt, sand. They are numbered in this order, and in truncated Gaussian simulation only neighbours in it touch. Empty: from the samples.</source><translation type="unfinished"/></message>
-<message><source>Such as mg/kg. Empty: the unit in the cells, if they have one.</source><translation type="unfinished"/></message>
+<message><source>Such as mg/kg. Empty: the unit in the cells or the field name.</source><translation type="unfinished"/></message>
 <message><source>Such as the yield or the depth.</source><translation type="unfinished"/></message>
 <message><source>Sum</source><translation type="unfinished"/></message>
 <message><source>Sum-metric</source><translation type="unfinished"/></message>
