@@ -200,3 +200,18 @@ def flow_lines() -> Style:
         layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
 
     return apply
+
+
+def latest_only(style: Style, field: str) -> Style:
+    """A style of one symbol, for the features whose age in a field is 0. The legend can switch on the others."""
+
+    def apply(layer: Any) -> None:
+        style(layer)
+        root = core.QgsRuleBasedRenderer.Rule(None)
+        for test, label in (("=", "Last round"), (">", "Earlier")):
+            rule = core.QgsRuleBasedRenderer.Rule(layer.renderer().symbol().clone(), 0, 0, f'"{field}" {test} 0', label)
+            rule.setActive(test == "=")
+            root.appendChild(rule)
+        layer.setRenderer(core.QgsRuleBasedRenderer(root))
+
+    return apply

@@ -10,11 +10,10 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, checkpoint, stage, warn
 from ...engine.contours import contour_breaks, downhill, trace_contours
-from ...engine.data.transforms import Identity
 from ...engine.estimation.validation import Validation
 from ...engine.field.fit import FieldSpec
 from ...engine.groundwater.flow import Aquifer, cone_strength
-from ...engine.models.drift import Drift
+from ...engine.groundwater.heads import head_spec
 from ..framework import parameters as p
 from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm
@@ -100,7 +99,7 @@ class WaterTable(Algorithm):
         else:
             survey, times = read_survey(run, drift), None
             maps = Delivery(run, survey, drift, gridded=True)
-            spec = FieldSpec(Identity(), drift=Drift(1, external=bool(wells)))
+            spec = head_spec(survey.samples)
         check_size(maps)
         starts = _read_starts(run, maps)
         drawn = RealizationMaps(run.if_declared, survey, drift, times) if run.wants("OUTPUT_CAPTURE") else None
@@ -183,7 +182,13 @@ class _Table:
 
     def _timed(self, steps: list[int]) -> dict[str, Any]:
         times = self.maps.times
-        return {"time": time_attributes(times.values[steps], times.axis)} if times else {}
+        if not times:
+            return {}
+        ages = len(times.values) - 1 - np.array(steps, dtype=int)
+        return {"time": time_attributes(times.values[steps], times.axis), "age": ages}
+
+    def _styled(self, style: styles.Style) -> styles.Style:
+        return vector_styles.latest_only(style, "age") if self.maps.times else style
 
     def write(self, stddev: Array, wells: Wells | None) -> None:
         name, unit, grid = self.survey.samples.name, self.survey.unit, present(self.maps.grid)
@@ -199,6 +204,7 @@ class _Table:
         for output, (values, look) in rasters.items():
             if self.run.wants(output):
                 with RasterWriter(self.run, output, grid.grid, grid.crs, self.maps.look(look)) as writer:
+                    writer.style_by(len(self.heads))
                     for band, each in enumerate(present(values), 1):
                         writer.write(grid.grid.whole, each.ravel(), band)
         if self.run.wants("OUTPUT_CONTOURS"):
@@ -208,7 +214,15 @@ class _Table:
             points, azimuth, gradient = map(np.concatenate, zip(*found))
             steps = [step for step, each in enumerate(found) for _ in each[0]]
             columns = {**self._timed(steps), "azimuth": azimuth, "gradient": gradient}
-            write_points(self.run, "OUTPUT_ARROWS", "Flow", points, grid.crs, columns, vector_styles.arrows("azimuth"))
+            write_points(
+                self.run,
+                "OUTPUT_ARROWS",
+                "Flow",
+                points,
+                grid.crs,
+                columns,
+                self._styled(vector_styles.arrows("azimuth")),
+            )
         if self.run.wants("OUTPUT_PATHS"):
             self._write_paths(wells.ids[wells.rates > 0].tolist() if wells else [])
 
@@ -224,7 +238,7 @@ class _Table:
             parted = np.where(self.aquifer.beside_walls, np.nan, heads)
             lines += [(step, each) for each in trace_contours(parted, self.aquifer.grid, breaks)[0]]
         columns = {**self._timed([step for step, _ in lines]), "level": np.array([each.level for _, each in lines])}
-        shapes, style = [line_of(each.points) for _, each in lines], vector_styles.labelled_lines("level")
+        shapes, style = [line_of(each.points) for _, each in lines], self._styled(vector_styles.labelled_lines("level"))
         write_shapes(self.run, "OUTPUT_CONTOURS", title, shapes, present(self.maps.grid).crs, columns, style, False)
 
     def _write_paths(self, wells: list[int]) -> None:
@@ -250,7 +264,7 @@ class _Table:
             shapes,
             present(self.maps.grid).crs,
             columns,
-            vector_styles.flow_lines(),
+            self._styled(vector_styles.flow_lines()),
             False,
         )
 

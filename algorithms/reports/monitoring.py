@@ -93,7 +93,9 @@ def _changes(found: Monitored) -> list[str]:
         return [f"Trends need at least {FEWEST} rounds."]
     said = []
     for name, drawn in {"area": found.plume.area, "mass": found.plume.amount}.items():
-        if name == "area" or found.kilograms:
+        if name == "area" and not found.above.any():
+            said.append("No well has been above the limit.")
+        elif name == "area" or found.kilograms:
             subject, (down, up) = "plume" if name == "area" else "mass", _CHANGES[name]
             word = {"falling": down, "rising": up}.get(found.plume.direction(drawn))
             if word == down and any(found.opening(-1)):
@@ -102,7 +104,7 @@ def _changes(found: Monitored) -> list[str]:
                 )
             else:
                 said.append(f"The {subject} has {word or f'neither {down} nor {up}'} beyond doubt.")
-    said = [f"Over the {len(found.labels)} rounds since {found.labels[0]}: t{' '.join(said)[1:]}"]
+    said = [f"Over the {len(found.labels)} rounds since {found.labels[0]}: {said[0][0].lower()}{' '.join(said)[1:]}"]
     ways = {
         way: [n for n, each in zip(found.names, found.trends) if each.direction == way] for way in ("rising", "falling")
     }

@@ -139,9 +139,8 @@ def _deliver(run: Run, found: Monitored) -> None:
     inform(run.results["SUMMARY"])
     if run.wants("OUTPUT"):
         look = found.maps.look(Look(f"{name} median", [f"{name} median"], unit=survey.unit))
-        with RasterWriter(
-            run, "OUTPUT", grid.grid, grid.crs, replace(look, scale=found.scale), (len(found.medians),)
-        ) as writer:
+        with RasterWriter(run, "OUTPUT", grid.grid, grid.crs, replace(look, scale=found.scale)) as writer:
+            writer.style_by(len(found.medians))
             for band, values in enumerate(found.medians, 1):
                 writer.write(grid.grid.whole, values.ravel().astype(float), band)
     if run.wants("OUTPUT_PLUME"):

@@ -96,6 +96,12 @@ def test_one_well_in_uniform_flow(tmp_path):
     assert len(set(columns(found["OUTPUT_CONTOURS"])["level"])) > 4
 
 
+@pytest.mark.parametrize("count", [3, 5, 30])
+def test_a_few_wells_give_their_plane(count):
+    given = {"INPUT": points(PLACES[:count], head=head(*PLACES[:count].T, 0)), **SITE}
+    assert read_raster(run("watertable", **given, OUTPUT=TEMP)["OUTPUT"]) == pytest.approx(head(X, Y, 0), abs=1e-3)
+
+
 def test_rates_of_the_wrong_sign_are_named():
     given = {"INPUT": points(PLACES, head=heads()), "WELLS": points([WELL], q=[-250.0]), "RATE_FIELD": "q", **SITE}
     assert "do not fall towards the pumping wells" in run("watertable", **given, OUTPUT=TEMP)["log"].warnings
@@ -109,7 +115,8 @@ def test_each_round_has_its_own_cone():
     found = run("watertable", **given, **outputs, TIME_FIELD="year", WELLS=points([WELL]), REALIZATIONS=10)
     areas = (read_raster(found["OUTPUT_CAPTURE"]) > 0.5).sum(axis=(1, 2))
     assert areas == pytest.approx([zone(each).sum() for each in strengths], rel=0.25)
-    assert set(columns(found["OUTPUT_CONTOURS"])["time"]) == {1, 2, 3}
+    contours = columns(found["OUTPUT_CONTOURS"])
+    assert set(zip(contours["time"], contours["age"])) == {(1, 2), (2, 1), (3, 0)}
 
 
 def test_a_river_and_the_ground_hold_the_heads(tmp_path):
