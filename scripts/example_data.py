@@ -105,6 +105,19 @@ def boreholes(rng):
     write_shapes("holes_line", "LineString", [(np.array([[8, 32], [92, 48]]), {"name": "A"})])
 
 
+def wells(rng):
+    places = scattered(rng, 8, 5, 40)
+    names = [f"MW-{number + 1:02}" for number in range(len(places))]
+    logarithms = 0.3 * field(rng, places, 30) - (((places - [140, 100]) / [45, 25]) ** 2).sum(axis=1)
+    rows = []
+    for years in range(5):
+        benzene = 900 * np.exp(logarithms - 0.6 * years + rng.normal(0, 0.15, len(places)))
+        for name, value in zip(names, benzene):
+            rows.append([name, date(2020 + years, 5, 12), "Benzene", "<0.5" if value < 0.5 else f"{value:.1f}", "ug/l"])
+    write_table("wells_results", ["Well", "Sample date", "Analyte", "Result", "Units"], rows)
+    write_table("wells_locations", ["Well", "Easting", "Northing"], zip(names, *on_map(places).T))
+
+
 def farm():
     places, values, _, _ = harvest(3, passes=20, length=90)
     write_table("farm_yield", ["X", "Y", "Yield"], zip(*on_map(places).T, values.round(2)))
@@ -126,6 +139,6 @@ def survey(rng):
 
 
 if __name__ == "__main__":
-    for seed, write in enumerate((site, weather, boreholes, survey)):
+    for seed, write in enumerate((site, weather, boreholes, survey, wells)):
         write(np.random.default_rng(seed))
     farm()

@@ -46,6 +46,12 @@ def contaminated_site(page, folder):
     dots(right, folder / "next.gpkg", "o", color="#1f6fb2", markeredgecolor="white")
 
 
+def monitoring_network(page, folder):
+    for axes, band, year in zip(page.subplots(1, 2), (0, -1), (2020, 2024)):
+        show(axes, folder / "median.tif", f"Benzene in {year}", "µg/l", band, [0.5, 5, 50, 500], norm=LogNorm(0.5, 500))
+        dots(axes, folder / "samples.gpkg", "w.", markersize=4)
+
+
 def weather(page, folder):
     left, right = page.subplots(1, 2)
     wettest = np.nanmean(read_raster(folder / "rain.tif"), axis=(1, 2)).argmax()
@@ -86,7 +92,13 @@ def picture(name, folder):
     return folder / "picture.png"
 
 
-DRAWINGS = {"contaminated-site": contaminated_site, "weather": weather, "farm": farm, "counts": counts}
+DRAWINGS = {
+    "contaminated-site": contaminated_site,
+    "monitoring-network": monitoring_network,
+    "weather": weather,
+    "farm": farm,
+    "counts": counts,
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or guide.JOBS:

@@ -51,6 +51,19 @@ def contaminated_site(folder):
     }
 
 
+def monitoring_network(folder):
+    samples = prepared(folder, "wells_results.csv", "wells_locations.csv")
+    benzene = {"INPUT": samples, "FIELD": "Benzene", "TIME_FIELD": "time", "LIMIT": 5}
+    outputs = {"OUTPUT": folder / "median.tif", "OUTPUT_ROUNDS": folder / "rounds.gpkg"}
+    found = run("monitoring", **benzene, CELL_SIZE=5, **outputs)
+    assert "the plume has shrunk beyond doubt" in found["SUMMARY"]
+    area = columns(found["OUTPUT_ROUNDS"])["area"]
+    return {
+        "You get {} rows": [len(columns(samples)["Benzene"])],
+        "from about {} m² in 2020 to {} m² in 2024": [area[0], area[-1]],
+    }
+
+
 def weather(folder):
     samples = prepared(folder, "rain_daily.csv", "rain_gauges.csv")
     rain = {"INPUT": samples, "FIELD": "value", "TIME_FIELD": "time"}
@@ -125,4 +138,7 @@ def notebook(_folder):
     }
 
 
-JOBS = {job.__name__.replace("_", "-"): job for job in (contaminated_site, weather, boreholes, farm, counts, notebook)}
+JOBS = {
+    job.__name__.replace("_", "-"): job
+    for job in (contaminated_site, monitoring_network, weather, boreholes, farm, counts, notebook)
+}
