@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, SymLogNorm
 from matplotlib.figure import Figure
 from osgeo import gdal
 from PIL import Image
@@ -48,7 +48,15 @@ def contaminated_site(page, folder):
 
 def monitoring_network(page, folder):
     for axes, band, year in zip(page.subplots(1, 2), (0, -1), (2020, 2024)):
-        show(axes, folder / "median.tif", f"Benzene in {year}", "µg/l", band, [0.5, 5, 50, 500], norm=LogNorm(0.5, 500))
+        show(
+            axes,
+            folder / "median.tif",
+            f"Benzene in {year}",
+            "µg/l",
+            band,
+            [0, 5, 50, 500],
+            norm=SymLogNorm(1, vmin=0, vmax=500),
+        )
         dots(axes, folder / "samples.gpkg", "w.", markersize=4)
 
 
