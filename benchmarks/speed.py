@@ -302,7 +302,8 @@ def compare(chosen: list[Job], options: argparse.Namespace) -> bool:
             if isinstance(theirs, str):
                 comparisons.append([job.title, PEERS[name], theirs, *[""] * 4])
                 continue
-            (same, how), ratio = job.check(job.read(own.result), theirs.result), theirs.seconds / own.seconds
+            check = close_maps if name == "saga" else job.check  # single cells of its maps differ from gstat's too
+            (same, how), ratio = check(job.read(own.result), theirs.result), theirs.seconds / own.seconds
             target = "" if name != "gstat" else f"{job.target:g}" + (" (missed)" if ratio < job.target else "")
             figures = [seconds(theirs.seconds), megabytes(theirs.peak), f"{ratio:.1f}", target]
             comparisons.append([job.title, PEERS[name], *figures, how if same else f"NO: {how}"])

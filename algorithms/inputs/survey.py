@@ -37,7 +37,7 @@ from .rows import CellRules, Rows, read_rows
 from .skipped import judge_skipped
 from .space import Space
 from .unlike import mixed_units, unit_fields, unlike_rows
-from .vertical import DEPTH, LESS_GROUND, Vertical, check_surface, read_intervals
+from .vertical import DEPTH, LESS_GROUND, HoleTops, Vertical, check_surface, read_intervals
 
 _INCLINED = 0.05  # the share of the intervals from which slanting holes are pointed out
 _LIMITS = (Reading.BELOW, Reading.ABOVE)
@@ -71,6 +71,7 @@ class SurveyOptions:
     from_field: str = ""
     to_field: str = ""
     surface: Raster | None = None
+    needs_ground: bool = False  # volumes are counted, so without a surface the holes' tops serve
     shifted: bool | None = False  # see `Vertical`; None leaves it to the samples
 
 
@@ -219,7 +220,7 @@ def load_survey(
     heights = spans.mean(axis=1) if heights is None and spans is not None else heights
     if heights is None and options.surface:
         raise GeostatError("The ground surface needs depths or heights. Choose their fields, or clear the surface.")
-    if vertical.shifted:
+    if vertical.shifted and vertical.surface:
         rows.skip(np.isnan(vertical.offsets(np.nan_to_num(rows.points), rows.crs)), "the ground surface is NoData")
     drift = covariates.at_samples(rows) if covariates else None
     last = further.source.at_samples(rows)[:, 0] if further else None
@@ -234,6 +235,8 @@ def load_survey(
     if heights is not None:
         holes = [str(rows.cells[options.borehole_field][row]) for row in kept] if options.borehole_field else None
         groups = label_places(coordinates) if holes is None else np.unique(holes, return_inverse=True)[1]
+        if options.needs_ground and space_is_own and not (vertical.depths or vertical.surface):
+            vertical = replace(vertical, surface=HoleTops.of(coordinates, heights[kept], groups, space.embed))
         check_surface(rows, vertical, heights, kept)
         space = replace(space, vertical=vertical)
         coordinates = np.c_[coordinates, heights[kept] + vertical.offsets(rows.points[kept], rows.crs)]

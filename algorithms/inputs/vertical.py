@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,35 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import Severity, inform, warn
+from ...engine.estimation.estimator import Estimator
+from ...engine.fitting.layering import top_of_holes
 from .raster_reader import Raster
 from .rows import Rows
 
 DEPTH = "depth"
 LESS_GROUND = " less the ground"  # ends the coordinate's name in a model file
+
+
+@dataclass(frozen=True, eq=False)
+class HoleTops:
+    """The ground as the holes show it, which serves where no raster of it is given."""
+
+    ground: Estimator
+    embed: Callable[[Array, Crs], Array]
+    name: str = "the tops of the holes"
+
+    @classmethod
+    def of(cls, places: Array, heights: Array, holes: Array, embed: Callable[[Array, Crs], Array]) -> HoleTops | None:
+        ground = top_of_holes(places, heights, holes)
+        if ground:
+            inform(
+                "No ground surface is given, so it was interpolated from the tops of the holes, and nothing above it "
+                "is counted. If the samples start below the ground, give 'Ground surface' (SURFACE)."
+            )
+        return cls(ground, embed) if ground else None
+
+    def sample(self, points: Array, crs: Crs, bilinear: bool = False) -> Array:
+        return self.ground.predict(np.nan_to_num(self.embed(points, crs)), variance=False).estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +53,7 @@ class Vertical:
     """
 
     depths: bool = False
-    surface: Raster | None = None
+    surface: Raster | HoleTops | None = None
     shifted: bool = False
 
     def ground(self, points: Array, crs: Crs) -> Array:

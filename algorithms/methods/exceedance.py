@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from qgis.core import QgsGeometry
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
@@ -107,7 +107,7 @@ class Accounts(Lots):
         floors = self.voxels.floors(maps.centres) if self.voxels else None
         thickness = self.voxels.thicknesses(maps.centres) if self.voxels else self._thickness(self.areas)
         if self.voxels:
-            _check_ground(self.voxels, survey, maps.centres, grid, np.asarray(thickness))
+            _check_ground(self.voxels, maps.centres, grid, np.asarray(thickness))
         charted = run.wants("OUTPUT_REPORT", "OUTPUT_CURVE")
         cutoffs = _cutoffs(survey.samples.reported, question.limit) if charted else []
         self.tally = Exceedances(question.limit, self.areas, thickness, cutoffs, floors)
@@ -182,7 +182,7 @@ def _cutoffs(values: Array, limit: float) -> list[float]:
     return sorted({limit, *(float(f"{each:.{digits}g}") for each in (spread + even) / 2)})
 
 
-def _check_ground(voxels: Voxels, survey: Survey, centres: Array, grid: OutputGrid, thickness: Array) -> None:
+def _check_ground(voxels: Voxels, centres: Array, grid: OutputGrid, thickness: Array) -> None:
     vertical = voxels.vertical
     if not thickness.any():
         raise GeostatError("No level lies in the mapped ground. Check the levels, the ground surface and the clipping.")
@@ -192,15 +192,6 @@ def _check_ground(voxels: Voxels, survey: Survey, centres: Array, grid: OutputGr
     if missing:
         text = f"The ground surface has no value for {missing:.1%} of the map, which adds nothing to the volume."
         warn(text, Severity.CAUTION if missing > _UNCOVERED else Severity.NOTE)
-    holes = survey.samples.groups
-    if not (vertical.depths or vertical.surface) and holes is not None:
-        tops = ndimage.maximum(survey.levels, holes, np.unique(holes))
-        if voxels.edges.max() - np.median(tops) > 1.5 * np.diff(voxels.edges).max():
-            warn(
-                "The levels reach above the tops of most holes, so air may be counted as ground. Give 'Ground "
-                "surface' (SURFACE), or the samples' depths in place of their heights.",
-                Severity.CAUTION,
-            )
 
 
 def _warn_of_gaps(polygons: Shapes, covered: Array) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 
 from ..base.arrays import Array, chunks, diagonal_length, evenly_spread, spatial_order
 from ..base.errors import GeostatError
@@ -27,6 +27,7 @@ _RIDGE = 1e-7
 _CLEARLY = 3.0  # in log-likelihood
 # The logarithms of the sill over the values' variance, of the reach over the diagonal, and of the smoothness.
 _CENTRE, _SPREAD = np.array([0.5, -1.5, np.log(0.6)]), np.array([1.5, 1.5, 0.6])
+_STEPS = np.array([0.25, 0.6, 0.4])  # of the lattice around their mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,12 @@ def fit_points(samples: Samples, districts: Districts) -> PointModel:
 
     limits = list(zip(_CENTRE - 4 * _SPREAD, np.add(_CENTRE, [6, 3, 1.3])))
     found = optimize.minimize(lambda vector: solved(vector)[0], _CENTRE, bounds=limits, options={"eps": 1e-4}).x
-    return model(found, solved(found)[1])
+    # Districts leave the short distances in doubt, and the mean model varies more there than the mode.
+    vectors = found + _STEPS * (np.indices((7, 7, 7)).reshape(3, -1).T - 3)
+    weights = special.softmax([-solved(each)[0] for each in vectors])
+    models = [model(each, np.zeros(0)) for each in vectors]
+    sills, nugget = (weights @ np.array([getattr(each, key) for each in models]) for key in ("sills", "nugget"))
+    return PointModel(lengths, sills, float(nugget), solved(found)[1], bool(logarithmic))
 
 
 def _suits_logarithms(values: Array) -> bool:

@@ -8,12 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.feedback import quietly
 from ..base.parallel import working
-from ..data.duplicates import merge_duplicates
+from ..data.duplicates import Duplicates, merge_duplicates
 from ..data.samples import Samples
 from ..data.transforms import NormalScore
-from ..models.drift import CONSTANT
+from ..estimation.estimator import Estimator
+from ..kriging.estimator import Kriging
+from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
 from ..models.structure import Structure
 from .blocks import canonical_order
@@ -69,3 +72,17 @@ def with_dip(posterior: Posterior, mode: Mode) -> tuple[Posterior, Mode]:
     # With bounds, each mode has observations of its own, so both are judged on those of the level one.
     rival = dipping.varied(samples).mode(found) if posterior.given.has_bounds else found
     return (dipping, found) if rival.evidence > mode.evidence + _CLEARLY else (posterior, mode)
+
+
+def top_of_holes(places: Array, heights: Array, holes: Array) -> Estimator | None:
+    """The ground, half a sample's spacing above each hole's highest. None unless most samples are in holes."""
+    order = np.lexsort((-heights, holes))
+    first = np.r_[True, np.diff(holes[order]) != 0]
+    if 2 * first.sum() > len(order):
+        return None
+    spacing = np.median(-np.diff(heights[order])[~first[1:]])
+    with quietly():
+        tops = merge_duplicates(Samples(places[order[first]], heights[order[first]] + spacing / 2), Duplicates.MAXIMUM)[
+            0
+        ]
+        return Kriging(tops, Model([Structure("linear", slope=1.0)]), Drift(int(len(tops) > 5)))

@@ -159,5 +159,5 @@ def test_intervals_of_counts_hold_where_some_districts_are_empty():
         found, lower, upper = (read_raster(result[key]).ravel() for key in ("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER"))
         assert (lower >= 0).all() and (upper >= found).all() and not upper[totals[OWNERS] == 0].any()
         held.append((lower <= people) & (people <= upper))
-    assert 0.8 < np.mean(held) < 0.97
+    assert 0.85 < np.mean(held) < 0.97
     assert "count per m²" in result["log"].text

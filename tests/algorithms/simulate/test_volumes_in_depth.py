@@ -61,7 +61,9 @@ def test_no_air_is_counted_under_heights(tmp_path):
     assert "follow the ground" in found["log"].text
     assert found["VOLUME_LOWER"] < TRUTH < found["VOLUME_UPPER"]
     assert found["VOLUME"] == pytest.approx(TRUTH, rel=0.2)
-    assert "air may be counted" in dig(Z_FIELD="elev", TRANSFORM=2, LEVELS="96 to 104")["log"].text
+    unaided = dig(Z_FIELD="elev")
+    assert "interpolated from the tops of the holes" in unaided["log"].text
+    assert unaided["VOLUME_LOWER"] < TRUTH < unaided["VOLUME_UPPER"]
 
 
 @pytest.mark.parametrize("name", ["autokriging", "gaussiansimulation"])
