@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.spatial import ConvexHull
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "benchmarks"))
@@ -118,12 +118,32 @@ def wells(rng):
     write_table("wells_locations", ["Well", "Easting", "Northing"], zip(names, *on_map(places).T))
 
 
-def farm():
+def heads(rng):
+    """Uniform flow to the east, and Thiem's cone around one pumping well."""
+    places, pump, rate, transmissivity = scattered(rng, 6, 5, 80), np.array([330, 200]), 200, 200
+    cone = rate / (2 * np.pi * transmissivity) * np.log(np.linalg.norm(places - pump, axis=1) / 500)
+    head = 52 - 0.005 * places[:, 0] + cone + 0.02 * field(rng, places, 80)
+    names = [f"OW-{number + 1:02}" for number in range(len(places))]
+    write_table("heads_observed", ["Well", "X", "Y", "Head"], zip(names, *on_map(places).T, head.round(2)))
+    write_table("heads_pumping", ["Well", "X", "Y", "Rate"], [["PW-1", *on_map(pump), rate]])
+
+
+def wind(rng):
+    places = scattered(rng, 8, 5, 6000)
+    direction = 30 * field(rng, places, 12_000) + rng.normal(0, 4, len(places))
+    write_table("wind_stations", ["X", "Y", "Direction"], zip(*on_map(places).T, direction.round().astype(int) % 360))
+
+
+def farm(rng):
     places, values, _, _ = harvest(3, passes=20, length=90)
     write_table("farm_yield", ["X", "Y", "Yield"], zip(*on_map(places).T, values.round(2)))
     outline = places[ConvexHull(places).vertices]
     centre = outline.mean(axis=0)
     write_shapes("farm_boundary", "Polygon", [(centre + 1.02 * (outline - centre), {"crop": "wheat"})])
+    cores = rng.choice(len(places), 40, replace=False)
+    logarithms = [mean + 0.3 * field(rng, places[cores], 40) for mean in (0.5, 0.3, -0.3)]
+    parts = 100 * softmax(logarithms + rng.normal(0, 0.04, (3, len(cores))), axis=0)
+    write_table("farm_soil", ["X", "Y", "Sand", "Silt", "Clay"], zip(*on_map(places[cores]).T, *parts.round(1)))
 
 
 def survey(rng):
@@ -139,6 +159,5 @@ def survey(rng):
 
 
 if __name__ == "__main__":
-    for seed, write in enumerate((site, weather, boreholes, survey, wells)):
+    for seed, write in enumerate((site, weather, boreholes, survey, wells, heads, wind, farm)):
         write(np.random.default_rng(seed))
-    farm()

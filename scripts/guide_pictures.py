@@ -114,7 +114,7 @@ if __name__ == "__main__":
         folder.mkdir()
         for phrase, numbers in guide.JOBS[name](folder).items():
             print(f"{name}: {phrase.format(*(f'{each:g}' for each in numbers))}", flush=True)
-        if name != "notebook":
+        if name not in ("groundwater", "notebook"):
             image = Image.open(picture(name, folder)).convert("RGB")
             image.thumbnail((1000, 1000))
             image.save(ROOT / "docs" / "images" / f"guide-{name}.png", optimize=True)

@@ -235,7 +235,7 @@ def _report(
     colours: tuple[str, ...],
 ) -> Report:
     report, count, total = Report("Management zones"), len(colours), run.results["TOTAL"]
-    order = "" if total is None else f" The rates add up to {total:,.6g} for the whole field."
+    order = "" if total is None else f" The amount to order, as rates times hectares, is {total:,.6g}."
     report.text(f"The field of {columns['hectares'].sum():,.4g} ha is divided into {count} zone(s).{order}")
 
     def draw(figure: Any) -> None:

@@ -276,7 +276,7 @@ class _Table:
         if len(points):
             bearing = np.degrees(np.arctan2(east @ gradient, north @ gradient)) % 360
             report.finding(
-                f"On the whole, the water flows towards {bearing:.0f}° from north. The median gradient is "
+                f"On the whole, the water flows towards {bearing:.0f}°, clockwise from north. The median gradient is "
                 f"{np.median(gradient):.2g}."
             )
 
@@ -298,5 +298,7 @@ class _Table:
             finish_map(axes, grid, crs, self.survey.samples.name + when)
 
         caption = "The heads and the direction of flow. Triangles are pumping wells."
-        caption += " Red lines are where the probability of capture is 5%, 50% and 95%." * (self.chances is not None)
+        if self.chances is not None:
+            caption += " The probability of capture is 50% on the solid red line, and 5% and 95% on the dotted ones."
+        caption += " Light blue lines are flow paths." * bool(len(self.starts[0]))
         report.chart(draw, caption, (9.0, 1.2 * map_height(grid, 6.5)), lead=True)

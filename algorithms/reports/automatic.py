@@ -28,6 +28,7 @@ def add_field_model(
     estimator: FieldKriging,
     covariates: Predictors | NumericCovariates | None,
     validation: Validation | None,
+    directions: bool = False,
 ) -> None:
     model = estimator.model
     names = covariates.names if covariates else ()
@@ -46,7 +47,7 @@ def add_field_model(
     if model.leader.nonstationarity:
         add_local_model(report, model.leader.nonstationarity, survey.samples.coordinates)
     report.heading("Methods paragraph")
-    report.text(_methods(estimator, used) + (_scores(validation) if validation else ""))
+    report.text(_methods(estimator, used, directions) + (_scores(validation) if validation else ""))
 
 
 def _decisions(survey: Survey, estimator: FieldKriging, used: Sequence[str]) -> dict[str, Any]:
@@ -83,7 +84,7 @@ def _add_leader(report: Report, survey: Survey, estimator: FieldKriging, used: S
         )
 
 
-def _methods(estimator: FieldKriging, used: Sequence[str]) -> str:
+def _methods(estimator: FieldKriging, used: Sequence[str], directions: bool) -> str:
     model = estimator.model
     samples = estimator.samples
     aside = int(estimator.outliers.sum())
@@ -91,17 +92,21 @@ def _methods(estimator: FieldKriging, used: Sequence[str]) -> str:
     hot = model.outliers is Outliers.HOT_SPOTS
     counted = samples.counts is not None
     fate = ", and mapped as local anomalies that end before their neighbours" if hot else " and the map"
+    process = "as a transformed Gaussian process"
+    if directions:
+        process = "by kriging the two parts of its unit vector, with a projected normal distribution for the angle"
+    untransformed = counted or directions
     sentences = [
-        f"The variable {samples.name} was interpolated from {len(samples) - aside:,} samples as a transformed Gaussian "
-        "process (Geostatistics Toolbox for QGIS, automatic kriging).",
+        f"The variable {samples.name} was interpolated from {len(samples) - aside:,} samples {process} "
+        "(Geostatistics Toolbox for QGIS, automatic kriging).",
         limits
         and f"Of these, {limits:,} were known only by a limit, and entered as bounds by expectation propagation.",
         aside and f"A further {aside:,} isolated extreme sample(s) were excluded from the fit{fate}.",
         counted
         and "The samples were binomial or Poisson counts (Diggle, Tawn and Moyeed), and entered by expectation "
         "propagation. The map is the underlying share or rate.",
-        f"{'A' if counted else 'The transform and a'} nested covariance {'was' if counted else 'were'} fitted by "
-        "restricted maximum likelihood with weak priors.",
+        f"{'A' if untransformed else 'The transform and a'} nested covariance "
+        f"{'was' if untransformed else 'were'} fitted by restricted maximum likelihood with weak priors.",
         model.leader.drift.external and f"The mean was linear in {', '.join(used)} (external drift).",
         model.features
         and f"The covariates {', '.join(used)} acted through the covariance, as a linear and a Matérn kernel with a "

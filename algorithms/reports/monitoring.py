@@ -104,7 +104,7 @@ def _changes(found: Monitored) -> list[str]:
                 )
             else:
                 said.append(f"The {subject} has {word or f'neither {down} nor {up}'} beyond doubt.")
-    said = [f"Over the {len(found.labels)} rounds since {found.labels[0]}: {said[0][0].lower()}{' '.join(said)[1:]}"]
+    said = [f"Over the {len(found.labels)} rounds since {found.labels[0]}, {said[0][0].lower()}{' '.join(said)[1:]}"]
     ways = {
         way: [n for n, each in zip(found.names, found.trends) if each.direction == way] for way in ("rising", "falling")
     }
@@ -161,7 +161,7 @@ def _add_totals(report: Report, found: Monitored) -> None:
     run = found.run
     thickness = run.optional_number("THICKNESS")
     if found.kilograms:
-        report.facts({"Porosity": run.number("POROSITY"), "Thickness": thickness})
+        report.facts({"Porosity": run.number("POROSITY"), "Thickness of the aquifer": thickness})
     report.text(
         "The totals are those of the mapped ground. The mass is what is dissolved, without what is sorbed or a "
         "separate phase. A change is beyond doubt if 95% of the realizations show it, and so do the plume's wells, "

@@ -75,7 +75,10 @@ def first_samples(run: Run, candidates: tuple[Array, Crs] | None) -> tuple[Array
     run.results.update(BEFORE=None, AFTER=None)
     if run.wants("OUTPUT_REPORT"):
         report = Report("The first samples")
-        report.text(f"{text} Among such designs, they lie as far apart as they can.")
+        report.text(
+            f"{text} Each covariate is cut into ranges that cover equal areas, and a range is filled if a place lies "
+            "in it. Among such designs, the places lie as far apart as they can."
+        )
         means = values[chosen].mean(axis=0).tolist(), values.mean(axis=0).tolist()
         rows = zip([each.name for each in rasters], filled.tolist(), possible.tolist(), *means)
         report.table(("Covariate", "Ranges filled", "Of", "Mean at the places", "Mean of the area"), rows)

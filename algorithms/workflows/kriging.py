@@ -112,10 +112,11 @@ def add_model(survey: Survey, setup: Setup, covariates: Any, report: Report, val
     rows, estimator = max(parts, key=lambda part: len(part[0]))
     if len(parts) > 1:
         report.text("The model is shown for the domain with the most samples.")
+    directions = isinstance(estimator, DirectionKriging)
     if isinstance(estimator, DirectionKriging):
         report.text("Each direction is a vector of length 1. The model is that of its part across the mean direction.")
         estimator = estimator.across
-    add_field_model(report, survey.reduced(estimator.samples, rows), estimator, covariates, validation)
+    add_field_model(report, survey.reduced(estimator.samples, rows), estimator, covariates, validation, directions)
 
 
 def compared(estimator: Estimator, validation: Validation) -> Validation:

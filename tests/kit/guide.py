@@ -64,6 +64,17 @@ def monitoring_network(folder):
     }
 
 
+def groundwater(folder):
+    heads = {"INPUT": delimited_points("heads_observed.csv"), "FIELD": "Head", "CELL_SIZE": 5}
+    pumping = {"WELLS": delimited_points("heads_pumping.csv"), "RATE_FIELD": "Rate"}
+    outputs = {"OUTPUT_CAPTURE": folder / "capture.tif", "OUTPUT_ARROWS": folder / "arrows.gpkg"}
+    found = run("watertable", **heads, **pumping, **outputs)
+    return {
+        "median gradient of {}": [np.median(columns(found["OUTPUT_ARROWS"])["gradient"])],
+        "under {} ha": [(read_raster(found["OUTPUT_CAPTURE"]) >= 0.5).sum() * 5**2 / 10_000],
+    }
+
+
 def weather(folder):
     samples = prepared(folder, "rain_daily.csv", "rain_gauges.csv")
     rain = {"INPUT": samples, "FIELD": "value", "TIME_FIELD": "time"}
@@ -121,7 +132,10 @@ def counts(folder):
     share = read_raster(run("autokriging", **tests, CELL_SIZE=500, OUTPUT=folder / "share.tif")["OUTPUT"])
     districts = {"INPUT": EXAMPLES / "survey_districts.geojson", "FIELD": "people", "KIND": 1}
     people = read_raster(run("arealkriging", **districts, CELL_SIZE=500, OUTPUT=folder / "people.tif")["OUTPUT"])
+    wind = {"INPUT": delimited_points("wind_stations.csv"), "FIELD": "Direction", "CIRCULAR": True}
+    directions = run("autokriging", **wind, CELL_SIZE=1000, OUTPUT=folder / "wind.tif")
     return {
+        "typical error is {}°": [directions["RMSE"]],
         "share runs from {} to {}": [np.nanmin(share), np.nanmax(share)],
         "add up to {} people": [np.nansum(people)],
     }
@@ -140,5 +154,5 @@ def notebook(_folder):
 
 JOBS = {
     job.__name__.replace("_", "-"): job
-    for job in (contaminated_site, monitoring_network, weather, boreholes, farm, counts, notebook)
+    for job in (contaminated_site, monitoring_network, groundwater, weather, boreholes, farm, counts, notebook)
 }
