@@ -29,9 +29,10 @@ MOST_GROWTH = 1.5 * FACTOR  # which allows for n log n, and for noise
 LONGEST_SILENCE = 2.0
 SLOWEST_CANCEL = 1.0
 SIDE = harness.SIDE
-OF_OTHER_INPUTS = {  # outputs that need directions, times or depths
+OF_OTHER_INPUTS = {  # outputs that need directions, depths or wells
     "autokriging": ("OUTPUT_ARROWS",),
     "exceedance": ("OUTPUT_LIFTS", "OUTPUT_DEPTH"),
+    "watertable": ("OUTPUT_CAPTURE",),
 }
 Parameters = dict[str, Any]
 
@@ -172,6 +173,11 @@ def jobs(count: int) -> dict[str, Job]:
         "preparesamples": Job("5,000 rows", table),
         "section": Job("cells", cut),
         "zones": Job("40,000 cells", lambda size: {"RASTERS": [terrain(round(200 * size**0.5))], "RATES": "1, 2, 3"}),
+        "monitoring": Job("20 times", lambda size: {**series(size), **cells(1), "LIMIT": 0.5}),
+        "watertable": Job(
+            "50 samples, cells",
+            lambda size: {"INPUT": sample_file(50 * size), "FIELD": "z", "STARTS": scattered(5), **cells(size)},
+        ),
         "blockvariance": Job("20 polygons", lambda size: {"MODEL": harness.MODEL_FILE, "TARGETS": squares(20 * size)}),
         "categoricalkriging": mapping(count, FIELD="kind"),
         "categoricalsimulation": mapping(count, FIELD="kind", REALIZATIONS=5),
