@@ -54,6 +54,7 @@ class Kriging(Estimator):
     equations: Equations = field(init=False, repr=False)
     _trend: Array = field(init=False, repr=False)
     _whole: System | None = field(init=False, repr=False)
+    leaves_rows_out = True  # `leave_one_out` can spare the other samples
 
     def __post_init__(self) -> None:
         samples = self.samples

@@ -118,10 +118,13 @@ def propagate(kriging: Linear, observations: Intervals | Counts, sweeps: int = S
             checkpoint()
             samples = kriging.samples
             values, precisions = samples.values[rows], samples.errors[rows] ** -2.0
-            others = kriging.leave_one_out()
-            known = np.isfinite(others.estimate[rows])  # else no other sample is within its reach
-            mean = np.where(known, others.estimate[rows], values)
-            total = np.where(known, others.variance[rows], 2 / precisions)
+            if getattr(kriging, "leaves_rows_out", False):
+                others = kriging.leave_one_out(rows)
+            else:
+                others = kriging.leave_one_out().map(lambda each: each[rows])
+            known = np.isfinite(others.estimate)  # else no other sample is within its reach
+            mean = np.where(known, others.estimate, values)
+            total = np.where(known, others.variance, 2 / precisions)
             variance = np.maximum(total - 1 / precisions, _LEAST * total)
             shifted, moved, steps = improved(observations, mean, variance, values, precisions, known)
             kriging = kriging.fit(_observed(samples, rows, shifted, moved))
