@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.data.transforms import Identity
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import Fit
 from ...engine.models.model import Model
@@ -24,7 +25,8 @@ def distance_label(provenance: Provenance) -> str:
 def describe_values(provenance: Provenance) -> str:
     """What the semivariances are of."""
     name = provenance.field or "the variable"
-    name += f" ({provenance.transform.describe()})" if provenance.transform else ""
+    if provenance.transform and provenance.transform != Identity():
+        name += f" ({provenance.transform.describe()})"
     return f"{name}, residuals from {provenance.describe_drift()}" if provenance.drift.varies else name
 
 
