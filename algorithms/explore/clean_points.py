@@ -93,12 +93,12 @@ class CleanPoints(Algorithm):
         _tell(run, counts, kept)
         if run.wants("OUTPUT"):
             style = styles.by_value(name, values[kept]) if source.fields().field(name).isNumeric() else None
-            copy_features(run, "OUTPUT", f"{name}, cleaned", source, rows.ids[kept], {}, style)
+            copy_features(run, "OUTPUT", f"{name}, cleaned", source, {}, style, rows.ids[kept])
         if run.wants("OUTPUT_REMOVED"):
             reasons = [_REASONS[each] for each in faults[~kept].tolist()]
             style = styles.by_class("reason", [_REASONS[each] for each in sorted(counts)], class_colours(len(counts)))
             copy_features(
-                run, "OUTPUT_REMOVED", f"{name}, removed", source, rows.ids[~kept], {"reason": reasons}, style
+                run, "OUTPUT_REMOVED", f"{name}, removed", source, {"reason": reasons}, style, rows.ids[~kept]
             )
         if run.wants("OUTPUT_REPORT"):
             _report(name, places, values[order], kept[order], cleaned, counts).save(run)

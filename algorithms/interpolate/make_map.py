@@ -35,7 +35,7 @@ from ..inputs.raster_reader import Raster
 from ..inputs.rows import features
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.sheet import check_format
-from ..outputs.vector_writer import write_features
+from ..outputs.vector_writer import copy_features
 
 _APART = 0.15  # of the limit: a round level nearer to it would crowd its line
 _SIMULATED_CELLS = 6000
@@ -121,7 +121,7 @@ class MakeMap(Algorithm):
         if run.wants("OUTPUT_SAMPLES"):
             source = present(run.source("INPUT"))
             style = vector_styles.sample_dots(field, source.featureCount())
-            _copy_features(run, "OUTPUT_SAMPLES", f"{field} samples", source, style)
+            copy_features(run, "OUTPUT_SAMPLES", f"{field} samples", source, {}, style)
         announce_verdict(run, run.verdict)
         self._made = _Made(run, sheet, title, kriged["OUTPUT"]) if sheet else None
 
@@ -177,11 +177,6 @@ def _copy_map(run: Run, estimate: Raster, unit: str, limited: bool) -> None:
             writer.write(window, estimate.read(window).ravel())
 
 
-def _copy_features(run: Run, output: str, title: str, source: Any, style: styles.Style) -> None:
-    layout = source.fields(), source.wkbType(), source.sourceCrs()
-    write_features(run, output, title, list(features(source)), {}, layout, style)
-
-
 def _taken(run: Run, key: str) -> QgsVectorLayer:
     """A step's layer in memory, which is then no longer the run's."""
     return run.context.takeResultLayer(key)
@@ -197,7 +192,7 @@ def _add_contours(run: Run, path: str, limit: float | None, unit: str) -> None:
         style = vector_styles.lines_with_limit("level", limit, f"Limit of {styles.number_label(limit, unit)}")
     lines = _taken(run, run_child(run, "contours", given, (0.85, 0.95))["OUTPUT"])
     title = f"{run.text('FIELD')} contours" + (f" ({unit})" if unit else "")
-    _copy_features(run, "OUTPUT_CONTOURS", title, lines, style)
+    copy_features(run, "OUTPUT_CONTOURS", title, lines, {}, style)
 
 
 def _add_area(run: Run, given: dict[str, Any], title: str) -> None:
@@ -210,7 +205,7 @@ def _add_area(run: Run, given: dict[str, Any], title: str) -> None:
     run.findings += [each for verdict in run.judged for each in verdict.reasons]
     zones = _taken(run, found["OUTPUT"])
     if run.wants("OUTPUT_ZONES"):
-        _copy_features(run, "OUTPUT_ZONES", title, zones, vector_styles.hatched_zones("zone"))
+        copy_features(run, "OUTPUT_ZONES", title, zones, {}, vector_styles.hatched_zones("zone"))
 
 
 def _add_sheet(made: _Made, context: QgsProcessingContext) -> str:

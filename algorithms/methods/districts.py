@@ -26,6 +26,7 @@ from ..inputs.rows import Rows, features, field_index, read_cell_rules
 from ..inputs.space import Space
 from ..inputs.survey import Survey, SurveyOptions
 from ..outputs.grid import OutputGrid
+from ..outputs.shapes import rings_of
 from ..outputs.targets import locate
 
 _MANY_PATCHES, _FEW_PATCHES = 36, 16
@@ -143,8 +144,7 @@ def _outline(polygons: list[QgsGeometry], space: Space) -> Districts:
     rings, points = [], []
     for polygon in polygons:
         checkpoint()
-        parts = polygon.asMultiPolygon() if polygon.isMultipart() else [polygon.asPolygon()]
-        rings.append([space.embed(np.array([(at.x(), at.y()) for at in ring])) for part in parts for ring in part])
+        rings.append([space.embed(ring) for part in rings_of(polygon) for ring in part])
         points.append(
             space.embed(spread_points(polygon, _MANY_PATCHES if len(polygons) <= ALL_UP_TO else _FEW_PATCHES))
         )

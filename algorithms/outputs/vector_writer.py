@@ -156,11 +156,14 @@ def write_features(
 
 
 def copy_features(
-    run: Run, output: str, title: str, source: Any, ids: Array, columns: Columns, style: Style | None = None
+    run: Run, output: str, title: str, source: Any, columns: Columns, style: Style | None, ids: Array | None = None
 ) -> None:
-    """Those of a source that have these rising ids, in that order."""
-    wanted = set(ids.tolist())
-    found = sorted((each for each in features(source) if each.id() in wanted), key=QgsFeature.id)
+    """All of a source, or those that have these rising ids, in that order."""
+    if ids is None:
+        found = list(features(source))
+    else:
+        wanted = set(ids.tolist())
+        found = sorted((each for each in features(source) if each.id() in wanted), key=QgsFeature.id)
     write_features(run, output, title, found, columns, (source.fields(), source.wkbType(), source.sourceCrs()), style)
 
 

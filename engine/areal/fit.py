@@ -75,21 +75,22 @@ def fit_points(samples: Samples, districts: Districts) -> PointModel:
     columns = np.c_[np.ones(len(samples)), (districts.drift - districts.drift.mean(axis=0)) / scales]
     variance = float((samples.values - columns @ np.linalg.lstsq(columns, samples.values, rcond=None)[0]).var())
     variance = max(variance, 1e-12 * float(samples.values.var()))
+    known = np.c_[columns, samples.values]
 
-    def model(vector: Array, slopes: Array) -> PointModel:
+    def model(vector: Array) -> PointModel:
         sill, reach, smoothness = np.exp(vector)
         shares = (lengths / lengths[0]) ** (2 * smoothness) * np.exp(-np.minimum((lengths / diagonal / reach) ** 2, 50))
         shorter = shares[0] / (_STEP ** (2 * smoothness) - 1)  # the sum over all shorter lengths
         unit = variance * sill / (shares.sum() + shorter)
-        return PointModel(lengths, shares * unit, float(shorter * unit), slopes, bool(logarithmic))
+        return PointModel(lengths, shares * unit, float(shorter * unit), np.zeros(0))
 
     def solved(vector: Array) -> tuple[float, Array]:
         checkpoint()
-        guess = model(vector, np.zeros(0))
+        guess = model(vector)
         noise, whitened, cost = guess.noise(samples), [], 0.0
         for rows, table in zip(groups, tables):
             factor = linalg.cholesky(table @ guess.sills + np.diag(noise[rows]), lower=True)
-            whitened.append(linalg.solve_triangular(factor, np.c_[columns, samples.values][rows], lower=True))
+            whitened.append(linalg.solve_triangular(factor, known[rows], lower=True))
             cost += np.log(factor.diagonal()).sum()
         both = np.concatenate(whitened)
         trend, _, rank, singular = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-9)
@@ -101,7 +102,7 @@ def fit_points(samples: Samples, districts: Districts) -> PointModel:
     # Districts leave the short distances in doubt, and the mean model varies more there than the mode.
     vectors = found + _STEPS * (np.indices((7, 7, 7)).reshape(3, -1).T - 3)
     weights = special.softmax([-solved(each)[0] for each in vectors])
-    models = [model(each, np.zeros(0)) for each in vectors]
+    models = [model(each) for each in vectors]
     sills, nugget = (weights @ np.array([getattr(each, key) for each in models]) for key in ("sills", "nugget"))
     return PointModel(lengths, sills, float(nugget), solved(found)[1], bool(logarithmic))
 

@@ -68,13 +68,14 @@ def clean_track(
     if len(rows) < _FEWEST:
         raise GeostatError(f"Cleaning needs at least {_FEWEST} places, but there are {len(rows)}. Check the layer.")
     values = -values if np.median(values) < 0 else values  # depths may be written either way
-    if np.mean(values > 0) >= _ONE_SIGN * np.mean(values != 0):
+    positive = np.mean(values > 0) >= _ONE_SIGN * np.mean(values != 0)
+    if positive:
         mark(Fault.IMPOSSIBLE, np.flatnonzero(values < 0))
     passes, own = Passes(points[rows]), values[rows]
     level = passes.beside(own, faults[rows] == Fault.NONE) if (own == 0).any() else own
     bare = np.zeros(len(values), dtype=bool)  # zeros that the neighbouring passes bear out
     bare[rows] = (own == 0) & ~(level > np.median(values) / 4)
-    if np.mean(values > 0) >= _ONE_SIGN * np.mean(values != 0):
+    if positive:
         mark(Fault.IMPOSSIBLE, np.flatnonzero((values == 0) & ~bare))
     mark(Fault.SPEED, np.flatnonzero(~moved))
     mark(Fault.REPEATED, rows[_stuck(own) & ~bare[rows]])
@@ -100,7 +101,7 @@ def clean_track(
     if in_order:
         odd = np.abs(own - across) > _ODD * noise
         mark(Fault.SPEED, rows[_unsteady(passes, None if times is None else times[rows], odd)])
-        mark(Fault.OVERLAP, rows[_overlapping(passes, own, passes.distance, faults[rows] == Fault.NONE, noise)])
+        mark(Fault.OVERLAP, rows[_overlapping(passes, own, faults[rows] == Fault.NONE, noise)])
     wild = np.minimum(np.abs(own - along), np.abs(own - across)) > _WILD * noise
     if in_order:  # a burst carries its own running median along
         burst = np.minimum(np.abs(own - passes.running_median(own, 15)), np.abs(own - across))
@@ -164,8 +165,9 @@ def _unsteady(passes: Passes, times: Array | None, odd: Array) -> Array:
     return np.isnan(arriving) | (arriving < usual + math.log(_STOPPED)) | changed | (changes.min(axis=0) > 1)
 
 
-def _overlapping(passes: Passes, values: Array, distance: Array, sound: Array, noise: Array) -> Array:
+def _overlapping(passes: Passes, values: Array, sound: Array, noise: Array) -> Array:
     """Stretches that lie too near an earlier pass, and read less than all around, as a part-filled header does."""
+    distance = passes.distance
     if np.isnan(distance).all():
         return np.zeros(len(values), dtype=bool)
     swath = float(np.nanmedian(distance))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,11 @@ def _beyond(angles: Array, concentrations: Array) -> Array:
     return np.clip(special.ndtr(-across) + 2 * special.owens_t(across, 1 / np.tan(angles)), 0, 1)
 
 
+@cache
+def _tabled() -> Array:
+    return _beyond(_ANGLES, _CONCENTRATIONS[:, None])
+
+
 @dataclass(frozen=True, eq=False)
 class ProjectedNormal(Distribution):
     """Quantiles run clockwise from opposite the ``mean``, so a lower bound of 350° may go with an upper one of 20°.
@@ -53,7 +59,7 @@ class ProjectedNormal(Distribution):
 
     def _from_table(self, radians: Callable[[Array], Array]) -> Array:
         """In the angles' unit. ``radians`` takes a row of `_beyond` for each concentration."""
-        table = radians(_beyond(_ANGLES, _CONCENTRATIONS[:, None])) * (1 + _CONCENTRATIONS)
+        table = radians(_tabled()) * (1 + _CONCENTRATIONS)
         found = np.interp(self.concentration, _CONCENTRATIONS, table) / (1 + self.concentration)
         return found * self.period / (2 * np.pi)
 

@@ -91,26 +91,27 @@ def fit_field(samples: Samples, spec: FieldSpec = AUTOMATIC) -> FieldModel:
     >>> found.estimate.round(1), found.exceedance(2).round(2)
     (array([2.7]), array([1.]))
     """
-    if samples.timed and not (spec.transform or spec.model or spec.drift != CONSTANT):
+    classical = spec.transform or spec.model or spec.drift != CONSTANT
+    if samples.timed and not classical:
         samples = merged_visits(samples).as_reported()
         _check(replace(samples, covariates=None), spec)
         with working():
             return fit_rounds(samples, natural_bounds(samples, spec))
     samples = merge_duplicates(samples)[0].as_reported()
-    fixed = samples.counts is not None or bool(samples.period)  # the kind of the values sets their transform
-    if spec.transform or spec.model or spec.drift != CONSTANT:
-        if fixed:
+    # The kind of the values may set their transform.
+    warping = fit_link if samples.counts is not None else _unwarped if samples.period else None
+    if classical:
+        if warping:
             raise GeostatError("Counts and directions have a model of their own. Leave the choices that fix it.")
         return _classical(samples, spec)
     _check(samples, spec)
     if samples.period and (samples.covariates is not None or spec.bounds or samples.has_bounds):
         raise GeostatError("Directions take no covariates, bounds or detection limits. Leave those out.")
-    warping = fit_link if samples.counts is not None else _unwarped if samples.period else None
     samples = vector_parts(samples)[1] if samples.period else samples
-    spec = replace(spec, outliers=Outliers.KEEP) if fixed else spec
+    spec = replace(spec, outliers=Outliers.KEEP) if warping else spec
     if spec.outliers is not Outliers.KEEP:
         samples = samples.take(~isolated_outliers(samples, samples.classes))
-    bounds = spec.bounds if fixed else natural_bounds(samples, spec)
+    bounds = spec.bounds if warping else natural_bounds(samples, spec)
     with working():
         ordered = _working_set(samples)
         fit = _Fit(ordered, *(warping(ordered) if warping else fit_warp(ordered, bounds)))

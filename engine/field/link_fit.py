@@ -23,9 +23,10 @@ def fit_link(samples: Samples) -> tuple[Link, Posterior, Mode]:
     best, highest = None, -np.inf
     for done, link in enumerate(links):
         progress(0.35 * done / len(links))
-        posterior = Posterior(link.apply(samples), blocks=best and best[1].blocks)
+        scores = link.apply(samples)
+        posterior = Posterior(scores, blocks=best and best[1].blocks)
         mode = posterior.mode(best and best[2])
-        score = _log_score(Counts.of(link.apply(samples)), mode) if len(links) > 1 else 0.0
+        score = _log_score(Counts.of(scores), mode) if len(links) > 1 else 0.0
         if best and not score > highest:
             break
         best, highest = (link, posterior, mode), score

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks, evenly_spread
 from ..base.errors import present
@@ -107,9 +108,9 @@ class SmallBlocks:
     That depends on the samples and the cells' size, so neither the extent nor the tiles change a result.
     """
 
-    def __init__(self, quick: Solver, full: Solver, samples: Samples) -> None:
+    def __init__(self, quick: Solver, full: Solver, samples: Samples, tree: cKDTree) -> None:
         self._quick, self._full, self._samples = quick, full, samples
-        self._tree = build_tree(samples.coordinates[:, :2])
+        self._tree = tree  # of the samples' places on the map
         self._spacing = _spacing(samples)
         self._suits: dict[str, bool] = {}
 

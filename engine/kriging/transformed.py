@@ -171,7 +171,7 @@ class TransformedKriging(Estimator):
 
     @cached_property
     def _blocks(self) -> SmallBlocks:
-        return SmallBlocks(self._from_centres, self._solve_finely, self.samples)
+        return SmallBlocks(self._from_centres, self._solve_finely, self.samples, self._tree)
 
     def _solve_finely(self, support: Support) -> Prediction:
         return solve_finely(self._solve_in_parts, support, self.kriging, jointly=True)
