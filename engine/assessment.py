@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .barriers.domains import parts_of
+from .barriers.domains import method_of
 from .base.arrays import Array
 from .base.feedback import Finding, Severity, quietly
 from .base.verdict import Verdict
@@ -37,10 +37,11 @@ def assess(estimator: Estimator, targets: Array | None = None) -> Verdict:
 def judge(estimator: Estimator, validation: Validation, outliers: Array) -> Verdict:
     """The verdict of a validation. The spatial ``outliers``, a mask, are in its figures but do not decide it."""
     folds = validation.folds
-    if isinstance(estimator, IndicatorKriging):
-        scores = Scores(estimator.observed, validation.prediction.estimate)
+    method = method_of(estimator)
+    if isinstance(method, IndicatorKriging):
+        scores = Scores(method.model.coding.observed(estimator.samples), validation.prediction.estimate)
         return scores.judge(folds.units, f"With {folds.left_out} left out in turn")
-    remedy = _remedy(parts_of(estimator)[0][1])
+    remedy = _remedy(method)
     if not outliers.any():
         return validation.judge(remedy)
     # An outlier spoils the predictions of its neighbours too, so the scores prove less.
@@ -70,8 +71,6 @@ def wild_samples(samples: Samples) -> Array:
 def _dominant(samples: Samples) -> Array:
     """A level that a whole domain shares does not count."""
     squares = np.square(samples.values - samples.values.mean())
-    domains = samples.domains
-    counts = np.bincount(domains)[domains]
-    sums = np.bincount(domains, samples.values)[domains]
-    from_others = (counts * samples.values - sums) / np.maximum(counts - 1, 1)  # the mean of its domain's others
+    counts = np.bincount(samples.domains)[samples.domains]
+    from_others = (samples.values - samples.domain_means(samples.values)) * counts / np.maximum(counts - 1, 1)
     return np.minimum(squares, from_others**2) > _DOMINANT * squares.sum()

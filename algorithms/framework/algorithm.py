@@ -71,6 +71,7 @@ class Algorithm(QgsProcessingAlgorithm):
     id_: ClassVar[str]
     title: ClassVar[str]
     keywords: ClassVar[str] = ""
+    counts_volumes = False  # it sums realizations over the ground, and writes none of them
 
     def definitions(self) -> Iterable[Any]:
         """The capabilities, and any parameters and outputs of its own, in the dialog's order."""

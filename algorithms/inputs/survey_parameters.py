@@ -246,7 +246,7 @@ def read_survey(
         from_field=run.text("FROM_FIELD"),
         to_field=run.text("TO_FIELD"),
         surface=Raster.optional(run, "SURFACE") if run.algorithm.parameterDefinition("Z_FIELD") else None,
-        needs_ground=run.algorithm.parameterDefinition("OUTPUT_LIFTS") is not None,
+        needs_ground=run.algorithm.counts_volumes,
         shifted=_read_shifted(run),
         **(read_kind(run) if primary or layer == "VALIDATION" else {}),
     )

@@ -37,7 +37,7 @@ class Cokriging(Algorithm):
     keywords = "interpolation multivariate secondary collocated coregionalization cross-variogram"
 
     def definitions(self) -> Iterable[Any]:
-        return kriging_definitions(*secondary_parameters(), barriers=can.DOMAINS.advanced)
+        return kriging_definitions(*secondary_parameters(), barriers=can.BARRIERS.advanced)
 
     def execute(self, run: Run) -> None:
         file = read_model_file(run, Coregionalization, *[Model] * holds_field_model(run))

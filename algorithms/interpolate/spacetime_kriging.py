@@ -52,6 +52,7 @@ class SpaceTimeKriging(Algorithm):
         yield from [*model_type_parameters(), can.TRANSFORM, can.DESTINATION, can.BOUNDS, can.BOUND_RASTERS]
         yield from [*p.advanced(*drift_parameters()), can.NEIGHBORHOOD.without("MAX_PER_BOREHOLE"), can.STATISTIC]
         yield from [
+            can.BARRIERS.advanced,
             can.ERRORS,
             can.CLEANING,
             can.INTERVALS.advanced,

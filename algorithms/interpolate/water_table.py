@@ -50,7 +50,7 @@ class WaterTable(Algorithm):
 
     Choose the observation wells and their heads, as elevations. Add the wells that pump or inject, with their
     rates. Give rivers and drains as breaklines with their level, walls and faults as barriers, and the ground
-    as the maximum raster. With a time field, each round is mapped, but without breaklines and barriers.
+    as the maximum raster. With a time field, each round is mapped, but without breaklines.
 
     You get contours, flow arrows, the paths from any starting points, and the probability that water at a
     place reaches a pumping well. That comes from realizations of the heads.

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.barriers.domains import ByDomain, fit_own, fit_pooled, own_sills
+from ...engine.barriers.domains import ByDomain, fit_own, own_sills
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, quietly, stage
 from ...engine.base.json_node import Node
-from ...engine.data.samples import Samples
+from ...engine.data.samples import Role, Samples
 from ...engine.data.transforms import NormalScore, Transform
 from ...engine.estimation.estimator import Estimator
 from ...engine.field.fit import fit_normal_scores
@@ -22,6 +22,7 @@ from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance, transform_from_json
 from ...engine.fitting.selection import Fit, FitOptions, fit_samples
 from ...engine.kriging.methods import Options, krige
+from ...engine.spacetime.by_domain import SeriesByDomain
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..inputs.model_options import in_model_units
 from ..inputs.space import Space
@@ -54,7 +55,9 @@ def fit_survey(
 
     share = 0.5 if divided else 1.0
     with stage(0, share):
-        fit = fit_pooled(in_model_units(survey.samples, use), partition, use.drift, options, variogram)
+        scores = in_model_units(survey.samples, use)
+        several = scores.divided and scores.domains.any()
+        fit = fit_samples(scores if several else scores.without(Role.DOMAIN), use.drift, options, variogram)
     with stage(share, 1):
         own = fit_own(survey.samples, partition, fit_one)
         # A small domain that varies much bends the pooled model towards itself, so a large one's shape is safer.
@@ -76,7 +79,7 @@ def with_own_models(survey: Survey, use: Provenance, own: Mapping[int, ModelFile
     partition = survey.space.partition
     if not (partition and own):
         return use
-    rows = partition.rows(survey.samples.coordinates)
+    rows = partition.members(survey.samples)
     entries = []
     for number, file in own.items():
         points = survey.points[rows[number]]
@@ -111,7 +114,8 @@ def by_domain(survey: Survey, file: ModelFile[Any], make: Callable[[Samples, Mod
     """``make`` gets each domain's samples and its model."""
     own = own_models(survey.space, file)
     partition = survey.space.partition
-    return ByDomain.of(survey.samples, partition, lambda number, samples: make(samples, own.get(number, file)))
+    kind = SeriesByDomain if survey.samples.timed else ByDomain
+    return kind.of(survey.samples, partition, lambda number, samples: make(samples, own.get(number, file)))
 
 
 def _parsed(node: Node, file: ModelFile[Any]) -> tuple[tuple[float, ...], ModelFile[Any]]:

@@ -97,7 +97,7 @@ def set_up_field(
             inform(f"The covariate '{name}' was left out: {'the model lacks it' if saved else 'it does not help'}.")
     announce_model(run, file, "from the file" if saved else "chosen automatically")
     if survey.samples.timed or model.timing:
-        return Setup(model.in_time(survey.samples), file)
+        return Setup(by_domain(survey, file, lambda samples, each: each.model.in_time(samples)), file)
     estimator = by_domain(survey, file, lambda samples, each: each.model.condition(samples, neighborhood))
     if isinstance(covariates, Predictors):
         covariates.needed = {column for _, part in parts_of(estimator) for column in part.model.covariates}

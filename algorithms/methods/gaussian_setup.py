@@ -16,7 +16,6 @@ from ...engine.models.model import Model
 from ...engine.spacetime.fitting import fit_spacetime_samples
 from ...engine.spacetime.model import SpaceTimeModel
 from ..framework.run import Run
-from ..inputs.barriers import refuse_partition
 from ..inputs.bounds import read_bounds
 from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, check_table_use, in_model_units, read_model_file, resolve_use
@@ -53,7 +52,6 @@ class GaussianInputs:
         _check_time(run, file, timed)
         if not timed:
             return cls(run, covariates, file, read_survey(run, covariates) if conditional else None)
-        refuse_partition(run, "times")
         values, axis = times or read_times(run)
         if file:
             file.model.check_time_unit(axis.unit)

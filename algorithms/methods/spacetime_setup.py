@@ -7,13 +7,14 @@ from typing import Any
 
 from ...engine.base.feedback import inform, warn
 from ...engine.data.samples import Samples
+from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.kriging.methods import Options
 from ...engine.models.drift import Drift
 from ...engine.models.model import Model
 from ...engine.spacetime.fitting import FAMILIES, SpaceTimeFit, fit_spacetime_samples
-from ...engine.spacetime.kriging import SeriesKriging, TransformedSeries, spacetime_kriging
+from ...engine.spacetime.kriging import spacetime_kriging
 from ...engine.spacetime.model import SpaceTimeModel
 from ...engine.spacetime.pooled import PooledModel, Pooling, fit_pooled, pooled_variogram
 from ...engine.spacetime.pure_sum import solvable
@@ -25,6 +26,7 @@ from ..inputs.covariates import NumericCovariates
 from ..inputs.model_options import announce_model, in_model_units, read_model_file, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
 from ..inputs.series import Series
+from .domain_models import by_domain
 from .kriging_setup import Method
 
 POOLED = len(FAMILIES) + 1
@@ -85,7 +87,7 @@ def series_use(
 class SeriesSetup:
     """An estimator, the model file that repeats it, and the space-time fit if one was made."""
 
-    estimator: SeriesKriging | TransformedSeries
+    estimator: Estimator
     file: ModelFile[Any]
     options: Options
     fit: SpaceTimeFit | None = None
@@ -120,4 +122,10 @@ def set_up_series(
         model = fit.model
     announce_model(run, ModelFile(model, use), "from the file" if file else "fitted")
     options = method.options(use)
-    return SeriesSetup(spacetime_kriging(samples, model, use.drift, options), ModelFile(model, use), options, fit)
+    file = ModelFile(model, use)
+    return SeriesSetup(series_kriging(series, file, options), file, options, fit)
+
+
+def series_kriging(series: Series, file: ModelFile[Any], options: Options) -> Estimator:
+    drift = file.provenance.drift
+    return by_domain(series.survey, file, lambda own, _: spacetime_kriging(own, file.model, drift, options))

@@ -138,7 +138,7 @@ def indicator_model(
     else:
         check_saved(file.provenance, use)
         model = models_from_file(file.model, samples, coding)
-        model.models[len(coding) // 2].check_extent(samples.coordinates)
+        model.models[len(coding) // 2].check_extent(samples.on_map.coordinates)
     result = ModelFile(model, use)
     announce_model(run, result, "from the file" if file else "fitted")
     return result

@@ -10,7 +10,6 @@ from ...engine.files.provenance import Provenance
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
-from ..inputs.barriers import refuse_partition
 from ..inputs.covariates import NumericCovariates, read_drifts
 from ..inputs.model_options import holds_field_model, read_model_file
 from ..inputs.secondaries import secondary_parameters
@@ -108,7 +107,6 @@ def _require_drift(file: ModelFile[Any] | None, covariates: NumericCovariates | 
 def _in_time(run: Run) -> None:
     if not uses_time(run):
         raise GeostatError("Leaving out whole stations or times needs the samples' times. Choose the time field.")
-    refuse_partition(run, "a time field")
     if holds_field_model(run, timed=True):
         rounds, drifts = read_rounds(run)
         given = read_series_inputs(run, rounds, Delivery(run, rounds.survey), drifts)

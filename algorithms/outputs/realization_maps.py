@@ -57,7 +57,6 @@ class RealizationMaps(Delivery):
     """Takes realizations, each with a value for the sites' cells, then for their targets.
 
     sites: in the engine's coordinates. Its cells come map by map, in the order of the bands.
-    places: the sites of one time, without that coordinate.
     cells: the flat indices in the grid of one map's cells.
     known: the covariates, with one row for each of the sites' cells and targets.
     """
@@ -87,7 +86,7 @@ class RealizationMaps(Delivery):
         parts = [each.stacked(moments) for each in maps]
         if not any(len(each.points) for each in parts):
             raise GeostatError("No target can be simulated. Check their geometries, drift and third coordinate.")
-        self.sites, self.places = self._sites(parts), self._sites(maps)
+        self.sites = self._sites(parts)
         self.known = np.concatenate([each.covariates for each in parts]) if covariates else None
         if times and isinstance(covariates, DatedCovariates):
             covariates.match(*times)
@@ -103,7 +102,7 @@ class RealizationMaps(Delivery):
     @property
     def filling(self) -> bool:  # type: ignore[override]
         """Volumes are counted in layers that fill the ground."""
-        return self.run.algorithm.parameterDefinition("OUTPUT_LIFTS") is not None
+        return self.run.algorithm.counts_volumes  # type: ignore[no-any-return]
 
     def needs_grid(self) -> bool:
         """The report compares realizations on a grid, unless there are targets."""
@@ -204,7 +203,7 @@ class RealizationMaps(Delivery):
 
 def _check_size(run: Run, cells: int, layers: int) -> None:
     bands = layers * run.integer("REALIZATIONS")
-    written = run.algorithm.parameterDefinition("OUTPUT_LIFTS") is None
+    written = not run.algorithm.counts_volumes
     if written and bands > _MOST_BANDS:
         raise GeostatError(
             f"The raster would have {bands:,} bands, more than the limit of {_MOST_BANDS:,}. Ask for fewer "

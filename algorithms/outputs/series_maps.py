@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, progress, warn
 from ...engine.base.parallel import map_tiles
 from ...engine.data.dates import MOST_TIMES, TimeAxis
+from ...engine.data.grid import Window
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, announce, scatter
 from ...engine.spacetime.kriging import Steps
 from ..framework.playing import let_play
 from ..framework.run import Run
+from ..inputs.bands import tag_levels
 from ..inputs.covariates import Covariates, DatedCovariates
 from ..inputs.series import time_attributes
 from ..inputs.survey import Survey
@@ -44,15 +47,15 @@ def time_axis(times: Array, axis: TimeAxis) -> BandAxis:
 
 
 def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
-    """A band for each of the sorted times, which the temporal controller plays from QGIS 3.38."""
-    labels = axis.labels(times)
+    """The bands of ``look`` at each of the sorted times. The temporal controller plays single ones from QGIS 3.38."""
+    labels = [label for label in axis.labels(times) for _ in look.bands]
 
     def annotate(dataset: Any) -> None:
         for band, label in enumerate(labels, 1):
             dataset.GetRasterBand(band).SetMetadataItem("TIME", label)
 
     def restyle(layer: Any) -> None:
-        if not axis.dated or Qgis.QGIS_VERSION_INT < 33800:
+        if not axis.dated or len(look.bands) > 1 or Qgis.QGIS_VERSION_INT < 33800:
             return
         edges = time_attributes(np.r_[times, times[-1] + (times[-1] - times[-2] if len(times) > 1 else 1)], axis)
         spans = {band: QgsDateTimeRange(*ends, True, False) for band, ends in enumerate(zip(edges, edges[1:]), 1)}
@@ -60,8 +63,8 @@ def timed_look(look: Look, times: Array, axis: TimeAxis) -> Look:
         layer.temporalProperties().setFixedRangePerBand(spans)
         let_play(layer)
 
-    bands = [f"{look.bands[0]} at {label}" for label in labels]
-    return replace(look, bands=bands, annotate=annotate, restyle=restyle, axes=[time_axis(times, axis)])
+    bands = [f"{band} at {label}" for band, label in zip(cycle(look.bands), labels)]
+    return replace(look, bands=bands, annotate=annotate, restyle=restyle, axes=[time_axis(times, axis), *look.axes])
 
 
 def _announce_size(bands: int, cells: int) -> None:
@@ -131,29 +134,47 @@ class SeriesMaps(Delivery):
         if isinstance(covariates, DatedCovariates):
             covariates.match(*times)
         if self.grid:
-            _announce_size(self.time_count, self.grid.grid.size)
+            _announce_size(self.time_count * max(len(self.levels), 1), self.grid.grid.size)
 
     def look(self, look: Look) -> Look:
-        return timed_look(look, *self.times)
+        """Bands run through the levels, and then the times."""
+        timed = timed_look(super().look(replace(look, bands=look.bands[:1])), *self.times)
+
+        def annotate(dataset: Any) -> None:
+            present(timed.annotate)(dataset)
+            tag_levels(dataset, self.levels * self.time_count, self.space.vertical.depths)
+
+        return replace(timed, annotate=annotate) if self.voxels else timed
+
+    def _batches(self, grid: OutputGrid) -> Iterator[tuple[tuple[Window, Array, int], Support]]:
+        """The cells of each tile at each level, with the number of that level."""
+        for (window, cells), flat in self.tiles(grid):
+            if not self.voxels:
+                yield (window, cells, 0), flat
+                continue
+            for level, (rows, support) in enumerate(self.voxels.supports(flat, grid.grid.centres(window)[cells])):
+                yield (window, cells[rows], level), support
 
     def pieces(self, source: Any, grid: OutputGrid, variance: bool) -> Generator[Piece, None, None]:
-        points = grid.grid.size * (BLOCK_DIVISIONS**2 if wants_blocks(self.run) else 1)
-        kept = list(self.tiles(grid)) if points <= _KEPT_CELLS else None
-        total = self.time_count * len(grid.grid.windows())
+        levels = max(len(self.levels), 1)
+        points = grid.grid.size * levels * (BLOCK_DIVISIONS**2 if wants_blocks(self.run) else 1)
+        kept = list(self._batches(grid)) if points <= _KEPT_CELLS else None
+        total = self.time_count * levels * len(grid.grid.windows())
         results = _solve_all(
-            source, self.times.values, self.covariates, lambda: iter(kept or self.tiles(grid)), total, variance
+            source, self.times.values, self.covariates, lambda: iter(kept or self._batches(grid)), total, variance
         )
-        if grid.grid.size <= _SUMMED_CELLS and self.run.if_declared.wants("OUTPUT_REPORT"):
+        if grid.grid.size <= _SUMMED_CELLS and not self.voxels and self.run.if_declared.wants("OUTPUT_REPORT"):
             self.mean = np.zeros(grid.grid.shape)
         with closing(results):
-            for columns, (window, cells), prediction in results:
+            for columns, (window, cells, level), prediction in results:
                 if self.mean is not None:
                     part = self.mean[window]
                     part += (
                         scatter(prediction.estimate.sum(axis=1), cells, part.size).reshape(part.shape) / self.time_count
                     )
                 for index, column in enumerate(columns.tolist()):
-                    yield Piece(window, cells, prediction.map(partial(np.take, indices=index, axis=1)), column + 1)
+                    own = prediction.map(partial(np.take, indices=index, axis=1))
+                    yield Piece(window, cells, own, column * levels + level + 1)
 
     def at_targets(self, source: Any, targets: Targets) -> Prediction:
         total = self.time_count * len(targets.batches)

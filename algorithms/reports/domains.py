@@ -18,8 +18,8 @@ _MOST_PANELS = 6
 _JUDGEMENTS = {True: "hard", False: "soft", None: "too few pairs"}
 
 
-def add_domains(report: Report, survey: Survey, file: ModelFile[Any] | None = None) -> None:
-    """Nothing without barriers or domains."""
+def add_domains(report: Report, survey: Survey, file: ModelFile[Any] | None = None, values: bool = True) -> None:
+    """Nothing without barriers or domains. Without ``values``, the samples are classes, which have no mean."""
     partition = survey.space.partition
     if partition and partition.barriers:
         report.text("Distances are those of the way around the barriers, in the variogram and in the model.")
@@ -30,11 +30,14 @@ def add_domains(report: Report, survey: Survey, file: ModelFile[Any] | None = No
     report.heading("Domains")
     report.text("Each has its own mean, and takes only its own samples. So does each part that barriers close off.")
     rows = []
-    for number, members in partition.rows(samples.coordinates).items():
-        values = samples.values[members]
+    for number, members in partition.members(samples).items():
+        own_values = samples.values[members]
+        figures = [own_values.mean(), own_values.min(), own_values.max()] * values
         model = [own[number].model.describe() if number in own else "the shared one"] if file else []
-        rows.append((partition.names[number], len(values), values.mean(), values.min(), values.max(), *model))
-    report.table(("Domain", "Samples", "Mean", "Lowest", "Highest", *["Model"] * bool(file)), rows)
+        rows.append((partition.names[number], len(members), *figures, *model))
+    report.table(("Domain", "Samples", *["Mean", "Lowest", "Highest"] * values, *["Model"] * bool(file)), rows)
+    if samples.timed or not values:
+        return
     found = contacts(samples.on_map.coordinates, samples.values, partition.domains(samples.coordinates))
     if found:
         _add_contacts(report, found, partition.names, samples.values, samples.name)

@@ -84,6 +84,7 @@ class Exceedance(Algorithm):
     id_ = "exceedance"
     title = "Area above a limit"
     keywords = "exceedance threshold contamination remediation excavation tonnage volume mass zones probability"
+    counts_volumes = True
 
     def definitions(self) -> Iterable[Any]:
         yield can.SAMPLES

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.barriers.domains import ByDomain, method_of
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, warn
-from ...engine.estimation.estimator import Prediction
+from ...engine.data.samples import Samples
+from ...engine.estimation.estimator import Estimator, Prediction
 from ...engine.estimation.validation import Validation
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
@@ -47,6 +49,7 @@ from ..outputs.validation import (
     write_validation,
 )
 from ..reports.class_map import add_calibration, add_class_table
+from ..reports.domains import add_domains
 from ..reports.indicators import add_corrections, add_indicator_maps, add_indicator_setup, describe_corrections
 from ..reports.page import Report
 from ..reports.probabilities import add_confusion, add_probability_scores, add_value_scores
@@ -62,7 +65,14 @@ _CORRECT_STYLE = styles.graduated(
 
 def common_parameters() -> list[Any]:
     """Where to estimate, from which samples, and how to validate."""
-    return [can.DESTINATION, can.NEIGHBORHOOD, can.DEPTH, can.FURTHER_COORDINATE, *p.advanced(*scheme_parameters())]
+    return [
+        can.DESTINATION,
+        can.BARRIERS.advanced,
+        can.NEIGHBORHOOD,
+        can.DEPTH,
+        can.FURTHER_COORDINATE,
+        *p.advanced(*scheme_parameters()),
+    ]
 
 
 def common_outputs() -> list[Any]:
@@ -115,7 +125,7 @@ def map_indicators(run: Run, read: Indicators) -> None:
     follow(run, inputs, lambda: _work(run, read, inputs.delivery))
 
 
-def _set_up(run: Run, read: Indicators) -> tuple[IndicatorKriging, Provenance]:
+def _set_up(run: Run, read: Indicators) -> tuple[Estimator, Provenance]:
     covariates = read.covariates
     neighborhood = read_neighborhood(run, read.file.provenance.neighborhood if read.file else None)
     use = replace(
@@ -127,26 +137,26 @@ def _set_up(run: Run, read: Indicators) -> tuple[IndicatorKriging, Provenance]:
     )
     file = indicator_model(run, read.survey, read.coding, read.file, use)
     smallest = run.if_declared.integer("MIN_CLASS_SAMPLES") or MIN_CLASS_SAMPLES
-    estimator = IndicatorKriging(
-        read.survey.samples,
-        file.model,
-        read.method,
-        neighborhood,
-        smallest,
-        read.soft,
-        isinstance(covariates, PriorMaps),
-    )
-    if isinstance(covariates, ClassMap) and estimator.statistics:
-        covariates.announce(estimator.statistics)
-    if estimator.calibration:
-        announce_calibration(estimator.calibration, read.coding)
+    partition, whole = read.survey.space.partition, read.survey.samples
+
+    def krige(number: int, own: Samples) -> IndicatorKriging:
+        soft = read.soft.within(partition, number) if read.soft and partition else read.soft
+        priors, survey = isinstance(covariates, PriorMaps), whole if whole.divided else None
+        return IndicatorKriging(own, file.model, read.method, neighborhood, smallest, soft, priors, survey)
+
+    estimator = ByDomain.of(whole, partition, krige)
+    largest = method_of(estimator)
+    if isinstance(covariates, ClassMap) and largest.statistics:
+        covariates.announce(largest.statistics)
+    if largest.calibration:
+        announce_calibration(largest.calibration, read.coding)
     return estimator, file.provenance
 
 
 def _work(run: Run, read: Indicators, delivery: Delivery) -> Work:
     estimator, use = _set_up(run, read)
     survey, coding = read.survey, read.coding
-    tallied = Tallied(estimator)
+    tallied, largest = Tallied(estimator), method_of(estimator)
 
     def deliver() -> None:
         areas = targets_are_areas(run)
@@ -155,9 +165,7 @@ def _work(run: Run, read: Indicators, delivery: Delivery) -> Work:
                 "Over a cell or a polygon, the result is the expected share of its area, not the probability that "
                 "its mean exceeds a threshold. For that, use Gaussian simulation and Simulation summary."
             )
-        products = (
-            class_products(run, estimator) if coding.classes else threshold_products(run, estimator, read.percents)
-        )
+        products = class_products(run, largest) if coding.classes else threshold_products(run, largest, read.percents)
         title = f"{survey.samples.name} {'expected shares' if areas else 'probabilities'} at the targets"
         delivery.write(tallied, products, title)
         if tallied.corrections.targets:
@@ -169,22 +177,23 @@ def _work(run: Run, read: Indicators, delivery: Delivery) -> Work:
             left_out = validation.prediction
             corrections["Cross-validation"] = Corrections.between(left_out.extras["uncorrected"], left_out.estimate)
             _describe_validation(report, read, estimator, validation)
-        if isinstance(read.covariates, ClassMap) and estimator.statistics:
-            add_class_table(report, read.covariates, estimator.statistics, survey.samples)
+        if isinstance(read.covariates, ClassMap) and largest.statistics:
+            add_class_table(report, read.covariates, largest.statistics, largest.samples)
         add_corrections(report, corrections, coding)
-        add_indicator_setup(report, survey, estimator, use)
+        add_indicator_setup(report, survey, largest, use)
+        add_domains(report, survey, values=not coding.classes)
 
     def show(report: Report) -> None:
         add_indicator_maps(report, run, delivery.maps, survey, coding)
 
-    return Work(survey.samples.name, lambda: estimator, deliver, describe, partial(_score, run, read, estimator), show)
+    return Work(survey.samples.name, lambda: estimator, deliver, describe, partial(_score, run, read), show)
 
 
-def _score(run: Run, read: Indicators, estimator: IndicatorKriging, validation: Validation) -> None:
+def _score(run: Run, read: Indicators, validation: Validation) -> None:
     """The validation's prediction is that of the probabilities."""
     survey, coding = read.survey, read.coding
     left_out = validation.prediction
-    scores = Scores(estimator.observed, left_out.estimate)
+    scores = Scores(coding.observed(survey.samples), left_out.estimate)
     run.results["BRIER"] = scores.brier
     inform(f"Cross-validation: Brier score {scores.brier:.4g}.")
     columns = {**dict(zip(field_names("p_", coding.labels), left_out.estimate.T)), "sample_id": survey.ids}
@@ -207,13 +216,16 @@ def _of_values(survey: Survey, left_out: Prediction) -> Validation:
     return Validation(observed, Prediction(left_out.extras["mean"], left_out.extras["variance"]))
 
 
-def _describe_validation(report: Report, read: Indicators, estimator: IndicatorKriging, validation: Validation) -> None:
-    scores = Scores(estimator.observed, validation.prediction.estimate)
+def _describe_validation(report: Report, read: Indicators, estimator: Any, validation: Validation) -> None:
+    observed = read.coding.observed(read.survey.samples)
+    scores = Scores(observed, validation.prediction.estimate)
     add_probability_scores(report, scores, read.coding, describe_scheme(validation))
     if read.coding.classes:
         add_confusion(report, scores, read.coding.classes)
     else:
         add_value_scores(report, _of_values(read.survey, validation.prediction))
     if read.method.uses_classes:
-        baseline = compared(estimator.without_classes(), validation).prediction
-        add_calibration(report, estimator, scores, Scores(estimator.observed, baseline.estimate))
+        parts: Any = estimator.parts if isinstance(estimator, ByDomain) else {0: estimator}
+        plain = ByDomain.of(estimator.samples, read.survey.space.partition, lambda key, _: parts[key].without_classes())
+        baseline = compared(plain, validation).prediction
+        add_calibration(report, method_of(estimator), scores, Scores(observed, baseline.estimate))

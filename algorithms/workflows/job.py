@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.assessment import SCORED_UP_TO, judge, wild_samples
-from ...engine.barriers.domains import ByDomain, parts_of
+from ...engine.barriers.domains import ByDomain, method_of, parts_of
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import Severity, quietly, stage, warn
@@ -141,7 +141,7 @@ def examine(
         apart = len(fixed) == len(estimator.samples) and 0 < fixed.sum() < len(fixed) - 1
         samples = estimator.samples.take(~fixed) if apart else estimator.samples
         folds = read_folds(run, samples, targets, inputs.timed)
-        quick = len(samples) <= SCORED_UP_TO or isinstance(estimator, RoundKriging)
+        quick = len(samples) <= SCORED_UP_TO or isinstance(method_of(estimator), RoundKriging)
         folds = folds if required or quick else folds.thinned(samples)
         with nullcontext() if work.score else quietly(moving=True):
             validation = cross_validate(estimator, folds.beside(fixed) if apart else folds)
@@ -168,7 +168,7 @@ def _outliers(survey: Survey, estimator: Estimator | None) -> Array:
     An indicator does not care, and in time a storm is no outlier.
     """
     hot, dropped = np.zeros((2, len(survey.samples)), dtype=bool)
-    if isinstance(estimator, (IndicatorKriging, RoundKriging)):
+    if estimator and isinstance(method_of(estimator), (IndicatorKriging, RoundKriging)):
         return hot
     parts = parts_of(estimator) if estimator else []
     for rows, part in parts:

@@ -91,8 +91,7 @@ def kriging_work(
 
     def describe(report: Report, validation: Validation | None) -> None:
         (describe_model or partial(add_model, survey, setup, delivery.covariates))(report, validation)
-        if survey.space.partition:
-            add_domains(report, survey, setup.file)
+        add_domains(report, survey, setup.file)
         if validation:
             baseline = None if period else compared(InverseDistance(survey.samples), validation)
             add_validation(report, survey, validation, baseline, describe_scheme(validation))

@@ -41,8 +41,8 @@ def set_up_any(
         if method.name == "simpleupdatingkriging":
             warn("This validates the model with ordinary kriging. Simple updating validates itself, with its classes.")
         return set_up(run, survey, method, file, covariates)
-    if run.given("BARRIERS"):
-        refuse_partition(run, "cokriging or IRF-k kriging")
+    if run.given("BARRIERS") and kind is GeneralizedCovariance:  # its drift would have to filter the detours too
+        refuse_partition(run, "IRF-k kriging")
     if covariates:
         raise GeostatError(
             "Cokriging and IRF-k kriging take no external drift. Clear the covariate rasters and fields."

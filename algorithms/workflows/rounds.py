@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...engine.barriers.domains import method_of
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from ...engine.estimation.validation import Validation
 from ...engine.field.round_fit import needs_rounds
-from ...engine.field.round_kriging import RoundKriging
 from ..framework.run import Run
 from ..inputs.covariates import DatedCovariates, NumericCovariates, read_drifts
 from ..inputs.model_options import holds_field_model
@@ -21,31 +21,21 @@ from ..methods.field_setup import set_up_field
 from ..outputs.distributions import read_thresholds
 from ..outputs.maps import OutputTimes
 from ..outputs.series_maps import SeriesMaps
+from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.rounds import add_overview, add_rounds_model, add_station_errors
 from .job import Inputs, Work, follow
 from .kriging import kriging_work
 from .spacetime import read_series_inputs, series_score
 
-_NOT_WITH_TIMES = (
-    "BARRIERS",
-    "DOMAINS",
-    "BREAKLINES",
-    "Z_FIELD",
-    "FROM_FIELD",
-    "LEVELS",
-    "TRIALS_FIELD",
-    "EXPOSURE_FIELD",
-)
+_NOT_WITH_TIMES = ("BREAKLINES", "TRIALS_FIELD", "EXPOSURE_FIELD")
 _CLASSICAL_CHOICES = ("MODEL_TYPE", "POOLING", "TRANSFORM", "STATISTIC", "DEGREE", "NEIGHBORHOOD")
 _CLASSICAL_INPUTS = ("MEAN", "RADIUS", "COORDINATE_FIELD", "COORDINATE_RASTER")
 
 
 def _unsupported(run: Run) -> list[str]:
     view = run.if_declared
-    return [
-        run.label(name) for name in (*filter(view.given, _NOT_WITH_TIMES), *filter(view.flag, ("USE_Z", "CIRCULAR")))
-    ]
+    return [run.label(name) for name in (*filter(view.given, _NOT_WITH_TIMES), *filter(view.flag, ["CIRCULAR"]))]
 
 
 def refuse_with_times(run: Run) -> None:
@@ -71,7 +61,7 @@ def takes_rounds(run: Run, series: Series, covariates: NumericCovariates | None,
         return holds_field_model(run, timed=True)
     chosen = needs_rounds(series.survey.samples, isinstance(covariates, DatedCovariates))
     if chosen:
-        inform("The model of Automatic kriging is used, as the values are skewed or limited, or a drift varies.")
+        inform("The model of Automatic kriging is used, which suits skew, limits, depths and a drift that varies.")
     return chosen
 
 
@@ -94,12 +84,12 @@ def rounds_work(
 ) -> Work:
     thresholds = read_thresholds(run, timed=True, otherwise=[0.0] * series.has_dry)
     setup = set_up_field(run, series.survey, covariates)
-    field: RoundKriging = setup.estimator  # type: ignore[assignment]
 
     def describe(report: Report, validation: Validation | None) -> None:
         if validation:
             add_station_errors(report, series, validation)
-        add_rounds_model(report, series, field, setup.file.provenance.covariates)
+        add_rounds_model(report, series, method_of(setup.estimator), setup.file.provenance.covariates)
+        add_domains(report, series.survey, setup.file)
 
     return replace(
         kriging_work(run, inputs, setup, thresholds),

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
-from ...engine.barriers.domains import parts_of
+from ...engine.barriers.domains import ByDomain
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import quietly
@@ -19,7 +19,6 @@ from ...engine.estimation.estimator import Estimator
 from ...engine.field.component import Component
 from ...engine.field.estimator import FieldKriging
 from ...engine.field.model import FieldModel, as_variogram_file
-from ...engine.field.round_kriging import RoundKriging
 from ...engine.field.round_simulation import RoundsAtSites
 from ...engine.field.simulation import FieldSimulation
 from ...engine.files.model_file import ModelFile
@@ -43,6 +42,7 @@ from ..methods.class_map import read_class_map
 from ..methods.domain_models import by_domain, own_models
 from ..methods.field_setup import read_field_covariates, set_up_field, uses_field_model
 from ..methods.gaussian_setup import UNCERTAIN, GaussianInputs
+from ..methods.predictors import Predictors
 from ..outputs.maps import OutputTimes
 from ..outputs.realization_maps import RealizationMaps
 from .job import Inputs
@@ -71,13 +71,7 @@ def read_simulation(run: Run) -> tuple[Inputs, RealizationMaps, Callable[[], Sim
         covariates = read_field_covariates(run)
         survey = read_survey(run, covariates)
         maps = RealizationMaps(view, survey, covariates)
-
-        def prepare() -> Simulator:
-            setup = set_up_field(run, survey, covariates)
-            start = partial(simulate_field, view, maps, setup.estimator)
-            return Simulator(survey.samples.name, as_variogram_file(setup.file), None, lambda: setup.estimator, start)
-
-        return Inputs(survey, maps), maps, prepare
+        return Inputs(survey, maps), maps, partial(_automatic, run, survey, covariates, maps)
     if read_class_map(view):
         raise GeostatError(
             "Only the automatic model takes classes. Clear them, or the model and the choices that fix it."
@@ -87,21 +81,18 @@ def read_simulation(run: Run) -> tuple[Inputs, RealizationMaps, Callable[[], Sim
     times = OutputTimes(*read_times(view, series)) if series else None
     if series and times and takes_rounds(run, series, drifts, times.values):
         maps = RealizationMaps(view, series.survey, drifts, times)
-        return Inputs(series.survey, maps), maps, partial(_in_rounds, run, series.survey, drifts, maps)
+        return Inputs(series.survey, maps), maps, partial(_automatic, run, series.survey, drifts, maps)
     given = GaussianInputs.read(view, drifts, series, times)
     maps = RealizationMaps(view, given.survey, given.covariates, given.times)
     return Inputs(given.survey, maps), maps, partial(_classical, view, given, maps)
 
 
-def _in_rounds(run: Run, survey: Survey, drifts: NumericCovariates | None, maps: RealizationMaps) -> Simulator:
-    setup = set_up_field(run, survey, drifts)
-    field: RoundKriging = setup.estimator  # type: ignore[assignment]
-
-    def start() -> Realizing:
-        times = present(maps.times).values
-        return RoundsAtSites(field, maps.places, times, maps.known, run.integer("SEED"), _technique(run))
-
-    return Simulator(survey.samples.name, as_variogram_file(setup.file), None, lambda: field, start)
+def _automatic(
+    run: Run, survey: Survey, covariates: Predictors | NumericCovariates | None, maps: RealizationMaps
+) -> Simulator:
+    setup = set_up_field(run, survey, covariates)
+    start = partial(simulate_field, run.if_declared, maps, setup.estimator)
+    return Simulator(survey.samples.name, as_variogram_file(setup.file), None, lambda: setup.estimator, start)
 
 
 def _technique(run: Run) -> Technique:
@@ -110,16 +101,20 @@ def _technique(run: Run) -> Technique:
     return Technique(SimulationMethod(run.integer("METHOD")), run.integer("LINES"), run.integer("PREVIOUS_POINTS"))
 
 
-def simulate_field(run: Run, maps: RealizationMaps, estimator: Estimator) -> Realizing:
+def simulate_field(run: Run, maps: RealizationMaps, estimator: Estimator, cells: slice | None = None) -> Realizing:
+    """At all the sites, or only at the ``cells`` of one time."""
     partition = maps.space.partition
-    numbers = partition.rows(estimator.samples.coordinates) if partition and partition.divided else [0]
-    parts = {number: part for number, (_, part) in zip(numbers, parts_of(estimator))}
+    parts = estimator.parts if isinstance(estimator, ByDomain) else {0: estimator}
 
-    def simulate(number: int, sites: Sites, known: Array | None) -> FieldSimulation:
+    def simulate(number: int, sites: Sites, known: Array | None) -> Realizing:
         seed = domain_seed(partition, run.integer("SEED"), number)
-        return FieldSimulation(parts[number], sites, known, seed, _technique(run))
+        kind: Any = RoundsAtSites if maps.times else FieldSimulation
+        return kind(parts[number], sites, known, seed, _technique(run))  # type: ignore[no-any-return]
 
-    return simulate_parts(partition, simulate, maps.sites, maps.known)
+    sites, known = maps.sites, maps.known
+    if cells:
+        sites, known = replace(sites, cells=sites.cells[cells]), None if known is None else known[cells]
+    return simulate_parts(partition, simulate, sites, known, bool(maps.times))
 
 
 def _classical(run: Run, given: GaussianInputs, maps: RealizationMaps) -> Simulator:
@@ -160,7 +155,8 @@ def _classical(run: Run, given: GaussianInputs, maps: RealizationMaps) -> Simula
                 seed, mean, use.drift, use.transform, _technique(run), near, saved_bounds(use)
             )
 
-        return simulate_within(maps.space.partition, choose, maps.sites, survey.samples if survey else None, maps.known)
+        samples = survey.samples if survey else None
+        return simulate_within(maps.space.partition, choose, maps.sites, samples, maps.known, bool(maps.times))
 
     return Simulator(given.name, file, fit, checked, start)
 

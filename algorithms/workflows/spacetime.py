@@ -10,16 +10,16 @@ from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import quietly
 from ...engine.estimation.validation import Validation, cross_validate
 from ...engine.spacetime.folds import station_folds
-from ...engine.spacetime.kriging import spacetime_kriging
 from ...engine.spacetime.pooled import PooledModel, fit_pooled, pooled_variogram
 from ..framework.run import Run
 from ..inputs.covariates import Covariates
 from ..inputs.model_options import in_model_units
 from ..inputs.series import Series, read_series, time_attributes
-from ..methods.spacetime_setup import SeriesSetup
+from ..methods.spacetime_setup import SeriesSetup, series_kriging
 from ..outputs.distributions import read_thresholds
 from ..outputs.maps import Delivery
 from ..outputs.validation import describe_scheme, write_validation
+from ..reports.domains import add_domains
 from ..reports.kriging import add_maps
 from ..reports.page import Report
 from ..reports.spacetime import add_series_setup, add_series_validation, add_target_series
@@ -58,8 +58,11 @@ def series_work(
             by_time = delivery.target_results.map(lambda values: values.reshape(-1, delivery.time_count))
             add_target_series(report, by_time, *delivery.times, survey.samples.name)
         add_series_setup(report, series, setup)
+        add_domains(report, survey)
         if validation:
-            add_series_validation(report, series, validation, describe_scheme(validation), _rivals(setup, validation))
+            add_series_validation(
+                report, series, validation, describe_scheme(validation), _rivals(series, setup, validation)
+            )
 
     work = kriging_work(run, inputs, setup, read_thresholds(run, timed=True))
     return replace(
@@ -70,7 +73,7 @@ def series_work(
     )
 
 
-def _rivals(setup: SeriesSetup, validation: Validation) -> dict[str, Validation]:
+def _rivals(series: Series, setup: SeriesSetup, validation: Validation) -> dict[str, Validation]:
     """For a space-time model: whole stations left out, beside kriging each time alone."""
     samples = setup.estimator.samples
     use = setup.file.provenance
@@ -82,5 +85,7 @@ def _rivals(setup: SeriesSetup, validation: Validation) -> dict[str, Validation]
             others["This model"] = validation if done else cross_validate(setup.estimator, stations)
             variogram = pooled_variogram(in_model_units(samples, use), drift=use.drift)
             pooled = fit_pooled(variogram, bounded=use.transform is not None)
-            others["Each time alone"] = cross_validate(spacetime_kriging(samples, pooled, use.drift, setup.options))
+            others["Each time alone"] = cross_validate(
+                series_kriging(series, replace(setup.file, model=pooled), setup.options)
+            )
     return others

@@ -15,7 +15,6 @@ from ...engine.base.feedback import progress
 from ...engine.contours import MOST_CELLS
 from ...engine.data.grid import Grid
 from ...engine.estimation.estimator import scatter
-from ...engine.field.round_simulation import RoundSimulation
 from ...engine.groundwater.flow import Aquifer, walls_between
 from ..inputs.crs import reproject
 from ..inputs.survey import Survey
@@ -74,12 +73,8 @@ def capture(maps: RealizationMaps, estimator: Any, survey: Survey, aquifer: Aqui
     smoothing = _SMOOTHING * math.sqrt(len(maps.cells) / stations)
 
     def drawn(step: int) -> Iterator[Array]:
-        if maps.times:
-            known = present(maps.known)[: len(maps.cells)]
-            simulation = RoundSimulation(estimator, maps.places, maps.times.values[[step]], known, run.integer("SEED"))
-            stream: Any = simulation.realizations(maps.count)
-        else:
-            stream = realizations(simulate_field(run.if_declared, maps, estimator), maps.count)
+        own = slice(step * len(maps.cells), (step + 1) * len(maps.cells))
+        stream = realizations(simulate_field(run.if_declared, maps, estimator, own), maps.count)
         with closing(stream):
             for done, values in enumerate(stream):
                 progress((step + done / maps.count) / len(heads))

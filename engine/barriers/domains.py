@@ -13,51 +13,31 @@ from scipy import special
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import Finding, Severity, quietly, stage
-from ..data.samples import Samples
+from ..data.samples import Role, Samples
 from ..data.support import Support
 from ..estimation.distribution import LAST_SCORE, Matched, Rearranged
 from ..estimation.estimator import Estimator, Prediction
 from ..estimation.validation import cross_validate
-from ..fitting.selection import DEFAULT_FIT, Fit, FitOptions, fit_samples
 from ..kriging.weights import Weights, kriging_weights
-from ..models.drift import CONSTANT, Drift
-from ..variogram.experimental import ExperimentalVariogram
 from .partition import Partition
 
 Fitted = TypeVar("Fitted")
 
-OWN_MODEL_FROM = 30  # samples
+OWN_MODEL_FROM = 30  # samples, or stations
 _SHARED_WORTH = 3.0  # samples of a domain that the shared sill counts for
 _CLEARLY = 1.5
 _UNDERSTATED = 4.0  # mean squared standardized error: the standard deviations are half of the errors
 _BY_CHANCE = 1e-3
 
 
-def fit_pooled(
-    samples: Samples,
-    partition: Partition | None,
-    drift: Drift = CONSTANT,
-    options: FitOptions = DEFAULT_FIT,
-    variogram: ExperimentalVariogram | None = None,
-) -> Fit:
-    """`fit_samples` for one model of all domains: each has its own mean, and no pair joins two of them."""
-    groups = list(partition.rows(samples.coordinates).values()) if partition else []
-    if len(groups) < 2:
-        alone = partition.within(samples, groups[0]) if partition else samples
-        return fit_samples(alone, drift, options, variogram)
-    means = np.zeros((len(samples), len(groups) - 1))
-    for column, rows in enumerate(groups[1:]):
-        means[rows, column] = 1
-    known = np.c_[samples.covariates, means] if drift.external and samples.covariates is not None else means
-    return fit_samples(
-        replace(samples, covariates=known), Drift(drift.degree, True), replace(options, bounded=True), variogram
-    )
+def _places(samples: Samples) -> int:
+    return len(np.unique(samples.coordinates[:, :-1], axis=0)) if samples.timed else len(samples)
 
 
 def fit_own(samples: Samples, partition: Partition | None, fit: Callable[[Samples], Fitted]) -> dict[int, Fitted]:
     """The fit of each domain that has enough samples, and variation among them. None if there is just one."""
     parts = partition.split(samples) if partition else {}
-    large = [number for number, own in parts.items() if len(own) >= OWN_MODEL_FROM and len(parts) > 1]
+    large = [number for number, own in parts.items() if _places(own) >= OWN_MODEL_FROM and len(parts) > 1]
     found = {}
     for done, number in enumerate(large):
         with stage(done / len(large), (done + 1) / len(large)), quietly(), suppress(GeostatError):
@@ -90,14 +70,12 @@ class ByDomain(Estimator):
     partition: Partition
     parts: Mapping[int, Estimator]
 
-    @staticmethod
-    def of(samples: Samples, partition: Partition | None, make: Callable[[int, Samples], Estimator]) -> Estimator:
+    @classmethod
+    def of(cls, samples: Samples, partition: Partition | None, make: Callable[[int, Samples], Estimator]) -> Estimator:
         """``make`` gets each domain's number and samples. An undivided area needs just the one estimator."""
         if partition is None or not partition.divided:
             return make(0, samples)
-        return ByDomain(
-            samples, partition, {number: make(number, own) for number, own in partition.split(samples).items()}
-        )
+        return cls(samples, partition, {number: make(number, own) for number, own in partition.split(samples).items()})
 
     def fit(self, samples: Samples) -> ByDomain:
         parts = {number: self.parts[number].fit(own) for number, own in self.partition.split(samples).items()}
@@ -105,8 +83,8 @@ class ByDomain(Estimator):
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         """A block across a boundary is the mean of its pieces, whose errors are independent."""
-        numbers = self.partition.domains(support.points)
-        inner = replace(support, points=self.partition.inner(support.points))
+        numbers = self.partition.domains(support.points, self.samples.timed)
+        inner = replace(support, points=self.partition.inner(support.points, self.samples.timed))
         parts = [next(iter(self.parts.values())).solve(inner.take(slice(0)), variance)]
         places, shares = [np.zeros(0, dtype=int)], [np.zeros(0)]
         for number, rows, piece, share in self._pieces(inner, numbers):
@@ -136,7 +114,7 @@ class ByDomain(Estimator):
         """`kriging_weights` among all the samples; None for a target without an estimate."""
         numbers = self.partition.domains(support.points)
         inner = replace(support, points=self.partition.inner(support.points))
-        members = self.partition.rows(self.samples.coordinates)
+        members = self.partition.members(self.samples)
         pieces: list[list[Weights]] = [[] for _ in range(len(support))]
         for number, rows, piece, share in self._pieces(inner, numbers):
             for row, each in zip(rows.tolist(), kriging_weights(self.parts[number], piece)):
@@ -154,11 +132,9 @@ class ByDomain(Estimator):
                 yield number, rows, _piece(inner.take(rows), inside[rows], count), count / inside.shape[1]
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        groups = {
-            number: rows for number, rows in self.partition.rows(held_out.coordinates).items() if number in self.parts
-        }
+        groups = {number: rows for number, rows in self.partition.members(held_out).items() if number in self.parts}
         parts = [
-            self.parts[each].predict_samples(self.partition.within(held_out, rows)) for each, rows in groups.items()
+            self.parts[each].predict_samples(held_out.take(rows).without(Role.DOMAIN)) for each, rows in groups.items()
         ]
         return _assembled(parts, list(groups.values()), len(held_out))
 
@@ -170,9 +146,7 @@ class ByDomain(Estimator):
 
     def _validated(self, folds: Array, predict: Callable[[Estimator, Array], Prediction]) -> Prediction:
         """A domain whose samples are all in one fold has none left to predict them."""
-        groups = {
-            key: rows for key, rows in self.partition.rows(self.samples.coordinates).items() if np.ptp(folds[rows])
-        }
+        groups = {key: rows for key, rows in self.partition.members(self.samples).items() if np.ptp(folds[rows])}
         parts = []
         for done, (number, rows) in enumerate(groups.items()):
             with stage(done / len(groups), (done + 1) / len(groups)):
@@ -184,8 +158,14 @@ def parts_of(estimator: Any) -> list[tuple[Array, Any]]:
     """The rows of each domain's samples, with its estimator. Any other estimator is its own one part."""
     if not isinstance(estimator, ByDomain):
         return [(np.arange(len(estimator.samples)), estimator)]
-    groups = estimator.partition.rows(estimator.samples.coordinates)
+    groups = estimator.partition.members(estimator.samples)
     return [(rows, estimator.parts[number]) for number, rows in groups.items()]
+
+
+def method_of(estimator: Any) -> Any:
+    """The estimator of the domain with the most samples. All domains have the same method."""
+    parts = estimator.parts.values() if isinstance(estimator, ByDomain) else [estimator]
+    return max(parts, key=lambda each: len(each.samples))
 
 
 def _assembled(parts: list[Prediction], rows: list[Array], count: int) -> Prediction:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..base.arrays import Array, diagonal_length
 from ..base.errors import GeostatError
 from ..base.feedback import warn
 from ..data.point_in_polygon import Regions
-from ..data.samples import Samples
+from ..data.samples import Role, Samples
 from .detours import Barriers
 
 MOST_DOMAINS = 1000
@@ -103,29 +102,28 @@ class Partition:
         detours[~known] = np.nan
         return detours.reshape(*points.shape[:-1], detours.shape[1])
 
-    def domains(self, points: Array) -> Array:
-        """The number of the domain of points (..., d) that have the further columns."""
+    def domains(self, points: Array, timed: bool = False) -> Array:
+        """The number of the domain of points (..., d) that have the further columns and then, if ``timed``, a time."""
         if not self.divided:
             return np.zeros(points.shape[:-1], dtype=int)
-        return np.rint(points[..., -1] / self.apart).astype(int)
+        return np.rint(points[..., -1 - timed] / self.apart).astype(int)
 
-    def inner(self, points: Array) -> Array:
+    def inner(self, points: Array, timed: bool = False) -> Array:
         """Such points as their own domain sees them."""
-        return points[..., :-1] if self.divided else points
+        return np.delete(points, -1 - timed, axis=-1) if self.divided else points
 
-    def within(self, samples: Samples, rows: Array) -> Samples:
-        """The samples at ``rows``, as their own domain sees them."""
-        own = samples.take(rows)
-        if not self.divided:
-            return own
-        coordinates = self.inner(own.coordinates)
-        return replace(own, coordinates=coordinates)
-
-    def rows(self, points: Array) -> dict[int, Array]:
+    def rows(self, points: Array, timed: bool = False) -> dict[int, Array]:
         """The rows of the points (n, d) in each domain that has any."""
-        numbers = self.domains(points)
-        return {number: np.flatnonzero(numbers == number) for number in np.unique(numbers).tolist()}
+        numbers = self.domains(points, timed)
+        order = np.argsort(numbers, kind="stable")
+        distinct, starts = np.unique(numbers[order], return_index=True)
+        return dict(zip(distinct.tolist(), np.split(order, starts[1:])))
+
+    def members(self, samples: Samples) -> dict[int, Array]:
+        """The rows of the samples in each domain that has any."""
+        return self.rows(samples.coordinates, samples.timed)
 
     def split(self, samples: Samples) -> dict[int, Samples]:
-        """The samples of each domain that has any."""
-        return {number: self.within(samples, rows) for number, rows in self.rows(samples.coordinates).items()}
+        """The samples of each domain that has any, as it sees them."""
+        inner = samples.without(Role.DOMAIN)
+        return {number: inner.take(rows) for number, rows in self.members(samples).items()}

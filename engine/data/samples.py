@@ -203,6 +203,13 @@ class Samples:
             return np.zeros(len(self), dtype=int)
         return np.unique(self.coordinates[:, self.detours[-1]], return_inverse=True)[1]
 
+    def domain_means(self, table: Array) -> Array:
+        """For a table with a row for each sample: its mean over each sample's domain."""
+        domains = self.domains
+        sums = np.zeros((domains.max() + 1, *table.shape[1:]))
+        np.add.at(sums, domains, table)
+        return (sums.T / np.bincount(domains)).T[domains]
+
     def with_detours(self, columns: Array, divided: bool = False) -> Samples:
         """With (n, k) further columns of detours."""
         around = self.with_coordinates(columns[:, : columns.shape[1] - divided], Role.DETOUR)

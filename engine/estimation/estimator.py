@@ -261,6 +261,10 @@ class Estimator(ABC):
         """Predict each sample from the others. Methods override this with something faster."""
         return self.predict_folds(np.arange(len(self.samples)))
 
+    def predict_rows(self, rows: Array) -> Prediction:
+        """`leave_one_out` for the samples at ``rows``."""
+        return self.leave_one_out().map(lambda values: values[rows])
+
 
 def predict_each_fold(
     only: Callable[[Array], Estimator], samples: Samples, labels: Array, scored: Array | None = None

@@ -49,7 +49,6 @@ class LatentKriging:
     """A `GaussianEstimator` of the scores ``samples``. ``mixture`` has only components under their warp."""
 
     filter_nugget = False
-    leaves_rows_out = True
 
     def __init__(self, samples: Samples, mixture: Mixture, neighborhood: Neighborhood, mean: float = 0.0) -> None:
         self._mixture = mixture
@@ -129,12 +128,15 @@ class LatentKriging:
 
         return with_errors(self._at(Support.of(held_out), work, True), held_out)
 
-    def leave_one_out(self, rows: Array | None = None) -> Prediction:
+    def leave_one_out(self) -> Prediction:
+        return self.predict_rows(np.arange(len(self.samples)))
+
+    def predict_rows(self, rows: Array) -> Prediction:
         found = []
         for index, kriging in enumerate(self._krigings):
             with stage(index / len(self._krigings), (index + 1) / len(self._krigings)):
                 found.append(kriging.leave_one_out(rows))
-        return self._pooled(found, Support.of(self.samples).take(slice(None) if rows is None else rows).covariates)
+        return self._pooled(found, Support.of(self.samples).take(rows).covariates)
 
     @property
     def foremost(self) -> tuple[Component, Kriging]:

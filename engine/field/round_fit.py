@@ -17,7 +17,7 @@ from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import progress
 from ..data.bounds import UNBOUNDED, Bounds
-from ..data.samples import Samples
+from ..data.samples import Role, Samples
 from ..data.warp import Warp
 from ..estimation.calibration import Calibration
 from ..fitting.blocks import Blocks
@@ -51,11 +51,12 @@ def fit_rounds(samples: Samples, bounds: Bounds) -> FieldModel:
         raise GeostatError("Counts and directions cannot be mapped with times. Map one time at a time.")
     if samples.classes or (samples.covariates is not None and np.isnan(samples.covariates).any()):
         raise GeostatError("With times, the covariates must be numbers that are known at every sample.")
+    samples = _domains_in_turn(samples) if samples.divided else samples
     table = np.zeros((len(samples), 0)) if samples.covariates is None else samples.covariates
     columns = np.flatnonzero(np.ptp(table, axis=0) > 0)
     samples = replace(samples, covariates=table[:, columns] if len(columns) else None)
     few = _telling(samples, _FIT_ENTRIES)
-    extent = float(np.linalg.norm(np.ptp(samples.coordinates[:, :-1], axis=0)))
+    extent = float(np.linalg.norm(np.ptp(samples.on_map.coordinates[:, :-1], axis=0)))
     shape = Model([Structure("nugget", 0.1), Structure("exponential", 0.9, extent / 2)])
     trials = [_Trial.start(few, warp, shape) for warp in _warps(samples, bounds)]
     mode = None
@@ -76,14 +77,24 @@ def fit_rounds(samples: Samples, bounds: Bounds) -> FieldModel:
     )
 
 
+def _domains_in_turn(samples: Samples) -> Samples:
+    """Each domain's record after that of the one before, so that it has a level and a spread of its own."""
+    inner = samples.without(Role.DOMAIN)
+    times = samples.coordinates[:, -1]
+    later = times + samples.domains * (2 * np.ptp(times) + 1)
+    return replace(inner, coordinates=np.c_[inner.coordinates[:, :-1], later])
+
+
 def needs_rounds(samples: Samples, varying: bool = False) -> bool:
-    """Whether a stationary Gaussian model would fail: with limits, skewed values or a ``varying`` drift."""
+    """Whether a stationary Gaussian model would fail: with limits, skew, depths or a ``varying`` drift."""
     counts = np.bincount(Network.of(samples).step)
     if len(counts) < 2 or np.median(counts) < _ENOUGH or counts.max() > MOST_IN_ROUND or not np.ptp(samples.values):
         return False
+    if varying or samples.has_bounds or Role.HEIGHT in samples.roles:
+        return True
     values = samples.reported
     skew = np.mean(((values - values.mean()) / values.std()) ** 3)
-    return bool(varying or samples.has_bounds or (values.min() >= 0 and (skew > _SKEWED or is_often_dry(samples))))
+    return bool(values.min() >= 0 and (skew > _SKEWED or is_often_dry(samples)))
 
 
 def is_often_dry(samples: Samples) -> bool:

@@ -144,9 +144,13 @@ class RoundKriging(Estimator):
         """For each of the ``times``: the scores' level, and their slope on each standardized covariate."""
         return self.usual + self.sways**2 * self.settled.pulls
 
+    def reaches(self, times: Array) -> Array:
+        """A mask of the times that it can estimate."""
+        return np.isin(times, self.times)
+
     def step_of(self, times: Array) -> Array:
         """The positions among the ``times``."""
-        if not np.isin(times, self.times).all():
+        if not self.reaches(times).all():
             raise GeostatError("The automatic model maps only times that have samples. Use 'Space-time kriging'.")
         return np.searchsorted(self.times, times)
 
@@ -262,7 +266,7 @@ class RoundKriging(Estimator):
         return super().predict_folds(folds)
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        rows = np.flatnonzero(np.isin(held_out.coordinates[:, -1], self.times))
+        rows = np.flatnonzero(self.reaches(held_out.coordinates[:, -1]))
         found = self._by_time(Support.of(held_out.take(rows)), borrowing=False)
         found = Prediction.assemble([found], [rows], len(held_out))
         low, high = (self.warp.forward(found.distribution.at(score)) for score in (7.0, 8.0))  # above any floor

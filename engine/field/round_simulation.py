@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..base.arrays import Array, chunks
+from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, progress
 from ..base.parallel import working
 from ..data.grid import Grid
@@ -110,23 +111,20 @@ class RoundSimulation:
 
 
 class RoundsAtSites:
-    """A `RoundSimulation` as those who write realizations take it: all times of the cells, then of the targets.
+    """A `RoundSimulation` as those who write realizations take it.
 
-    ``covariates`` has its rows in that order too. The scores that it hands out are the values themselves.
+    The ``sites`` have the time as their last coordinate: all times of the cells, and then those of the targets. The
+    ``covariates`` have a row for each. The scores that it hands out are the values themselves.
     """
 
-    def __init__(
-        self,
-        field: RoundKriging,
-        places: Sites,
-        times: Array,
-        covariates: Array | None,
-        seed: int,
-        technique: Technique,
-    ) -> None:
+    def __init__(self, field: RoundKriging, sites: Sites, covariates: Array | None, seed: int, technique: Technique):
+        times = np.unique(sites.points[:, -1])
+        if not field.reaches(times).all():
+            raise GeostatError("A domain has no sample at some of the times. List only times that all domains have.")
+        places = sites.at_first_time(len(times))
         self._cells = len(places.cells)
         if covariates is not None:
-            cells, targets = np.split(covariates, [self._cells * len(times)])
+            cells, targets = np.split(covariates, [len(sites.cells)])
             shapes = [(len(times), len(each), covariates.shape[1]) for each in (places.cells, places.targets)]
             covariates = np.concatenate([cells.reshape(shapes[0]), targets.reshape(shapes[1])], axis=1)
         self._simulation = RoundSimulation(field, places, times, covariates, seed, technique)

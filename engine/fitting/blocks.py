@@ -41,14 +41,22 @@ class Blocks:
         group: int = _GROUP,
         given: int = _GIVEN,
     ) -> Blocks:
-        """Exact up to 500 samples, and else `vecchia`. ``space`` has coordinates that say which samples are near."""
-        if len(samples) <= EXACT_UP_TO:
-            return cls(np.arange(len(samples)), len(samples))
+        """Exact up to 500 samples, and else `vecchia`. ``space`` has coordinates that say which samples are near.
+
+        No block joins two domains. The restricted likelihood filters each block's mean, so each domain has its own.
+        """
+        domains = samples.domains
+        sizes = np.bincount(domains)
+        parts = np.split(np.argsort(domains, kind="stable"), np.cumsum(sizes)[:-1])
+        if len(parts) * sizes.max() ** 2 <= EXACT_UP_TO**2:
+            members = np.array([np.pad(rows, (0, sizes.max() - len(rows)), constant_values=-1) for rows in parts])
+            return cls(members if len(parts) > 1 else parts[0], int(sizes.max()))
         if space is None:
             # Stretched to the extent of the map, heights give neighbours both beside and above each other.
             extent = np.ptp(samples.coordinates, axis=0)
             space = samples.coordinates / np.where(samples.has_heights & (extent > 0), extent, 1)
-        return cls.vecchia(space, most, group, given)
+        own = [cls.vecchia(space[rows], -(-most * len(rows) // len(samples)), group, given).members for rows in parts]
+        return cls(np.concatenate([np.where(each >= 0, rows[each], -1) for each, rows in zip(own, parts)]), group)
 
     @classmethod
     def vecchia(cls, space: Array, most: int = THOROUGH, group: int = _GROUP, given: int = _GIVEN) -> Blocks:

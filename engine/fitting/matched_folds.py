@@ -23,6 +23,7 @@ from ..data.support import Support
 from ..estimation.estimator import Prediction
 from ..kriging.equations import Equations, Want
 from ..models.covariance import Covariance
+from ..models.detoured import with_own_means
 from ..models.drift import CONSTANT, DriftModel, regress
 from .blocks import EXACT_UP_TO, canonical_order
 
@@ -146,6 +147,7 @@ class MatchedFolds:
         noise = np.zeros(len(samples)) if samples.errors is None else samples.errors**2
         noise = noise + _RIDGE * np.abs(model.variance(samples.coordinates[:1]))
         essential = drift.essential(samples, model.order)
+        model = with_own_means(model, samples)
         equations = Equations(model, basis, samples.coordinates, columns, values - trend, noise + damping, essential)
         if self._exact:
             whole = equations.system(np.arange(len(samples))).leave_out(list(self._sets))

@@ -22,6 +22,7 @@ from ..data.samples import Samples
 from ..kriging.estimator import Kriging
 from ..kriging.propagation import first_guess, indirect, marginal, propagate
 from ..models.covariance import Covariance
+from ..models.detoured import with_own_means
 from ..models.drift import CONSTANT, Drift, remove_drift
 from ..models.model import Model
 from ..models.structure import Structure
@@ -156,7 +157,7 @@ class Posterior:
         for _ in range(_ROUNDS if self._indirect else 1):
             if self._indirect:
                 with quietly():
-                    kriging = Kriging(samples, self.model(vector), self.drift)
+                    kriging = Kriging(samples, with_own_means(self.model(vector), samples), self.drift)
                 samples = propagate(kriging, self._indirect, _SWEEPS).samples
             likelihood = Likelihood(samples, self.drift, self.blocks)
             found = maximize(likelihood, normal_prior(self.model, vector, *self.prior), tolerance(likelihood))

@@ -129,6 +129,8 @@ def fit_samples(
 ) -> Fit:
     """Fit a model to the samples' residuals from a drift. ``variogram`` is that of the residuals.
 
+    Domains share the model, but each has its own mean.
+
     The automatic method gives the posterior's most probable model, as `fit_field` does under a fixed transform. With
     terms, or with directions in the variogram, it starts from least squares and maximizes the likelihood.
 
@@ -141,6 +143,7 @@ def fit_samples(
     'nugget 1.143'
     """
     drift = Drift(max(drift.degree, 0), drift.external)
+    options = replace(options, bounded=True) if samples.divided else options
     check_samples(samples, drift)
     problem = LeastSquares(variogram or residual_variogram(samples, drift))
     if options.method is FitMethod.LEAST_SQUARES:
@@ -157,7 +160,7 @@ def fit_samples(
     method += " (Vecchia's approximation)" * (len(samples) > EXACT_UP_TO)
     progress(1)
     warn_if_few(samples)
-    return _conclude(problem, best, candidates, options, method, drift.varies)
+    return _conclude(problem, best, candidates, options, method, drift.varies or samples.divided)
 
 
 def warn_if_few(samples: Samples) -> None:
@@ -170,10 +173,10 @@ def warn_if_few(samples: Samples) -> None:
 
 def check_samples(samples: Samples, drift: Drift) -> None:
     """Refuse samples that no model can be fitted to."""
-    terms = count_terms(samples, drift)
+    terms = count_terms(samples, drift) + int(samples.domains.max(initial=0))
     samples.require(MIN_SAMPLES + terms - 1, "Fitting a model", TOO_FEW_REMEDY)
     samples.require_variation()
-    if drift.varies and remove_drift(samples, drift).values.std() <= 1e-9 * samples.values.std():
+    if terms > 1 and remove_drift(samples, drift).values.std() <= 1e-9 * samples.values.std():
         raise GeostatError(
             f"The drift explains '{samples.name}' exactly, so there is no variation left to model. "
             "Check that the field itself is not among the drifts."

@@ -14,6 +14,7 @@ from ..fitting.selection import MIN_SAMPLES, FitOptions, fit_samples, fit_variog
 from ..fitting.terms import Term
 from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
+from ..models.structure import Structure
 from ..variogram.defaults import residual_variogram
 from ..variogram.experimental import ExperimentalVariogram
 from .coding import code_thresholds, quantile_thresholds
@@ -39,7 +40,7 @@ def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift
     samples.require(MIN_SAMPLES, "Fitting a model", "Add samples, or define a model by hand and give it")
     samples.require_variation()
     indicators = coding.apply(samples)
-    rare = np.minimum((indicators == 0).sum(axis=0), (indicators == 1).sum(axis=0)) < RARE
+    rare = _minority(samples, indicators) < RARE
     common: tuple[Model, ...] = ()
     if shared or rare.any():
         common = tuple(IndicatorModel.shared_by(samples, coding, _fit_shared(samples, coding, drift)).models)
@@ -61,18 +62,29 @@ def fit_indicators(samples: Samples, coding: Coding, shared: bool = False, drift
     return IndicatorModel(coding, models, doubting=True)
 
 
+def _minority(samples: Samples, indicators: Array) -> Array:
+    """For each indicator, the number of samples that differ from most of their domain."""
+    zeros, ones = (samples.domain_means(indicators == side) for side in (0, 1))
+    return np.minimum(zeros, ones).sum(axis=0).round()
+
+
 def _fit(samples: Samples, drift: Drift, moving: bool = False) -> Model:
     with quietly(moving):
         return fit_samples(samples, drift, _OPTIONS).model
 
 
 def _fit_shared(samples: Samples, coding: Coding, drift: Drift) -> Model:
+    median = () if coding.classes else quantile_thresholds(samples.values, 1, samples.censored)
+    indicators = coding.apply(samples)
+    if not coding.classes:
+        indicators = np.c_[code_thresholds(samples.values, median, samples.censored, samples.above), indicators]
+    varying = np.flatnonzero(_minority(samples, indicators))
+    if not len(varying):  # the domains settle every indicator
+        return Model([Structure("nugget", 1.0)])
     if coding.classes:
         with quietly():
             return fit_variogram(_summed_variogram(samples, coding, drift), _OPTIONS).model
-    median = quantile_thresholds(samples.values, 1, samples.censored)
-    indicator = code_thresholds(samples.values, median, samples.censored, samples.above)[:, 0]
-    return _fit(indicator_samples(samples, indicator), drift)
+    return _fit(indicator_samples(samples, indicators[:, varying[0]]), drift)
 
 
 def _summed_variogram(samples: Samples, coding: Coding, drift: Drift) -> ExperimentalVariogram:

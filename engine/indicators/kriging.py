@@ -87,6 +87,7 @@ class IndicatorKriging(Estimator):
     is updated by a covariate for each indicator: the prior probability that it is 1, or -1 where there is none.
 
     ``soft`` data inform the estimate beside the samples, but neither the means nor the calibration.
+    In a domain, ``survey`` has the samples of all domains. They give the histogram, and the least probabilities.
     """
 
     samples: Samples
@@ -96,6 +97,7 @@ class IndicatorKriging(Estimator):
     min_class_samples: int = MIN_CLASS_SAMPLES
     soft: SoftData | None = None
     prior_maps: bool = False
+    survey: Samples | None = None
     indicators: Array = field(init=False, repr=False)
     statistics: ClassStatistics | None = field(init=False, repr=False)
     _parts: Sequence[_Part] = field(init=False, repr=False)
@@ -142,6 +144,10 @@ class IndicatorKriging(Estimator):
         return proportions(self.indicators)
 
     @cached_property
+    def _overall(self) -> Array:
+        return proportions(self.model.coding.apply(self.survey)) if self.survey else self.proportions
+
+    @cached_property
     def calibration(self) -> Calibration | None:
         """That of the prior maps, if there are any."""
         return Calibration.of(self.samples.covariates, self.indicators) if self.prior_maps else None
@@ -151,12 +157,12 @@ class IndicatorKriging(Estimator):
         """Turns 1 − estimate into the expected value, its variance and quantiles."""
         if not self.model.coding.thresholds:
             raise GeostatError("Classes have no mean and no quantiles. Use thresholds.")
-        return Distribution.of(self.samples, self.model.coding.thresholds)
+        return Distribution.of(self.survey or self.samples, self.model.coding.thresholds)
 
     @property
     def observed(self) -> Array:
         """What the estimate is the probability of, at each sample: 1, 0, or NaN if it is not known."""
-        return self._turned(self.indicators)
+        return self.model.coding.observed(self.samples)
 
     def fit(self, samples: Samples) -> IndicatorKriging:
         return replace(self, samples=samples)
@@ -171,7 +177,7 @@ class IndicatorKriging(Estimator):
         unknown = mean_per_target(part.kriging.solve(points).stddev ** 2, support.take(sure))
         estimate = result.estimate.copy()
         unknown /= self.model.models[part.columns[0]].sill
-        estimate[sure] = self._doubted(estimate[sure], unknown, self.proportions)
+        estimate[sure] = self._doubted(estimate[sure], unknown, self._overall)
         return replace(result, estimate=estimate)
 
     def _doubted(self, probabilities: Array, unknown: Array, means: Array) -> Array:
@@ -249,10 +255,13 @@ class IndicatorKriging(Estimator):
             kriged = Prediction(calibration.update(kriged.estimate, present(kriged.variance), priors))
         result = self._corrected(kriged)
         if self.model.doubting:
-            result = replace(result, estimate=self._doubted(result.estimate, unknown, means))
+            result = replace(
+                result, estimate=self._doubted(result.estimate, unknown, self._overall if self.survey else means)
+            )
         if self.model.coding.classes:
             return result
-        return _with_moments(result, *self.distribution.moments_without_each(1 - result.estimate))
+        moments = self.distribution.moments if self.survey else self.distribution.moments_without_each
+        return _with_moments(result, *moments(1 - result.estimate))
 
     def _left_out(self, part: _Part, means: Array) -> Prediction:
         kriging = part.kriging

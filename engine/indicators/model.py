@@ -45,6 +45,10 @@ class Coding:
         """The thresholds or the classes, as text."""
         return list(self.classes) or [f"{each:.10g}" for each in self.thresholds]
 
+    def observed(self, samples: Samples) -> Array:
+        """For each sample and indicator: 1 in the class or above the threshold, 0 if not, and NaN if not known."""
+        return self.apply(samples) if self.classes else 1 - self.apply(samples)
+
     def describe(self, column: int) -> str:
         """A few words for logs and reports."""
         return f"class '{self.classes[column]}'" if self.classes else f"threshold {self.labels[column]}"

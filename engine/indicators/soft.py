@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..barriers.partition import Partition
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..data.duplicates import label_places
@@ -29,6 +30,11 @@ class SoftData:
     def __post_init__(self) -> None:
         if ((self.indicators < 0) | (self.indicators > 1)).any():
             raise GeostatError("Soft probabilities must lie between 0 and 1. Divide percentages by 100.")
+
+    def within(self, partition: Partition, number: int) -> SoftData | None:
+        """Those of one domain, as it sees them; None if it has none."""
+        inside = partition.domains(self.coordinates) == number
+        return SoftData(partition.inner(self.coordinates[inside]), self.indicators[inside]) if inside.any() else None
 
     def added_to(self, samples: Samples, column: int, mean: float, sill: float) -> Samples:
         """The hard ``samples`` of one indicator, followed by the soft data as indicators with a measurement error.

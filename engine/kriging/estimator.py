@@ -54,7 +54,6 @@ class Kriging(Estimator):
     equations: Equations = field(init=False, repr=False)
     _trend: Array = field(init=False, repr=False)
     _whole: System | None = field(init=False, repr=False)
-    leaves_rows_out = True  # `leave_one_out` can spare the other samples
 
     def __post_init__(self) -> None:
         samples = self.samples
@@ -164,6 +163,9 @@ class Kriging(Estimator):
         prediction = Prediction.assemble(list(parts), batches, len(support))
         announce(prediction.notes)
         return prediction
+
+    def predict_rows(self, rows: Array) -> Prediction:
+        return self.leave_one_out(rows)
 
     def _krige(self, support: Support, want: Want, nugget: bool, own: Array | None = None) -> Prediction:
         if support.points.shape[-1] != self.samples.dimensions:

@@ -118,10 +118,7 @@ def propagate(kriging: Linear, observations: Intervals | Counts, sweeps: int = S
             checkpoint()
             samples = kriging.samples
             values, precisions = samples.values[rows], samples.errors[rows] ** -2.0
-            if getattr(kriging, "leaves_rows_out", False):
-                others = kriging.leave_one_out(rows)
-            else:
-                others = kriging.leave_one_out().map(lambda each: each[rows])
+            others = kriging.predict_rows(rows)
             known = np.isfinite(others.estimate)  # else no other sample is within its reach
             mean = np.where(known, others.estimate, values)
             total = np.where(known, others.variance, 2 / precisions)

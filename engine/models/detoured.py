@@ -1,4 +1,4 @@
-"""A variogram model among barriers, where further coordinates hold the detours."""
+"""A covariance among barriers and domains, where further coordinates hold the detours and the domain."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array, distances
+from ..data.samples import Samples
 from .covariance import Covariance
 from .model import Model
 from .shapes import UP_TO_THREE_DIMENSIONS
@@ -14,6 +15,7 @@ from .structure import Structure
 
 # The Gaussian factor exp(−c (detour / range)²) that falls to a half where the structure itself does.
 _DECAY = {"spherical": 5.7, "cubic": 5.2, "hole": 1.9}
+_FREE_MEANS = 100.0  # times the variance of all values
 
 
 @dataclass(frozen=True)
@@ -75,3 +77,27 @@ def among_barriers(model: Covariance, detours: tuple[int, ...], dimensions: int)
         return not (each.zonal or taken_for_height or (dimensions > 3 and each.type in UP_TO_THREE_DIMENSIONS))
 
     return model if all(map(plain, model.continuous)) else Detoured(model, detours)
+
+
+@dataclass(frozen=True)
+class _OwnMeans(Covariance):
+    """``model``, plus a level which the points of one domain share."""
+
+    model: Covariance
+    column: int
+    variance_of_means: float
+
+    def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
+        same = a[..., :, None, self.column] == b[..., None, :, self.column]
+        return self.model.covariance(a, b, nugget) + self.variance_of_means * same
+
+    def search_space(self, points: Array) -> Array:
+        return self.model.search_space(points)
+
+
+def with_own_means(model: Covariance, samples: Samples) -> Covariance:
+    """The covariance with which one kriging of all domains leaves each of them a nearly free mean."""
+    if not samples.divided:
+        return model
+    inner = among_barriers(model, samples.detours, samples.dimensions)
+    return _OwnMeans(inner, samples.detours[-1], _FREE_MEANS * float(samples.values.var()))

@@ -142,9 +142,12 @@ def regress(columns: Array, values: Array) -> tuple[Array, int]:
 
 
 def remove_drift(samples: Samples, drift: DriftModel) -> Samples:
-    """The samples' residuals from a least-squares fit of the drift."""
-    columns = drift.basis(samples)(samples.coordinates, samples.covariates)
-    return samples.with_values(samples.values - columns @ regress(columns, samples.values)[0], samples.errors)
+    """The samples' residuals from a least-squares fit of the drift, in which each domain has its own mean."""
+    columns, values = drift.basis(samples)(samples.coordinates, samples.covariates), samples.values
+    if samples.divided:
+        columns, values = ((each - samples.domain_means(each)) for each in (columns, values))
+        columns[np.abs(columns) < 1e-12] = 0.0  # what rounding leaves of a column that is constant in each domain
+    return samples.with_values(values - columns @ regress(columns, values)[0], samples.errors)
 
 
 def count_terms(samples: Samples, drift: Drift) -> int:
@@ -155,4 +158,4 @@ def count_terms(samples: Samples, drift: Drift) -> int:
 
 def detrended(samples: Samples, drift: Drift) -> Samples:
     """`remove_drift` for a variogram, to which a constant mean makes no difference."""
-    return remove_drift(samples, drift) if drift.varies else samples
+    return remove_drift(samples, drift) if drift.varies or samples.divided else samples

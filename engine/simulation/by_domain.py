@@ -76,6 +76,7 @@ def simulate_within(
     sites: Sites,
     samples: Samples | None,
     covariates: Array | None = None,
+    timed: bool = False,
 ) -> GaussianSimulation | DomainSimulation:
     """`gaussian_simulation` at sites with the partition's columns. ``choose`` gives a domain's model and options."""
 
@@ -92,7 +93,7 @@ def simulate_within(
         options = replace(options, seed=domain_seed(partition, options.seed, number))
         return gaussian_simulation(model, where, own, options, known)
 
-    return simulate_parts(partition, simulate, sites, covariates)
+    return simulate_parts(partition, simulate, sites, covariates, timed)
 
 
 def domain_seed(partition: Partition | None, seed: int, number: int) -> int:
@@ -104,15 +105,16 @@ def simulate_parts(
     simulate: Callable[[int, Sites, Array | None], Part],
     sites: Sites,
     covariates: Array | None,
+    timed: bool = False,
 ) -> Part | DomainSimulation:
     """``simulate`` gets each domain's number, its sites and their covariates."""
     if partition is None or not partition.divided:
         return simulate(0, sites, covariates)
     points = np.concatenate([sites.cells, sites.targets])
-    groups = partition.rows(points)
+    groups = partition.rows(points, timed)
     parts = []
     for done, (number, rows) in enumerate(groups.items()):
-        cells, targets = np.split(partition.inner(points[rows]), [np.searchsorted(rows, len(sites.cells))])
+        cells, targets = np.split(partition.inner(points[rows], timed), [np.searchsorted(rows, len(sites.cells))])
         known = None if covariates is None else covariates[rows]
         with stage(done / len(groups), (done + 1) / len(groups)):
             parts.append(simulate(number, Sites(cells, targets, cells[:0]), known))

@@ -63,6 +63,12 @@ class Sites:
         """The same cells and targets, with samples at these coordinates."""
         return replace(self, samples=coordinates)
 
+    def at_first_time(self, count: int) -> Sites:
+        """Without their last coordinate, for cells and targets that are repeated at ``count`` times."""
+        cells, targets = (each[: len(each) // count, :-1] for each in (self.cells, self.targets))
+        nodes = None if self.nodes is None else self.nodes[: len(cells)]
+        return Sites(cells, targets, cells[:0], self.lattice and self.lattice.unstacked(), nodes)
+
     def straightened(self) -> Sites:
         """Sites whose cells lie on the lattice exactly."""
         if self.lattice is None or self.lattice.bend is None:

@@ -137,6 +137,10 @@ class SeriesKriging(Estimator):
         kriging = self._kriging(replace(self._seen_from(self.samples, windows[0], times[0]), values=values))
         return SharedWeights(kriging, None if self.depth == 0 else 0.0, self._scales(times))
 
+    def reaches(self, times: Array) -> Array:
+        """A mask of the times that it can estimate."""
+        return np.isin(times, self.network.times) | (self.depth != 0)
+
     def steps(self, times: Array) -> Iterator[Steps]:
         """Estimators that cover the times between them. Each is made when it is asked for, to bound memory."""
         times = np.asarray(times, dtype=float)
@@ -144,7 +148,7 @@ class SeriesKriging(Estimator):
             for index, time in enumerate(times):
                 yield Steps(np.array([index]), SharedWeights(self._whole, time, np.ones(1)))
             return
-        if self.depth == 0 and not np.isin(times, self.network.times).all():
+        if not self.reaches(times).all():
             raise GeostatError("A pooled model estimates only at observed times. Use a space-time model for others.")
         windows = self._windows.rows
         for group in alike(self._layout(self.samples, windows(time), time) for time in times):
@@ -236,6 +240,9 @@ class TransformedSeries(TransformedKriging):
     """`SeriesKriging` of transformed values, with results in the data's units."""
 
     kriging: Any
+
+    def reaches(self, times: Array) -> Array:
+        return self.kriging.reaches(times)  # type: ignore[no-any-return]
 
     def steps(self, times: Array) -> Iterator[Steps]:
         for columns, shared in self.kriging.steps(times):

@@ -17,19 +17,23 @@ _REPEATS = 0.05  # the share of the visits that may be a second one in their rou
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """``station`` indexes ``places`` and ``step`` indexes the sorted ``times``, for each sample."""
+    """``station`` indexes ``places`` and ``step`` indexes the sorted ``times``, for each sample.
+
+    detours: the columns of ``places`` that lead around barriers or keep domains apart.
+    """
 
     places: Array
     times: Array
     station: Array
     step: Array
+    detours: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, samples: Samples) -> Network:
         points = samples.coordinates[:, :-1]
         station = label_places(points)
         times, step = np.unique(samples.coordinates[:, -1], return_inverse=True)
-        return cls(points[np.unique(station, return_index=True)[1]], times, station, step)
+        return cls(points[np.unique(station, return_index=True)[1]], times, station, step, samples.detours)
 
     @property
     def repeats(self) -> bool:

@@ -106,7 +106,8 @@ def station_lags(network: Network, width: float | None = None, max_distance: flo
     """`Lags.choose` by the stations."""
     if len(network.places) < 2:
         raise GeostatError("All samples are at one station, so there is no variogram in space. Add stations.")
-    return Lags.choose(Samples(network.places, np.zeros(len(network.places))), width, max_distance)
+    on_map = np.delete(network.places, network.detours, axis=1)
+    return Lags.choose(Samples(on_map, np.zeros(len(on_map))), width, max_distance)
 
 
 def time_lags(network: Network, width: float | None = None, longest: float | None = None) -> Lags:

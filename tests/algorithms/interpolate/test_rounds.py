@@ -111,7 +111,7 @@ def test_other_stacks_are_refused(tmp_path, values, names, message):
     ("more", "message"),
     [
         ({"TIMES": "2024-03-01 12:00"}, "Space-time kriging"),
-        ({"Z_FIELD": "z"}, "cannot be combined with times"),
+        ({"TRIALS_FIELD": "z"}, "cannot be combined with times"),
         ({"TIME_FIELD": None, "TIMES": "1"}, "samples have none"),
     ],
 )
