@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject
 
 from .algorithms.framework.libraries import library_problem
-from .algorithms.framework.playing import resume
+from .algorithms.framework.loading import resume
 from .algorithms.framework.translation import install_translator, tr
 
 NO_SCIPY = "The toolbox cannot start without SciPy."

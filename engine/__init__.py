@@ -7,9 +7,8 @@
 The names in ``__all__`` are public and stay compatible.
 """
 
-from .anisotropy.analysis import Anisotropy
+from .anisotropy.analysis import Anisotropy, fit_with_ellipse
 from .anisotropy.fields import Gridded, Scattered
-from .anisotropy.model import fit_with_ellipse
 from .base.errors import Cancelled, GeostatError, GeostatWarning
 from .base.feedback import Listener, listening
 from .base.verdict import Verdict

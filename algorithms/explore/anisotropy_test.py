@@ -3,11 +3,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ...engine.anisotropy.analysis import Statistic
+from ...engine.anisotropy.analysis import Statistic, fit_with_ellipse
 from ...engine.anisotropy.density import isotropy_interval
 from ...engine.anisotropy.ellipse import Ellipse, shape_vectors, thesis_convention
 from ...engine.anisotropy.fields import Scattered, Subsamples
-from ...engine.anisotropy.model import fit_with_ellipse
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform, progress, stage
 from ...engine.files.model_file import ModelFile

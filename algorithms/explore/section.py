@@ -12,7 +12,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
 from ...engine.base.feedback import inform, progress, warn
 from ...engine.data.headings import named_like
-from ...engine.data.sections import Trace
+from ...engine.data.paths import Trace
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.libraries import library_problem

@@ -26,9 +26,8 @@ from ..methods.spacetime_setup import POOLED, fit_chosen, model_type_parameters,
 from ..outputs.correlations import correlations_output, write_correlations
 from ..outputs.variogram_table import variogram_columns
 from ..outputs.vector_writer import write_table
-from ..reports.correlations import add_correlations
 from ..reports.page import Report
-from ..reports.spacetime import add_pooled, add_spacetime_fit, add_spacetime_variogram
+from ..reports.spacetime import add_correlations, add_pooled, add_spacetime_fit, add_spacetime_variogram
 from ..workflows.job import tolerating
 
 _LOSS = "A part of the report is left out."

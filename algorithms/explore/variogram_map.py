@@ -18,7 +18,7 @@ from ..inputs.variogram_options import read_variable
 from ..methods.anisotropy_setup import check_curvature, planar_parameters
 from ..outputs.variogram_map import write_map
 from ..reports.page import Report
-from ..reports.variogram_map import add_variogram_map
+from ..reports.variogram import add_variogram_map
 
 _MOST_RASTER_CELLS_OUT = 250
 _FEW_PAIRS = 5

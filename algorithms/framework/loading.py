@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ from .styles import Style
 _MARK = "geostat/results"  # a property of the groups that are made here
 _SOURCE = QgsProcessing.SourceType
 _SEE_THROUGH = (QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry)
+_PLAYS = "geostat/plays"  # QGIS reads the times of a raster that is opened again, and then switches them off
 
 
 class Result(NamedTuple):
@@ -166,3 +167,18 @@ def show_when_loaded(context: QgsProcessingContext, results: Sequence[Result], a
         main = result is (opaque or loaded)[0]
         _stylists.append(_Stylist(result, place, main or _depth(result) < 3, main, arrival))
         details.setPostProcessor(_stylists[-1])
+
+
+def let_play(layer: Any) -> None:
+    """Switch its times on. A layer that is in no project is styled to be saved, and gets a mark for `resume`."""
+    layer.temporalProperties().setIsActive(True)
+    if layer.project() is None:
+        layer.setCustomProperty(_PLAYS, True)
+
+
+def resume(layers: Iterable[Any]) -> None:
+    """For layers that join the project. The mark goes, so that the user's later choice stays."""
+    for layer in layers:
+        if layer.customProperty(_PLAYS):
+            layer.removeCustomProperty(_PLAYS)
+            layer.temporalProperties().setIsActive(True)

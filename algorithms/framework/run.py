@@ -24,9 +24,9 @@ from ...engine.base.verdict import Verdict
 from ...engine.data.dates import TimeAxis
 from ...engine.data.numbers import format_list, parse_list, parse_number
 from .compat import plain
-from .limits import NUMBER_LISTS, most_items
 from .netcdf import with_variables
 from .outputs import Outputs
+from .parameters import NUMBER_LISTS, most_items
 from .progress_bar import ProgressBar
 
 

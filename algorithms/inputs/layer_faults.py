@@ -1,4 +1,4 @@
-"""What QGIS loses of a file without a word: rows of delimited text, and the zones of times."""
+"""What is lost of a layer: rows that are skipped, and the rows and time zones that QGIS drops without a word."""
 
 from __future__ import annotations
 
@@ -7,15 +7,23 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
+import numpy as np
 from osgeo import gdal, ogr
 from qgis.core import QgsApplication, QgsProviderRegistry, QgsVectorLayer
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QUrl, QUrlQuery
 
 from ...engine.base.feedback import Severity, warn
+from ...engine.data.laboratory import first_number
+from ...engine.data.limits import compare_values, lie_apart
+from ...engine.data.numbers import EMPTY, NOT_A_NUMBER, NOT_FINITE, REJECTED, Column
 from ..framework.compat import plain
+from .rows import NO_DATA, Rows
 
 _UTC = 100  # GDAL's flag for it. Each step from there is a quarter of an hour, and 0 and 1 are no zone.
 _JUDGED = 1000  # rows
+_MANY_LOST = 0.1  # of the rows that hold something
+_MOST_LOST = 0.5
+_MANY_EMPTY = 0.25  # of all rows
 
 
 def native_time(cell: Any) -> Any:
@@ -103,3 +111,30 @@ def warn_of_dropped_zones(layer: QgsVectorLayer, names: Sequence[str]) -> None:
                 "show them, not in UTC. Store them as text or in UTC, or use a newer QGIS.",
                 Severity.CAUTION,
             )
+
+
+def judge_skipped(rows: Rows, column: Column, name: str, gaps: bool) -> None:
+    """``column`` is the value field ``name``. With ``gaps``, its empty cells are to be expected."""
+    if rows.usable.all():
+        return
+    empty = (column.causes == EMPTY) | (column.causes == NOT_FINITE) | (column.causes == NO_DATA)
+    lost = ~rows.usable & ~empty
+    judged = lost if gaps else ~rows.usable & ~(empty & np.isnan(rows.points).all(axis=1))  # a blank line is no sample
+    share = lost.sum() / (~empty).sum()
+    reasons = []
+    if share > _MANY_LOST or (not gaps and judged.sum() > _MANY_EMPTY * (judged | rows.usable).sum()):
+        reasons.append(f"are {judged.sum() / (judged | rows.usable).sum():.0%} of all")
+    values = column.values.copy()
+    for row in np.flatnonzero(lost & ((column.causes == NOT_A_NUMBER) | (column.causes == REJECTED))):
+        values[row] = first_number(str(rows.cells[name][row]))
+    if difference := compare_values(values[lost], values[rows.usable]):
+        reasons.append(f"seem unlike those kept ({difference})")
+    if lie_apart(rows.points[judged], rows.points[rows.usable]):
+        reasons.append("lie in an area of their own")
+    if reasons:
+        order = np.flatnonzero(judged)[np.argsort(-values[judged], kind="stable")]
+        warn(
+            f"The {judged.sum():,} skipped row(s) of '{name}' {' and '.join(reasons)}: {rows.mention(order)}. The "
+            "result does not show what they hold. Correct them, or leave them out on purpose.",
+            Severity.POOR if share > _MOST_LOST else Severity.CAUTION,
+        )

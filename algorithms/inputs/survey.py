@@ -30,11 +30,10 @@ from .censoring import Censored, read_limits, substitute
 from .covariates import Covariates
 from .extra_coordinate import ExtraCoordinate
 from .kinds import as_directions, read_sizes
-from .layer_faults import warn_of_dropped_rows, warn_of_dropped_zones
+from .layer_faults import judge_skipped, warn_of_dropped_rows, warn_of_dropped_zones
 from .naming import FEW
 from .raster_reader import Raster
 from .rows import CellRules, Rows, read_rows
-from .skipped import judge_skipped
 from .space import Space
 from .unlike import mixed_units, unit_fields, unlike_rows
 from .vertical import DEPTH, LESS_GROUND, HoleTops, Vertical, check_surface, read_intervals

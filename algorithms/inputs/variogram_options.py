@@ -9,11 +9,10 @@ from ...engine.base.errors import GeostatError
 from ...engine.data.samples import Samples
 from ...engine.files.provenance import Provenance
 from ...engine.models.drift import detrended
-from ...engine.variogram.centred import centred
 from ...engine.variogram.companions import at_their_places
 from ...engine.variogram.defaults import horizontal_lags, layered_variogram, vertical_lags
 from ...engine.variogram.experimental import ExperimentalVariogram, LagEstimator
-from ...engine.variogram.lags import Direction, Lags
+from ...engine.variogram.lags import Direction, Lags, centred
 from ..framework import parameters as p
 from ..framework.run import Run
 from .covariates import drift_parameters, read_drifts

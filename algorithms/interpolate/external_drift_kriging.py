@@ -9,8 +9,7 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.covariates import drift_parameters, read_drifts
 from ..outputs.trend import trend_outputs
-from ..workflows.drift_kriging import map_with_drift
-from ..workflows.kriging import kriging_definitions
+from ..workflows.kriging import kriging_definitions, map_with_drift
 
 
 class ExternalDriftKriging(Algorithm):

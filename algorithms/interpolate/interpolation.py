@@ -17,13 +17,12 @@ from ..inputs.bounds import read_bounds
 from ..methods.interpolators import INTERPOLATORS, TRIANGULATED, interpolator
 from ..outputs.distributions import estimate_output
 from ..outputs.maps import estimate_products, targets_output
-from ..outputs.places import mapped_places
 from ..outputs.validation import describe_scheme, write_validation
 from ..reports.domains import add_domains
 from ..reports.page import Report
 from ..reports.validation import add_plain_scores
 from ..workflows import capabilities as can
-from ..workflows.job import Inputs, Work, follow
+from ..workflows.job import Inputs, Work, follow, mapped_places
 from ..workflows.kriging import read_inputs
 
 

@@ -10,8 +10,7 @@ from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..inputs.model_options import read_model_file
 from ..inputs.survey import Survey
-from ..methods.irf_setup import set_up_intrinsic
-from ..methods.kriging_setup import Method, Setup, set_up
+from ..methods.kriging_setup import Method, Setup, set_up, set_up_intrinsic
 from ..workflows import capabilities as can
 from ..workflows.kriging import kriging_definitions, map_values
 

@@ -9,7 +9,7 @@ from ...engine.base.errors import GeostatError, present
 from ...engine.estimation.validation import Validation
 from ...engine.files.model_file import ModelFile
 from ...engine.kriging.bounded import Bounded
-from ...engine.kriging.known_mean import AroundMean, less_mean
+from ...engine.kriging.methods import AroundMean, less_mean
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run

@@ -7,8 +7,7 @@ from ..framework import parameters as p
 from ..framework.algorithm import Algorithm
 from ..framework.run import Run
 from ..outputs.trend import trend_outputs
-from ..workflows.drift_kriging import map_with_drift
-from ..workflows.kriging import kriging_definitions
+from ..workflows.kriging import kriging_definitions, map_with_drift
 
 
 class UniversalKriging(Algorithm):

@@ -12,8 +12,7 @@ from ...engine.base.feedback import Severity, checkpoint, stage, warn
 from ...engine.contours import contour_breaks, downhill, trace_contours
 from ...engine.estimation.validation import Validation
 from ...engine.field.fit import FieldSpec
-from ...engine.groundwater.flow import Aquifer, cone_strength
-from ...engine.groundwater.heads import head_spec
+from ...engine.groundwater.flow import Aquifer, cone_strength, head_spec
 from ..framework import parameters as p
 from ..framework import styles, vector_styles
 from ..framework.algorithm import Algorithm

@@ -17,9 +17,9 @@ from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import FitMethod, FitOptions, fit_samples, fit_variogram
 from ...engine.models.model import Model
 from ...engine.simulation.annealing import Target
-from ...engine.simulation.annealing_fit import AnnealingFit
 from ...engine.simulation.annealing_plan import (
     Annealing,
+    AnnealingFit,
     Histogram,
     dispersion,
     is_discrete,

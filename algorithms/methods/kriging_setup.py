@@ -14,6 +14,8 @@ from ...engine.estimation.estimator import Estimator
 from ...engine.files.model_file import ModelFile
 from ...engine.files.provenance import Provenance
 from ...engine.fitting.selection import Fit, FitOptions
+from ...engine.intrinsic.estimator import irf_kriging
+from ...engine.intrinsic.identification import Identification, identify_covariance
 from ...engine.kriging.methods import Options, krige
 from ...engine.models.drift import Drift
 from ...engine.models.model import Model
@@ -22,7 +24,7 @@ from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.bounds import read_bounds, saved_bounds
 from ..inputs.covariates import NumericCovariates
-from ..inputs.model_options import announce_model, resolve_use
+from ..inputs.model_options import announce_model, in_model_units, resolve_use
 from ..inputs.neighborhoods import read_neighborhood
 from ..inputs.survey import Survey
 from .domain_models import by_domain, carried_over, fit_survey
@@ -141,3 +143,27 @@ def set_up(
         return krige(members, own.model, drift, method.options(own.provenance), method.mean)
 
     return Setup(by_domain(survey, file, make), file, fit)
+
+
+@dataclass(frozen=True, eq=False)
+class IntrinsicSetup(Setup):
+    identification: Identification | None = None
+
+
+def set_up_intrinsic(
+    run: Run, survey: Survey, method: Method, file: ModelFile[Any] | None, order: int | None = None
+) -> IntrinsicSetup:
+    """Take the generalized covariance from ``file`` or identify one. ``order`` overrides the file's."""
+    model = None if file is None else file.model if order is None else replace(file.model, degree=order)
+    method = replace(method, name="irfkriging", degree=model.degree if model else 0, mean=None)
+    use = plan_use(run, survey, method, file.provenance if file else None)
+    found = None
+    if model is None:
+        partition = survey.space.partition
+        largest = max(partition.split(survey.samples).values(), key=len) if partition else survey.samples
+        found = identify_covariance(in_model_units(largest, use), order, gentle=use.transform is not None)
+        model = found.model
+    file = ModelFile(model, replace(use, degree=model.degree))
+    announce_model(run, file, "fitted by restricted maximum likelihood" if found else "from the file")
+    estimator = by_domain(survey, file, lambda samples, _: irf_kriging(samples, model, method.options(use)))
+    return IntrinsicSetup(estimator, file, identification=found)

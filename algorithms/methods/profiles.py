@@ -11,8 +11,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import progress
 from ...engine.data.grid import Window
-from ...engine.simulation.profiles import Profile, profile, profile_size
-from ...engine.simulation.summary import drape
+from ...engine.simulation.summary import Profile, drape, profile, profile_size
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.realization_stack import RealizationStack

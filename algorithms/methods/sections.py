@@ -11,7 +11,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.data.sections import Trace
+from ...engine.data.paths import Trace
 from ...engine.simulation.summary import spread
 from ..inputs.raster_reader import Raster
 

@@ -28,8 +28,7 @@ from ..outputs.variogram_map import fit_map, map_parameter
 from ..outputs.variogram_table import read_variogram, variogram_parameter
 from ..reports.domains import add_domains
 from ..reports.page import Report
-from ..reports.variogram import add_fit
-from ..reports.variogram_map import add_variogram_map
+from ..reports.variogram import add_fit, add_variogram_map
 from ..workflows.cross_variograms import deliver_coregionalization, has_several_variables
 
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 
-from ...engine.anisotropy.analysis import Anisotropy, Uncertainty
+from ...engine.anisotropy.analysis import Anisotropy, Uncertainty, outline_numbers, restore_isotropy
 from ...engine.anisotropy.ellipse import Ellipse
 from ...engine.anisotropy.fields import Field
-from ...engine.anisotropy.regions import outline_numbers, restore_isotropy
 from ...engine.base.errors import GeostatError
 from ...engine.base.feedback import inform
 from ...engine.data.grid import Extent, Grid

@@ -20,7 +20,7 @@ from ...engine.data.grid import Grid, Window
 from ...engine.data.plausibility import Span, warn_if_wild
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, scatter
-from ...engine.estimation.local_bounds import held_within
+from ...engine.kriging.bounded import held_within
 from ..framework import parameters as p
 from ..framework import styles
 from ..framework.run import Run

@@ -22,7 +22,7 @@ from ...engine.data.grid import Window
 from ...engine.data.support import BLOCK_DIVISIONS, Support
 from ...engine.estimation.estimator import Prediction, announce, scatter
 from ...engine.spacetime.kriging import Steps
-from ..framework.playing import let_play
+from ..framework.loading import let_play
 from ..framework.run import Run
 from ..inputs.bands import tag_levels
 from ..inputs.covariates import Covariates, DatedCovariates

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.anisotropy.analysis import Anisotropy, Statistic, Uncertainty, rejects
+from ...engine.anisotropy.analysis import Anisotropy, Statistic, Uncertainty, outline_numbers, rejects
 from ...engine.anisotropy.density import JointDensity, isotropy_interval
 from ...engine.anisotropy.ellipse import shape_vectors, thesis_convention
 from ...engine.anisotropy.fields import Scattered, Subsamples
-from ...engine.anisotropy.regions import outline_numbers
 from ...engine.base.arrays import Array
 from ...engine.exploration import kurtosis, skewness
 from ...engine.files.provenance import Provenance

@@ -18,7 +18,7 @@ from ...engine.files.provenance import Provenance
 from ...engine.models.drift import remove_drift
 from ...engine.spacetime.fitting import SpaceTimeTrial
 from ...engine.spacetime.model import SpaceTimeModel
-from ...engine.spacetime.pooled import PooledModel, Pooling, pooled_variogram
+from ...engine.spacetime.pooled import Correlations, PooledModel, Pooling, pooled_variogram
 from ...engine.spacetime.variogram import SpaceTimeVariogram, spacetime_variogram
 from ...engine.variogram.experimental import ExperimentalVariogram
 from ..framework import styles
@@ -26,7 +26,7 @@ from ..inputs.model_options import in_model_units
 from ..inputs.neighborhoods import describe_neighborhood
 from ..inputs.series import Series
 from ..methods.spacetime_setup import SeriesSetup
-from .figures import BLUE, SERIES, colormap, literal
+from .figures import BLUE, GREY, SERIES, colormap, literal, marker_size, thinned
 from .page import Report
 from .validation import add_error_charts, add_scores
 from .variogram import add_structures, add_variogram, describe_values, distance_label
@@ -210,3 +210,20 @@ def add_series_validation(
     add_error_charts(report, validation, points, sphere.latitude if sphere else None, mapped)
     if len(network.times) > 1:
         report.chart(draw, "The typical error at each time. A lone peak may be a faulty reading.", (9.0, 2.6))
+
+
+def add_correlations(report: Report, cloud: Correlations, use: Provenance) -> None:
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        rows = thinned(len(cloud.distance))
+        axes.scatter(cloud.distance[rows], cloud.correlation[rows], marker_size(len(rows)), BLUE, alpha=0.6, lw=0)
+        axes.axhline(0, color=GREY, lw=0.8)
+        axes.set(xlabel=distance_label(use), ylabel="Correlation", xlim=(0, None), ylim=(None, 1.03))
+        axes.grid(alpha=0.25)
+
+    report.heading("Correlation between stations")
+    report.chart(
+        draw,
+        "Each dot is two stations, over the times that they share. A narrow, falling band means that distance "
+        "explains the correlation. Dots far below it point to a station that behaves differently.",
+    )

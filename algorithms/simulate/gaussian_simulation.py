@@ -5,7 +5,7 @@ from typing import Any
 
 from ...engine.base.feedback import inform, stage
 from ...engine.estimation.validation import Validation
-from ...engine.simulation.sequential import NEIGHBOURS
+from ...engine.simulation.generator import NEIGHBOURS
 from ...engine.simulation.turning_bands import LINES
 from ..framework import parameters as p
 from ..framework.algorithm import Algorithm

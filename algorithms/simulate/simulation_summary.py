@@ -19,8 +19,7 @@ from ..inputs.realization_stack import RealizationStack
 from ..methods.profiles import profiles_output, write_profiles
 from ..methods.summaries import Quantity, Subject, cell_statistics, numbered, scan, write_values, zone_quantities
 from ..outputs.zones import Shapes, read_shapes
-from ..reports.profiles import add_profiles
-from ..reports.summary import summary_report
+from ..reports.summary import add_profiles, summary_report
 
 _FEW = 30
 _RESULTS = {"MEAN": "Mean", "TOTAL": "Total", "AREA_ABOVE": "Area above", "VOLUME_ABOVE": "Volume above"}

@@ -12,7 +12,7 @@ from ...engine.assessment import SCORED_UP_TO, judge, wild_samples
 from ...engine.barriers.domains import ByDomain, method_of, parts_of
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError, present
-from ...engine.base.feedback import Severity, quietly, stage, warn
+from ...engine.base.feedback import Severity, checkpoint, quietly, stage, warn
 from ...engine.base.verdict import Verdict
 from ...engine.data.plausibility import warn_if_angles
 from ...engine.estimation.estimator import Estimator
@@ -26,9 +26,10 @@ from ...engine.indicators.kriging import IndicatorKriging
 from ...engine.spacetime.folds import time_means
 from ..framework.run import Run
 from ..framework.verdicts import announce_verdict
+from ..inputs.space import Space
 from ..inputs.survey import Survey
+from ..outputs.grid import OutputGrid
 from ..outputs.maps import Delivery
-from ..outputs.places import mapped_places
 from ..outputs.validation import read_folds
 from ..reports import suspects
 from ..reports.kriging import add_maps
@@ -40,6 +41,7 @@ _FIT_SHARE, _SET_UP_SHARE = 0.2, 0.1  # of the progress
 _VALIDATION_SHARE = 0.15
 _REPORT_SHARE = 0.15
 _ROUNDING = 1e-6  # of the highest sample
+_PLACES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,3 +218,30 @@ def tolerating(optional: bool, loss: str, severity: Severity = Severity.NOTE) ->
         if not optional:
             raise
         warn(f"{loss} {error}", severity)
+
+
+def mapped_places(delivery: Delivery) -> dict[str, Array]:
+    """The engine's horizontal coordinates, by what messages call them: the map, the targets, or neither."""
+    found = {}
+    if delivery.grid:
+        found["the map"] = _cells(delivery.grid, delivery.space)
+    if delivery.targets and delivery.targets.batches:
+        centres = np.concatenate([support.centres for _, support in delivery.targets.batches])
+        found["the target layer"] = centres[:, : 3 if delivery.space.curved else 2]
+    return {noun: points for noun, points in found.items() if len(points)}
+
+
+def _cells(grid: OutputGrid, space: Space) -> Array:
+    generator = np.random.default_rng(0)
+    share = _PLACES / grid.grid.size
+    parts = []
+    for window in grid.grid.windows():
+        checkpoint()
+        part = grid.grid.crop(window)
+        cells = np.flatnonzero(grid.inside(window))
+        chosen = generator.choice(cells, min(len(cells), int(np.ceil(share * len(cells)))), replace=False)
+        rows, columns = np.divmod(chosen, part.columns)
+        parts.append(part.to_map(columns + 0.5, rows + 0.5))
+    points = space.embed(np.concatenate(parts), grid.crs)
+    points = points[np.isfinite(points).all(axis=1)]
+    return points[np.isfinite(space.partition.columns(points)).all(axis=1)] if space.partition else points

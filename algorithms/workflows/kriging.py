@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ...engine.barriers.domains import parts_of
 from ...engine.base.errors import present
-from ...engine.base.feedback import quietly
+from ...engine.base.feedback import quietly, stage
 from ...engine.estimation.estimator import Estimator
 from ...engine.estimation.inverse_distance import InverseDistance
 from ...engine.estimation.validation import Validation, cross_validate
@@ -16,17 +17,19 @@ from ...engine.field.directions import DirectionKriging
 from ...engine.field.model import FieldModel
 from ..framework import parameters as p
 from ..framework.run import Run
-from ..inputs.covariates import Covariates
+from ..inputs.covariates import Covariates, NumericCovariates
+from ..inputs.model_options import in_model_units, read_model_file
 from ..inputs.survey import Survey
 from ..inputs.survey_parameters import read_survey
-from ..methods.kriging_setup import Setup
+from ..methods.kriging_setup import Method, Setup, set_up
 from ..outputs.directions import check_directions, circular, write_arrows
 from ..outputs.distributions import distribution_products, read_thresholds
 from ..outputs.maps import Delivery, wants_blocks
+from ..outputs.trend import write_trend
 from ..outputs.validation import describe_scheme, write_validation
 from ..reports.automatic import add_field_model
 from ..reports.domains import add_domains
-from ..reports.kriging import add_maps, add_mean_and_median
+from ..reports.kriging import add_drift_relations, add_maps, add_mean_and_median, add_setup
 from ..reports.page import Report
 from ..reports.validation import add_validation
 from . import capabilities as can
@@ -35,6 +38,7 @@ from .job import Inputs, Work, follow
 from .model_kinds import add_any_setup
 
 Describe = Callable[[Report, Any], None]
+_TREND_SHARE = 0.2  # of the progress
 
 
 def kriging_definitions(*own: Any, barriers: Any = can.BARRIERS, statistic: Any = can.STATISTIC) -> Iterable[Any]:
@@ -122,3 +126,31 @@ def compared(estimator: Estimator, validation: Validation) -> Validation:
     """Another estimator's validation on the same folds."""
     with quietly(moving=True):
         return cross_validate(estimator, validation.folds)
+
+
+def map_with_drift(run: Run, covariates: NumericCovariates | None) -> None:
+    inputs = read_inputs(run, covariates)
+    survey = present(inputs.survey)
+    thresholds = read_thresholds(run)
+
+    def prepare() -> Work:
+        setup = set_up(run, survey, Method.chosen(run, run.integer("DEGREE")), read_model_file(run), covariates)
+        use = setup.file.provenance
+
+        def describe_model(report: Report, _: Validation | None) -> None:
+            if covariates:
+                add_drift_relations(report, in_model_units(survey.samples, use), use)
+            add_setup(report, survey, setup)
+
+        work = kriging_work(run, inputs, setup, thresholds, describe_model)
+
+        def deliver() -> None:
+            mapped = 1 - _TREND_SHARE * run.wants("OUTPUT_TREND", "OUTPUT_COEFFICIENTS")
+            with stage(0, mapped):
+                work.deliver()
+            with stage(mapped, 1):
+                write_trend(run, survey, setup.estimator, use, inputs.delivery)
+
+        return replace(work, deliver=deliver)
+
+    follow(run, inputs, prepare)

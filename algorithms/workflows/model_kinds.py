@@ -20,11 +20,9 @@ from ..inputs.covariates import NumericCovariates
 from ..inputs.secondaries import has_secondaries
 from ..inputs.survey import Survey
 from ..methods.cokriging_setup import CokrigingSetup, set_up_cokriging
-from ..methods.irf_setup import IntrinsicSetup, set_up_intrinsic
-from ..methods.kriging_setup import Method, Setup, set_up
+from ..methods.kriging_setup import IntrinsicSetup, Method, Setup, set_up, set_up_intrinsic
 from ..reports.coregionalization import add_cokriging_setup
-from ..reports.intrinsic import add_intrinsic_setup
-from ..reports.kriging import add_setup
+from ..reports.kriging import add_intrinsic_setup, add_setup
 from ..reports.page import Report
 
 KINDS = (Model, Coregionalization, GeneralizedCovariance)

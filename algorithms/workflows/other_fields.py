@@ -12,8 +12,7 @@ from ...engine.base.feedback import inform, stage
 from ...engine.data.bounds import UNBOUNDED
 from ...engine.field.estimator import FieldKriging
 from ...engine.field.fit import fit_field
-from ...engine.field.simulation import FieldSimulation
-from ...engine.field.together import error_correlations, joint_realizations
+from ...engine.field.simulation import FieldSimulation, error_correlations, joint_realizations
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.survey import Survey

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -13,11 +13,15 @@ import numpy as np
 from ..base.arrays import Array, transposed
 from ..base.blas import single_threaded
 from ..base.errors import GeostatError
+from ..data.samples import Samples
+from ..fitting.blocks import QUICK
+from ..fitting.selection import FitMethod, FitOptions, fit_samples
+from ..models.drift import CONSTANT, Drift
 from ..models.model import Model
+from ..models.structure import Structure, unit_vector
 from .density import JointDensity
-from .ellipse import Ellipse, shape_vectors
-from .fields import Field
-from .replicates import simulate
+from .ellipse import Ellipse, shape_vectors, thesis_convention
+from .fields import Field, simulate
 from .scores import SHAPE, MaternFamily, VecchiaTerms
 
 REPLICATES = 999
@@ -201,3 +205,34 @@ class Anisotropy:
         root = _power(terms.shape_information, -0.5)
         inflation = _inflation(terms, spreads)
         return np.einsum("kab,kb->ka", _power(inflation, -0.5), scores @ root), inflation[0]
+
+
+def fit_with_ellipse(samples: Samples, ellipse: Ellipse, drift: Drift = CONSTANT) -> Model:
+    """The automatic fit with a sill, made in the coordinates in which the ellipse is a circle."""
+    frame = Structure("spherical", 1.0, 1.0, ellipse.azimuth, ellipse.ratio)
+    stretched = replace(samples, coordinates=frame.to_isotropic(samples.coordinates))
+    return ellipse.impose(
+        fit_samples(stretched, drift, FitOptions(method=FitMethod.LIKELIHOOD, bounded=True, most_samples=QUICK)).model
+    )
+
+
+def outline_numbers(vectors: Array, estimate: Ellipse) -> dict[str, Array]:
+    """A region's outline, given as shape vectors (m, 2), in both conventions.
+
+    The angles stay near those of the ``estimate`` instead of wrapping, so that their extremes bound the region.
+    """
+    turn = math.radians(2 * estimate.theta)
+    r, theta = thesis_convention(vectors @ [[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]])
+    azimuth = np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0])) / 2
+    return {
+        "azimuth": estimate.azimuth + (azimuth - estimate.azimuth + 90) % 180 - 90,
+        "ratio": np.exp(-np.linalg.norm(vectors, axis=1)),
+        "r": r,
+        "theta": theta + estimate.theta,
+    }
+
+
+def restore_isotropy(points: Array, ellipse: Ellipse) -> Array:
+    """Bárdossy's equation 3.16 about the points' mean: x along the major axis, y across it and stretched."""
+    major, minor = (unit_vector(ellipse.azimuth + turn)[:2] for turn in (0, -90))
+    return (points - points.mean(axis=0)) @ np.c_[major, minor / ellipse.ratio]

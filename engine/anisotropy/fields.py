@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Union
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array, shuffled_order
+from ..base.arrays import Array, chunks, diagonal_length, distances, shuffled_order
 from ..base.errors import GeostatError
+from ..base.feedback import checkpoint
 from ..base.parallel import map_tiles
 from ..data.grid import Grid
 from ..data.samples import Samples
+from ..models.covariance import Covariance
 from ..models.model import Model
+from ..simulation.generator import CholeskyFactor
+from ..simulation.sites import Sites
 from ..simulation.unconditional import GaussianField
 from .density import JointDensity
-from .replicates import simulate
 from .slopes import Gridding, raster_tensor
 
 MIN_SAMPLES = 20
@@ -27,6 +32,9 @@ _CLUSTERS = 60
 _CLUSTER_SIDE = 5
 _SCALES = 4
 _CENTRES, _AROUND_A_CENTRE, _CELLS_AROUND = 60, 150, 40  # the part of equation 2.21 that is summed
+_CHOLESKY_UP_TO = 4000
+_FIELDS_AT_ONCE = 64
+_TABLE = np.linspace(-23, 0.1, 3000)  # logarithms of distance over the longest distance
 
 
 def _checked(samples: Samples) -> Samples:
@@ -181,3 +189,32 @@ class Gridded:
 
 
 Field = Union[Scattered, Gridded]
+
+
+class _Tabulated(Covariance):
+    """An isotropic `Covariance` read from a table, as a Matérn's Bessel function is slow."""
+
+    def __init__(self, model: Model, longest: float) -> None:
+        self._sill = model.sill
+        where = _TABLE + np.log(longest)
+        self._curve = CubicSpline(where, model.covariance_at(np.exp(where)))
+        self._shortest = np.exp(where[0])
+
+    def covariance(self, a: Array, b: Array, nugget: bool = True) -> Array:
+        apart = distances(a, b)
+        return np.where(apart == 0, self._sill, self._curve(np.log(np.maximum(apart, self._shortest))))
+
+
+def simulate(model: Model, points: Array, replicates: int, seed: int) -> Iterator[Array]:
+    """Fields at the points, a few at a time, as (points, fields). The model has one ellipse, and a sill."""
+    batches = chunks(replicates, _FIELDS_AT_ONCE)
+    if len(points) > _CHOLESKY_UP_TO:
+        fields = GaussianField(model, points, seed).realizations(replicates)
+        yield from (np.column_stack([next(fields) for _ in range(each.start, each.stop)]) for each in batches)
+        return
+    points = model.search_space(points - points[0])
+    random = np.random.default_rng(seed)
+    factor = CholeskyFactor(_Tabulated(model, diagonal_length(points)), Sites.of(points))
+    for each in batches:
+        checkpoint()
+        yield factor.draw_many(random, each.stop - each.start).T

@@ -13,18 +13,20 @@ bootstrap"). The mean of those draws is the normal distribution, so no site's ow
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..base.arrays import Array, chunks
-from ..base.feedback import checkpoint, stage
+from ..base.feedback import checkpoint, quietly, stage
 from ..base.parallel import map_tiles
 from ..data.grid import Grid
 from ..data.support import Support
-from ..estimation.estimator import Prediction, announce, split_points
+from ..estimation.estimator import Estimator, Prediction, announce, split_points
 from ..kriging.estimator import Kriging
 from ..simulation.correction import Correction
 from ..simulation.generator import random_stream
@@ -43,6 +45,8 @@ _FURTHER, _REACHES, _HISTOGRAMS = 31, 32, 33  # keys of random streams
 _EDGES = np.r_[-6.0, np.linspace(-3.5, 3.5, 29), 6.0]  # of the bootstrap's classes of scores
 _TABLED = np.linspace(-6, 6, 1201)
 _WORTH = 1.0  # of a sample in the bootstrap
+_FEWEST_PAIRS = 8
+_LEAST_EIGENVALUE = 0.01
 
 
 class FieldSimulation:
@@ -192,3 +196,45 @@ def _effects_field(effects: CovariateKernel, points: Array, split: int, rng: np.
         angles = table[rows] @ rates + phases + sum(shifts[index[rows]] for shifts, index in classes)
         values[rows] = angles[:, -1] + np.cos(angles[:, :-1].astype(np.float32)) @ amplitudes
     return values
+
+
+def error_correlations(estimators: Sequence[Estimator], keys: Sequence[Array]) -> Array:
+    """Those of the scores of the errors that are left when each sample is kriged from the others.
+
+    ``keys`` number each estimator's samples, alike where the variables were measured together. Ranks serve, as
+    the errors of skewed variables are far from normal.
+    """
+    errors = []
+    for each in estimators:
+        with quietly():
+            found = each.leave_one_out()
+        middle, spread = found.quantile(0.5), found.quantile(0.75) - found.quantile(0.25)
+        error = (each.samples.values - middle) / np.where(spread > 0, spread, np.nan)
+        errors.append(np.where(each.samples.sides == 0, error, np.nan))
+    matrix = np.eye(len(errors))
+    for a, b in combinations(range(len(errors)), 2):
+        _, first, second = np.intersect1d(keys[a], keys[b], return_indices=True)
+        pairs = np.c_[errors[a][first], errors[b][second]]
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        if len(pairs) >= _FEWEST_PAIRS and np.ptp(pairs, axis=0).all():
+            matrix[a, b] = matrix[b, a] = 2 * np.sin(np.pi / 6 * stats.spearmanr(*pairs.T)[0])
+    values, vectors = np.linalg.eigh(matrix)
+    matrix = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
+    return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+
+
+def joint_realizations(
+    simulations: Sequence[FieldSimulation], correlations: Array, count: int
+) -> Generator[list[Array], None, None]:
+    """Each is a list with one array for each variable. The first variable's are those that it has alone.
+
+    The simulations need different seeds. Their scores are then independent, and mixing leaves them standard normal.
+    """
+    mixing = np.linalg.cholesky(correlations)
+    with ExitStack() as stack:
+        streams = [stack.enter_context(closing(each.scores(count))) for each in simulations]
+        for k, first in enumerate(streams[0]):
+            with quietly():
+                scores = [first, *(next(each) for each in streams[1:])]
+            mixed = mixing @ np.array([each.bootstrapped(own, k) for each, own in zip(simulations, scores)])
+            yield [each.values(own, k) for each, own in zip(simulations, mixed)]

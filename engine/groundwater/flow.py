@@ -1,4 +1,4 @@
-"""The cones of wells, and where water goes on a map of heads."""
+"""The model of a water table with the cones of its wells, and where water goes on a map of heads."""
 
 from __future__ import annotations
 
@@ -11,14 +11,23 @@ from scipy import ndimage
 
 from ..base.arrays import Array
 from ..base.errors import present
-from ..base.feedback import checkpoint
+from ..base.feedback import Severity, checkpoint, warn
 from ..data.grid import Grid
 from ..data.samples import Samples
+from ..data.transforms import Identity
+from ..field.fit import FieldSpec
+from ..fitting.selection import MIN_SAMPLES
+from ..models.drift import Drift, count_terms, remove_drift
+from ..models.model import Model
+from ..models.structure import Structure
 
 _STEP = 0.5  # cells
 _REACH = 1.0  # cells, within which a pumping well takes the water
 _RIM = 3  # cells
 _PATIENCE = 12  # steps in which a path must get a cell further
+_NUGGET = 0.01  # of the sill
+_UNKNOWN = 0.1  # of the heads' standard deviation: their departure from the drift, if no well is left to tell it
+_EXACT = 1e-6  # likewise, a departure that is only rounding
 
 
 def cones(points: Array, wells: Array, rates: Array, radius: float) -> Array:
@@ -181,3 +190,25 @@ def walls_between(places: Array) -> tuple[Array, Array]:
     lengths = [np.linalg.norm(np.diff(places, axis=axis), axis=-1) for axis in range(2)]
     down, across = (np.nan_to_num(each) > 4 * np.nanmedian(each) for each in lengths)
     return down, across
+
+
+def head_spec(samples: Samples) -> FieldSpec:
+    """A plane, and any covariates as further drift. For a few wells, or none off the drift, a variogram is assumed."""
+    drift = Drift(1, external=samples.covariates is not None)
+    terms = count_terms(samples, drift)
+    samples.require(terms, "A water table", "Add observation wells")
+    samples.require_variation()
+    spare, spread = len(samples) - terms, float(samples.values.std())
+    scatter = np.sqrt(np.square(remove_drift(samples, drift).values).sum() / spare) if spare else _UNKNOWN * spread
+    if spare + 1 >= MIN_SAMPLES and scatter > _EXACT * spread:
+        return FieldSpec(Identity(), drift=drift)
+    if spare + 1 < MIN_SAMPLES:
+        warn(
+            f"{len(samples)} wells are too few to fit a variogram, so a smooth one is assumed. The standard deviations "
+            "and any probability of capture are only rough.",
+            Severity.CAUTION,
+        )
+    sill = float(max(scatter, _EXACT * spread)) ** 2
+    reach = float(np.linalg.norm(np.ptp(samples.coordinates[:, :2], axis=0))) / 2
+    model = Model([Structure("nugget", _NUGGET * sill), Structure("matern", sill, reach, smoothness=1.5)])
+    return FieldSpec(Identity(), model, drift)

@@ -26,10 +26,9 @@ from ..models.model import Model
 from ..search.neighborhood import Assignment, Neighborhood, Search
 from ..search.patches import Automatic
 from .blending import Blending
-from .equations import Equations, RightHandSides, Want
+from .equations import Equations, RightHandSides, Want, stabilizing_nugget
 from .fine_support import solve_finely
 from .patchwork import Patchwork, suits_patchwork
-from .stabilize import stabilizing_nugget
 from .system import Solution, System
 
 _WORTH_THREADS, _SLOW_TO_FACTOR = 1000, 2000  # samples

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.feedback import inform, quietly
 from ..data.samples import Samples
+from ..data.support import Support
 from ..data.transforms import Transform
-from ..estimation.estimator import Estimator
+from ..estimation.estimator import Estimator, Prediction
 from ..models.covariance import Covariance
 from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import Neighborhood
@@ -120,3 +122,43 @@ def external_drift_kriging(samples: Samples, model: Covariance, options: Options
     array([20.5571])
     """
     return krige(samples, model, Drift(0, external=True), options)
+
+
+def _mean(covariates: Array | None) -> Array:
+    if covariates is None or covariates.shape[-1] != 1:
+        raise GeostatError("A mean that varies must be the one covariate of the samples and of the targets.")
+    return covariates[..., 0]
+
+
+def less_mean(samples: Samples) -> Samples:
+    """The residuals from the known mean, which is the samples' one covariate."""
+    mean = _mean(samples.covariates)
+    return replace(samples.mapped(lambda values: values - mean, samples.errors), covariates=None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AroundMean(Estimator):
+    """The known mean, which is the covariate of samples and targets, plus an estimate of the ``residuals``.
+
+    This is Bárdossy's equation 4.32.
+    """
+
+    samples: Samples
+    residuals: Estimator
+
+    def fit(self, samples: Samples) -> AroundMean:
+        return AroundMean(samples, self.residuals.fit(less_mean(samples)))
+
+    def solve(self, support: Support, variance: bool = True) -> Prediction:
+        found = self.residuals.solve(replace(support, covariates=None), variance)
+        return _plus(found, _mean(support.covariates).mean(axis=1))
+
+    def predict_samples(self, held_out: Samples) -> Prediction:
+        return _plus(self.residuals.predict_samples(less_mean(held_out)), _mean(held_out.covariates))
+
+    def leave_one_out(self) -> Prediction:
+        return _plus(self.residuals.leave_one_out(), _mean(self.samples.covariates))
+
+
+def _plus(prediction: Prediction, mean: Array) -> Prediction:
+    return replace(prediction, estimate=prediction.estimate + mean, shaped=None)

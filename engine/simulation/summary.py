@@ -13,11 +13,13 @@ from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, progress
 from ..data.cell_shares import Ground, Outline, cell_areas, ground_lengths, split_path
 from ..data.grid import Grid, Window
+from ..data.paths import along
 
 LINE_TILE = 512
 _PIECES_PER_CHORD = 6  # two to three cells
 _UNSETTLED = 0.15  # of what the relief adds to a line's length
 _MOST_RISES = 4_000_000
+MOST_POINTS = 1000
 
 
 @dataclass(frozen=True)
@@ -250,3 +252,28 @@ def _rises(surface: Array, segments: Array) -> Array:
     heights = sums / np.maximum(weights, 1e-300)
     inside = ndimage.map_coordinates(known.astype(float), places.mean(axis=2), order=0, mode="nearest") > 0
     return np.where(inside, heights[:, 1] - heights[:, 0], np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """distance: (m,) from the line's start. points: (m, 2). values: (m, realizations), NaN off the surface."""
+
+    distance: Array
+    points: Array
+    values: Array
+
+
+def profile_size(paths: Sequence[Array], grid: Grid) -> int:
+    """Two points for each cell of the line's length, within a limit."""
+    cells = sum(np.linalg.norm(np.diff(grid.to_cells(each), axis=0), axis=1).sum() for each in paths)
+    return int(np.clip(round(2 * cells) + 1, 2, MOST_POINTS))
+
+
+def profile(
+    paths: Sequence[Array], grid: Grid, read: Callable[[Array], Array], ground: Ground | None = None
+) -> Profile:
+    """At even steps along paths (n, 2). ``read`` gives the (m, realizations) values of cells (column, row)."""
+    lengths = [ground_lengths(each[:-1], each[1:], ground) for each in paths]
+    shares = np.linspace(0, 1, profile_size(paths, grid))
+    points = along(paths, shares, lengths)
+    return Profile(shares * sum(each.sum() for each in lengths), points, grid.sample(points, read, bilinear=True))

@@ -17,10 +17,8 @@ from ..base.parallel import map_tiles
 from ..data.grid import Grid
 from ..models.covariance import Covariance
 from ..models.model import Model
-from .cholesky import CholeskyFactor
 from .fourier import MOST_NODES, Fourier
-from .generator import Generator, Unsuitable, random_stream
-from .sequential import NEIGHBOURS, Sequential
+from .generator import NEIGHBOURS, CholeskyFactor, Generator, Sequential, Unsuitable, random_stream
 from .sites import Sites
 from .turning_bands import LINES, TurningBands
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from ..base.arrays import Array, diagonal_length
 from ..base.errors import GeostatError
+from ..base.tree import build_tree
 from ..data.plausibility import without_strays
 from ..data.samples import Samples
 
 _DEFAULT_LAGS = 15
 _MOST_LAGS = 10_000
 _SLACK = 1e-12  # so that a pair on a boundary, as on any regular grid, falls on the same side in any unit
+_MOST_DEFAULT_LAGS = 40
 
 
 @dataclass(frozen=True)
@@ -129,3 +131,32 @@ class Direction:
 
 
 OMNIDIRECTIONAL = (Direction(),)
+
+
+@dataclass(frozen=True)
+class CentredLags(Lags):
+    """Lag k holds the distances within half a width of k·width. Lag 0 has only its upper half (Bárdossy, 3.1.1)."""
+
+    @property
+    def _shifted(self) -> Lags:
+        settings = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Lags(**{**settings, "max_distance": self.max_distance + self.width / 2})
+
+    @property
+    def count(self) -> int:
+        return self._shifted.count
+
+    def classify(self, distance: Array) -> Array:
+        return self._shifted.classify(np.where(distance > 0, distance + self.width / 2, 0.0))
+
+
+def centred(lags: Lags, samples: Samples, keep_width: bool, keep_reach: bool) -> CentredLags:
+    """Unless they are kept, the width becomes the samples' usual spacing, and the reach the end of a lag."""
+    settings = {each.name: getattr(lags, each.name) for each in fields(lags)}
+    places = np.unique(samples.coordinates[:, :2], axis=0)
+    if not keep_width and len(places) > 1:
+        settings["width"] = float(np.median(build_tree(places).query(places, 2)[0][:, 1]))
+    if not keep_reach:
+        count = max(round(lags.max_distance / settings["width"]), 1)
+        settings["max_distance"] = ((count if keep_width else min(count, _MOST_DEFAULT_LAGS)) + 0.5) * settings["width"]
+    return CentredLags(**settings)

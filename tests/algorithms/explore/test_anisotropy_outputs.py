@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from geostat_toolbox.engine import Anisotropy, Grid, Scattered
+from geostat_toolbox.engine.anisotropy.analysis import outline_numbers
 from geostat_toolbox.engine.anisotropy.density import JointDensity
 from geostat_toolbox.engine.anisotropy.ellipse import Ellipse
-from geostat_toolbox.engine.anisotropy.regions import outline_numbers
 from geostat_toolbox.engine.anisotropy.slopes import raster_tensor
 from kit.data import gaussian_field, nugget_plus
 from kit.qgis import TEMP, columns, points, read_raster, run

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingContext, QgsProcessingException
 
-from geostat_toolbox.algorithms.framework.limits import MOST_COUNT, NUMBER_LISTS
+from geostat_toolbox.algorithms.framework.parameters import MOST_COUNT, NUMBER_LISTS
 from geostat_toolbox.algorithms.framework.run import Run
 from kit import interface
 from kit.data import MEUSE_MODEL

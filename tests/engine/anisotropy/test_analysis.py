@@ -4,11 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from geostat_toolbox.engine import GeostatError, Grid, Samples
-from geostat_toolbox.engine.anisotropy.analysis import Anisotropy, Statistic, check_level
+from geostat_toolbox.engine.anisotropy.analysis import Anisotropy, Statistic, check_level, fit_with_ellipse
 from geostat_toolbox.engine.anisotropy.diagnosis import doubts
-from geostat_toolbox.engine.anisotropy.fields import Gridded, Scattered
-from geostat_toolbox.engine.anisotropy.model import fit_with_ellipse
-from geostat_toolbox.engine.anisotropy.replicates import simulate
+from geostat_toolbox.engine.anisotropy.fields import Gridded, Scattered, simulate
 from geostat_toolbox.engine.anisotropy.scores import MaternFamily, VecchiaTerms
 from geostat_toolbox.engine.simulation.unconditional import GaussianField
 from kit.data import dense_likelihood, gaussian_field, nugget_plus
