@@ -42,8 +42,8 @@ def jobs(count: int, cells: int) -> Iterator[tuple[str, Any, Any]]:
     wall = Barriers([SIDE * np.array([[0.6, 0.2], [0.8, 0.7]])], [], places)
     west = SIDE * np.array([[-1, -1], [0.4, -1], [0.4, 2], [-1, 2], [-1, -1]])
     partition = Partition(places, wall, [[west]])
-    inside, targets = (np.c_[each, partition.columns(each)] for each in (places, grid.centres()))
-    divided = engine.Samples(inside, samples.values, roles=(engine.Role.DETOUR,) * partition.detours)
+    targets = np.c_[grid.centres(), partition.columns(grid.centres())]
+    divided = samples.with_detours(partition.columns(places), divided=True)
     yield (
         "A barrier, two domains",
         ByDomain.of(divided, partition, lambda _, own: engine.ordinary_kriging(own, model)),

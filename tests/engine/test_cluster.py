@@ -13,7 +13,6 @@ from geostat_toolbox.engine import (
     Grid,
     Listener,
     NormalScore,
-    Role,
     Samples,
     Support,
     automatic_kriging,
@@ -126,8 +125,8 @@ def test_barriers_and_domains_give_the_threaded_result_on_a_cluster(client, hear
     west = np.array([[-1, -1], [400, -1], [400, 1001], [-1, 1001], [-1, -1]], dtype=float)
     wall = Barriers([np.array([[600.0, 200], [800, 700]])], [], plain.coordinates)
     partition = Partition(plain.coordinates, wall, [[west]])
-    places, targets = (np.c_[each, partition.columns(each)] for each in (plain.coordinates, GRID.centres()))
-    samples = Samples(places, plain.values, roles=(Role.DETOUR,) * partition.detours)
+    targets = np.c_[GRID.centres(), partition.columns(GRID.centres())]
+    samples = plain.with_detours(partition.columns(plain.coordinates), divided=True)
     assert partition.detours
     kriging = ByDomain.of(samples, partition, lambda _, own: ordinary_kriging(own, MODEL))
     assert_same(kriging.predict(targets, tile_size=50, executor=client), kriging.predict(targets, tile_size=50))
