@@ -44,7 +44,11 @@ def isolated_samples(samples: Samples, residuals: Array | None = None) -> Array:
     if not found.any():
         return found
     low = found & (values < values[neighbours[:, 0]])
-    found &= low | _beyond_skew(np.maximum(values, values[~low].min()), neighbours)
+    high = found & ~low
+    depths = np.maximum(values[~high].max() - values, 0)
+    found &= np.where(
+        low, _beyond(np.cbrt(depths), neighbours), _beyond_skew(np.maximum(values, values[~low].min()), neighbours)
+    )
     domains = samples.domains
     found &= np.bincount(domains)[domains] > _NEIGHBOURS
     if residuals is not None:

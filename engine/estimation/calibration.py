@@ -14,7 +14,7 @@ from ..base.json_node import Node
 _CONFIDENCES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 _SCORES = special.ndtri(0.5 + _CONFIDENCES / 2)
 _PRIOR_MISSES = 6.0  # the normal distribution weighs as much as this many errors beyond a bound
-_SAMPLES_PER_FREEDOM = 4.0  # Student's t then covers what fitting the model to the same samples hides
+_SAMPLES_PER_FREEDOM = 3.0  # Student's t then covers what fitting the model to the same samples hides
 _SLOPE_PRIOR = 0.1  # standard deviation of the log-factor at the highest level
 _LEVELS = 9
 _DISTANCE_SHARES = [0.05, 0.5, 0.85, 0.98]  # the quantiles of the distances that get a factor each
@@ -126,5 +126,6 @@ def _slopes(errors: Array, columns: Array, weights: Array) -> Array:
         misfit = weights @ (spread + 3 * np.log1p(squares)) + pull @ pull / 2
         return misfit, (weights * (1 - 6 * squares / (1 + squares))) @ design + pull
 
-    bounds = [(-3, 3), *[(-15, 15)] * columns.shape[1]]
+    # Only the slope by level may fall. A few wide holes that happen to be easy must not narrow the gaps' intervals.
+    bounds = [(-3, 3), (-15, 15), *[(0, 15)] * (columns.shape[1] - 1)]
     return optimize.minimize(cost, np.zeros(len(bounds)), method="L-BFGS-B", jac=True, bounds=bounds).x[1:]

@@ -36,7 +36,7 @@ PRIORS = {
     "nugget": (-2.2, 1.2),
     "rough sill": (-1.2, 1.3),
     "smooth sill": (-1.8, 1.3),
-    "range": (-2.4, 0.9),
+    "range": (-2.3, 0.65),  # any wider, it jumps between two modes: a short structure, or a nugget in its place
     "rough range": (0.5, 1.1),  # the logarithm of its range over the smooth structure's
     "long sill": (-0.8, 1.2),
     "long range": (-0.4, 0.9),
