@@ -11,6 +11,7 @@ from ...engine.base.arrays import Array
 from ...engine.base.errors import present
 from ...engine.base.feedback import Severity, inform, stage, warn
 from ...engine.estimation.validation import Validation
+from ...engine.simulation.by_domain import Realizing
 from ...engine.simulation.exceedance import Total
 from ..framework import parameters as p
 from ..framework import styles, vector_styles
@@ -30,7 +31,7 @@ from ..reports.page import Report
 from ..workflows import capabilities as can
 from ..workflows.job import Work, follow
 from ..workflows.other_fields import OtherFields, other_field_parameters
-from ..workflows.simulation import Simulator, read_simulation
+from ..workflows.simulation import Simulator, exact_exceedance, read_simulation
 
 _QUANTITIES = ("area", "volume", "mass", "substance")
 _ENDS = {"": "", "_lower": ", lower bound", "_upper": ", upper bound"}
@@ -154,9 +155,14 @@ def _work(
     zones: dict[str, Any] = {}
 
     def deliver() -> None:
-        with stage(0, 0.15):
-            drawn = others.realizations(simulator)
-        with stage(0.15, 0.9), closing(drawn):
+        ready = 0.3 / (1 + len(others.names))
+        with stage(0, ready):
+            simulation = simulator.start()
+        with stage(ready, 0.3):
+            drawn = others.realizations(simulator, simulation)
+        if not (others.names or maps.voxels):
+            accounts.tally.exact = _within_bounds(maps, simulation, accounts.question.limit)
+        with stage(0.3, 0.9), closing(drawn):
             for values, *further in drawn:
                 flags = [each > limit for each, limit in zip(further, others.limits)]
                 accounts.tally.add(maps.held(values), np.any(flags, axis=0))
@@ -184,6 +190,15 @@ def _work(
 
     show = partial(add_exceedance, accounts=accounts, zones=zones, survey=survey, also=also)
     return Work(simulator.name, simulator.checked, deliver, describe, show=show, title=subject)
+
+
+def _within_bounds(maps: RealizationMaps, simulation: Realizing, limit: float) -> Array | None:
+    """Each cell's probability of exceeding, where it needs no counting."""
+    free = exact_exceedance(simulation, limit)
+    if free is None:
+        return None
+    low, high = (maps.held(np.full(len(free), end)) for end in (-np.inf, np.inf))
+    return np.select([low > limit, high <= limit], [1.0, 0.0], free)
 
 
 def _columns(totals: dict[str, Total]) -> dict[str, Array]:

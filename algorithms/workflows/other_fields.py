@@ -13,6 +13,7 @@ from ...engine.data.bounds import UNBOUNDED
 from ...engine.field.estimator import FieldKriging
 from ...engine.field.fit import fit_field
 from ...engine.field.simulation import FieldSimulation, error_correlations, joint_realizations
+from ...engine.simulation.by_domain import Realizing
 from ..framework import parameters as p
 from ..framework.run import Run
 from ..inputs.survey import Survey
@@ -56,20 +57,18 @@ class OtherFields:
             )
         self.surveys = [read_survey(run, field=name, space=survey.space) for name in self.names]
 
-    def realizations(self, simulator: Simulator) -> Generator[list[Array], None, None]:
-        """Fits the models, and gives the realizations of all fields, the first one first."""
+    def realizations(self, simulator: Simulator, first: Realizing) -> Generator[list[Array], None, None]:
+        """Fits the models, and gives the realizations of all fields. ``first`` is the ``simulator``'s simulation."""
         simulations, estimators = [], []
         spec = replace(read_spec(self._run), bounds=UNBOUNDED)
-        count = 1 + len(self.surveys)
-        with stage(0, 1 / count):
-            first = simulator.start()
+        count = len(self.surveys)
         if not (self.surveys and isinstance(first, FieldSimulation)):
             return ([values] for values in realizations(first, self._maps.count))
         for number, survey in enumerate(self.surveys, 1):
-            with stage(number / count, (number + 1) / count):
+            with stage((number - 1) / count, number / count):
                 estimators.append(FieldKriging(survey.samples, fit_field(survey.samples, spec)))
                 seed = self._run.integer("SEED") + number * _SEED_STEP
-                simulations.append(FieldSimulation(estimators[-1], self._maps.sites, None, seed))
+                simulations.append(FieldSimulation(estimators[-1], self._maps.sites, None, seed, mirrored=True))
         keys = [each.kept for each in (self._first, *self.surveys)]
         correlations = error_correlations([present(simulator.checked()), *estimators], keys)
         found = ", ".join(f"{name} {value:.2f}" for name, value in zip(self.names, correlations[0, 1:]))

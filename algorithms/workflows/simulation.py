@@ -27,7 +27,7 @@ from ...engine.kriging.methods import Options, krige
 from ...engine.models.drift import Drift
 from ...engine.models.model import Model
 from ...engine.search.patches import Automatic
-from ...engine.simulation.by_domain import Realizing, domain_seed, simulate_parts, simulate_within
+from ...engine.simulation.by_domain import DomainSimulation, Realizing, domain_seed, simulate_parts, simulate_within
 from ...engine.simulation.gaussian import SimulationOptions
 from ...engine.simulation.sites import Sites
 from ...engine.simulation.unconditional import DEFAULT_TECHNIQUE, SimulationMethod, Technique
@@ -108,7 +108,7 @@ def simulate_field(run: Run, maps: RealizationMaps, estimator: Estimator, cells:
 
     def simulate(number: int, sites: Sites, known: Array | None) -> Realizing:
         seed = domain_seed(partition, run.integer("SEED"), number)
-        kind: Any = RoundsAtSites if maps.times else FieldSimulation
+        kind: Any = RoundsAtSites if maps.times else partial(FieldSimulation, mirrored=run.algorithm.counts_volumes)
         return kind(parts[number], sites, known, seed, _technique(run))  # type: ignore[no-any-return]
 
     sites, known = maps.sites, maps.known
@@ -159,6 +159,14 @@ def _classical(run: Run, given: GaussianInputs, maps: RealizationMaps) -> Simula
         return simulate_within(maps.space.partition, choose, maps.sites, samples, maps.known, bool(maps.times))
 
     return Simulator(given.name, file, fit, checked, start)
+
+
+def exact_exceedance(simulation: Realizing, limit: float) -> Array | None:
+    """The probability at each site, if the simulation knows it without counting."""
+    if isinstance(simulation, DomainSimulation):
+        parts = [exact_exceedance(each, limit) for each in simulation.parts]
+        return None if parts[0] is None else simulation.joined([present(each) for each in parts])
+    return simulation.exceedance(limit) if isinstance(simulation, FieldSimulation) else None
 
 
 def realizations(

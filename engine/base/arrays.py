@@ -39,6 +39,22 @@ def squared_distances(a: Array, b: Array) -> Array:
     return total
 
 
+def distances_within(sets: Array) -> Array:
+    """Of sets of points (n, m, d), as (pairs, m): from the first point to each later one, then from the second."""
+    axes = np.ascontiguousarray(sets.transpose(2, 0, 1))
+    squares = np.empty((len(sets) * (len(sets) - 1) // 2, sets.shape[1]))
+    for column, rows in enumerate(later_pairs(len(sets))):
+        steps = axes[:, column + 1 :] - axes[:, column, None]
+        np.einsum("dnm,dnm->nm", steps, steps, out=squares[rows])
+    return np.sqrt(squares, out=squares)
+
+
+def later_pairs(count: int) -> list[slice]:
+    """For each of so many points, its pairs with the later ones in `distances_within`."""
+    starts = [0, *accumulate(reversed(range(count)))]
+    return list(map(slice, starts, starts[1:]))
+
+
 class Batch:
     """Several matrices in one array, so that a step on their entries is one call for all.
 

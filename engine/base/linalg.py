@@ -20,7 +20,7 @@ _MANY_ROWS = 24  # from which LAPACK's QR beats a loop
 _RANK_TOLERANCE = 1e-9
 _BAND = 256
 _SOUND = 1e4  # the most that a variance may be of what the other samples leave of it
-_TINY = 20  # up to this size, LAPACK spends more on a call than on the matrix
+_TINY = 40  # up to this size, LAPACK spends more on a call than on the matrix
 _LARGE = 96  # from this size, a stack is worth a call of SciPy's LAPACK for each matrix
 _precision_lock = threading.Lock()
 
@@ -28,8 +28,9 @@ _precision_lock = threading.Lock()
 class Cholesky:
     """The factor L of K = L Lᵀ. ``repaired`` tells whether K needed a tiny ridge to have one.
 
-    spend: the matrix may be overwritten. A stack then needs only its lower triangles, and is not repaired: it
-    raises `LinAlgError`.
+    Of a stack, only the lower triangles count.
+
+    spend: the matrix may be overwritten. A stack is then not repaired: it raises `LinAlgError`.
     """
 
     def __init__(self, matrix: Array, spend: bool = False) -> None:
@@ -68,7 +69,8 @@ class Cholesky:
         if stack.shape[-1] < _LARGE or not len(stack):
             with suppress(np.linalg.LinAlgError):
                 return _factor_together(stack, spend=False)
-        return np.ascontiguousarray(np.stack([self._factor(matrix) for matrix in stack]).transpose(1, 2, 0))
+        whole = (np.where(np.tri(len(each), dtype=bool), each, each.T) for each in stack)
+        return np.ascontiguousarray(np.stack([self._factor(each, spend=True) for each in whole]).transpose(1, 2, 0))
 
     def invert(self) -> Array:
         """L⁻¹ in the lower triangle (one matrix only). From then on, solves are faster products."""
@@ -151,7 +153,7 @@ class Cholesky:
 
 def _factor_together(stack: Array, spend: bool) -> Array:
     """The factors (n, n, stack), from the lower triangles. Raises `LinAlgError` if any matrix has none."""
-    if stack.shape[-1] <= _TINY and len(stack) > 16 * stack.shape[-1]:
+    if stack.shape[-1] <= _TINY and len(stack) > 6 * stack.shape[-1]:
         across = stack.transpose(1, 2, 0)
         return _factor_by_columns(np.ascontiguousarray(across) if spend else np.array(across, dtype=float, order="C"))
     return np.ascontiguousarray(np.linalg.cholesky(stack).transpose(1, 2, 0))

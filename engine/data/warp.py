@@ -13,6 +13,7 @@ from scipy import ndimage
 from ..base.arrays import Array
 from ..base.errors import GeostatError
 from ..base.json_node import Node
+from ..base.polyline import Polyline
 from .bounds import UNBOUNDED, Bounds
 from .samples import Samples
 from .transforms import Transform, calmed
@@ -57,11 +58,15 @@ class Warp(Transform):
             np.r_[scores[0] - _FAR, scores, scores[-1] + _FAR],
         )
 
+    @cached_property
+    def _back(self) -> Polyline:
+        return Polyline(*self._table[::-1])
+
     def forward(self, values: Array) -> Array:
         return np.interp(values, *self._table)
 
     def inverse(self, scores: Array) -> Array:
-        return self.bounds.clip(np.interp(scores, *self._table[::-1]))
+        return self.bounds.clip(self._back(scores))
 
     @property
     def ends(self) -> tuple[float, float]:

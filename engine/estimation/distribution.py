@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -159,8 +159,13 @@ class Rearranged(Distribution):
     index: Array
 
     @classmethod
-    def of(cls, parts: Sequence[Distribution], join: Callable[[list[Any]], Array]) -> Rearranged:
+    def of(cls, parts: Sequence[Distribution], join: Callable[[list[Any]], Array]) -> Distribution:
         """``join`` makes one array of a list of arrays, as it does for the parts' estimates."""
+        warped = [each for each in parts if isinstance(each, Warped)]
+        ways = {(id(each.transform), id(each.tails)) for each in warped}
+        if len(warped) == len(parts) and len(ways) == 1:
+            means, stddevs = zip(*((each.mean, np.broadcast_to(each.stddev, each.shape)) for each in warped))
+            return replace(warped[0], mean=join(list(means)), stddev=join(list(stddevs)))
         sources: list[Distribution] = []
         indices = []
         start = 0

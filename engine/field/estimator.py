@@ -109,9 +109,11 @@ class FieldKriging(Estimator):
             pooled(found, shares), extras=extras, shaped=Averaged([each.distribution for each in found], shares)
         )
 
-    def background(self, support: Support) -> Prediction:
-        """The prediction without the hot spots."""
+    def background(self, support: Support, foremost: Prediction | None = None) -> Prediction:
+        """The prediction without the hot spots. ``foremost`` is that component's own kriging, if it is at hand."""
         support = with_covariates(support, self.model.covariates)
+        if foremost and len(self.parts) == 1:
+            return self.parts[0].back(self.parts[0].kriging.solve_beside(support, foremost), support)
         if support.block or len(self.parts) == 1:
             return self._mixed([each.solve(support) for each in self.parts])
         scores = [each.kriging.solve(support) for each in self.parts]

@@ -53,7 +53,7 @@ from .round_fit import fit_rounds
 _MOST_SAMPLES = 150_000  # of more, a random part is as good for the fit
 _PILE = 0.05  # the share of the samples from which one lowest value is a mass of its own, and no rounding
 _MOST_TRUST = 0.9  # the prior weight of covariates that surely matter
-_LOCAL_PRIOR = 0.2  # the prior weight of a nonstationary covariance
+_LOCAL_PRIOR = 0.05  # the prior weight of a nonstationary covariance
 _JUDGES = 1 / 3  # the largest share of the samples that a nonstationary fit must do without
 _MOSTLY_NOISE = 0.8  # the nugget's share of the sill
 

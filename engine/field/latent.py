@@ -118,6 +118,13 @@ class LatentKriging:
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         return self._at(support, Kriging.solve, not support.block)
 
+    def solve_beside(self, support: Support, foremost: Prediction) -> Prediction:
+        """`solve` for points, at which the `foremost` kriging is done already."""
+        if self._imputation and len(self._imputation.lacking(support)):
+            return self.solve(support)
+        done = self.foremost[1]
+        return self._at(support, lambda each, aimed: foremost if each is done else each.solve(aimed), True)
+
     def solve_jointly(self, support: Support) -> Prediction:
         return self._at(support, Kriging.solve_jointly, False)
 

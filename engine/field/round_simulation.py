@@ -12,12 +12,12 @@ from ..base.errors import GeostatError
 from ..base.feedback import checkpoint, progress
 from ..base.parallel import working
 from ..data.grid import Grid
+from ..simulation.correction import BATCH_VALUES
 from ..simulation.generator import random_stream
 from ..simulation.sites import Sites
 from ..simulation.unconditional import DEFAULT_TECHNIQUE, GaussianField, Technique
 from .round_kriging import RoundKriging, kriging_errors
 
-_BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share their kriging
 _ENTRIES = 4_000_000  # of the covariances that are held at once
 _ROUNDS, _SHARED = 35, 47  # the keys of random streams
 
@@ -58,7 +58,7 @@ class RoundSimulation:
 
     def realizations(self, count: int) -> Iterator[Array]:
         """The first ``count``, in the data's units, made a few at a time."""
-        for part in chunks(count, max(_BATCH_VALUES // (len(self.times) * len(self._places)), 1)):
+        for part in chunks(count, max(BATCH_VALUES // (len(self.times) * len(self._places)), 1)):
             numbers = range(count)[part]
             batch = np.empty((len(numbers), len(self.times), len(self._places)))
             for index, values in enumerate(self._by_round(numbers)):

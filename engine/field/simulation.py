@@ -22,13 +22,14 @@ import numpy as np
 from scipy import special, stats
 
 from ..base.arrays import Array, chunks
-from ..base.feedback import checkpoint, quietly, stage
+from ..base.feedback import checkpoint, quietly
 from ..base.parallel import map_tiles
+from ..base.polyline import Polyline
 from ..data.grid import Grid
 from ..data.support import Support
 from ..estimation.estimator import Estimator, Prediction, announce, split_points
 from ..kriging.estimator import Kriging
-from ..simulation.correction import Correction
+from ..simulation.correction import BATCH_VALUES, Correction, conditioned
 from ..simulation.generator import random_stream
 from ..simulation.sites import Sites
 from ..simulation.unconditional import DEFAULT_TECHNIQUE, GaussianField, Technique
@@ -37,10 +38,8 @@ from .estimator import FieldKriging, with_covariates
 
 _WAVES = 256
 _AT_ONCE = 2048  # sites
-_BATCH_VALUES = 26_000_000  # of the realizations that are held at once and share one kriging
-_IN_DEPTH = 3  # times as many, as kriging from boreholes needs far more neighbours
+_IN_DEPTH = 3  # times as many values in a batch, as kriging from boreholes needs far more neighbours
 _LINES_IN_DEPTH = 600  # for each structure; the model has three
-_MOST_IN_BATCH = 256
 _FURTHER, _REACHES, _HISTOGRAMS = 31, 32, 33  # keys of random streams
 _EDGES = np.r_[-6.0, np.linspace(-3.5, 3.5, 29), 6.0]  # of the bootstrap's classes of scores
 _TABLED = np.linspace(-6, 6, 1201)
@@ -50,7 +49,11 @@ _LEAST_EIGENVALUE = 0.01
 
 
 class FieldSimulation:
-    """Realization k, from 0, depends on the seed and k alone. It has a grid's shape, or a value for each place."""
+    """Realization k, from 0, depends on the seed and k alone. It has a grid's shape, or a value for each place.
+
+    mirrored: every second one has the errors of the one before it, with the other sign. For half the work, such
+    antithetic pairs give totals and their intervals at least as precisely. They are no independent pictures.
+    """
 
     def __init__(
         self,
@@ -59,8 +62,10 @@ class FieldSimulation:
         covariates: Array | None = None,
         seed: int = 0,
         technique: Technique = DEFAULT_TECHNIQUE,
+        mirrored: bool = False,
     ) -> None:
         self._estimator = estimator
+        self._mirrored = mirrored
         self._seed = seed
         self._shape = where.shape if isinstance(where, Grid) else (-1,)
         sites = Sites.of(where)
@@ -73,15 +78,15 @@ class FieldSimulation:
         self._points = np.concatenate([aimed.centres, kriging.samples.coordinates])
         self._errors = kriging.samples.errors
         self._size = len(places)
+        self._support = support
         self._correction = Correction(kriging, aimed, sites)
         tiles = split_points(support)
-        alone = len(estimator.model.components) == 1 and not (self._component.kernel or self._component.damping)
         if technique == DEFAULT_TECHNIQUE and estimator.samples.has_heights:
             technique = replace(technique, lines=_LINES_IN_DEPTH)
 
         def solve(rows: Array) -> tuple[Prediction, Prediction]:
-            scores, some = kriging.solve(aimed.take(rows)), support.take(rows)
-            return scores, estimator.parts[0].back(scores, some) if alone else estimator.background(some)
+            scores = kriging.solve(aimed.take(rows))
+            return scores, estimator.background(support.take(rows), scores)
 
         own, self.map = (
             Prediction.assemble(each, tiles, self._size) for each in zip(*map_tiles(solve, tiles, len(tiles)))
@@ -105,29 +110,28 @@ class FieldSimulation:
             sites = Sites(cells, targets, samples)
         return GaussianField(covariance, sites, self._seed, technique)
 
-    def _draw(self, k: int) -> Array:
-        """At the sites, and then at the samples with their measurement errors."""
+    def _draw(self, k: int) -> tuple[Array, Array]:
+        """A free field at the sites, and how far it misses 0 at the samples, with their measurement errors."""
         rng = random_stream(self._seed, 0, _FURTHER, k)
         values = self._field.realization(k)
         if self._errors is not None:
             values[self._size :] += self._errors * rng.standard_normal(len(self._errors))
         effects = self._component.kernel
-        return values + _effects_field(effects, self._points, self._size, rng) if effects else values
+        values = values + _effects_field(effects, self._points, self._size, rng) if effects else values
+        return values[: self._size], -values[self._size :]
 
     def scores(self, count: int) -> Generator[Array, None, None]:
         """The first ``count`` realizations, as standard normal scores."""
-        most = _BATCH_VALUES * (_IN_DEPTH if self._estimator.samples.has_heights else 1)
-        size = max(1, min(most // len(self._points), _MOST_IN_BATCH, count))
-        batch = np.empty((size, len(self._points)))
-        for part in chunks(count, size):
-            fields = batch[: part.stop - part.start]
-            with stage(part.start / count, part.stop / count):
-                with stage(0, 0.5):
-                    for row, values in enumerate(map_tiles(self._draw, range(count)[part], len(fields))):
-                        fields[row] = values
-                with stage(0.5, 1):
-                    self._correction.add(fields, -fields[:, self._size :].T)
-            yield from (each[: self._size] / self._stddev for each in fields)
+        most = BATCH_VALUES * (_IN_DEPTH if self._estimator.samples.has_heights else 1)
+        drawn = range((count + 1) // 2 if self._mirrored else count)
+        for k, errors in enumerate(conditioned(self._correction, self._draw, drawn, self._size, most)):
+            errors /= self._stddev
+            yield from (errors, -errors)[: count - 2 * k] if self._mirrored else [errors]
+
+    def exceedance(self, limit: float) -> Array:
+        """The probability at each site that countless realizations would give."""
+        spots = self._estimator.hot_spots
+        return (spots.added(self.map, self._support) if spots else self.map).exceedance(limit)
 
     def bootstrapped(self, scores: Array, k: int) -> Array:
         """The scores under realization k's own distribution. Within a class, it is the normal one."""
@@ -138,11 +142,7 @@ class FieldSimulation:
         masses = random_stream(self._seed, 0, _HISTOGRAMS, k).gamma(shapes)
         drawn = np.r_[0, np.cumsum(masses)] / masses.sum()
         table = special.ndtri(np.interp(special.ndtr(_TABLED), drawn, usual))
-        # On even steps, each score's place in the table needs no search.
-        places = (np.clip(scores, _TABLED[0], _TABLED[-2]) - _TABLED[0]) / (_TABLED[1] - _TABLED[0])
-        with np.errstate(invalid="ignore"):
-            rows = places.astype(np.intp)
-        return table.take(rows, mode="clip") + (places - rows) * np.diff(table).take(rows, mode="clip")
+        return Polyline(_TABLED, table)(scores)
 
     def back(self, scores: Array, k: int = 0) -> Array:
         """The scores of realization k in the data's units."""

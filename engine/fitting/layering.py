@@ -80,9 +80,9 @@ def top_of_holes(places: Array, heights: Array, holes: Array) -> Estimator | Non
     first = np.r_[True, np.diff(holes[order]) != 0]
     if 2 * first.sum() > len(order):
         return None
-    spacing = np.median(-np.diff(heights[order])[~first[1:]])
+    # Samples are often thinnest at the top, so only the spacing there tells how far up the first one reaches.
+    spacing = np.median(-np.diff(heights[order])[first[:-1] & ~first[1:]])
+    highest = Samples(places[order[first]], heights[order[first]] + spacing / 2)
     with quietly():
-        tops = merge_duplicates(Samples(places[order[first]], heights[order[first]] + spacing / 2), Duplicates.MAXIMUM)[
-            0
-        ]
+        tops = merge_duplicates(highest, Duplicates.MAXIMUM)[0]
         return Kriging(tops, Model([Structure("linear", slope=1.0)]), Drift(int(len(tops) > 5)))

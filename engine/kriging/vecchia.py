@@ -10,14 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, chunks, spatial_order
+from ..base.arrays import Array, chunks, later_pairs, spatial_order
 from ..base.feedback import checkpoint
 from ..base.linalg import Cholesky
 from ..base.parallel import map_tiles
 from ..base.tree import build_tree, query
 from ..models.covariance import Covariance
 
-_STACK_ENTRIES = 1 << 17
+_STACK_ENTRIES = 1 << 19
 _RIDGE = 1e-11
 _FINEST_HALVING = 20
 
@@ -124,22 +124,28 @@ def kriging_weights(model: Covariance, points: Array, own: Array, neighbours: Ar
 
 def _solve(model: Covariance, points: Array, members: Array) -> tuple[Array, Array]:
     """With the point itself last, the last row of the inverse Cholesky factor is (−weights, 1) / stddev."""
-    places = points[members]
-    used = members >= 0
-    matrix = model.covariance(places, places)
-    diagonal = np.s_[:, range(used.shape[1]), range(used.shape[1])]
+    size = members.shape[1]
+    places = points.take(members.T, axis=0)
+    used = np.ascontiguousarray(members.T >= 0)
+    matrix = np.zeros((size, size, len(members)))  # only the lower triangles
+    diagonal = np.einsum("iim->im", matrix)
+    diagonal[...] = model.variance(points[:1] if model.stationary else places)
+    pairs = model.within(places)
+    for column, rows in enumerate(later_pairs(size)):
+        matrix[column + 1 :, column] = pairs[rows]
     if model.order >= 0:  # increments from the first neighbour have a covariance
-        matrix = matrix - matrix[:, :1] - matrix[:, :, :1] + matrix[:, :1, :1]
-        used[:, 0] = False
-    used &= matrix[diagonal] > 0
+        first = matrix[:, 0].copy()
+        matrix -= first + (first - first[0])[:, None]
+        used[0] = False
+    used &= diagonal > 0
     if not used.all():
-        matrix *= used[:, :, None] & used[:, None, :]
-    matrix[diagonal] = matrix[diagonal] * (1 + _RIDGE) + ~used
+        matrix *= used[:, None] & used
+    diagonal[...] = diagonal * (1 + _RIDGE) + ~used
     last = np.zeros((len(members), 1, members.shape[1]))
     last[..., -1] = 1
-    row = Cholesky(matrix).solve(last, transpose=True)[:, 0]
+    row = Cholesky(matrix.transpose(2, 0, 1)).solve(last, transpose=True)[:, 0]
     weights = -row[:, :-1] / row[:, -1:]
-    stddev = used[:, -1] / row[:, -1]
+    stddev = used[-1] / row[:, -1]
     if model.order >= 0:
         anchored = members[:, 0] >= 0
         weights[:, 0] = anchored * (1 - weights.sum(axis=1))
@@ -172,7 +178,7 @@ class Sweep:
 
     def run(self, known: Array, noise: Array) -> Array:
         """The values of those points, from the ``known`` ones before them and a standard normal number for each."""
-        values = np.concatenate([known, noise], dtype=float)
+        values = np.concatenate([known, noise], dtype=np.float32)  # else each product would convert its weights
         for own, matrix, stddev in self._steps:
             values[own] = matrix @ values + stddev * values[own]
         return values[self._start :]

@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+import numpy as np
+
 from ..base.arrays import Array, Batch
 
 
@@ -25,6 +27,11 @@ class Covariance(ABC):
     def covariances(self, a: Array, b: Array, batch: Batch, nugget: bool = True) -> list[Array]:
         """`covariance` between several parts of the points ``a`` (n, d) and ``b`` (m, d)."""
         return [self.covariance(a[rows], b[columns], nugget) for rows, columns in batch.spans]
+
+    def within(self, sets: Array) -> Array:
+        """`covariance` for the pairs within m sets of points (n, m, d), as `distances_within` lists them."""
+        stack = sets.transpose(1, 0, 2)
+        return self.covariance(stack, stack).transpose(1, 2, 0)[np.triu_indices(len(sets), 1)]
 
     def variance(self, points: Array, nugget: bool = True) -> Array:
         """The (...) variance at each of the points (..., d)."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array, Batch, diagonal_length, distances
+from ..base.arrays import Array, Batch, diagonal_length, distances, distances_within
 from ..base.errors import GeostatError, present
 from ..base.feedback import warn
 from ..base.json_node import Node
@@ -80,15 +80,21 @@ class Model(Covariance):
             return super().covariances(a, b, batch, nugget)
         return batch.matrices(self._between(a, b, batch.distances, nugget))
 
+    def within(self, sets: Array) -> Array:
+        if type(self) is not Model:
+            return super().within(sets)
+        return self._between(sets, sets, lambda own, _: distances_within(own), True)
+
     def _between(self, a: Array, b: Array, measure: Callable[[Array, Array], Array], nugget: bool) -> Array:
         if self.isotropic:
             return self.covariance_at(measure(a, b), nugget, overwrite=True)
         # Turning coordinates in the millions would cost digits.
         origin = b.reshape(-1, b.shape[-1])[:1] if b.size else 0.0
-        near = a - origin, b - origin
+        near = [each - origin for each in ([a] if a is b else [a, b])]
         total = same = None
         for group in self._by_axes:
-            distance = measure(*map(group[0].to_isotropic, near))
+            turned = [group[0].to_isotropic(each) for each in near]
+            distance = measure(turned[0], turned[-1])
             if total is None and nugget and self.nugget:
                 same = _zeros(measure(a, b) if group[0].zonal else distance)
             for each in group:

@@ -57,7 +57,7 @@ def _matern(r: Array, smoothness: float) -> Array:
     if smoothness == 0.5:
         return _decay(r)
     if smoothness == 1.5:
-        return (1 + r) * _decay(r)
+        return np.multiply(1 + r, _decay(r), out=r)
     if smoothness == 2.5:
         return (1 + r * (1 + r / 3)) * _decay(r)
     _cap(r, 150.0)

@@ -145,16 +145,15 @@ class Structure:
 
     def covariance(self, distance: Array, overwrite: bool = False) -> Array:
         """At isotropic distances, spent as work space with ``overwrite``. Without a sill it is minus the variogram."""
-        distance = distance if overwrite else np.array(distance, dtype=float)
+        distance = np.asarray(distance, dtype=float)
         if self.type == "nugget":
             return np.where(distance == 0, self.amount, 0.0)
+        work = distance if overwrite else np.empty_like(distance)
         if self.bounded:
-            distance *= 1 / self.scale
-            result = correlation(self.type, distance, self.smoothness)
-        else:
-            result = distance if self.exponent is None else np.power(distance, self.exponent, out=distance)
-        result *= self.amount if self.bounded else -self.amount
-        return result
+            result = correlation(self.type, np.multiply(distance, 1 / self.scale, out=work), self.smoothness)
+            return np.multiply(result, self.amount, out=result)
+        powers = distance if self.exponent is None else np.power(distance, self.exponent, out=work)
+        return np.multiply(powers, -self.amount, out=work)
 
     def describe(self) -> str:
         """A few words for logs and reports."""

@@ -25,7 +25,7 @@ from ..models.model import Model
 from .neighborhood import AREA_SAMPLES, AllPoints, Assignment, Search, nearest_first_union
 from .skeleton import Boreholes, Skeleton
 
-_ALL_POINTS_UP_TO = 500
+ALL_UP_TO = 500
 _NOISINESS = (2.0, 4.0)  # between these, patches grow from the first to the second of the sizes below
 _BOX_SAMPLES = (72, 100)
 _MARGIN = (0.15, 0.23)  # on each side, as a share of the box
@@ -46,7 +46,7 @@ class Automatic:
 
     def search(self, points: Array, samples: Samples, model: Model | None = None) -> Search:
         """With the ``model``, the patches of a map grow where it smooths over many samples."""
-        if len(points) <= _ALL_POINTS_UP_TO:
+        if len(points) <= ALL_UP_TO:
             return AllPoints().search(points, samples)
         if samples.detours:
             kept = np.delete(np.arange(points.shape[1]), samples.detours)

@@ -51,7 +51,7 @@ class DomainSimulation:
         """That of the largest domain."""
         return self.parts[int(np.argmax([len(each) for each in self.rows]))].method
 
-    def _joined(self, pieces: Sequence[Array]) -> Array:
+    def joined(self, pieces: Sequence[Array]) -> Array:
         values = np.empty(sum(map(len, self.rows)))
         values[np.concatenate(self.rows)] = np.concatenate(pieces)
         return values
@@ -61,13 +61,13 @@ class DomainSimulation:
             streams = [stack.enter_context(closing(each.scores(count))) for each in self.parts]
             for k in range(count):
                 progress(k / count)
-                yield self._joined([next(each) for each in streams])
+                yield self.joined([next(each) for each in streams])
 
     def back(self, scores: Array, k: int = 0) -> Array:
-        return self._joined([part.back(scores[rows], k) for part, rows in zip(self.parts, self.rows)])
+        return self.joined([part.back(scores[rows], k) for part, rows in zip(self.parts, self.rows)])
 
     def latent(self, scores: Array) -> Array:
-        return self._joined([part.latent(scores[rows]) for part, rows in zip(self.parts, self.rows)])
+        return self.joined([part.latent(scores[rows]) for part, rows in zip(self.parts, self.rows)])
 
 
 def simulate_within(

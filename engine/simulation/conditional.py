@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import cast
 
 import numpy as np
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array
 from ..base.errors import GeostatError
-from ..base.feedback import stage
-from ..base.parallel import map_tiles
+from ..base.feedback import quietly
 from ..data.grid import Grid
 from ..data.samples import Samples
 from ..data.support import Support
-from ..estimation.estimator import announce
 from ..kriging.estimator import Kriging
 from ..models.covariance import Covariance
 from ..models.detoured import among_barriers
@@ -24,14 +21,12 @@ from ..search.neighborhood import Neighborhood
 from ..search.patches import Automatic
 from ..spacetime.kriging import SeriesKriging
 from ..spacetime.model import SpaceTimeModel
-from .correction import Correction, SeriesCorrection
+from .correction import BATCH_VALUES, Correction, SeriesCorrection, conditioned
 from .generator import random_stream
 from .sites import Sites
 from .spacetime import gaussian_field
 from .unconditional import DEFAULT_TECHNIQUE, Technique
 
-_BATCH_VALUES = 20_000_000  # of the realizations that are held at once and share one kriging
-_MOST_IN_BATCH = 256
 _ERRORS = 3  # the key of their random stream
 
 
@@ -80,31 +75,20 @@ class ConditionalField:
         self.method = self.field.method
 
     def realization(self, k: int) -> Array:
-        return self._batch(range(k, k + 1), None)[0][0].reshape(self._shape)
+        with quietly():
+            return next(self._made(range(k, k + 1), None))
 
     def realizations(self, count: int, data: Callable[[int], Array] | None = None) -> Iterator[Array]:
         """The first ``count`` realizations. ``data(k)`` gives realization k other values at the samples."""
-        for part in chunks(count, min(_BATCH_VALUES // len(self.field.sites), _MOST_IN_BATCH)):
-            with stage(part.start / count, part.stop / count):
-                batch, notes = self._batch(range(part.start, part.stop), data)
-            if part.start == 0:
-                announce(notes)
-            for row in range(len(batch)):
-                yield batch[row].reshape(self._shape).copy()  # a view would keep its batch alive
-            del batch
+        return self._made(range(count), data)
 
-    def _batch(self, numbers: range, data: Callable[[int], Array] | None) -> tuple[Array, Counter[str]]:
-        values = np.empty((len(numbers), self._size))
+    def _made(self, numbers: range, data: Callable[[int], Array] | None) -> Iterator[Array]:
+        def draw(k: int) -> tuple[Array, Array]:
+            free, at_samples = np.split(self.field.realization(k) + self._mean, [self._size])
+            return free, (self._samples.values if data is None else data(k)) - at_samples - self._errors(k)
 
-        def draw(k: int) -> Array:
-            field = self.field.realization(k) + self._mean
-            values[k - numbers.start] = field[: self._size]
-            return (self._samples.values if data is None else data(k)) - field[self._size :] - self._errors(k)
-
-        with stage(0, 0.5):
-            misfits = np.column_stack(list(map_tiles(draw, numbers, len(numbers))))
-        with stage(0.5, 1):
-            return values, self._correction.add(values, misfits)
+        for values in conditioned(self._correction, draw, numbers, self._size, BATCH_VALUES):
+            yield values.reshape(self._shape)
 
     def _errors(self, k: int) -> Array | float:
         """The simulated samples are as uncertain as the real ones."""

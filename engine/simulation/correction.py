@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 
 import numpy as np
 
 from ..base.arrays import Array, chunks
-from ..base.feedback import progress
+from ..base.feedback import progress, stage
 from ..base.parallel import interruptibly, map_tiles
 from ..data.grid import TILE_SIZE
 from ..data.support import Support
-from ..estimation.estimator import Estimator, split_points
+from ..estimation.estimator import Estimator, announce, split_points
 from ..kriging.estimator import Kriging
 from ..spacetime.kriging import SeriesKriging
 from .sites import Sites
 
+BATCH_VALUES = 26_000_000  # of the realizations that are held at once and share one kriging
+_MOST_IN_BATCH = 256
 _SERIES_TILE = 2048  # places; each has a result for every time and realization
 
 
@@ -83,6 +85,33 @@ class SeriesCorrection:
             notes = notes + more
             progress(done / len(support))
         return notes
+
+
+def conditioned(
+    correction: Correction | SeriesCorrection,
+    draw: Callable[[int], tuple[Array, Array]],
+    numbers: range,
+    size: int,
+    most: int,
+) -> Generator[Array, None, None]:
+    """The realizations of these ``numbers``. ``draw`` gives one's free field at the ``size`` sites, and its misfits."""
+    parts = chunks(len(numbers), min(most // size, _MOST_IN_BATCH))
+    batch = np.empty((parts[0].stop if parts else 0, size))
+
+    def fill(item: tuple[int, int]) -> Array:
+        batch[item[0]], misfits = draw(item[1])
+        return misfits
+
+    for part in parts:
+        values = batch[: part.stop - part.start]
+        with stage(part.start / len(numbers), part.stop / len(numbers)):
+            with stage(0, 0.5):
+                misfits = np.column_stack(list(map_tiles(fill, enumerate(numbers[part]), len(values))))
+            with stage(0.5, 1):
+                notes = correction.add(values, misfits)
+        if not part.start:
+            announce(notes)
+        yield from (each.copy() for each in values)
 
 
 def _lattice_tiles(sites: Sites) -> list[Array]:

@@ -59,6 +59,8 @@ class Exceedances:
     thickness: (levels, cells), (cells,), or one for all. With levels, a cell exceeds if any of its levels does.
     cutoffs: the rising limits of the `curve`.
     floors: (levels, cells), the depth at which each level ends, for `depths`.
+
+    ``exact`` may be set to each cell's probability, which is then not counted.
     """
 
     def __init__(
@@ -76,7 +78,7 @@ class Exceedances:
         self._present = self._thickness > 0 if floors is not None else np.ones(self._thickness.shape, dtype=bool)
         self._cutoffs = np.array(cutoffs, dtype=float)
         self._sizes = (self._thickness * areas[0].toarray()).ravel()
-        self._counts = np.zeros(areas.shape[1])
+        self.exact: Array | None = None
         self._deepest = np.zeros(self._thickness.shape, dtype=np.int32)
         self._downward = np.arange(1) if floors is None else np.argsort(np.nanmean(floors, axis=1))
         self._sums: list[Array] = []
@@ -87,11 +89,13 @@ class Exceedances:
         """Take in one realization's cells, level by level. ``others`` marks those that count whatever their value."""
         values = values.reshape(self._thickness.shape)
         above = ((values > self._limit) | np.reshape(others, values.shape if np.ndim(others) else ())) & self._present
-        reached = np.logical_or.accumulate(above[self._downward[::-1]], axis=0)[::-1]
+        reached = above[self._downward]
+        for level in reversed(range(len(reached) - 1)):
+            reached[level] |= reached[level + 1]
         self._deepest += reached
-        self._counts += reached[0]
         amounts = values * self._thickness
-        self._sums.append(self._areas @ np.c_[reached[0], amounts.sum(axis=0), (amounts * above).sum(axis=0)])
+        totals = reached[0], amounts.sum(axis=0), np.einsum("lc,lc->c", amounts, above)
+        self._sums.append(np.column_stack([self._areas @ each for each in totals]))
         self._lifts.append(self._areas @ (above * self._thickness).T)
         if len(self._cutoffs):
             classes = np.searchsorted(self._cutoffs, values.ravel())
@@ -107,7 +111,7 @@ class Exceedances:
 
     @property
     def probability(self) -> Array:
-        return self._counts / self.count
+        return self._deepest[0] / self.count if self.exact is None else self.exact
 
     @property
     def mapped(self) -> Array:
@@ -151,5 +155,5 @@ class Exceedances:
 
     def zone_breaks(self, confidence: float) -> list[float]:
         """The probabilities around the zones below, uncertain and above. None lies on a share of the realizations."""
-        sure = (np.ceil(confidence * self.count - 1e-9) - 0.5) / self.count
+        sure = (np.ceil(confidence * self.count - 1e-9) - 0.5) / self.count if self.exact is None else confidence
         return [0.0, 1 - sure, sure, 1.0]

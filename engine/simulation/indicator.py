@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class IndicatorSimulation(ClassSimulation):
         for own, members, weights, allowed in self._steps:
             checkpoint()
             around = residuals.take(members, axis=0)
-            kriged = np.empty((len(own), len(self.coding)))
+            kriged = np.empty((len(own), len(self.coding)), order="F")  # sums over the few classes are then quick
             for group, each in zip(self.model.groups, weights):
                 kriged[:, group] = np.einsum("mn,mnk->mk", each, around if self.model.shared else around[..., group])
             # Probabilities of 0 and 1 cannot be rescaled, so what is owed shifts them beforehand too.
@@ -110,7 +111,7 @@ class IndicatorSimulation(ClassSimulation):
             valid, debt = self._sharpened(shifted, classes[members[:, 0]], allowed, debt)
             probabilities, owed = self._probabilities(kriged, valid, owed)
             classes[own] = _draw(probabilities, levels[own])
-            residuals[own] = self._codes[classes[own]]
+            residuals[own] = self._codes.take(classes[own], axis=0)
         result = np.empty(len(classes))
         result[self._path] = classes + 1
         return result[self._results].reshape(self._shape)
@@ -128,16 +129,16 @@ class IndicatorSimulation(ClassSimulation):
         Cutting them off at 0 and 1 loses some at each level of the path, and the map grows rough. Stretching them
         away from the proportions makes up for that, and for the ``debt`` of earlier waves. Also returns what is left.
         """
-        differences = self._differences[nearest]
+        differences = self._differences.take(nearest, axis=1)
         repaid = debt * min(1, len(kriged) / _REPAYING)
         valid = self._valid(kriged)
-        excess = np.vdot(valid, differences) - allowed + repaid
+        excess = np.vdot(valid.T, differences) - allowed + repaid
         cut = np.mean((valid == 0).any(axis=1))  # where nothing is cut off, an excess is mere chance
         low, high = 1.0, min(_MOST_STRETCH, 1 + _STRETCH_PER_CUT * cut)
         for _ in range(_STRETCH_STEPS if excess > 0 else 0):
             stretch = math.sqrt(low * high)
             valid = self._valid(stretch * kriged)
-            excess = np.vdot(valid, differences) - allowed + repaid
+            excess = np.vdot(valid.T, differences) - allowed + repaid
             low, high = (stretch, high) if excess > 0 else (low, stretch)
         return valid, float(debt - repaid + excess)
 
@@ -169,5 +170,5 @@ class IndicatorSimulation(ClassSimulation):
 
 def _draw(probabilities: Array, levels: Array) -> Array:
     """The class, from 0, in which each level from [0, 1) falls."""
-    cumulative = probabilities.cumsum(axis=1)
-    return (cumulative[:, :-1] <= levels[:, None] * cumulative[:, -1:]).sum(axis=1)
+    *below, total = accumulate(probabilities.T)
+    return np.sum(np.array(below) <= levels * total, axis=0)

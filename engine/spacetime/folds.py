@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -42,36 +44,47 @@ def time_means(samples: Samples) -> Array:
 
 
 def leave_groups_out(kriging: Kriging, groups: Array, own: Array) -> Prediction:
-    """The samples ``own``, each kriged without its group, for neighbourhoods whose targets share samples.
-
-    Dubrule's formula holds for groups too: with B the samples' block of the inverse bordered matrix,
-    a group's errors are −B_gg⁻¹ (B z)_g and their covariance is B_gg⁻¹.
-    """
+    """The samples ``own``, each kriged without its group, for neighbourhoods whose targets share samples."""
     samples = kriging.samples
     errors = np.zeros_like(kriging.equations.values[own])
     variance = np.zeros(len(own))
     total = np.zeros(len(own))
     for part in kriging.search.assign(kriging.model.search_space(samples.coordinates[own]), own):
-        targets = part.targets
-        members = part.members
-        weights = part.weights
-        weights = np.ones(len(targets)) if weights is None else weights
-        place = np.searchsorted(members, own[targets])
-        labels = groups[members]
-        precision, pulls = kriging.system(members).precision()
-        least = 1e-11 * precision.diagonal().max()
-        for label in np.unique(labels[place]):
-            checkpoint()
-            group = np.flatnonzero(labels == label)
-            inside = labels[place] == label
-            block = precision[np.ix_(group, group)]
-            rows = np.searchsorted(group, place[inside])
-            # The block is singular if the other samples cannot determine the drift.
-            if len(group) < len(members) and np.linalg.eigvalsh(block)[0] > least:
-                covariance = np.linalg.inv(block)[rows]
-                errors[targets[inside]] -= weights[inside, None] * (covariance @ pulls.T[group])
-                variance[targets[inside]] += weights[inside] * covariance[np.arange(len(rows)), rows]
-                total[targets[inside]] += weights[inside]
+        precision, pulls = kriging.system(part.members).precision()
+        labels, place = groups[part.members], np.searchsorted(part.members, own[part.targets])
+        found, spread = group_errors(partial(blocks_of, precision), precision.diagonal().max(), pulls.T, labels, place)
+        weights = np.isfinite(spread) * bool(np.ptp(labels)) * (1.0 if part.weights is None else part.weights)
+        errors[part.targets] += weights[:, None] * np.nan_to_num(found)
+        variance[part.targets] += weights * np.nan_to_num(spread)
+        total[part.targets] += weights
     total[total == 0] = np.nan
     estimate = as_columns(samples.values)[own] + errors / total[:, None]
     return Prediction(estimate.reshape(samples.values[own].shape), variance / total)
+
+
+def blocks_of(matrix: Array, rows: Array) -> Array:
+    """The (g, s, s) blocks on a matrix's diagonal, for sets of ``rows`` (g, s)."""
+    return matrix[rows[:, :, None], rows[:, None]]
+
+
+def group_errors(
+    blocks: Callable[[Array], Array], largest: float, pulls: Array, labels: Array, own: Array
+) -> tuple[Array, Array]:
+    """The errors and the variances of the samples ``own``, each kriged without those of its label.
+
+    Dubrule's formula holds for groups too: with B the samples' block of the inverse bordered matrix, a group's errors
+    are −B_gg⁻¹ (B z)_g and their covariance is B_gg⁻¹. ``blocks`` gives those of B, whose ``largest`` entry sets the
+    rounding, and ``pulls`` is B z. Both results are NaN where the other samples cannot determine the drift.
+    """
+    errors, variance = np.full(pulls.shape, np.nan), np.full(len(pulls), np.nan)
+    order = np.argsort(labels, kind="stable")
+    distinct, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+    wanted = np.isin(distinct, labels[own])
+    for size in np.unique(sizes[wanted]):
+        checkpoint()
+        rows = order[starts[wanted & (sizes == size)][:, None] + np.arange(size)]
+        stack = blocks(rows)
+        sound = np.linalg.eigvalsh(stack)[:, 0] > 1e-11 * largest
+        rows, covariances = rows[sound], np.linalg.inv(stack[sound])
+        errors[rows], variance[rows] = -covariances @ pulls[rows], np.einsum("gii->gi", covariances)
+    return errors[own], variance[own]

@@ -2,12 +2,12 @@
 
 Each time is kriged from a window of samples. The models are stationary in time, so times whose
 windows have the same stations at the same offsets have the same weights. They become columns of
-values in one `Kriging`, and a record without gaps is solved once.
+values in one `Kriging`, and a record without gaps is solved once. Windows that differ by their gaps share a system too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Union, cast
@@ -26,14 +26,15 @@ from ..kriging.methods import DEFAULTS, Options
 from ..kriging.transformed import TransformedKriging, needed_transform
 from ..models.drift import CONSTANT, Drift
 from ..search.neighborhood import AllPoints, Neighborhood
-from ..search.patches import Automatic
+from ..search.patches import ALL_UP_TO, Automatic
 from .folds import leave_groups_out
+from .gaps import Gaps
 from .model import SpaceTimeModel
 from .network import Network
 from .pooled import PooledModel
 from .pure_sum import solvable
 from .shared import SharedWeights
-from .windows import Windows, alike, window_depth
+from .windows import Windows, alike, overlapping, window_depth
 
 SeriesModel = Union[SpaceTimeModel, PooledModel]
 
@@ -111,10 +112,15 @@ class SeriesKriging(Estimator):
             return np.ones(len(times))
         return self._step_scales.take(np.searchsorted(self.network.times, times), mode="clip")
 
-    def _kriging(self, samples: Samples) -> Kriging:
+    def _takes_all(self, count: int) -> bool:
+        """Whether so many samples are kriged in one system."""
+        most = ALL_UP_TO if self.depth == 0 else _ALL_POINTS_UP_TO
+        return self.neighborhood == AllPoints() or (self.neighborhood == Automatic() and count <= most)
+
+    def _kriging(self, samples: Samples, whole: bool = False) -> Kriging:
         model = self.model.spatial if isinstance(self.model, PooledModel) else self.model
-        few = self.depth != 0 and self.neighborhood == Automatic() and len(samples) <= _ALL_POINTS_UP_TO
-        return Kriging(samples, model, self.drift, AllPoints() if few else self.neighborhood, 0.0, self.filter_nugget)
+        near = AllPoints() if whole or self._takes_all(len(samples)) else self.neighborhood
+        return Kriging(samples, model, self.drift, near, 0.0, self.filter_nugget)
 
     def _layout(self, samples: Samples, rows: Array, time: float) -> list[Any]:
         """All that the weights depend on, for some samples as they are seen from a time."""
@@ -126,16 +132,36 @@ class SeriesKriging(Estimator):
         offsets = self._windows.offsets(points[:, -1], time)
         return [points[:, :-1], offsets, errors, None if covariates is None else covariates[rows]]
 
-    def _seen_from(self, samples: Samples, rows: Array, time: float) -> Samples:
+    def _seen_from(self, samples: Samples, rows: Array, time: Any) -> Samples:
         places, _, errors, _ = self._layout(samples, rows, time)
         points = places if self.depth == 0 else np.c_[places, samples.coordinates[rows, -1] - time]
         return replace(samples.take(rows), coordinates=points, errors=errors)
 
-    def _share(self, times: Array, windows: list[Array]) -> SharedWeights:
-        """One system for times whose windows are alike."""
-        values = self.samples.values[np.column_stack(windows)].reshape(len(windows[0]), -1)
-        kriging = self._kriging(replace(self._seen_from(self.samples, windows[0], times[0]), values=values))
-        return SharedWeights(kriging, None if self.depth == 0 else 0.0, self._scales(times))
+    def _groups(self, times: Array, windows: list[Array]) -> Iterator[Array]:
+        """The indices of the times, in groups that can `_share` a system."""
+        plain = self.samples.errors is None and self.drift == CONSTANT
+
+        def slots(index: int) -> Array | None:
+            fits = plain and len(windows[index]) > 1 and self._takes_all(len(windows[index]))
+            return self._windows.slots(windows[index], times[index]) if fits else None
+
+        return overlapping(alike(map(partial(self._layout, self.samples), windows, times)), slots)
+
+    def _share(self, times: Array, windows: list[Array]) -> tuple[SharedWeights, Array]:
+        """One system for some times, and the (slots, times) sample that each has in each slot of it, or -1."""
+        keys = list(map(self._windows.slots, windows, times))
+        column = np.repeat(np.arange(len(times)), list(map(len, keys)))
+        rows = np.concatenate(windows)
+        _, first, slot = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+        table = np.full((len(first), len(times)), -1)
+        table[slot, column] = rows
+        values = self.samples.values[table].reshape(len(table), -1)
+        whole = bool((table >= 0).all())
+        seen = self._seen_from(self.samples, rows[first], times[0] if whole else times[column[first]])
+        kriging = self._kriging(replace(seen, values=values), not whole)
+        gaps = None if whole else Gaps(kriging, table >= 0)
+        moment = None if self.depth == 0 else 0.0
+        return SharedWeights(gaps.kriging if gaps else kriging, moment, self._scales(times), gaps), table
 
     def reaches(self, times: Array) -> Array:
         """A mask of the times that it can estimate."""
@@ -150,9 +176,12 @@ class SeriesKriging(Estimator):
             return
         if not self.reaches(times).all():
             raise GeostatError("A pooled model estimates only at observed times. Use a space-time model for others.")
-        windows = self._windows.rows
-        for group in alike(self._layout(self.samples, windows(time), time) for time in times):
-            yield Steps(group, self._share(times[group], [windows(time) for time in times[group]]))
+        windows = [self._windows.rows(time) for time in times]
+
+        def share(group: Array) -> Steps:
+            return Steps(group, self._share(times[group], [windows[each] for each in group])[0])
+
+        yield from map_tiles(share, self._groups(times, windows))
 
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         if self.depth is None:
@@ -160,10 +189,10 @@ class SeriesKriging(Estimator):
         return _solve_by_time(self, support, variance)
 
     def leave_one_out(self) -> Prediction:
-        return self._whole.leave_one_out() if self.depth is None else self._validate(self.samples, "sample")
+        return self._whole.leave_one_out() if self.depth is None else self._leave_out(np.arange(len(self.samples)))
 
     def predict_samples(self, held_out: Samples) -> Prediction:
-        return self._whole.predict_samples(held_out) if self.depth is None else self._validate(held_out, "nothing")
+        return self._whole.predict_samples(held_out) if self.depth is None else self._validate(held_out, False)
 
     def predict_folds(self, folds: Array) -> Prediction:
         largest = np.unique(folds, return_counts=True)[1].max()
@@ -174,47 +203,72 @@ class SeriesKriging(Estimator):
             if not whole.search.local or (self.neighborhood == Automatic() and largest <= _SMALL_GROUP):
                 return leave_groups_out(whole, folds, np.arange(len(folds)))
         elif _same_partition(folds, self.network.station):
-            return self._validate(self.samples, "station" if self.depth else "sample")
+            return self._leave_out(self.network.station if self.depth else np.arange(len(self.samples)))
         if self.depth is not None and _same_partition(folds, self.network.step):
             if not self.depth:
                 raise GeostatError(
                     "A pooled model kriges each time from its own samples, so it cannot predict a whole time that is "
                     "left out. Leave out whole stations, or use a space-time model."
                 )
-            return self._validate(self.samples, "time")
+            return self._validate(self.samples, True)
         return super().predict_folds(folds)
 
-    def _validate(self, targets: Samples, without: str) -> Prediction:
-        """Predict samples from their windows without the "sample", its "station", its "time" or "nothing"."""
-        network = self.network if targets is self.samples else Network.of(targets)
-        layouts = (
-            self._layout(self.samples, self._windows.rows(time, without == "time"), time)
-            + self._layout(targets, own, time)
-            for time, own in zip(network.times, network.by_step)
-        )
-        groups = [[network.by_step[step] for step in group] for group in alike(layouts)]
-        parts = list(map_tiles(partial(self._validate_alike, targets, without), groups, len(groups)))
-        prediction = Prediction.assemble(parts, [np.column_stack(group).ravel() for group in groups], len(targets))
-        announce(prediction.notes)
-        return prediction
+    def _leave_out(self, labels: Array) -> Prediction:
+        """Each sample from its time's window, without the samples of its label: itself, or its station."""
+        network = self.network
+        windows = [self._windows.rows(time) for time in network.times]
 
-    def _validate_alike(self, targets: Samples, without: str, own: list[Array]) -> Prediction:
-        """``own`` has the targets of each of some times that are alike. Results come by station, then by time."""
-        times = targets.coordinates[[rows[0] for rows in own], -1]
-        inside = without in ("sample", "station")
-        windows = [self._windows.rows(time, without == "time") for time in times]
-        if len(windows[0]) <= inside:
-            return Prediction(*np.full((2, len(own) * len(own[0])), np.nan))
-        with quietly():
-            shared = self._share(times, windows)
-            place = np.flatnonzero(np.isin(windows[0], own[0]))
-            if without == "sample":
-                found = shared.kriging.leave_one_out().map(lambda values: values[place])
-            elif without == "station":
-                found = leave_groups_out(shared.kriging, self.network.station[windows[0]], place)
-            else:
-                found = shared.kriging.predict_samples(self._seen_from(targets, own[0], times[0]))
-        return shared.by_time(found).map(np.ravel)
+        def validate(steps: Array) -> Prediction:
+            own = [network.by_step[each] for each in steps]
+            if len(windows[steps[0]]) < 2:
+                return Prediction(*np.full((2, len(own) * len(own[0])), np.nan))
+            with quietly():
+                shared, table = self._share(network.times[steps], [windows[each] for each in steps])
+                places = [np.flatnonzero(np.isin(slots, rows)) for slots, rows in zip(table.T, own)]
+                if shared.gaps:
+                    parts = [shared.gaps.leave_out(k, labels[table[:, k]], each) for k, each in enumerate(places)]
+                    found = Prediction.combine(parts, np.concatenate)
+                    scales = shared.scales.repeat(list(map(len, own)))
+                    return Prediction(found.estimate[:, 0], found.variance * scales)
+                if len(np.unique(labels[table[:, 0]])) == len(table):
+                    found = shared.kriging.leave_one_out(places[0])
+                else:
+                    found = leave_groups_out(shared.kriging, labels[table[:, 0]], places[0])
+            return shared.by_time(found).map(_time_by_time)
+
+        return _by_groups(validate, list(self._groups(network.times, windows)), network)
+
+    def _validate(self, targets: Samples, others_only: bool) -> Prediction:
+        """Predict samples from the windows of their times, with ``others_only`` less the samples of that time."""
+        network = self.network if targets is self.samples else Network.of(targets)
+        windows = [self._windows.rows(time, others_only) for time in network.times]
+
+        def validate(steps: Array) -> Prediction:
+            own, times = network.by_step[steps[0]], network.times[steps]
+            if not len(windows[steps[0]]):
+                return Prediction(*np.full((2, len(steps) * len(own)), np.nan))
+            with quietly():
+                shared = self._share(times, [windows[each] for each in steps])[0]
+                found = shared.kriging.predict_samples(self._seen_from(targets, own, times[0]))
+            return shared.by_time(found).map(_time_by_time)
+
+        layouts = (
+            self._layout(self.samples, window, time) + self._layout(targets, own, time)
+            for time, window, own in zip(network.times, windows, network.by_step)
+        )
+        return _by_groups(validate, list(alike(layouts)), network)
+
+
+def _time_by_time(table: Array) -> Array:
+    return table.T.ravel()
+
+
+def _by_groups(validate: Callable[[Array], Prediction], groups: list[Array], network: Network) -> Prediction:
+    """``validate`` predicts the samples of a group of steps, one step after another."""
+    rows = [network.by_step[step] for group in groups for step in group]
+    prediction = Prediction.assemble(list(map_tiles(validate, groups, len(groups))), rows, len(network.step))
+    announce(prediction.notes)
+    return prediction
 
 
 def _same_partition(first: Array, second: Array) -> bool:

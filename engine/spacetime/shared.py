@@ -15,6 +15,7 @@ from ..estimation.estimator import Estimator, Prediction
 from ..kriging.estimator import Kriging
 from ..kriging.transformed import TransformedKriging, taken_back
 from ..models.model import Model
+from .gaps import Gaps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,11 +25,13 @@ class SharedWeights(Estimator):
     kriging: has the values of each time as a column.
     time: the coordinate that targets get; None if ``kriging`` is in space alone.
     scales: each time's factor on the model, which changes the variance and not the weights.
+    gaps: what each time lacks of the samples of ``kriging``, if any does.
     """
 
     kriging: Kriging
     time: float | None
     scales: Array
+    gaps: Gaps | None = None
     transform: Transform | None = None
     median: bool = False
 
@@ -46,24 +49,29 @@ class SharedWeights(Estimator):
             estimate = estimate.reshape(len(estimate), len(self.scales), estimate.shape[1] // len(self.scales))
         return Prediction(estimate, None if variance is None else np.outer(variance, self.scales), {}, prediction.notes)
 
+    def _linear(self, support: Support, variance: bool) -> Prediction:
+        found = self.by_time(self.kriging.solve(support, variance))
+        if not (variance and self.gaps):
+            return found
+        return replace(found, variance=found.variance + self.gaps.variances(support) * self.scales)
+
     def solve(self, support: Support, variance: bool = True) -> Prediction:
         support = support if self.time is None else support.with_coordinate(self.time)
         if self.transform is None:
-            return self.by_time(self.kriging.solve(support, variance))
+            return self._linear(support, variance)
         if support.block or self.kriging.filter_nugget:
             parts = [self._alone(column, self.transform).solve(support, variance) for column in range(len(self.scales))]
             return Prediction.combine(parts, partial(np.stack, axis=1))
-        found = taken_back(self.by_time(self.kriging.solve(support)), self.transform)
+        found = taken_back(self._linear(support, True), self.transform)
         found = replace(found, estimate=found.median) if self.median else found
         return found if variance else replace(found, variance=None, shaped=None)
 
     def _alone(self, column: int, transform: Transform) -> Estimator:
         """One time by itself: an area's back-transform needs the covariances of its points under its own scale."""
         kriging = self.kriging
-        samples = self.samples
         scale = max(float(self.scales[column]), 1e-12)
-        if samples.values.ndim > 1:
-            errors = None if samples.errors is None else samples.errors * scale**0.5
-            model = kriging.model.scaled(scale) if isinstance(kriging.model, Model) else kriging.model
-            kriging = replace(kriging, samples=samples.with_values(samples.values[:, column], errors), model=model)
-        return TransformedKriging(samples, transform, kriging, self.median)
+        errors = None if self.samples.errors is None else self.samples.errors * scale**0.5
+        samples = self.samples.with_values(as_columns(self.samples.values)[:, column], errors)
+        samples = samples.take(self.gaps.known[:, column]) if self.gaps else samples
+        model = kriging.model.scaled(scale) if isinstance(kriging.model, Model) else kriging.model
+        return TransformedKriging(samples, transform, replace(kriging, samples=samples, model=model), self.median)

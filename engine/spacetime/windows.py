@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .network import Network
 _WINDOW_SAMPLES = 600
 _DEPTHS = (3, 15)
 _MOST_SHARING = 400  # times in one solve, which bounds the memory of a tile
+_MOST_WITH_GAPS = 48  # times in one solve: each keeps a factor, and a long record should make work for every core
+_MOST_SLOTS = 1.7  # times a window's samples
+_WORTH_A_SYSTEM = 8  # times that are alike
 
 
 def window_depth(network: Network) -> int:
@@ -38,6 +41,12 @@ class Windows:
     def offsets(self, times: Array, time: float) -> Array:
         """From ``time`` to ``times``, in intervals, free of the rounding in hours that are counted as days."""
         return np.round((times - time) / self._interval, 6) + 0.0
+
+    def slots(self, rows: Array, time: float) -> Array:
+        """Each sample's station and offset from a time, as one complex number. They sort as a window's rows do."""
+        network = self._network
+        keys = network.station[rows] + 1j * self.offsets(network.times[network.step[rows]], time)
+        return keys + 1e-9j * (np.arange(len(keys)) - np.searchsorted(keys, keys))  # a second reading has its own
 
     def rows(self, time: float, others_only: bool = False) -> Array:
         """``others_only`` leaves out the samples of that time."""
@@ -68,3 +77,21 @@ def alike(layouts: Iterable[Iterable[Array | None]]) -> Iterator[Array]:
         groups.setdefault(digest.digest(), []).append(index)
     for group in groups.values():
         yield from (np.array(group[part]) for part in chunks(len(group), _MOST_SHARING))
+
+
+def overlapping(groups: Iterable[Array], slots: Callable[[int], Array | None]) -> Iterator[Array]:
+    """The small ones among groups of times joined, while their ``slots`` are much the same. None keeps a time out."""
+    joined: list[int] = []
+    used: set[complex] = set()
+    for group in groups:
+        own = slots(group[0]) if len(group) < _WORTH_A_SYSTEM else None
+        if own is None:
+            yield group
+            continue
+        used.update(own.tolist())
+        if joined and (len(used) > _MOST_SLOTS * len(own) or len(joined) >= _MOST_WITH_GAPS):
+            yield np.array(joined)
+            joined, used = [], set(own.tolist())
+        joined += group.tolist()
+    if joined:
+        yield np.array(joined)

@@ -64,6 +64,7 @@ def test_no_air_is_counted_under_heights(tmp_path):
     unaided = dig(Z_FIELD="elev")
     assert "interpolated from the tops of the holes" in unaided["log"].text
     assert unaided["VOLUME_LOWER"] < TRUTH < unaided["VOLUME_UPPER"]
+    assert unaided["VOLUME"] == pytest.approx(found["VOLUME"], rel=0.02)
 
 
 @pytest.mark.parametrize("name", ["autokriging", "gaussiansimulation"])

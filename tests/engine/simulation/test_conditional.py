@@ -123,7 +123,7 @@ def test_a_wide_grid_in_degrees_has_no_lattice():
 def test_realization_k_does_not_depend_on_its_batch(model, monkeypatch):
     samples = gaussian_field(NOISY, points=PLACES)
     together = simulate(model, GRID, samples, 7)
-    monkeypatch.setattr(conditional, "_MOST_IN_BATCH", 2)
+    monkeypatch.setattr(conditional, "BATCH_VALUES", 2 * GRID.size)
     assert simulate(model, GRID, samples, 5) == pytest.approx(together[:5], abs=1e-7)
 
 
@@ -134,7 +134,7 @@ def test_each_realization_may_have_its_own_data():
 
 
 def test_memory_does_not_grow_with_the_number_of_realizations(monkeypatch):
-    monkeypatch.setattr(conditional, "_BATCH_VALUES", 100_000)
+    monkeypatch.setattr(conditional, "BATCH_VALUES", 100_000)
     grid = Grid.from_extent((0, 0, 20, 20), 0.2)
     simulation, peaks = gaussian_simulation(NOISY, grid, gaussian_field(NOISY, points=PLACES)), []
     for count in (20, 100):

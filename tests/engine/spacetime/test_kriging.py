@@ -80,7 +80,7 @@ def test_times_share_their_weights_where_there_are_no_gaps():
     hours = replace(samples, coordinates=samples.coordinates * [1, 1, 1 / 24] + [0, 0, 2e4])
     times = np.unique(hours.coordinates[:, 2])
     assert [len(each.columns) for each in SeriesKriging(hours, PooledModel(SPATIAL)).steps(times)] == [48]
-    assert [len(each.columns) for each in SeriesKriging(hours, MODEL, depth=3).steps(times)] == [1, 46, 1]
+    assert [len(each.columns) for each in SeriesKriging(hours, MODEL, depth=3).steps(times)] == [46, 2]
 
 
 @pytest.mark.parametrize("errors", [None, 0.5])
@@ -170,3 +170,25 @@ def test_a_pooled_model_refuses_other_times():
         estimator.predict(at(0.5))
     with pytest.raises(GeostatError, match="cannot predict a whole time"):
         estimator.predict_folds(time_folds(estimator.samples).labels)
+
+
+@pytest.mark.parametrize("model", [MODEL, MODELS["product_sum"], PooledModel(SPATIAL, Pooling.VARIANCE)])
+@pytest.mark.parametrize("transform", [None, Logarithm()])
+@pytest.mark.parametrize("block", [False, True])
+def test_times_with_other_gaps_share_a_system_and_get_what_each_gets_alone(model, transform, block):
+    samples = network(gaps=0.1)
+    samples = samples.with_values(np.exp(samples.values / samples.values.std()), None)
+    kriging = spacetime_kriging(samples, model, options=Options(transform=transform))
+    linear = replace(kriging.kriging if transform else kriging, depth=3)
+    kriging = replace(kriging, kriging=linear) if transform else linear
+    places = np.r_[PLACES, linear.network.places]
+    targets = Support(places[:, None] + [[0, 0], [9e3, 0], [0, 9e3]], block=True) if block else Support.at(places)
+    times = linear.network.times
+    steps = list(kriging.steps(times))
+    assert len(steps) < len(times) / 2 and any(each.estimator.gaps for each in steps)
+    for columns, shared in steps:
+        found = shared.solve(targets)
+        for index, time in enumerate(times[columns]):
+            alone = next(kriging.steps([time])).estimator
+            assert alone.gaps is None
+            assert_same(found.map(lambda table, index=index: table[:, [index]]), alone.solve(targets), 1e-7)
