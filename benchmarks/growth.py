@@ -161,7 +161,7 @@ def jobs(count: int) -> dict[str, Job]:
         **dict.fromkeys((*unmapped, "variogrammap"), on_samples(count)),
         "anisotropycompare": on_samples(count, FIELDS=fields),
         "annealing": on_cells(count, REALIZATIONS=1),
-        "autokriging": mapping(count, THRESHOLDS="0.5"),
+        "autokriging": mapping(count, THRESHOLDS="0.5", OUTPUT_PROBABILITY=TEMP),
         "arealkriging": Job("100 districts, cells", districts),
         "checkstations": Job("20 times", series),
         "cleanpoints": Job(

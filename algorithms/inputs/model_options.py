@@ -11,6 +11,7 @@ from ...engine.data.transforms import BoxCox, Logarithm, NormalScore, Transform
 from ...engine.field.model import FieldModel, as_variogram_file
 from ...engine.files.model_file import ModelFile, read_kind, read_model
 from ...engine.files.provenance import Provenance
+from ...engine.indicators.model import IndicatorModel
 from ...engine.models.model import Model
 from ..framework import parameters as p
 from ..framework.run import Run
@@ -54,8 +55,12 @@ def read_model_file(run: Run, *kinds: Any) -> ModelFile[Any] | None:
     if FieldModel not in kinds and Model in (kinds or [Model]) and holds_field_model(run):
         file = read_model(path, FieldModel)
         without = f", without {', '.join(file.provenance.covariates)}" if file.model.features else ""
+        plain = as_variogram_file(file)
+        if IndicatorModel in kinds:  # no transform changes an indicator
+            inform(f"All indicators share the shape of the automatic model's main variogram{without}.")
+            return ModelFile(plain.model, replace(plain.provenance, transform=None, own_models=()))
         inform(f"Of the automatic model, this algorithm takes the transform and the main variogram{without}.")
-        return as_variogram_file(file)
+        return plain
     return read_model(path, *kinds)
 
 
@@ -92,6 +97,7 @@ def in_model_units(samples: Samples, use: Provenance) -> Samples:
 
 def announce_model(run: Run, file: ModelFile[Any], origin: str) -> None:
     """Say which model is used, and write OUTPUT_MODEL if it is asked for."""
-    inform(f"Model ({origin}): {file.model.describe()}")
+    others = " for domains without their own" * bool(file.provenance.own_models)
+    inform(f"Model{others} ({origin}): {file.model.describe()}")
     if run.wants("OUTPUT_MODEL"):
         run.outputs.write_text("OUTPUT_MODEL", file.to_text())

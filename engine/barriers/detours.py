@@ -143,10 +143,10 @@ def _facing(mesh: Mesh, axis: int, wanted: Array) -> Array:
 def _path_lengths(mesh: Mesh, pairs: Array, care: Array) -> Array:
     """A way is at least the difference of its ends' ways to a landmark, and close to that if one is near."""
     links = np.c_[mesh.links, mesh.diagonals()]
-    links = links[:, mesh.used[links[0]]]
+    shore = np.unique(pairs)
+    links = links[:, mesh.used[links[0]] & mesh.among_barriers(shore)[links].all(axis=0)]
     lengths = np.hypot(*(mesh.nodes[links[0]] - mesh.nodes[links[1]]).T)
     graph = sparse.csr_matrix((np.r_[lengths, lengths], np.c_[links, links[::-1]]), shape=(len(mesh.nodes),) * 2)
-    shore = np.unique(pairs)
     nearest = np.full(len(shore), 1e6 * mesh.size)
     paths = np.zeros(pairs.shape[1])
     for _ in range(min(_LANDMARKS, len(shore))):

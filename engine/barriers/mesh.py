@@ -83,6 +83,15 @@ class Mesh:
 
         return np.r_[fine[0] - outward(low - first)[::-1], fine, fine[-1] + outward(last - high)]
 
+    def among_barriers(self, nodes: Array) -> Array:
+        """A mask of the box around the barriers and these nodes. No shortest way between them leaves it."""
+        corners = np.r_[self._segments.reshape(-1, 2), self.nodes[nodes]]
+        inside = []
+        for lines, own in zip(self.lines, corners.T):
+            first, last = np.searchsorted(lines, [own.min(), own.max()])
+            inside.append(np.abs(np.arange(len(lines)) - (first + last) / 2) <= (last - first) / 2 + 2)
+        return np.logical_and.outer(*inside).ravel()
+
     def beyond(self) -> Array:
         """How far each node lies outside the box of the points."""
         return np.hypot(*np.maximum(0, np.maximum(self._low - self.nodes, self.nodes - self._high)).T)

@@ -66,6 +66,19 @@ class Batch:
         self._shapes = [(rows.stop - rows.start, columns.stop - columns.start) for rows, columns in spans]
         self._starts = [0, *accumulate(rows * columns for rows, columns in self._shapes)]
 
+    def trimmed(self) -> tuple[slice, slice, Batch]:
+        """The parts of ``a`` and of ``b`` that it uses, and the same batch for those parts."""
+        parts = [slice(min(each.start for each in side), max(each.stop for each in side)) for side in zip(*self.spans)]
+
+        def within(span: slice, part: slice) -> slice:
+            return slice(span.start - part.start, span.stop - part.start)
+
+        return (
+            parts[0],
+            parts[1],
+            Batch([(within(rows, parts[0]), within(columns, parts[1])) for rows, columns in self.spans]),
+        )
+
     def matrices(self, entries: Array) -> list[Array]:
         flat = entries.reshape(-1)
         ends = zip(self._starts, self._starts[1:], self._shapes)

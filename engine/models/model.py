@@ -78,7 +78,8 @@ class Model(Covariance):
     def covariances(self, a: Array, b: Array, batch: Batch, nugget: bool = True) -> list[Array]:
         if type(self) is not Model:  # a subclass may have a `covariance` of its own
             return super().covariances(a, b, batch, nugget)
-        return batch.matrices(self._between(a, b, batch.distances, nugget))
+        rows, columns, own = batch.trimmed()  # turning all points for each batch would outweigh the rest
+        return own.matrices(self._between(a[rows], b[columns], own.distances, nugget))
 
     def within(self, sets: Array) -> Array:
         if type(self) is not Model:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -164,7 +165,32 @@ class NearestSearch(Search):
             members[short] = np.take_along_axis(found, first, axis=1)
             short = short[more & (members[short, -1] < 0)]
             reach = reach * 4
+            if self._quotas and len(short):
+                short = short[(members[short] >= 0).sum(axis=1) < self._attainable(centres[short], reach)]
         return members
+
+    @cached_property
+    def _plan(self) -> tuple[Array, Array]:
+        """The distinct places on the map, and how many samples each has."""
+        return np.unique(self._points[:, :2], axis=0, return_counts=True)
+
+    def _attainable(self, centres: Array, reach: int) -> Array:
+        """The most samples that the quotas allow each target. Looking farther for more would be in vain."""
+        rule = self._rule
+        most = np.full(len(centres), self._count)
+        if self._groups is not None and rule.max_per_group:
+            sizes = np.unique(self._groups, return_counts=True)[1]
+            most = np.minimum(most, np.minimum(sizes, rule.max_per_group).sum())
+        places, counts = self._plan
+        if rule.sectors > 1 and len(places) <= 4 * reach:  # else the search is the quicker way to find out
+            sectors = self._sectors(places - centres[:, None, :2])
+            quota = math.ceil(rule.max_points / rule.sectors)
+            most = np.minimum(most, sum(np.minimum((sectors == each) @ counts, quota) for each in range(rule.sectors)))
+        return most
+
+    def _sectors(self, offsets: Array) -> Array:
+        angle = np.arctan2(offsets[..., 0], offsets[..., 1] if offsets.shape[-1] > 1 else 0.0)
+        return np.floor(angle / (2 * np.pi) * self._rule.sectors).astype(np.int16) % self._rule.sectors
 
     def _apply_quotas(self, found: Array, centres: Array) -> None:
         rule = self._rule
@@ -172,7 +198,5 @@ class NearestSearch(Search):
             labels = np.where(found < 0, np.iinfo(int).min, self._groups[found])
             found[_ranks(labels) >= rule.max_per_group] = -1
         if rule.sectors > 1:
-            offset = self._points[found] - centres[:, None]
-            angle = np.arctan2(offset[..., 0], offset[..., 1] if offset.shape[-1] > 1 else 0.0)
-            sector = np.floor(angle / (2 * np.pi) * rule.sectors).astype(np.int16) % rule.sectors
+            sector = self._sectors(self._points[:, :2][found] - centres[:, None, :2])
             found[_ranks(np.where(found < 0, -1, sector)) >= math.ceil(rule.max_points / rule.sectors)] = -1

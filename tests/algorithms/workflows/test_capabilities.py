@@ -7,7 +7,8 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from geostat_toolbox.algorithms.provider import algorithm_classes
-from geostat_toolbox.engine import Samples, fit_field
+from geostat_toolbox.engine import FieldModel, Samples, fit_field, read_model
+from geostat_toolbox.engine.indicators.model import IndicatorModel
 from kit.data import gaussian_field, nugget_plus
 from kit.qgis import TEMP, box, columns, layer, points, read_raster, run, write_raster
 
@@ -242,6 +243,16 @@ for each in ALGORITHMS.values():
 )
 def test_a_capability_works_wherever_it_is_declared(name, capability, tmp_path):
     PROBES[capability](name, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["indicatorkriging", "markovbayeskriging", "categoricalsimulation"])
+def test_indicators_take_the_shape_of_the_automatic_model(name, tmp_path):
+    job("autokriging", OUTPUT_MODEL=tmp_path / "automatic.json")
+    found = job(name, MODEL=tmp_path / "automatic.json", FIELD="z", THRESHOLDS="8", OUTPUT_MODEL=tmp_path / "own.json")
+    assert np.isfinite(found[0]).all()
+    leader = read_model(tmp_path / "automatic.json", FieldModel).model.leader.model
+    own = read_model(tmp_path / "own.json", IndicatorModel).model.models[0]
+    assert own.gamma_along([50, 200]) / own.sill == pytest.approx(leader.gamma_along([50, 200]) / leader.sill)
 
 
 def test_the_engine_the_map_the_realizations_and_the_area_come_from_one_model(tmp_path):
