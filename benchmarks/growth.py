@@ -1,4 +1,4 @@
-"""Every algorithm at a usual size and at ten times that: its time, its longest silence, and how fast it cancels.
+"""Every algorithm at growing sizes: how its time grows, its longest silence, and how fast it cancels.
 
 Each run writes all its outputs. The script fails if a limit is missed, or if a run outlasts the patience.
 """
@@ -20,12 +20,14 @@ from kit import interface
 from kit.farm import harvest
 from kit.qgis import RD, TEMP, box, layer, points, run, write_raster
 
-FACTOR = 10
+SIZES = (1, 3, 10, 30, 100)  # times the usual one
+CLEAR = 5  # times the usual run, from which fixed costs hide nothing
+LONG = 12.0  # seconds, from which no larger size is tried
 SAMPLES = 500
 SURVEY = 5000  # samples, for the job that grows to a large survey
 CELLS = 50  # along a side
 STACK_CELLS = 200
-MOST_GROWTH = 1.5 * FACTOR  # which allows for n log n, and for noise
+STEEPEST = 1.5  # the power of the size, which allows for n log n, and for noise
 LONGEST_SILENCE = 2.0
 SLOWEST_CANCEL = 1.0
 SIDE = harness.SIDE
@@ -202,7 +204,17 @@ def jobs(count: int) -> dict[str, Job]:
 class Table:
     """The rows, and what was missed."""
 
-    HEADERS = ("Algorithm", "Ten times", "Usual, s", "Large, s", "Growth", "Silence, s", "Cancel, s", "One percent, s")
+    HEADERS = (
+        "Algorithm",
+        "Usual size",
+        "Times",
+        "Usual, s",
+        "Large, s",
+        "Power",
+        "Silence, s",
+        "Cancel, s",
+        "One percent, s",
+    )
 
     def __init__(self, clocks: Clocks, patience: float) -> None:
         self.clocks = clocks
@@ -215,21 +227,30 @@ class Table:
         outputs = {each.name(): TEMP for each in algorithm.destinationParameterDefinitions()}
         outputs = {key: value for key, value in outputs.items() if key not in OF_OTHER_INPUTS.get(name, ())}
         usual = {**job.parameters(1), **outputs}
-        small = watch(name, usual, self.clocks, self.patience)
-        large = watch(name, {**job.parameters(FACTOR), **outputs}, self.clocks, self.patience)
-        stopped = watch(name, usual, self.clocks, small.seconds / 3)
-        runs = (small, large, stopped)
-        if not (small.finished and large.finished):
+        runs = [watch(name, usual, self.clocks, self.patience)]
+        fixed = runs[0].seconds
+        for size in SIZES[1:]:
+            runs.append(watch(name, {**job.parameters(size), **outputs}, self.clocks, self.patience))
+            if size >= 10 and runs[-1].seconds > min(CLEAR * fixed, LONG):
+                break
+        large, before = runs[-1], runs[-2]
+        if not large.finished:
             self.misses.append(f"{name} outlasted the patience, so the rest of its run was not watched.")
-        growth = large.seconds / small.seconds
-        if growth > MOST_GROWTH:
-            self.misses.append(f"{name} took {growth:.1f} times as long.")
+        # Beyond the usual run's time, where the run before the last took enough longer to tell.
+        power = np.nan
+        if before.seconds > 1.5 * fixed:
+            step = (size - 1) / (SIZES[len(runs) - 2] - 1)
+            power = np.log(max(large.seconds - fixed, 1e-3) / (before.seconds - fixed)) / np.log(step)
+        if power > STEEPEST:
+            self.misses.append(f"{name} grew with the power {power:.1f} of its size.")
+        runs.append(watch(name, usual, self.clocks, fixed / 3))
         self.rows.append(
             [
                 name,
                 job.grows,
-                *(f"{'' if each.finished else 'over '}{each.seconds:.1f}" for each in (small, large)),
-                f"{growth:.1f}" if small.finished and large.finished else "",
+                str(size),
+                *(f"{'' if each.finished else 'over '}{each.seconds:.1f}" for each in (runs[0], large)),
+                f"{power:.1f}" if np.isfinite(power) else "",
                 self._judged(f"{name} stood still", max(each.silence for each in runs), LONGEST_SILENCE),
                 self._judged(f"{name} ignored Cancel", max(each.cancel for each in runs), SLOWEST_CANCEL),
                 f"{max(each.same_percent for each in runs).seconds:.1f}",

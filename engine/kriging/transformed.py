@@ -139,7 +139,7 @@ class TransformedKriging(Estimator):
         """The calibration at places whose nearest usable sample is that of ``rank``."""
         if self.calibration is None:
             return np.ones(len(places))
-        distances = self._tree.query(places[:, :2], [rank])[0][:, 0] if len(self.calibration.distances) > 1 else 0.0
+        distances = self._tree.query(places[:, :2], [rank])[0][:, 0] if np.ptp(self.calibration.growths) else 0.0
         return self.calibration.factor(medians, distances)
 
     @cached_property
