@@ -224,8 +224,7 @@ class Table:
 
     def add(self, algorithm: Any, job: Job) -> None:
         name = algorithm.name()
-        outputs = {each.name(): TEMP for each in algorithm.destinationParameterDefinitions()}
-        outputs = {key: value for key, value in outputs.items() if key not in OF_OTHER_INPUTS.get(name, ())}
+        outputs = all_outputs(algorithm)
         usual = {**job.parameters(1), **outputs}
         runs = [watch(name, usual, self.clocks, self.patience)]
         fixed = runs[0].seconds
@@ -261,6 +260,14 @@ class Table:
         if gap.seconds > limit:
             self.misses.append(f"{fault} for {gap.seconds:.1f} s, up to {gap.place}.")
         return f"{gap.seconds:.1f}"
+
+
+def all_outputs(algorithm: Any) -> Parameters:
+    """With a threshold, where the map of a probability needs one."""
+    names = {each.name() for each in algorithm.destinationParameterDefinitions()}
+    outputs = dict.fromkeys(names.difference(OF_OTHER_INPUTS.get(algorithm.name(), ())), TEMP)
+    probable = {"OUTPUT_PROBABILITY", "OUTPUT_MEDIAN"} <= names and algorithm.parameterDefinition("THRESHOLDS")
+    return {**outputs, "THRESHOLDS": "0.5"} if probable else outputs
 
 
 def main() -> None:

@@ -90,7 +90,7 @@ def non_detects(sites: int = 40) -> tuple[float, float]:
     return 100 * held, ratio
 
 
-def stability(sites: int = 6, drops: int = 12) -> float:
+def stability(sites: int = 12, drops: int = 12) -> float:
     """The largest change of a cell over 300 away from an ordinary sample that is dropped, in standard deviations."""
     largest = 0.0
     for seed in range(sites):

@@ -268,5 +268,6 @@ def test_the_engine_the_map_the_realizations_and_the_area_come_from_one_model(tm
     )
     drawn = np.array([each for key, each in results["gaussiansimulation"]["table"].items() if key.startswith("sim_")])
     assert (np.abs(drawn.mean(axis=0) - found.estimate) < 3.5 * found.stddev / 20).all()
-    counted = read_raster(results["exceedance"]["OUTPUT_PROBABILITY"])
-    assert np.abs(counted - read_raster(mapped["OUTPUT_PROBABILITY"])).max() < 3.5 * 0.5 / 20
+    probability = read_raster(results["exceedance"]["OUTPUT_PROBABILITY"])
+    np.testing.assert_allclose(probability, read_raster(mapped["OUTPUT_PROBABILITY"]), atol=1e-6)
+    assert results["exceedance"]["AREA"] == pytest.approx(1e6 * probability.mean(), rel=0.02)

@@ -171,6 +171,7 @@ def test_a_confirmed_hot_spot_a_skewed_tail_and_a_covariates_effect_are_no_outli
     pair = np.argsort(np.linalg.norm(train.coordinates - train.coordinates[0], axis=1))[:2]
     assert not isolated_outliers(train.with_values(train.values + np.isin(np.arange(100), pair) * 50)).any()
     assert not isolated_outliers(train.with_values(np.exp(3 * train.values))).any()
+    assert not isolated_outliers(train.with_values(-np.exp(2 * train.values))).any()
     summit = train.with_values(train.values + 50 * (np.arange(100) == 0))
     assert isolated_outliers(summit)[0]
     assert not isolated_outliers(replace(summit, covariates=np.arange(100) == 0)).any()

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geostat_toolbox.engine import FieldModel, FieldSpec, Identity, ModelFile, Samples, fit_field, read_model
+from geostat_toolbox.engine.field.simulation import FieldSimulation
 from geostat_toolbox.engine.files.model_file import parse_model
 from kit.data import DATA, gaussian_field, meuse, nugget_plus
 from kit.ensembles import assert_within_errors
@@ -41,6 +42,20 @@ def test_the_intervals_of_a_total_hold_on_many_sites():
             low, high = np.quantile(change(drawn).mean(axis=1), [0.05, 0.95])
             held.append(low <= change(truth).mean() <= high)
     assert 0.8 <= np.mean(held) <= 0.98
+
+
+def test_antithetic_pairs_give_the_totals_of_independent_realizations_no_less_precisely():
+    field = gaussian_field(MODEL, 260, 1)
+    samples = Samples(field.coordinates[:60], np.exp(field.values[:60]))
+    estimator, found = fit_field(samples).condition(samples), []
+    for mirrored in (False, True):
+        simulation = FieldSimulation(estimator, field.coordinates[60:], mirrored=mirrored)
+        areas = (np.array(list(simulation.realizations(4001)))[:4000] > 2).mean(axis=1).reshape(80, 50)
+        assert areas.mean() == pytest.approx(simulation.exceedance(2).mean(), rel=0.02)
+        found.append(np.array([areas.mean(axis=1), *np.quantile(areas, [0.05, 0.95], axis=1)]))
+    independent, paired = found
+    assert_allclose(paired.mean(axis=1), independent.mean(axis=1), rtol=0.04)
+    assert (paired.std(axis=1) < [1, 1.3, 1.3] * independent.std(axis=1)).all()  # 1.3 allows for 80 runs' noise
 
 
 def test_dropping_an_ordinary_sample_barely_moves_far_cells():

@@ -143,6 +143,16 @@ def test_sectors_take_their_share_from_each_side():
     assert sorted(found) == sorted(expected)
 
 
+def test_sectors_among_a_few_boreholes_take_all_that_each_side_has():
+    random = np.random.default_rng(2)
+    points = np.c_[random.uniform(0, 100, (6, 2)).repeat(150, axis=0), random.uniform(0, 5, 900)]
+    targets = random.uniform(-20, 120, (40, 3)) * [1, 1, 0.04]
+    for target, found in zip(targets, NearestSearch(Nearest(8, sectors=4), points).neighbours(targets)):
+        quadrant, distance = (points[:, :2] > target[:2]) @ [1, 2], np.linalg.norm(points - target, axis=1)
+        expected = [i for q in range(4) for i in sorted(np.flatnonzero(quadrant == q), key=distance.__getitem__)[:2]]
+        assert sorted(found[found >= 0]) == sorted(expected)
+
+
 def test_a_gaussian_model_without_nugget_stays_tame_on_rough_data(heard):
     samples = meuse()
     grid = Grid.from_extent((179000, 330000, 180000, 331000), 20)
