@@ -130,10 +130,11 @@ def table(size: int) -> Parameters:
 
 
 class Job(NamedTuple):
-    """What grows, and the parameters at a size. Everything else is a default."""
+    """What grows, the parameters at a size, and the largest size that is allowed. Everything else is a default."""
 
     grows: str
     parameters: Callable[[int], Parameters]
+    largest: int = SIZES[-1]
 
 
 def on_samples(count: int, **others: Any) -> Job:
@@ -192,8 +193,8 @@ def jobs(count: int) -> dict[str, Job]:
         "krigingweights": with_more(on_samples(count), "targets", lambda size: {"TARGETS": scattered(5 * size)}),
         "mapfields": mapping(count, FIELDS=fields),
         "markovbayeskriging": mapping(max(count, SURVEY), CLASS_RASTER=zones()),
-        "networkreduction": Job("50 samples", design),
-        "samplingdesign": Job("50 samples", design),
+        "networkreduction": Job("50 samples", design, 30),
+        "samplingdesign": Job("50 samples", design, 30),
         "simpleupdatingkriging": mapping(count, CLASS_RASTER=zones()),
         "simulationsummary": Job("100 bands", stack),
         "spacetimekriging": Job("20 times", lambda size: {**series(size), **cells(1), "TARGETS": scattered(20)}),
@@ -230,7 +231,7 @@ class Table:
         fixed = runs[0].seconds
         for size in SIZES[1:]:
             runs.append(watch(name, {**job.parameters(size), **outputs}, self.clocks, self.patience))
-            if size >= 10 and runs[-1].seconds > min(CLEAR * fixed, LONG):
+            if size == job.largest or (size >= 10 and runs[-1].seconds > min(CLEAR * fixed, LONG)):
                 break
         large, before = runs[-1], runs[-2]
         if not large.finished:

@@ -12,7 +12,7 @@ from ...engine.areal.fit import fit_points
 from ...engine.areal.kriging import ArealKriging
 from ...engine.base.arrays import Array
 from ...engine.base.errors import GeostatError
-from ...engine.base.feedback import Severity, inform, progress, warn
+from ...engine.base.feedback import Severity, inform, progress, stage, warn
 from ...engine.data.grid import Grid, Window, round_step
 from ...engine.data.transforms import Logarithm
 from ...engine.estimation.estimator import Prediction
@@ -165,10 +165,11 @@ def _work(run: Run, layer: DistrictLayer, delivery: _DistrictMaps, thresholds: l
 
     def deliver() -> None:
         products = distribution_products(run, name, thresholds)
-        _ = estimator.corrections  # once, before the tiles' threads ask for them
-        delivery.write(
-            estimator, [replace(each, measured=False) for each in products], f"{survey.samples.name} at the targets"
-        )
+        with stage(0, 0.5):
+            _ = estimator.corrections  # once, before the tiles' threads ask for them
+        with stage(0.5, 1):
+            unmeasured = [replace(each, measured=False) for each in products]
+            delivery.write(estimator, unmeasured, f"{survey.samples.name} at the targets")
         delivery.warn_of_missed()
 
     def describe(report: Report, validation: Validation | None) -> None:

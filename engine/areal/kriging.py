@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, chunks, spatial_order
 from ..base.errors import GeostatError, present
-from ..base.feedback import checkpoint
+from ..base.feedback import checkpoint, progress
 from ..base.parallel import map_tiles
 from ..base.tree import build_tree, query
 from ..data.samples import Samples
@@ -244,6 +244,6 @@ class ArealKriging(Estimator):
     def leave_one_out(self) -> Prediction:
         found = []
         for own, home in enumerate(self._rows):
-            checkpoint()
+            progress(own / len(self._rows))
             found.append(self._district(home, np.setdiff1d(self._around(np.array([home])), own)))
         return self._scored(found, self.samples)
