@@ -36,6 +36,7 @@ from ..inputs.rows import features
 from ..outputs.raster_writer import Look, RasterWriter
 from ..outputs.sheet import check_format
 from ..outputs.vector_writer import copy_features
+from ..reports.map_figure import MOST_DOTS
 
 _APART = 0.15  # of the limit: a round level nearer to it would crowd its line
 _SIMULATED_CELLS = 6000
@@ -216,9 +217,10 @@ def _add_sheet(made: _Made, context: QgsProcessingContext) -> str:
         layer = run.results.get(name) and QgsProcessingUtils.mapLayerFromString(run.results[name], context)
         if isinstance(layer, (QgsRasterLayer, QgsVectorLayer)):
             layers[name] = run.outputs.dressed(name, layer)
+    dots = layers.get("OUTPUT_SAMPLES")
     given = {
         "INPUT": layers.get("OUTPUT", made.estimate),
-        "SAMPLES": layers.get("OUTPUT_SAMPLES"),
+        "SAMPLES": dots if dots is not None and dots.featureCount() <= MOST_DOTS else None,  # more would hide the map
         "FIELD": run.text("FIELD"),
         "LAYERS": [layers[name] for name in _OVERLAYS if name in layers],
         "TITLE": made.title,

@@ -217,4 +217,4 @@ def simulate(model: Model, points: Array, replicates: int, seed: int) -> Iterato
     factor = CholeskyFactor(_Tabulated(model, diagonal_length(points)), Sites.of(points))
     for each in batches:
         checkpoint()
-        yield factor.draw_many(random, each.stop - each.start).T
+        yield factor.coloured(random.standard_normal((each.stop - each.start, len(points)))).T

@@ -93,10 +93,14 @@ def listening(listener: Listener) -> AbstractContextManager[None]:
     return _using(_Channel(listener))
 
 
-def stage(start: float, end: float) -> AbstractContextManager[None]:
-    """Let progress inside the block fill the part from ``start`` to ``end`` of the current span."""
+@contextmanager
+def stage(start: float, end: float) -> Iterator[None]:
+    """Let progress inside the block fill the part from ``start`` to ``end`` of the current span. Its end counts too."""
     now = _channel.get()
-    return _using(replace(now, start=now.start + start * now.span, span=(end - start) * now.span))
+    with _using(replace(now, start=now.start + start * now.span, span=(end - start) * now.span)):
+        yield
+    if now.moving:
+        now.listener.progress(now.start + end * now.span)
 
 
 def quietly(moving: bool = False) -> AbstractContextManager[None]:

@@ -36,6 +36,7 @@ _FEWEST = 4  # holes that show a top
 _MOST_JUDGES = 300
 _SAME = 1e-6  # of the heights' size: as much as a Float32 raster rounds them
 _SEED_STEP = 2**31
+_AHEAD = 0.7  # of the progress: the first stack waits for a whole batch of each top
 _SPEC = FieldSpec(allow_negative=True, outliers=Outliers.KEEP)
 
 
@@ -200,10 +201,11 @@ class Horizons:
             streams = [stack.enter_context(closing(field.scores(count))) if field else None for field in fields]
             for k in range(count):
                 found = [self._ceiling(ground, len(sites))]
-                for top, field, stream in zip(self.tops, fields, streams):
-                    with quietly():
+                for number, (top, field, stream) in enumerate(zip(self.tops, fields, streams)):
+                    shares = _AHEAD * number / len(fields), _AHEAD * (number + 1) / len(fields)
+                    with quietly(moving=not k), stage(*shares):
                         found.append(top.under(found[-1], field.back(next(stream), k) if field and stream else 0.0))
-                progress((k + 1) / count)
+                progress(_AHEAD + (1 - _AHEAD) * (k + 1) / count)
                 yield np.array(found[1:])
 
 

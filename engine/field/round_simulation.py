@@ -78,7 +78,7 @@ class RoundSimulation:
         def drawn(slot: int, share: float) -> Array:
             if not share:
                 return np.zeros(1)
-            return math.sqrt(share) * np.column_stack([self._free.realization(k * slots + slot) for k in numbers])
+            return math.sqrt(share) * np.column_stack(self._free.several([k * slots + slot for k in numbers]))
 
         lasting, passing = drawn(0, timing.lasting), np.zeros(1)
         for index, lag in enumerate(np.abs(np.diff(self.times, prepend=-np.inf))):

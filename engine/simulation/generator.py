@@ -73,9 +73,9 @@ class CholeskyFactor:
     def draw(self, random: np.random.Generator) -> Array:
         return self._lower @ random.standard_normal(len(self._lower))
 
-    def draw_many(self, random: np.random.Generator, count: int) -> Array:
-        """Fields as rows, in one product: for Monte Carlo tests, which need hundreds and none in particular."""
-        return blas.multiply_lower_in_place(self._lower, random.standard_normal((count, len(self._lower))))
+    def coloured(self, noise: Array) -> Array:
+        """Fields from rows of standard normal numbers, which are spent, in one product."""
+        return blas.multiply_lower_in_place(self._lower, noise)
 
 
 def _matrix(model: Covariance, points: Array, ridge: float) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
@@ -119,11 +119,18 @@ class GaussianField:
 
     def realization(self, k: int) -> Array:
         """Realization k, from 0: an array of the grid's shape, or one value per site. Safe on several threads."""
+        random = random_stream(*self._key, _FIELD, k)
+        return self._finished(self.generator.draw(random) if self.generator else np.zeros(self._count), k)
+
+    def several(self, numbers: Sequence[int]) -> list[Array]:
+        """The realizations of these numbers. A Cholesky factor makes them in one product."""
+        if not isinstance(self.generator, CholeskyFactor):
+            return list(map_tiles(self.realization, numbers))
+        noise = np.array([random_stream(*self._key, _FIELD, k).standard_normal(self._count) for k in numbers])
+        return list(map(self._finished, self.generator.coloured(noise), numbers))
+
+    def _finished(self, values: Array, k: int) -> Array:
         cells = len(self.sites.cells)
-        if self.generator is None:
-            values = np.zeros(self._count)
-        else:
-            values = self.generator.draw(random_stream(*self._key, _FIELD, k))
         if self.model.order >= 0:
             values -= values[: cells or None].mean()
         if self._nugget:
