@@ -14,7 +14,8 @@ from ..base.json_node import Node
 _CONFIDENCES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 _SCORES = special.ndtri(0.5 + _CONFIDENCES / 2)
 _PRIOR_MISSES = 6.0  # the normal distribution weighs as much as this many errors beyond a bound
-_SAMPLES_PER_FREEDOM = 3.0  # Student's t then covers what fitting the model to the same samples hides
+_FITTED = 10  # about the number of the model's parameters
+_SAMPLES_PER_FREEDOM = 2.0  # beyond those. Student's t then covers what fitting the model to the same samples hides.
 _SLOPE_PRIOR = 0.1  # standard deviation of the log-factor at the highest level
 _LEVELS = 9
 _DISTANCE_SHARES = [0.05, 0.5, 0.85, 0.98]  # the quantiles of the distances that get a factor each
@@ -76,7 +77,8 @@ class Calibration:
         count = min(count, len(weights) / np.mean(1 / weights))
         misses = count * (1 - _CONFIDENCES[2])
         scale = 1 + (found - 1) * misses / (misses + _PRIOR_MISSES)
-        scale *= special.stdtrit(max(count / _SAMPLES_PER_FREEDOM, 3), 0.5 + _CONFIDENCES[2] / 2) / _SCORES[2]
+        freedom = max((count - _FITTED) / _SAMPLES_PER_FREEDOM, 3)
+        scale *= special.stdtrit(freedom, 0.5 + _CONFIDENCES[2] / 2) / _SCORES[2]
         return cls(*(tuple(each.tolist()) for each in (levels, scale * factors, knots, growths)))
 
     def width(self, score: Array | float) -> Array:

@@ -36,7 +36,7 @@ PRIORS = {
     "nugget": (-2.2, 1.2),
     "rough sill": (-1.2, 1.3),
     "smooth sill": (-1.8, 1.3),
-    "range": (-2.3, 0.65),  # any wider, it jumps between two modes: a short structure, or a nugget in its place
+    "range": (-2.2, 0.72),  # any wider, it jumps between two modes: a short structure, or a nugget in its place
     "rough range": (0.5, 1.1),  # the logarithm of its range over the smooth structure's
     "long sill": (-0.8, 1.2),
     "long range": (-0.4, 0.9),
@@ -153,17 +153,27 @@ class Posterior:
         known = {} if self.tilt is None else dict(zip(_DIPS, (self.tilt.real, self.tilt.imag)))
         known.update(start.parameters if start else {})
         vector = np.array([known.get(*each) for each in zip(self.keys, self.prior[0])])
-        samples = self.samples
-        for _ in range(_ROUNDS if self._indirect else 1):
-            if self._indirect:
-                with quietly():
-                    kriging = Kriging(samples, with_own_means(self.model(vector), samples), self.drift)
-                samples = propagate(kriging, self._indirect, _SWEEPS).samples
+        samples, model = self.samples, self.model(vector)
+        if self._indirect and not start:
+            # The first stand-ins lie far beyond their limits. An ellipse would explain that as ridges along the
+            # measured samples, such as a lake's sounding lines, and the later stand-ins would then bear it out.
+            samples = self._settled(samples, model)
+            model = self.varied(samples, ELLIPSES).mode().model
+        for _ in range(_ROUNDS - (not start) if self._indirect else 1):
+            samples = self._settled(samples, model)
             likelihood = Likelihood(samples, self.drift, self.blocks)
             found = maximize(likelihood, normal_prior(self.model, vector, *self.prior), tolerance(likelihood))
-            vector = found.vector
+            vector, model = found.vector, found.model
         width = np.linalg.slogdet(found.information * np.outer(self.prior[1], self.prior[1]))[1] / 2
         return Mode(found.model, dict(zip(self.keys, vector.tolist())), samples, likelihood, found.height - width)
+
+    def _settled(self, samples: Samples, model: Model) -> Samples:
+        """With stand-ins that agree better with the ``model``."""
+        if not self._indirect:
+            return samples
+        with quietly():
+            kriging = Kriging(samples, with_own_means(model, samples), self.drift)
+        return propagate(kriging, self._indirect, _SWEEPS).samples
 
 
 def tolerance(likelihood: Likelihood) -> float:

@@ -77,13 +77,13 @@ def snapshot():
     for package in [engine, *map(importlib.import_module, packages)]:
         for name in getattr(package, "__all__", ()):
             facts.update(describe(f"{package.__name__.partition('.')[2]}.{name}", getattr(package, name)))
-    shown = " ".join(path.read_text(encoding="utf-8") for path in MANUAL)
+    shown = set(re.findall(r"\w+", " ".join(path.read_text(encoding="utf-8") for path in MANUAL)))
     return {name: fact for name, fact in facts.items() if not name.startswith("engine") or _is_shown(name, shown)}
 
 
 def _is_shown(name, manual):
     """Of the engine, only what the manual or an example names is promised."""
-    return all(re.search(rf"\b{part}\b", manual) for part in name.split()[0].split(".")[1:])
+    return manual.issuperset(name.split()[0].split(".")[1:])
 
 
 def describe(name, thing):

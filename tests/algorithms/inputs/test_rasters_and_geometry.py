@@ -248,6 +248,15 @@ def test_a_shore_as_a_breakline_gives_the_lakes_volume_and_is_not_scored(algorit
     assert np.isfinite(columns(result["OUTPUT_VALIDATION"])["estimate"]).sum() == len(places[::3])
 
 
+@pytest.mark.parametrize(("step", "noise"), [(1, 0), (2, 0.1), (2, 0.3), (4, 0.3)])
+def test_a_lake_with_zeros_on_its_shore_does_not_run_dry_between_its_lines(step, noise):
+    places, depths, shore, outline = lake()
+    sounded = np.abs(depths + np.random.default_rng(0).normal(0, noise, len(depths)))[::step]
+    survey = points(np.r_[places[::step], shore[::4]], z=np.r_[sounded, np.zeros(100)])
+    mapped = read_raster(run("autokriging", INPUT=survey, FIELD="z", MASK=outline, CELL_SIZE=25, OUTPUT=TEMP)["OUTPUT"])
+    assert np.nansum(mapped) * 25**2 == pytest.approx(np.pi * 500**2 * 5, rel=0.1)
+
+
 def test_a_lake_by_inverse_distance_is_judged_as_hard_as_its_map():
     places, depths, shore, outline = lake()
     given = {"INPUT": points(np.r_[places, shore], z=np.r_[depths, np.zeros(400)]), "FIELD": "z", "MASK": outline}

@@ -99,6 +99,7 @@ def test_the_names_of_close_samples_do_not_cover_each_other():
 
 def test_exceedance_counts_the_realizations_of_gaussian_simulation(tmp_path):
     job = {"INPUT": points(PLACES, z=VALUES), "FIELD": "z", "REALIZATIONS": 20, **GRID}
+    job["MODEL"] = run("definemodel", STRUCTURES=["exponential", 4, 60], OUTPUT_MODEL=TEMP)["OUTPUT_MODEL"]
     above = read_raster(run("gaussiansimulation", OUTPUT=TEMP, **job)["OUTPUT"]) > 5.5
     thickness = np.arange(100.0).reshape(10, 10)
     results = run(
