@@ -49,10 +49,10 @@ class Calibration:
                 raise GeostatError(f"The '{keys[0]}' must rise.")
 
     @classmethod
-    def of(cls, errors: Array, medians: Array, distances: Array, weights: Array) -> Calibration:
+    def of(cls, errors: Array, medians: Array, distances: Array, weights: Array, *, least: float = 0.0) -> Calibration:
         """From a validation's errors in the models' standard deviations, its medians and its distances to a sample.
 
-        The ``weights`` are 1 for independent errors.
+        The ``weights`` are 1 for independent errors. They cannot bring the typical factor below ``least``.
         """
         count = weights.sum()
         if len(errors) < 2:
@@ -76,7 +76,7 @@ class Calibration:
         # Where some holes overlap much and others not at all, the wide ones are the map, and they tell little.
         count = min(count, len(weights) / np.mean(1 / weights))
         misses = count * (1 - _CONFIDENCES[2])
-        scale = 1 + (found - 1) * misses / (misses + _PRIOR_MISSES)
+        scale = max(1 + (found - 1) * misses / (misses + _PRIOR_MISSES), least)
         freedom = max((count - _FITTED) / _SAMPLES_PER_FREEDOM, 3)
         scale *= special.stdtrit(freedom, 0.5 + _CONFIDENCES[2] / 2) / _SCORES[2]
         return cls(*(tuple(each.tolist()) for each in (levels, scale * factors, knots, growths)))

@@ -316,7 +316,10 @@ class _Fit:
         errors = spread_beyond((held.estimate - scores.reported) / stddev, scores.sides)
         known = np.isfinite(errors)
         medians = self._warp.inverse(held.estimate)
-        return Calibration.of(*(each[known] for each in (errors, medians, folds.distances, folds.weights)))
+        # A hole in a survey line is bridged by the slopes at its ends, and the gap between two lines by none. So
+        # where the map lies in gaps, the folds may widen the intervals but not narrow them.
+        cases = (each[known] for each in (errors, medians, folds.distances, folds.weights))
+        return Calibration.of(*cases, least=folds.in_gaps)
 
     def model(self) -> FieldModel:
         # The errors of counts are mostly their own noise, and say little of the field's intervals.

@@ -106,7 +106,8 @@ def _rivals(posterior: Posterior, mode: Mode, folds: MatchedFolds, held: Predict
     nugget, rough, *_ = mode.model.structures
     lag = np.median(folds.distances)
     if Model([nugget, rough]).gamma_along(lag)[0] < _MOSTLY_SMOOTH * mode.model.gamma_along(lag)[0]:
-        smoothest = posterior.varied(mode.samples, smooth="gaussian").mode(mode)
+        # Along survey lines, a thin, oblique ellipse mimics a short range, and claims to know the ground between them.
+        smoothest = posterior.varied(mode.samples, ELLIPSES * (folds.in_gaps > 0.5), "gaussian").mode(mode)
         if smoothest.evidence > mode.evidence:  # a wrong one overshoots in gaps wider than any of the folds'
             yield Damped(smoothest.model), float(special.expit(_TEMPER * (smoothest.evidence - mode.evidence))) / 2
     damping = _DAMPING * float(np.median(held.stddev[folds.like_map] ** 2))

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..base.arrays import Array, chunks, diagonal_length, distances
+from ..base.arrays import Array, chunks, diagonal_length, distances, transposed
 from ..base.errors import present
 from ..base.feedback import checkpoint
 from ..base.parallel import map_tiles
@@ -34,6 +34,7 @@ _NEAREST = 64  # samples looked at on each level of thinning
 _FIRST, _FURTHER, _MEMBERS = 24, 12, 60  # samples taken from the densest level, from each other, and in all
 _THINNING = 4
 _TIED, _COMMON = 0.8, 0.35  # shares of the samples
+_IN_A_ROW, _THIN = 4, 0.1  # samples, and the most that their width is of their length
 _FLAT = 1e-6  # the width of an area, over its length, at which it is a line
 _RIDGE = 1e-9  # of the variance
 
@@ -76,10 +77,24 @@ class MatchedFolds:
         return self._tree.query(_probes(self._places))[0]
 
     @cached_property
+    def _remoteness(self) -> float:
+        """How far most of the map is from a sample, over how far the samples are from each other."""
+        spacing = self._tree.query(self._places[:_HOLES], [2])[0]
+        return float(np.median(self.map_distances) / max(np.median(spacing), 1e-300))
+
+    @property
     def sparse(self) -> bool:
         """Whether most of the map is farther from a sample than the samples are from each other."""
-        spacing = self._tree.query(self._places[:_HOLES], [2])[0]
-        return bool(np.median(self.map_distances) > np.median(spacing))
+        return self._remoteness > 1
+
+    @cached_property
+    def in_gaps(self) -> float:
+        """From 0 for scattered samples, to 1 where the map clearly lies between lines or clusters."""
+        near = self._places[query(self._tree, self._places[:_HOLES], _IN_A_ROW)]
+        near = near - near.mean(axis=1, keepdims=True)
+        spreads = np.linalg.eigvalsh(transposed(near) @ near)
+        in_rows = float(np.mean(spreads[:, 0] < _THIN**2 * spreads[:, -1]))
+        return float(np.clip(2 * max(self._remoteness - 1, in_rows), 0, 1))
 
     def _on_contours(self, holes: Array) -> bool:
         """Nearly every sample has the very value of its neighbour, and not because one value is common."""

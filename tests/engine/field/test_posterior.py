@@ -58,6 +58,20 @@ def test_antithetic_pairs_give_the_totals_of_independent_realizations_no_less_pr
     assert (paired.std(axis=1) < [1, 1.3, 1.3] * independent.std(axis=1)).all()  # 1.3 allows for 80 runs' noise
 
 
+def test_intervals_hold_between_lines_over_smooth_terrain():
+    along = np.c_[np.tile(np.linspace(0, 1000, 50), 6), np.repeat(np.linspace(0, 1000, 6), 50)]
+    held = []
+    for seed in range(8):
+        places = np.r_[along, np.random.default_rng(seed).uniform(0, 1000, (200, 2))]
+        heights = (
+            9 + gaussian_field(nugget_plus(1e-8, "matern", 1, 700, smoothness=2.5), seed=seed, points=places).values
+        )
+        samples = Samples(along, heights[:300])
+        lower, upper = fit_field(samples).condition(samples).predict(places[300:]).interval()
+        held.append(np.mean((lower < heights[300:]) & (heights[300:] < upper)))
+    assert 0.84 < np.mean(held) < 0.97
+
+
 def test_dropping_an_ordinary_sample_barely_moves_far_cells():
     field = gaussian_field(MODEL, 450, 2)
     samples, places = Samples(field.coordinates[:150], np.exp(field.values[:150])), field.coordinates[150:]
