@@ -8,7 +8,7 @@ demo:
 	NO_TOOLS=1 $(WITH_QGIS) bash examples/demo.sh build/demo
 
 test:
-	$(WITH_QGIS) python -m pytest tests -q -n auto --dist loadfile $(ARGS)
+	$(WITH_QGIS) python -m pytest tests -q -n auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-floor:
 	scripts/floor-python -m pytest $(WITHOUT_QGIS) -q $(ARGS)

@@ -27,3 +27,8 @@ def heard():
     recorder = Recorder()
     with listening(recorder):
         yield recorder
+
+
+def pytest_collection_modifyitems(items):
+    """The files with a few long tests start first, so that no core waits for them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_installation.py", "test_first_map.py"))

@@ -55,6 +55,7 @@ class MatchedFolds:
         self._space = _stretched(samples, points)[self._order]
         self._places = samples.coordinates[self._order, :2]
         self._tree = build_tree(self._places)
+        self._in_depth = samples.has_heights
         self._exact = len(samples) <= EXACT_UP_TO
         holes = np.arange(min(len(samples), _HOLES))
         self._values = samples.values[self._order]
@@ -90,6 +91,8 @@ class MatchedFolds:
     @cached_property
     def in_gaps(self) -> float:
         """From 0 for scattered samples, to 1 where the map clearly lies between lines or clusters."""
+        if self._in_depth:  # boreholes are hidden whole, which is a fair test
+            return 0.0
         near = self._places[query(self._tree, self._places[:_HOLES], _IN_A_ROW)]
         near = near - near.mean(axis=1, keepdims=True)
         spreads = np.linalg.eigvalsh(transposed(near) @ near)

@@ -60,12 +60,10 @@ def test_antithetic_pairs_give_the_totals_of_independent_realizations_no_less_pr
 
 def test_intervals_hold_between_lines_over_smooth_terrain():
     along = np.c_[np.tile(np.linspace(0, 1000, 50), 6), np.repeat(np.linspace(0, 1000, 6), 50)]
-    held = []
+    smooth, held = nugget_plus(1e-8, "matern", 1, 700, smoothness=2.5), []
     for seed in range(8):
         places = np.r_[along, np.random.default_rng(seed).uniform(0, 1000, (200, 2))]
-        heights = (
-            9 + gaussian_field(nugget_plus(1e-8, "matern", 1, 700, smoothness=2.5), seed=seed, points=places).values
-        )
+        heights = 9 + gaussian_field(smooth, seed=seed, points=places).values
         samples = Samples(along, heights[:300])
         lower, upper = fit_field(samples).condition(samples).predict(places[300:]).interval()
         held.append(np.mean((lower < heights[300:]) & (heights[300:] < upper)))
