@@ -31,6 +31,7 @@ STEEPEST = 1.5  # the power of the size, which allows for n log n, and for noise
 LONGEST_SILENCE = 2.0
 SLOWEST_CANCEL = 1.0
 SIDE = harness.SIDE
+OF_ALL_PAIRS = ("variogram", "variogrammap")  # exact, up to the size from which they sample their pairs
 OF_OTHER_INPUTS = {  # outputs that need directions, depths or wells
     "autokriging": ("OUTPUT_ARROWS",),
     "exceedance": ("OUTPUT_LIFTS", "OUTPUT_DEPTH"),
@@ -241,7 +242,7 @@ class Table:
         if before.seconds > 1.5 * fixed:
             step = (size - 1) / (SIZES[len(runs) - 2] - 1)
             power = np.log(max(large.seconds - fixed, 1e-3) / (before.seconds - fixed)) / np.log(step)
-        if power > STEEPEST:
+        if power > STEEPEST + (name in OF_ALL_PAIRS):
             self.misses.append(f"{name} grew with the power {power:.1f} of its size.")
         runs.append(watch(name, usual, self.clocks, fixed / 3))
         self.rows.append(

@@ -82,13 +82,15 @@ def main() -> None:
     parser.add_argument("--patience", type=float, default=30, help="seconds after which a run is cancelled")
     options = parser.parse_args()
     jobs, further = growth.jobs(100), further_inputs(100 * options.size)
+    jobs["markovbayeskriging"] = growth.mapping(100, CLASS_RASTER=growth.zones())  # of the others' size
     plain = {**jobs["ordinarykriging"].parameters(options.size), "OUTPUT": TEMP}
     watch("ordinarykriging", {**plain, "OUTPUT_REPORT": TEMP}, WALL, np.inf)  # loads Matplotlib
     unit = min(watch("ordinarykriging", plain, WALL, np.inf).seconds for _ in range(3))
     rows, seen, refused = [], set(), 0
     for name in options.only:
         algorithm = algorithms[name]
-        first = algorithm.destinationParameterDefinitions()[0].name()
+        outputs = [each.name() for each in algorithm.destinationParameterDefinitions()]
+        first = "OUTPUT" if "OUTPUT" in outputs else outputs[0]
         usual = {**jobs[name].parameters(options.size), first: TEMP}
         own = [each for each in own_options(algorithm) if not (options.once and each[0] in seen)]
         seen.update(dict(own))

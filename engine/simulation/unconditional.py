@@ -153,9 +153,12 @@ def _candidates(model: Covariance, sites: Sites) -> list[SimulationMethod]:
     if sites.lattice is not None:
         plane = len(sites.lattice.axes) == 2 and sites.lattice.steps is not None
         return [SimulationMethod.FFT] * plane + [SimulationMethod.TURNING_BANDS]
-    if not isinstance(model, Model) or (_screens(model) and _SEQUENTIAL_BETWEEN[0] < count <= _SEQUENTIAL_BETWEEN[1]):
+    if not isinstance(model, Model):
         return [SimulationMethod.SEQUENTIAL]
-    return [SimulationMethod.TURNING_BANDS]
+    # Each structure needs waves of its own, so the cells of a nested model are sooner drawn one by one.
+    fewest = _CHOLESKY_UP_TO if len(sites.cells) and len(model.continuous) > 2 else _SEQUENTIAL_BETWEEN[0]
+    sequential = _screens(model) and fewest < count <= _SEQUENTIAL_BETWEEN[1]
+    return [SimulationMethod.SEQUENTIAL if sequential else SimulationMethod.TURNING_BANDS]
 
 
 def _screens(model: Model) -> bool:
