@@ -14,8 +14,8 @@ from ..base.json_node import Node
 _CONFIDENCES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 _SCORES = special.ndtri(0.5 + _CONFIDENCES / 2)
 _PRIOR_MISSES = 6.0  # the normal distribution weighs as much as this many errors beyond a bound
-_FITTED = 10  # about the number of the model's parameters
-_SAMPLES_PER_FREEDOM = 2.0  # beyond those. Student's t then covers what fitting the model to the same samples hides.
+_FITTED = 5  # about the number of the model's parameters that the samples determine
+_SAMPLES_PER_FREEDOM = 3.0  # beyond those. Student's t then covers what fitting the model to the same samples hides.
 _SLOPE_PRIOR = 0.1  # standard deviation of the log-factor at the highest level
 _LEVELS = 9
 _DISTANCE_SHARES = [0.05, 0.5, 0.85, 0.98]  # the quantiles of the distances that get a factor each
