@@ -12,7 +12,7 @@ _MANY = 1000  # places
 
 
 class Polyline:
-    """`numpy.interp`, in which even bins over the inner knots take the place of the search. That is ten times as fast.
+    """`numpy.interp`, in which even bins over the inner knots take the place of the search. That is much faster.
 
     >>> Polyline(np.array([0.0, 1, 3]), np.array([0.0, 2, 3]))(np.array([-1, 0.5, 2]))
     array([0. , 1. , 2.5])

@@ -45,10 +45,10 @@ def isolated_samples(samples: Samples, residuals: Array | None = None) -> Array:
         return found
     low = found & (values < values[neighbours[:, 0]])
     high = found & ~low
-    depths = np.maximum(values[~high].max() - values, 0)
-    found &= np.where(
-        low, _beyond(np.cbrt(depths), neighbours), _beyond_skew(np.maximum(values, values[~low].min()), neighbours)
-    )
+    if low.any():
+        found &= high | _beyond(np.cbrt(np.maximum(values[~high].max() - values, 0)), neighbours)
+    if high.any():
+        found &= low | _beyond_skew(np.maximum(values, values[~low].min()), neighbours)
     domains = samples.domains
     found &= np.bincount(domains)[domains] > _NEIGHBOURS
     if residuals is not None:

@@ -80,6 +80,7 @@ class NearestSearch(Search):
         self._tree = build_tree(points)
         self._groups = groups if rule.max_per_group else None
         self._count = min(rule.max_points, len(points))
+        self._per_sector = math.ceil(rule.max_points / rule.sectors)
         self._quotas = rule.sectors > 1 or self._groups is not None
 
     def assign(self, centres: Array, own: Array | None = None) -> Iterator[Assignment]:
@@ -174,17 +175,22 @@ class NearestSearch(Search):
         """The distinct places on the map, and how many samples each has."""
         return np.unique(self._points[:, :2], axis=0, return_counts=True)
 
+    @cached_property
+    def _most(self) -> int:
+        """The most samples that the groups' quota allows any target."""
+        if self._groups is None or not self._rule.max_per_group:
+            return self._count
+        sizes = np.unique(self._groups, return_counts=True)[1]
+        return min(self._count, int(np.minimum(sizes, self._rule.max_per_group).sum()))
+
     def _attainable(self, centres: Array, reach: int) -> Array:
         """The most samples that the quotas allow each target. Looking farther for more would be in vain."""
         rule = self._rule
-        most = np.full(len(centres), self._count)
-        if self._groups is not None and rule.max_per_group:
-            sizes = np.unique(self._groups, return_counts=True)[1]
-            most = np.minimum(most, np.minimum(sizes, rule.max_per_group).sum())
+        most = np.full(len(centres), self._most)
         places, counts = self._plan
         if rule.sectors > 1 and len(places) <= 4 * reach:  # else the search is the quicker way to find out
             sectors = self._sectors(places - centres[:, None, :2])
-            quota = math.ceil(rule.max_points / rule.sectors)
+            quota = self._per_sector
             most = np.minimum(most, sum(np.minimum((sectors == each) @ counts, quota) for each in range(rule.sectors)))
         return most
 
@@ -199,4 +205,4 @@ class NearestSearch(Search):
             found[_ranks(labels) >= rule.max_per_group] = -1
         if rule.sectors > 1:
             sector = self._sectors(self._points[:, :2][found] - centres[:, None, :2])
-            found[_ranks(np.where(found < 0, -1, sector)) >= math.ceil(rule.max_points / rule.sectors)] = -1
+            found[_ranks(np.where(found < 0, -1, sector)) >= self._per_sector] = -1

@@ -7,7 +7,7 @@ all slots, with those values, is exactly kriging without them. Its variance lack
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -70,10 +70,9 @@ class Gaps:
         groups = np.where(self.known[:, time] & np.isin(groups, groups[own]), groups, -1)
         asked = np.flatnonzero(groups >= 0)
         lost = self._whitened(time, self._precision.take(asked, axis=1))
-        whole = partial(blocks_of, self._precision)
 
         def blocks(rows: Array) -> Array:
-            return whole(asked[rows]) - lost[rows] @ transposed(lost[rows])
+            return blocks_of(self._precision, asked[rows]) - lost[rows] @ transposed(lost[rows])
 
         values = self._values[time]
         pulls = product(values - values.mean(axis=1, keepdims=True), self._precision)[:, asked]
